@@ -1,0 +1,36 @@
+"""The paper's boundaries and phases of a ring that grew from a block."""
+
+import re
+from typing import NamedTuple
+
+import numpy as np
+
+from tmr.automaton.initial import Rings
+
+
+class Boundaries(NamedTuple):
+    b0: int  # the first cell of the 1-block
+    b1: int  # its last cell
+    b2: int  # the last 1 of the 01-sequence that follows
+
+    @property
+    def phase(self) -> int:
+        return 2 if self.b0 == self.b1 else 1
+
+
+def find_boundaries(ring: Rings) -> Boundaries | None:
+    """The boundaries of a rotation of 1ᵃ(01)ᵏ0ᵐ with a, m ≥ 1; None for any other ring.
+
+    >>> find_boundaries(np.array([0, 1, 1, 1, 0, 1, 0, 0, 0], dtype=np.uint8))
+    Boundaries(b0=1, b1=3, b2=5)
+    """
+    n = len(ring)
+    rises = (ring == 1) & (np.roll(ring, 1) == 0)
+    starts = np.flatnonzero(rises & ((np.roll(ring, -1) == 1) | (np.roll(ring, 2) == 0)))
+    if len(starts) != 1:
+        return None
+    b0 = int(starts[0])
+    match = re.fullmatch(b"(\1+)((?:\0\1)*)\0+", np.roll(ring, -b0).tobytes())
+    if match is None:
+        return None
+    return Boundaries(b0, (b0 + match.end(1) - 1) % n, (b0 + match.end(2) - 1) % n)

@@ -1,0 +1,60 @@
+"""The named rules, with their sources and the qualities published for them."""
+
+import csv
+from collections.abc import Mapping
+from functools import cache
+from importlib.resources import files
+from typing import NamedTuple
+
+from tmr.automaton.rules import CAPCARRERE, SIPPER, TWO_STAGE
+
+DEFAULT_RULE = "traffic-majority"
+
+
+class NamedRule(NamedTuple):
+    definition: Mapping[str, object] | None  # in the config's notation; None for a procedure
+    summary: str
+    source: str
+    published_quality: Mapping[int, float]  # by ring size, on binomial starts
+
+
+@cache
+def named_rules() -> dict[str, NamedRule]:
+    rules = {
+        DEFAULT_RULE: NamedRule(
+            {"table": [0, 0, 0, 1, "1-eta", 1, "eta", 1]},
+            "rule 232 with probability eta, else rule 184",
+            "Fatès 2011",
+            {},
+        ),
+        "fuks": NamedRule(
+            {"table": [0, "p", "1-2*p", "1-p", "p", "2*p", "1-p", 1]},
+            "copy each neighbour with probability p",
+            "Fukś 2002",
+            {},
+        ),
+        TWO_STAGE: NamedRule(None, "rule 184, then rule 232", "Fukś 1997", {}),
+        CAPCARRERE: NamedRule(
+            None,
+            "rule 184; the state with two adjacent cells wins",
+            "Capcarrère, Sipper and Tomassini 1996",
+            {},
+        ),
+        SIPPER: NamedRule(
+            None,
+            "rule 184 on a line; the middle cell wins",
+            "Sipper, Capcarrère and Ronald 1998",
+            {},
+        ),
+    }
+    lines = files("tmr.automaton").joinpath("published.csv").read_text("utf-8").splitlines()
+    for row in csv.DictReader(lines):
+        qualities = {
+            int(column.removeprefix("quality_")): float(value)
+            for column, value in row.items()
+            if column.startswith("quality_") and value
+        }
+        rules[row["name"]] = NamedRule(
+            {"hex": row["hex"]}, "deterministic, radius 3", row["rule_from"], qualities
+        )
+    return rules

@@ -1,0 +1,73 @@
+"""Choose the kernel for a point, and give it its memory."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+from time import perf_counter
+
+import numpy as np
+
+from tmr.automaton.point import UNDECIDED, Point
+from tmr.kernels.block import run_blocks
+from tmr.kernels.circuit import TILE, Pattern, interpreted, split_table
+from tmr.kernels.lanes import new_workspace
+from tmr.kernels.native import compile_circuit
+from tmr.kernels.packed import run_packed
+from tmr.kernels.procedures import PROCEDURE_CODES, run_procedure
+from tmr.kernels.randomness import binary_digits, new_stream
+from tmr.kernels.sliced import run_sliced
+from tmr.kernels.starts import KINDS, ring_words
+from tmr.kernels.vectors import WIDTH, Words, allocate
+
+# A circuit is compiled once interpreting it has taken about as long as compiling it will.
+COMPILE_AFTER_SECONDS = 0.03
+
+
+def run_outcomes(point: Point, stream_name: str, runs: int) -> Words:
+    """Simulate `runs` runs: the classification time of each, or `WRONG`, or `UNDECIDED`."""
+    rule, initial, ell, n, max_steps = point
+    stream = new_stream(stream_name)
+    outcomes = np.full(runs, UNDECIDED, np.int64)
+    start = (KINDS[initial], ell, n)
+    if rule.eta is not None:
+        eta = binary_digits((rule.eta,))
+        if rule.eta in (0, 1):
+            # Rule 184 keeps the number of ones, and rule 232 is at rest within n steps.
+            max_steps = min(max_steps, n if rule.eta else 0)
+        if initial.is_block:
+            run_blocks(outcomes, stream, eta, *start, max_steps)
+        else:
+            run_packed(outcomes, stream, eta, np.zeros(ring_words(n), np.int64), *start, max_steps)
+        return outcomes
+    memory = (outcomes, stream, new_workspace(n), allocate(n + 6))
+    if rule.is_procedure:
+        run_procedure(*memory, PROCEDURE_CODES[rule.key], start, max_steps)
+    else:
+        _run_table(memory, point, start)
+    return outcomes
+
+
+@dataclass
+class _Usage:
+    seconds: float = 0.0
+
+
+@lru_cache(maxsize=4096)
+def _usage(pattern: Pattern) -> _Usage:
+    return _Usage()
+
+
+def _run_table(
+    memory: tuple[Words, Words, Words, Words], point: Point, start: tuple[int, int, int]
+) -> None:
+    """The compiled and the interpreted circuit compute the same bits, so timing changes none."""
+    pattern, probabilities = split_table(point.rule.table)
+    program, true, room = interpreted(pattern)
+    planes = allocate(room)
+    planes[true * WIDTH : (true + TILE) * WIDTH] = -1
+    usage = _usage(pattern)
+    native = compile_circuit(pattern) if usage.seconds >= COMPILE_AFTER_SECONDS else None
+    code = native.address if native else 0
+    circuit = (point.rule.radius, code, program, planes, binary_digits(probabilities))
+    began = perf_counter()
+    run_sliced(*memory, circuit, start, point.max_steps)
+    usage.seconds += perf_counter() - began

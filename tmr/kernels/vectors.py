@@ -1,0 +1,95 @@
+"""A numba type of eight words. LLVM maps it onto whatever vector registers the CPU has."""
+
+import operator
+from typing import Any, TypeAlias
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.extending import lower_builtin, models, register_model, type_callable
+from numpy.typing import NDArray
+
+from tmr.kernels.words import I64, POINTER, WORD, instruction
+
+Vector: TypeAlias = Any
+Words: TypeAlias = NDArray[np.int64]
+WIDTH = 8
+LANES = 64 * WIDTH
+LLVM_VECTOR = ir.VectorType(I64, WIDTH)
+
+
+class _VectorType(types.Type):
+    def __init__(self) -> None:
+        super().__init__(name="tmr.Vector")
+
+
+VECTOR = _VectorType()
+
+
+@register_model(_VectorType)
+class _VectorModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, numba_type: Any) -> None:
+        super().__init__(manager, numba_type, LLVM_VECTOR)
+
+
+def _define(operation: Any, method: str, arity: int = 2) -> None:
+    @type_callable(operation)
+    def _type(context: Any) -> Any:
+        if arity == 1:
+            return lambda a: VECTOR if a == VECTOR else None
+        return lambda a, b: VECTOR if a == b == VECTOR else None
+
+    @lower_builtin(operation, *[_VectorType] * arity)
+    def _lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        if arity == 1:
+            return builder.xor(values[0], LLVM_VECTOR([-1] * WIDTH))
+        return getattr(builder, method)(*values)
+
+
+for _name, _method in {
+    "and_": "and_",
+    "iand": "and_",
+    "or_": "or_",
+    "ior": "or_",
+    "xor": "xor",
+    "add": "add",
+    "lshift": "shl",
+    "rshift": "lshr",
+}.items():
+    _define(getattr(operator, _name), _method)
+_define(operator.invert, "xor", arity=1)
+
+
+def _element(builder: Any, pointer: Any, index: Any) -> Any:
+    first_word = builder.gep(pointer, [builder.mul(index, I64(WIDTH))])
+    return builder.bitcast(first_word, LLVM_VECTOR.as_pointer())
+
+
+@instruction(VECTOR, POINTER, WORD)
+def load(builder: Any, pointer: Any, index: Any) -> Any:
+    return builder.load(_element(builder, pointer, index), align=8)
+
+
+@instruction(types.none, POINTER, WORD, VECTOR)
+def store(builder: Any, pointer: Any, index: Any, vector: Any) -> None:
+    builder.store(vector, _element(builder, pointer, index), align=8)
+
+
+@instruction(VECTOR, WORD)
+def splat(builder: Any, word: Any) -> Any:
+    first = builder.insert_element(LLVM_VECTOR(None), word, ir.IntType(32)(0))
+    return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), WIDTH)(None))
+
+
+@instruction(types.boolean, VECTOR)
+def any_bit(builder: Any, vector: Any) -> Any:
+    nonzero = builder.icmp_unsigned("!=", vector, LLVM_VECTOR(None))
+    flags = ir.IntType(WIDTH)
+    return builder.icmp_unsigned("!=", builder.bitcast(nonzero, flags), flags(0))
+
+
+def allocate(vectors: int) -> Words:
+    """Zeroed memory in which no vector straddles two cache lines."""
+    memory = np.zeros((vectors + 1) * WIDTH, np.int64)
+    skipped = -memory.__array_interface__["data"][0] % 64 // 8
+    return memory[skipped : skipped + vectors * WIDTH]

@@ -1,0 +1,59 @@
+"""Numbers as people write them, read exactly or refused."""
+
+import re
+from decimal import Decimal
+from numbers import Integral, Real
+
+from tmr.errors import InputError, quote
+
+_DIGITS = r"[0-9]+(?:_[0-9]+)*"
+_NUMBER = re.compile(rf"[+-]?(?:{_DIGITS}\.?(?:{_DIGITS})?|\.{_DIGITS})(?:[eE][+-]?[0-9]{{1,3}})?")
+
+
+def to_decimal(value: object) -> Decimal:
+    """Read a number or its text. A float counts as its shortest decimal form.
+
+    >>> to_decimal(0.3) == to_decimal("3e-1") == Decimal("0.3")
+    True
+    """
+    if isinstance(value, bool) or not isinstance(value, str | Real | Decimal):
+        raise InputError(f"expected a number, not {quote(value)}")
+    if isinstance(value, Integral) and int(value).bit_length() > 512:
+        raise InputError("the number is too large")
+    text = str(value).strip()
+    if re.fullmatch(r"[+-]?[0-9]+(,[0-9]+)+", text):
+        raise InputError(
+            f"{quote(text)} has a comma: write a decimal point (0.3), "
+            "no thousands separator (10000), or a list in brackets"
+        )
+    if len(text) > 160 or not _NUMBER.fullmatch(text):
+        raise InputError(f"expected a finite number, not {quote(text)}")
+    if re.fullmatch(r"[+-]?0[0-9_]+", text) and Decimal(text) != 0:
+        raise InputError(f"{quote(text)} could be decimal or octal: remove the leading zero")
+    return Decimal(text)
+
+
+def to_integer(value: object, least: int, most: int) -> int:
+    """Read a whole number in least..most.
+
+    >>> [to_integer(text, 0, 10**9) for text in ("1e6", "10_000", "51.0")]
+    [1000000, 10000, 51]
+    """
+    if isinstance(value, str) and re.fullmatch(r"[1-9][0-9]{0,2}\.[0-9]{3}", value.strip()):
+        raise InputError(f"the point in {quote(value)} could separate thousands: remove it")
+    number = to_decimal(value)
+    if number != number.to_integral_value():
+        raise InputError(f"expected a whole number, not {number}")
+    if number < least:
+        raise InputError(f"must be at least {least}, not {number}")
+    if number > most:
+        raise InputError(f"{number} is past the limit of {most:,}")
+    return int(number)
+
+
+def to_float(value: object) -> float:
+    """Read a finite float. Zero has no sign, so that equal values have one spelling."""
+    number = float(to_decimal(value)) + 0.0
+    if abs(number) == float("inf"):
+        raise InputError(f"{quote(value)} is too large")
+    return number

@@ -1,0 +1,34 @@
+"""How often, and how fast, a stochastic cellular automaton finds its starting majority."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from tmr.versions import TMR_VERSION
+
+if TYPE_CHECKING:
+    from tmr.automaton.trajectory import trajectory
+    from tmr.pipeline.layout import snakefile
+    from tmr.sweeps.api import simulate, solve
+    from tmr.theory.model import model_time
+
+__version__ = TMR_VERSION
+__all__ = ["model_time", "simulate", "snakefile", "solve", "trajectory"]
+
+# Loaded on first use, so that `import tmr` costs nothing.
+_HOMES = {
+    "model_time": "tmr.theory.model",
+    "simulate": "tmr.sweeps.api",
+    "snakefile": "tmr.pipeline.layout",
+    "solve": "tmr.sweeps.api",
+    "trajectory": "tmr.automaton.trajectory",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'tmr' has no attribute {name!r}")
+    return getattr(import_module(_HOMES[name]), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

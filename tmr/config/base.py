@@ -1,0 +1,111 @@
+"""What all config models share: plain messages, and all problems listed at once."""
+
+from collections.abc import Callable, Mapping
+from typing import Annotated, Any, Self
+
+from pydantic import (
+    BaseModel,
+    ConfigDict,
+    PlainValidator,
+    ValidationError,
+    WithJsonSchema,
+    model_validator,
+)
+from pydantic_core import ErrorDetails, InitErrorDetails, PydanticCustomError
+
+from tmr import limits
+from tmr.errors import InputError, quote, suggest
+from tmr.numbers import to_float, to_integer
+
+NUMBER_SCHEMA = {"type": ["number", "string"]}
+# Parts of an error's location that are not keys of the user's file.
+_NOT_KEYS = {"[key]", "<parameters>", "<of a sweep>", "<diagram>"}
+
+
+class Model(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, use_attribute_docstrings=True)
+
+    @classmethod
+    def parse(cls, data: object) -> Self:
+        """Validate, or raise an `InputError` with a line for each problem."""
+        try:
+            return cls.model_validate(data)
+        except ValidationError as error:
+            raise InputError("\n".join(map(_describe, error.errors()))) from None
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _reword(cls, data: Any, validate: Callable[[Any], Self]) -> Self:
+        try:
+            return validate(data)
+        except ValidationError as error:
+            details = [
+                InitErrorDetails(
+                    type=PydanticCustomError("plain", "{text}", {"text": cls._explain(problem)}),
+                    loc=problem["loc"],
+                    input=None,
+                )
+                for problem in error.errors()
+            ]
+            raise ValidationError.from_exception_data(cls.__name__, details) from None
+
+    @classmethod
+    def _explain(cls, problem: ErrorDetails) -> str:
+        if problem["type"] == "extra_forbidden":
+            return unknown_key(problem["loc"][-1], cls.known_keys())
+        if problem["type"] == "missing":
+            return "this key is required"
+        if problem["type"] in ("model_type", "dict_type"):
+            return f"expected keys with values, not {quote(problem['input'])}"
+        return problem["msg"].removeprefix("Value error, ")
+
+    @classmethod
+    def known_keys(cls) -> list[str]:
+        return list(cls.model_fields)
+
+
+def _describe(problem: ErrorDetails) -> str:
+    keys = [str(key) for key in problem["loc"] if key not in _NOT_KEYS]
+    place = ".".join(key if key.isprintable() and len(key) < 70 else quote(key) for key in keys)
+    return "\n".join(f"{place}{place and ': '}{line}" for line in problem["msg"].splitlines())
+
+
+def unknown_key(key: object, known: list[str]) -> str:
+    if str(key).isdigit():
+        return "unknown key; a decimal comma splits a number in two, so write 0.3, not 0,3"
+    return f"unknown key; {suggest(str(key), known)}"
+
+
+def choice(value: object, choices: tuple[str, ...]) -> str:
+    word = str(value).strip().lower()
+    if word not in choices:
+        raise InputError(f"unknown value {quote(value)}; {suggest(word, choices)}")
+    return word
+
+
+def to_switch(value: object) -> bool:
+    return choice(value, ("true", "false", "yes", "no", "on", "off")) in ("true", "yes", "on")
+
+
+def checked_by(parse: Callable[..., Any], schema: Mapping[str, Any]) -> tuple[Any, Any]:
+    return PlainValidator(parse), WithJsonSchema(dict(schema))
+
+
+def whole_number(least: int, most: int) -> tuple[Any, Any]:
+    schema = {"type": ["integer", "string"], "minimum": least, "maximum": most}
+    return checked_by(lambda value: to_integer(value, least, most), schema)
+
+
+def one_of(choices: tuple[str, ...]) -> tuple[Any, Any]:
+    return checked_by(lambda value: choice(value, choices), {"enum": list(choices)})
+
+
+def _to_positive(value: object) -> float:
+    if (number := to_float(value)) <= 0:
+        raise InputError(f"must be above 0, not {number}")
+    return number
+
+
+Seed = Annotated[int, *whole_number(0, limits.SEED)]
+Positive = Annotated[float, *checked_by(_to_positive, NUMBER_SCHEMA)]
+Switch = Annotated[bool, *checked_by(to_switch, {"type": "boolean"})]

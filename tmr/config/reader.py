@@ -1,0 +1,164 @@
+"""YAML and JSON files, read without guessing.
+
+Scalars stay text, and each key's own parser reads them. So YAML 1.1 never turns `1e6` into a
+string, a hex rule into a number, or a walltime into seconds.
+"""
+
+import codecs
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from tmr import limits
+from tmr.errors import InputError, quote
+
+_LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
+_BYTE_ORDER_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+
+
+def read_file(path: Path) -> tuple[Any, list[str]]:
+    """The file's data, and the problems that did not stop the reading."""
+    try:
+        with path.open("rb") as file:
+            raw = file.read(limits.CONFIG_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"cannot be read: {error.strerror}") from None
+    if len(raw) > limits.CONFIG_BYTES:
+        raise InputError(f"the file's size is past the limit of {limits.CONFIG_BYTES:,} bytes")
+    return read_text(_decode(raw))
+
+
+def read_text(text: str) -> tuple[Any, list[str]]:
+    if text.lstrip().startswith("{"):
+        text = text.replace("\t", " ")  # JSON may be indented with tabs
+    builder = _Builder(yaml.parse(text, _LOADER))
+    try:
+        return builder.document(), builder.problems
+    except yaml.MarkedYAMLError as error:
+        line = error.problem_mark.line if error.problem_mark else 0
+        shown = "".join(text.splitlines()[line : line + 1])
+        cause = "YAML does not allow a tab here: use spaces" if "\t" in shown else error.problem
+        raise InputError(f"line {line + 1}: {cause}: {quote(shown.strip())}") from None
+    except yaml.YAMLError:
+        raise InputError("not a YAML or JSON file: it holds control characters") from None
+
+
+def _decode(raw: bytes) -> str:
+    marked = [name for mark, name in _BYTE_ORDER_MARKS.items() if raw.startswith(mark)]
+    unmarked = {0: "utf-16-be", 1: "utf-16-le"}.get(raw[:2].find(0), "utf-8-sig")
+    # Bytes of a legacy encoding become U+FFFD, which is harmless in a comment.
+    return raw.decode(marked[0] if marked else unmarked, errors="replace")
+
+
+class _Builder:
+    """Builds data from the parser's events, which lets it stop at a limit before it allocates."""
+
+    def __init__(self, events: Iterator[Any]) -> None:
+        self.problems: list[str] = []
+        self._events = events
+        self._anchors: dict[str, tuple[Any, int, int]] = {}
+        self._values = 0
+        self._deepest = 0
+
+    def document(self) -> Any:
+        documents = [
+            self._value(next(self._events), ())
+            for event in self._events
+            if isinstance(event, yaml.DocumentStartEvent)
+        ]
+        filled = [document for document in documents if document is not None]
+        if len(filled) != 1:
+            raise InputError("the file holds several YAML documents" if filled else "it is empty")
+        return filled[0]
+
+    def _note(self, event: Any, path: tuple[str, ...], problem: str) -> None:
+        place = ".".join(key for key in path if key)
+        self.problems.append(f"{place}: {problem} (line {event.start_mark.line + 1})")
+
+    def _count(self, values: int, depth: int) -> None:
+        self._values += values
+        self._deepest = max(self._deepest, depth)
+        if self._values > limits.CONFIG_VALUES:
+            raise InputError(f"the number of values is past the limit of {limits.CONFIG_VALUES:,}")
+        if depth > limits.CONFIG_DEPTH:
+            raise InputError(f"the nesting is past the limit of {limits.CONFIG_DEPTH} levels")
+
+    def _value(self, event: Any, path: tuple[str, ...]) -> Any:
+        if isinstance(event, yaml.AliasEvent):
+            if event.anchor not in self._anchors:
+                raise InputError(f"line {event.start_mark.line + 1}: *{event.anchor} is not defined")
+            value, size, height = self._anchors[str(event.anchor)]
+            self._count(size, len(path) + height)
+            return value
+        values_before, deepest_before, self._deepest = self._values, self._deepest, 0
+        self._count(1, len(path))
+        if isinstance(event, yaml.MappingStartEvent):
+            value = self._mapping(path)
+        elif isinstance(event, yaml.SequenceStartEvent):
+            value = self._sequence(path)
+        else:
+            value = self._scalar(event, path)
+        if event.anchor:
+            size, height = self._values - values_before, self._deepest - len(path)
+            self._anchors[event.anchor] = value, size, height
+        self._deepest = max(self._deepest, deepest_before)
+        return value
+
+    def _scalar(self, event: Any, path: tuple[str, ...]) -> Any:
+        text = event.value
+        if "\ufffd" in text:
+            self._note(event, path, "this text is not UTF-8: save the file as UTF-8")
+        if event.style:
+            return text
+        if text.lower() in ("", "~", "null"):
+            return None
+        # dask-jobqueue receives these as they are, so they need their types.
+        typed = r"true|false|0|[1-9][0-9]{0,17}|[0-9]+\.[0-9]+"
+        if path[:2] == ("cluster", "options") and re.fullmatch(typed, text.lower()):
+            return yaml.safe_load(text.lower())
+        return text
+
+    def _mapping(self, path: tuple[str, ...]) -> dict[str, Any]:
+        entries: dict[str, Any] = {}
+        merged: dict[str, Any] = {}
+        while not isinstance(event := next(self._events), yaml.MappingEndEvent):
+            key = self._value(event, (*path, ""))
+            if not isinstance(key, str):
+                raise InputError(f"line {event.start_mark.line + 1}: a key must be plain text")
+            value = self._value(next(self._events), (*path, key))
+            sources = value if isinstance(value, list) else [value]
+            if key == "<<" and all(isinstance(source, dict) for source in sources):
+                for source in reversed(sources):
+                    merged |= source
+            elif key in entries:
+                self._note(event, (*path, key), "this key is repeated")
+            else:
+                entries[key] = value
+        return merged | entries
+
+    def _sequence(self, path: tuple[str, ...]) -> list[Any]:
+        items, events = [], []
+        while not isinstance(event := next(self._events), yaml.SequenceEndEvent):
+            items.append(self._value(event, (*path, "")))
+            events.append(event)
+        if path[-1:] != ("table",) and _has_decimal_commas(events):
+            self._note(events[0], path, "this looks like decimal commas: write 0.3, not 0,3")
+        return items
+
+
+def _has_decimal_commas(events: list[Any]) -> bool:
+    """[0,1, 0,25] is four whole numbers to YAML. Its spacing shows that two were meant."""
+    if len(events) < 4 or len(events) % 2:
+        return False
+    if not all(getattr(event, "value", "").isdigit() for event in events):
+        return False
+    gaps = [b.start_mark.index - a.end_mark.index for a, b in zip(events, events[1:], strict=False)]
+    return set(gaps[::2]) == {1} and min(gaps[1::2]) > 1

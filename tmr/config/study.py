@@ -1,0 +1,98 @@
+"""A whole config: the sweeps of a study, where they run, and what is drawn from them."""
+
+import re
+from typing import Annotated, Any, Self
+
+from pydantic import AfterValidator, Field, ValidationInfo, field_validator, model_validator
+
+from tmr import limits
+from tmr.config.base import Model, Seed, Switch
+from tmr.config.cluster import Cluster
+from tmr.config.figures import Diagram, Figure, SweepFigure, fitting_figure
+from tmr.config.sweep import Sweep
+from tmr.errors import InputError, named, quote, suggest
+
+# Tables that the pipeline writes beside those of the sweeps.
+CLAIMS, SELF_CHECK = "claims", "self-check"
+
+
+def _file_name(name: str) -> str:
+    if not re.fullmatch(r"\w[\w.-]{0,79}", name) or len(name.encode()) > 160:
+        raise InputError(
+            "not a safe file name: use up to 80 letters, digits and _ . -, "
+            "and start with a letter or digit"
+        )
+    if name.lower() in (CLAIMS, SELF_CHECK):
+        raise InputError("this name is taken by a table that tmr writes")
+    return name
+
+
+def _folder(path: str) -> str:
+    if not path.strip() or not path.isprintable() or re.search(r"[{}]", path):
+        raise InputError(f"{quote(path)} cannot be used: Snakemake needs a path without braces")
+    return path
+
+
+Name = Annotated[str, AfterValidator(_file_name)]
+
+
+class Study(Model, title="tmr config"):
+    seed: Seed = 0
+    """Picks the random streams of all sweeps."""
+    results: Annotated[str, AfterValidator(_folder)] = "results"
+    """The output folder, relative to the folder that the run starts in."""
+    cluster: Cluster = Cluster()
+    """Where the work runs."""
+    sweeps: dict[Name, Sweep]
+    """The sweeps, by name. A name becomes a file name."""
+    figures: dict[Name, Figure] = Field(default_factory=dict)
+    """Figures, by name. A sweep that none of them draws gets a fitting figure of its own name."""
+    claims: Switch = False
+    """Check the paper's claims. Some of the checks read the paper's sweeps, by their names."""
+
+    @field_validator("sweeps", "figures", mode="before")
+    @classmethod
+    def _has_distinct_names(cls, entries: Any, info: ValidationInfo) -> Any:
+        if not entries and info.field_name == "sweeps":
+            raise InputError("give at least one sweep")
+        if isinstance(entries, dict):
+            if len(entries) > limits.SWEEPS:
+                raise InputError(f"the number of entries is past the limit of {limits.SWEEPS}")
+            if len({str(name).casefold() for name in entries}) < len(entries):
+                raise InputError("two names differ only in case, which some file systems ignore")
+        return entries
+
+    @model_validator(mode="after")
+    def _figures_fit(self) -> Self:
+        problems = []
+        undrawn = {name.casefold() for name in self._undrawn_sweeps()}
+        for name, figure in self.figures.items():
+            try:
+                with named(f"figures.{name}"):
+                    if name.casefold() in undrawn:
+                        raise InputError("the sweep of this name needs it for its own figure")
+                    if isinstance(figure, SweepFigure):
+                        figure.check_fit(self._sweep(figure.sweep))
+            except InputError as error:
+                problems.append(str(error))
+        if problems:
+            raise InputError("\n".join(problems))
+        return self
+
+    def _sweep(self, name: str) -> Sweep:
+        if name not in self.sweeps:
+            raise InputError(f"sweep: there is no sweep {quote(name)}; {suggest(name, self.sweeps)}")
+        return self.sweeps[name]
+
+    def _undrawn_sweeps(self) -> list[str]:
+        drawn = {figure.sweep for figure in self.figures.values() if isinstance(figure, SweepFigure)}
+        return [name for name in self.sweeps if name not in drawn]
+
+    def all_figures(self) -> dict[str, SweepFigure | Diagram]:
+        fitting = {name: fitting_figure(name, self.sweeps[name]) for name in self._undrawn_sweeps()}
+        return {**self.figures, **fitting}
+
+    def resolved(self) -> dict[str, Any]:
+        """The config in one clean spelling. It parses to this again."""
+        sweeps = {name: sweep.resolved() for name, sweep in self.sweeps.items()}
+        return self.model_dump(exclude={"sweeps"}, exclude_none=True) | {"sweeps": sweeps}

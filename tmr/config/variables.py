@@ -1,0 +1,39 @@
+"""Every name in a dataset, with its meaning."""
+
+COORDINATES = {
+    "rule": "rule",
+    "eta": "probability η of the majority rule",
+    "ell": "number ℓ of ones at the start",
+    "density": "density of ones at the start",
+    "n": "ring size n",
+    "max_steps": "step limit",
+    "bin": "bin of the classification time",
+    "bin_start": "first classification time of the bin",
+    "bin_stop": "first classification time after the bin",
+}
+
+VARIABLES = {
+    "samples": "number of runs",
+    "correct": "runs that reached the uniform ring of their majority",
+    "wrong": "runs that reached the other uniform ring",
+    "undecided": "runs that reached neither within the step limit",
+    "quality": "classification quality",
+    "quality_low": "lower end of the quality's 95% Wilson interval",
+    "quality_high": "upper end of the quality's 95% Wilson interval",
+    "mean_time": "mean classification time of the correct runs",
+    "mean_time_se": "standard error of the mean classification time",
+    "capped_time": "mean classification time, with failed runs at the step limit",
+    "capped_time_se": "standard error of the capped time",
+    "model_time": "classification time in the random-walk model",
+    "exact_quality": "exact classification quality",
+    "exact_capped_time": "exact capped time",
+    "exact_mean_time": "exact mean classification time of the correct runs",
+    "histogram": "correct runs by classification time",
+    "exact_histogram": "exact probability of a correct run, by classification time",
+}
+
+# Columns that the tables add.
+COLUMNS = ("model_error", "quality_z", "capped_time_z", "published_quality")
+
+# A rule's parameter becomes a dimension and a keyword argument, so it cannot have these names.
+RESERVED_NAMES = {*COORDINATES, *VARIABLES, *COLUMNS, "seed", "client", "start", "steps"} - {"eta"}

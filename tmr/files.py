@@ -1,0 +1,78 @@
+"""Locks and writes that survive a kill at any moment."""
+
+import ctypes
+import os
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from filelock import FileLock, Timeout
+
+from tmr.errors import RunError
+
+_AT_CURRENT_FOLDER, _RENAME_EXCHANGE = -100, 2
+
+
+@contextmanager
+def exclusive(lock_file: Path, folder: Path) -> Iterator[None]:
+    """The operating system frees this lock when its process dies. A process may nest it."""
+    lock = FileLock(lock_file.resolve(), is_singleton=True, thread_local=False)
+    try:
+        lock.acquire(timeout=1)
+    except Timeout:
+        raise RunError(
+            f"another run is using {folder}. Wait for it, or choose another `results` folder."
+        ) from None
+    try:
+        yield
+    finally:
+        lock.release()
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """Yield a path for a new file or folder, which then takes the place of `path` at once."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    draft = path.with_name(f".{path.name}.new")
+    _remove(draft)
+    try:
+        yield draft
+        _flush(draft)
+        if not (draft.is_dir() and path.exists()):
+            draft.replace(path)
+        elif not _exchange(draft, path):
+            old = path.with_name(f".{path.name}.old")
+            _remove(old)
+            path.rename(old)
+            draft.rename(path)
+            _remove(old)
+    finally:
+        _remove(draft)
+
+
+def write_text(path: Path, text: str) -> None:
+    with replacing(path) as draft:
+        draft.write_text(text, encoding="utf-8")
+
+
+def _flush(draft: Path) -> None:
+    """Otherwise a power cut could leave the new name on empty files."""
+    for file in [draft, *draft.rglob("*")] if draft.is_dir() else [draft]:
+        if file.is_file():
+            with file.open("rb") as opened:
+                os.fsync(opened.fileno())
+
+
+def _exchange(first: Path, second: Path) -> bool:
+    """Swap two folders in one step. Linux can, on local file systems."""
+    rename = getattr(ctypes.CDLL(None), "renameat2", None)
+    paths = (_AT_CURRENT_FOLDER, bytes(first), _AT_CURRENT_FOLDER, bytes(second))
+    return rename is not None and rename(*paths, _RENAME_EXCHANGE) == 0
+
+
+def _remove(path: Path) -> None:
+    if path.is_dir() and not path.is_symlink():
+        shutil.rmtree(path)
+    else:
+        path.unlink(missing_ok=True)

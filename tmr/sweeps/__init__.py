@@ -1,0 +1,1 @@
+"""From a config to datasets: grids, batches, the ledger and the cluster."""

@@ -1,0 +1,71 @@
+"""The batch: the unit of randomness, and of storage."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tmr.automaton.point import Point
+
+# (until this many runs, batches of this size). Small at first, so that `precision` can stop
+# early; large later, so that the ledger stays small. Stored batches depend on these numbers.
+_TIERS = ((10**4, 10**3), (10**6, 10**4), (10**7, 10**5), (10**18, 10**6))
+_MOST_WORD_STEPS = 10**10
+
+
+class Batch(NamedTuple):
+    point: Point
+    key: str  # `point.key(seed)`
+    start: int  # the number of its first run
+    size: int
+    bins: int
+
+    @property
+    def stream_name(self) -> str:
+        return f"{self.key}|{self.start}"
+
+
+@dataclass(slots=True)
+class Counts:
+    """Integers, which add exactly and in any order. The times are those of the correct runs."""
+
+    samples: int = 0
+    correct: int = 0
+    wrong: int = 0
+    time_sum: int = 0
+    time_squares: int = 0
+    histogram: NDArray[np.int64] | int = 0
+
+    def __add__(self, other: "Counts") -> "Counts":
+        return Counts(
+            self.samples + other.samples,
+            self.correct + other.correct,
+            self.wrong + other.wrong,
+            self.time_sum + other.time_sum,
+            self.time_squares + other.time_squares,
+            self.histogram + other.histogram,
+        )
+
+
+def spans(point: Point, samples: int) -> Iterator[tuple[int, int]]:
+    """The start and size of each batch of a point. Only the last depends on `samples`."""
+    largest, start = _largest_batch(point), 0
+    for until, size in _TIERS:
+        size = min(size, largest)
+        for first in range(start, min(until, samples), size):
+            yield first, min(size, samples - first)
+        if samples <= until:
+            return
+        start = until
+
+
+def _largest_batch(point: Point) -> int:
+    """Costly points get small batches, so that they spread over workers."""
+    rule, initial, _, n, max_steps = point
+    words = 1 if initial.is_block and rule.eta is not None else n // 64 + 1
+    affordable = _MOST_WORD_STEPS // (max(1, min(max_steps, 100 * n)) * words)
+    power_of_ten = 10 ** (len(str(affordable)) - 1)
+    # The bit-sliced kernels run 512 rings for the price of one.
+    return power_of_ten if rule.eta is not None else max(power_of_ten, 1000)

@@ -1,0 +1,136 @@
+"""Assemble a sweep's Dataset from the ledger."""
+
+import json
+import math
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from tmr.config.sweep import Grid, Sweep
+from tmr.config.variables import COORDINATES, VARIABLES
+from tmr.errors import RunError
+from tmr.sweeps import estimates, grid
+from tmr.sweeps.ledger import Ledger
+from tmr.sweeps.survey import survey
+from tmr.theory.chain import Floats
+from tmr.theory.exact import Problem, mix_ells
+from tmr.theory.model import model_time
+from tmr.versions import FORMAT_VERSION, SAMPLER_VERSION, TMR_VERSION
+
+# Each array has an entry for each point of the flattened grid; a histogram has a row.
+Columns = dict[str, np.ndarray]
+
+
+def sweep_dataset(ledger: Ledger, sweep: Sweep, seed: int) -> xr.Dataset:
+    ledger.samplers_read.clear()
+    columns = _simulated_columns(ledger, sweep, seed) | _model_columns(sweep)
+    columns |= exact_columns(sweep, grid.chosen_problems(sweep), ledger.solution)
+    return to_dataset(sweep, columns).assign_attrs(
+        seed=seed, sampler_version=SAMPLER_VERSION, samplers_used=sorted(ledger.samplers_read)
+    )
+
+
+def _simulated_columns(ledger: Ledger, sweep: Sweep, seed: int) -> Columns:
+    size = math.prod(sweep.sizes.values())
+    counted, timed = np.zeros((3, size), np.int64), np.full((4, size), np.nan)
+    histogram = np.zeros((size, sweep.histogram or 0), np.int64)
+    for standings in survey(ledger, sweep, seed):
+        if any(standing.missing_runs for standing in standings):
+            raise RunError("the ledger lacks batches of this sweep")
+        places = [standing.place for standing in standings]
+        counted.T[places] = [(s.counts.samples, s.counts.correct, s.counts.wrong) for s in standings]
+        timed.T[places] = [
+            (*estimates.mean_time(s.counts), *estimates.capped_time(s.counts, s.point.max_steps))
+            for s in standings
+        ]
+        if sweep.histogram:
+            histogram[places] = [standing.counts.histogram for standing in standings]
+    samples, correct, wrong = counted
+    runs = np.where(samples > 0, samples, np.nan)
+    centre, half_width = estimates.wilson(correct, runs)
+    quality = correct / runs
+    return {
+        "samples": samples,
+        "correct": correct,
+        "wrong": wrong,
+        "undecided": samples - correct - wrong,
+        "quality": quality,
+        # Rounding must not move an end past the estimate, or out of 0..1.
+        "quality_low": np.clip(centre - half_width, 0, quality),
+        "quality_high": np.clip(centre + half_width, quality, 1),
+        **dict(zip(("mean_time", "mean_time_se", "capped_time", "capped_time_se"), timed, strict=True)),
+        **({"histogram": histogram} if sweep.histogram else {}),
+    }
+
+
+def _model_columns(sweep: Sweep) -> Columns:
+    etas = np.array([rule.eta for rule in sweep.rules()], dtype=float)
+    if not sweep.initial.has_ell or np.isnan(etas).all():
+        return {}
+    ells = grid.ells(sweep)
+    minority = np.minimum(ells, sweep.n.values() - ells)
+    return {"model_time": model_time(etas[:, None, None], minority).ravel()}
+
+
+def exact_columns(
+    sweep: Grid, problems: Mapping[int, list[Problem]], solution: Callable[[Problem], Floats]
+) -> Columns:
+    ells, sizes = grid.ells(sweep), sweep.n.values()
+    rules = math.prod(sweep.sizes.values()) // ells.size
+    sums = np.full((rules, *ells.shape, 2 + (sweep.histogram or 0)), np.nan)
+    for index, group in problems.items():
+        valid = ells[:, index] <= sizes[index]
+        for place, problem in enumerate(group):
+            rows = solution(problem)
+            chosen = rows[ells[valid, index]] if sweep.initial.has_ell else mix_ells(rows, sweep.initial)
+            sums[place, valid, index] = chosen
+    quality, time_sum = np.clip(sums[..., 0], 0, 1), sums[..., 1]
+    limit = np.array([sweep.max_steps.at(n) if sweep.max_steps else np.nan for n in sizes])
+    # Within rounding of 1, the difference is noise, and a huge step limit would magnify it.
+    failing = np.where(1 - quality < 1e-14, 0, 1 - quality)
+    columns = {
+        "exact_quality": quality.ravel(),
+        "exact_capped_time": (time_sum + failing * limit).ravel(),
+        "exact_mean_time": (time_sum / np.where(quality > 0, quality, np.nan)).ravel(),
+    }
+    if sweep.histogram:
+        columns["exact_histogram"] = sums[..., 2:].reshape(-1, sweep.histogram)
+    return columns
+
+
+def to_dataset(sweep: Grid, columns: Columns) -> xr.Dataset:
+    variables = {}
+    for name, values in columns.items():
+        dims = (*sweep.sizes, "bin")[: len(sweep.sizes) + values.ndim - 1]
+        shaped = values.reshape(*sweep.sizes.values(), *values.shape[1:])
+        variables[name] = (dims, shaped, {"long_name": VARIABLES[name]})
+    coordinates = {
+        name: (dims, values, {"long_name": COORDINATES.get(name, f"parameter {name}")})
+        for name, (dims, values) in _coordinates(sweep).items()
+    }
+    attributes = {
+        "config": json.dumps(sweep.resolved()),
+        "format_version": FORMAT_VERSION,
+        "tmr_version": TMR_VERSION,
+    }
+    return xr.Dataset(variables, coordinates, attributes)
+
+
+def _coordinates(sweep: Grid) -> dict[str, tuple[Any, np.ndarray]]:
+    found: dict[str, tuple[Any, np.ndarray]] = {}
+    if sweep.rule.is_list:
+        found["rule"] = ("rule", np.array([family.name for family in sweep.rule.families], object))
+    found |= {name: (name, np.array(axis.values())) for name, axis in sweep.axes.items()}
+    if sweep.density is not None:
+        found["ell"] = (("density", "n"), grid.ells(sweep))
+    if sweep.max_steps:
+        found["max_steps"] = ("n", np.array([sweep.max_steps.at(n) for n in sweep.n.values()]))
+    if bins := sweep.histogram:
+        times = found["max_steps"][1] + 1 if sweep.max_steps else np.full(len(sweep.n), bins)
+        edges = -(-times[:, None] * np.arange(bins + 1) // bins)
+        found["bin"] = ("bin", np.arange(bins))
+        found["bin_start"] = (("n", "bin"), edges[:, :-1])
+        found["bin_stop"] = (("n", "bin"), edges[:, 1:])
+    return found

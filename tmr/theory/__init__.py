@@ -1,0 +1,1 @@
+"""The paper's random-walk model, and the exact solvers."""

@@ -6,8 +6,8 @@ from typing import Annotated, Self
 from pydantic import Discriminator, Tag, model_validator
 
 from tmr.automaton.catalogue import DEFAULT_RULE
-from tmr.config.base import NUMBER_SCHEMA, Model, Seed, checked_by, one_of, whole_number
 from tmr.config.axes import unit_axis
+from tmr.config.base import NUMBER_SCHEMA, Model, Seed, checked_by, one_of, whole_number
 from tmr.config.sweep import Sweep
 from tmr.errors import InputError, quote, suggest
 
@@ -18,17 +18,29 @@ DIAGRAM_KINDS = ("phases", "evolutions")
 class SweepFigure(Model):
     kind: Annotated[str, *one_of(SWEEP_KINDS + DIAGRAM_KINDS)]
     """`quality`, `time`, `map`, `distribution`, `model-error` or `trade-off`."""
-    sweep: str
-    """The name of the sweep to draw."""
+    sweep: str | list[str]
+    """The name of the sweep to draw. `trade-off` also takes a list of names."""
     x: str | None = None
     """The dimension along the horizontal axis. By default the longest, or for a map the first."""
     caption: str = ""
     """Text for the report, before the description that tmr writes."""
 
+    @property
+    def sweeps(self) -> list[str]:
+        return [self.sweep] if isinstance(self.sweep, str) else self.sweep
+
+    @model_validator(mode="after")
+    def _has_its_sweeps(self) -> Self:
+        if not self.sweeps or (len(self.sweeps) > 1 and self.kind != "trade-off"):
+            raise InputError(f"sweep: a figure of kind {self.kind} cannot draw {len(self.sweeps)}")
+        return self
+
     def check_fit(self, sweep: Sweep) -> None:
         sizes = sweep.sizes
         if self.x is not None and self.x not in sizes:
-            raise InputError(f"x: the sweep has no dimension {quote(self.x)}; {suggest(self.x, sizes)}")
+            raise InputError(
+                f"x: the sweep has no dimension {quote(self.x)}; {suggest(self.x, sizes)}"
+            )
         long_axes = [name for name, axis in sweep.axes.items() if len(axis) > 1]
         if self.kind == "map" and (len(long_axes) < 2 or self.x not in (None, *long_axes)):
             raise InputError("a map needs two dimensions, other than `rule`, with several values")
@@ -64,10 +76,16 @@ class Diagram(Model):
     caption: str = ""
     """Text for the report, before the description that tmr writes."""
 
+    @property
+    def sweeps(self) -> list[str]:
+        return []
+
     @model_validator(mode="after")
     def _can_be_drawn(self) -> Self:
         if self.n % 2 == 0 or self.ell >= self.n or len(self.eta) > 8:
-            raise InputError("a diagram needs an odd n, an ell below n, and at most 8 values of eta")
+            raise InputError(
+                "a diagram needs an odd n, an ell below n, and at most 8 values of eta"
+            )
         return self
 
 
@@ -80,6 +98,10 @@ Figure = Annotated[
     Annotated[SweepFigure, Tag("<of a sweep>")] | Annotated[Diagram, Tag("<diagram>")],
     Discriminator(_tag),
 ]
+
+
+def parse_figure(data: object) -> SweepFigure | Diagram:
+    return Diagram.parse(data) if _tag(data) == "<diagram>" else SweepFigure.parse(data)
 
 
 def fitting_figure(name: str, sweep: Sweep) -> SweepFigure:

@@ -6,14 +6,14 @@ string, a hex rule into a number, or a walltime into seconds.
 
 import codecs
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import yaml
 
 from tmr import limits
-from tmr.errors import InputError, quote
+from tmr.errors import InputError, named, quote
 
 _LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 _BYTE_ORDER_MARKS = {
@@ -51,6 +51,25 @@ def read_text(text: str) -> tuple[Any, list[str]]:
         raise InputError("not a YAML or JSON file: it holds control characters") from None
 
 
+def read_options(options: Mapping[str, str | None], others: Sequence[str]) -> dict[str, Any]:
+    """Command-line options as config keys. `others` holds `--name value` for a rule's parameters."""
+    texts = {key: text for key, text in options.items() if text is not None}
+    words = iter(others)
+    for word in words:
+        name, equals, text = word.partition("=")
+        value = text if equals else next(words, None)
+        if not name.startswith("--") or value is None:
+            raise InputError(f"expected --NAME VALUE, not {quote(word)}")
+        texts[name[2:].replace("-", "_")] = value
+    keys = {}
+    for key, text in texts.items():
+        with named(key):
+            keys[key], problems = read_text(text)
+            if problems:
+                raise InputError("\n".join(problems))
+    return keys
+
+
 def _decode(raw: bytes) -> str:
     marked = [name for mark, name in _BYTE_ORDER_MARKS.items() if raw.startswith(mark)]
     unmarked = {0: "utf-16-be", 1: "utf-16-le"}.get(raw[:2].find(0), "utf-8-sig")
@@ -81,7 +100,7 @@ class _Builder:
 
     def _note(self, event: Any, path: tuple[str, ...], problem: str) -> None:
         place = ".".join(key for key in path if key)
-        self.problems.append(f"{place}: {problem} (line {event.start_mark.line + 1})")
+        self.problems.append(f"{place}{place and ': '}{problem} (line {event.start_mark.line + 1})")
 
     def _count(self, values: int, depth: int) -> None:
         self._values += values
@@ -94,7 +113,9 @@ class _Builder:
     def _value(self, event: Any, path: tuple[str, ...]) -> Any:
         if isinstance(event, yaml.AliasEvent):
             if event.anchor not in self._anchors:
-                raise InputError(f"line {event.start_mark.line + 1}: *{event.anchor} is not defined")
+                raise InputError(
+                    f"line {event.start_mark.line + 1}: *{event.anchor} is not defined"
+                )
             value, size, height = self._anchors[str(event.anchor)]
             self._count(size, len(path) + height)
             return value

@@ -72,7 +72,8 @@ class Study(Model, title="tmr config"):
                     if name.casefold() in undrawn:
                         raise InputError("the sweep of this name needs it for its own figure")
                     if isinstance(figure, SweepFigure):
-                        figure.check_fit(self._sweep(figure.sweep))
+                        for sweep in figure.sweeps:
+                            figure.check_fit(self._sweep(sweep))
             except InputError as error:
                 problems.append(str(error))
         if problems:
@@ -81,11 +82,13 @@ class Study(Model, title="tmr config"):
 
     def _sweep(self, name: str) -> Sweep:
         if name not in self.sweeps:
-            raise InputError(f"sweep: there is no sweep {quote(name)}; {suggest(name, self.sweeps)}")
+            raise InputError(
+                f"sweep: there is no sweep {quote(name)}; {suggest(name, self.sweeps)}"
+            )
         return self.sweeps[name]
 
     def _undrawn_sweeps(self) -> list[str]:
-        drawn = {figure.sweep for figure in self.figures.values() if isinstance(figure, SweepFigure)}
+        drawn = {name for figure in self.figures.values() for name in figure.sweeps}
         return [name for name in self.sweeps if name not in drawn]
 
     def all_figures(self) -> dict[str, SweepFigure | Diagram]:

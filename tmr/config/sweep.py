@@ -190,7 +190,9 @@ class Grid(Model, json_schema_extra=_open_to_parameters, validate_default=True):
         if points > limits.GRID_POINTS:
             raise InputError(f"{points:,} grid points are past the limit of {limits.GRID_POINTS:,}")
         if points * (self.histogram or 0) > limits.HISTOGRAM_CELLS:
-            raise InputError(f"histogram: points × bins is past the limit of {limits.HISTOGRAM_CELLS:,}")
+            raise InputError(
+                f"histogram: points × bins is past the limit of {limits.HISTOGRAM_CELLS:,}"
+            )
         if self.max_steps and self.max_steps.at(int(self.n.most)) > limits.STEPS:
             raise InputError(f"max_steps: per_cell × n is past the limit of {limits.STEPS:,}")
         for family in self.rule.families:

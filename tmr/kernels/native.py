@@ -41,7 +41,9 @@ def _write_module(circuit: Circuit) -> ir.Module:
     def element(pointer: Any, x: Any, further: int) -> Any:
         return builder.gep(pointer, [builder.add(x, I64(further))])
 
-    first_cells = [builder.load(element(tile, I64(0), i), align=8) for i in range(circuit.inputs - 1)]
+    first_cells = [
+        builder.load(element(tile, I64(0), i), align=8) for i in range(circuit.inputs - 1)
+    ]
     builder.branch(loop)
 
     # The neighbourhood slides through registers, so that each cell is loaded once.

@@ -11,7 +11,9 @@ def run_seconds(point: Point) -> float:
     words = n // 64 + 1
     if rule.eta is None:
         steps = n if rule.is_deterministic else n * n / 3
-        return 1e-8 * words + min(max_steps, steps) * n * (8e-12 if rule.is_deterministic else 6e-11)
+        return 1e-8 * words + min(max_steps, steps) * n * (
+            8e-12 if rule.is_deterministic else 6e-11
+        )
     if rule.eta in (0, 1):
         steps = rule.eta * minority / 4
     else:

@@ -31,7 +31,7 @@ def _remote_function() -> Callable[..., bytes | str]:
         worker = dask_worker or get_worker()
         name = f"the worker {worker.name} at {worker.address}"
         try:
-            from tmr.versions import SAMPLER_VERSION as theirs  # noqa: N811
+            from tmr.versions import SAMPLER_VERSION as theirs
         except ImportError:
             return f"{name} has no tmr: install it there"
         if theirs != sampler:

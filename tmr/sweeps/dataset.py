@@ -40,7 +40,9 @@ def _simulated_columns(ledger: Ledger, sweep: Sweep, seed: int) -> Columns:
         if any(standing.missing_runs for standing in standings):
             raise RunError("the ledger lacks batches of this sweep")
         places = [standing.place for standing in standings]
-        counted.T[places] = [(s.counts.samples, s.counts.correct, s.counts.wrong) for s in standings]
+        counted.T[places] = [
+            (s.counts.samples, s.counts.correct, s.counts.wrong) for s in standings
+        ]
         timed.T[places] = [
             (*estimates.mean_time(s.counts), *estimates.capped_time(s.counts, s.point.max_steps))
             for s in standings
@@ -60,7 +62,9 @@ def _simulated_columns(ledger: Ledger, sweep: Sweep, seed: int) -> Columns:
         # Rounding must not move an end past the estimate, or out of 0..1.
         "quality_low": np.clip(centre - half_width, 0, quality),
         "quality_high": np.clip(centre + half_width, quality, 1),
-        **dict(zip(("mean_time", "mean_time_se", "capped_time", "capped_time_se"), timed, strict=True)),
+        **dict(
+            zip(("mean_time", "mean_time_se", "capped_time", "capped_time_se"), timed, strict=True)
+        ),
         **({"histogram": histogram} if sweep.histogram else {}),
     }
 
@@ -84,7 +88,9 @@ def exact_columns(
         valid = ells[:, index] <= sizes[index]
         for place, problem in enumerate(group):
             rows = solution(problem)
-            chosen = rows[ells[valid, index]] if sweep.initial.has_ell else mix_ells(rows, sweep.initial)
+            chosen = (
+                rows[ells[valid, index]] if sweep.initial.has_ell else mix_ells(rows, sweep.initial)
+            )
             sums[place, valid, index] = chosen
     quality, time_sum = np.clip(sums[..., 0], 0, 1), sums[..., 1]
     limit = np.array([sweep.max_steps.at(n) if sweep.max_steps else np.nan for n in sizes])

@@ -24,6 +24,7 @@ class Effort:
     batches: int = 0
     solves: int = 0
     tasks: int = 0
+    rounds: int = 0
     task_seconds: float = 0
     kernel_seconds: float = 0
     ledger_seconds: float = 0
@@ -80,6 +81,7 @@ def fill(
                 return effort
             runner = runner or stack.enter_context(open_runner())
             runner.submit(first)
+            effort.rounds += 1
             for _ in _drain(runner, bundler, ledger, claims, effort):
                 on_progress(effort)
             # Only `precision` can want more after a round.

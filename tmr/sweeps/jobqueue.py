@@ -48,7 +48,9 @@ def _system(kind: str) -> _System:
 class Jobs:
     """dask-jobqueue writes and submits the jobs, but does not notice one that ends unasked."""
 
-    def __init__(self, cluster: Any, settings: Cluster, tls_files: dict[str, str], logs: Path) -> None:
+    def __init__(
+        self, cluster: Any, settings: Cluster, tls_files: dict[str, str], logs: Path
+    ) -> None:
         self.cluster = cluster
         self._settings, self._tls_files, self._logs = settings, tls_files, logs
         self._system = _system(settings.kind)
@@ -99,7 +101,9 @@ class Jobs:
             return []
         try:
             command = self._system.listing
-            listing = subprocess.run(command, capture_output=True, text=True, timeout=60, check=True)
+            listing = subprocess.run(
+                command, capture_output=True, text=True, timeout=60, check=True
+            )
         except (OSError, subprocess.SubprocessError):
             return []  # a busy batch system must not get every job a second time
         return [

@@ -94,7 +94,9 @@ class Bundler:
     def next_task(self, seconds: float) -> Task | None:
         items: list[Work] = []
         estimate, bins = 0.0, 0
-        while estimate * self._slowness < seconds and len(items) < _MOST_ITEMS and bins < _MOST_BINS:
+        while (
+            estimate * self._slowness < seconds and len(items) < _MOST_ITEMS and bins < _MOST_BINS
+        ):
             work = self._handed_back.popleft() if self._handed_back else next(self._work, None)
             if work is None:
                 break

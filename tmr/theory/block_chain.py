@@ -41,7 +41,9 @@ def block_chain(eta: float, n: int) -> Chain:
     columns = [state(next_a, next_k)[applies] for applies, next_a, next_k, _ in options]
     chances = np.repeat([option[3] for option in options], [len(row) for row in rows])
     size = count_states(n)
-    moves = sparse.csr_array((chances, (np.concatenate(rows), np.concatenate(columns))), (size,) * 2)
+    moves = sparse.csr_array(
+        (chances, (np.concatenate(rows), np.concatenate(columns))), (size,) * 2
+    )
     moves.eliminate_zeros()
 
     ells = np.arange(n + 1)

@@ -9,7 +9,7 @@ from scipy.special import comb
 
 from tmr.automaton.initial import unpack_rings
 from tmr.automaton.reference import probabilities
-from tmr.theory.chain import Chain
+from tmr.theory.chain import Chain, Floats
 
 Integers = NDArray[np.int64]
 
@@ -41,10 +41,37 @@ def _necklaces(n: int) -> tuple[Integers, Integers, Integers]:
 
 def full_chain(table: tuple[float, ...], n: int, *, blocks: bool) -> Chain:
     """Start from B(n, ℓ) if `blocks`, and else from all rings with ℓ ones alike."""
-    codes, state_of, ring_counts = _necklaces(n)
+    codes, _, ring_counts = _necklaces(n)
+    if blocks:
+        ells = np.arange(n + 1)
+        return _chain(table, n, ells, (1 << ells) - 1, np.ones(n + 1))
+    ells = np.bitwise_count(codes).astype(np.int64)
+    return _chain(table, n, ells, codes, ring_counts / comb(n, ells).round())
+
+
+def ring_chain(table: tuple[float, ...], n: int) -> Chain:
+    """A start for each single ring, where the other chains have one for each ℓ."""
+    codes = np.arange(2**n)
+    return _chain(table, n, codes, codes, np.ones(2**n))
+
+
+def _chain(
+    table: tuple[float, ...], n: int, rows: Integers, codes: Integers, weights: Floats
+) -> Chain:
+    """Each ring of `codes` belongs to one row of the solution, with a weight."""
+    moves = _moves(table, n)
+    size = moves.shape[0]
+    goals = np.zeros((size, 2))
+    goals[0, 0] = goals[-1, 1] = 1
+    columns = 2 * _necklaces(n)[1][codes] + (2 * np.bitwise_count(codes) > n)
+    starts = sparse.csr_array((weights, (rows, columns)), (rows.max() + 1, 2 * size))
+    return Chain(moves, goals, starts, factorises_well=moves.nnz < size or size < 3000)
+
+
+def _moves(table: tuple[float, ...], n: int) -> sparse.csr_array:
+    codes, state_of, _ = _necklaces(n)
     size = len(codes)
-    rings = unpack_rings(codes, n)
-    chance_of_one = probabilities(table, rings)
+    chance_of_one = probabilities(table, unpack_rings(codes, n))
 
     # Write the next ring cell by cell, and split a move in two at each random cell.
     source = np.arange(1, size - 1)  # the first and the last state are the uniform rings
@@ -57,15 +84,4 @@ def full_chain(table: tuple[float, ...], n: int, *, blocks: bool) -> Chain:
         chance = np.concatenate([(chance * (1 - p))[zero], (chance * p)[one]])
     moves = sparse.csr_array((chance, (source, state_of[written])), (size, size))
     moves.eliminate_zeros()
-
-    if blocks:
-        ells = np.arange(n + 1)
-        first, weights = state_of[(1 << ells) - 1], np.ones(n + 1)
-    else:
-        ells = rings.sum(axis=1, dtype=np.int64)
-        first, weights = np.arange(size), ring_counts / comb(n, ells).round()
-    goals = np.zeros((size, 2))
-    goals[0, 0] = goals[-1, 1] = 1
-    starts = sparse.csr_array((weights, (ells, 2 * first + (2 * ells > n))), (n + 1, 2 * size))
-    is_sparse = moves.nnz < size
-    return Chain(moves, goals, starts, factorises_well=is_sparse or size < 3000)
+    return moves

@@ -123,7 +123,9 @@ def time_distribution(eta: float, ell: int, steps: int) -> NDArray[np.float64]:
         if weight > 0:
             tails = np.arange(steps + 1 - hooks)
             paths = _log_choose(hooks + tails - 1, tails)
-            distribution[hooks:] += weight * np.exp(paths + xlogy(hooks, eta) + xlog1py(tails, -eta))
+            distribution[hooks:] += weight * np.exp(
+                paths + xlogy(hooks, eta) + xlog1py(tails, -eta)
+            )
     return distribution
 
 

@@ -1,0 +1,231 @@
+"""The command line. Each command imports what it needs, so that `--help` is instant."""
+
+import json
+import sys
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+import click
+
+from tmr.errors import InputError, RunError, named
+from tmr.versions import TMR_VERSION
+
+_OPEN_TO_PARAMETERS = {"ignore_unknown_options": True}
+_CONFIG = click.argument("config", required=False, type=click.Path(path_type=Path))
+_PARAMETERS = click.argument(
+    "others", nargs=-1, type=click.UNPROCESSED, metavar="[--NAME VALUE]..."
+)
+
+
+class _Commands(click.Group):
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            return super().invoke(ctx)
+        except BrokenPipeError:
+            raise
+        except (InputError, RunError, OSError) as error:
+            raise click.ClickException(str(error)) from None
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(TMR_VERSION, prog_name="tmr")
+def main() -> None:
+    """How often, and how fast, a cellular automaton finds its starting majority.
+
+    \b
+    Example:
+      tmr config > my.yaml && tmr plan my.yaml && tmr run my.yaml
+    """
+
+
+class _RunCommand(click.Command):
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        """Split at `--` first, or Snakemake's first option would pass for the optional CONFIG."""
+        split = args.index("--") if "--" in args else len(args)
+        rest = super().parse_args(ctx, args[:split])
+        ctx.params["options"] = args[split + 1 :]
+        return rest
+
+    def collect_usage_pieces(self, ctx: click.Context) -> list[str]:
+        return [*super().collect_usage_pieces(ctx), "[-- SNAKEMAKE OPTIONS]"]
+
+
+@main.command(cls=_RunCommand)
+@_CONFIG
+@click.option("-c", "--cores", metavar="N", help="The cores to use.  [default: all]")
+def run(config: Path | None, cores: str | None, options: list[str]) -> None:
+    """Run the pipeline for CONFIG, or for the paper's config.
+
+    Only what is missing is computed, so the same command also resumes a run.
+
+    \b
+    Examples:
+      tmr run my.yaml --cores 4
+      tmr run my.yaml -- --config seed=2 results=second-seed
+      tmr run my.yaml -- --workflow-profile slurm
+    """
+    from tmr.numbers import to_integer
+    from tmr.pipeline.launch import launch
+
+    if cores not in (None, "all"):
+        with named("--cores"):
+            cores = str(to_integer(cores, 1, 10_000))
+    if summary := launch(config, cores, options):
+        click.echo(summary)
+
+
+@main.command(name="config")
+@click.option("--schema", is_flag=True, help="Print the JSON Schema of a config instead.")
+def print_config(schema: bool) -> None:
+    """Print the paper's config, to start from.
+
+    \b
+    Example:
+      tmr config > my.yaml
+    """
+    from tmr.config.study import Study
+    from tmr.pipeline.layout import PAPER_CONFIG
+
+    if schema:
+        click.echo(json.dumps(Study.model_json_schema(), indent=2))
+    else:
+        click.echo(PAPER_CONFIG.read_bytes(), nl=False)
+
+
+@main.command()
+@_CONFIG
+def plan(config: Path | None) -> None:
+    """Show what a run of CONFIG would compute, and about how long it would take.
+
+    \b
+    Example:
+      tmr plan my.yaml
+    """
+    from tmr.pipeline.overview import plan_table
+    from tmr.pipeline.settings import load_study
+
+    _print_table(*plan_table(load_study([config] if config else [])))
+
+
+def _key_options(**helps: str) -> Callable[[Any], Any]:
+    def decorate(command: Any) -> Any:
+        for key, text in reversed(helps.items()):
+            command = click.option(f"--{key.replace('_', '-')}", metavar="VALUE", help=text)(
+                command
+            )
+        return command
+
+    return decorate
+
+
+_RULE_HELP = (
+    "A name from `tmr rules`, or a form like '{wolfram: 184}'.  [default: traffic-majority]"
+)
+_START_HELP = "block, density, uniform-block, uniform-density or binomial.  [default: block]"
+
+
+@main.command(context_settings=_OPEN_TO_PARAMETERS)
+@_key_options(
+    rule=_RULE_HELP,
+    eta="The parameter of traffic-majority. Other rules' go likewise, as in --p 0.2.",
+    initial=_START_HELP,
+    ell="The number of ones, or all.",
+    density="In place of --ell.",
+    n="The ring size, which is odd.",
+    max_steps="The step limit, or '{per_cell: k}'.",
+    samples="The runs for each point.",
+    precision="Stop points early, as in '{quality: 0.002}'.",
+    exact="auto, true or false.  [default: auto]",
+    seed="Picks the random streams.  [default: 0]",
+)
+@click.option("--csv", is_flag=True, help="Print every variable, unrounded, as CSV.")
+@_PARAMETERS
+def simulate(csv: bool, others: Sequence[str], **options: str | None) -> None:
+    """Run one sweep in this process, and print its table. Nothing is stored.
+
+    Each VALUE is written as in a config, so lists and ranges work.
+
+    \b
+    Examples:
+      tmr simulate --eta 0.3 --ell 10 --n 101 --max-steps 900 --samples 10000
+      tmr simulate --rule gkl --initial binomial --n '[149, 599]' \\
+          --max-steps '{per_cell: 2}' --samples 1e4 --csv
+    """
+    from tmr.config.reader import read_options
+    from tmr.report.frames import all_rows
+    from tmr.report.tables import comparison_table
+    from tmr.sweeps import api
+
+    dataset = api.simulate(**read_options(options, others))
+    if csv:
+        all_rows(dataset).to_csv(sys.stdout, index=False)
+    else:
+        _print_table(*comparison_table(dataset, 1000))
+
+
+@main.command(context_settings=_OPEN_TO_PARAMETERS)
+@_key_options(
+    start="The starting ring, like 0011100. Or draw one with --initial, --ell and --n.",
+    rule=_RULE_HELP,
+    eta="The parameter of traffic-majority.  [default: 0.3]",
+    initial=_START_HELP,
+    ell="The number of ones.  [default: a fifth of n]",
+    n="The ring size.  [default: 71]",
+    steps="The steps to draw.  [default: 60]",
+    seed="Picks the start and the evolution.  [default: 0]",
+)
+@click.option("-o", "--output", type=click.Path(path_type=Path), help="A .png or .pdf file.")
+@_PARAMETERS
+def show(output: Path | None, others: Sequence[str], **options: str | None) -> None:
+    """Draw a space-time diagram: in the terminal with time running down, or to a file.
+
+    \b
+    Examples:
+      tmr show --eta 0.3 --ell 10 --n 71 --steps 60
+      tmr show --rule gkl --initial binomial --n 149 --steps 150 -o gkl.png
+    """
+    from tmr.config.reader import read_options
+    from tmr.report.show import as_text, evolve, write_diagram
+
+    history = evolve(read_options(options, others))
+    if output:
+        write_diagram(history, output)
+    else:
+        click.echo(as_text(history, sys.stdout.encoding))
+
+
+@main.command()
+def rules() -> None:
+    """List the named rules, with their sources.
+
+    \b
+    Example:
+      tmr rules
+    """
+    from tmr.automaton.catalogue import named_rules
+
+    rows = [[name, rule.summary, rule.source] for name, rule in named_rules().items()]
+    _print_table(["rule", "what it is", "source"], rows, justify="left")
+
+
+def _print_table(
+    header: list[str], rows: list[list[str]], note: str = "", justify: Any = "right"
+) -> None:
+    from rich.console import Console
+    from rich.table import Column, Table
+
+    table = Table(*(Column(name, justify=justify) for name in header), box=None, pad_edge=False)
+    console = Console(markup=False, highlight=False, width=10_000)  # numbers are never cut short
+    if len(rows) == 1 and len(header) > 8:
+        table, rows = (
+            Table.grid(padding=(0, 2)),
+            [list(pair) for pair in zip(header, *rows, strict=True)],
+        )
+    for row in rows:
+        table.add_row(*row)
+    with console.capture() as capture:
+        console.print(table)
+    lines = [line.rstrip() for line in (*capture.get().splitlines(), *note.splitlines())]
+    encoding = sys.stdout.encoding or "utf-8"
+    click.echo("\n".join(lines).encode(encoding, "replace").decode(encoding))

@@ -1,0 +1,1 @@
+"""The glue between Snakemake and tmr: files, jobs, and starting a run."""

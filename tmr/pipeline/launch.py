@@ -1,0 +1,88 @@
+"""`tmr run`: check the config, take the lock, call Snakemake, and sum the run up."""
+
+import json
+from collections.abc import Sequence
+from pathlib import Path
+
+from snakemake import cli as snakemake
+
+from tmr.errors import InputError, RunError
+from tmr.files import exclusive
+from tmr.pipeline.layout import PROFILES, snakefile
+from tmr.pipeline.settings import load_study
+from tmr.pipeline.targets import Targets
+from tmr.sweeps.ledger import open_ledger
+
+
+def launch(config: Path | None, cores: str | None, options: Sequence[str]) -> str:
+    """Returns the summary, which is empty if Snakemake was asked for less than a whole run."""
+    options = _with_shipped_profiles(options)
+    asked = snakemake.get_argument_parser().parse_args(options)
+    if asked.directory or asked.snakefile or asked.configfile:
+        raise InputError(
+            "`tmr run` sets --snakefile, --configfile and --directory itself: "
+            "give the config before `--`, and set `results` in it"
+        )
+    try:
+        overrides = snakemake.parse_config(asked.config)
+    except ValueError:
+        raise InputError(
+            "--config takes KEY=VALUE with a top-level key, like seed=2. "
+            "Nest the others, like 'sweeps={mine: {samples: 1000}}'"
+        ) from None
+    targets = Targets(load_study([config] if config else [], overrides))
+    results = targets.results
+    with exclusive(results.lock, results.folder):
+        if results.ledger.exists():
+            with open_ledger(results.ledger, write=True):
+                pass  # names a damaged ledger, even if nothing is missing
+        targets.drop_stale_stamps()
+        pending = list(targets.pending().values())
+        # Our lock dies with its process, and Snakemake's does not.
+        arguments = ["--configfile", str(targets.config_spec().resolve()), "--nolock"]
+        arguments += ["--quiet", "rules", "host", "reason"] * (not asked.dryrun)
+        arguments += ["--rerun-incomplete", "--snakefile", snakefile()]
+        if cores or not (asked.profile or asked.workflow_profile):
+            arguments += ["--cores", cores or "all"]
+        try:
+            snakemake.main([*arguments, *options])
+        except SystemExit as end:
+            if isinstance(end.code, str):
+                raise
+            if end.code:
+                logs = results.log("*").parent
+                raise RunError(f"the run did not finish. The jobs' logs are in {logs}.") from None
+        is_whole = all(path.exists() for path in [*pending, *targets.all_stores(), results.report])
+        return _summary(targets, pending) if is_whole and not asked.dryrun else ""
+
+
+def _with_shipped_profiles(options: Sequence[str]) -> list[str]:
+    """An installed tmr has its profiles deep inside the package, so a name is enough."""
+    changed = list(options)
+    for index, option in enumerate(options[:-1]):
+        name = options[index + 1]
+        if (
+            option == "--workflow-profile"
+            and not Path(name).exists()
+            and (PROFILES / name).is_dir()
+        ):
+            changed[index + 1] = str(PROFILES / name)
+    return changed
+
+
+def _summary(targets: Targets, stamps: list[Path]) -> str:
+    results, names = targets.results, list(targets.study.sweeps)
+    effort = json.loads(stamps[0].read_bytes()) if stamps else {"runs": 0, "solves": 0}
+    stored = [json.loads(results.stored(name).read_bytes()) for name in names]
+    runs, points = (sum(stamp[key] for stamp in stored) for key in ("runs", "points"))
+    return "\n".join(
+        [
+            f"Done: {len(names)} sweep{'s' * (len(names) > 1)}, {points:,} points.",
+            f"  computed  {effort['runs']:,} runs and {effort['solves']:,} exact solutions",
+            f"  reused    {max(0, runs - effort['runs']):,} runs",
+            f"  report    {results.report}",
+            f"  stores    {results.store(names[0] if len(names) == 1 else '*')}",
+            f"  figures   {results.figure('*', 'png').parent}",
+            f"  tables    {results.table('*', 'csv').parent}",
+        ]
+    )

@@ -1,0 +1,62 @@
+"""Where things are: the workflow's files, and those of a results folder."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+# A wheel carries the workflow inside this package. In a checkout it is at the top.
+_HERE = Path(__file__).resolve().parent
+CHECKOUT = None if (_HERE / "workflow").is_dir() else _HERE.parents[1]
+_HOME = CHECKOUT or _HERE
+
+PAPER_CONFIG = _HOME / "config" / "config.yaml"
+PROFILES = _HOME / "workflow" / "profiles"
+
+
+def snakefile() -> str:
+    """The path of the workflow, for a `module` of another Snakemake workflow."""
+    return str(_HOME / "workflow" / "Snakefile")
+
+
+@dataclass(frozen=True)
+class Results:
+    folder: Path
+
+    @property
+    def ledger(self) -> Path:
+        return self.folder / "ledger.sqlite"
+
+    @property
+    def report(self) -> Path:
+        return self.folder / "report.html"
+
+    @property
+    def state(self) -> Path:
+        """Stamps, job specs and logs. Deleting it loses nothing."""
+        return self.folder / ".pipeline"
+
+    @property
+    def lock(self) -> Path:
+        return self.folder / ".run.lock"
+
+    def store(self, sweep: str) -> Path:
+        return self.folder / f"{sweep}.zarr"
+
+    def table(self, name: str, suffix: str) -> Path:
+        return self.folder / "tables" / f"{name}.{suffix}"
+
+    def figure(self, name: str, suffix: str) -> Path:
+        return self.folder / "figures" / f"{name}.{suffix}"
+
+    def log(self, job: str) -> Path:
+        return self.state / "logs" / f"{job}.log"
+
+    def benchmark(self, job: str) -> Path:
+        return self.state / "benchmarks" / f"{job}.tsv"
+
+    def sampled(self, sweep: str, fingerprint: str) -> Path:
+        """Exists once the ledger holds all that this version of the sweep needs."""
+        return self.state / "sampled" / sweep / fingerprint
+
+    def stored(self, sweep: str) -> Path:
+        """Stands in for the store, because Snakemake deletes a rule's outputs before it runs."""
+        return self.state / "stored" / sweep

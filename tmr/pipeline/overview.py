@@ -1,0 +1,34 @@
+"""`tmr plan`: what a run would do."""
+
+from dataclasses import astuple
+from pathlib import Path
+
+from tmr.config.study import Study
+from tmr.pipeline.layout import Results
+from tmr.pipeline.terminal import duration
+from tmr.sweeps.ledger import open_ledger
+from tmr.sweeps.plan import Plan, plan
+
+_HEADER = [
+    "sweep",
+    "points",
+    "runs stored",
+    "runs missing",
+    "exact stored",
+    "exact missing",
+    "core time",
+]
+
+
+def plan_table(study: Study) -> tuple[list[str], list[list[str]], str]:
+    with open_ledger(Results(Path(study.results)).ledger, write=False) as ledger:
+        plans = [(name, plan(ledger, sweep, study.seed)) for name, sweep in study.sweeps.items()]
+    total = Plan(*map(sum, zip(*(astuple(each) for _, each in plans), strict=True)))
+    rows = [
+        [name, *(f"{count:,}" for count in astuple(each)[:-1]), duration(each.seconds)]
+        for name, each in [*plans, *[("total", total)] * (len(plans) > 1)]
+    ]
+    notes = ["Core time (h:mm:ss) is a rough estimate, and leaves out start-up and figures."]
+    if any(sweep.precision for sweep in study.sweeps.values()):
+        notes.append("With `precision`, missing runs are a forecast, and at first an upper bound.")
+    return _HEADER, rows, "\n".join(notes) if total.seconds else "Nothing is missing."

@@ -1,0 +1,51 @@
+"""From config files and overrides to a checked `Study`."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from tmr.config.reader import read_file
+from tmr.config.study import Study
+from tmr.errors import InputError, named
+from tmr.pipeline.layout import PAPER_CONFIG
+
+
+def load_study(files: Sequence[Path | str], overrides: Mapping[str, Any] | None = None) -> Study:
+    """Later files override earlier ones. The paper's config is read only if there is no other."""
+    paths = [Path(file) for file in files] or [PAPER_CONFIG]
+    data: Any = {}
+    problems = []
+    for path in paths:
+        with named(str(path)):
+            content, noted = read_file(path)
+        data = _merge(data, content)
+        problems += noted
+    with named(" with ".join([*map(str, paths), *(["--config"] if overrides else [])])):
+        return check_study(_merge(data, overrides) if overrides else data, problems)
+
+
+def check_study(data: Any, earlier_problems: Sequence[str] = ()) -> Study:
+    problems = list(earlier_problems)
+    try:
+        study = Study.parse(data)
+    except InputError as error:
+        raise InputError("\n".join([*problems, str(error)])) from None
+    for name, sweep in study.sweeps.items():
+        if sweep.exact is True:
+            from tmr.sweeps.grid import all_problems  # scipy is slow to load
+
+            try:
+                all_problems(sweep)
+            except InputError as error:
+                problems.append(f"sweeps.{name}.{error}")
+    if Path(study.results).is_file():
+        problems.append(f"results: {study.results} is a file, not a folder")
+    if problems:
+        raise InputError("\n".join(problems))
+    return study
+
+
+def _merge(base: Any, changes: Any) -> Any:
+    if not isinstance(base, Mapping) or not isinstance(changes, Mapping):
+        return changes
+    return {**base, **{key: _merge(base.get(key), value) for key, value in changes.items()}}

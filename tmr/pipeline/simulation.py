@@ -1,0 +1,54 @@
+"""The one job that starts a cluster and writes to the ledger."""
+
+import json
+import logging
+from collections.abc import Mapping
+from contextlib import AbstractContextManager
+from dataclasses import asdict
+from time import monotonic
+
+from tmr.config.study import Study
+from tmr.files import write_text
+from tmr.pipeline.layout import Results
+from tmr.pipeline.progress import progress
+from tmr.pipeline.terminal import duration
+from tmr.sweeps.engine import Effort, fill
+from tmr.sweeps.ledger import open_ledger
+from tmr.sweeps.plan import plan
+from tmr.sweeps.tasks import Runner
+
+log = logging.getLogger("tmr")
+
+
+def simulate_study(study: Study, stamps: Mapping[str, str], results: Results, cores: int) -> None:
+    def open_runner() -> AbstractContextManager[Runner]:
+        from tmr.sweeps.cluster import open_cluster  # not loaded when nothing is missing
+
+        return open_cluster(study.cluster, cores, results.state)
+
+    began, sweeps = monotonic(), list(study.sweeps.values())
+    with open_ledger(results.ledger, write=True) as ledger:
+        total, rounds = 0.0, 0
+
+        def forecast(effort: Effort) -> float:
+            nonlocal total, rounds
+            if rounds != effort.rounds:  # `precision` finds more to do in each round
+                due = [sweep for sweep in sweeps if sweep.precision or not rounds]
+                left = sum(plan(ledger, sweep, study.seed).seconds for sweep in due)
+                total, rounds = effort.estimated_seconds + left, effort.rounds
+            return total
+
+        with progress(forecast) as show:
+            effort = fill(ledger, sweeps, study.seed, open_runner, show)
+    seconds = monotonic() - began
+    log.info(
+        f"Computed {effort.runs:,} runs in {effort.batches:,} batches, "
+        f"and {effort.solves:,} exact solutions, in {duration(seconds)}"
+    )
+    record = json.dumps({**asdict(effort), "seconds": seconds})
+    for name, fingerprint in stamps.items():
+        stamp = results.sampled(name, fingerprint)
+        # A return to an earlier version of the sweep must rebuild its store.
+        for outdated in stamp.parent.glob("*"):
+            outdated.unlink()
+        write_text(stamp, record)

@@ -1,0 +1,19 @@
+"""Text for the person who watches a run."""
+
+import logging
+import sys
+from datetime import timedelta
+
+_IS_TERMINAL = sys.stderr.isatty()
+
+
+class StandardError(logging.Handler):
+    """Looks `sys.stderr` up each time, because a live bar replaces it to keep lines above."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if not (getattr(record, "is_progress", False) and _IS_TERMINAL):
+            print(self.format(record), file=sys.stderr, flush=True)
+
+
+def duration(seconds: float) -> str:
+    return str(timedelta(seconds=round(min(seconds, 1e13))))

@@ -1,0 +1,1 @@
+"""Figures, tables, claims and the page. They read datasets, and never start a sweep."""

@@ -1,0 +1,34 @@
+"""A computed verdict on each checkable claim of Redeker's paper."""
+
+from collections.abc import Callable, Mapping
+from pathlib import Path
+
+import pandas as pd
+import xarray as xr
+
+from tmr.automaton.rules import Rule, traffic_majority
+from tmr.files import write_text
+from tmr.report.claims import automaton, experiments, walks
+from tmr.report.claims.verdicts import NOT_CHECKED, Evidence, Finding, MissingSweep
+from tmr.report.tables import Table, to_markdown
+
+_CAPTION = "Claims of Redeker's paper (arXiv:1409.3588), each with a computed verdict."
+
+
+def check_claims(
+    datasets: Mapping[str, xr.Dataset], rule_at: Callable[[float], Rule] = traffic_majority
+) -> pd.DataFrame:
+    """The theorems are tried on `rule_at(eta)`, and the experiments on the datasets."""
+    evidence, rows = Evidence(rule_at, datasets), []
+    for claim in (*automaton.CLAIMS, *walks.CLAIMS, *experiments.CLAIMS):
+        try:
+            finding = claim.check(evidence)
+        except MissingSweep as error:
+            finding = Finding(NOT_CHECKED, str(error))
+        rows.append([claim.where, claim.says, claim.method, finding.found, finding.verdict])
+    return pd.DataFrame(rows, columns=["where", "claim", "check", "found", "verdict"])
+
+
+def write_claims(claims: pd.DataFrame, csv: Path, markdown: Path) -> None:
+    write_text(csv, claims.to_csv(index=False))
+    write_text(markdown, to_markdown(Table(list(claims), claims.to_numpy().tolist()), _CAPTION))

@@ -1,0 +1,125 @@
+"use strict";
+
+const Z_95 = 1.959963984540054;
+const FIRST = ["quality", "capped_time", "mean_time"];
+const REFERENCES = {
+  exact: { color: "#000000", dash: "solid" },
+  model: { color: "#D55E00", dash: "dash" },
+};
+
+function addSelect(parent, name, label, options, chosen) {
+  const select = document.createElement("select");
+  select.name = name;
+  for (const option of options) select.add(new Option(option, option));
+  select.selectedIndex = chosen;
+  const wrapper = document.createElement("label");
+  wrapper.append(label, select);
+  parent.append(wrapper);
+  return select;
+}
+
+function show(value) {
+  return String(Number.isInteger(value) ? value : Number(value.toPrecision(7)));
+}
+
+// What the store holds about one variable at one place of the flattened grid.
+function describePoint(variables, name, place) {
+  const read = (key) => variables[key]?.values[place] ?? null;
+  const value = read(name);
+  const error = read(`${name}_se`);
+  let interval = null;
+  if (value !== null && name === "quality") interval = [read("quality_low"), read("quality_high")];
+  if (value !== null && error !== null) interval = [value - Z_95 * error, value + Z_95 * error];
+  const isTime = name === "capped_time" || name === "mean_time";
+  return { value, interval, exact: read(`exact_${name}`), model: isTime ? read("model_time") : null };
+}
+
+function hoverLines(dim, x, name, point) {
+  const lines = [`${dim.label} = ${x}`];
+  if (point.value !== null) lines.push(`${name} = ${show(point.value)}`);
+  if (point.interval) lines.push(`95% interval ${point.interval.map(show).join(" to ")}`);
+  for (const kind in REFERENCES) {
+    if (point[kind] !== null) lines.push(`${kind} = ${show(point[kind])}`);
+  }
+  return lines;
+}
+
+function traces(dim, name, points, lines) {
+  const bar = (end) => points.map((p) => (p.interval ? Math.abs(p.interval[end] - p.value) : 0));
+  const isCurve = dim.name !== "rule" && points.length > 1;
+  const simulated = {
+    name,
+    x: dim.values,
+    y: points.map((point) => point.value),
+    mode: "markers",
+    marker: { color: "#0072B2", size: 7 },
+    error_y: { array: bar(1), arrayminus: bar(0), symmetric: false, width: 0, color: "#0072B2" },
+    text: lines.map((parts) => parts.join("<br>")),
+    hovertemplate: "%{text}<extra></extra>",
+  };
+  const references = Object.entries(REFERENCES)
+    .filter(([kind]) => points.some((point) => point[kind] !== null))
+    .map(([kind, line]) => ({
+      name: kind,
+      x: dim.values,
+      y: points.map((point) => point[kind]),
+      mode: isCurve ? "lines" : "markers",
+      line: { ...line, width: 1.5 },
+      marker: { symbol: "line-ew-open", size: 18, color: line.color },
+      hoverinfo: "skip",
+    }));
+  return [simulated, ...references];
+}
+
+function buildExplorer(root) {
+  const { dims, variables } = JSON.parse(root.querySelector("script").textContent);
+  const [controls, chart, readout] = [".controls", ".chart", "output"].map((s) => root.querySelector(s));
+  const names = [...new Set([...FIRST, ...Object.keys(variables)])].filter(
+    (name) => name in variables && !/_(se|low|high)$/.test(name),
+  );
+  const lengths = dims.map((dim) => dim.values.length);
+  const variable = addSelect(controls, "variable", "variable", names, 0);
+  const labels = dims.map((dim) => dim.label);
+  const axis = addSelect(controls, "axis", "along", labels, lengths.indexOf(Math.max(...lengths)));
+  const slices = dims.map((dim, i) =>
+    addSelect(controls, `at-${dim.name}`, dim.label, dim.values, (lengths[i] - 1) >> 1),
+  );
+  const hint = readout.textContent;
+  let lines = [];
+
+  function draw() {
+    const along = axis.selectedIndex;
+    const dim = dims[along];
+    slices.forEach((select, i) => (select.parentElement.hidden = i === along));
+    const points = dim.values.map((_, at) => {
+      const place = slices.reduce((sum, s, i) => sum * lengths[i] + (i === along ? at : s.selectedIndex), 0);
+      return describePoint(variables, variable.value, place);
+    });
+    lines = points.map((point, at) => hoverLines(dim, dim.values[at], variable.value, point));
+    readout.textContent = hint;
+    const layout = {
+      margin: { l: 55, r: 10, t: 30, b: 45 },
+      xaxis: { title: { text: dim.label }, type: dim.name === "rule" ? "category" : "linear", automargin: true },
+      yaxis: { title: { text: variable.value }, automargin: true },
+      legend: { orientation: "h", y: 1.1 },
+      hovermode: "x",
+    };
+    const options = { responsive: true, displayModeBar: false };
+    return Plotly.react(chart, traces(dim, variable.value, points, lines), layout, options);
+  }
+
+  controls.addEventListener("change", draw);
+  draw().then(() => {
+    for (const event of ["plotly_hover", "plotly_click"]) {
+      chart.on(event, ({ points }) => {
+        const meaning = variables[variable.value].label;
+        readout.textContent = `${lines[points[0].pointIndex].join("; ")} (${meaning})`;
+      });
+    }
+  });
+}
+
+for (const root of document.querySelectorAll(".explorer")) {
+  if (root.open) buildExplorer(root);
+  else root.addEventListener("toggle", () => buildExplorer(root), { once: true });
+}

@@ -87,7 +87,7 @@ figures:
   local-block-recognition: {kind: map, sweep: block_quality_map}
   quality: {kind: quality, sweep: quality_by_eta}
   block-quality: {kind: quality, sweep: block_quality_by_eta}
-  phases: {kind: phases, eta: 0.3, ell: 10, n: 71, steps: 60, seed: 1}
+  phases: {kind: phases, eta: 0.3, ell: 10, n: 51, steps: 60, seed: 4}
   block_samples: {kind: evolutions, eta: [0, 0.3, 0.5, 0.7, 1], ell: 10, n: 61, steps: 60, rows: 4}
   approx-epsilon: {kind: time, sweep: time_by_eta}
   approx-ell: {kind: time, sweep: time_by_ell}

@@ -119,9 +119,7 @@ def _key_options(**helps: str) -> Callable[[Any], Any]:
     return decorate
 
 
-_RULE_HELP = (
-    "A name from `tmr rules`, or a form like '{wolfram: 184}'.  [default: traffic-majority]"
-)
+_RULE_HELP = "A name from `tmr rules`, or a form like '{wolfram: 184}'."
 _START_HELP = "block, density, uniform-block, uniform-density or binomial.  [default: block]"
 
 

@@ -3,7 +3,7 @@
 import re
 from typing import Annotated, Any, Self
 
-from pydantic import model_validator
+from pydantic import Field, model_validator
 
 from tmr.config.base import Model, Positive, Switch, one_of, whole_number
 from tmr.errors import InputError, quote
@@ -25,7 +25,7 @@ class Cluster(Model):
     """For `scheduler`: the file that it wrote, in place of `address`."""
     jobs: Annotated[int, *whole_number(1, 10_000)] = 1
     """For a batch system: the number of jobs to keep submitted."""
-    options: dict[str, Any] = {}
+    options: dict[str, Any] = Field(default={})
     """For a batch system: the arguments of its dask-jobqueue cluster. `cores` and `memory` are
     needed, here or in Dask's own config."""
     tls: Switch = True

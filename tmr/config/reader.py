@@ -5,6 +5,7 @@ string, a hex rule into a number, or a walltime into seconds.
 """
 
 import codecs
+import itertools
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
@@ -52,7 +53,7 @@ def read_text(text: str) -> tuple[Any, list[str]]:
 
 
 def read_options(options: Mapping[str, str | None], others: Sequence[str]) -> dict[str, Any]:
-    """Command-line options as config keys. `others` holds `--name value` for a rule's parameters."""
+    """Command-line options as config keys. `others` has `--name value` for each parameter."""
     texts = {key: text for key, text in options.items() if text is not None}
     words = iter(others)
     for word in words:
@@ -111,11 +112,10 @@ class _Builder:
             raise InputError(f"the nesting is past the limit of {limits.CONFIG_DEPTH} levels")
 
     def _value(self, event: Any, path: tuple[str, ...]) -> Any:
+        line = event.start_mark.line + 1
         if isinstance(event, yaml.AliasEvent):
             if event.anchor not in self._anchors:
-                raise InputError(
-                    f"line {event.start_mark.line + 1}: *{event.anchor} is not defined"
-                )
+                raise InputError(f"line {line}: *{event.anchor} is not defined")
             value, size, height = self._anchors[str(event.anchor)]
             self._count(size, len(path) + height)
             return value
@@ -181,5 +181,5 @@ def _has_decimal_commas(events: list[Any]) -> bool:
         return False
     if not all(getattr(event, "value", "").isdigit() for event in events):
         return False
-    gaps = [b.start_mark.index - a.end_mark.index for a, b in zip(events, events[1:], strict=False)]
+    gaps = [b.start_mark.index - a.end_mark.index for a, b in itertools.pairwise(events)]
     return set(gaps[::2]) == {1} and min(gaps[1::2]) > 1

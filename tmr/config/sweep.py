@@ -122,7 +122,7 @@ class Grid(Model, json_schema_extra=_open_to_parameters, validate_default=True):
     initial: Annotated[Initial, *checked_by(parse_initial, {"enum": list(Initial)})] = Initial.BLOCK
     """`block`, `density`, `uniform-block`, `uniform-density` or `binomial`."""
     parameters: dict[str, Annotated[Axis, *checked_by(_to_parameter, {})]] = Field(
-        {}, alias=_PARAMETERS
+        {}, alias="<parameters>"
     )
     n: Annotated[Axis, *checked_by(axes.ring_size_axis, AXIS_SCHEMA)]
     """The ring size, which is odd."""

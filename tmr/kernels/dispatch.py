@@ -7,15 +7,15 @@ from time import perf_counter
 import numpy as np
 
 from tmr.automaton.point import UNDECIDED, Point
-from tmr.kernels.block import run_blocks
+from tmr.kernels.block import block_workspace, run_blocks
 from tmr.kernels.circuit import TILE, Pattern, interpreted, split_table
 from tmr.kernels.lanes import new_workspace
 from tmr.kernels.native import compile_circuit
-from tmr.kernels.packed import run_packed
+from tmr.kernels.packed import packed_workspace, run_packed
 from tmr.kernels.procedures import PROCEDURE_CODES, run_procedure
 from tmr.kernels.randomness import binary_digits, new_stream
 from tmr.kernels.sliced import run_sliced
-from tmr.kernels.starts import KINDS, ring_words
+from tmr.kernels.starts import KINDS
 from tmr.kernels.vectors import WIDTH, Words, allocate
 
 # A circuit is compiled once interpreting it has taken about as long as compiling it will.
@@ -34,9 +34,9 @@ def run_outcomes(point: Point, stream_name: str, runs: int) -> Words:
             # Rule 184 keeps the number of ones, and rule 232 is at rest within n steps.
             max_steps = min(max_steps, n if rule.eta else 0)
         if initial.is_block:
-            run_blocks(outcomes, stream, eta, *start, max_steps)
+            run_blocks(outcomes, stream, eta, block_workspace(), start, max_steps)
         else:
-            run_packed(outcomes, stream, eta, np.zeros(ring_words(n), np.int64), *start, max_steps)
+            run_packed(outcomes, stream, eta, packed_workspace(n), start, max_steps)
         return outcomes
     memory = (outcomes, stream, new_workspace(n), allocate(n + 6))
     if rule.is_procedure:

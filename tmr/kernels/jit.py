@@ -15,31 +15,34 @@ from platformdirs import user_cache_dir
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+# numba's type stubs lack the settings that are used here.
+_njit: Any = numba.njit
+_config: Any = numba.config
+_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls, and keep its machine code on disk."""
-    dispatcher = numba.njit(**_OPTIONS)(function)
-    theirs = numba.config.CACHE_DIR
+    dispatcher = _njit(**_OPTIONS)(function)
+    theirs = _config.CACHE_DIR
     # numba reads the folder here and only here, so the user's own numba code is unaffected.
-    numba.config.CACHE_DIR = str(_cache_folder())
+    _config.CACHE_DIR = str(_cache_folder())
     try:
         with suppress(RuntimeError):  # no writable folder: compile in every process
             dispatcher._cache = _OptionalCache(function)
     finally:
-        numba.config.CACHE_DIR = theirs
+        _config.CACHE_DIR = theirs
     return dispatcher
 
 
 def inlined(function: Function) -> Function:
     """Compile a helper into each kernel that calls it."""
-    return numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function)
+    return _njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function)
 
 
 def outlined(function: Function) -> Function:
     """Compile a helper that is too large, or too seldom called, to belong in a hot loop."""
-    return numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function)
+    return _njit(no_cpython_wrapper=True, **_OPTIONS)(function)
 
 
 @cache

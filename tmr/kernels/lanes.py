@@ -2,8 +2,18 @@
 
 from tmr.automaton.point import WRONG
 from tmr.kernels.jit import inlined, outlined
-from tmr.kernels.starts import draw_ring, ring_words
-from tmr.kernels.vectors import LANES, WIDTH, Vector, Words, allocate, any_bit, load, splat, store
+from tmr.kernels.starts import draw_ring
+from tmr.kernels.vectors import (
+    LANES,
+    WIDTH,
+    Vector,
+    Words,
+    allocate,
+    load,
+    nonzero_words,
+    splat,
+    store,
+)
 from tmr.kernels.words import Pointer, lowest_bit, offset, popcount
 
 # The vectors of a workspace: three masks, two words for each lane, and then the staging area.
@@ -14,7 +24,7 @@ _STAGING = BORN + LANES
 
 
 def new_workspace(n: int) -> Words:
-    return allocate(_STAGING // WIDTH + 64 * (n // 64 + 1) + ring_words(n) // WIDTH + 1)
+    return allocate(_STAGING // WIDTH + 64 * (n // 64 + 1) + n // LANES + 1)
 
 
 @inlined
@@ -93,7 +103,7 @@ def uniform_lanes(rings: Pointer, n: int) -> tuple[Vector, Vector]:
 def end_runs(lanes: Pointer, outcomes: Pointer, ones: Vector, zeros: Vector, time: int) -> None:
     """Record and free the active lanes that answer 1 and those that answer 0."""
     ended = (ones | zeros) & load(lanes, ACTIVE)
-    if not any_bit(ended):
+    if not nonzero_words(ended):
         return
     store(lanes, ACTIVE, load(lanes, ACTIVE) ^ ended)
     store(lanes, _MAJORITY, load(lanes, _MAJORITY) ^ ones & ended)  # now marks the wrong ones

@@ -3,7 +3,7 @@
 from tmr.automaton import rules
 from tmr.kernels.jit import inlined, kernel
 from tmr.kernels.lanes import ACTIVE, end_runs, start_runs, uniform_lanes
-from tmr.kernels.vectors import Vector, Words, any_bit, load, splat, store
+from tmr.kernels.vectors import Vector, Words, load, nonzero_words, splat, store
 from tmr.kernels.words import Pointer, address
 
 _TWO_STAGE, _CAPCARRERE, _SIPPER = range(3)
@@ -69,6 +69,6 @@ def run_procedure(
         for time in range(max_steps + 1):
             ones, zeros = _answers(procedure, rings, n, time)
             end_runs(lanes, address(outcomes), ones, zeros, time)
-            if not any_bit(load(lanes, ACTIVE)):
+            if not nonzero_words(load(lanes, ACTIVE)):
                 break
             _step(procedure, rings, n, time)

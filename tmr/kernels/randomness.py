@@ -12,7 +12,17 @@ from typing import TypeAlias
 import numpy as np
 
 from tmr.kernels.jit import inlined, outlined
-from tmr.kernels.vectors import LANES, WIDTH, Vector, Words, allocate, any_bit, load, splat, store
+from tmr.kernels.vectors import (
+    LANES,
+    WIDTH,
+    Vector,
+    Words,
+    allocate,
+    load,
+    nonzero_words,
+    splat,
+    store,
+)
 from tmr.kernels.words import Pointer, bits_at, deposit, low_bits, lowest_bit, offset, popcount
 from tmr.kernels.words import shift_down as down
 
@@ -22,7 +32,7 @@ _SINGLE = 4 * WIDTH
 _COINS = 5 * WIDTH
 _COIN_VECTORS = 32
 NO_COINS_LEFT = _COIN_VECTORS * LANES
-COINS_AT_ONCE = 56
+_COINS_AT_ONCE = 56
 
 
 def new_stream(name: str) -> Words:
@@ -57,6 +67,16 @@ def random_word(stream: Pointer) -> int:
 
 
 @inlined
+def random_below(stream: Pointer, bound: int) -> int:
+    """Exactly uniform on 0..bound − 1, for bound < 2³¹, by Lemire's multiply-and-reject."""
+    while True:
+        product = down(random_word(stream), 32) * bound
+        fraction = product & 0xFFFFFFFF
+        if fraction >= bound or fraction >= 2**32 % bound:
+            return product >> 32
+
+
+@inlined
 def load_state(stream: Pointer) -> State:
     return load(stream, 0), load(stream, 1), load(stream, 2), load(stream, 3)
 
@@ -87,7 +107,7 @@ def biased_bits(state: State, digits: Pointer, masks: Pointer, stride: int) -> t
     tossing = result = splat(0)
     for j in range(count):
         tossing |= load(masks, j * stride)
-    while rounds and any_bit(tossing):
+    while rounds and nonzero_words(tossing):
         state, first = _random_vector(state)
         state, second = _random_vector(state)
         state, third = _random_vector(state)
@@ -110,24 +130,24 @@ def biased_bits(state: State, digits: Pointer, masks: Pointer, stride: int) -> t
 
 
 @outlined
-def _toss_coins(stream: Pointer, digits: Pointer) -> None:
+def toss_coins(stream: Pointer, digits: Pointer, coins: Pointer, vectors: int) -> None:
+    """Fill vectors with bits that are 1 with the one probability of `digits`."""
     state = load_state(stream)
-    for index in range(_COIN_VECTORS):
-        coins = offset(stream, _COINS + index * WIDTH)
-        store(coins, 0, splat(-1))
-        state, tossed = biased_bits(state, digits, coins, 0)
-        store(coins, 0, tossed)
+    for index in range(vectors):
+        store(coins, index, splat(-1))
+        state, tossed = biased_bits(state, digits, offset(coins, index * WIDTH), 0)
+        store(coins, index, tossed)
     store_state(stream, state)
 
 
 @inlined
 def next_coins(stream: Pointer, digits: Pointer, used: int) -> tuple[int, int]:
-    """`COINS_AT_ONCE` biased coins or more, and their position in the buffer.
+    """56 biased coins or more, and their position in the buffer.
 
     The caller adds the number that it looked at to the position, so no coin serves twice.
     """
     if used > NO_COINS_LEFT - 64:
-        _toss_coins(stream, digits)
+        toss_coins(stream, digits, offset(stream, _COINS), _COIN_VECTORS)
         used = 0
     return bits_at(offset(stream, _COINS), used), used
 
@@ -140,12 +160,12 @@ def wait_for_heads(
     tosses = 0
     while tosses <= patience:
         coins, used = next_coins(stream, digits, used)
-        coins &= low_bits(COINS_AT_ONCE)
+        coins &= low_bits(_COINS_AT_ONCE)
         found = popcount(coins)
         if found >= heads:
             last = lowest_bit(deposit(1 << (heads - 1), coins)) + 1
             return tosses + last, used + last
         heads -= found
-        tosses += COINS_AT_ONCE
-        used += COINS_AT_ONCE
+        tosses += _COINS_AT_ONCE
+        used += _COINS_AT_ONCE
     return tosses, used

@@ -1,9 +1,9 @@
 """Starting rings, packed 64 cells to a word."""
 
 from tmr.automaton.initial import Initial
-from tmr.kernels.jit import inlined, outlined
-from tmr.kernels.randomness import random_word
-from tmr.kernels.words import Pointer, low_bits, popcount, shift_down
+from tmr.kernels.jit import inlined
+from tmr.kernels.randomness import random_below, random_word
+from tmr.kernels.words import Pointer, deposit, low_bits, popcount
 
 BLOCK, DENSITY, UNIFORM_BLOCK, UNIFORM_DENSITY, BINOMIAL = range(5)
 KINDS = {
@@ -15,27 +15,9 @@ KINDS = {
 }
 
 
-def ring_words(n: int) -> int:
-    """The room that `draw_ring` needs: it may touch cells up to the next power of two."""
-    return n // 32 + 2
-
-
-@inlined
-def _index_mask(largest: int) -> int:
-    for places in (1, 2, 4, 8, 16):
-        largest |= largest >> places
-    return largest
-
-
 @inlined
 def draw_ell(stream: Pointer, kind: int, ell: int, n: int) -> int:
-    """ℓ itself, or a uniform draw from 0..n, by rejection."""
-    if kind in (BLOCK, DENSITY):
-        return ell
-    while True:
-        drawn = random_word(stream) & _index_mask(n)
-        if drawn <= n:
-            return drawn
+    return random_below(stream, n + 1) if kind in (UNIFORM_BLOCK, UNIFORM_DENSITY) else ell
 
 
 @inlined
@@ -65,22 +47,23 @@ def _fill_with_coins(stream: Pointer, ring: Pointer, n: int) -> int:
 
 @inlined
 def _clear_random_ones(stream: Pointer, ring: Pointer, n: int, surplus: int) -> None:
-    """Pick places until `surplus` of them held a 1. Places past the ring's end hold 0."""
-    mask = _index_mask(n)
-    width = popcount(mask)
+    if n < 64:  # within one word, a 1 can be picked by its rank
+        cells = ring[0]
+        ones = popcount(cells)
+        for cleared in range(surplus):
+            cells ^= deposit(1 << random_below(stream, ones - cleared), cells)
+        ring[0] = cells
+        return
     while surplus:
-        places = random_word(stream)
-        for _ in range(64 // width):
-            place = places & mask
-            places = shift_down(places, width)
-            hit = ring[place >> 6] >> (place & 63) & (surplus > 0)
-            ring[place >> 6] ^= hit << (place & 63)
-            surplus -= hit
+        place = random_below(stream, n)
+        hit = ring[place >> 6] >> (place & 63) & 1
+        ring[place >> 6] ^= hit << (place & 63)
+        surplus -= hit
 
 
-@outlined
+@inlined
 def draw_ring(stream: Pointer, ring: Pointer, kind: int, ell: int, n: int) -> int:
-    """Draw a starting ring, and return its number of ones. The words past it must be 0.
+    """Draw a starting ring, and return its number of ones.
 
     For ℓ ones at random places, it starts from fair coins or a uniform ring, whichever is
     nearer, and changes random cells of the state in surplus. No stage prefers one place to

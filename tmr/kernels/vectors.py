@@ -81,11 +81,17 @@ def splat(builder: Any, word: Any) -> Any:
     return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), WIDTH)(None))
 
 
-@instruction(types.boolean, VECTOR)
-def any_bit(builder: Any, vector: Any) -> Any:
+@instruction(VECTOR, VECTOR)
+def signs(builder: Any, vector: Any) -> Any:
+    """Fill each word with its top bit."""
+    return builder.ashr(vector, LLVM_VECTOR([63] * WIDTH))
+
+
+@instruction(WORD, VECTOR)
+def nonzero_words(builder: Any, vector: Any) -> Any:
+    """A bit for each word that is not 0."""
     nonzero = builder.icmp_unsigned("!=", vector, LLVM_VECTOR(None))
-    flags = ir.IntType(WIDTH)
-    return builder.icmp_unsigned("!=", builder.bitcast(nonzero, flags), flags(0))
+    return builder.zext(builder.bitcast(nonzero, ir.IntType(WIDTH)), I64)
 
 
 def allocate(vectors: int) -> Words:

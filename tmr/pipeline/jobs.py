@@ -1,6 +1,7 @@
 """The jobs that the rules run. Each imports only what it needs, because imports take seconds."""
 
 import argparse
+import gc
 import json
 import logging
 import signal
@@ -41,6 +42,7 @@ def _store(spec: Any, results: Results) -> None:
     # Snakemake compares small files by content, so the stamp must change with the store.
     stamp = {"runs": int(dataset.samples.sum()), "points": int((dataset.samples > 0).sum())}
     write_text(results.stored(name), json.dumps(stamp | {"spec": spec}))
+    log.info("Wrote %s and its tables", results.store(name))
 
 
 def _figure(spec: Any, results: Results) -> None:
@@ -52,6 +54,7 @@ def _figure(spec: Any, results: Results) -> None:
     drawing = draw(figure, [_open(results, name) for name in figure.sweeps])
     for suffix in ("png", "pdf"):
         save(drawing, results.figure(spec["name"], suffix))
+    log.info("Drew %s", results.figure(spec["name"], "png"))
 
 
 def _claims(spec: Any, results: Results) -> None:
@@ -59,6 +62,8 @@ def _claims(spec: Any, results: Results) -> None:
 
     table = check_claims({name: _open(results, name) for name in spec["sweeps"]})
     write_claims(table, results.table(CLAIMS, "csv"), results.table(CLAIMS, "md"))
+    counts = table["verdict"].value_counts().items()
+    log.info("Checked the claims: %s", ", ".join(f"{count} × {name}" for name, count in counts))
 
 
 def _report(spec: Any, results: Results) -> None:
@@ -121,4 +126,8 @@ def main() -> int:
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    # The collector would spend a fifth of a short job on the objects of the libraries.
+    gc.set_threshold(100_000)
+    status = main()
+    gc.freeze()
+    sys.exit(status)

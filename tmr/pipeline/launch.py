@@ -40,7 +40,7 @@ def launch(config: Path | None, cores: str | None, options: Sequence[str]) -> st
         pending = list(targets.pending().values())
         # Our lock dies with its process, and Snakemake's does not.
         arguments = ["--configfile", str(targets.config_spec().resolve()), "--nolock"]
-        arguments += ["--quiet", "rules", "host", "reason"] * (not asked.dryrun)
+        arguments += ["--quiet", "rules", "host", "reason", "progress"] * (not asked.dryrun)
         arguments += ["--rerun-incomplete", "--snakefile", snakefile()]
         if cores or not (asked.profile or asked.workflow_profile):
             arguments += ["--cores", cores or "all"]
@@ -75,11 +75,12 @@ def _summary(targets: Targets, stamps: list[Path]) -> str:
     effort = json.loads(stamps[0].read_bytes()) if stamps else {"runs": 0, "solves": 0}
     stored = [json.loads(results.stored(name).read_bytes()) for name in names]
     runs, points = (sum(stamp[key] for stamp in stored) for key in ("runs", "points"))
+    reused = max(0, runs - effort["runs"])
     return "\n".join(
         [
             f"Done: {len(names)} sweep{'s' * (len(names) > 1)}, {points:,} points.",
             f"  computed  {effort['runs']:,} runs and {effort['solves']:,} exact solutions",
-            f"  reused    {max(0, runs - effort['runs']):,} runs",
+            f"  reused    {reused:,} runs, stored before or shared between sweeps",
             f"  report    {results.report}",
             f"  stores    {results.store(names[0] if len(names) == 1 else '*')}",
             f"  figures   {results.figure('*', 'png').parent}",

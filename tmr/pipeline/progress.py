@@ -31,7 +31,7 @@ def progress(forecast: Callable[[Effort], float]) -> Iterator[Callable[[Effort],
 
     def show(effort: Effort) -> None:
         nonlocal logged_at
-        if not effort.estimated_seconds:
+        if not effort.runs:
             return
         share, elapsed = min(1, effort.estimated_seconds / forecast(effort)), monotonic() - began
         text = f"{effort.runs / elapsed:,.0f} runs/s, {duration(elapsed / share - elapsed)} left"

@@ -63,14 +63,14 @@ class Targets:
         with _no_traceback():
             stack.enter_context(exclusive(self.results.lock, self.results.folder))
 
-    @property
-    def command(self) -> str:
+    def command(self, job: str) -> str:
         """Jobs use Snakemake's own Python, whose folder need not be on PATH."""
         run = f"{shlex.quote(sys.executable)} -P -m tmr.pipeline.jobs"
         if CHECKOUT:  # which need not be installed
             path = os.pathsep.join(filter(None, [str(CHECKOUT), os.environ.get("PYTHONPATH")]))
             run = f"PYTHONPATH={shlex.quote(path)} {run}"
-        return run.replace("{", "{{").replace("}", "}}")
+        files = "--spec={input.spec:q} --results={params.results:q} --log={log:q}"
+        return " ".join([run.replace("{", "{{").replace("}", "}}"), job, files])
 
     def simulation_threads(self, workflow: Any) -> int:
         is_local = self.study.cluster.kind == "local"

@@ -23,7 +23,7 @@ _CONTENTS = {
     "distribution": "The distribution of the classification time T of correct runs.",
     "model-error": "The relative error of the model's time, against the mean time of correct "
     "runs: the exact one where it is known, and else the simulated one.",
-    "trade-off": "Classification quality against the mean time of correct runs, with 95% intervals.",
+    "trade-off": "Quality against the mean time of correct runs, with 95% intervals.",
     "phases": "The evolution of a block, with its boundaries B0, B1, B2 and its phases.",
     "evolutions": "Evolutions of a block. Dark cells are ones.",
 }

@@ -19,7 +19,7 @@ _START_KEYS = ("initial", "ell", "n")
 
 
 def evolve(options: dict[str, Any]) -> xr.DataArray:
-    keys = {"steps": 60, "seed": 0, "rule": DEFAULT_RULE} | options
+    keys: dict[str, Any] = {"steps": 60, "seed": 0, "rule": DEFAULT_RULE} | options
     if parse_family(keys["rule"]).name == DEFAULT_RULE:
         keys.setdefault("eta", 0.3)
     drawn = {key: keys.pop(key) for key in _START_KEYS if key in keys}

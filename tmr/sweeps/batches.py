@@ -67,5 +67,5 @@ def _largest_batch(point: Point) -> int:
     words = 1 if initial.is_block and rule.eta is not None else n // 64 + 1
     affordable = _MOST_WORD_STEPS // (max(1, min(max_steps, 100 * n)) * words)
     power_of_ten = 10 ** (len(str(affordable)) - 1)
-    # The bit-sliced kernels run 512 rings for the price of one.
-    return power_of_ten if rule.eta is not None else max(power_of_ten, 1000)
+    # The kernels run 8 or 512 rings for the price of one.
+    return max(power_of_ten, 10 if rule.eta is not None else 1000)

@@ -22,5 +22,5 @@ def run_seconds(point: Point) -> float:
         steps = min(diffusing, minority / (1 - 2 * rule.eta)) if rule.eta < 0.5 else diffusing
     steps = min(max_steps, steps)
     if initial.is_block:
-        return 2e-8 + (4e-9 * steps if rule.eta >= 0.45 else 1.2e-8 * steps**0.5 + 1e-10 * steps)
-    return 6e-8 * words + steps * (2e-9 + 1.2e-9 * words)
+        return 2e-8 + 8e-10 * steps
+    return 6e-8 * words + steps * (1e-9 + 1.5e-9 * words)

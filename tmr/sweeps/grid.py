@@ -72,7 +72,8 @@ def chosen_problems(sweep: Sweep) -> dict[int, list[Problem]]:
     """
     if sweep.exact != "auto":
         return all_problems(sweep) if sweep.exact else {}
-    chosen, spent, budget = {}, 0.0, max(_AUTO_SECONDS, _AUTO_SHARE * _sweep_seconds(sweep))
+    chosen: dict[int, list[Problem]] = {}
+    spent, budget = 0.0, max(_AUTO_SECONDS, _AUTO_SHARE * _sweep_seconds(sweep))
     for index, problems in problems_by_n(sweep):
         group = []
         for problem in problems:

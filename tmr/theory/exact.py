@@ -103,7 +103,9 @@ def _settling_time(rule: Rule, n: int) -> float:
         return n * n
     if rule.eta is None:
         return math.inf
-    return 100 * (n * n / (1 - rule.eta) + n / rule.eta)
+    # Walls drift together for η < ½, and only diffuse beyond.
+    drifting = 2 / (1 - 2 * rule.eta) ** 2 if rule.eta < 0.5 else math.inf
+    return 100 * min(drifting, n * n / (5 * (1 - rule.eta))) + (100 + 2 * n) / rule.eta + 10 * n
 
 
 def _enumerate(problem: Problem) -> Floats:

@@ -7,7 +7,6 @@ from tmr.pipeline.targets import Targets, any_of
 # There is no `configfile:`, because Snakemake would merge a user's sweeps into the paper's.
 TARGETS = Targets.of_workflow(workflow, config)
 RESULTS = TARGETS.results
-JOB = TARGETS.command + " --spec={input.spec:q} --results={params.results:q} --log={log:q} "
 
 
 report: "../report/workflow.rst"

@@ -24,7 +24,7 @@ rule figure:
         results=lambda wildcards: TARGETS.study.results,
         caption=lambda wildcards: TARGETS.figure_caption(wildcards.figure),
     shell:
-        JOB + "figure"
+        TARGETS.command("figure")
 
 
 rule claims:
@@ -52,7 +52,7 @@ rule claims:
     params:
         results=lambda wildcards: TARGETS.study.results,
     shell:
-        JOB + "claims"
+        TARGETS.command("claims")
 
 
 rule page:
@@ -80,4 +80,4 @@ rule page:
     params:
         results=lambda wildcards: TARGETS.study.results,
     shell:
-        JOB + "report"
+        TARGETS.command("report")

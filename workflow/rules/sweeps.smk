@@ -19,7 +19,7 @@ if TARGETS.pending():
         params:
             results=lambda wildcards: TARGETS.study.results,
         shell:
-            JOB + "simulate --cores={threads}"
+            TARGETS.command("simulate --cores={threads}")
 
 
 rule store:
@@ -51,4 +51,4 @@ rule store:
         results=lambda wildcards: TARGETS.study.results,
         caption=lambda wildcards: TARGETS.table_caption(wildcards.sweep),
     shell:
-        JOB + "store"
+        TARGETS.command("store")

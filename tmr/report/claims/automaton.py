@@ -1,7 +1,7 @@
 """Claims about the automaton itself, tried on its plain step and its full Markov chain."""
 
 import itertools
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Iterator
 from fractions import Fraction
 from typing import Any
@@ -42,7 +42,7 @@ def _successors(rule: Rule, ring: Rings) -> Iterator[tuple[Rings, float]]:
 
 def _moves(rule: Rule, a: int, k: int) -> dict[Any, float]:
     """The chance of each next set of boundaries, or of the next ring if it has none."""
-    moves: dict[Any, float] = Counter()
+    moves: dict[Any, float] = defaultdict(float)
     for ring, chance in _successors(rule, _ring(a, k, _N)):
         moves[find_boundaries(ring) or ring.tobytes()] += chance
     return moves

@@ -1,4 +1,4 @@
-"""The paper's empirical statements, held against our sweeps. Exact values serve where they exist."""
+"""The paper's empirical statements, held against exact values or else simulated ones."""
 
 from typing import Any
 
@@ -218,4 +218,6 @@ def _random_rings(evidence: Evidence) -> Finding:
     time, model = minority["capped_time"], minority["model_time"]
     is_near = abs(model - time) <= 0.25 * time + Z_95 * minority["capped_time_se"]
     ratio = (model / time).max().item() if minority.sizes["ell"] else np.nan
-    return across("ℓ", minority["ell"], is_near, f"The model is up to {ratio:.1f} times too slow.")
+    return across(
+        "ℓ", minority["ell"], is_near, f"The model's time is up to {ratio:.1f} times the true time."
+    )

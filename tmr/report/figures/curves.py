@@ -7,7 +7,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import FixedLocator, MaxNLocator
 
 from tmr.report.figures import style
 from tmr.report.frames import dimensions, evenly
@@ -38,13 +38,15 @@ class _Curves:
 
     def simulated(self, axes: Axes, index: int, value: Any, errors: Any, joined: bool) -> None:
         line = "-" if joined and self.x != "rule" else "none"
-        look = self._look(index) | {"linestyle": line, "linewidth": 0.6, "elinewidth": 0.9}
+        look: Any = self._look(index) | {"linestyle": line, "linewidth": 0.6, "elinewidth": 0.9}
         axes.errorbar(self.places, value, errors, **look)
 
     def reference(self, axes: Axes, index: int, value: Any, kind: str) -> None:
         if not np.isfinite(value).any():
             return
-        look = _LINES[kind] | ({"color": style.COLOURS[index % 8]} if len(self.cuts) > 1 else {})
+        look: Any = _LINES[kind] | (
+            {"color": style.COLOURS[index % 8]} if len(self.cuts) > 1 else {}
+        )
         if self.x == "rule" or np.isfinite(value).sum() == 1:
             look |= {"linestyle": "none", "marker": "_", "markersize": 14}
         axes.plot(self.places, value, zorder=3, **look)
@@ -56,7 +58,7 @@ class _Curves:
             for index, (label, _) in enumerate(self.cuts)
         ]
         for kind in self._references:
-            neutral = {"color": style.GREY} if len(self.cuts) > 1 else {}
+            neutral: Any = {"color": style.GREY} if len(self.cuts) > 1 else {}
             handles.append(Line2D([], [], label=kind, **_LINES[kind] | neutral))
         columns = 4 if max(len(label) for label, _ in self.cuts) < 20 else 2
         figure.legend(handles=[*handles, *extra], loc="outside lower center", ncols=columns)
@@ -125,7 +127,9 @@ def _finish_difference_panel(axes: Axes) -> None:
     axes.axhline(0, **_LINES["model"])
     axes.set_ylabel("above the model (%)")
     if max(map(abs, axes.get_ylim())) > 20:
-        axes.set_yscale("symlog", linthresh=1)
+        axes.set_yscale("asinh", linear_width=1)
+        axes.yaxis.set_major_locator(FixedLocator([-100, -10, -1, 0, 1, 10, 100, 1000, 10_000]))
+        axes.minorticks_off()
         axes.yaxis.set_major_formatter(lambda value, _: f"{value:g}".replace("-", "−"))
         axes.autoscale_view()
 

@@ -56,8 +56,8 @@ def quality_map(dataset: xr.Dataset, x: str | None) -> Figure:
     longest = sorted(dims, key=lambda dim: (dim != x, -dataset.sizes[dim]))[:2]
     maps = _Maps(dataset, *(longest if x else sorted(longest, key=dims.index)))
     least, most = dataset["quality"].min().item(), dataset["quality"].max().item()
-    levels = MaxNLocator(10, steps=[1, 2, 5, 10]).tick_values(min(least, 0.99), max(most, 0.01))
-    levels = np.unique(np.clip(np.round([*levels, levels[-1] + 1e-3 * (least == most)], 9), 0, 1))
+    ticks = MaxNLocator(10, steps=[1, 2, 5, 10]).tick_values(min(least, 0.99), max(most, 0.01))
+    levels = np.unique(np.clip(np.round([*ticks, ticks[-1] + 1e-3 * (least == most)], 9), 0, 1))
     has_exact = False
     for axes, (label, cut) in zip(maps.axes, maps.cuts, strict=True):
         places = maps.prepare(axes, label, cut)

@@ -19,7 +19,8 @@ from tmr.files import replacing
 from tmr.report.captions import setting, symbol
 from tmr.report.frames import dimensions, evenly, sweep_of
 
-Arguments, Result = ParamSpec("Arguments"), TypeVar("Result")
+Arguments = ParamSpec("Arguments")
+Result = TypeVar("Result")
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
 BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY, BLACK, GREY = COLOURS = (

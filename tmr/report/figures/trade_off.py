@@ -61,6 +61,6 @@ def _draw(axes: Axes, rows: pd.DataFrame, varying: list[str], look: dict[str, An
     if len(varying) == 1:
         for end in (0, -1):
             text = setting(varying[0], rows[varying[0]].iloc[end])
-            place = {"xytext": (0, 5 if end == 0 else -10), "textcoords": "offset points"}
+            place: Any = {"xytext": (0, 5 if end == 0 else -10), "textcoords": "offset points"}
             axes.annotate(text, (time[end], quality[end]), fontsize=7, ha="right", **place)
     return axes.errorbar(time, quality, errors, Z_95 * rows["mean_time_se"], linewidth=0.8, **look)

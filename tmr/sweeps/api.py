@@ -33,8 +33,8 @@ def simulate(*, seed: int = 0, client: "Client | None" = None, **keys: Any) -> x
     >>> result = simulate(eta=[0.1, 0.3], ell=10, n=101, max_steps=900, samples=10_000, seed=1)
     >>> dict(result.sizes)
     {'eta': 2, 'ell': 1, 'n': 1}
-    >>> result.capped_time.sel(eta=0.3).round().item()
-    55.0
+    >>> result.quality.sel(eta=0.3).item()
+    1.0
     """
     sweep = Sweep.parse(keys)
     with named("seed"):

@@ -1,0 +1,152 @@
+"""What several test files share."""
+
+import json
+import os
+import re
+import sqlite3
+import subprocess
+import sys
+import time
+from contextlib import closing, contextmanager, suppress
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+import psutil
+import pytest
+import xarray as xr
+from scipy import stats
+
+import tmr
+
+ROOT = Path(__file__).parents[1]
+DATA = ROOT / "tests" / "data"
+SMALL = {"eta": [0.1, 0.3], "ell": [3, 10], "n": 31, "max_steps": 300, "samples": 3000}
+# Some seconds of work, in many tasks.
+LONG = {
+    "initial": "binomial",
+    "eta": [0.55, 0.6],
+    "n": 301,
+    "max_steps": 30_000,
+    "samples": 50_000,
+    "exact": False,
+}
+# Tests are seeded, so this only has to keep honest chance from failing one when a seed changes.
+LEVEL = 1e-4
+
+
+def need(is_there, what):
+    """Skip on a developer's machine. CI must have everything."""
+    if not is_there:
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(f"needs {what}")
+
+
+def fit(total, counts, probabilities):
+    """The p-value of a chi-square test. What the lists leave of the total is one more class."""
+    observed = np.append(counts, total - np.sum(counts))
+    expected = total * np.append(probabilities, max(0, 1 - np.sum(probabilities)))
+    if (observed[expected < 1e-7] > 0).any():
+        return 0.0
+    rare = expected < 10
+    observed, expected = (np.append(v[~rare], v[rare].sum()) for v in (observed, expected))
+    if expected[-1] < 10:
+        observed, expected = (np.append(v[:-2], v[-2:].sum()) for v in (observed, expected))
+    if len(expected) == 1:
+        return 1.0
+    return stats.chi2.sf(((observed - expected) ** 2 / expected).sum(), len(expected) - 1)
+
+
+def same_distribution(first, second):
+    """The p-value of a two-sample test on outcomes, with `WRONG` and `UNDECIDED` as classes."""
+    both = np.concatenate([first, second])
+    cuts = np.quantile(both, np.linspace(0, 1, 21), method="lower")
+    edges = np.unique([-2, -1, 0, *cuts, both.max() + 1])
+    table = np.array([np.histogram(outcomes, edges - 0.5)[0] for outcomes in (first, second)])
+    return stats.chi2_contingency(table[:, table.any(axis=0)]).pvalue
+
+
+def write_config(folder, name="my.yaml", **config):
+    path = Path(folder) / name
+    path.write_text(json.dumps(config))
+    return path
+
+
+def tmr_command(*arguments, prefix=()):
+    return [*prefix, sys.executable, "-m", "tmr", *map(str, arguments)]
+
+
+def call(command, folder, *, ok=True, **options):
+    """Run a command, and return all that it printed."""
+    done = subprocess.run(
+        command,
+        cwd=folder,
+        text=True,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
+        timeout=400,
+        **options,
+    )
+    assert (done.returncode == 0) == ok, done.stdout
+    assert "Traceback" not in done.stdout, done.stdout
+    return done.stdout
+
+
+def run(folder, *options, ok=True, prefix=(), **config):
+    path = write_config(folder, **config)
+    return call(tmr_command("run", path.name, *options, prefix=prefix), folder, ok=ok)
+
+
+@contextmanager
+def started(command, folder, log="output.log", **options):
+    """A process in a group of its own, which is killed whole at the end."""
+    with (Path(folder) / log).open("w") as output:
+        process = subprocess.Popen(
+            command, cwd=folder, stdout=output, stderr=output, start_new_session=True, **options
+        )
+    try:
+        yield process
+    finally:
+        with suppress(ProcessLookupError):
+            os.killpg(process.pid, 9)
+        process.wait()
+
+
+def wait_until(condition, seconds=180):
+    deadline = time.monotonic() + seconds
+    while not (value := condition()):
+        assert time.monotonic() < deadline, "timed out"
+        time.sleep(0.05)
+    return value
+
+
+def processes_in(folder):
+    found = []
+    for process in psutil.process_iter():
+        with suppress(psutil.Error):
+            if process.cwd() == str(folder) and process.pid != os.getpid():
+                found.append(process)
+    return found
+
+
+def stored_runs(folder):
+    """The runs in a ledger that another process may be writing."""
+    ledger = Path(folder) / "results" / "ledger.sqlite"
+    if not ledger.exists():
+        return 0
+    with closing(sqlite3.connect(ledger, timeout=60)) as connection:
+        return int(connection.execute("SELECT total(size) FROM batches").fetchone()[0])
+
+
+def computed_runs(output):
+    return int(re.search(r"computed +([\d,]+) runs", output)[1].replace(",", ""))
+
+
+def assert_stored(folder, name, sweep, seed=0):
+    """The store holds exactly what one clean run in this process gives."""
+    stored = xr.open_zarr(Path(folder) / "results" / f"{name}.zarr").load()
+    xr.testing.assert_identical(stored, simulated(json.dumps(sweep), seed))
+
+
+@cache
+def simulated(sweep, seed):
+    return tmr.simulate(**json.loads(sweep), seed=seed)

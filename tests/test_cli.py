@@ -1,0 +1,87 @@
+import io
+import shlex
+
+import pandas as pd
+import pytest
+from click.testing import CliRunner
+
+import tmr
+from tests.helpers import ROOT
+from tmr.automaton.catalogue import named_rules
+from tmr.cli import main
+
+POINT = "--eta 0.3 --ell 10 --n 101 --max-steps 900 --samples 10000"
+
+
+@pytest.fixture(autouse=True)
+def _in_an_empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def invoke(line, ok=True):
+    result = CliRunner().invoke(main, shlex.split(line), catch_exceptions=False)
+    assert (result.exit_code == 0) == ok, result.output
+    return result.output
+
+
+@pytest.mark.parametrize("command", ["", *main.commands])
+def test_each_help_has_an_example(command):
+    assert f"tmr {command}".strip() in invoke(f"{command} --help").split("Example")[1]
+
+
+def test_simulate_prints_the_apis_numbers():
+    rows = pd.read_csv(io.StringIO(invoke(f"simulate {POINT} --seed 2 --csv")))
+    expected = tmr.simulate(eta=0.3, ell=10, n=101, max_steps=900, samples=10_000, seed=2)
+    assert rows.capped_time.tolist() == [expected.capped_time.item()]
+    assert "55.271" in invoke(f"simulate {POINT}")
+
+
+def test_simulate_takes_lists_forms_and_any_parameter():
+    rule = "--rule '{table: [0, 0, 0, 1, 1-a, 1, b_2, 1]}' --a '[0.1, 0.2]' --b-2=0.1"
+    lines = invoke(
+        f"simulate {rule} --initial Binomial --n 9 --max-steps 50 --samples 1e3"
+    ).splitlines()
+    assert [line.split()[:2] for line in lines] == [["a", "b_2"], ["0.1", "0.1"], ["0.2", "0.1"]]
+
+
+def test_show_draws_the_trajectory():
+    assert invoke("show --start 0011100 --eta 0 --steps 1") == "··███··\n··██·█·\n"
+    assert len(invoke("show --rule fuks --p 0.2 --initial binomial --steps 9").splitlines()) == 10
+
+
+@pytest.mark.parametrize(("name", "mark"), [("a b.png", b"\x89PNG"), ("a.PDF", b"%PDF")])
+def test_show_writes_a_file(tmp_path, name, mark):
+    invoke(f"show -o '{name}'")
+    assert (tmp_path / name).read_bytes().startswith(mark)
+
+
+def test_rules_config_and_plan(tmp_path):
+    listing = invoke("rules")
+    assert all(name in listing and rule.source in listing for name, rule in named_rules().items())
+    assert invoke("config") == (ROOT / "config/config.yaml").read_text()
+    assert "time_by_eta 50 0 5,000,000" in " ".join(invoke("plan").split())
+    assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        (f"simulate {POINT} --n 100", "n: 100 is even"),
+        (f"simulate {POINT} --eta 0,3", "eta: '0,3' has a comma"),
+        (f"simulate {POINT} --sample 5", "did you mean 'samples'"),
+        (f"simulate {POINT} stray", "expected --NAME VALUE"),
+        (f"simulate {POINT} --client x", "client"),
+        ("simulate --eta 0.3", "samples: this key is required"),
+        ("show --rule gkl --eta 0.3", "the parameters of gkl are: none"),
+        ("show --start 0101 --n 5", "either --start"),
+        ("show --ell 99", "ell: 99 is past the limit"),
+        ("show -o a.gif", "must end in .png or .pdf"),
+        ("run missing.yaml", "missing.yaml: cannot be read"),
+        ("run --cores 0", "--cores: must be at least 1"),
+        ("run -- --config sweeps.a.samples=5", "--config takes KEY=VALUE"),
+        ("run -- --config samples=5", "with --config: samples: unknown key"),
+        ("run -- --directory elsewhere", "sets --snakefile, --configfile and --directory itself"),
+    ],
+)
+def test_bad_arguments_get_a_message(line, message):
+    assert message in invoke(line, ok=False)

@@ -1,0 +1,44 @@
+"""The package as a user gets it: outside the checkout, with its `bin` not on PATH."""
+
+import os
+import shutil
+import subprocess
+import sys
+
+import pytest
+
+from tests.helpers import ROOT, SMALL, assert_stored, call, need, write_config
+
+pytestmark = pytest.mark.processes
+UV = shutil.which("uv", path=f"{ROOT / '.uv/bin'}{os.pathsep}{os.environ['PATH']}")
+
+
+def files_of(folder):
+    return {path: path.stat().st_mtime_ns for path in folder.rglob("*")}
+
+
+@pytest.mark.parametrize("source", ["wheel", "git"])
+def test_an_installed_tmr_runs_in_an_empty_folder(tmp_path, source):
+    need(UV and (ROOT / ".git").exists(), "uv and a git checkout")
+    venv, study = tmp_path / "an env", tmp_path / "study"
+    call([UV, "venv", "--python", sys.executable, venv], tmp_path)
+    package = f"git+{ROOT.as_uri()}"
+    if source == "wheel":
+        call([UV, "build", "--python", sys.executable, "--out-dir", tmp_path, ROOT], tmp_path)
+        (package,) = tmp_path.glob("*.whl")
+    pins = ["--constraints", ROOT / "requirements.txt", "--compile-bytecode"]
+    call([UV, "pip", "install", "--python", venv / "bin/python", *pins, package], tmp_path)
+
+    (installed,) = venv.glob("lib/*/site-packages/tmr")
+    assert (installed / "py.typed").exists()
+    subprocess.run(["chmod", "-R", "a-w", installed], check=True)
+    before = files_of(installed)  # root ignores permissions, so look for writes as well
+    study.mkdir()
+    bare = {"env": {"PATH": "/usr/bin:/bin", "HOME": os.environ["HOME"]}}
+    try:
+        assert "claims" in call([venv / "bin/tmr", "run", "--", "--dry-run"], study, **bare)
+        call([venv / "bin/tmr", "run", write_config(study, sweeps={"a": SMALL})], study, **bare)
+        assert files_of(installed) == before
+    finally:
+        subprocess.run(["chmod", "-R", "u+w", installed], check=True)
+    assert_stored(study, "a", SMALL)

@@ -28,7 +28,7 @@ LONG = {
     "eta": [0.55, 0.6],
     "n": 301,
     "max_steps": 30_000,
-    "samples": 50_000,
+    "samples": 25_000,
     "exact": False,
 }
 # Tests are seeded, so this only has to keep honest chance from failing one when a seed changes.

@@ -16,7 +16,6 @@ import tmr
 from tests.helpers import LONG, ROOT, SMALL, assert_stored, run, simulated, started, wait_until
 from tmr.config.cluster import BATCH_SYSTEMS, Cluster
 from tmr.errors import RunError
-from tmr.sweeps.cluster import open_cluster
 from tmr.sweeps.jobqueue import submitted_cluster
 
 pytestmark = pytest.mark.processes
@@ -138,13 +137,14 @@ def test_a_client_without_the_certificate_cannot_connect(tmp_path):
         with Client(jobs.cluster) as owner:
             assert owner.nthreads() == {}
         # This one trusts the scheduler, so only the scheduler can be the one to refuse.
-        trusting = Security(tls_ca_file=str(tmp_path / "tls/ca-file"))
-        for security in (trusting, Security.temporary()):
+        own = Security.temporary()
+        keys = {"tls_client_cert": own.tls_client_cert, "tls_client_key": own.tls_client_key}
+        for security in (Security(tls_ca_file=str(tmp_path / "tls/ca-file"), **keys), own):
             with pytest.raises(OSError, match="(?i)timed out|tls|ssl"):
                 Client(address, security=security, timeout=1)
 
 
 def test_unknown_options_are_named(tmp_path):
-    with pytest.raises(RunError, match=r"cluster\.options: .*'wall_time'"):  # noqa: SIM117
-        with open_cluster(settings("slurm", wall_time="1:00"), 1, tmp_path):
-            pass
+    cluster = settings("slurm", wall_time="1:00").model_dump(exclude_none=True)
+    output = run(tmp_path, ok=False, sweeps={"a": SMALL}, cluster=cluster)
+    assert "cluster.options: Got unexpected keyword argument 'wall_time'" in output

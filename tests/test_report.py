@@ -5,7 +5,6 @@ import shutil
 import numpy as np
 import pandas as pd
 import pytest
-import xarray as xr
 
 import tmr
 from tests.helpers import ROOT, SMALL, call, need
@@ -26,7 +25,7 @@ NASTY = r"a_b & 100% $x$ #1 {y} \input{z} ~^ | <b> *c*"
 def test_tables_set_the_three_answers_side_by_side(tmp_path):
     dataset = tmr.simulate(**SMALL | {"ell": [10, 40]})
     write_tables(dataset, *(tmp_path / f"a.{suffix}" for suffix in ("csv", "md", "tex")))
-    rows = pd.read_csv(tmp_path / "a.csv", float_precision="round_trip")
+    rows = pd.read_csv(tmp_path / "a.csv")
     row, point = rows.iloc[2], dataset.sel(eta=0.3, ell=10, n=31)
     assert len(rows) == 4 and all(row[name] == point[name] for name in point)
     assert row.model_error == pytest.approx(row.model_time / row.capped_time - 1)
@@ -133,7 +132,7 @@ def claims():
     sweeps = load_study([ROOT / "config/config.yaml"]).sweeps
     names = ["block_quality_by_eta", "quality_by_eta", "time_by_eta"]
     datasets = {name: tmr.simulate(**sweeps[name].resolved() | {"samples": 1000}) for name in names}
-    datasets["time_by_ell"] = xr.Dataset.copy(datasets["time_by_eta"])  # not the paper's
+    datasets["time_by_ell"] = datasets["quality_by_eta"]  # the paper's name, but not its sweep
     return check_claims(datasets)
 
 

@@ -54,7 +54,7 @@ def test_work_starts_with_one_job_and_goes_on_when_it_ends(tmp_path):
     folder = tmp_path / "my study é"
     folder.mkdir()
     # The node has room for one of these at a time.
-    config = write_config(folder, sweeps={"a": LONG}, cluster=cluster(jobs=2, memory="10GB"))
+    config = write_config(folder, sweeps={"a": LONG}, cluster=cluster(jobs=2, cores=3, processes=1))
     with started(tmr_command("run", config, prefix=PREFIX), folder) as process:
         wait_until(lambda: stored_runs(folder))
         assert len(queue("--states=PENDING")) == 1
@@ -68,7 +68,9 @@ def test_work_starts_with_one_job_and_goes_on_when_it_ends(tmp_path):
 
 def test_ctrl_c_cancels_running_and_waiting_jobs(tmp_path):
     sweep = LONG | {"samples": 10**7}
-    config = write_config(tmp_path, sweeps={"a": sweep}, cluster=cluster(jobs=2, memory="10GB"))
+    config = write_config(
+        tmp_path, sweeps={"a": sweep}, cluster=cluster(jobs=2, cores=3, processes=1)
+    )
     with started(tmr_command("run", config, prefix=PREFIX), tmp_path) as process:
         wait_until(lambda: stored_runs(tmp_path))
         os.killpg(process.pid, signal.SIGINT)

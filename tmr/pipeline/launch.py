@@ -1,6 +1,7 @@
 """`tmr run`: check the config, take the lock, call Snakemake, and sum the run up."""
 
 import json
+import time
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -8,7 +9,7 @@ from snakemake import cli as snakemake
 
 from tmr.errors import InputError, RunError
 from tmr.files import exclusive
-from tmr.pipeline.layout import PROFILES, snakefile
+from tmr.pipeline.layout import PROFILES, Results, snakefile
 from tmr.pipeline.settings import load_study
 from tmr.pipeline.targets import Targets
 from tmr.sweeps.ledger import open_ledger
@@ -44,14 +45,14 @@ def launch(config: Path | None, cores: str | None, options: Sequence[str]) -> st
         arguments += ["--rerun-incomplete", "--snakefile", snakefile()]
         if cores or not (asked.profile or asked.workflow_profile):
             arguments += ["--cores", cores or "all"]
+        began = time.time()
         try:
             snakemake.main([*arguments, *options])
         except SystemExit as end:
             if isinstance(end.code, str):
                 raise
             if end.code:
-                logs = results.log("*").parent
-                raise RunError(f"the run did not finish. The jobs' logs are in {logs}.") from None
+                raise RunError(_failure(results, began)) from None
         is_whole = all(path.exists() for path in [*pending, *targets.all_stores(), results.report])
         return _summary(targets, pending) if is_whole and not asked.dryrun else ""
 
@@ -68,6 +69,14 @@ def _with_shipped_profiles(options: Sequence[str]) -> list[str]:
         ):
             changed[index + 1] = str(PROFILES / name)
     return changed
+
+
+def _failure(results: Results, began: float) -> str:
+    """Repeat the cause, which Snakemake's own report has pushed up the screen."""
+    folder = results.log("*").parent
+    logs = [log for log in folder.glob("*.log") if log.stat().st_mtime >= began]
+    causes = {log.read_text(errors="replace").partition("Error: ")[2].strip() for log in logs}
+    return "\n".join(sorted(causes - {""})) or f"the run did not finish. Its logs are in {folder}."
 
 
 def _summary(targets: Targets, stamps: list[Path]) -> str:

@@ -1,9 +1,11 @@
 """The simulation's progress: a bar on a terminal, and plain lines in a log."""
 
 import logging
+import math
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from time import monotonic
 
 from rich.console import Console
@@ -27,16 +29,20 @@ def progress(forecast: Callable[[Effort], float]) -> Iterator[Callable[[Effort],
         transient=True,
     )
     task = bar.add_task("starting", total=1)
-    began = logged_at = monotonic()
+    first, began, logged_at = Effort(), 0.0, -math.inf
 
     def show(effort: Effort) -> None:
-        nonlocal logged_at
-        if not effort.runs:
+        nonlocal first, began, logged_at
+        if not first.runs:  # the rate leaves out queueing and compiling
+            first, began = replace(effort), monotonic()
+        elapsed, done = monotonic() - began, effort.estimated_seconds
+        if elapsed < 1 or done == first.estimated_seconds:
             return
-        share, elapsed = min(1, effort.estimated_seconds / forecast(effort)), monotonic() - began
-        text = f"{effort.runs / elapsed:,.0f} runs/s, {duration(elapsed / share - elapsed)} left"
+        total = max(done, forecast(effort))
+        share, left = done / total, elapsed * (total - done) / (done - first.estimated_seconds)
+        text = f"{(effort.runs - first.runs) / elapsed:,.0f} runs/s, {duration(left)} left"
         bar.update(task, completed=share, description=text)
-        if logged_at == began or monotonic() - logged_at > _LINE_SECONDS:
+        if monotonic() - logged_at > _LINE_SECONDS:
             logged_at = monotonic()
             line = f"Simulating: {share:.0%}, {effort.runs:,} runs, {text}"
             logging.getLogger("tmr").info(line, extra={"is_progress": True})

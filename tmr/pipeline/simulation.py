@@ -43,7 +43,8 @@ def simulate_study(study: Study, stamps: Mapping[str, str], results: Results, co
     seconds = monotonic() - began
     log.info(
         f"Computed {effort.runs:,} runs in {effort.batches:,} batches, "
-        f"and {effort.solves:,} exact solutions, in {duration(seconds)}"
+        f"and {effort.solves:,} exact solutions, in {duration(seconds)} "
+        f"({effort.runs / seconds:,.0f} runs/s)"
     )
     record = json.dumps({**asdict(effort), "seconds": seconds})
     for name, fingerprint in stamps.items():

@@ -48,7 +48,18 @@ class Targets:
                     study = check_study(config) if config else load_study([])
             targets = cls(study)
             targets.drop_stale_stamps()
+            targets.write_specs()
             return targets
+
+    def write_specs(self) -> None:
+        """Now, because Snakemake lists a folder only once."""
+        for sweep in self.study.sweeps:
+            self.store_spec(sweep)
+        for figure in self.figures:
+            self.figure_spec(figure)
+        self.simulation_spec()
+        self.claims_spec()
+        self.report_spec()
 
     def drop_stale_stamps(self) -> None:
         for name, sampled in self._sampled.items():
@@ -130,8 +141,7 @@ class Targets:
     def _spec(self, content: Mapping[str, Any]) -> Path:
         path = self.results.state / "specs" / f"{_fingerprint(content)}.json"
         if not path.exists():
-            with _no_traceback():
-                write_text(path, json.dumps(content, ensure_ascii=False))
+            write_text(path, json.dumps(content, ensure_ascii=False))
         return path
 
 

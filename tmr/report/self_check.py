@@ -54,7 +54,9 @@ def _quality_scores(points: pd.DataFrame) -> tuple[Any, Any]:
 def _time_scores(points: pd.DataFrame) -> tuple[Any, Any]:
     usable = points[(points["correct"] >= _LEAST_CORRECT_RUNS) & (points["mean_time_se"] > 0)]
     scores = ((usable["mean_time"] - usable["exact_mean_time"]) / usable["mean_time_se"]).to_numpy()
-    return scores, 2 * stats.norm.sf(np.abs(scores))
+    # T is very skewed near η = ½, and a sample that lacks its long runs also understates its own
+    # error. So the farthest scores are not normal, and are judged on heavier tails.
+    return scores, 2 * stats.t.sf(np.abs(scores), df=30)
 
 
 def _row(statistic: str, scores: Any, tails: Any) -> list[Any]:

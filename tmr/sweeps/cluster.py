@@ -1,9 +1,11 @@
 """Start, or connect to, the cluster that a config names."""
 
 import logging
+import signal
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from importlib.util import find_spec
+from multiprocessing import resource_tracker
 from pathlib import Path
 from time import monotonic
 from typing import Any
@@ -39,7 +41,8 @@ def open_cluster(settings: Cluster, cores: int, folder: Path) -> Iterator[DaskRu
             client = stack.enter_context(_connect(settings))
             tend = _report_idleness(client)
         else:
-            cluster = stack.enter_context(_local_cluster(settings, cores, web))
+            with _ctrl_c_held_back():
+                cluster = stack.enter_context(_local_cluster(settings, cores, web))
             client = stack.enter_context(Client(cluster, set_as_default=False))
             tend = _report_idleness(client)
         assert client.scheduler is not None
@@ -51,6 +54,17 @@ def open_cluster(settings: Cluster, cores: int, folder: Path) -> Iterator[DaskRu
 
 def _services(client: Client, settings: Cluster) -> dict[str, int]:
     return client.scheduler_info().get("services", {}) if settings.kind == "scheduler" else {}
+
+
+@contextmanager
+def _ctrl_c_held_back() -> Iterator[None]:
+    """Workers inherit this, so Ctrl-C reaches only this process, which stops them in order."""
+    resource_tracker.ensure_running()  # its start would lift the mask
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
 def _local_cluster(settings: Cluster, cores: int, web: dict[str, Any]) -> LocalCluster:

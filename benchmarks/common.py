@@ -1,0 +1,32 @@
+"""What the benchmarks share."""
+
+import os
+import platform
+import re
+import time
+from collections.abc import Callable, Iterable
+from pathlib import Path
+
+from tmr.kernels.jit import target
+from tmr.report.tables import Table, to_markdown
+
+
+def print_machine() -> None:
+    info = Path("/proc/cpuinfo")
+    named = re.search(r"model name\s*: (.*)", info.read_text()) if info.exists() else None
+    _, cpu, features = target()
+    vectors = next((name for name in ("avx512f", "avx2") if f"+{name}" in features), "no AVX")
+    print(
+        f"{named[1] if named else platform.machine()}, {os.cpu_count()} cores; "
+        f"compiled for {cpu} with {vectors}; Python {platform.python_version()}\n"
+    )
+
+
+def print_table(title: str, header: list[str], rows: Iterable[Iterable[object]]) -> None:
+    print(to_markdown(Table(header, [list(map(str, row)) for row in rows]), title), flush=True)
+
+
+def timed(action: Callable[[], object]) -> float:
+    began = time.perf_counter()
+    action()
+    return time.perf_counter() - began

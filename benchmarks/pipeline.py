@@ -1,0 +1,174 @@
+"""Whole runs of `tmr run`, each in a new folder."""
+
+import argparse
+import json
+import os
+import resource
+import subprocess
+import sys
+import tempfile
+import time
+from contextlib import nullcontext
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+import tmr
+from benchmarks.common import print_machine, print_table, timed
+from tmr.config.cluster import Cluster
+from tmr.config.sweep import Sweep
+from tmr.pipeline.layout import Results
+from tmr.sweeps.cluster import open_cluster
+from tmr.sweeps.dataset import sweep_dataset
+from tmr.sweeps.engine import fill
+from tmr.sweeps.ledger import open_ledger, temporary_ledger
+from tmr.sweeps.tasks import InProcess
+
+GRID = {"initial": "density", "eta": {"start": 0, "stop": 1, "step": 0.02}, "ell": "all"}
+CONTOURS = GRID | {"n": 51, "max_steps": 400, "exact": False}
+
+
+def run(config: dict[str, Any] | None, cores: int, **environment: str) -> dict[str, Any]:
+    """The simulation's own record, with the whole run's time, files and jobs."""
+    with tempfile.TemporaryDirectory() as folder:
+        command = [sys.executable, "-m", "tmr", "run", "--cores", str(cores)]
+        if config:
+            Path(folder, "config.json").write_text(json.dumps(config))
+            command.append("config.json")
+        options: Any = {"cwd": folder, "env": os.environ | environment, "capture_output": True}
+        wall = timed(lambda: subprocess.run(command, check=True, **options))
+        results = Results(Path(folder, "results"))
+        jobs = {
+            path.stem: pd.read_csv(path, sep="\t")["s"].item()
+            for path in results.benchmark("*").parent.iterdir()
+        }
+        return json.loads(next(results.state.glob("sampled/*/*")).read_text()) | {
+            "wall": wall,
+            "jobs": jobs,
+            "files": sum(path.is_file() for path in Path(folder).rglob("*")),
+            # Of the largest process of any run so far.
+            "megabytes": resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss // 1024,
+        }
+
+
+def warm_up() -> None:
+    tmr.simulate(
+        rule=["gkl", "sipper", "traffic-majority"], eta=0.3, ell=3, n=9, max_steps=9, samples=1
+    )
+    tmr.simulate(eta=0.3, initial="binomial", n=9, max_steps=9, samples=1)
+
+
+def workers() -> None:
+    point = {"initial": "binomial", "eta": 0.1, "n": 149, "max_steps": 20_000}
+    rows = []
+    for name, sweep in (
+        ("contour grid", CONTOURS | {"samples": 100_000}),
+        ("one point", point | {"samples": 25 * 10**7}),
+    ):
+        one, two = (run({"sweeps": {"a": sweep}}, cores) for cores in (1, 2))
+        rows.append(
+            [
+                name,
+                f"{one['seconds']:.0f} s",
+                f"{two['seconds']:.0f} s",
+                f"{one['seconds'] / two['seconds']:.2f}",
+                f"{two['kernel_seconds'] / two['seconds'] / 2:.0%}",
+                f"{two['kernel_seconds'] / two['wall'] / 2:.0%}",
+            ]
+        )
+    header = [
+        "sweep",
+        "one worker",
+        "two",
+        "ratio",
+        "kernels in the simulation",
+        "in the whole run",
+    ]
+    print_table("The simulation, with the start of its cluster.", header, rows)
+
+
+def points() -> None:
+    rows = []
+    for digits in (3, 4):
+        eta = {"start": 10**-digits, "stop": 1, "step": 10**-digits}
+        sweep = {"eta": eta, "ell": {"start": 1, "stop": 100}, "n": 101, "max_steps": 100}
+        done = run({"sweeps": {"a": sweep | {"samples": 100}}}, 2)
+        count = f"{done['batches']:,}"
+        rows.append([count, f"{done['wall']:.0f} s", f"{done['megabytes']} MB", done["files"]])
+    print_table("Cheap points.", ["points", "whole run", "largest process", "files"], rows)
+
+
+def precision() -> None:
+
+    rows = []
+    for initial in ("density", "block"):
+        keys = {"initial": initial, "exact": initial == "block", "samples": 10**6}
+        sweep = Sweep.parse(CONTOURS | keys | {"precision": {"quality": 0.002}})
+        with temporary_ledger() as ledger:
+            computed = fill(ledger, [sweep], 1, lambda: nullcontext(InProcess())).runs
+            result = sweep_dataset(ledger, sweep, 1)
+        worst = (result.quality_high - result.quality_low).max().item() / 2
+        fixed = result.samples.size * ((1.959964 / 2 / worst) ** 2 - 1.959964**2)
+        exact = result.exact_quality.where((result.exact_quality - 0.5) ** 2 < 0.49**2)
+        inside = (result.quality_low <= exact) & (exact <= result.quality_high)
+        coverage = (
+            f"{inside.sum() / exact.count():.1%} of {exact.count().item():,}"
+            if exact.count()
+            else "–"
+        )
+        rows.append(
+            [initial, f"±{worst:.5f}", f"{computed:,}", f"{computed / fixed:.0%}", coverage]
+        )
+    header = ["starts", "worst interval", "runs computed", "of a fixed budget", "coverage"]
+    print_table("Coverage counts the points with an exact quality in 0.01..0.99.", header, rows)
+
+
+def overheads() -> None:
+    """This process holds the client, the scheduler and the ledger, so its CPU time is theirs."""
+
+    rows = []
+    for name, sweep in (
+        ("large batches", {"eta": 0.3, "ell": 10, "n": 101, "max_steps": 900, "samples": 10**9}),
+        ("batches of 1,000 runs", CONTOURS | {"samples": 10_000}),
+    ):
+        with (
+            tempfile.TemporaryDirectory() as folder,
+            open_ledger(Path(folder, "ledger.sqlite"), write=True) as ledger,
+            open_cluster(Cluster(), 2, Path(folder)) as runner,
+        ):
+            began = time.process_time()
+            effort = fill(ledger, [Sweep.parse(sweep)], 0, lambda: nullcontext(runner))
+            spent = time.process_time() - began
+        per_task = [spent, effort.ledger_seconds, effort.task_seconds]
+        cells = [f"{1000 * seconds / effort.tasks:.1f} ms" for seconds in per_task]
+        busy = effort.task_seconds / (spent + effort.ledger_seconds)
+        rows.append([name, f"{effort.batches / effort.tasks:.0f}", *cells, f"{busy:.0f}"])
+    header = ["work", "batches a task", "CPU a task", "ledger a task", "task", "workers kept busy"]
+    print_table("Client, scheduler and ledger.", header, rows)
+
+
+def paper() -> None:
+    rows = []
+    with tempfile.TemporaryDirectory() as cache:
+        for name in ("cold", "warm"):
+            done = run(None, 2, NUMBA_CACHE_DIR=cache, MPLCONFIGDIR=cache)
+            stages = [
+                sum(seconds for job, seconds in done["jobs"].items() if job.startswith(stage))
+                for stage in ("store", "figure", ("claims", "page"))
+            ]
+            times = [done["wall"], done["jobs"]["simulate"], done["kernel_seconds"]]
+            times += [done["task_seconds"] - done["kernel_seconds"], *stages]
+            rows.append([name, *(f"{t:.0f}" for t in times), done["megabytes"]])
+    header = ["caches", "whole run", "simulate job", "kernels", "exact, sums", "stores", "figures"]
+    print_table("The paper's run, in seconds.", [*header, "claims, page", "largest MB"], rows)
+
+
+if __name__ == "__main__":
+    parts = {part.__name__: part for part in (paper, workers, points, precision, overheads)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("part", choices=parts)
+    chosen = parts[parser.parse_args().part]
+    print_machine()
+    warm_up()
+    chosen()

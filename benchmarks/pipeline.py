@@ -138,8 +138,11 @@ def overheads() -> None:
             open_cluster(Cluster(), 2, Path(folder)) as runner,
         ):
             began = time.process_time()
+            time.sleep(5)
+            idle = (time.process_time() - began) / 5  # heartbeats and the like, for each second
+            began = time.process_time() - idle * time.monotonic()
             effort = fill(ledger, [Sweep.parse(sweep)], 0, lambda: nullcontext(runner))
-            spent = time.process_time() - began
+            spent = time.process_time() - idle * time.monotonic() - began
         per_task = [spent, effort.ledger_seconds, effort.task_seconds]
         cells = [f"{1000 * seconds / effort.tasks:.1f} ms" for seconds in per_task]
         busy = effort.task_seconds / (spent + effort.ledger_seconds)

@@ -1,4 +1,18 @@
+import pytest
 from hypothesis import settings
+
+from tests.helpers import NASTY_CAPTION, ROOT, run_small
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def paper(tmp_path_factory):
+    """The results of the paper's config with fewer runs. Its users share the group "paper"."""
+    folder = tmp_path_factory.mktemp("paper")
+    output = run_small(
+        folder, ROOT / "config/config.yaml", 2000, quality={"caption": NASTY_CAPTION}
+    )
+    assert "are consistent with sampling error" in output
+    return folder / "results"

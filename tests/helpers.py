@@ -15,6 +15,7 @@ import numpy as np
 import psutil
 import pytest
 import xarray as xr
+import yaml
 from scipy import stats
 
 import tmr
@@ -31,6 +32,7 @@ LONG = {
     "samples": 25_000,
     "exact": False,
 }
+NASTY_CAPTION = "</script><img src=x onerror=\"document.title='x'\"> {{ 7 * 7 }}"
 # Tests are seeded, so this only has to keep honest chance from failing one when a seed changes.
 LEVEL = 1e-4
 
@@ -94,6 +96,15 @@ def call(command, folder, *, ok=True, **options):
 def run(folder, *options, ok=True, prefix=(), **config):
     path = write_config(folder, **config)
     return call(tmr_command("run", path.name, *options, prefix=prefix), folder, ok=ok)
+
+
+def run_small(folder, path, samples, **figure_changes):
+    config = yaml.safe_load(path.read_text())
+    for sweep in config["sweeps"].values():
+        sweep["samples"] = samples
+    for name, change in figure_changes.items():
+        config["figures"][name] |= change
+    return run(folder, **config)
 
 
 @contextmanager

@@ -140,7 +140,7 @@ def test_a_client_without_the_certificate_cannot_connect(tmp_path):
         own = Security.temporary()
         keys = {"tls_client_cert": own.tls_client_cert, "tls_client_key": own.tls_client_key}
         for security in (Security(tls_ca_file=str(tmp_path / "tls/ca-file"), **keys), own):
-            with pytest.raises(OSError, match="(?i)timed out|tls|ssl"):
+            with pytest.raises(OSError, match=r"(?i)timed out|tls|ssl"):
                 Client(address, security=security, timeout=1)
 
 

@@ -6,10 +6,9 @@ import shutil
 import pandas as pd
 import pytest
 import xarray as xr
-import yaml
 from playwright.sync_api import sync_playwright
 
-from tests.helpers import ROOT, need, run
+from tests.helpers import NASTY_CAPTION, ROOT, need, run_small
 from tmr.pipeline.settings import load_study
 
 pytestmark = pytest.mark.processes
@@ -18,24 +17,6 @@ PAPER_FIGURES = [
     *("block_samples", "approx-epsilon", "approx-ell", "approx-n-ell", "approx-n-density"),
     *("time-distribution", "model-validity"),
 ]
-NASTY = "</script><img src=x onerror=\"document.title='x'\"> {{ 7 * 7 }}"
-
-
-def run_small(folder, path, samples, **changes):
-    config = yaml.safe_load(path.read_text())
-    for sweep in config["sweeps"].values():
-        sweep["samples"] = samples
-    for name, change in changes.items():
-        config["figures"][name] |= change
-    return run(folder, **config)
-
-
-@pytest.fixture(scope="module")
-def paper(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("paper")
-    output = run_small(folder, ROOT / "config/config.yaml", 2000, quality={"caption": NASTY})
-    assert "are consistent with sampling error" in output
-    return folder / "results"
 
 
 @pytest.mark.xdist_group("paper")
@@ -81,7 +62,10 @@ def test_the_page_works_offline_and_shows_the_stores_values(paper, page, tmp_pat
     assert list(map(float, shown)) == pytest.approx(list(map(float, expected)), rel=1e-6)
     assert sweep.locator(".hovertext").count() == 1
 
-    assert page.locator("figcaption", has_text=NASTY).count() == 1 and page.title() == "tmr report"
+    assert (
+        page.locator("figcaption", has_text=NASTY_CAPTION).count() == 1
+        and page.title() == "tmr report"
+    )
     assert page.locator(".claims tbody tr").count() >= 20
     assert not errors and [url for url in requests if not url.startswith("data:")] == [
         mailed.as_uri()

@@ -89,7 +89,7 @@ def test_coins_are_independent_and_have_their_bias(p):
     assert fit(len(coins), heads, stats.binom.pmf(range(65), 64, p)) > LEVEL
 
 
-@pytest.mark.parametrize(("n", "ell"), [(9, 1), (9, 3), (9, 4), (9, 7), (9, 8)])
+@pytest.mark.parametrize(("n", "ell"), [(9, 1), (9, 3), (9, 4), (9, 7), (9, 8), (11, 4)])
 def test_all_rings_of_a_density_are_equally_likely(n, ell):
     rings = starts(Point(traffic_majority(0.3), Initial.DENSITY, ell, n, 0), "s", 100_000)
     counts = np.unique(rings @ (1 << np.arange(n)), return_counts=True)[1]
@@ -226,6 +226,18 @@ def test_refilled_lanes_count_long_runs_fully():
     outcomes = np.concatenate([run_outcomes(point, str(batch), 700) for batch in range(2500)])
     assert exact_fit(outcomes, point) > LEVEL
     assert exact_fit(outcomes, point, parse_family("fuks").at({"p": 0.204})) < LEVEL
+
+
+@pytest.mark.parametrize(
+    ("rule", "initial"),
+    [("traffic-majority", "block"), ("traffic-majority", "density"), ("fuks", "block")],
+)
+def test_the_runs_of_a_batch_share_no_randomness(rule, initial):
+    """Shared bits would leave each run's law as it is, and spread the batches' sums."""
+    point = Point(parse_family(rule).at({"eta": 0.4, "p": 0.3}), Initial(initial), 8, 17, 40)
+    batches = np.array([run_outcomes(point, f"spread {i}", 1000) for i in range(2000)])
+    for statistic in (batches >= 0, np.maximum(batches, 0)):
+        assert statistic.sum(axis=1).var() / (1000 * statistic.var()) == pytest.approx(1, abs=0.12)
 
 
 def test_published_tables_reduce_to_small_circuits():

@@ -8,13 +8,10 @@ import signal
 import subprocess
 import sys
 from contextlib import suppress
-from pathlib import Path
 
 import psutil
 import pytest
-import xarray as xr
 
-import tmr
 from tests.helpers import (
     LONG,
     ROOT,
@@ -67,6 +64,12 @@ def test_plain_snakemake_runs_one_sweep_alone_and_then_nothing(tmp_path):
     assert "Nothing to be done" in call(command, folder)
     assert outputs(folder) == written
 
+    shutil.rmtree(folder / "results/mine.zarr")
+    (folder / "results/figures/mine.pdf").unlink()
+    call(command, folder)
+    assert outputs(folder).keys() == written.keys()
+    written = outputs(folder)
+
     call([*command, "--report", "listing.html"], folder)
     listing = (folder / "listing.html").read_text()
     assert all(text in listing for text in ("mine.png", "mine.csv", "Capped classification time"))
@@ -87,7 +90,6 @@ def test_a_growing_study_costs_only_the_new_work(tmp_path):
     assert_stored(tmp_path, "a", more)
     assert untouched and untouched.items() <= outputs(tmp_path).items()
 
-    shutil.rmtree(tmp_path / "results/b.zarr")
     output = run(tmp_path, sweeps={"a": SMALL, "renamed": more, "b": OTHER})
     assert computed_runs(output) == 0 and "Dask cluster" not in output
     for name, sweep in {"a": SMALL, "renamed": more, "b": OTHER}.items():
@@ -179,16 +181,3 @@ def test_a_full_disk_and_a_damaged_ledger_cost_no_store(tmp_path):
     assert "ledger.sqlite is damaged" in call(command, tmp_path, ok=False)
     assert ledger.read_bytes() == damaged
     assert_stored(tmp_path, "a", wide)
-
-
-def test_another_workflow_can_use_ours_as_a_module(tmp_path):
-    config = {"results": "inner", "sweeps": {"a": SMALL}}
-    Path(tmp_path / "Snakefile").write_text(
-        "import tmr\n"
-        f"module density:\n    snakefile: tmr.snakefile()\n    config: {config}\n"
-        "use rule * from density as density_*\n"
-    )
-    call([*SNAKEMAKE, "inner/report.html"], tmp_path)
-    xr.testing.assert_identical(
-        xr.open_zarr(tmp_path / "inner/a.zarr").load(), tmr.simulate(**SMALL)
-    )

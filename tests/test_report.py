@@ -93,7 +93,7 @@ ODD_SWEEPS = {
 def test_every_kind_that_a_config_allows_can_be_drawn(keys, tmp_path):
     keys = {"n": 11, "max_steps": 50, "samples": 50} | keys
     sweep, dataset = Sweep.parse(keys), tmr.simulate(**keys)
-    figures = {fitting_figure("a", sweep).kind, "quality", "time", "trade-off"}
+    figures = {fitting_figure("a", sweep).kind, "quality", "time", "mean-time", "trade-off"}
     figures |= {"distribution"} if sweep.histogram else set()
     figures |= (
         {"map", "model-error"}

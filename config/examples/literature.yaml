@@ -9,12 +9,6 @@ sweeps:
     n: [149, 599, 999]
     max_steps: {per_cell: 2}
     samples: 100000
-  davis:  # published with 600 steps
-    rule: davis
-    initial: binomial
-    n: 149
-    max_steps: 600
-    samples: 100000
   perfect:
     rule: [two-stage, capcarrere, sipper]
     initial: binomial

@@ -18,5 +18,5 @@ sweeps:
 figures:
   quality-binomial: {kind: quality, sweep: binomial, x: n}
   quality-uniform-density: {kind: quality, sweep: uniform_density, x: n}
-  time-binomial: {kind: time, sweep: binomial, x: n}
-  quality-against-time: {kind: trade-off, sweep: binomial}
+  time-binomial: {kind: mean-time, sweep: binomial, x: n}
+  time-uniform-density: {kind: mean-time, sweep: uniform_density, x: n}

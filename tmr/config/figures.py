@@ -11,13 +11,13 @@ from tmr.config.base import NUMBER_SCHEMA, Model, Seed, checked_by, one_of, whol
 from tmr.config.sweep import Sweep
 from tmr.errors import InputError, quote, suggest
 
-SWEEP_KINDS = ("quality", "time", "map", "distribution", "model-error", "trade-off")
+SWEEP_KINDS = ("quality", "time", "mean-time", "map", "distribution", "model-error", "trade-off")
 DIAGRAM_KINDS = ("phases", "evolutions")
 
 
 class SweepFigure(Model):
     kind: Annotated[str, *one_of(SWEEP_KINDS + DIAGRAM_KINDS)]
-    """`quality`, `time`, `map`, `distribution`, `model-error` or `trade-off`."""
+    """`quality`, `time`, `mean-time`, `map`, `distribution`, `model-error` or `trade-off`."""
     sweep: str | list[str]
     """The name of the sweep to draw. `trade-off` also takes a list of names."""
     x: str | None = None

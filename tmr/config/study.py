@@ -1,5 +1,6 @@
 """A whole config: the sweeps of a study, where they run, and what is drawn from them."""
 
+import os
 import re
 from typing import Annotated, Any, Self
 
@@ -30,7 +31,7 @@ def _file_name(name: str) -> str:
 def _folder(path: str) -> str:
     if not path.strip() or not path.isprintable() or re.search(r"[{}]", path):
         raise InputError(f"{quote(path)} cannot be used: Snakemake needs a path without braces")
-    return path
+    return os.path.expanduser(path)  # noqa: PTH111 (pathlib raises for an unknown user)
 
 
 Name = Annotated[str, AfterValidator(_file_name)]

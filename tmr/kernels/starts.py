@@ -3,7 +3,7 @@
 from tmr.automaton.initial import Initial
 from tmr.kernels.jit import inlined
 from tmr.kernels.randomness import random_below, random_word
-from tmr.kernels.words import Pointer, deposit, low_bits, popcount
+from tmr.kernels.words import Pointer, deposit, low_bits, lowest_bit, popcount
 
 BLOCK, DENSITY, UNIFORM_BLOCK, UNIFORM_DENSITY, BINOMIAL = range(5)
 KINDS = {
@@ -36,11 +36,15 @@ def _fill_with_block(ring: Pointer, n: int, ell: int) -> None:
 
 
 @inlined
-def _fill_with_coins(stream: Pointer, ring: Pointer, n: int) -> int:
+def _fill_with_coins(stream: Pointer, ring: Pointer, n: int, eighths: int) -> int:
+    """Each cell is 1 with probability `eighths`/8: a fair word halves the way to 0 or to 1."""
     ones = 0
     for word in range(n // 64 + 1):
-        cells = random_word(stream) & (-1 if word < n >> 6 else low_bits(n & 63))
-        ring[word] = cells
+        cells = 0
+        for digit in range(lowest_bit(eighths | 8), 3):
+            fair = random_word(stream)
+            cells = cells | fair if eighths >> digit & 1 else cells & fair
+        ring[word] = cells = cells & (-1 if word < n >> 6 else low_bits(n & 63))
         ones += popcount(cells)
     return ones
 
@@ -65,23 +69,21 @@ def _clear_random_ones(stream: Pointer, ring: Pointer, n: int, surplus: int) -> 
 def draw_ring(stream: Pointer, ring: Pointer, kind: int, ell: int, n: int) -> int:
     """Draw a starting ring, and return its number of ones.
 
-    For ℓ ones at random places, it starts from fair coins or a uniform ring, whichever is
-    nearer, and changes random cells of the state in surplus. No stage prefers one place to
-    another, so all rings with ℓ ones are equally likely.
+    For ℓ ones at random places, it tosses coins that give about as many cells of the minority,
+    and then changes random cells of the state in surplus. No stage prefers one place to another,
+    so all rings with ℓ ones are equally likely.
     """
     if kind == BINOMIAL:
-        return _fill_with_coins(stream, ring, n)
+        return _fill_with_coins(stream, ring, n, 4)
     ell = draw_ell(stream, kind, ell, n)
     if kind in (BLOCK, UNIFORM_BLOCK):
         _fill_with_block(ring, n, ell)
         return ell
-    if 4 * min(ell, n - ell) < n:
-        ones = n if 2 * ell > n else 0
-        _fill_with_block(ring, n, ones)
-    else:
-        ones = _fill_with_coins(stream, ring, n)
-    inverted = -1 if ones < ell else 0
+    minority = min(ell, n - ell)
+    # Rather too few than too many: a cell of the majority is quicker to find.
+    tossed = _fill_with_coins(stream, ring, n, (8 * minority + n // 4) // n)
+    inverted = -1 if tossed < minority else 0
     complement(ring, n, inverted)
-    _clear_random_ones(stream, ring, n, abs(ones - ell))
-    complement(ring, n, inverted)
+    _clear_random_ones(stream, ring, n, abs(tossed - minority))
+    complement(ring, n, ~inverted if minority < ell else inverted)
     return ell

@@ -41,10 +41,12 @@ def launch(config: Path | None, cores: str | None, options: Sequence[str]) -> st
         pending = list(targets.pending().values())
         # Our lock dies with its process, and Snakemake's does not.
         arguments = ["--configfile", str(targets.config_spec().resolve()), "--nolock"]
-        arguments += ["--quiet", "rules", "host", "reason", "progress"] * (not asked.dryrun)
+        if all(getattr(asked, key) is None for key in ("profile", "workflow_profile", "executor")):
+            arguments += ["--cores", "all"]
+            # The jobs report for themselves, and errors are still shown.
+            arguments += ["--quiet", "all"] * (not asked.dryrun)
         arguments += ["--rerun-incomplete", "--snakefile", snakefile()]
-        if cores or not (asked.profile or asked.workflow_profile):
-            arguments += ["--cores", cores or "all"]
+        arguments += ["--cores", cores] if cores else []
         began = time.time()
         try:
             snakemake.main([*arguments, *options])

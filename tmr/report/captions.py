@@ -19,6 +19,7 @@ _CONTENTS = {
     "quality": "Classification quality, with its 95% Wilson interval.",
     "time": "Capped classification time, in which a failed run counts as the step limit, "
     "with its 95% interval.",
+    "mean-time": "Mean classification time of the correct runs, with its 95% interval.",
     "map": "Contours of the classification quality.",
     "distribution": "The distribution of the classification time T of correct runs.",
     "model-error": "The relative error of the model's time, against the mean time of correct "

@@ -13,7 +13,7 @@ from tmr.sweeps.survey import survey
 from tmr.sweeps.tasks import Bundler, Runner, Work
 
 # The client spends milliseconds on a task, so more workers need longer tasks.
-_SHORTEST_TASK, _TASK_SECONDS_PER_THREAD, _LONGEST_TASK = 0.3, 0.02, 30
+_SHORTEST_TASK, _TASK_SECONDS_PER_THREAD, _LONGEST_TASK = 0.3, 0.05, 30
 
 
 @dataclass

@@ -1,5 +1,8 @@
 """The figures, by kind."""
 
+from collections.abc import Callable
+from functools import partial
+
 import xarray as xr
 from matplotlib.figure import Figure
 
@@ -7,9 +10,10 @@ from tmr.config.figures import Diagram, SweepFigure
 from tmr.report.figures import curves, diagrams, distribution, maps, trade_off
 from tmr.report.figures.style import styled
 
-_OF_A_SWEEP = {
+_OF_A_SWEEP: dict[str, Callable[[xr.Dataset, str | None], Figure]] = {
     "quality": curves.quality_curves,
-    "time": curves.time_curves,
+    "time": partial(curves.time_curves, measure="capped_time"),
+    "mean-time": partial(curves.time_curves, measure="mean_time"),
     "map": maps.quality_map,
     "model-error": maps.model_error_map,
 }

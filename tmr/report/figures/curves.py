@@ -15,6 +15,10 @@ from tmr.sweeps.estimates import Z_95
 from tmr.theory.model import best_eta
 
 _MOST_CURVES, _MOST_POINTS = 12, 400
+_TIME_LABELS = {
+    "capped_time": "capped classification time (steps)",
+    "mean_time": "mean time of correct runs (steps)",
+}
 _LINES: dict[str, dict[str, Any]] = {
     "exact": {"color": style.BLACK, "linestyle": "-", "linewidth": 0.9},
     "model": {"color": style.VERMILION, "linestyle": "--"},
@@ -60,7 +64,7 @@ class _Curves:
         for kind in self._references:
             neutral: Any = {"color": style.GREY} if len(self.cuts) > 1 else {}
             handles.append(Line2D([], [], label=kind, **_LINES[kind] | neutral))
-        columns = 4 if max(len(label) for label, _ in self.cuts) < 20 else 2
+        columns = 5 if max(len(label) for label, _ in self.cuts) < 14 else 2
         figure.legend(handles=[*handles, *extra], loc="outside lower center", ncols=columns)
         if self.x == "rule":
             named = evenly(len(self.values), 30)
@@ -92,15 +96,15 @@ def quality_curves(dataset: xr.Dataset, x: str | None) -> Figure:
     return figure
 
 
-def time_curves(dataset: xr.Dataset, x: str | None) -> Figure:
+def time_curves(dataset: xr.Dataset, x: str | None, measure: str) -> Figure:
     curves = _Curves(dataset, x)
     has_model = "model_time" in dataset and bool(dataset["model_time"].notnull().any())
     figure = Figure((style.WIDTH, 5.2 if has_model else 4.2), layout="constrained")
     ratios = [5, 2] if has_model else [1]
     rows = figure.subplots(len(ratios), sharex=True, height_ratios=ratios, squeeze=False)[:, 0]
     for index, (_, cut) in enumerate(curves.cuts):
-        time, error = cut["capped_time"].values, Z_95 * cut["capped_time_se"].values
-        exact = cut["exact_capped_time"].values
+        time, error = cut[measure].values, Z_95 * cut[f"{measure}_se"].values
+        exact = cut[f"exact_{measure}"].values
         joined = bool(np.isnan(exact).any())
         curves.simulated(rows[0], index, time, error, joined)
         curves.reference(rows[0], index, exact, "exact")
@@ -109,12 +113,13 @@ def time_curves(dataset: xr.Dataset, x: str | None) -> Figure:
             curves.reference(rows[0], index, model, "model")
             curves.simulated(rows[1], index, 100 * (time / model - 1), 100 * error / model, joined)
             curves.reference(rows[1], index, 100 * (exact / model - 1), "exact")
-    times = np.concatenate([cut["capped_time"].values for _, cut in curves.cuts])
-    if np.nanmin(times) > 0 and np.nanmax(times) > 200 * np.nanmin(times):
+    times = np.concatenate([cut[measure].values for _, cut in curves.cuts])
+    times = times[np.isfinite(times)]
+    if len(times) and 0 < 200 * times.min() < times.max():
         rows[0].set_yscale("log")
     else:  # the model diverges at both ends of its range
-        rows[0].set_ylim(0, min(rows[0].get_ylim()[1], 1.5 * np.nanmax(times) + 1))
-    rows[0].set_ylabel("capped classification time (steps)")
+        rows[0].set_ylim(0, min(rows[0].get_ylim()[1], 1.5 * times.max(initial=0) + 1))
+    rows[0].set_ylabel(_TIME_LABELS[measure])
     marks = []
     if has_model:
         _finish_difference_panel(rows[1])

@@ -42,6 +42,7 @@ def trade_off(datasets: list[xr.Dataset]) -> Figure:
                 handles[label] = _draw(panel, points, varying, look)
         panel.set(title=setting("n", n), xlabel="mean time of correct runs (steps)", xscale="log")
         panel.tick_params(which="minor", labelbottom=False)
+        panel.margins(x=0.12, y=0.08)
         panel.grid(visible=True)
     panels[0].set_ylabel("classification quality")
     if handles:
@@ -61,6 +62,6 @@ def _draw(axes: Axes, rows: pd.DataFrame, varying: list[str], look: dict[str, An
     if len(varying) == 1:
         for end in (0, -1):
             text = setting(varying[0], rows[varying[0]].iloc[end])
-            place: Any = {"xytext": (0, 5 if end == 0 else -10), "textcoords": "offset points"}
-            axes.annotate(text, (time[end], quality[end]), fontsize=7, ha="right", **place)
+            place: Any = {"xytext": (0, 7 if end == 0 else -13), "textcoords": "offset points"}
+            axes.annotate(text, (time[end], quality[end]), fontsize=7, ha="center", **place)
     return axes.errorbar(time, quality, errors, Z_95 * rows["mean_time_se"], linewidth=0.8, **look)

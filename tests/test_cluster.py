@@ -13,7 +13,19 @@ import xarray as xr
 from distributed import Client, Security
 
 import tmr
-from tests.helpers import LONG, ROOT, SMALL, assert_stored, run, simulated, started, wait_until
+from tests.helpers import (
+    LONG,
+    ROOT,
+    SMALL,
+    assert_stored,
+    run,
+    simulated,
+    started,
+    stored_runs,
+    tmr_command,
+    wait_until,
+    write_config,
+)
 from tmr.config.cluster import BATCH_SYSTEMS, Cluster
 from tmr.errors import RunError
 from tmr.sweeps.jobqueue import submitted_cluster
@@ -105,6 +117,21 @@ def test_an_unreachable_scheduler_is_a_clear_error(tmp_path):
     cluster = {"kind": "scheduler", "address": address, "timeout": 1}
     output = run(tmp_path, ok=False, sweeps={"a": SMALL}, cluster=cluster)
     assert f"cannot reach the Dask scheduler at {address}" in output
+
+
+def test_a_lost_scheduler_is_a_clear_error(tmp_path):
+    with ExitStack() as stack:
+        with scheduler(tmp_path / "scheduler") as address:
+            stack.enter_context(worker(tmp_path / "w", address))
+            cluster = {"kind": "scheduler", "address": address}
+            config = write_config(
+                tmp_path, sweeps={"a": LONG | {"samples": 10**7}}, cluster=cluster
+            )
+            process = stack.enter_context(started(tmr_command("run", config), tmp_path))
+            wait_until(lambda: stored_runs(tmp_path))
+        assert process.wait(120) == 1
+    output = (tmp_path / "output.log").read_text()
+    assert "Error: lost the Dask scheduler" in output and "Traceback" not in output
 
 
 def settings(kind, **options):

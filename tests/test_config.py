@@ -48,6 +48,7 @@ SAME = {
     "byte-order mark": CLEAN.encode("utf-8-sig"),
     "utf-16": CLEAN.encode("utf-16"),
     "utf-16 without a mark": CLEAN.encode("utf-16-be"),
+    "no-break spaces": CLEAN.replace(": ", ":\xa0"),
     "crlf": CLEAN.replace("\n", "\r\n"),
     "legacy comment": ("# Fatès’s rule …\n" + CLEAN).encode("cp1252"),
     "exponents": changed("1000000", "1e6").replace("0.001", "1e-3"),

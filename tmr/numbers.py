@@ -16,6 +16,8 @@ def to_decimal(value: object) -> Decimal:
     >>> to_decimal(0.3) == to_decimal("3e-1") == Decimal("0.3")
     True
     """
+    if value is None:
+        raise InputError("the value is empty")
     if isinstance(value, bool) or not isinstance(value, str | Real | Decimal):
         raise InputError(f"expected a number, not {quote(value)}")
     if isinstance(value, Integral) and int(value).bit_length() > 512:

@@ -38,6 +38,7 @@ def read_file(path: Path) -> tuple[Any, list[str]]:
 
 
 def read_text(text: str) -> tuple[Any, list[str]]:
+    text = text.replace("\N{NO-BREAK SPACE}", " ")  # comes with text copied from a web page
     if text.lstrip().startswith("{"):
         text = text.replace("\t", " ")  # JSON may be indented with tabs
     builder = _Builder(yaml.parse(text, _LOADER))

@@ -1,11 +1,13 @@
 """`tmr run`: check the config, take the lock, call Snakemake, and sum the run up."""
 
 import json
+import logging
 import time
 from collections.abc import Sequence
 from pathlib import Path
 
 from snakemake import cli as snakemake
+from snakemake.logging import logger as snakemake_log
 
 from tmr.errors import InputError, RunError
 from tmr.files import exclusive
@@ -13,6 +15,8 @@ from tmr.pipeline.layout import PROFILES, Results, snakefile
 from tmr.pipeline.settings import load_study
 from tmr.pipeline.targets import Targets
 from tmr.sweeps.ledger import open_ledger
+
+_CHATTER = ("Select jobs", "Execute ", "Assuming unrestricted", "Using shell", "Conda environments")
 
 
 def launch(config: Path | None, cores: str | None, options: Sequence[str]) -> str:
@@ -41,12 +45,11 @@ def launch(config: Path | None, cores: str | None, options: Sequence[str]) -> st
         pending = list(targets.pending().values())
         # Our lock dies with its process, and Snakemake's does not.
         arguments = ["--configfile", str(targets.config_spec().resolve()), "--nolock"]
-        if all(getattr(asked, key) is None for key in ("profile", "workflow_profile", "executor")):
-            arguments += ["--cores", "all"]
-            # The jobs report for themselves, and errors are still shown.
-            arguments += ["--quiet", "all"] * (not asked.dryrun)
+        arguments += ["--quiet", "rules", "host", "reason", "progress"] * (not asked.dryrun)
         arguments += ["--rerun-incomplete", "--snakefile", snakefile()]
-        arguments += ["--cores", cores] if cores else []
+        if cores or not (asked.profile or asked.workflow_profile):
+            arguments += ["--cores", cores or "all"]
+        snakemake_log.addFilter(_is_news)
         began = time.time()
         try:
             snakemake.main([*arguments, *options])
@@ -57,6 +60,11 @@ def launch(config: Path | None, cores: str | None, options: Sequence[str]) -> st
                 raise RunError(_failure(results, began)) from None
         is_whole = all(path.exists() for path in [*pending, *targets.all_stores(), results.report])
         return _summary(targets, pending) if is_whole and not asked.dryrun else ""
+
+
+def _is_news(record: logging.LogRecord) -> bool:
+    """`--quiet all` would hide Snakemake's errors along with these lines."""
+    return not str(record.msg).startswith(_CHATTER)
 
 
 def _with_shipped_profiles(options: Sequence[str]) -> list[str]:

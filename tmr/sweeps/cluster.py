@@ -31,6 +31,8 @@ def open_cluster(settings: Cluster, cores: int, folder: Path) -> Iterator[DaskRu
     quiet: dict[str, Any] = {"distributed.worker.profile.enabled": False}
     if not settings.dashboard:
         quiet |= {f"distributed.{role}.http.routes": [] for role in ("scheduler", "worker")}
+    # Dask logs a stack for each failure that the run reports in a line.
+    logging.getLogger("distributed").setLevel(logging.CRITICAL)
     with ExitStack() as stack:
         stack.enter_context(dask.config.set(quiet))
         if settings.kind in BATCH_SYSTEMS:

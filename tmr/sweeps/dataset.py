@@ -12,7 +12,7 @@ from tmr.config.sweep import Grid, Sweep
 from tmr.config.variables import COORDINATES, VARIABLES
 from tmr.errors import RunError
 from tmr.sweeps import estimates, grid
-from tmr.sweeps.ledger import Ledger
+from tmr.sweeps.ledger import SWAPPED, Ledger
 from tmr.sweeps.survey import survey
 from tmr.theory.chain import Floats
 from tmr.theory.exact import Problem, mix_ells
@@ -38,7 +38,7 @@ def _simulated_columns(ledger: Ledger, sweep: Sweep, seed: int) -> Columns:
     histogram = np.zeros((size, sweep.histogram or 0), np.int64)
     for standings in survey(ledger, sweep, seed):
         if any(standing.missing_runs for standing in standings):
-            raise RunError("the ledger lacks batches of this sweep")
+            raise RunError(f"the ledger lacks batches of this sweep. {SWAPPED}")
         places = [standing.place for standing in standings]
         counted.T[places] = [
             (s.counts.samples, s.counts.correct, s.counts.wrong) for s in standings

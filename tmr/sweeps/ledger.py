@@ -32,6 +32,10 @@ CREATE TABLE batches (
 ) WITHOUT ROWID;
 CREATE TABLE solutions (problem TEXT PRIMARY KEY, sums BLOB, checksum INTEGER);
 """
+_ACCESS_ERRORS = tuple(
+    f"SQLITE_{cause}" for cause in ("FULL", "IOERR", "CANTOPEN", "READONLY", "BUSY", "PERM")
+)
+SWAPPED = "If it was replaced, delete the folder .pipeline beside it, and run again."
 
 Stored = dict[tuple[int, int], Counts]  # a point's batches, by start and size
 
@@ -68,7 +72,7 @@ class Ledger:
         query = "SELECT * FROM solutions WHERE problem = ?"
         rows = self._connection.execute(query, (problem.key,)).fetchall()
         if not rows:
-            raise RunError(f"the ledger lacks the exact values for {problem.key}")
+            raise RunError(f"the ledger lacks the exact values for {problem.key}. {SWAPPED}")
         sums = np.frombuffer(zlib.decompress(_verified(rows[0])[1]), "<f8")
         return sums.reshape(problem.n + 1, 2 + problem.bins)
 
@@ -127,7 +131,7 @@ def open_ledger(path: Path, *, write: bool) -> Iterator[Ledger]:
             yield Ledger(connection)
     except sqlite3.DatabaseError as error:
         cause = getattr(error, "sqlite_errorname", "")
-        if cause.startswith(tuple(f"SQLITE_{c}" for c in _ACCESS_ERRORS)):
+        if cause.startswith(_ACCESS_ERRORS):
             raise RunError(
                 f"cannot use the ledger {path}: {error}. Is the disk full or read-only? "
                 "What is stored is safe, and the same command continues from it."
@@ -136,9 +140,6 @@ def open_ledger(path: Path, *, write: bool) -> Iterator[Ledger]:
             f"the ledger {path} is damaged: {error}. It was left as it is. "
             "Restore it from a backup, or move it away to start again."
         ) from None
-
-
-_ACCESS_ERRORS = ("FULL", "IOERR", "CANTOPEN", "READONLY", "BUSY", "PERM")
 
 
 def _create(path: Path) -> None:

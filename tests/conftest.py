@@ -12,7 +12,7 @@ def paper(tmp_path_factory):
     """The results of the paper's config with fewer runs. Its users share the group "paper"."""
     folder = tmp_path_factory.mktemp("paper")
     output = run_small(
-        folder, ROOT / "config/config.yaml", 2000, quality={"caption": NASTY_CAPTION}
+        folder, ROOT / "config/config.yaml", {"samples": 2000}, quality={"caption": NASTY_CAPTION}
     )
     assert "are consistent with sampling error" in output
     return folder / "results"

@@ -98,10 +98,10 @@ def run(folder, *options, ok=True, prefix=(), **config):
     return call(tmr_command("run", path.name, *options, prefix=prefix), folder, ok=ok)
 
 
-def run_small(folder, path, samples, **figure_changes):
+def run_small(folder, path, sweep_changes, **figure_changes):
     config = yaml.safe_load(path.read_text())
     for sweep in config["sweeps"].values():
-        sweep["samples"] = samples
+        sweep |= sweep_changes
     for name, change in figure_changes.items():
         config["figures"][name] |= change
     return run(folder, **config)

@@ -79,7 +79,7 @@ def test_the_page_works_offline_and_shows_the_stores_values(paper, page, tmp_pat
     "path", sorted((ROOT / "config/examples").glob("*.yaml")), ids=lambda p: p.stem
 )
 def test_examples_run(tmp_path, path):
-    run_small(tmp_path, path, 10)
+    run_small(tmp_path, path, {"samples": 20, "max_steps": {"per_cell": 20}})
     study = load_study([path])
     drawn = {file.stem for file in (tmp_path / "results/figures").glob("*.pdf")}
     assert drawn == set(study.all_figures())

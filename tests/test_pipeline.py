@@ -98,7 +98,7 @@ def test_a_growing_study_costs_only_the_new_work(tmp_path):
 
 
 def test_a_run_that_is_killed_again_and_again_ends_in_the_clean_numbers(tmp_path):
-    command = tmr_command("run", write_config(tmp_path, sweeps={"a": LONG}))
+    command = tmr_command("run", write_config(tmp_path, sweeps={"a": LONG}), "--cores", 1)
     for _ in range(3):
         before = stored_runs(tmp_path)
         with started(command, tmp_path):

@@ -32,7 +32,7 @@ def open_cluster(settings: Cluster, cores: int, folder: Path) -> Iterator[DaskRu
     if not settings.dashboard:
         quiet |= {f"distributed.{role}.http.routes": [] for role in ("scheduler", "worker")}
     # Dask logs a stack for each failure that the run reports in a line.
-    logging.getLogger("distributed").setLevel(logging.CRITICAL)
+    logging.getLogger("distributed.client").setLevel(logging.CRITICAL)
     with ExitStack() as stack:
         stack.enter_context(dask.config.set(quiet))
         if settings.kind in BATCH_SYSTEMS:
@@ -49,13 +49,9 @@ def open_cluster(settings: Cluster, cores: int, folder: Path) -> Iterator[DaskRu
             tend = _report_idleness(client)
         assert client.scheduler is not None
         log.info("Dask cluster (%s): %s", settings.kind, client.scheduler.address)
-        if settings.dashboard or "dashboard" in _services(client, settings):
+        if settings.dashboard:
             log.info("Dashboard: %s", client.dashboard_link)
         yield stack.enter_context(dask_runner(client, tend))
-
-
-def _services(client: Client, settings: Cluster) -> dict[str, int]:
-    return client.scheduler_info().get("services", {}) if settings.kind == "scheduler" else {}
 
 
 @contextmanager

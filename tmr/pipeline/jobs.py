@@ -115,8 +115,6 @@ def main() -> int:
         if arguments.job == "simulate":
             _simulate(spec, results, arguments.cores)
         else:
-            # xarray loads dask.array whenever it finds it, and these jobs have no use for it.
-            sys.modules["dask"] = None  # type: ignore[assignment]
             _JOBS[arguments.job](spec, results)
     except (InputError, RunError, OSError) as error:
         log.error("Error: %s", error)

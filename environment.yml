@@ -21,7 +21,6 @@ dependencies:
   - pandas>=2.3
   - platformdirs>=4.3
   - plotly>=6.0
-  - psutil>=7.0
   - pydantic>=2.11
   - pyyaml>=6.0
   - rich>=14.0

@@ -63,8 +63,8 @@ def workers() -> None:
     point = {"initial": "binomial", "eta": 0.1, "n": 149, "max_steps": 20_000}
     rows = []
     for name, sweep in (
-        ("contour grid", CONTOURS | {"samples": 100_000}),
-        ("one point", point | {"samples": 25 * 10**7}),
+        ("contour grid", CONTOURS | {"samples": 150_000}),
+        ("one point", point | {"samples": 2 * 10**8}),
     ):
         one, two = (run({"sweeps": {"a": sweep}}, cores) for cores in (1, 2))
         rows.append(

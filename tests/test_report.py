@@ -16,6 +16,7 @@ from tmr.report.claims import check_claims
 from tmr.report.claims.verdicts import FAILS, HOLDS, NARROWER, NOT_CHECKED
 from tmr.report.figures import draw
 from tmr.report.figures.style import save
+from tmr.report.page.explorer import explorer_data
 from tmr.report.self_check import self_check, self_check_sentence
 from tmr.report.tables import Table, comparison_table, to_latex, to_markdown, write_tables
 
@@ -53,6 +54,15 @@ def test_published_qualities_stand_beside_any_spelling_of_their_rule():
         "–",
     ]
     assert "Thinned to 2 of 3" in comparison_table(dataset, 2).note
+
+
+def test_the_page_thins_a_huge_sweep_and_says_so():
+    dataset = tmr.simulate(**SMALL | {"ell": "all", "eta": np.arange(50) / 50, "samples": 10})
+    chart = explorer_data(dataset, 200)
+    kept = dataset.sel({dim["name"]: dim["values"] for dim in chart["dims"]})
+    assert f"Thinned to {kept.correct.size} of 1,600" in chart["note"] and kept.correct.size <= 200
+    assert chart["variables"]["correct"]["values"] == kept.correct.values.ravel().tolist()
+    assert not explorer_data(dataset, 1600)["note"]
 
 
 def test_text_stays_text_in_markdown():

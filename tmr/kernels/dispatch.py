@@ -18,8 +18,8 @@ from tmr.kernels.sliced import run_sliced
 from tmr.kernels.starts import KINDS
 from tmr.kernels.vectors import WIDTH, Words, allocate
 
-# A circuit is compiled once interpreting it has taken about as long as compiling it will.
-COMPILE_AFTER_SECONDS = 0.03
+# A circuit is compiled once interpreting it has taken a few times as long as compiling it will.
+COMPILE_AFTER_SECONDS = 0.1
 
 
 def run_outcomes(point: Point, stream_name: str, runs: int) -> Words:

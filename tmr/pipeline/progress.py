@@ -15,6 +15,7 @@ from tmr.pipeline.terminal import duration
 from tmr.sweeps.engine import Effort
 
 _LINE_SECONDS = 10
+_SETTLING_TASKS = 10  # the first few may each be compiling a kernel
 
 
 @contextmanager
@@ -36,7 +37,10 @@ def progress(forecast: Callable[[Effort], float]) -> Iterator[Callable[[Effort],
         if not first.runs:  # the rate leaves out queueing and compiling
             first, began = replace(effort), monotonic()
         elapsed, done = monotonic() - began, effort.estimated_seconds
-        if elapsed < 1 or done == first.estimated_seconds:
+        is_settled = elapsed > (
+            1 if effort.tasks - first.tasks >= _SETTLING_TASKS else _LINE_SECONDS
+        )
+        if not is_settled or done == first.estimated_seconds:
             return
         total = max(done, forecast(effort))
         share, left = done / total, elapsed * (total - done) / (done - first.estimated_seconds)

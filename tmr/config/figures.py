@@ -6,6 +6,7 @@ from typing import Annotated, Self
 from pydantic import Discriminator, Tag, model_validator
 
 from tmr.automaton.catalogue import DEFAULT_RULE
+from tmr.automaton.initial import Initial
 from tmr.config.axes import unit_axis
 from tmr.config.base import NUMBER_SCHEMA, Model, Seed, checked_by, one_of, whole_number
 from tmr.config.sweep import Sweep
@@ -107,11 +108,12 @@ def parse_figure(data: object) -> SweepFigure | Diagram:
 def fitting_figure(name: str, sweep: Sweep) -> SweepFigure:
     """The figure of a sweep that no entry of `figures` draws."""
     long_axes = [axis for axis in sweep.axes.values() if len(axis) > 5]
-    has_model = sweep.initial.has_ell and any(rule.eta is not None for rule in sweep.rules())
     if len(long_axes) > 1:
         kind = "map"
     elif sweep.histogram and all(size <= 3 for size in sweep.sizes.values()):
         kind = "distribution"
+    elif sweep.initial is Initial.BLOCK and any(rule.eta is not None for rule in sweep.rules()):
+        kind = "time"
     else:
-        kind = "time" if has_model and sweep.initial.is_block else "quality"
+        kind = "quality"
     return SweepFigure(kind=kind, sweep=name)

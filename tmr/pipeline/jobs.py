@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
 log = logging.getLogger("tmr")
+_STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 
 
 def _simulate(spec: Any, results: Results, cores: int) -> None:
@@ -91,7 +92,7 @@ _JOBS = {"store": _store, "figure": _figure, "claims": _claims, "report": _repor
 
 def _stop(number: int, frame: object) -> None:
     """Unwind once, and let no second signal cut the cancelling of jobs short."""
-    for each in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+    for each in _STOP_SIGNALS:
         signal.signal(each, signal.SIG_IGN)
     raise KeyboardInterrupt
 
@@ -103,7 +104,7 @@ def main() -> int:
         parser.add_argument(name, type=Path, required=True)
     parser.add_argument("--cores", type=int, default=1)
     arguments = parser.parse_args()
-    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+    for number in _STOP_SIGNALS:
         signal.signal(number, _stop)
     logging.raiseExceptions = False  # a full disk is reported once, below
     log.setLevel(logging.INFO)
@@ -126,7 +127,7 @@ def main() -> int:
 
 
 if __name__ == "__main__":
-    # The collector would spend a fifth of a short job on the objects of the libraries.
+    # The collector need not keep rescanning the libraries' objects in a short job.
     gc.set_threshold(100_000)
     status = main()
     gc.freeze()

@@ -38,6 +38,10 @@ def setting(dimension: str, value: Any) -> str:
     return str(value) if dimension == "rule" else f"{symbol(dimension)} = {value:.10g}"
 
 
+def step_limit(sweep: Sweep) -> str:
+    return f"{sweep.max_steps.steps:,}{' n' * sweep.max_steps.per_cell}"
+
+
 def describe_sweep(sweep: Sweep) -> str:
     names = [family.name for family in sweep.rule.families]
     rules = ", ".join(names) if len(names) <= 4 else f"{len(names)} rules"
@@ -45,7 +49,7 @@ def describe_sweep(sweep: Sweep) -> str:
         setting(name, axis.least) + (f" to {axis.most:.10g}" if len(axis) > 1 else "")
         for name, axis in sweep.axes.items()
     ]
-    steps = f"{sweep.max_steps.steps:,}{' n' * sweep.max_steps.per_cell}"
+    steps = step_limit(sweep)
     runs = f"{'up to ' if sweep.precision else ''}{sweep.samples:,} runs a point"
     return (
         f"{rules}, from {_STARTS[sweep.initial]}; {', '.join(axes)}; at most {steps} steps; {runs}"

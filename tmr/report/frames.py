@@ -1,6 +1,7 @@
 """A sweep's Dataset as rows, with the columns that compare its three answers."""
 
 import json
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,13 @@ from tmr.config.variables import COLUMNS, VARIABLES
 
 
 def sweep_of(dataset: xr.Dataset) -> Sweep:
-    return Sweep.parse(json.loads(dataset.attrs["config"]))
+    return _parse(dataset.attrs["config"])
+
+
+@lru_cache(maxsize=32)
+def _parse(config: str) -> Sweep:
+    """Parsing evaluates the rule all over its grid, and a figure or table asks several times."""
+    return Sweep.parse(json.loads(config))
 
 
 def dimensions(dataset: xr.Dataset) -> list[str]:

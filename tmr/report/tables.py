@@ -16,17 +16,19 @@ from tmr.report.frames import all_rows, dimensions, distinct_rows, evenly, sweep
 _MOST_ROWS = 5000
 _ROWS_ON_A_PAGE = 55
 _MISSING = "–"
-_LATEX = {
-    **{character: "\\" + character for character in "&%$#_{}"},
-    "\\": r"\textbackslash{}",
-    "~": r"\textasciitilde{}",
-    "^": r"\textasciicircum{}",
-    "η": r"$\eta$",
-    "ℓ": r"$\ell$",
-    "±": r"$\pm$",
-    "−": "$-$",
-    "–": "--",
-}
+_LATEX = str.maketrans(
+    {
+        **{character: "\\" + character for character in "&%$#_{}"},
+        "\\": r"\textbackslash{}",
+        "~": r"\textasciitilde{}",
+        "^": r"\textasciicircum{}",
+        "η": r"$\eta$",
+        "ℓ": r"$\ell$",
+        "±": r"$\pm$",
+        "−": "$-$",
+        "–": "--",
+    }
+)
 
 
 class Table(NamedTuple):
@@ -100,7 +102,7 @@ def to_markdown(table: Table, caption: str) -> str:
 
 def to_latex(table: Table) -> str:
     def line(cells: list[str]) -> str:
-        return " & ".join(cell.translate(str.maketrans(_LATEX)) for cell in cells) + r" \\"
+        return " & ".join(cell.translate(_LATEX) for cell in cells) + r" \\"
 
     is_long = len(table.rows) > _ROWS_ON_A_PAGE
     environment = "longtable" if is_long else "tabular"

@@ -33,21 +33,19 @@ class Effort:
 
 @dataclass
 class _Claims:
-    """Work that is handed out, so that a point which two sweeps share is run once.
+    """Batches that are handed out, so that a point which two sweeps share is run once.
 
-    Finished work stays claimed until the next read of the ledger, which will show it.
+    A finished batch stays claimed until the next read of the ledger, which will show it.
     """
 
     held: set[object] = field(default_factory=set)
-    finished: list[Work] = field(default_factory=list)
+    finished: list[Batch] = field(default_factory=list)
 
     @staticmethod
-    def _names(work: Work) -> list[object]:
-        if not isinstance(work, Batch):
-            return [work]
+    def _names(work: Batch) -> list[object]:
         return [work[1:], (*work[1:4], 0)] if work.bins else [work[1:]]
 
-    def take(self, work: Work) -> bool:
+    def take(self, work: Batch) -> bool:
         names = self._names(work)
         is_free = names[0] not in self.held
         self.held.update(names)
@@ -119,11 +117,11 @@ def _drain(
         began = perf_counter()
         ledger.add(results)
         effort.ledger_seconds += perf_counter() - began
-        claims.finished += [work for work, _ in results]
-        sizes = [work.size for work, _ in results if isinstance(work, Batch)]
-        effort.runs += sum(sizes)
-        effort.batches += len(sizes)
-        effort.solves += len(results) - len(sizes)
+        batches = [work for work, _ in results if isinstance(work, Batch)]
+        claims.finished += batches
+        effort.runs += sum(batch.size for batch in batches)
+        effort.batches += len(batches)
+        effort.solves += len(results) - len(batches)
         for task, reply in finished:
             effort.tasks += 1
             effort.task_seconds += reply.seconds

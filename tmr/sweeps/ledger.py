@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from tmr.errors import RunError
-from tmr.files import exclusive
+from tmr.files import exclusive, replacing
 from tmr.sweeps.batches import Batch, Counts
 from tmr.theory.chain import Floats
 from tmr.theory.exact import Problem
@@ -144,12 +144,11 @@ def open_ledger(path: Path, *, write: bool) -> Iterator[Ledger]:
 
 def _create(path: Path) -> None:
     """A ledger appears whole, so an empty file is always a damaged one."""
-    draft = path.with_name(f".{path.name}.new")
-    for stale in (draft, Path(f"{draft}-journal"), Path(f"{path}-journal")):
-        stale.unlink(missing_ok=True)
-    with closing(sqlite3.connect(draft)) as connection:
-        connection.executescript(_SCHEMA)
-    draft.replace(path)
+    with replacing(path) as draft:
+        for database in (draft, path):
+            Path(f"{database}-journal").unlink(missing_ok=True)
+        with closing(sqlite3.connect(draft)) as connection:
+            connection.executescript(_SCHEMA)
 
 
 def _check(connection: sqlite3.Connection, path: Path, *, thoroughly: bool) -> None:

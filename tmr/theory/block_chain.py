@@ -1,12 +1,10 @@
 """The chain of the rings 1ᵃ(01)ᵏ0ᵐ, which holds every block under traffic-majority."""
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import sparse
 
-from tmr.theory.chain import Chain
+from tmr.theory.chain import Chain, Integers
 
-Integers = NDArray[np.int64]
 _ALL_ZEROS, _ALL_ONES = 0, 1
 
 

@@ -8,6 +8,7 @@ from scipy import sparse
 from scipy.sparse import csgraph, linalg
 
 Floats = NDArray[np.float64]
+Integers = NDArray[np.int64]
 
 # Rounding errors grow by the longest expected time, so this leaves about eight digits.
 WORST_CONDITION = 1e8

@@ -3,15 +3,12 @@
 from functools import lru_cache
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import sparse
 from scipy.special import comb
 
 from tmr.automaton.initial import unpack_rings
 from tmr.automaton.reference import probabilities
-from tmr.theory.chain import Chain, Floats
-
-Integers = NDArray[np.int64]
+from tmr.theory.chain import Chain, Floats, Integers
 
 
 def count_moves(table: tuple[float, ...], n: int) -> float:

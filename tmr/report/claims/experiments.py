@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from tmr.report.captions import symbol
 from tmr.report.claims.verdicts import ROUNDING, Claims, Evidence, Finding, across, either
 from tmr.sweeps.estimates import Z_95
 
@@ -22,9 +23,9 @@ def _between(values: Any, name: str, above: float, below: float) -> Any:
     return values.isel({name: ((values[name] > above) & (values[name] < below)).values})
 
 
-def _over_eta(truth: xr.DataArray, above: float, below: float, detail: str = "") -> Finding:
-    inside = _between(truth, "eta", above, below)
-    return across("η", inside["eta"], inside, detail)
+def _over(dim: str, truth: xr.DataArray, above: float, below: float) -> Finding:
+    inside = _between(truth, dim, above, below)
+    return across(symbol(dim), inside[dim], inside)
 
 
 def _map(evidence: Evidence) -> xr.Dataset:
@@ -74,7 +75,7 @@ def _gkl(evidence: Evidence) -> Finding:
     f'"Good" means a mean over all densities of at least {_GOOD_QUALITY}.',
 )
 def _good_range(evidence: Evidence) -> Finding:
-    return _over_eta(_map(evidence)["quality"].mean("ell") >= _GOOD_QUALITY, 0.15, 0.45)
+    return _over("eta", _map(evidence)["quality"].mean("ell") >= _GOOD_QUALITY, 0.15, 0.45)
 
 
 @CLAIMS.add(
@@ -83,7 +84,7 @@ def _good_range(evidence: Evidence) -> Finding:
     "Counted the values of ℓ with a quality below ½, at n = 51 and 400 steps.",
 )
 def _bad_range(evidence: Evidence) -> Finding:
-    return _over_eta((_map(evidence)["quality"] < 0.5).mean("ell") > 0.5, 0.45, 2)
+    return _over("eta", (_map(evidence)["quality"] < 0.5).mean("ell") > 0.5, 0.45, 2)
 
 
 @CLAIMS.add(
@@ -93,7 +94,7 @@ def _bad_range(evidence: Evidence) -> Finding:
 )
 def _small_eta(evidence: Evidence) -> Finding:
     totals = _map(evidence)[["undecided", "wrong"]].sum("ell")
-    return _over_eta(totals["undecided"] > totals["wrong"], 0, 0.041)
+    return _over("eta", totals["undecided"] > totals["wrong"], 0, 0.041)
 
 
 @CLAIMS.add(
@@ -102,7 +103,7 @@ def _small_eta(evidence: Evidence) -> Finding:
     "Simulated n = 51 for 400 steps.",
 )
 def _global_quality(evidence: Evidence) -> Finding:
-    return _over_eta(_global_qualities(evidence)[0] > _GOOD_QUALITY, -1, 0.5)
+    return _over("eta", _global_qualities(evidence)[0] > _GOOD_QUALITY, -1, 0.5)
 
 
 @CLAIMS.add(
@@ -111,7 +112,7 @@ def _global_quality(evidence: Evidence) -> Finding:
     f"Checked their quality against the same {_GOOD_QUALITY}, at n = 51 and 400 steps.",
 )
 def _global_block_quality(evidence: Evidence) -> Finding:
-    return _over_eta(_global_qualities(evidence)[1] > _GOOD_QUALITY, -1, 0.5)
+    return _over("eta", _global_qualities(evidence)[1] > _GOOD_QUALITY, -1, 0.5)
 
 
 @CLAIMS.add(
@@ -121,7 +122,7 @@ def _global_block_quality(evidence: Evidence) -> Finding:
 )
 def _falling(evidence: Evidence) -> Finding:
     sweep = evidence.sweep("quality_by_eta", "uniform-density", 400, "eta", n=51)
-    return _over_eta(~(sweep["quality_low"] > sweep["quality_high"].shift(eta=1)), 0.5, 2)
+    return _over("eta", ~(sweep["quality_low"] > sweep["quality_high"].shift(eta=1)), 0.5, 2)
 
 
 @CLAIMS.add(
@@ -131,14 +132,14 @@ def _falling(evidence: Evidence) -> Finding:
 )
 def _blocks_are_worse(evidence: Evidence) -> Finding:
     random, blocks = _global_qualities(evidence)
-    return _over_eta(blocks < random, 0.5, 2)
+    return _over("eta", blocks < random, 0.5, 2)
 
 
 @CLAIMS.add(
     "Section 5.5", "For B(101, 10), the model is good for 0.01 < η < 0.4.", _GOOD_MODEL_MEANS
 )
 def _model_over_eta(evidence: Evidence) -> Finding:
-    return _over_eta(_model_is_good(_by_eta(evidence)), 0.01, 0.4)
+    return _over("eta", _model_is_good(_by_eta(evidence)), 0.01, 0.4)
 
 
 @CLAIMS.add(
@@ -147,7 +148,7 @@ def _model_over_eta(evidence: Evidence) -> Finding:
     "Compared the capped time with the model for 0 < η < ½.",
 )
 def _model_is_an_upper_bound(evidence: Evidence) -> Finding:
-    return _over_eta(_model_error(_by_eta(evidence)) >= -ROUNDING, 0, 0.5)
+    return _over("eta", _model_error(_by_eta(evidence)) >= -ROUNDING, 0, 0.5)
 
 
 @CLAIMS.add(
@@ -164,8 +165,7 @@ def _fastest_eta(evidence: Evidence) -> Finding:
     "Section 5.5", "At n = 101 and η = 0.3, the model is good for ℓ < 40.", _GOOD_MODEL_MEANS
 )
 def _model_over_ell(evidence: Evidence) -> Finding:
-    good = _between(_model_is_good(_by_ell(evidence)), "ell", 1, 40)
-    return across("ℓ", good["ell"], good)
+    return _over("ell", _model_is_good(_by_ell(evidence)), 1, 40)
 
 
 @CLAIMS.add(
@@ -174,16 +174,14 @@ def _model_over_ell(evidence: Evidence) -> Finding:
     "Compared the capped time with the model for ℓ = 40 to 50.",
 )
 def _long_blocks(evidence: Evidence) -> Finding:
-    is_above = _between(_model_error(_by_ell(evidence)) < 0, "ell", 39, 51)
-    return across("ℓ", is_above["ell"], is_above)
+    return _over("ell", _model_error(_by_ell(evidence)) < 0, 39, 51)
 
 
 @CLAIMS.add(
     "Section 5.5", "At ℓ = 10 and η = 0.3, the model is good for n > 40.", _GOOD_MODEL_MEANS
 )
 def _model_over_n(evidence: Evidence) -> Finding:
-    good = _between(_model_is_good(_by_n(evidence)), "n", 40, np.inf)
-    return across("n", good["n"], good)
+    return _over("n", _model_is_good(_by_n(evidence)), 40, np.inf)
 
 
 @CLAIMS.add(
@@ -192,8 +190,7 @@ def _model_over_n(evidence: Evidence) -> Finding:
     "Compared the capped time with the model for n = 21 to 39.",
 )
 def _small_rings(evidence: Evidence) -> Finding:
-    is_above = _between(_model_error(_by_n(evidence)) < 0, "n", 20, 40)
-    return across("n", is_above["n"], is_above)
+    return _over("n", _model_error(_by_n(evidence)) < 0, 20, 40)
 
 
 @CLAIMS.add(
@@ -203,8 +200,7 @@ def _small_rings(evidence: Evidence) -> Finding:
 )
 def _model_at_one_density(evidence: Evidence) -> Finding:
     sweep = evidence.sweep("time_by_n_at_density", "block", 900, "n", eta=0.3, density=0.2)
-    good = _between(_model_is_good(sweep), "n", 49, np.inf)
-    return across("n", good["n"], good)
+    return _over("n", _model_is_good(sweep), 49, np.inf)
 
 
 @CLAIMS.add(

@@ -16,7 +16,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from tmr.files import replacing
-from tmr.report.captions import setting, symbol
+from tmr.report.captions import setting, step_limit, symbol
 from tmr.report.frames import dimensions, evenly, sweep_of
 
 Arguments = ParamSpec("Arguments")
@@ -106,7 +106,7 @@ def set_title(figure: Figure, dataset: xr.Dataset, *notes: str) -> None:
     fixed = [dim for dim in dimensions(dataset) if dataset.sizes[dim] == 1]
     parts = [] if sweep.rule.is_list else [sweep.rule.families[0].name]
     parts += [f"{sweep.initial} starts", *(setting(dim, dataset[dim].item()) for dim in fixed)]
-    parts += [f"{sweep.max_steps.steps:,}{' n' * sweep.max_steps.per_cell} steps"]
+    parts += [f"{step_limit(sweep)} steps"]
     parts += [f"{'≤ ' * bool(sweep.precision)}{sweep.samples:,} runs a point"]
     lines = [line for text in (", ".join(parts), *notes) for line in textwrap.wrap(text, 95)]
     figure.suptitle("\n".join(lines))

@@ -16,13 +16,13 @@ import pandas as pd
 
 import tmr
 from benchmarks.common import print_machine, print_table, timed
+from tmr.cluster.connect import open_cluster
 from tmr.config.cluster import Cluster
 from tmr.config.sweep import Sweep
 from tmr.pipeline.layout import Results
-from tmr.sweeps.cluster import open_cluster
+from tmr.storage.ledger import open_ledger, temporary_ledger
 from tmr.sweeps.dataset import sweep_dataset
 from tmr.sweeps.engine import fill
-from tmr.sweeps.ledger import open_ledger, temporary_ledger
 from tmr.sweeps.tasks import InProcess
 
 GRID = {"initial": "density", "eta": {"start": 0, "stop": 1, "step": 0.02}, "ell": "all"}

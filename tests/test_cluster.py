@@ -26,9 +26,9 @@ from tests.helpers import (
     wait_until,
     write_config,
 )
+from tmr.cluster.jobqueue import submitted_cluster
 from tmr.config.cluster import BATCH_SYSTEMS, Cluster
 from tmr.errors import RunError
-from tmr.sweeps.jobqueue import submitted_cluster
 
 pytestmark = pytest.mark.processes
 LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]

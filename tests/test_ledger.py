@@ -14,12 +14,12 @@ from tmr import files
 from tmr.config.sweep import Sweep
 from tmr.errors import RunError
 from tmr.pipeline.settings import load_study
-from tmr.sweeps import ledger as ledger_module
+from tmr.storage import ledger as ledger_module
+from tmr.storage.ledger import open_ledger
+from tmr.storage.store import write_store
 from tmr.sweeps.dataset import sweep_dataset
 from tmr.sweeps.engine import fill
-from tmr.sweeps.ledger import open_ledger
 from tmr.sweeps.plan import plan
-from tmr.sweeps.store import write_store
 from tmr.sweeps.tasks import InProcess
 from tmr.versions import SAMPLER_VERSION
 

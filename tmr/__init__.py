@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Any
 from tmr.versions import TMR_VERSION
 
 if TYPE_CHECKING:
+    from tmr.api import simulate, solve
     from tmr.automaton.trajectory import trajectory
     from tmr.pipeline.layout import snakefile
-    from tmr.sweeps.api import simulate, solve
     from tmr.theory.model import model_time
 
 __version__ = TMR_VERSION
@@ -17,9 +17,9 @@ __all__ = ["model_time", "simulate", "snakefile", "solve", "trajectory"]
 # Loaded on first use, so that `import tmr` costs nothing.
 _HOMES = {
     "model_time": "tmr.theory.model",
-    "simulate": "tmr.sweeps.api",
+    "simulate": "tmr.api",
     "snakefile": "tmr.pipeline.layout",
-    "solve": "tmr.sweeps.api",
+    "solve": "tmr.api",
     "trajectory": "tmr.automaton.trajectory",
 }
 

@@ -150,10 +150,10 @@ def simulate(csv: bool, others: Sequence[str], **options: str | None) -> None:
       tmr simulate --rule gkl --initial binomial --n '[149, 599]' \\
           --max-steps '{per_cell: 2}' --samples 1e4 --csv
     """
+    from tmr import api
     from tmr.config.reader import read_options
     from tmr.report.frames import all_rows
     from tmr.report.tables import comparison_table
-    from tmr.sweeps import api
 
     dataset = api.simulate(**read_options(options, others))
     if csv:

@@ -30,9 +30,9 @@ def _simulate(spec: Any, results: Results, cores: int) -> None:
 
 def _store(spec: Any, results: Results) -> None:
     from tmr.report.tables import write_tables
+    from tmr.storage.ledger import open_ledger
+    from tmr.storage.store import write_store
     from tmr.sweeps.dataset import sweep_dataset
-    from tmr.sweeps.ledger import open_ledger
-    from tmr.sweeps.store import write_store
 
     study = Study.parse(spec["study"])
     ((name, sweep),) = study.sweeps.items()

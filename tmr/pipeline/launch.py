@@ -14,7 +14,7 @@ from tmr.files import exclusive
 from tmr.pipeline.layout import PROFILES, Results, snakefile
 from tmr.pipeline.settings import load_study
 from tmr.pipeline.targets import Targets
-from tmr.sweeps.ledger import open_ledger
+from tmr.storage.ledger import open_ledger
 
 _CHATTER = ("Select jobs", "Execute ", "Assuming unrestricted", "Using shell", "Conda environments")
 

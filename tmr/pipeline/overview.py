@@ -6,7 +6,7 @@ from pathlib import Path
 from tmr.config.study import Study
 from tmr.pipeline.layout import Results
 from tmr.pipeline.terminal import duration
-from tmr.sweeps.ledger import open_ledger
+from tmr.storage.ledger import open_ledger
 from tmr.sweeps.plan import Plan, plan
 
 _HEADER = [

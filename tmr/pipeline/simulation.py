@@ -12,8 +12,8 @@ from tmr.files import write_text
 from tmr.pipeline.layout import Results
 from tmr.pipeline.progress import progress
 from tmr.pipeline.terminal import duration
+from tmr.storage.ledger import open_ledger
 from tmr.sweeps.engine import Effort, fill
-from tmr.sweeps.ledger import open_ledger
 from tmr.sweeps.plan import plan
 from tmr.sweeps.tasks import Runner
 
@@ -22,7 +22,7 @@ log = logging.getLogger("tmr")
 
 def simulate_study(study: Study, stamps: Mapping[str, str], results: Results, cores: int) -> None:
     def open_runner() -> AbstractContextManager[Runner]:
-        from tmr.sweeps.cluster import open_cluster  # not loaded when nothing is missing
+        from tmr.cluster.connect import open_cluster  # not loaded when nothing is missing
 
         return open_cluster(study.cluster, cores, results.state)
 

@@ -1,11 +1,6 @@
-"""The batch: the unit of randomness, and of storage."""
+"""How the runs of a point are cut into batches, the unit of randomness and of storage."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import NamedTuple
-
-import numpy as np
-from numpy.typing import NDArray
 
 from tmr.automaton.point import Point
 
@@ -13,40 +8,6 @@ from tmr.automaton.point import Point
 # early; large later, so that the ledger stays small. Stored batches depend on these numbers.
 _TIERS = ((10**4, 10**3), (10**6, 10**4), (10**7, 10**5), (10**18, 10**6))
 _MOST_WORD_STEPS = 10**10
-
-
-class Batch(NamedTuple):
-    point: Point
-    key: str  # `point.key(seed)`
-    start: int  # the number of its first run
-    size: int
-    bins: int
-
-    @property
-    def stream_name(self) -> str:
-        return f"{self.key}|{self.start}"
-
-
-@dataclass(slots=True)
-class Counts:
-    """Integers, which add exactly and in any order. The times are those of the correct runs."""
-
-    samples: int = 0
-    correct: int = 0
-    wrong: int = 0
-    time_sum: int = 0
-    time_squares: int = 0
-    histogram: NDArray[np.int64] | int = 0
-
-    def __add__(self, other: "Counts") -> "Counts":
-        return Counts(
-            self.samples + other.samples,
-            self.correct + other.correct,
-            self.wrong + other.wrong,
-            self.time_sum + other.time_sum,
-            self.time_squares + other.time_squares,
-            self.histogram + other.histogram,
-        )
 
 
 def spans(point: Point, samples: int) -> Iterator[tuple[int, int]]:

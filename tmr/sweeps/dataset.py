@@ -11,8 +11,8 @@ import xarray as xr
 from tmr.config.sweep import Grid, Sweep
 from tmr.config.variables import COORDINATES, VARIABLES
 from tmr.errors import RunError
+from tmr.storage.ledger import SWAPPED, Ledger
 from tmr.sweeps import estimates, grid
-from tmr.sweeps.ledger import SWAPPED, Ledger
 from tmr.sweeps.survey import survey
 from tmr.theory.chain import Floats
 from tmr.theory.exact import Problem, mix_ells

@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 from time import perf_counter
 
 from tmr.config.sweep import Sweep
-from tmr.sweeps.batches import Batch
-from tmr.sweeps.ledger import Ledger
+from tmr.storage.ledger import Ledger
+from tmr.storage.records import Batch
 from tmr.sweeps.plan import distinct_problems
 from tmr.sweeps.survey import survey
 from tmr.sweeps.tasks import Bundler, Runner, Work

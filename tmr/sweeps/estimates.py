@@ -4,7 +4,7 @@ import math
 from typing import Any
 
 from tmr.config.sweep import Precision
-from tmr.sweeps.batches import Counts
+from tmr.storage.records import Counts
 
 Z_95 = 1.959963984540054
 # Fewer runs say too little about the variance to stop on.

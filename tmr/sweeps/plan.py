@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 
 from tmr.config.sweep import Sweep
+from tmr.storage.ledger import Ledger
 from tmr.sweeps import grid
 from tmr.sweeps.costs import BATCH_SECONDS, run_seconds
-from tmr.sweeps.ledger import Ledger
 from tmr.sweeps.survey import survey
 from tmr.theory.exact import Problem, solve_seconds
 

@@ -6,10 +6,11 @@ from typing import NamedTuple
 
 from tmr.automaton.point import Point
 from tmr.config.sweep import Sweep
+from tmr.storage.ledger import Ledger, Stored
+from tmr.storage.records import Batch, Counts
 from tmr.sweeps import grid
-from tmr.sweeps.batches import Batch, Counts, spans
+from tmr.sweeps.batches import spans
 from tmr.sweeps.estimates import runs_needed
-from tmr.sweeps.ledger import Ledger, Stored
 
 _POINTS_PER_QUERY = 400
 _MOST_GROWTH = 30  # a forecast from few runs is not trusted further than this

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from tmr.sweeps.batches import Batch
+from tmr.storage.records import Batch
 from tmr.sweeps.costs import BATCH_SECONDS, run_seconds
 from tmr.theory.exact import Problem, solve_problem, solve_seconds
 

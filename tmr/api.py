@@ -12,10 +12,10 @@ from tmr import limits
 from tmr.config.sweep import Grid, Sweep
 from tmr.errors import InputError, named, quote
 from tmr.numbers import to_integer
+from tmr.storage.ledger import temporary_ledger
 from tmr.sweeps import grid
 from tmr.sweeps.dataset import exact_columns, sweep_dataset, to_dataset
 from tmr.sweeps.engine import fill
-from tmr.sweeps.ledger import temporary_ledger
 from tmr.sweeps.tasks import InProcess, Runner
 from tmr.theory.chain import Floats, IllConditioned
 from tmr.theory.exact import Problem, solve_problem
@@ -45,7 +45,7 @@ def simulate(*, seed: int = 0, client: "Client | None" = None, **keys: Any) -> x
     def open_runner() -> AbstractContextManager[Runner]:
         if client is None:
             return nullcontext(InProcess())
-        from tmr.sweeps.dask_runner import dask_runner
+        from tmr.cluster.dask_runner import dask_runner
 
         return dask_runner(client)
 

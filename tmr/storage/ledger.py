@@ -15,7 +15,7 @@ import numpy as np
 
 from tmr.errors import RunError
 from tmr.files import exclusive, replacing
-from tmr.sweeps.batches import Batch, Counts
+from tmr.storage.records import Batch, Counts
 from tmr.theory.chain import Floats
 from tmr.theory.exact import Problem
 from tmr.versions import FORMAT_VERSION, SAMPLER_VERSION

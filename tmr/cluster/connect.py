@@ -13,10 +13,10 @@ from typing import Any
 import dask.config
 from distributed import Client, LocalCluster
 
+from tmr.cluster.dask_runner import DaskRunner, dask_runner
+from tmr.cluster.jobqueue import submitted_cluster
 from tmr.config.cluster import BATCH_SYSTEMS, Cluster
 from tmr.errors import RunError
-from tmr.sweeps.dask_runner import DaskRunner, dask_runner
-from tmr.sweeps.jobqueue import submitted_cluster
 
 log = logging.getLogger("tmr")
 

@@ -1,0 +1,1 @@
+"""Where tasks run: Dask, and the batch systems that supply its workers."""

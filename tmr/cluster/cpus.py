@@ -1,0 +1,14 @@
+"""How many CPUs this process may use."""
+
+import os
+
+# Where a site does not bind jobs to CPUs, only these tell the job's share of the node.
+_GRANTS = ("SLURM_CPUS_PER_TASK", "SLURM_CPUS_ON_NODE", "NSLOTS", "LSB_DJOB_NUMPROC")
+
+
+def usable_cpus() -> int:
+    """Inside a batch job, these are the job's CPUs and not the node's."""
+    mask = os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else ()
+    names = [*_GRANTS, "NCPUS"] if "PBS_JOBID" in os.environ else _GRANTS
+    grants = [int(text) for name in names if (text := os.environ.get(name, "")).isdecimal()]
+    return min([len(mask) or os.cpu_count() or 1, *filter(None, grants)])

@@ -59,3 +59,17 @@ def to_float(value: object) -> float:
     if abs(number) == float("inf"):
         raise InputError(f"{quote(value)} is too large")
     return number
+
+
+def cells_of(share: float, n: int) -> int:
+    """⌊share · n⌋, where a float that is ℓ/n to rounding means ℓ/n.
+
+    >>> cells_of(11 / 21, 21), cells_of(0.29, 100), cells_of(1 - 148 / 149, 149), cells_of(0.5, 21)
+    (11, 29, 1, 10)
+    """
+    nearest = round(share * n)
+    # A few roundings of numbers up to 1, as in `np.linspace`, stay well inside this.
+    if abs(share - nearest / n) <= 2**-49:
+        return nearest
+    top, bottom = share.as_integer_ratio()
+    return top * n // bottom

@@ -1,1 +1,1 @@
-"""Rules, starting rings and the plain step: the reference for every kernel and solver."""
+"""A run is lattice × rule × start × update × read-out. Each part has its plain reference here."""

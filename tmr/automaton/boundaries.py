@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tmr.automaton.initial import Rings
+from tmr.automaton.lattices import Rings
 
 
 class Boundaries(NamedTuple):

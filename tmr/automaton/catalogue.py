@@ -6,7 +6,7 @@ from functools import cache
 from importlib.resources import files
 from typing import NamedTuple
 
-from tmr.automaton.rules import CAPCARRERE, SIPPER, TWO_STAGE
+from tmr.automaton.procedures import CAPCARRERE, SIPPER, TWO_STAGE
 
 DEFAULT_RULE = "traffic-majority"
 

@@ -8,9 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from tmr.automaton import rules
+from tmr.automaton import tables
 from tmr.automaton.catalogue import DEFAULT_RULE, named_rules
 from tmr.automaton.expressions import Expression, parse_expression
+from tmr.automaton.procedures import Procedure
 from tmr.automaton.rules import Rule
 from tmr.errors import InputError, quote, suggest
 from tmr.numbers import to_integer
@@ -33,11 +34,11 @@ class Family:
     def at(self, values: Mapping[str, float]) -> Rule:
         """The rule at these parameter values, if it is admissible there."""
         if not self.entries:
-            return Rule(str(self.definition))
+            return Procedure(str(self.definition))
         if self.definition == DEFAULT_RULE and 0 <= values["eta"] <= 1:
-            return rules.traffic_majority(values["eta"])
+            return tables.traffic_majority(values["eta"])
         try:
-            return rules.rule_from_table(self._table(values))
+            return tables.rule_from_table(self._table(values))
         except InputError as error:
             where = ", ".join(f"{name} = {values[name]}" for name in self.parameters)
             raise InputError(f"{self.name}{where and ' at '}{where}: {error}") from None
@@ -77,7 +78,7 @@ def parse_family(spelling: object) -> Family:
         family = _mix(value, radius)
     else:
         family = _hex(value) if form == "hex" else _table(value)
-        if "radius" in spelling and radius != rules.radius_of(len(family.entries)):
+        if "radius" in spelling and radius != tables.radius_of(len(family.entries)):
             raise InputError(f"a {form} of this length does not have radius {radius}")
     return _renamed(family, spelling["name"]) if "name" in spelling else family
 
@@ -120,7 +121,7 @@ def _wolfram(value: object, radius: int) -> Family:
     name = f"wolfram-{number}" + (f"-r{radius}" if radius > 1 else "")
     # As text, because JSON readers round large integers.
     definition = {"wolfram": str(number), "radius": radius}
-    return _build(name, definition, rules.wolfram_table(number, radius))
+    return _build(name, definition, tables.wolfram_table(number, radius))
 
 
 def _hex(value: object) -> Family:
@@ -129,7 +130,7 @@ def _hex(value: object) -> Family:
     digits = re.sub(r"[\s_]", "", value.lower()).removeprefix("0x")
     if not re.fullmatch(r"[0-9a-f]*", digits) or len(digits) not in (2, 8, 32):
         raise InputError(f"hex needs 2, 8 or 32 hex digits (radius 1 to 3), not {quote(value)}")
-    return _build(f"hex-{digits}", {"hex": digits}, rules.hex_table(digits))
+    return _build(f"hex-{digits}", {"hex": digits}, tables.hex_table(digits))
 
 
 def _table(value: object) -> Family:
@@ -152,11 +153,11 @@ def _mix(value: object, radius: int) -> Family:
         if family.parameters or not family.entries:
             raise InputError(f"mix takes tables without parameters, and {family.name} is none")
         parts.append(family)
-    tables = [tuple(entry.value({}) for entry in part.entries) for part in parts]
+    wide = [tuple(entry.value({}) for entry in part.entries) for part in parts]
     for index in (0, 1):
-        while len(tables[index]) < len(tables[1 - index]):
-            tables[index] = rules.widen(tables[index])
-    entries = [a if a == b else f"{a!r}*(1-eta) + {b!r}*eta" for a, b in zip(*tables, strict=True)]
+        while len(wide[index]) < len(wide[1 - index]):
+            wide[index] = tables.widen(wide[index])
+    entries = [a if a == b else f"{a!r}*(1-eta) + {b!r}*eta" for a, b in zip(*wide, strict=True)]
     name = "mix-" + "-".join(part.name.removeprefix("wolfram-") for part in parts)
     family = _build(name, {"mix": [part.definition for part in parts]}, entries)
     return replace(family, parameters=("eta",))

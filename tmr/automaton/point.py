@@ -2,20 +2,39 @@
 
 from typing import NamedTuple
 
-from tmr.automaton.initial import Initial
+from tmr.automaton.lattices import Lattice
+from tmr.automaton.readouts import UNIFORM
+from tmr.automaton.readouts.base import Readout
 from tmr.automaton.rules import Rule
-
-# The outcome of a run is its classification time if it is correct, or else one of these.
-WRONG, UNDECIDED = -1, -2
+from tmr.automaton.starts.base import Start
+from tmr.automaton.updates import PERFECT, Update
 
 
 class Point(NamedTuple):
     rule: Rule
-    initial: Initial
-    ell: int  # 0 where the initial kind draws it
-    n: int
+    start: Start
+    lattice: Lattice
     max_steps: int
+    update: Update = PERFECT
+    readout: Readout = UNIFORM
+
+    @property
+    def n(self) -> int:
+        return self.lattice.n
+
+    @property
+    def setting_key(self) -> str:
+        """Empty for perfect, synchronous steps until all cells agree."""
+        return ("" if self.update is PERFECT else self.update.key) + self.readout.key(self.n)
+
+    @property
+    def eta(self) -> float | None:
+        """Set for traffic-majority in the paper's setting, where its model and shortcuts hold."""
+        eta = self.rule.eta
+        return None if eta is None or self.setting_key else eta
 
     def key(self, seed: int) -> str:
         """The text that seeds the point's batches and indexes them in the ledger."""
-        return f"{seed}|{self.rule.key}|{self.initial}|{self.n}|{self.max_steps}|{self.ell}"
+        rule, start, lattice, max_steps, *_ = self
+        place = f"{start.key}|{lattice.key}|{max_steps}|{start.ell}"
+        return f"{seed}|{rule.key}|{place}{self.setting_key}"

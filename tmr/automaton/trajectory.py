@@ -10,8 +10,8 @@ from tmr import limits
 from tmr.automaton.boundaries import find_boundaries
 from tmr.automaton.catalogue import DEFAULT_RULE
 from tmr.automaton.families import parse_family
-from tmr.automaton.initial import Rings
-from tmr.automaton.reference import step
+from tmr.automaton.lattices import Ring, Rings
+from tmr.automaton.updates import PERFECT
 from tmr.errors import InputError, named, quote
 from tmr.numbers import to_float, to_integer
 
@@ -52,7 +52,7 @@ def trajectory(
     rows = np.empty((steps + 1, len(ring)), np.uint8)
     rows[0] = ring
     for time in range(steps):
-        rows[time + 1] = step(chosen, rows[time], time, rng)
+        rows[time + 1] = chosen.step(rows[time], time, Ring(len(ring)), PERFECT, rng)
     history = xr.DataArray(
         rows,
         coords={"time": np.arange(steps + 1), "cell": np.arange(len(ring))},

@@ -6,7 +6,6 @@ from typing import Annotated, Self
 from pydantic import Discriminator, Tag, model_validator
 
 from tmr.automaton.catalogue import DEFAULT_RULE
-from tmr.automaton.initial import Initial
 from tmr.config.axes import unit_axis
 from tmr.config.base import NUMBER_SCHEMA, Model, Seed, checked_by, one_of, whole_number
 from tmr.config.sweep import Sweep
@@ -112,7 +111,7 @@ def fitting_figure(name: str, sweep: Sweep) -> SweepFigure:
         kind = "map"
     elif sweep.histogram and all(size <= 3 for size in sweep.sizes.values()):
         kind = "distribution"
-    elif sweep.initial is Initial.BLOCK and any(rule.eta is not None for rule in sweep.rules()):
+    elif sweep.initial.name == "block" and any(rule.eta is not None for rule in sweep.rules()):
         kind = "time"
     else:
         kind = "quality"

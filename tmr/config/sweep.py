@@ -11,8 +11,9 @@ from pydantic import Field, ValidationInfo, field_validator, model_validator
 from tmr import limits
 from tmr.automaton.catalogue import DEFAULT_RULE, named_rules
 from tmr.automaton.families import Family, parse_family
-from tmr.automaton.initial import Initial, parse_initial
 from tmr.automaton.rules import Rule
+from tmr.automaton.starts import STARTS, parse_start
+from tmr.automaton.starts.base import Start
 from tmr.config import axes
 from tmr.config.axes import AXIS_SCHEMA, Axis
 from tmr.config.base import Model, Positive, checked_by, choice, to_switch, whole_number
@@ -119,7 +120,7 @@ class Grid(Model, json_schema_extra=_open_to_parameters, validate_default=True):
 
     rule: Annotated[Rules, *checked_by(_to_rules, _RULES_SCHEMA)] = DEFAULT_RULE  # type: ignore[assignment]
     """A name, `{wolfram: N}`, `{hex: "…"}`, `{mix: [A, B]}`, `{table: […]}`, or a list of these."""
-    initial: Annotated[Initial, *checked_by(parse_initial, {"enum": list(Initial)})] = Initial.BLOCK
+    initial: Annotated[Start, *checked_by(parse_start, {"enum": list(STARTS)})] = "block"  # type: ignore[assignment]
     """`block`, `density`, `uniform-block`, `uniform-density` or `binomial`."""
     parameters: dict[str, Annotated[Axis, *checked_by(_to_parameter, {})]] = Field(
         {}, alias="<parameters>"

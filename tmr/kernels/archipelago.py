@@ -1,6 +1,6 @@
 """The end of a run under traffic-majority, drawn without stepping."""
 
-from tmr.automaton.point import UNDECIDED, WRONG
+from tmr.automaton.endings import UNDECIDED
 from tmr.kernels.jit import inlined
 from tmr.kernels.randomness import wait_for_heads
 from tmr.kernels.words import Pointer, popcount, shift_down
@@ -10,7 +10,7 @@ from tmr.kernels.words import Pointer, popcount, shift_down
 def outcome(time: int, max_steps: int, correct: bool) -> int:
     if time > max_steps:
         return UNDECIDED
-    return time if correct else WRONG
+    return time if correct else -2 - time
 
 
 @inlined

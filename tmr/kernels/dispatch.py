@@ -6,7 +6,11 @@ from time import perf_counter
 
 import numpy as np
 
-from tmr.automaton.point import UNDECIDED, Point
+from tmr.automaton.endings import UNDECIDED
+from tmr.automaton.point import Point
+from tmr.automaton.procedures import Procedure
+from tmr.automaton.reference import run_rings
+from tmr.automaton.tables import radius_of
 from tmr.kernels.block import block_workspace, run_blocks
 from tmr.kernels.circuit import TILE, Pattern, interpreted, split_table
 from tmr.kernels.lanes import new_workspace
@@ -22,12 +26,17 @@ from tmr.kernels.vectors import WIDTH, Words, allocate
 COMPILE_AFTER_SECONDS = 0.1
 
 
-def run_outcomes(point: Point, stream_name: str, runs: int) -> Words:
-    """Simulate `runs` runs: the classification time of each, or `WRONG`, or `UNDECIDED`."""
-    rule, initial, ell, n, max_steps = point
+def run_endings(point: Point, stream_name: str, runs: int, first: int = 0) -> Words:
+    """Simulate `runs` runs: from run `first` of the point on."""
+    rule, initial, _, max_steps, *_ = point
+    ell, n = initial.ell, point.n
     stream = new_stream(stream_name)
+    is_new = rule.key.startswith(("near", "diffusion")) or initial.name not in KINDS
+    if is_new or point.setting_key or n % 2 == 0:
+        rng = np.random.default_rng(stream[:4].view(np.uint64))
+        return run_rings(point, initial.draw(n, runs, rng, first), rng)
     outcomes = np.full(runs, UNDECIDED, np.int64)
-    start = (KINDS[initial], ell, n)
+    start = (KINDS[initial.name], ell, n)
     if rule.eta is not None:
         eta = binary_digits((rule.eta,))
         if rule.eta in (0, 1):
@@ -39,7 +48,7 @@ def run_outcomes(point: Point, stream_name: str, runs: int) -> Words:
             run_packed(outcomes, stream, eta, packed_workspace(n), start, max_steps)
         return outcomes
     memory = (outcomes, stream, new_workspace(n), allocate(n + 6))
-    if rule.is_procedure:
+    if isinstance(rule, Procedure):
         run_procedure(*memory, PROCEDURE_CODES[rule.key], start, max_steps)
     else:
         _run_table(memory, point, start)
@@ -67,7 +76,13 @@ def _run_table(
     usage = _usage(pattern)
     native = compile_circuit(pattern) if usage.seconds >= COMPILE_AFTER_SECONDS else None
     code = native.address if native else 0
-    circuit = (point.rule.radius, code, program, planes, binary_digits(probabilities))
+    circuit = (
+        radius_of(len(point.rule.table)),
+        code,
+        program,
+        planes,
+        binary_digits(probabilities),
+    )
     began = perf_counter()
     run_sliced(*memory, circuit, start, point.max_steps)
     usage.seconds += perf_counter() - began

@@ -1,6 +1,5 @@
 """Bit-sliced rings: vector x holds cell x of 512 rings, one in each lane."""
 
-from tmr.automaton.point import WRONG
 from tmr.kernels.jit import inlined, outlined
 from tmr.kernels.starts import draw_ring
 from tmr.kernels.vectors import (
@@ -114,4 +113,4 @@ def end_runs(lanes: Pointer, outcomes: Pointer, ones: Vector, zeros: Vector, tim
             bit = lowest_bit(marked)
             marked &= marked - 1
             age = time - lanes[BORN + 64 * group + bit]
-            outcomes[lanes[_RUN + 64 * group + bit]] = WRONG if wrong >> bit & 1 else age
+            outcomes[lanes[_RUN + 64 * group + bit]] = -2 - age if wrong >> bit & 1 else age

@@ -1,6 +1,6 @@
 """The three classifiers that are more than a table, 512 rings at a time."""
 
-from tmr.automaton import rules
+from tmr.automaton import procedures as rules
 from tmr.kernels.jit import inlined, kernel
 from tmr.kernels.lanes import ACTIVE, end_runs, start_runs, uniform_lanes
 from tmr.kernels.vectors import Vector, Words, load, nonzero_words, splat, store

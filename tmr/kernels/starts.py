@@ -1,17 +1,16 @@
 """Starting rings, packed 64 cells to a word."""
 
-from tmr.automaton.initial import Initial
 from tmr.kernels.jit import inlined
 from tmr.kernels.randomness import random_below, random_word
 from tmr.kernels.words import Pointer, deposit, low_bits, lowest_bit, popcount
 
 BLOCK, DENSITY, UNIFORM_BLOCK, UNIFORM_DENSITY, BINOMIAL = range(5)
 KINDS = {
-    Initial.BLOCK: BLOCK,
-    Initial.DENSITY: DENSITY,
-    Initial.UNIFORM_BLOCK: UNIFORM_BLOCK,
-    Initial.UNIFORM_DENSITY: UNIFORM_DENSITY,
-    Initial.BINOMIAL: BINOMIAL,
+    "block": BLOCK,
+    "density": DENSITY,
+    "uniform-block": UNIFORM_BLOCK,
+    "uniform-density": UNIFORM_DENSITY,
+    "binomial": BINOMIAL,
 }
 
 

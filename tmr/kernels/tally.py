@@ -1,6 +1,6 @@
 """From the outcomes of a batch to exact integer sums."""
 
-from tmr.automaton.point import WRONG
+from tmr.automaton.endings import UNDECIDED
 from tmr.kernels.jit import kernel
 from tmr.kernels.vectors import Words
 
@@ -19,7 +19,7 @@ def _sums(outcomes: Words) -> tuple[int, int, int, int, int, int]:
         time = max(outcomes[run], 0)
         high, low = time >> 20 & 0xFFFFF, time & 0xFFFFF
         correct += outcomes[run] >= 0
-        wrong += outcomes[run] == WRONG
+        wrong += outcomes[run] < UNDECIDED
         total += time
         highs += high * high
         mixed += high * low

@@ -3,18 +3,10 @@
 from collections.abc import Mapping
 from typing import Any
 
-from tmr.automaton.initial import Initial
 from tmr.config.figures import Diagram, SweepFigure
 from tmr.config.sweep import Sweep
 
 _SYMBOLS = {"eta": "η", "ell": "ℓ"}
-_STARTS = {
-    Initial.BLOCK: "a block of ℓ ones",
-    Initial.DENSITY: "ℓ ones at random places",
-    Initial.UNIFORM_BLOCK: "a block of uniformly random length",
-    Initial.UNIFORM_DENSITY: "random rings of uniformly random density",
-    Initial.BINOMIAL: "a fair coin for each cell",
-}
 _CONTENTS = {
     "quality": "Classification quality, with its 95% Wilson interval.",
     "time": "Capped classification time, in which a failed run counts as the step limit, "
@@ -51,9 +43,7 @@ def describe_sweep(sweep: Sweep) -> str:
     ]
     steps = step_limit(sweep)
     runs = f"{'up to ' if sweep.precision else ''}{sweep.samples:,} runs a point"
-    return (
-        f"{rules}, from {_STARTS[sweep.initial]}; {', '.join(axes)}; at most {steps} steps; {runs}"
-    )
+    return f"{rules}, from {sweep.initial.description}; {', '.join(axes)}; at most {steps} steps; {runs}"
 
 
 def figure_caption(figure: SweepFigure | Diagram, sweeps: Mapping[str, Sweep]) -> str:

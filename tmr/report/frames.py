@@ -10,7 +10,6 @@ import xarray as xr
 
 from tmr.automaton.catalogue import named_rules
 from tmr.automaton.families import parse_family
-from tmr.automaton.initial import Initial
 from tmr.config.sweep import Sweep
 from tmr.config.variables import COLUMNS, VARIABLES
 
@@ -77,7 +76,7 @@ def _published_quality(dataset: xr.Dataset) -> xr.DataArray:
     known = {
         parse_family(name).at({}).key: rule.published_quality
         for name, rule in named_rules().items()
-        if rule.published_quality and sweep.initial is Initial.BINOMIAL
+        if rule.published_quality and sweep.initial.name == "binomial"
     }
     keys = ["" if family.parameters else family.at({}).key for family in sweep.rule.families]
     values = [[known.get(key, {}).get(n, np.nan) for n in sweep.n.values()] for key in keys]

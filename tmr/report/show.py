@@ -9,7 +9,7 @@ import xarray as xr
 from tmr import limits
 from tmr.automaton.catalogue import DEFAULT_RULE
 from tmr.automaton.families import parse_family
-from tmr.automaton.initial import draw_rings, parse_initial
+from tmr.automaton.starts import parse_start
 from tmr.automaton.trajectory import trajectory
 from tmr.errors import InputError, named
 from tmr.numbers import to_integer
@@ -31,7 +31,7 @@ def evolve(options: dict[str, Any]) -> xr.DataArray:
 
 
 def _draw_start(keys: dict[str, Any], seed: Any) -> np.ndarray:
-    initial = parse_initial(keys.get("initial", "block"))
+    initial = parse_start(keys.get("initial", "block"))
     with named("n"):
         n = to_integer(keys.get("n", 71), 1, limits.RING_SIZE)
     with named("ell"):
@@ -41,7 +41,7 @@ def _draw_start(keys: dict[str, Any], seed: Any) -> np.ndarray:
     with named("seed"):
         # A stream apart from that of the evolution.
         rng = np.random.default_rng([to_integer(seed, 0, limits.SEED), 1])
-    return draw_rings(initial, ell, n, 1, rng)[0]
+    return initial.at(ell).draw(n, 1, rng)[0]
 
 
 def as_text(history: xr.DataArray, encoding: str | None) -> str:

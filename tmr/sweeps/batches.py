@@ -24,7 +24,7 @@ def spans(point: Point, samples: int) -> Iterator[tuple[int, int]]:
 
 def _largest_batch(point: Point) -> int:
     """Costly points get small batches, so that they spread over workers."""
-    rule, initial, _, n, max_steps = point
+    rule, initial, n, max_steps = point.rule, point.start, point.n, point.max_steps
     words = 1 if initial.is_block and rule.eta is not None else n // 64 + 1
     affordable = _MOST_WORD_STEPS // (max(1, min(max_steps, 100 * n)) * words)
     power_of_ten = 10 ** (len(str(affordable)) - 1)

@@ -6,7 +6,13 @@ BATCH_SECONDS = 2e-5
 
 
 def run_seconds(point: Point) -> float:
-    rule, initial, ell, n, max_steps = point
+    rule, initial, ell, n, max_steps = (
+        point.rule,
+        point.start,
+        point.start.ell,
+        point.n,
+        point.max_steps,
+    )
     minority = min(ell, n - ell) if initial.has_ell else n // 4
     words = n // 64 + 1
     if rule.eta is None:

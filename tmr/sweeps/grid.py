@@ -8,6 +8,7 @@ from fractions import Fraction
 import numpy as np
 from numpy.typing import NDArray
 
+from tmr.automaton.lattices import Ring
 from tmr.automaton.point import Point
 from tmr.config.sweep import Grid, Sweep
 from tmr.errors import InputError
@@ -37,7 +38,7 @@ def points(sweep: Sweep) -> Iterator[tuple[int, Point]]:
         for ell, (n, max_steps) in zip(lengths, itertools.cycle(zip(sizes, limits, strict=True))):
             place = next(index)
             if ell <= n:
-                yield place, Point(rule, sweep.initial, ell, n, max_steps)
+                yield place, Point(rule, sweep.initial.at(ell), Ring(n), max_steps)
 
 
 def problems_by_n(grid: Grid) -> Iterator[tuple[int, Iterator[Problem]]]:

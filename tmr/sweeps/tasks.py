@@ -55,7 +55,7 @@ class InProcess:
 
 
 def perform(task: Task) -> Reply:
-    from tmr.kernels.dispatch import run_outcomes  # only a worker pays for numba
+    from tmr.kernels.dispatch import run_endings  # only a worker pays for numba
     from tmr.kernels.tally import tally
 
     results: list[Any] = []
@@ -65,7 +65,7 @@ def perform(task: Task) -> Reply:
             results.append(solve_problem(work))
         else:
             entered = perf_counter()
-            outcomes = run_outcomes(work.point, work.stream_name, work.size)
+            outcomes = run_endings(work.point, work.stream_name, work.size, work.start)
             kernel_seconds += perf_counter() - entered
             histogram = None
             if work.bins:

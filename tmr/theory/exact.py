@@ -4,11 +4,15 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import comb, gammaln
+from scipy.special import comb
 
-from tmr.automaton.initial import Initial, unpack_rings
-from tmr.automaton.reference import classify
+from tmr.automaton.lattices import Ring, unpack_rings
+from tmr.automaton.point import Point
+from tmr.automaton.procedures import Procedure
+from tmr.automaton.reference import run_rings
 from tmr.automaton.rules import Rule
+from tmr.automaton.starts.base import Start
+from tmr.automaton.starts.scattered import Binomial
 from tmr.theory.block_chain import block_chain, count_states
 from tmr.theory.chain import Floats, solve_forever, solve_within
 from tmr.theory.full_chain import count_moves, full_chain
@@ -44,7 +48,7 @@ def solve_problem(problem: Problem) -> Floats:
     With no step limit, each bin is one step wide.
     """
     rule, blocks, n, max_steps, bins = problem
-    if rule.is_procedure:
+    if isinstance(rule, Procedure):
         return _enumerate(problem)
     if blocks and rule.eta is not None:
         chain = block_chain(rule.eta, n)
@@ -56,24 +60,20 @@ def solve_problem(problem: Problem) -> Floats:
     return np.hstack([sums, solve_within(chain, bins - 1, bins)[:, 2:]]) if bins else sums
 
 
-def mix_ells(solution: Floats, initial: Initial) -> Floats:
+def mix_ells(solution: Floats, initial: Start) -> Floats:
     """The row of an initial kind that draws ℓ."""
-    if initial is not Initial.BINOMIAL:
-        return solution.mean(axis=0)
-    ells = np.arange(len(solution))
-    weights = np.exp(-gammaln(ells + 1) - gammaln(ells[::-1] + 1))
-    return np.average(solution, axis=0, weights=weights)
+    return initial.ell_weights(len(solution) - 1) @ solution
 
 
 def refusal(problem: Problem) -> str | None:
     """Why a problem is too large to solve, if it is."""
     rule, blocks, n, *_ = problem
-    if problem.uses_block_chain or (blocks and rule.is_procedure):
+    if problem.uses_block_chain or (blocks and isinstance(rule, Procedure)):
         if n > LARGEST_BLOCK_RING:
             return f"n = {n} is past the limit of {LARGEST_BLOCK_RING} for exact values of blocks"
     elif n > LARGEST_FULL_RING:
         return f"n = {n} is past the limit of {LARGEST_FULL_RING} for exact values over all rings"
-    elif not rule.is_procedure and (moves := count_moves(rule.table, n)) > MOST_MOVES:
+    elif not isinstance(rule, Procedure) and (moves := count_moves(rule.table, n)) > MOST_MOVES:
         return f"the chain for n = {n} has {moves:.0e} moves, past the limit of {MOST_MOVES:.0e}"
     if (n + 1) * problem.bins > MOST_MOVES:
         return f"n × histogram is past the limit of {MOST_MOVES:.0e} for exact values"
@@ -88,7 +88,7 @@ def refusal(problem: Problem) -> str | None:
 def solve_seconds(problem: Problem) -> float:
     """A rough cost. It is computed, not timed, so every machine makes the same choices."""
     rule, blocks, n, max_steps, bins = problem
-    if rule.is_procedure:
+    if isinstance(rule, Procedure):
         return 4e-9 * n * n * (n if blocks else 2**n) + 5e-5 * n
     moves = 4 * count_states(n) if problem.uses_block_chain else count_moves(rule.table, n)
     steps = min(bins if max_steps is None else max_steps, _settling_time(rule, n))
@@ -113,7 +113,7 @@ def _enumerate(problem: Problem) -> Floats:
     rule, blocks, n, max_steps, bins = problem
     rings = np.tri(n + 1, n, -1, dtype=np.uint8) if blocks else unpack_rings(np.arange(2**n), n)
     horizon = 2 * n if max_steps is None else min(max_steps, 2 * n)
-    times = classify(rule, rings, horizon, np.random.default_rng(0))
+    times = run_rings(Point(rule, Binomial(), Ring(n), horizon), rings, np.random.default_rng(0))
     ells, times = rings.sum(axis=1, dtype=np.int64)[times >= 0], times[times >= 0]
     sums = np.zeros((n + 1, 2 + bins))
     np.add.at(sums[:, 0], ells, 1)

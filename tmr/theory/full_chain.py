@@ -6,8 +6,8 @@ import numpy as np
 from scipy import sparse
 from scipy.special import comb
 
-from tmr.automaton.initial import unpack_rings
-from tmr.automaton.reference import probabilities
+from tmr.automaton.lattices import unpack_rings
+from tmr.automaton.tables import probabilities
 from tmr.theory.chain import Chain, Floats, Integers
 
 

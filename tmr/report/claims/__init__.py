@@ -6,7 +6,8 @@ from pathlib import Path
 import pandas as pd
 import xarray as xr
 
-from tmr.automaton.rules import Rule, traffic_majority
+from tmr.automaton.tables import Table as Rule
+from tmr.automaton.tables import traffic_majority
 from tmr.files import write_text
 from tmr.report.claims import automaton, experiments, walks
 from tmr.report.claims.verdicts import NOT_CHECKED, Evidence, Finding, MissingSweep

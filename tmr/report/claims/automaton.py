@@ -10,9 +10,14 @@ import numpy as np
 
 from tmr.automaton.boundaries import Boundaries, find_boundaries
 from tmr.automaton.families import parse_family
-from tmr.automaton.initial import Rings, unpack_rings
-from tmr.automaton.reference import classify, probabilities, step
-from tmr.automaton.rules import PROCEDURES, Rule
+from tmr.automaton.lattices import Ring, Rings, unpack_rings
+from tmr.automaton.point import Point
+from tmr.automaton.procedures import PROCEDURES, Procedure
+from tmr.automaton.reference import run_rings
+from tmr.automaton.starts.scattered import Binomial
+from tmr.automaton.tables import Table as Rule
+from tmr.automaton.tables import probabilities
+from tmr.automaton.updates import PERFECT
 from tmr.report.claims.verdicts import ROUNDING, Claims, Evidence, Finding, across, either, equal
 from tmr.theory.chain import Floats, solve_forever, solve_within
 from tmr.theory.exact import Problem, solve_problem
@@ -53,7 +58,7 @@ def _history(rule: Rule, ell: int, n: int, steps: int, seed: int = 0) -> list[Bo
     ring, rng = _ring(ell, 0, n), np.random.default_rng(seed)
     history = [find_boundaries(ring)]
     while history[-1] and len(history) <= steps:
-        ring = step(rule, ring, 0, rng)
+        ring = rule.step(ring, 0, Ring(len(ring)), PERFECT, rng)
         history.append(find_boundaries(ring))
     return history
 
@@ -72,7 +77,8 @@ def _perfect_classifiers(evidence: Evidence) -> Finding:
     sizes = range(3, 14, 2)
     worst = [
         min(
-            solve_problem(Problem(Rule(name), False, n, None, 0))[:, 0].min() for name in PROCEDURES
+            solve_problem(Problem(Procedure(name), False, n, None, 0))[:, 0].min()
+            for name in PROCEDURES
         )
         for n in sizes
     ]
@@ -209,7 +215,12 @@ CLAIMS.add("Theorem 5, η = 1", "A random block has quality 2/n.", _BY_SIZE)(
 def _traffic_phase_1(evidence: Evidence) -> Finding:
     rule, ells = evidence.rule_at(0), range(2, 16)
     rings = np.array([_ring(ell, 0, 31) for ell in ells])
-    never = classify(rule, rings, 1000, np.random.default_rng(0)) < 0
+    never = (
+        run_rings(
+            Point(rule, Binomial(), Ring(rings.shape[1]), 1000), rings, np.random.default_rng(0)
+        )
+        < 0
+    )
     follows = [
         _history(rule, ell, 31, ell - 1) == [(0, ell - 1 - t, ell - 1 + t) for t in range(ell)]
         for ell in ells

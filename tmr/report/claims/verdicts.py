@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
-from tmr.automaton.rules import Rule
+from tmr.automaton.tables import Table as Rule
 from tmr.report.frames import sweep_of
 
 HOLDS, NARROWER, FAILS = "holds", "holds in a narrower range", "does not hold"
@@ -34,7 +34,7 @@ class Evidence(NamedTuple):
         except (KeyError, ValueError):
             raise missing from None
         is_right_rule = "rule" in fixed or sweep.resolved()["rule"] == "traffic-majority"
-        is_same = (sweep.initial, sweep.max_steps) == (initial, (max_steps, False))
+        is_same = (sweep.initial.name, sweep.max_steps) == (initial, (max_steps, False))
         if not (is_right_rule and is_same and cut["samples"].dims == tuple(over.split())):
             raise missing
         return cut

@@ -17,7 +17,7 @@ _MOST_PANELS, _MOST_RULES, _MOST_POINTS = 6, 24, 200
 
 def trade_off(datasets: list[xr.Dataset]) -> Figure:
     series: dict[str, tuple[pd.DataFrame, list[str]]] = {}
-    starts = dict.fromkeys(sweep_of(dataset).initial for dataset in datasets)
+    starts = dict.fromkeys(sweep_of(dataset).initial.name for dataset in datasets)
     for dataset in datasets:
         sweep, rows = sweep_of(dataset), distinct_rows(dataset)
         for family in sweep.rule.families:

@@ -1,0 +1,15 @@
+"""The configurations that runs begin with. None is ever tied."""
+
+from tmr.automaton.spelled import parse_choice
+from tmr.automaton.starts.base import Start
+from tmr.automaton.starts.blocks import Block, UniformBlock
+from tmr.automaton.starts.given import Given
+from tmr.automaton.starts.scattered import Binomial, Density, UniformDensity
+
+STARTS: dict[str, type[Start]] = {
+    start.name: start for start in (Block, Density, UniformBlock, UniformDensity, Binomial, Given)
+}
+
+
+def parse_start(spelling: object) -> Start:
+    return parse_choice(spelling, STARTS, "initial kind")

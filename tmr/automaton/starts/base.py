@@ -1,0 +1,57 @@
+"""What every kind of start provides."""
+
+from dataclasses import dataclass, replace
+from typing import ClassVar, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tmr.automaton.lattices import Rings
+from tmr.automaton.spelled import Spelled
+
+
+@dataclass(frozen=True)
+class Start(Spelled):
+    ell: int = 0  # 0 for a kind that takes none
+
+    has_ell: ClassVar[bool] = False
+    # For the exact solvers: "block" if the ones are the first cells, "density" if all places are
+    # alike, and None if the number of ones does not tell the distribution.
+    family: ClassVar[str | None] = None
+
+    @property
+    def key(self) -> str:
+        return self.name
+
+    @property
+    def is_block(self) -> bool:
+        return self.family == "block"
+
+    def at(self, ell: int) -> Self:
+        return replace(self, ell=ell) if self.has_ell else self
+
+    def fits(self, n: int) -> bool:
+        """A point whose start does not fit has no samples."""
+        return not self.has_ell or (self.ell <= n and 2 * self.ell != n)
+
+    def ell_weights(self, n: int) -> NDArray[np.float64]:
+        """The probability of each number of ones in 0..n, for a kind with a `family`."""
+        weights = (np.arange(n + 1) == self.ell) if self.has_ell else np.ones(n + 1)
+        return untied(weights)
+
+    def draw(self, n: int, count: int, rng: np.random.Generator, first: int = 0) -> Rings:
+        """The starts of `count` runs from run `first` on, one to a row."""
+        ells = np.full(count, self.ell) if self.has_ell else rng.integers(0, n + n % 2, count)
+        if not self.has_ell and n % 2 == 0:
+            ells += ells >= n // 2
+        blocks = (np.arange(n) < ells[:, None]).astype(np.uint8)
+        return blocks if self.is_block else rng.permuted(blocks, axis=1)
+
+    def window(self, first: int, count: int) -> Self:
+        """The same start, with no more data than these runs need."""
+        return self
+
+
+def untied(weights: NDArray[np.generic]) -> NDArray[np.float64]:
+    kept = np.where(2 * np.arange(len(weights)) == len(weights) - 1, 0.0, weights)
+    return kept / kept.sum()

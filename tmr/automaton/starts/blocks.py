@@ -1,0 +1,13 @@
+"""Starts whose ones are the first cells."""
+
+from tmr.automaton.starts.base import Start
+
+
+class Block(Start):
+    name, description = "block", "a block of ℓ ones"
+    family, has_ell = "block", True
+
+
+class UniformBlock(Start):
+    name, description = "uniform-block", "a block of uniformly random length"
+    family = "block"

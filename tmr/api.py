@@ -13,9 +13,9 @@ from tmr.config.sweep import Grid, Sweep
 from tmr.errors import InputError, named, quote
 from tmr.numbers import to_integer
 from tmr.storage.ledger import temporary_ledger
-from tmr.sweeps import grid
-from tmr.sweeps.dataset import exact_columns, sweep_dataset, to_dataset
+from tmr.sweeps.dataset import sweep_dataset, to_dataset
 from tmr.sweeps.engine import fill
+from tmr.sweeps.exact import all_problems, exact_columns
 from tmr.sweeps.tasks import InProcess, Runner
 from tmr.theory.chain import Floats, IllConditioned
 from tmr.theory.exact import Problem, solve_problem
@@ -77,4 +77,4 @@ def solve(**keys: Any) -> xr.Dataset:
             warnings.warn(message, RuntimeWarning, stacklevel=4)
             return np.full((problem.n + 1, 2 + problem.bins), np.nan)
 
-    return to_dataset(sweep, exact_columns(sweep, grid.all_problems(sweep), solution))
+    return to_dataset(sweep, exact_columns(sweep, all_problems(sweep), solution))

@@ -32,7 +32,7 @@ def check_study(data: Any, earlier_problems: Sequence[str] = ()) -> Study:
         raise InputError("\n".join([*problems, str(error)])) from None
     for name, sweep in study.sweeps.items():
         if sweep.exact is True:
-            from tmr.sweeps.grid import all_problems  # scipy is slow to load
+            from tmr.sweeps.exact import all_problems  # scipy is slow to load
 
             try:
                 all_problems(sweep)

@@ -2,7 +2,6 @@
 
 import json
 import math
-from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -13,9 +12,8 @@ from tmr.config.variables import COORDINATES, VARIABLES
 from tmr.errors import RunError
 from tmr.storage.ledger import SWAPPED, Ledger
 from tmr.sweeps import estimates, grid
+from tmr.sweeps.exact import chosen_problems, exact_columns
 from tmr.sweeps.survey import survey
-from tmr.theory.chain import Floats
-from tmr.theory.exact import Problem, mix_ells
 from tmr.theory.model import model_time
 from tmr.versions import FORMAT_VERSION, SAMPLER_VERSION, TMR_VERSION
 
@@ -26,7 +24,7 @@ Columns = dict[str, np.ndarray]
 def sweep_dataset(ledger: Ledger, sweep: Sweep, seed: int) -> xr.Dataset:
     ledger.samplers_read.clear()
     columns = _simulated_columns(ledger, sweep, seed) | _model_columns(sweep)
-    columns |= exact_columns(sweep, grid.chosen_problems(sweep), ledger.solution)
+    columns |= exact_columns(sweep, chosen_problems(sweep), ledger.solution)
     return to_dataset(sweep, columns).assign_attrs(
         seed=seed, sampler_version=SAMPLER_VERSION, samplers_used=sorted(ledger.samplers_read)
     )
@@ -76,34 +74,6 @@ def _model_columns(sweep: Sweep) -> Columns:
     ells = grid.ells(sweep)
     minority = np.minimum(ells, sweep.n.values() - ells)
     return {"model_time": model_time(etas[:, None, None], minority).ravel()}
-
-
-def exact_columns(
-    sweep: Grid, problems: Mapping[int, list[Problem]], solution: Callable[[Problem], Floats]
-) -> Columns:
-    ells, sizes = grid.ells(sweep), sweep.n.values()
-    rules = math.prod(sweep.sizes.values()) // ells.size
-    sums = np.full((rules, *ells.shape, 2 + (sweep.histogram or 0)), np.nan)
-    for index, group in problems.items():
-        valid = ells[:, index] <= sizes[index]
-        for place, problem in enumerate(group):
-            rows = solution(problem)
-            chosen = (
-                rows[ells[valid, index]] if sweep.initial.has_ell else mix_ells(rows, sweep.initial)
-            )
-            sums[place, valid, index] = chosen
-    quality, time_sum = np.clip(sums[..., 0], 0, 1), sums[..., 1]
-    limit = np.array([sweep.max_steps.at(n) if sweep.max_steps else np.nan for n in sizes])
-    # Within rounding of 1, the difference is noise, and a huge step limit would magnify it.
-    failing = np.where(1 - quality < 1e-14, 0, 1 - quality)
-    columns = {
-        "exact_quality": quality.ravel(),
-        "exact_capped_time": (time_sum + failing * limit).ravel(),
-        "exact_mean_time": (time_sum / np.where(quality > 0, quality, np.nan)).ravel(),
-    }
-    if sweep.histogram:
-        columns["exact_histogram"] = sums[..., 2:].reshape(-1, sweep.histogram)
-    return columns
 
 
 def to_dataset(sweep: Grid, columns: Columns) -> xr.Dataset:

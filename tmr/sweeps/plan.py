@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 from tmr.config.sweep import Sweep
 from tmr.storage.ledger import Ledger
-from tmr.sweeps import grid
 from tmr.sweeps.costs import BATCH_SECONDS, run_seconds
+from tmr.sweeps.exact import chosen_problems
 from tmr.sweeps.survey import survey
 from tmr.theory.exact import Problem, solve_seconds
 
@@ -39,5 +39,5 @@ def plan(ledger: Ledger, sweep: Sweep, seed: int) -> Plan:
 
 
 def distinct_problems(sweep: Sweep) -> list[Problem]:
-    groups = grid.chosen_problems(sweep).values()
+    groups = chosen_problems(sweep).values()
     return list(dict.fromkeys(problem for group in groups for problem in group))

@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+import re
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
@@ -9,7 +10,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
-from numba.core.caching import FunctionCache
+from numba.core.caching import CompileResultCacheImpl, FunctionCache
 from numba.core.registry import cpu_target
 from platformdirs import user_cache_dir
 
@@ -18,7 +19,14 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # numba's type stubs lack the settings that are used here.
 _njit: Any = numba.njit
 _config: Any = numba.config
-_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+# Kernels allocate nothing, so they need no reference counts, and a record of arrays is free.
+_OPTIONS: dict[str, Any] = {
+    "nogil": True,
+    "error_model": "numpy",
+    "no_cfunc_wrapper": True,
+    "_nrt": False,
+}
+_PACKAGE = Path(__file__).parents[1]
 
 
 def kernel(function: Function) -> Function:
@@ -26,7 +34,7 @@ def kernel(function: Function) -> Function:
     dispatcher = _njit(**_OPTIONS)(function)
     theirs = _config.CACHE_DIR
     # numba reads the folder here and only here, so the user's own numba code is unaffected.
-    _config.CACHE_DIR = str(_cache_folder())
+    _config.CACHE_DIR = os.environ.get("NUMBA_CACHE_DIR") or user_cache_dir("tmr")
     try:
         with suppress(RuntimeError):  # no writable folder: compile in every process
             dispatcher._cache = _OptionalCache(function)
@@ -52,17 +60,48 @@ def target() -> tuple[str, str, str]:
 
 
 @cache
-def _cache_folder() -> Path:
-    """numba misses a change in a callee's file, and unlike nodes may share a home folder."""
-    digest = hashlib.sha256(repr((target(), numba.__version__)).encode())
-    for source in sorted(Path(__file__).parent.glob("*.py")):
-        digest.update(source.read_bytes())
-    root = os.environ.get("NUMBA_CACHE_DIR") or user_cache_dir("tmr")
-    return Path(root) / f"kernels-{digest.hexdigest()[:16]}"
+def _source_and_imports(module: str) -> tuple[bytes, list[str]]:
+    path = _PACKAGE.joinpath(*module.split(".")[1:])
+    file = path / "__init__.py" if path.is_dir() else path.with_suffix(".py")
+    source = file.read_bytes() if file.exists() else b""
+    found = re.findall(r"^from (tmr[\w.]*) import (\([^)]*|.*)", source.decode(), re.MULTILINE)
+    # An imported name may itself be a module.
+    return source, [
+        name
+        for home, names in found
+        for name in [home, *(f"{home}.{word}" for word in re.findall(r"\b[a-z]\w*", names))]
+        if name.count(".") <= home.count(".") or _PACKAGE.joinpath(*home.split(".")[1:]).is_dir()
+    ]
+
+
+def _digest(module: str) -> str:
+    """Of all that a kernel's code can depend on: the CPU, numba, and the modules that it uses."""
+    digest, modules = hashlib.sha256(repr((target(), numba.__version__)).encode()), [module]
+    for name in modules:
+        source, imports = _source_and_imports(name)
+        digest.update(source)
+        modules += [new for new in dict.fromkeys(imports) if new not in modules]
+    return digest.hexdigest()[:16]
+
+
+class _NamedByDigest(CompileResultCacheImpl):
+    """numba misses a change in a callee's file, and unlike nodes may share a home folder.
+
+    The digest is in the files' names, so it also holds in a folder that numba falls back to.
+    """
+
+    def __init__(self, function: Any) -> None:
+        self._digest = _digest(function.__module__)
+        super().__init__(function)
+
+    def get_filename_base(self, fullname: str, abiflags: str) -> str:
+        return super().get_filename_base(f"{fullname}-{self._digest}", abiflags)
 
 
 class _OptionalCache(FunctionCache):
     """A full disk or a damaged cache file costs a compilation, and no more."""
+
+    _impl_class = _NamedByDigest
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         with suppress(Exception):

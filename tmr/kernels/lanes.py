@@ -1,6 +1,7 @@
 """Bit-sliced rings: vector x holds cell x of 512 rings, one in each lane."""
 
 from tmr.kernels.jit import inlined, outlined
+from tmr.kernels.job import Job
 from tmr.kernels.starts import draw_ring
 from tmr.kernels.vectors import (
     LANES,
@@ -52,16 +53,15 @@ def _transpose(rows: Pointer) -> None:
 
 @outlined
 def start_runs(
-    stream: Pointer,
+    job: Job,
     lanes: Pointer,
     rings: Pointer,
-    start: tuple[int, int, int],
     run: int,
     runs: int,
     time: int,
 ) -> int:
     """Draw a ring for each idle lane while runs are left. Returns the next run's number."""
-    kind, ell, n = start
+    n = job.n
     words = n // 64 + 1
     staging = offset(lanes, _STAGING)
     ring = offset(staging, words * LANES)
@@ -72,7 +72,7 @@ def start_runs(
         while idle and run < runs:
             bit = lowest_bit(idle)
             idle &= idle - 1
-            ones = draw_ring(stream, ring, kind, ell, n)
+            ones = draw_ring(job, run, ring)
             for word in range(words):
                 staging[word * LANES + bit * WIDTH + group] = ring[word]
             lanes[_MAJORITY * WIDTH + group] |= (2 * ones > n) << bit

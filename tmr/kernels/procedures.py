@@ -2,6 +2,7 @@
 
 from tmr.automaton import procedures as rules
 from tmr.kernels.jit import inlined, kernel
+from tmr.kernels.job import Job
 from tmr.kernels.lanes import ACTIVE, end_runs, start_runs, uniform_lanes
 from tmr.kernels.vectors import Vector, Words, load, nonzero_words, splat, store
 from tmr.kernels.words import Pointer, address
@@ -48,24 +49,22 @@ def _answers(procedure: int, rings: Pointer, n: int, time: int) -> tuple[Vector,
 
 @kernel
 def run_procedure(
-    outcomes: Words,
-    memory: Words,
+    job: Job,
     workspace: Words,
     cells: Words,
     procedure: int,
-    start: tuple[int, int, int],
-    max_steps: int,
 ) -> None:
     """`reference.step` and `reference.answers`, with no shortcut.
 
     The rule depends on the time, so all lanes start together. `outcomes` arrives filled with
     `UNDECIDED`.
     """
-    stream, lanes, rings = address(memory), address(workspace), address(cells)
-    n, run = start[2], 0
+    outcomes, max_steps = job.endings, job.max_steps
+    stream, lanes, rings = address(job.stream), address(workspace), address(cells)
+    n, run = job.n, 0
     while run < len(outcomes):
         store(lanes, ACTIVE, splat(0))
-        run = start_runs(stream, lanes, rings, start, run, len(outcomes), 0)
+        run = start_runs(job, lanes, rings, run, len(outcomes), 0)
         for time in range(max_steps + 1):
             ones, zeros = _answers(procedure, rings, n, time)
             end_runs(lanes, address(outcomes), ones, zeros, time)

@@ -7,6 +7,7 @@ from numba import types
 
 from tmr.kernels.circuit import TILE
 from tmr.kernels.jit import inlined, kernel
+from tmr.kernels.job import Job
 from tmr.kernels.lanes import BORN, count_active, end_runs, start_runs, uniform_lanes
 from tmr.kernels.randomness import biased_bits, load_state, store_state
 from tmr.kernels.vectors import LANES, WIDTH, Vector, Words, load, splat, store
@@ -81,13 +82,10 @@ def _drop_overdue(lanes: Pointer, time: int, max_steps: int) -> int:
 
 @kernel
 def run_sliced(
-    outcomes: Words,
-    memory: Words,
+    job: Job,
     workspace: Words,
     cells: Words,
     circuit: tuple[int, int, Words, Words, Words],
-    start: tuple[int, int, int],
-    max_steps: int,
 ) -> None:
     """The rule's circuit marks the cells that are sure to be 1, and those of each probability.
 
@@ -96,14 +94,15 @@ def run_sliced(
     takes the next run, and every run that starts is followed to its end, so long runs count as
     fully as short ones. `outcomes` arrives filled with `UNDECIDED`.
     """
-    stream, lanes, rings = address(memory), address(workspace), address(cells)
+    outcomes, max_steps = job.endings, job.max_steps
+    stream, lanes, rings = address(job.stream), address(workspace), address(cells)
     rule = circuit[0], circuit[1], address(circuit[2]), address(circuit[3]), address(circuit[4])
-    n, runs = start[2], len(outcomes)
+    n, runs = job.n, len(outcomes)
     run, time, deadline = 0, 0, max_steps
     while True:
         active = count_active(lanes)
         if run < runs and active <= _REFILL_AT:
-            run = start_runs(stream, lanes, rings, start, run, runs, time)
+            run = start_runs(job, lanes, rings, run, runs, time)
             ones, zeros = uniform_lanes(rings, n)
         elif active:
             ones, zeros = _step(stream, rule, rings, n)

@@ -1,22 +1,19 @@
 """Starting rings, packed 64 cells to a word."""
 
-from tmr.kernels.jit import inlined
+from tmr.kernels.jit import inlined, outlined
+from tmr.kernels.job import BINOMIAL, BLOCK, GIVEN, UNIFORM_BLOCK, UNIFORM_DENSITY, Job
 from tmr.kernels.randomness import random_below, random_word
-from tmr.kernels.words import Pointer, deposit, low_bits, lowest_bit, popcount
-
-BLOCK, DENSITY, UNIFORM_BLOCK, UNIFORM_DENSITY, BINOMIAL = range(5)
-KINDS = {
-    "block": BLOCK,
-    "density": DENSITY,
-    "uniform-block": UNIFORM_BLOCK,
-    "uniform-density": UNIFORM_DENSITY,
-    "binomial": BINOMIAL,
-}
+from tmr.kernels.words import Pointer, address, deposit, low_bits, lowest_bit, offset, popcount
 
 
 @inlined
-def draw_ell(stream: Pointer, kind: int, ell: int, n: int) -> int:
-    return random_below(stream, n + 1) if kind in (UNIFORM_BLOCK, UNIFORM_DENSITY) else ell
+def draw_ell(job: Job) -> int:
+    if job.start not in (UNIFORM_BLOCK, UNIFORM_DENSITY):
+        return job.ell
+    if job.n & 1:
+        return random_below(address(job.stream), job.n + 1)
+    ell = random_below(address(job.stream), job.n)
+    return ell + (2 * ell >= job.n)
 
 
 @inlined
@@ -65,17 +62,34 @@ def _clear_random_ones(stream: Pointer, ring: Pointer, n: int, surplus: int) -> 
 
 
 @inlined
-def draw_ring(stream: Pointer, ring: Pointer, kind: int, ell: int, n: int) -> int:
-    """Draw a starting ring, and return its number of ones.
+def _copy_given(job: Job, run: int, ring: Pointer) -> int:
+    words, ones = job.n // 64 + 1, 0
+    row = offset(
+        address(job.given), words * (run if run < job.given_rows else run % job.given_rows)
+    )
+    for word in range(words):
+        ring[word] = row[word]
+        ones += popcount(row[word])
+    return ones
+
+
+@outlined
+def draw_ring(job: Job, run: int, ring: Pointer) -> int:
+    """Write the start of a run to n // 64 + 1 words, and return its number of ones.
 
     For ℓ ones at random places, it tosses coins that give about as many cells of the minority,
     and then changes random cells of the state in surplus. No stage prefers one place to another,
     so all rings with ℓ ones are equally likely.
     """
-    if kind == BINOMIAL:
-        return _fill_with_coins(stream, ring, n, 4)
-    ell = draw_ell(stream, kind, ell, n)
-    if kind in (BLOCK, UNIFORM_BLOCK):
+    stream, n = address(job.stream), job.n
+    if job.start == GIVEN:
+        return _copy_given(job, run, ring)
+    while job.start == BINOMIAL:
+        ones = _fill_with_coins(stream, ring, n, 4)
+        if 2 * ones != n:
+            return ones
+    ell = draw_ell(job)
+    if job.start in (BLOCK, UNIFORM_BLOCK):
         _fill_with_block(ring, n, ell)
         return ell
     minority = min(ell, n - ell)

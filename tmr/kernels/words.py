@@ -83,6 +83,12 @@ def bits_at(builder: Any, pointer: Any, position: Any) -> Any:
     return builder.lshr(word, builder.and_(position, I64(7)))
 
 
+@instruction(WORD, POINTER, WORD)
+def read_afresh(builder: Any, pointer: Any, index: Any) -> Any:
+    """A word that another thread may have written."""
+    return builder.load_atomic(builder.gep(pointer, [index]), "monotonic", 8)
+
+
 @inlined
 def low_bits(count: int) -> int:
     """A mask of `count` < 64 bits."""

@@ -1,9 +1,10 @@
 """Any ring under traffic-majority: 64 cells to a word, and eight rings to a vector."""
 
-from tmr.kernels.archipelago import erode, outcome
 from tmr.kernels.jit import inlined, kernel
+from tmr.kernels.job import Job
 from tmr.kernels.randomness import NO_COINS_LEFT, toss_coins
 from tmr.kernels.starts import complement, draw_ring
+from tmr.kernels.traffic.archipelago import erode, outcome
 from tmr.kernels.vectors import (
     WIDTH,
     Vector,
@@ -82,28 +83,21 @@ def _step(
 
 
 @kernel
-def run_packed(
-    outcomes: Words,
-    memory: Words,
-    eta: Words,
-    workspace: Words,
-    start: tuple[int, int, int],
-    max_steps: int,
-) -> None:
+def run_packed(job: Job, eta: Words, workspace: Words) -> None:
     """Step a ring until it is an archipelago, which settles its outcome, and then `erode` it.
 
     An archipelago is noticed one step late. It is still one then, or has just become uniform.
     A lane whose run has ended takes the next, and every run that starts is followed to its end.
     """
-    stream, digits, lanes = address(memory), address(eta), address(workspace)
-    kind, ell, n = start
+    stream, digits, lanes = address(job.stream), address(eta), address(workspace)
+    outcomes, n, max_steps = job.endings, job.n, job.max_steps
     words, rings = n // 64 + 1, offset(lanes, _RINGS * WIDTH)
     ring = offset(rings, words * WIDTH)
     supply, purse = (stream, digits, offset(lanes, _COINS * WIDTH)), (splat(0), 0)
     used, run, time, active = NO_COINS_LEFT, 0, 0, 0
     while active or run < len(outcomes):
         if run < len(outcomes) and popcount(active) < WIDTH:
-            ones = draw_ring(stream, ring, kind, ell, n)
+            ones = draw_ring(job, run, ring)
             outcomes[run] = 0
             if 0 < ones < n:
                 lane = lowest_bit(~active)

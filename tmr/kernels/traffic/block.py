@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from tmr.kernels.archipelago import outcome
 from tmr.kernels.jit import inlined, kernel
+from tmr.kernels.job import Job
 from tmr.kernels.randomness import NO_COINS_LEFT, next_coins, wait_for_heads
 from tmr.kernels.starts import draw_ell
+from tmr.kernels.traffic.archipelago import outcome
 from tmr.kernels.vectors import Words
 from tmr.kernels.words import Pointer, address, low_bits, offset, popcount
 
@@ -56,14 +57,7 @@ def _walk(
 
 
 @kernel
-def run_blocks(
-    outcomes: Words,
-    memory: Words,
-    eta: Words,
-    workspace: Words,
-    start: tuple[int, int, int],
-    max_steps: int,
-) -> None:
+def run_blocks(job: Job, eta: Words, workspace: Words) -> None:
     """A block stays a rotation of 1ᵃ(01)ᵏ0ᵐ, so a run only follows a and m.
 
     While a, m ≥ 2, each grows by 1 with probability η and else shrinks by 1. Neither reaches 1
@@ -71,13 +65,13 @@ def run_blocks(
     cannot grow at k = 0: that blocks as many steps as k would have fallen below 0 at its lowest.
     When a or m is 1, the ring is an archipelago with one cluster of k + 1 cells.
     """
-    stream, digits, runs = address(memory), address(eta), address(workspace)
-    kind, ell, n = start
+    stream, digits, runs = address(job.stream), address(eta), address(workspace)
+    outcomes, n, max_steps = job.endings, job.n, job.max_steps
     used = NO_COINS_LEFT
     for first in range(0, len(outcomes), _COHORT):
         size, walking = min(_COHORT, len(outcomes) - first), 0
         for index in range(size):
-            ones, run = draw_ell(stream, kind, ell, n), offset(runs, 4 * index)
+            ones, run = draw_ell(job), offset(runs, 4 * index)
             run[0], run[1], run[2], run[3] = ones, n - ones, 0, ones
             runs[4 * _COHORT + walking] = 4 * index
             walking += min(ones, n - ones) > 1

@@ -1,0 +1,66 @@
+"""The record that every kernel takes: one batch of one point."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from tmr import pulse
+from tmr.automaton.endings import UNDECIDED
+from tmr.automaton.point import Point
+from tmr.automaton.starts.given import Given, pack_rings
+from tmr.kernels.jit import inlined
+from tmr.kernels.randomness import new_stream
+from tmr.kernels.vectors import Words
+from tmr.kernels.words import address, read_afresh
+from tmr.pulse import RUNS_ENDED, STEPS_MADE, STOP
+
+BLOCK, DENSITY, UNIFORM_BLOCK, UNIFORM_DENSITY, BINOMIAL, GIVEN = range(6)
+_DRAWN_BY_KERNELS = {
+    "block": BLOCK,
+    "density": DENSITY,
+    "uniform-block": UNIFORM_BLOCK,
+    "uniform-density": UNIFORM_DENSITY,
+    "binomial": BINOMIAL,
+}
+_NO_RINGS = np.zeros((0, 1), np.int64)
+
+
+class Job(NamedTuple):
+    endings: Words  # one for each run, and `UNDECIDED` at first
+    stream: Words
+    pulse: Words
+    n: int
+    max_steps: int
+    start: int  # one of the kinds above
+    ell: int
+    given: Words  # packed rings, for `GIVEN`
+    given_rows: int
+
+
+def new_job(point: Point, stream_name: str, runs: int, first: int = 0) -> Job:
+    """A kind of start that no kernel knows is drawn by its plain reference."""
+    start, stream = point.start, new_stream(stream_name)
+    kind, given = _DRAWN_BY_KERNELS.get(start.name, GIVEN), _NO_RINGS
+    if isinstance(start, Given):
+        given = start.words(first, runs)
+    elif kind == GIVEN:
+        rng = np.random.default_rng(new_stream(f"{stream_name}|starts")[:4].view(np.uint64))
+        given = pack_rings(start.draw(point.n, runs, rng, first))
+    endings = np.empty(runs, np.int64)
+    endings.fill(UNDECIDED)
+    words = pulse.current().words
+    return Job(endings, stream, words, point.n, point.max_steps, kind, start.ell, given, len(given))
+
+
+@inlined
+def must_stop(job: Job, runs_ended: int, steps_made: int) -> bool:
+    """Report the progress. A kernel asks at least ten times a second, and returns if it must."""
+    words = address(job.pulse)
+    words[RUNS_ENDED], words[STEPS_MADE] = runs_ended, steps_made
+    return read_afresh(words, STOP) != 0
+
+
+@inlined
+def ending(time: int, is_correct: bool) -> int:
+    """As `automaton.endings` defines it."""
+    return time if is_correct else UNDECIDED - 1 - time

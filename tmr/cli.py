@@ -1,5 +1,6 @@
 """The command line. Each command imports what it needs, so that `--help` is instant."""
 
+import gc
 import json
 import sys
 from collections.abc import Callable, Sequence
@@ -9,6 +10,7 @@ from typing import Any
 import click
 
 from tmr.errors import InputError, RunError, named
+from tmr.pipeline import stopping
 from tmr.versions import TMR_VERSION
 
 _OPEN_TO_PARAMETERS = {"ignore_unknown_options": True}
@@ -19,6 +21,16 @@ _PARAMETERS = click.argument(
 
 
 class _Commands(click.Group):
+    def __call__(self, *args: Any, **kwargs: Any) -> Any:
+        """The start of a process that is the command's own."""
+        stopping.watch_for_ctrl_c()
+        # The collector need not keep rescanning the libraries' objects, least of all at the exit.
+        gc.set_threshold(100_000)
+        try:
+            return super().__call__(*args, **kwargs)
+        finally:
+            gc.freeze()
+
     def invoke(self, ctx: click.Context) -> Any:
         try:
             return super().invoke(ctx)
@@ -26,6 +38,9 @@ class _Commands(click.Group):
             raise
         except (InputError, RunError, OSError) as error:
             raise click.ClickException(str(error)) from None
+        finally:
+            if stopping.ending.has_begun:  # whatever a library has made of the interruption
+                stopping.end()
 
 
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
@@ -65,6 +80,9 @@ def run(config: Path | None, cores: str | None, options: list[str]) -> None:
       tmr run my.yaml -- --config seed=2 results=second-seed
       tmr run my.yaml -- --workflow-profile slurm
     """
+    from tmr.pipeline.environment import use_one_thread
+
+    use_one_thread()
     from tmr.numbers import to_integer
     from tmr.pipeline.launch import launch
 

@@ -41,7 +41,7 @@ def read_text(text: str) -> tuple[Any, list[str]]:
     text = text.replace("\N{NO-BREAK SPACE}", " ")  # comes with text copied from a web page
     if text.lstrip().startswith("{"):
         text = text.replace("\t", " ")  # JSON may be indented with tabs
-    builder = _Builder(yaml.parse(text, _LOADER))
+    builder = _Builder(_events(text))
     try:
         return builder.document(), builder.problems
     except yaml.MarkedYAMLError as error:
@@ -70,6 +70,12 @@ def read_options(options: Mapping[str, str | None], others: Sequence[str]) -> di
             if problems:
                 raise InputError("\n".join(problems))
     return keys
+
+
+def _events(text: str) -> Iterator[Any]:
+    """JSON spells an emoji as two escapes, which libyaml refuses and Python's parser passes on."""
+    has_halves = re.search(r"\\u[dD][89a-fA-F]", text)
+    yield from yaml.parse(text, yaml.SafeLoader if has_halves else _LOADER)
 
 
 def _decode(raw: bytes) -> str:
@@ -138,6 +144,10 @@ class _Builder:
         text = event.value
         if "\ufffd" in text:
             self._note(event, path, "this text is not UTF-8: save the file as UTF-8")
+        if re.search("[\ud800-\udfff]", text):
+            text = text.encode("utf-16", "surrogatepass").decode("utf-16", "replace")
+            if "\ufffd" in text:
+                self._note(event, path, "a \\u escape here is only half of a character")
         if event.style:
             return text
         if text.lower() in ("", "~", "null"):

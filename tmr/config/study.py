@@ -1,6 +1,5 @@
 """A whole config: the sweeps of a study, where they run, and what is drawn from them."""
 
-import os
 import re
 from typing import Annotated, Any, Self
 
@@ -12,6 +11,7 @@ from tmr.config.cluster import Cluster
 from tmr.config.figures import Diagram, Figure, SweepFigure, fitting_figure
 from tmr.config.sweep import Sweep
 from tmr.errors import InputError, named, quote, suggest
+from tmr.paths import results_folder, spelling
 
 # Tables that the pipeline writes beside those of the sweeps.
 CLAIMS, SELF_CHECK = "claims", "self-check"
@@ -29,9 +29,10 @@ def _file_name(name: str) -> str:
 
 
 def _folder(path: str) -> str:
-    if not path.strip() or not path.isprintable() or re.search(r"[{}]", path):
-        raise InputError(f"{quote(path)} cannot be used: Snakemake needs a path without braces")
-    return os.path.expanduser(path)  # noqa: PTH111 (pathlib raises for an unknown user)
+    folder = str(results_folder(path)[0])
+    if not folder.isprintable() or re.search(r"[{}]", folder):
+        raise InputError(f"{quote(folder)} cannot be used: Snakemake needs a path without braces")
+    return folder
 
 
 Name = Annotated[str, AfterValidator(_file_name)]
@@ -41,7 +42,7 @@ class Study(Model, title="tmr config"):
     seed: Seed = 0
     """Picks the random streams of all sweeps."""
     results: Annotated[str, AfterValidator(_folder)] = "results"
-    """The output folder, relative to the folder that the run starts in."""
+    """The output folder, relative to the folder that the run starts in. It may hold `$VARIABLES`."""
     cluster: Cluster = Cluster()
     """Where the work runs."""
     sweeps: dict[Name, Sweep]
@@ -99,4 +100,5 @@ class Study(Model, title="tmr config"):
     def resolved(self) -> dict[str, Any]:
         """The config in one clean spelling. It parses to this again."""
         sweeps = {name: sweep.resolved() for name, sweep in self.sweeps.items()}
-        return self.model_dump(exclude={"sweeps"}, exclude_none=True) | {"sweeps": sweeps}
+        plain = self.model_dump(exclude={"sweeps"}, exclude_none=True)
+        return plain | {"results": spelling(self.results), "sweeps": sweeps}

@@ -4,31 +4,30 @@ import argparse
 import gc
 import json
 import logging
-import signal
 import sys
+import traceback
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
+from importlib import import_module
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from tmr.config.study import CLAIMS, SELF_CHECK, Study
 from tmr.errors import InputError, RunError
 from tmr.files import write_text
+from tmr.pipeline import stopping
+from tmr.pipeline.environment import do_without_a_home, load_plain_matplotlib
 from tmr.pipeline.layout import Results
+from tmr.pipeline.receipts import sources_of, write_receipt
 from tmr.pipeline.terminal import StandardError
 
 if TYPE_CHECKING:
     import xarray as xr
 
 log = logging.getLogger("tmr")
-_STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 
 
-def _simulate(spec: Any, results: Results, cores: int) -> None:
-    from tmr.pipeline.simulation import simulate_study
-
-    simulate_study(Study.parse(spec["study"]), spec["stamps"], results, cores)
-
-
-def _store(spec: Any, results: Results) -> None:
+def _store(spec: Any, results: Results) -> dict[str, Any]:
     from tmr.report.tables import write_tables
     from tmr.storage.ledger import open_ledger
     from tmr.storage.store import write_store
@@ -40,10 +39,8 @@ def _store(spec: Any, results: Results) -> None:
         dataset = sweep_dataset(ledger, sweep, study.seed)
     write_store(dataset, results.store(name))
     write_tables(dataset, *(results.table(name, suffix) for suffix in ("csv", "md", "tex")))
-    # Snakemake compares small files by content, so the stamp must change with the store.
-    stamp = {"runs": int(dataset.samples.sum()), "points": int((dataset.samples > 0).sum())}
-    write_text(results.stored(name), json.dumps(stamp | {"spec": spec}))
     log.info("Wrote %s and its tables", results.store(name))
+    return {"runs": int(dataset.samples.sum()), "points": int((dataset.samples > 0).sum())}
 
 
 def _figure(spec: Any, results: Results) -> None:
@@ -67,7 +64,7 @@ def _claims(spec: Any, results: Results) -> None:
     log.info("Checked the claims: %s", ", ".join(f"{count} × {name}" for name, count in counts))
 
 
-def _report(spec: Any, results: Results) -> None:
+def _page(spec: Any, results: Results) -> None:
     from tmr.report.page import render_page
     from tmr.report.self_check import self_check, self_check_sentence
 
@@ -87,48 +84,83 @@ def _open(results: Results, sweep: str) -> "xr.Dataset":
     return xr.open_dataset(results.store(sweep), engine="zarr")
 
 
-_JOBS = {"store": _store, "figure": _figure, "claims": _claims, "report": _report}
+class Job(NamedTuple):
+    run: Callable[[Any, Results], dict[str, Any] | None]  # returns facts for its receipt
+    modules: Sequence[str]  # for a warm worker to load ahead
 
 
-def _stop(number: int, frame: object) -> None:
-    """Unwind once, and let no second signal cut the cancelling of jobs short."""
-    for each in _STOP_SIGNALS:
-        signal.signal(each, signal.SIG_IGN)
-    raise KeyboardInterrupt
+_DRAWING = (
+    "tmr.report.figures",
+    *(f"matplotlib.backends.backend_{kind}" for kind in ("agg", "pdf")),
+)
+JOBS = {
+    "store": Job(_store, ["tmr.sweeps.dataset", "tmr.storage.store", "tmr.report.tables"]),
+    "figure": Job(_figure, ["zarr", *_DRAWING]),
+    "claims": Job(_claims, ["zarr", "tmr.report.claims"]),
+    "page": Job(_page, ["zarr", "tmr.report.page"]),
+}
 
 
-def main() -> int:
+def load_ahead(modules: Iterable[str]) -> None:
+    """If one cannot be loaded, the job that needs it will say so."""
+    for module in modules:
+        with suppress(Exception):
+            if module in _DRAWING:
+                load_plain_matplotlib()
+            import_module(module)
+
+
+def _perform(arguments: argparse.Namespace) -> None:
+    order, results = json.loads(arguments.spec.read_bytes()), Results(arguments.results)
+    spec = order["spec"]
+    if arguments.job == "simulate":
+        from tmr.pipeline.simulation import simulate_study
+
+        simulate_study(Study.parse(spec["study"]), spec["marks"], results, arguments.cores)
+        return
+    job, sources = JOBS[arguments.job], sources_of(order["terms"], results)
+    if _DRAWING[0] in job.modules:
+        load_plain_matplotlib()
+    write_receipt(order["terms"], sources, job.run(spec, results) or {}, results)
+
+
+def main(words: Sequence[str], *, is_warm: bool) -> int:
     parser = argparse.ArgumentParser()
-    parser.add_argument("job", choices=["simulate", *_JOBS])
+    parser.add_argument("job", choices=["simulate", *JOBS])
     for name in ("--spec", "--results", "--log"):
         parser.add_argument(name, type=Path, required=True)
     parser.add_argument("--cores", type=int, default=1)
-    arguments = parser.parse_args()
-    for number in _STOP_SIGNALS:
-        signal.signal(number, _stop)
+    arguments = parser.parse_args(words)
     logging.raiseExceptions = False  # a full disk is reported once, below
     log.setLevel(logging.INFO)
     log.propagate = False
-    log.addHandler(StandardError())
+    log.handlers = [StandardError()]
     try:
+        stopping.on_signals(stopping.unwind)
         log.addHandler(logging.FileHandler(arguments.log, "w", encoding="utf-8"))
-        spec, results = json.loads(arguments.spec.read_bytes()), Results(arguments.results)
-        if arguments.job == "simulate":
-            _simulate(spec, results, arguments.cores)
-        else:
-            _JOBS[arguments.job](spec, results)
+        _perform(arguments)
     except (InputError, RunError, OSError) as error:
         log.error("Error: %s", error)
         return 1
     except KeyboardInterrupt:
-        log.error("Interrupted. What was finished is stored, and the same command continues.")
-        return 130
+        if is_warm:  # `tmr run` has the last word
+            del log.handlers[0]
+        log.error("Error: " * is_warm + stopping.RESUMABLE)
+        return stopping.INTERRUPTED
+    except Exception:
+        log.error(traceback.format_exc())
+        return 1
+    finally:
+        for handler in log.handlers:
+            with suppress(OSError):
+                handler.close()
     return 0
 
 
 if __name__ == "__main__":
     # The collector need not keep rescanning the libraries' objects in a short job.
     gc.set_threshold(100_000)
-    status = main()
+    do_without_a_home()
+    status = main(sys.argv[1:], is_warm=False)
     gc.freeze()
     sys.exit(status)

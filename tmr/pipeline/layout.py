@@ -31,7 +31,7 @@ class Results:
 
     @property
     def state(self) -> Path:
-        """Stamps, job specs and logs. Deleting it loses nothing."""
+        """Receipts, job specs and logs. Deleting it loses nothing."""
         return self.folder / ".pipeline"
 
     @property
@@ -50,13 +50,9 @@ class Results:
     def log(self, job: str) -> Path:
         return self.state / "logs" / f"{job}.log"
 
-    def benchmark(self, job: str) -> Path:
-        return self.state / "benchmarks" / f"{job}.tsv"
+    def receipt(self, job: str) -> Path:
+        return self.state / "receipts" / f"{job}.json"
 
-    def sampled(self, sweep: str, fingerprint: str) -> Path:
-        """Exists once the ledger holds all that this version of the sweep needs."""
-        return self.state / "sampled" / sweep / fingerprint
-
-    def stored(self, sweep: str) -> Path:
-        """Stands in for the store, because Snakemake deletes a rule's outputs before it runs."""
-        return self.state / "stored" / sweep
+    def ready(self, name: str) -> Path:
+        """Written once the ledger holds all that the store of this name needs."""
+        return self.state / "ready" / name

@@ -11,8 +11,10 @@ from tmr.config.study import Study
 from tmr.files import write_text
 from tmr.pipeline.layout import Results
 from tmr.pipeline.progress import progress
+from tmr.pipeline.short_work import dask_unless_short
 from tmr.pipeline.terminal import duration
 from tmr.storage.ledger import open_ledger
+from tmr.storage.marks import add_marks
 from tmr.sweeps.engine import Effort, fill
 from tmr.sweeps.plan import plan
 from tmr.sweeps.tasks import Runner
@@ -20,11 +22,18 @@ from tmr.sweeps.tasks import Runner
 log = logging.getLogger("tmr")
 
 
-def simulate_study(study: Study, stamps: Mapping[str, str], results: Results, cores: int) -> None:
-    def open_runner() -> AbstractContextManager[Runner]:
-        from tmr.cluster.connect import open_cluster  # not loaded when nothing is missing
+def simulate_study(study: Study, marks: Mapping[str, str], results: Results, cores: int) -> None:
+    """`marks` has the name that each store knows the ledger by."""
+
+    def open_dask() -> AbstractContextManager[Runner]:
+        from tmr.cluster.connect import open_cluster  # not loaded for short work
 
         return open_cluster(study.cluster, cores, results.state)
+
+    def open_runner() -> AbstractContextManager[Runner]:
+        if study.cluster.kind != "local" or study.cluster.dashboard:
+            return open_dask()
+        return dask_unless_short(open_dask, forecast(Effort(rounds=1)))
 
     began, sweeps = monotonic(), list(study.sweeps.values())
     with open_ledger(results.ledger, write=True) as ledger:
@@ -40,6 +49,7 @@ def simulate_study(study: Study, stamps: Mapping[str, str], results: Results, co
 
         with progress(forecast) as show:
             effort = fill(ledger, sweeps, study.seed, open_runner, show)
+        add_marks(results.ledger, marks.values())
     seconds = monotonic() - began
     log.info(
         f"Computed {effort.runs:,} runs in {effort.batches:,} batches, "
@@ -47,9 +57,5 @@ def simulate_study(study: Study, stamps: Mapping[str, str], results: Results, co
         f"({effort.runs / seconds:,.0f} runs/s)"
     )
     record = json.dumps({**asdict(effort), "seconds": seconds})
-    for name, fingerprint in stamps.items():
-        stamp = results.sampled(name, fingerprint)
-        # A return to an earlier version of the sweep must rebuild its store.
-        for outdated in stamp.parent.glob("*"):
-            outdated.unlink()
-        write_text(stamp, record)
+    for name in marks:
+        write_text(results.ready(name), record)

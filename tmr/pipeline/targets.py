@@ -1,72 +1,103 @@
 """What the rule files need to know: each job's inputs, outputs and command.
 
-A job's input is a spec: a JSON file that holds just what its outputs depend on, named by its
-hash. So Snakemake reruns a job exactly when its own part of the config changes.
+Snakemake judges a file by its time and by records in `.snakemake`, and neither travels with a
+results folder. So the input functions also tell it what the receipts say.
 """
 
 import atexit
-import hashlib
 import json
 import os
 import re
 import shlex
 import sys
+import time
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
-from tmr.config.study import CLAIMS, Study
+from snakemake.io import ancient
+
+from tmr.cluster.cpus import usable_cpus
+from tmr.config.study import Study
 from tmr.errors import InputError, RunError, named
 from tmr.files import exclusive, write_text
-from tmr.pipeline.layout import CHECKOUT, Results
+from tmr.pipeline import relay
+from tmr.pipeline.audit import Audit
+from tmr.pipeline.receipts import terms_of
 from tmr.pipeline.settings import check_study, load_study
+from tmr.pipeline.steps import Step, fingerprint, job_name, part_of
 from tmr.report.captions import figure_caption, table_caption
-from tmr.versions import TMR_VERSION
 
 
 class Targets:
-    def __init__(self, study: Study) -> None:
-        self.study = study
-        self.results = Results(Path(study.results))
-        self.figures = study.all_figures()
-        self._resolved = study.resolved()
-        self._sampled = {
-            name: self.results.sampled(name, _fingerprint([study.seed, sweep]))
-            for name, sweep in self._resolved["sweeps"].items()
-        }
+    launched: ClassVar[Audit | None] = None  # by `tmr run`, which also does the talking
 
-    @classmethod
-    def of_workflow(cls, workflow: Any, config: Mapping[str, Any]) -> "Targets":
-        """Reads the user's files again: Snakemake's own reading loses repeated keys and digits."""
+    def __init__(self, workflow: Any, config: Mapping[str, Any]) -> None:
+        self._workflow = workflow
+        self._has_default = bool(workflow.default_target)
+        self._is_module = not workflow.modifier.is_main_snakefile()
         with _no_traceback():
-            if workflow.modifier.is_main_snakefile():
-                settings = workflow.config_settings
-                study = load_study(settings.configfiles, settings.config)
-            else:
-                with named("the module's config"):
-                    study = check_study(config) if config else load_study([])
-            targets = cls(study)
-            targets.drop_stale_stamps()
-            targets.write_specs()
-            return targets
+            self.audit = self.launched or Audit(_study_of(workflow, config))
+            self.study, self.results = self.audit.study, self.audit.results
+            self._steps = {step.job: step for step in self.audit.steps}
+            # Now, because Snakemake lists a folder only once.
+            self._specs = {
+                job: self._write({"spec": step.spec, "terms": terms_of(step, self.results)})
+                for job, step in self._steps.items()
+            }
+            marks = {step.name: step.key for step in self.audit.pending}
+            part = part_of(self.study.resolved(), marks, "seed", "cluster")
+            self._specs["simulate"] = self._write({"spec": {"study": part, "marks": marks}})
 
-    def write_specs(self) -> None:
-        """Now, because Snakemake lists a folder only once."""
-        for sweep in self.study.sweeps:
-            self.store_spec(sweep)
-        for figure in self.figures:
-            self.figure_spec(figure)
-        self.simulation_spec()
-        self.claims_spec()
-        self.report_spec()
+    def names(self, rule: str) -> str:
+        """A wildcard constraint."""
+        names = [step.name for step in self.audit.steps if step.rule == rule]
+        return "|".join(map(re.escape, names)) or "(?!)"
 
-    def drop_stale_stamps(self) -> None:
-        for name, sampled in self._sampled.items():
-            if not self.results.ledger.exists():
-                sampled.unlink(missing_ok=True)
-            if not (self.results.store(name) / ".zmetadata").exists():
-                self.results.stored(name).unlink(missing_ok=True)
+    def receipt(self, rule: str, name: str = "") -> Path:
+        return self.results.receipt(job_name(rule, name))
+
+    def ready(self) -> list[Path]:
+        return [self.results.ready(step.name) for step in self.audit.pending]
+
+    def everything(self) -> list[Path]:
+        return [path for step in self.audit.steps for path in self._outputs(step)]
+
+    def simulation_inputs(self) -> dict[str, Any]:
+        return {"spec": self._forcing(self.ready(), [self._specs["simulate"]])[0]}
+
+    def inputs(self, rule: str, name: str = "") -> dict[str, Any]:
+        if not (step := self._steps.get(job_name(rule, name))):
+            raise InputError(f"this config does not ask for the {rule}")
+        paths = [self._specs[step.job], *[self.results.ready(name)] * step.reads_ledger]
+        paths += [path for each in step.needs for path in self._outputs(each)]
+        if step in self.audit.stale:
+            spec, *others = self._forcing(self._outputs(step), paths)
+        else:
+            made = min(map(_time, self._outputs(step)))
+            spec, *others = (ancient(str(p)) if _time(p) > made else str(p) for p in paths)
+        return {"spec": spec, "others": others}
+
+    def command(self, job: str) -> str:
+        """Jobs use Snakemake's own Python, whose folder need not be on PATH."""
+        run = shlex.join([sys.executable, "-I", "-S", relay.__file__])
+        run = run.replace("{", "{{").replace("}", "}}")
+        files = "--spec={input.spec:q} --results={params.results:q} --log={log:q}"
+        return f"trap '' INT; {run} {job} {files}"  # Ctrl-C is for the job, not for its relay
+
+    def simulation_threads(self) -> int:
+        if self.study.cluster.kind != "local":
+            return 1
+        cores = self._workflow.resource_settings.cores or 1
+        # In a batch job Snakemake is given all the cores of the node.
+        return min(cores, usable_cpus()) if self._workflow.remote_exec else cores
+
+    def figure_caption(self, name: str) -> str:
+        return _as_rst(figure_caption(self.study.all_figures()[name], self.study.sweeps))
+
+    def table_caption(self, sweep: str) -> str:
+        return _as_rst(table_caption(self.study.sweeps[sweep]))
 
     def lock_until_exit(self) -> None:
         stack = ExitStack()
@@ -74,84 +105,55 @@ class Targets:
         with _no_traceback():
             stack.enter_context(exclusive(self.results.lock, self.results.folder))
 
-    def command(self, job: str) -> str:
-        """Jobs use Snakemake's own Python, whose folder need not be on PATH."""
-        run = f"{shlex.quote(sys.executable)} -P -m tmr.pipeline.jobs"
-        if CHECKOUT:  # which need not be installed
-            path = os.pathsep.join(filter(None, [str(CHECKOUT), os.environ.get("PYTHONPATH")]))
-            run = f"PYTHONPATH={shlex.quote(path)} {run}"
-        files = "--spec={input.spec:q} --results={params.results:q} --log={log:q}"
-        return " ".join([run.replace("{", "{{").replace("}", "}}"), job, files])
+    def remark(self) -> None:
+        for line in [] if self.launched else self.audit.remarks():
+            print(line, file=sys.stderr)
 
-    def simulation_threads(self, workflow: Any) -> int:
-        is_local = self.study.cluster.kind == "local"
-        return (workflow.resource_settings.cores or 1) if is_local else 1
+    def leave_the_default_to_the_user(self) -> None:
+        """A module's first rule would be the default, even if the user's own first rule follows."""
+        workflow = self._workflow
+        if workflow.default_target and not self._has_default and self._is_module:
+            workflow.default_target = _Provisional(workflow.default_target)
 
-    def sampled(self, sweep: str) -> Path:
-        return self._sampled[sweep]
+    def _outputs(self, step: Step) -> list[Path]:
+        """The receipt stands in for a store, because Snakemake deletes outputs before a job."""
+        files = [path for path in step.outputs if path != self.results.store(step.name)]
+        return [*files, self.results.receipt(step.job)]
 
-    def pending(self) -> dict[str, Path]:
-        """The sweeps that may lack batches, with their stamps. One job serves them all."""
-        return {name: stamp for name, stamp in self._sampled.items() if not stamp.exists()}
+    def _forcing(self, outputs: Iterable[Path], inputs: list[Path]) -> list[str]:
+        self._workflow.dag.forcefiles.update(map(str, outputs))
+        for path in inputs:
+            if _time(path) > time.time():  # Snakemake fails a job whose outputs seem older
+                os.utime(path)
+        return list(map(str, inputs))
 
-    def stores_of(self, figure: str) -> list[Path]:
-        return [self.results.stored(name) for name in self.figures[figure].sweeps]
-
-    def all_stores(self) -> list[Path]:
-        return [self.results.stored(name) for name in self.study.sweeps]
-
-    def report_inputs(self) -> list[Path]:
-        figures = [self.results.figure(n, s) for n in self.figures for s in ("png", "pdf")]
-        tables = [self.results.table(n, s) for n in self.study.sweeps for s in ("csv", "md", "tex")]
-        claims = [self.results.table(CLAIMS, s) for s in ("csv", "md")] if self.study.claims else []
-        return [*self.all_stores(), *figures, *tables, *claims]
-
-    def config_spec(self) -> Path:
-        return self._spec(self._resolved)
-
-    def simulation_spec(self) -> Path:
-        pending = self.pending()
-        stamps = {name: stamp.name for name, stamp in pending.items()}
-        return self._spec({"study": self._part(pending, "seed", "cluster"), "stamps": stamps})
-
-    def store_spec(self, sweep: str) -> Path:
-        return self._spec({"study": self._part([sweep], "seed")})
-
-    def figure_spec(self, name: str) -> Path:
-        figure = self.figures[name].model_dump(exclude={"caption"}, exclude_none=True)
-        return self._spec({"name": name, "figure": figure})
-
-    def claims_spec(self) -> Path:
-        return self._spec({"sweeps": list(self.study.sweeps)})
-
-    def report_spec(self) -> Path:
-        return self._spec({"study": self._part(self.study.sweeps, "seed", "figures", "claims")})
-
-    def figure_caption(self, name: str) -> str:
-        figure = self.figures[name]
-        return _as_rst(figure_caption(figure, self.study.sweeps))
-
-    def table_caption(self, sweep: str) -> str:
-        return _as_rst(table_caption(self.study.sweeps[sweep]))
-
-    def _part(self, sweeps: Iterable[str], *keys: str) -> dict[str, Any]:
-        chosen = {name: self._resolved["sweeps"][name] for name in sweeps}
-        return {key: self._resolved[key] for key in keys} | {"sweeps": chosen}
-
-    def _spec(self, content: Mapping[str, Any]) -> Path:
-        path = self.results.state / "specs" / f"{_fingerprint(content)}.json"
-        if not path.exists():
-            write_text(path, json.dumps(content, ensure_ascii=False))
+    def _write(self, content: Mapping[str, Any]) -> Path:
+        path = self.results.state / "specs" / f"{fingerprint(content)}.json"
+        if not path.exists() or path.read_bytes() != json.dumps(content).encode():
+            write_text(path, json.dumps(content))
         return path
 
 
-def any_of(names: Iterable[str]) -> str:
-    """A wildcard constraint."""
-    return "|".join(map(re.escape, names))
+class _Provisional(str):
+    """The name of a default target that the next rule replaces, as if there were none."""
+
+    def __bool__(self) -> bool:
+        return False
 
 
-def _fingerprint(content: object) -> str:
-    return hashlib.sha256(json.dumps([TMR_VERSION, content]).encode()).hexdigest()[:20]
+def _study_of(workflow: Any, config: Mapping[str, Any]) -> Study:
+    """Reads the user's files again: Snakemake's own reading loses repeated keys and digits."""
+    if workflow.modifier.is_main_snakefile():
+        return load_study(workflow.config_settings.configfiles, workflow.config_settings.config)
+    with named("the module's config"):
+        return check_study(config) if config else load_study([])
+
+
+def _time(path: Path) -> float:
+    try:
+        return path.stat().st_mtime
+    except FileNotFoundError:
+        return 0
 
 
 def _as_rst(text: str) -> str:

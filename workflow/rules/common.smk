@@ -2,10 +2,10 @@ from snakemake.utils import min_version
 
 min_version("9.27")
 
-from tmr.pipeline.targets import Targets, any_of
+from tmr.pipeline.targets import Targets
 
 # There is no `configfile:`, because Snakemake would merge a user's sweeps into the paper's.
-TARGETS = Targets.of_workflow(workflow, config)
+TARGETS = Targets(workflow, config)
 RESULTS = TARGETS.results
 
 
@@ -13,9 +13,13 @@ report: "../report/workflow.rst"
 
 
 wildcard_constraints:
-    sweep=any_of(TARGETS.study.sweeps),
-    figure=any_of(TARGETS.figures),
+    sweep=TARGETS.names("store"),
+    figure=TARGETS.names("figure"),
 
 
 onstart:
     TARGETS.lock_until_exit()
+
+
+onsuccess:
+    TARGETS.remark()

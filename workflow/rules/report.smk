@@ -1,8 +1,8 @@
 rule figure:
     input:
-        spec=lambda wildcards: TARGETS.figure_spec(wildcards.figure),
-        stores=lambda wildcards: TARGETS.stores_of(wildcards.figure),
+        unpack(lambda wildcards: TARGETS.inputs("figure", wildcards.figure)),
     output:
+        receipt=TARGETS.receipt("figure", "{figure}"),
         png=report(
             str(RESULTS.figure("{figure}", "png")),
             caption="../report/caption.rst",
@@ -12,8 +12,6 @@ rule figure:
         pdf=RESULTS.figure("{figure}", "pdf"),
     log:
         RESULTS.log("figure-{figure}"),
-    benchmark:
-        RESULTS.benchmark("figure-{figure}")
     conda:
         "../../environment.yml"
     threads: 1
@@ -30,9 +28,9 @@ rule figure:
 rule claims:
     """Give each of the paper's claims a verdict."""
     input:
-        spec=lambda wildcards: TARGETS.claims_spec(),
-        stores=TARGETS.all_stores(),
+        unpack(lambda wildcards: TARGETS.inputs("claims")),
     output:
+        receipt=TARGETS.receipt("claims"),
         csv=report(
             str(RESULTS.table("claims", "csv")),
             caption="../report/claims.rst",
@@ -41,8 +39,6 @@ rule claims:
         markdown=RESULTS.table("claims", "md"),
     log:
         RESULTS.log("claims"),
-    benchmark:
-        RESULTS.benchmark("claims")
     conda:
         "../../environment.yml"
     threads: 1
@@ -58,9 +54,9 @@ rule claims:
 rule page:
     """Hold the simulation against the exact values, and put everything on one page."""
     input:
-        spec=lambda wildcards: TARGETS.report_spec(),
-        results=TARGETS.report_inputs(),
+        unpack(lambda wildcards: TARGETS.inputs("page")),
     output:
+        receipt=TARGETS.receipt("page"),
         page=RESULTS.report,
         self_check=report(
             str(RESULTS.table("self-check", "csv")),
@@ -69,8 +65,6 @@ rule page:
         ),
     log:
         RESULTS.log("page"),
-    benchmark:
-        RESULTS.benchmark("page")
     conda:
         "../../environment.yml"
     threads: 1
@@ -80,4 +74,4 @@ rule page:
     params:
         results=lambda wildcards: TARGETS.study.results,
     shell:
-        TARGETS.command("report")
+        TARGETS.command("page")

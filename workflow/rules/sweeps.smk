@@ -1,18 +1,16 @@
-if TARGETS.pending():
+if TARGETS.ready():
 
     rule simulate:
-        """Run all missing batches on one Dask cluster. The ledger is no output, so it is never deleted."""
+        """Run all missing batches, on one cluster. The ledger is no output, so it is never deleted."""
         input:
-            spec=lambda wildcards: TARGETS.simulation_spec(),
+            unpack(lambda wildcards: TARGETS.simulation_inputs()),
         output:
-            list(TARGETS.pending().values()),
+            TARGETS.ready(),
         log:
             RESULTS.log("simulate"),
-        benchmark:
-            RESULTS.benchmark("simulate")
         conda:
             "../../environment.yml"
-        threads: TARGETS.simulation_threads(workflow)
+        threads: TARGETS.simulation_threads()
         resources:
             mem_mb=lambda wildcards, threads: 1000 + 500 * threads,
             runtime=240,
@@ -25,10 +23,9 @@ if TARGETS.pending():
 rule store:
     """Gather a sweep from the ledger into its zarr store and its tables."""
     input:
-        spec=lambda wildcards: TARGETS.store_spec(wildcards.sweep),
-        sampled=lambda wildcards: TARGETS.sampled(wildcards.sweep),
+        unpack(lambda wildcards: TARGETS.inputs("store", wildcards.sweep)),
     output:
-        stamp=RESULTS.stored("{sweep}"),
+        receipt=TARGETS.receipt("store", "{sweep}"),
         csv=report(
             str(RESULTS.table("{sweep}", "csv")),
             caption="../report/caption.rst",
@@ -39,8 +36,6 @@ rule store:
         latex=RESULTS.table("{sweep}", "tex"),
     log:
         RESULTS.log("store-{sweep}"),
-    benchmark:
-        RESULTS.benchmark("store-{sweep}")
     conda:
         "../../environment.yml"
     threads: 1

@@ -1,0 +1,79 @@
+"""Ctrl-C ends a command at once, with one line, whatever the command is in the middle of."""
+
+import os
+import signal
+import sys
+import threading
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any, NoReturn
+
+SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
+INTERRUPTED = 130
+RESUMABLE = "Interrupted. What was finished is stored, and the same command continues."
+_UNWINDING_SECONDS = 1.0
+_WIPE_LINE_AND_SHOW_CURSOR = "\r\033[K\033[?25h"
+
+
+@dataclass
+class Ending:
+    """What a command wants done when it is interrupted."""
+
+    line: str = "Interrupted."
+    at_first: Callable[[], None] = lambda: None
+    at_last: Callable[[], None] = lambda: None
+    has_begun: bool = False
+
+
+ending = Ending()
+_once = threading.Lock()
+
+
+def on_signals(handler: Any) -> None:
+    for number in SIGNALS:
+        if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:  # by nohup
+            signal.signal(number, handler)
+
+
+def unwind(number: int, frame: object) -> None:
+    """A job's handler: unwind once, and let no second signal cut the cancelling of jobs short."""
+    on_signals(signal.SIG_IGN)
+    raise KeyboardInterrupt
+
+
+def watch_for_ctrl_c() -> None:
+    """The main thread gets a moment to unwind. It may be in a library that will not let it."""
+    heard, told = os.pipe()
+    os.set_blocking(told, False)
+    signal.set_wakeup_fd(told, warn_on_full_buffer=False)
+
+    def interrupt(number: int, frame: object) -> None:
+        if not ending.has_begun:
+            ending.has_begun = True
+            sys.unraisablehook = lambda _: None  # a finalizer may be what is interrupted
+            ending.at_first()
+            raise KeyboardInterrupt
+
+    def watch() -> None:
+        signal.pthread_sigmask(signal.SIG_BLOCK, SIGNALS)  # they must wake the main thread
+        while os.read(heard, 1)[0] != signal.SIGINT:
+            pass
+        time.sleep(_UNWINDING_SECONDS)
+        end()
+
+    signal.signal(signal.SIGINT, interrupt)
+    threading.Thread(target=watch, daemon=True).start()
+
+
+def end() -> NoReturn:
+    """Leave without waiting for any thread."""
+    with _once:
+        try:
+            ending.at_last()
+            with suppress(OSError):
+                wipe = _WIPE_LINE_AND_SHOW_CURSOR * os.isatty(2)
+                os.write(2, f"{wipe}{ending.line}\n".encode())
+        finally:
+            os._exit(INTERRUPTED)

@@ -42,7 +42,7 @@ class Study(Model, title="tmr config"):
     seed: Seed = 0
     """Picks the random streams of all sweeps."""
     results: Annotated[str, AfterValidator(_folder)] = "results"
-    """The output folder, relative to the folder that the run starts in. It may hold `$VARIABLES`."""
+    """The output folder, relative to the folder that the run starts in."""
     cluster: Cluster = Cluster()
     """Where the work runs."""
     sweeps: dict[Name, Sweep]

@@ -6,4 +6,4 @@ TMR_VERSION = "2.0.0"
 FORMAT_VERSION = 1
 
 # The random streams. Raise it with any change that alters what a batch returns.
-SAMPLER_VERSION = 1
+SAMPLER_VERSION = 2

@@ -30,6 +30,7 @@ class Family:
     definition: str | dict[str, Any]  # the clean spelling, which parses to this family again
     entries: tuple[Expression, ...] = ()
     parameters: tuple[str, ...] = ()
+    dimensions: int = 1
 
     def at(self, values: Mapping[str, float]) -> Rule:
         """The rule at these parameter values, if it is admissible there."""

@@ -1,5 +1,6 @@
 """The values of one key of a sweep: a number, a list or a range."""
 
+import itertools
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -9,18 +10,24 @@ from typing import Any
 import numpy as np
 
 from tmr import limits
-from tmr.config.base import NUMBER_SCHEMA, unknown_key
+from tmr.automaton.expressions import PRECISE, as_written, to_precise
+from tmr.config.base import NUMBER_SCHEMA, choice, unknown_key
+from tmr.config.formulas import computed
 from tmr.errors import InputError, named
 from tmr.numbers import to_float, to_integer
 
-_RANGE_KEYS = ["start", "stop", "step"]
+_NUMBER_KEYS = ["start", "stop", "step", "count"]
+_SPACINGS = ("linear", "log")
 AXIS_SCHEMA: dict[str, Any] = {
     "anyOf": [
         NUMBER_SCHEMA,
         {"type": "array", "items": NUMBER_SCHEMA, "minItems": 1},
         {
             "type": "object",
-            "properties": dict.fromkeys(_RANGE_KEYS, NUMBER_SCHEMA),
+            "properties": {
+                **dict.fromkeys(_NUMBER_KEYS, NUMBER_SCHEMA),
+                "spacing": {"enum": list(_SPACINGS)},
+            },
             "required": ["start", "stop"],
             "additionalProperties": False,
         },
@@ -30,10 +37,12 @@ AXIS_SCHEMA: dict[str, Any] = {
 
 @dataclass(frozen=True)
 class Axis:
-    """Sorted, distinct values. A range is not expanded until they are asked for.
+    """Sorted, distinct values. An evenly spaced range is not expanded until they are asked for.
 
     >>> real_axis({"start": 0.1, "stop": 0.3, "step": 0.1}).values()
     [0.1, 0.2, 0.3]
+    >>> whole_axis({"start": 11, "stop": 1001, "count": 3, "spacing": "log"}).values()
+    [11, 105, 1001]
     """
 
     numerators: range | list[Any]
@@ -57,33 +66,34 @@ class Axis:
     def most(self) -> float:
         return self.numerators[-1] / (self.denominator or 1)
 
+    @property
+    def is_log(self) -> bool:
+        return isinstance(self.spelling, dict) and self.spelling.get("spacing") == "log"
 
-def real_axis(spelling: object) -> Axis:
-    return _parse(spelling, to_float)
+
+def real_axis(spelling: object, least: float = -math.inf, most: float = math.inf) -> Axis:
+    axis = _parse(spelling, lambda value: to_float(computed(value)), unit=0)
+    if axis.least < least or axis.most > most:
+        outlier = axis.least if axis.least < least else axis.most
+        raise InputError(f"{outlier} is outside {least}..{most}")
+    return axis
 
 
 def unit_axis(spelling: object) -> Axis:
-    axis = real_axis(spelling)
-    if axis.least < 0 or axis.most > 1:
-        raise InputError(f"{axis.least if axis.least < 0 else axis.most} is outside 0..1")
-    return axis
+    return real_axis(spelling, 0, 1)
 
 
-def length_axis(spelling: object) -> Axis:
-    return _parse(spelling, lambda value: to_integer(value, 0, limits.RING_SIZE))
+def whole_axis(
+    spelling: object, least: int = 0, most: int = limits.RING_SIZE, unit: int = 1
+) -> Axis:
+    """The values that a range with `count` makes are multiples of `unit`."""
+    return _parse(spelling, lambda value: to_integer(computed(value), least, most), unit)
 
 
-def ring_size_axis(spelling: object) -> Axis:
-    axis = length_axis(spelling)
-    first = axis.numerators[:2] if isinstance(axis.numerators, range) else axis.numerators
-    if even := [n for n in first if n % 2 == 0]:
-        raise InputError(f"{even[0]} is even, and a ring needs an odd size to have a majority")
-    return axis
-
-
-def _parse(spelling: Any, read: Callable[[object], Any]) -> Axis:
+def _parse(spelling: Any, read: Callable[[object], Any], unit: int) -> Axis:
+    """`unit` is 0 for real numbers."""
     if isinstance(spelling, Mapping):
-        return _parse_range(spelling, read)
+        return _parse_range(spelling, read, unit)
     if hasattr(spelling, "__array__"):
         spelling = list(np.atleast_1d(spelling))
     elif not isinstance(spelling, list | tuple | range | set):
@@ -95,29 +105,68 @@ def _parse(spelling: Any, read: Callable[[object], Any]) -> Axis:
     return Axis(values, None, values)
 
 
-def _parse_range(spelling: Mapping[str, object], read: Callable[[object], Any]) -> Axis:
+def _parse_range(spelling: Mapping[str, object], read: Callable[[object], Any], unit: int) -> Axis:
     for key in spelling:
-        if key not in _RANGE_KEYS:
-            raise InputError(f"{key}: {unknown_key(key, _RANGE_KEYS)}")
-    is_real = read is to_float
-    given = {**({} if is_real else {"step": 1}), **spelling}
-    clean = {}
-    for key in _RANGE_KEYS:
+        if key not in (known := [*_NUMBER_KEYS, "spacing"]):
+            raise InputError(f"{key}: {unknown_key(key, known)}")
+    if "count" in spelling and "step" in spelling:
+        raise InputError("a range takes `step` or `count`, and not both")
+    with named("spacing"):
+        is_log = choice(spelling.get("spacing", "linear"), _SPACINGS) == "log"
+    extent = "count" if "count" in spelling or is_log else "step"
+    given = {**({"step": unit} if unit else {}), **spelling}
+    clean: dict[str, Any] = {}
+    for key in ("start", "stop", extent):
         with named(key):
             if key not in given:
-                raise InputError("a range needs this key")
-            if key == "step" and to_float(given[key]) <= 0:
+                raise InputError("a range needs this key" + ", or `count`" * (key == "step"))
+            if key == "step" and to_float(computed(given[key])) <= 0:
                 raise InputError(f"must be above 0, or the range never ends; it is {given[key]}")
-            clean[key] = read(given[key])
-    start, stop, step = (Fraction(repr(clean[key])) for key in _RANGE_KEYS)
+            is_count = key == "count"
+            clean[key] = to_integer(given[key], 1, limits.GRID_POINTS) if is_count else read(given[key])
+    start, stop = as_written(clean["start"]), as_written(clean["stop"])
+    if extent == "count":
+        clean |= {"spacing": "log"} if is_log else {}
+        return _counted(min(start, stop), max(start, stop), unit, clean)
     if stop < start:
         raise InputError(f"the range never ends: stop {clean['stop']} is below its start")
-    _check_length(count := (stop - start) // step + 1)
-    if is_real and count > 1 and step < math.ulp(float(max(abs(start), abs(stop)))):
+    step = as_written(clean["step"])
+    return _stepped(start, step, (stop - start) // step + 1, unit, clean)
+
+
+def _stepped(start: Fraction, step: Fraction, count: int, unit: int, clean: Any) -> Axis:
+    _check_length(count)
+    largest = max(abs(start), abs(start + (count - 1) * step))
+    if not unit and count > 1 and step < math.ulp(float(largest)):
         raise InputError("step: too small to tell the values apart")
     scale = math.lcm(start.denominator, step.denominator)
     first, stride = int(start * scale), int(step * scale)
-    return Axis(range(first, first + count * stride, stride), scale if is_real else None, clean)
+    return Axis(range(first, first + count * stride, stride), None if unit else scale, clean)
+
+
+def _counted(low: Fraction, high: Fraction, unit: int, clean: dict[str, Any]) -> Axis:
+    """Values that are equal once they are rounded count as one."""
+    gaps, is_log = clean["count"] - 1, "spacing" in clean
+    if is_log and low <= 0:
+        raise InputError(f"spacing: log needs both ends above 0, not {float(low):g}")
+    if low == high:
+        return Axis([clean["start"]], None, clean)
+    if not gaps:
+        raise InputError("count: must be at least 2, for the two ends")
+    if not is_log and not unit:
+        return _stepped(low, (high - low) / gaps, gaps + 1, unit, clean)
+    if is_log:
+        ratio = PRECISE.power(to_precise(high / low), PRECISE.divide(1, gaps))
+        ratios = itertools.repeat(ratio, gaps)
+        values = map(float, itertools.accumulate(ratios, PRECISE.multiply, initial=to_precise(low)))
+    else:
+        values = map((gaps).__rtruediv__, range(int(low * gaps), int(high * gaps) + 1, int(high - low)))
+    if not unit:
+        return Axis(sorted(set(values)), None, clean)
+    shift = int(low % 2 == 1 and high % 2 == 1)
+    unit = 2 if shift else unit
+    rounded = {math.floor((value - shift) / unit + 0.5) * unit + shift for value in values}
+    return Axis(sorted(rounded | {int(low), int(high)}), None, clean)
 
 
 def _check_length(count: int) -> None:

@@ -19,7 +19,7 @@ from tmr.numbers import to_float, to_integer
 
 NUMBER_SCHEMA = {"type": ["number", "string"]}
 # Parts of an error's location that are not keys of the user's file.
-_NOT_KEYS = {"[key]", "<parameters>", "<of a sweep>", "<diagram>"}
+_NOT_KEYS = {"[key]", "<parameters>", "<own names>", "<of a sweep>", "<diagram>"}
 
 
 class Model(BaseModel):

@@ -1,116 +1,36 @@
-"""One sweep of the config, which is also the arguments of `tmr.simulate`."""
+"""The keys of a sweep, which are also the arguments of `tmr.simulate`."""
 
-import itertools
 import math
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import suppress
-from typing import Annotated, Any, NamedTuple, Self
+from functools import cached_property
+from typing import Annotated, Any, Self
 
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from tmr import limits
-from tmr.automaton.catalogue import DEFAULT_RULE, named_rules
-from tmr.automaton.families import Family, parse_family
+from tmr.automaton.catalogue import DEFAULT_RULE
+from tmr.automaton.lattices import Lattice, Ring, Square
+from tmr.automaton.readouts import UNIFORM
 from tmr.automaton.rules import Rule
-from tmr.automaton.starts import STARTS, parse_start
-from tmr.automaton.starts.base import Start
-from tmr.config import axes
-from tmr.config.axes import AXIS_SCHEMA, Axis
-from tmr.config.base import Model, Positive, checked_by, choice, to_switch, whole_number
-from tmr.config.variables import RESERVED_NAMES
-from tmr.errors import InputError, named, quote
-from tmr.numbers import to_integer
+from tmr.automaton.starts.given import Given
+from tmr.automaton.updates import Synchronous
+from tmr.config import checks, keys
+from tmr.config.axes import AXIS_SCHEMA, Axis, whole_axis
+from tmr.config.base import Model, Positive, checked_by, whole_number
+from tmr.config.keys import Values
+from tmr.config.open_keys import OWN_NAMES, PARAMETERS, gather_open_keys, taken
+from tmr.config.space import Space
+from tmr.errors import InputError
 
-_PARAMETERS = "<parameters>"
-_NOT_GIVEN = object()
-
-
-class Rules(NamedTuple):
-    families: tuple[Family, ...]
-    is_list: bool
-
-    @property
-    def parameters(self) -> list[str]:
-        return list(dict.fromkeys(name for family in self.families for name in family.parameters))
-
-
-class StepLimit(NamedTuple):
-    steps: int
-    per_cell: bool
-
-    def at(self, n: int) -> int:
-        return self.steps * n if self.per_cell else self.steps
-
-
-class Precision(Model):
-    """With both keys, a point stops when it meets both."""
-
-    quality: Positive | None = None
-    """Sample a point until the 95% interval of its quality is at most ± this."""
-    capped_time: Positive | None = None
-    """Likewise for the capped time, relative to its mean."""
-
-    @model_validator(mode="after")
-    def _has_a_target(self) -> Self:
-        if self.quality is None and self.capped_time is None:
-            raise InputError("give `quality` or `capped_time`")
-        return self
-
-
-def _to_rules(spelling: object) -> Rules:
-    is_list = isinstance(spelling, list | tuple)
-    families: dict[str, Family] = {}
-    problems = []
-    for entry in spelling if isinstance(spelling, list | tuple) else [spelling]:
-        try:
-            family = parse_family(entry)
-            if families.setdefault(family.name, family) != family:
-                raise InputError(f"two different rules are named {quote(family.name)}")
-            if taken := (RESERVED_NAMES | set(Sweep.model_fields)) & set(family.parameters):
-                raise InputError(f"{quote(min(taken))} is taken, and cannot name a parameter")
-        except InputError as error:
-            problems.append(str(error))
-    if problems or not families:
-        raise InputError("\n".join(problems) or "the list is empty")
-    rules = Rules(tuple(families.values()), is_list)
-    if len(rules.parameters) > limits.PARAMETERS:
-        raise InputError(f"the number of parameters is past the limit of {limits.PARAMETERS}")
-    return rules
-
-
-def _to_parameter(spelling: object) -> Axis:
-    if spelling is _NOT_GIVEN:
-        raise InputError("the rule has this parameter, so it needs a value")
-    return axes.real_axis(spelling)
-
-
-def _to_step_limit(spelling: object) -> StepLimit:
-    if not isinstance(spelling, Mapping):
-        return StepLimit(to_integer(spelling, 0, limits.STEPS), per_cell=False)
-    if list(spelling) != ["per_cell"]:
-        raise InputError(f"expected a number or {{per_cell: k}}, not {quote(spelling)}")
-    with named("per_cell"):
-        return StepLimit(to_integer(spelling["per_cell"], 1, limits.STEPS), per_cell=True)
-
-
-def _to_exact(value: object) -> bool | str:
-    word = choice(value, ("auto", "true", "false", "yes", "no", "on", "off"))
-    return word if word == "auto" else to_switch(word)
-
-
-_ONE_RULE_SCHEMA = {"anyOf": [{"enum": list(named_rules())}, {"type": ["string", "object"]}]}
-_RULES_SCHEMA = {"anyOf": [_ONE_RULE_SCHEMA, {"type": "array", "items": _ONE_RULE_SCHEMA}]}
-_STEPS_SCHEMA = {
-    "type": ["integer", "string", "object"],
-    "properties": {"per_cell": {"type": ["integer", "string"]}},
-    "additionalProperties": False,
-}
+# The keys that are both axes and arguments of an `Update`, in the order of their dimensions.
+UPDATE_AXES = ("noise", "bias", "alpha")
+_OpenKeys = dict[str, Annotated[Values, *checked_by(taken, {})]]
 
 
 def _open_to_parameters(schema: dict[str, Any]) -> None:
-    del schema["properties"][_PARAMETERS]
-    for name, rule in (("eta", DEFAULT_RULE), ("p", "fuks")):
-        description = f"The parameter of `{rule}`. Each parameter of a rule is a key like this."
+    del schema["properties"][PARAMETERS], schema["properties"][OWN_NAMES]
+    for name, rule in checks.USUAL_PARAMETERS.items():
+        description = f"A parameter of `{rule}`. Each parameter of a rule is a key like this."
         schema["properties"][name] = {"description": description, **AXIS_SCHEMA}
     schema["additionalProperties"] = AXIS_SCHEMA
 
@@ -118,98 +38,116 @@ def _open_to_parameters(schema: dict[str, Any]) -> None:
 class Grid(Model, json_schema_extra=_open_to_parameters, validate_default=True):
     """The points of a sweep, which is all that `tmr.solve` needs."""
 
-    rule: Annotated[Rules, *checked_by(_to_rules, _RULES_SCHEMA)] = DEFAULT_RULE  # type: ignore[assignment]
-    """A name, `{wolfram: N}`, `{hex: "…"}`, `{mix: [A, B]}`, `{table: […]}`, or a list of these."""
-    initial: Annotated[Start, *checked_by(parse_start, {"enum": list(STARTS)})] = "block"  # type: ignore[assignment]
-    """`block`, `density`, `uniform-block`, `uniform-density` or `binomial`."""
-    parameters: dict[str, Annotated[Axis, *checked_by(_to_parameter, {})]] = Field(
-        {}, alias="<parameters>"
-    )
-    n: Annotated[Axis, *checked_by(axes.ring_size_axis, AXIS_SCHEMA)]
-    """The ring size, which is odd."""
-    density: Annotated[Axis, *checked_by(axes.unit_axis, AXIS_SCHEMA)] | None = None
+    rule: keys.RulesKey = DEFAULT_RULE  # type: ignore[assignment]
+    """A name, `{wolfram: N}`, `{hex: "…"}`, `{bits: "…"}`, `{mix: [A, B]}`, `{table: […]}`, or a
+    list of these. The last forms but `mix` may have `neighbours`."""
+    initial: keys.StartKey = "block"  # type: ignore[assignment]
+    """`block`, `density`, `uniform-block`, `uniform-density`, `binomial` or `{file: PATH}`."""
+    parameters: _OpenKeys = Field({}, alias="<parameters>")
+    own_names: _OpenKeys = Field({}, alias="<own names>")
+    noise: keys.Share | None = None
+    """The probability that a cell is flipped after the rule."""
+    bias: keys.SignedShare | None = None
+    """Noise turns a 0 into 1 with probability noise·(1+bias), and a 1 into 0 with noise·(1−bias)."""
+    alpha: keys.Share | None = None
+    """The probability that a cell takes its new state, and does not keep its old one."""
+    update: keys.UpdateKey = "synchronous"  # type: ignore[assignment]
+    """The order of the cells' updates: `synchronous`, `random` or `sequential`."""
+    readout: keys.ReadoutKey = "uniform"  # type: ignore[assignment]
+    """When a run ends: `uniform`, `{within: d}`, `majority` or `memory`."""
+    side: keys.Side | None = None
+    """In place of `n`: the side of a square with wrap-around."""
+    n: keys.RingSize | None = None
+    """The ring size."""
+    density: keys.Share | None = None
     """In place of `ell`: ℓ = ⌊density · n⌋."""
-    ell: Annotated[Axis, *checked_by(axes.length_axis, AXIS_SCHEMA)] | None = None
+    ell: keys.Length | None = None
     """The number of ones, for `block` and `density` starts. `all` means 0 to the largest n."""
-    max_steps: Annotated[StepLimit, *checked_by(_to_step_limit, _STEPS_SCHEMA)] | None = None
+    max_steps: keys.StepLimit | None = None
     histogram: Annotated[int, *whole_number(1, limits.HISTOGRAM_BINS)] | None = None
     """A number of bins: also store the distribution of the classification time."""
 
     @classmethod
     def known_keys(cls) -> list[str]:
-        return [key for key in cls.model_fields if key != "parameters"] + ["eta"]
+        return [key for key, field in cls.model_fields.items() if not field.alias] + ["eta"]
 
     @model_validator(mode="before")
     @classmethod
-    def _gather_parameters(cls, data: Any) -> Any:
+    def _gather_open_keys(cls, data: Any) -> Any:
         if not isinstance(data, Mapping):
             return data
-        keys = {key: value for key, value in data.items() if key != _PARAMETERS}
-        names = [key for key in ("eta", "p") if key in keys]
-        with suppress(InputError):  # the field reports a bad rule
-            names = _to_rules(keys.get("rule", DEFAULT_RULE)).parameters
-        return {_PARAMETERS: {name: keys.pop(name, _NOT_GIVEN) for name in names}} | keys
+        return gather_open_keys(data, set(cls.model_fields), {*Sweep.model_fields})
 
     @classmethod
     def _explain(cls, problem: Any) -> str:
-        if problem["type"] == "extra_forbidden" and problem["loc"][-1] in ("eta", "p"):
+        if problem["type"] == "extra_forbidden" and problem["loc"][-1] in checks.USUAL_PARAMETERS:
             return "the rule has no such parameter"
         return super()._explain(problem)
 
+    # Checks across keys sit at a key where they can, so that all problems are listed at once.
     @field_validator("parameters")
     @classmethod
-    def _rules_are_admissible(cls, values: dict[str, Axis], info: ValidationInfo) -> Any:
-        # The ends of each axis are quick to try, and most mistakes show there.
-        ends = {name: [axis.least, axis.most] for name, axis in values.items()}
-        for family in info.data["rule"].families if "rule" in info.data else ():
-            if family.definition == DEFAULT_RULE:
-                with named("eta"):
-                    axes.unit_axis(ends["eta"])
-            list(_rules_of(family, ends))
+    def _fit_the_rules(cls, values: dict[str, Values], info: ValidationInfo) -> Any:
+        if "rule" in info.data:
+            checks.admissible_at_ends(info.data["rule"], values)
         return values
+
+    @field_validator("side")
+    @classmethod
+    def _side_of_a_file(cls, side: Axis | None, info: ValidationInfo) -> Axis | None:
+        start, rules = info.data.get("initial"), info.data.get("rule")
+        if side or not isinstance(start, Given) or not rules:
+            return side
+        if start.is_square or rules.families[0].dimensions == Square.dimensions:
+            return whole_axis(start.side)
+        return None
+
+    @field_validator("n")
+    @classmethod
+    def _has_one_size(cls, n: Axis | None, info: ValidationInfo) -> Axis | None:
+        if not {"side", "initial"} <= set(info.data):
+            return n
+        return checks.ring_sizes(n, info.data["side"], info.data["initial"])
 
     @field_validator("ell", mode="wrap")
     @classmethod
     def _fits_the_start(cls, value: Any, parse: Callable[[Any], Any], info: ValidationInfo) -> Any:
-        known = info.data
+        n, side = info.data.get("n"), info.data.get("side")
+        most_cells = int(n.most if n else side.most**2 if side else 0)
         if isinstance(value, str) and value.strip().lower() == "all":
-            value = {"start": 0, "stop": int(known["n"].most) if "n" in known else 0}
+            value = {"start": 0, "stop": most_cells}
         ell = parse(value)
-        if "initial" in known and "density" in known:
-            given = (ell is not None) + (known["density"] is not None)
-            if known["initial"].has_ell and given != 1:
-                raise InputError(f"`initial: {known['initial']}` needs either `ell` or `density`")
-            if not known["initial"].has_ell and given:
-                raise InputError(f"`initial: {known['initial']}` takes neither `ell` nor `density`")
-        if ell is not None and "n" in known and ell.least > known["n"].most:
-            raise InputError("the grid has no valid point: every ell is larger than every n")
+        if {"initial", "density"} <= set(info.data):
+            checks.lengths_fit(info.data["initial"], ell, info.data["density"], most_cells)
         return ell
 
     @model_validator(mode="after")
-    def _is_within_limits(self) -> Self:
-        points = math.prod(self.sizes.values())
-        if points > limits.GRID_POINTS:
-            raise InputError(f"{points:,} grid points are past the limit of {limits.GRID_POINTS:,}")
-        if points * (self.histogram or 0) > limits.HISTOGRAM_CELLS:
-            raise InputError(
-                f"histogram: points × bins is past the limit of {limits.HISTOGRAM_CELLS:,}"
-            )
-        if self.max_steps and self.max_steps.at(int(self.n.most)) > limits.STEPS:
-            raise InputError(f"max_steps: per_cell × n is past the limit of {limits.STEPS:,}")
-        for family in self.rule.families:
-            if family.definition != DEFAULT_RULE:
-                values = {name: self.parameters[name].values() for name in family.parameters}
-                with named("rule"):
-                    for _ in _rules_of(family, values):
-                        pass
+    def _has_a_meaning(self) -> Self:
+        checks.whole_grid(self)
         return self
+
+    @property
+    def lattice(self) -> type[Lattice]:
+        """Its `axis` names the last dimension."""
+        return Square if self.side else Ring
+
+    def _given(self, *names: str) -> dict[str, Values]:
+        return {name: value for name in names if (value := getattr(self, name)) is not None}
+
+    @property
+    def update_keys(self) -> dict[str, Values]:
+        """Those that are given. A rule's parameter of the same name is not among them."""
+        return self._given(*UPDATE_AXES)
+
+    @cached_property
+    def space(self) -> Space:
+        later = self._given("ell", "density", "max_steps", self.lattice.axis)
+        return Space(self.parameters | self.update_keys | later, self.own_names, self.lattice)
 
     @property
     def axes(self) -> dict[str, Axis]:
         """The dimensions after `rule`, in order."""
-        lengths = {"ell": self.ell, "density": self.density}
-        given = {name: axis for name, axis in lengths.items() if axis is not None}
-        return {**self.parameters, **given, "n": self.n}
+        return self.space.axes
 
     @property
     def sizes(self) -> dict[str, int]:
@@ -217,34 +155,67 @@ class Grid(Model, json_schema_extra=_open_to_parameters, validate_default=True):
         return rules | {name: len(axis) for name, axis in self.axes.items()}
 
     def rules(self) -> Iterator[Rule]:
-        """The rule at each place of the leading dimensions. It repeats where it lacks one."""
-        values = [axis.values() for axis in self.parameters.values()]
-        for family, *chosen in itertools.product(self.rule.families, *values):
-            yield family.at(dict(zip(self.parameters, chosen, strict=True)))
+        """The rule for each combination of parameters. It repeats where it lacks one."""
+        for family in self.rule.families:
+            for chosen in self.space.combinations(*self.parameters):
+                yield family.at(dict(zip(self.parameters, chosen, strict=True)))
 
-    def resolved(self) -> dict[str, Any]:
-        """The keys in one clean spelling, with defaults filled in. It parses to this again."""
-        definitions = [family.definition for family in self.rule.families]
-        keys = {"rule": definitions if self.rule.is_list else definitions[0]}
-        keys |= {"initial": str(self.initial)}
-        keys |= {name: axis.spelling for name, axis in self.axes.items()}
-        steps: Any = self.max_steps and self.max_steps.steps
-        keys["max_steps"] = {"per_cell": steps} if self.max_steps and self.max_steps[1] else steps
-        plain = set(type(self).model_fields) - {*keys, "parameters", "ell", "density"}
-        return keys | self.model_dump(include=plain, exclude_none=True)
+    def resolved(self, *, full_paths: bool = False) -> dict[str, Any]:
+        """The keys in one clean spelling. It parses to this again, even without a starts file.
+
+        With `full_paths`, that file is also found from any folder.
+        """
+        start = self.initial.located() if full_paths else self.initial
+        chosen = {"update": self.update.name} if self.update is not Synchronous else {}
+        chosen |= {"readout": self.readout.spelling} if self.readout != UNIFORM else {}
+        spelled = {"rule": self.rule, "initial": start, **self.parameters, **self.own_names}
+        spelled |= self._given(*UPDATE_AXES, "ell", "density", "n", "side")
+        found = {name: value.spelling for name, value in spelled.items()} | chosen
+        found["max_steps"] = self.max_steps and self.max_steps.spelling
+        for name, value in self:
+            if name in {*type(self).model_fields} - {*Grid.model_fields} | {"histogram"}:
+                if isinstance(value, Model):
+                    found[name] = value.model_dump(exclude_none=True)
+                elif value is not None:
+                    found[name] = getattr(value, "spelling", value)
+        return found
+
+
+class Precision(Model):
+    """With several keys, a point stops when it meets them all."""
+
+    quality: Positive | None = None
+    """Sample a point until the 95% interval of its quality is at most ± this."""
+    capped_time: Positive | None = None
+    """Likewise for the capped time, relative to its mean."""
+    mean_time: Positive | None = None
+    """Likewise for the mean time of the correct runs, relative to that mean."""
+
+    @model_validator(mode="after")
+    def _has_a_target(self) -> Self:
+        if not any(value for _, value in self):
+            raise InputError("give `quality`, `capped_time` or `mean_time`")
+        return self
 
 
 class Sweep(Grid):
-    max_steps: Annotated[StepLimit, *checked_by(_to_step_limit, _STEPS_SCHEMA)]
-    """The step limit of a run: a number, or `{per_cell: k}` for k · n."""
+    max_steps: keys.StepLimit
+    """The step limit of a run: a number, arithmetic like `2*n**2`, or `{per_cell: k}` for k · n."""
     samples: Annotated[int, *whole_number(1, limits.SAMPLES)]
     """The runs for each point. With `precision`, the most that a point gets."""
     precision: Precision | None = None
     """Stop a point early, once its interval is narrow enough."""
-    exact: Annotated[Any, *checked_by(_to_exact, {"enum": ["auto", True, False]})] = "auto"
+    quantiles: keys.Quantiles | None = None
+    """Shares such as `[0.5, 0.99]`: also store the times by which these correct runs have ended."""
+    exact: keys.Exact = "auto"
     """`auto` adds exact values where they are cheap. `true` adds them all, or refuses."""
 
-
-def _rules_of(family: Family, values: Mapping[str, list[float]]) -> Iterator[Rule]:
-    for chosen in itertools.product(*(values[name] for name in family.parameters)):
-        yield family.at(dict(zip(family.parameters, chosen, strict=True)))
+    @model_validator(mode="after")
+    def _has_room_for_quantiles(self) -> Self:
+        if self.quantiles and "quantile" in self.parameters:
+            raise InputError("quantiles: the rule's parameter has the name of their dimension")
+        if math.prod(self.sizes.values()) * len(self.quantiles or ()) > limits.HISTOGRAM_CELLS:
+            raise InputError(
+                f"quantiles: points × shares is past the limit of {limits.HISTOGRAM_CELLS:,}"
+            )
+        return self

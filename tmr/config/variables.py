@@ -3,10 +3,15 @@
 COORDINATES = {
     "rule": "rule",
     "eta": "probability η of the majority rule",
+    "noise": "probability that noise flips a cell",
+    "bias": "bias of the noise towards 1",
+    "alpha": "probability α that a cell is updated",
     "ell": "number ℓ of ones at the start",
     "density": "density of ones at the start",
     "n": "ring size n",
+    "side": "side of the square",
     "max_steps": "step limit",
+    "quantile": "share of the correct runs",
     "bin": "bin of the classification time",
     "bin_start": "first classification time of the bin",
     "bin_stop": "first classification time after the bin",
@@ -36,4 +41,11 @@ VARIABLES = {
 COLUMNS = ("model_error", "quality_z", "capped_time_z", "published_quality")
 
 # A rule's parameter becomes a dimension and a keyword argument, so it cannot have these names.
-RESERVED_NAMES = {*COORDINATES, *VARIABLES, *COLUMNS, "seed", "client", "start", "steps"} - {"eta"}
+# The list never grows: a user's parameter keeps its name, and a later key or variable gives way.
+RESERVED_NAMES = frozenset(
+    """rule initial parameters ell density n max_steps histogram samples precision exact seed client
+    start steps bin bin_start bin_stop correct wrong undecided quality quality_low quality_high
+    mean_time mean_time_se capped_time capped_time_se model_time exact_quality exact_capped_time
+    exact_mean_time exact_histogram model_error quality_z capped_time_z published_quality
+    """.split()  # noqa: SIM905
+)

@@ -1,34 +1,145 @@
-"""From a sweep to its points."""
+"""From a sweep to its points, and to the coordinates that they have in a Dataset."""
 
 import itertools
-from collections.abc import Iterator
-from fractions import Fraction
+from collections.abc import Callable, Iterator, Mapping
+from functools import lru_cache
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from tmr.automaton.lattices import Ring
+from tmr.automaton.families import Family
 from tmr.automaton.point import Point
+from tmr.automaton.rules import Rule
+from tmr.automaton.updates import PERFECT, Update
 from tmr.config.sweep import Grid, Sweep
+from tmr.errors import InputError, quote
+
+Coordinates = dict[str, tuple[tuple[str, ...], NDArray[Any]]]
+
+
+def points(grid: Grid) -> Iterator[tuple[int, Point]]:
+    """Each point that has starts, with its place in the flattened grid.
+
+    Its `max_steps` is None if the grid has no step limit.
+    """
+    shape = [len(axis) for axis in grid.axes.values()]
+
+    def spread(values: NDArray[Any]) -> Iterator[Any]:
+        return iter(np.broadcast_to(values.astype(object), shape).flat)
+
+    has_starts = _has_starts(grid)
+    valid = np.broadcast_to(has_starts, shape).ravel().tolist()
+    families = grid.rule.families
+    if any(family.parameters for family in families):
+        everywhere = itertools.chain.from_iterable(
+            _points(grid, _rules(grid, family, spread), spread) for family in families
+        )
+    else:
+        # The rest of each point is then made once, however many rules there are.
+        rules = [family.at({}) for family in families]
+        everywhere = _points(grid, itertools.repeat(rules[0]), spread)
+        if len(rules) > 1:
+            rests = [point[1:] for point in everywhere]
+            everywhere = (Point(rule, *rest) for rule in rules for rest in rests)
+    return itertools.compress(enumerate(everywhere), itertools.cycle(valid))
+
+
+def point_at(grid: Grid, labels: Mapping[Any, Any] | None = None) -> Point:
+    """The point at these coordinates, such as the `coords` of a Dataset that is cut down to one.
+
+    A dimension of length 1 needs no label. The point may be one whose start does not fit.
+
+    >>> point_at(Grid.parse({"eta": "c/n", "c": [1, 2], "ell": 3, "n": 10}), {"c": 2}).eta
+    0.2
+    """
+    known = {"rule": [family.name for family in grid.rule.families]}
+    known |= {name: axis.values() for name, axis in grid.axes.items()}
+    index = []
+    for name, values in known.items():
+        if len(values) == 1:
+            index.append(0)
+            continue
+        label = np.asarray((labels or {}).get(name, values))
+        if label.size != 1:
+            raise InputError(f"{name}: give one value, not {label.size}")
+        if label.item() not in values:
+            raise InputError(f"{name}: the sweep has no value {quote(label.item())}")
+        index.append(values.index(label.item()))
+
+    def pick(values: NDArray[Any]) -> Iterator[Any]:
+        return iter([values.item(*np.minimum(index[1:], np.array(values.shape) - 1))])
+
+    return next(_points(grid, _rules(grid, grid.rule.families[index[0]], pick), pick))
+
+
+def column(grid: Grid, name: str) -> NDArray[Any]:
+    """The value of `n`, `ell`, `max_steps` or another key at each place of the flattened grid."""
+    return np.broadcast_to(grid.space.values(name), tuple(grid.sizes.values())).ravel()
+
+
+def coordinates(grid: Grid) -> Coordinates:
+    """The dimensions and values of each."""
+    found: Coordinates = {}
+    if grid.rule.is_list:
+        found["rule"] = (("rule",), np.array([rule.name for rule in grid.rule.families], object))
+    for name in grid.space.names:
+        dims = grid.space.dims(name)
+        found[name] = (dims, grid.space.values(name).reshape([grid.sizes[dim] for dim in dims]))
+    if bins := grid.histogram:
+        size = grid.lattice.axis
+        dims, limits = found.get("max_steps", ((size,), np.full(grid.sizes[size], bins - 1)))
+        edges = -(-(limits[..., None] + 1) * np.arange(bins + 1) // bins)
+        found["bin"] = (("bin",), np.arange(bins))
+        found["bin_start"] = ((*dims, "bin"), edges[..., :-1])
+        found["bin_stop"] = ((*dims, "bin"), edges[..., 1:])
+    if isinstance(grid, Sweep) and grid.quantiles:
+        found["quantile"] = (("quantile",), np.array(grid.quantiles.values()))
+    return found
 
 
 def ells(grid: Grid) -> NDArray[np.int64]:
     """ℓ over (ell or density, n). One row of zeros for an initial kind that draws it."""
-    sizes = grid.n.values()
-    if grid.density is not None:
-        ratios = [Fraction(repr(density)).as_integer_ratio() for density in grid.density.values()]
-        return np.array([[top * n // bottom for n in sizes] for top, bottom in ratios])
-    lengths = grid.ell.values() if grid.ell is not None else [0]
-    return np.repeat(np.array(lengths)[:, None], len(sizes), axis=1)
+    sizes = grid.space.values("n").ravel()
+    lengths = grid.space.values("ell") if grid.initial.has_ell else np.zeros(1, int)
+    return lengths.reshape(-1, lengths.shape[-1]) + 0 * sizes
 
 
-def points(sweep: Sweep) -> Iterator[tuple[int, Point]]:
-    """Each valid point, with its index in the flattened grid."""
-    sizes, lengths = sweep.n.values(), ells(sweep).ravel().tolist()
-    limits = [sweep.max_steps.at(n) for n in sizes]
-    index = itertools.count()
-    for rule in sweep.rules():
-        for ell, (n, max_steps) in zip(lengths, itertools.cycle(zip(sizes, limits, strict=True))):
-            place = next(index)
-            if ell <= n:
-                yield place, Point(rule, sweep.initial.at(ell), Ring(n), max_steps)
+# Turns the values of a key into its value at each of the places that are wanted.
+_Spread = Callable[[NDArray[Any]], Iterator[Any]]
+
+
+def _has_starts(grid: Grid) -> Any:
+    if not grid.initial.has_ell:
+        return True
+    ell, n = grid.space.values("ell"), grid.space.values("n")
+    return (ell <= n) & (2 * ell != n)
+
+
+def _each(make: Callable[..., Any], grid: Grid, names: Any, spread: _Spread) -> Iterator[Any]:
+    """One part of the points, made from the keys that it depends on."""
+    if not names:
+        return itertools.repeat(make())
+    return map(lru_cache(2**15)(make), *(spread(grid.space.values(name)) for name in names))
+
+
+def _rules(grid: Grid, family: Family, spread: _Spread) -> Iterator[Rule]:
+    names = family.parameters
+    return _each(lambda *values: family.at(dict(zip(names, values))), grid, names, spread)  # noqa: B905
+
+
+def _points(grid: Grid, rules: Iterator[Rule], spread: _Spread) -> Iterator[Point]:
+    def update(*values: float) -> Update:
+        made = grid.update(**dict(zip(grid.update_keys, values, strict=True)))
+        return PERFECT if made == PERFECT else made
+
+    start, has_ell = grid.initial, grid.initial.has_ell
+    return map(
+        Point,
+        rules,
+        _each(start.at, grid, ["ell"], spread) if has_ell else itertools.repeat(start),
+        _each(grid.lattice, grid, [grid.lattice.axis], spread),
+        spread(grid.space.values("max_steps") if grid.max_steps else np.array(None)),
+        _each(update, grid, grid.update_keys, spread),
+        itertools.repeat(grid.readout),
+    )

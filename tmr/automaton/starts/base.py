@@ -47,6 +47,10 @@ class Start(Spelled):
         blocks = (np.arange(n) < ells[:, None]).astype(np.uint8)
         return blocks if self.is_block else rng.permuted(blocks, axis=1)
 
+    def located(self) -> Self:
+        """The same start, with a spelling that holds in any folder."""
+        return self
+
     def window(self, first: int, count: int) -> Self:
         """The same start, with no more data than these runs need."""
         return self

@@ -1,6 +1,7 @@
 """The user's own starts."""
 
 import hashlib
+import math
 from dataclasses import dataclass, field, replace
 from typing import Self
 
@@ -9,6 +10,7 @@ from numpy.typing import NDArray
 
 from tmr.automaton.lattices import Rings
 from tmr.automaton.starts.base import Start
+from tmr.errors import InputError
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -26,6 +28,7 @@ class Given(Start):
     # A row of words for each ring from `first_held` on. Cell x is bit x, and n // 64 + 1 words.
     held: NDArray[np.int64] = field(compare=False, repr=False)
     first_held: int = field(default=0, compare=False)
+    is_square: bool = field(default=False, compare=False)  # they came as side × side arrays
 
     name, description, example = "file", "the starts of a file", "starts.txt"
 
@@ -40,6 +43,12 @@ class Given(Start):
     @property
     def key(self) -> str:
         return f"{self.name}:{self.digest}"
+
+    @property
+    def side(self) -> int:
+        if math.isqrt(self.n) ** 2 != self.n:
+            raise InputError(f"the starts have {self.n} cells, which make no square")
+        return math.isqrt(self.n)
 
     def fits(self, n: int) -> bool:
         return n == self.n

@@ -1,0 +1,125 @@
+"""What makes the keys of a sweep fit together. All of it is checked before any work."""
+
+import itertools
+import math
+from collections.abc import Mapping
+from typing import TYPE_CHECKING
+
+from tmr import limits
+from tmr.automaton.catalogue import DEFAULT_RULE
+from tmr.automaton.diffusion import DIFFUSION
+from tmr.automaton.starts.base import Start
+from tmr.automaton.starts.given import Given
+from tmr.automaton.updates import Update
+from tmr.config.axes import Axis, unit_axis, whole_axis
+from tmr.config.keys import Rules, Values
+from tmr.errors import InputError, named
+from tmr.notes import note
+
+if TYPE_CHECKING:
+    from tmr.config.sweep import Grid
+
+USUAL_PARAMETERS = {"eta": DEFAULT_RULE, "p": "fuks", "sigma": DIFFUSION, "levels": DIFFUSION}
+
+
+def admissible_at_ends(rules: Rules, parameters: Mapping[str, Values]) -> None:
+    """The ends of each axis are quick to try, and most mistakes show there."""
+    ends = {name: [v.least, v.most] for name, v in parameters.items() if isinstance(v, Axis)}
+    for family in rules.families:
+        if ends.keys() >= set(names := family.parameters):
+            if family.definition == DEFAULT_RULE:
+                with named("eta"):
+                    unit_axis(ends["eta"])
+            for chosen in itertools.product(*(ends[name] for name in names)):
+                family.at(dict(zip(names, chosen, strict=True)))
+
+
+def ring_sizes(n: Axis | None, side: Axis | None, start: Start) -> Axis | None:
+    """The key `n`, which the user's own starts may give. None on a square."""
+    if isinstance(start, Given):
+        if n and (len(n), n.most) != (1, start.n):
+            raise InputError(f"the starts have {start.n} cells: leave this key out")
+        if side and (len(side), side.most**2) != (1, start.n):
+            raise InputError(f"the starts have {start.n} cells, which is not the square of `side`")
+        return None if side else whole_axis(start.n)
+    if bool(n) == bool(side):
+        raise InputError("give `n` or `side`, not both" if n else "this key is required, or `side`")
+    return n
+
+
+def lengths_fit(start: Start, ell: Values | None, density: Values | None, most_cells: int) -> None:
+    given = (ell is not None) + (density is not None)
+    if start.has_ell and given != 1:
+        raise InputError(f"`initial: {start}` needs either `ell` or `density`")
+    if not start.has_ell and given:
+        raise InputError(f"`initial: {start}` takes neither `ell` nor `density`")
+    if isinstance(ell, Axis) and 0 < most_cells < ell.least:
+        raise InputError("the grid has no valid point: every ell is larger than every n")
+
+
+def whole_grid(grid: "Grid") -> None:
+    points = math.prod(grid.sizes.values())
+    if points > limits.GRID_POINTS:
+        raise InputError(f"{points:,} grid points are past the limit of {limits.GRID_POINTS:,}")
+    if points * (grid.histogram or 0) > limits.HISTOGRAM_CELLS:
+        raise InputError(f"histogram: points × bins is past the limit of {limits.HISTOGRAM_CELLS:,}")
+    for name in grid.space.names:
+        if name not in grid.axes:
+            values = grid.space.values(name)
+            if name == "density":
+                with named(name):
+                    unit_axis([values.min(), values.max()])
+    _has_a_start(grid)
+    _has_an_end(grid)
+    _rules_fit_the_setting(grid)
+
+
+def _has_a_start(grid: "Grid") -> None:
+    if grid.initial.has_ell:
+        ell, n = grid.space.values("ell"), grid.space.values("n")
+        if (ell > n).all():
+            raise InputError("ell: the grid has no valid point: ell is larger than n everywhere")
+        if ((ell > n) | (2 * ell == n)).all():
+            note("no point of the sweep has samples: with ℓ = n/2, a start has no majority")
+
+
+def _has_an_end(grid: "Grid") -> None:
+    n = int(grid.space.values("n").max())
+    correct_from, wrong_up_to = grid.readout.during(n)
+    if grid.max_steps is None and correct_from > n and wrong_up_to < 0:
+        raise InputError(f"max_steps: `readout: {grid.readout}` needs this key")
+
+
+def _kinds_of_update(grid: "Grid") -> list[Update]:
+    """One update for each set of keys that leave their defaults. Making them checks them."""
+    names, kinds = list(grid.update_keys), {}
+    if "bias" in names and "noise" not in names and grid.space.values("bias").any():
+        raise InputError("bias: it tilts the noise, so it needs `noise`")
+    for chosen in grid.space.combinations(*names):
+        update = grid.update(**dict(zip(names, chosen, strict=True)))
+        kinds[tuple(update.changes)] = update
+    return list(kinds.values())
+
+
+def _rules_fit_the_setting(grid: "Grid") -> None:
+    updates, space = _kinds_of_update(grid), grid.space
+    largest = grid.lattice(int(grid.axes[grid.lattice.axis].most))
+    for family in grid.rule.families:
+        names = family.parameters
+        if family.definition == DEFAULT_RULE:
+            eta = grid.parameters["eta"]
+            etas = [eta.least] if isinstance(eta, Axis) else space.values("eta").ravel().tolist()
+            combinations = [(min(etas),), (max(etas),)]
+        else:
+            combinations = space.combinations(*names) if names else [()]
+        try:
+            for chosen in combinations:
+                rule = family.at(dict(zip(names, chosen, strict=True)))
+        except InputError as error:
+            raise InputError(f"rule: {error}") from None
+        try:
+            for update in updates:
+                rule.check(largest, update, grid.readout)
+        except InputError as error:
+            name = "" if str(error).startswith(family.name) else f"{family.name}: "
+            raise InputError(f"rule: {name}{error}") from None

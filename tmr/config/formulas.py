@@ -1,0 +1,87 @@
+"""A key of a sweep whose value is arithmetic in other keys."""
+
+import math
+import re
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any
+
+from tmr import limits
+from tmr.automaton.expressions import Expression, parse_expression
+from tmr.errors import InputError, named, quote
+from tmr.numbers import is_number, to_float, to_integer
+
+_NO_NAMES = re.compile(r"[+-]?\.?(nan|inf|infinity)|true|false|yes|no|on|off|null|none", re.I)
+
+
+@dataclass(frozen=True)
+class Formula:
+    expression: Expression
+    spelling: Any  # clean, and parses to this formula again
+    rounding: Callable[[Fraction], int] | None = None  # for a whole number
+    most: int = 0  # of a whole number
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """A whole number always has a value for each n."""
+        names = self.expression.names
+        return names if self.rounding is None or "n" in names else (*names, "n")
+
+    def value(self, values: Mapping[str, float]) -> float:
+        """
+        >>> step_limit({"per_cell": 2.15}).value({"n": 149})
+        321
+        >>> step_limit("d * n").value({"d": 10 / 21, "n": 21})
+        10
+        """
+        if self.rounding is None:
+            return self.expression.value(values)
+        exact = self.expression.exact(values)
+        # As in `cells_of`, what is whole but for the rounding of floats counts as whole.
+        whole = round(exact)
+        if whole != exact and abs(exact - whole) * 2**49 > max(whole, values["n"]):
+            whole = self.rounding(exact)
+        if whole < 0:
+            raise InputError(f"{quote(self.spelling)} is {whole}, and must be at least 0")
+        if whole > self.most:
+            raise InputError(f"{quote(self.spelling)} is past the limit of {self.most:,}")
+        return whole
+
+
+def arithmetic_in(spelling: object) -> Expression | None:
+    """None for a plain number, and for what looks more like a faulty number than arithmetic."""
+    if not isinstance(spelling, str) or is_number(text := spelling.strip()):
+        return None
+    if _NO_NAMES.fullmatch(text) or not re.search(r"^[A-Za-z_]|[*/^(]|.[+-]|[0-9] ?n$", text):
+        return None
+    return parse_expression(text)
+
+
+def computed(spelling: object) -> object:
+    """The value of arithmetic without names, such as 2**24. Anything else is left as it is."""
+    expression = arithmetic_in(spelling)
+    if expression is None:
+        return spelling
+    if expression.names:
+        raise InputError(f"expected a finite number, not {quote(spelling)}")
+    return expression.value({})
+
+
+def step_limit(spelling: Any) -> Formula:
+    if isinstance(spelling, Mapping) and list(spelling) == ["per_cell"]:
+        with named("per_cell"):
+            if (factor := to_float(computed(spelling["per_cell"]))) <= 0:
+                raise InputError(f"must be above 0, not {factor:g}")
+        text = f"{factor!r} * n"
+        spelling = {"per_cell": int(factor) if factor.is_integer() else factor}
+    elif isinstance(spelling, Mapping | list | tuple):
+        raise InputError(
+            f"expected a number, arithmetic or {{per_cell: k}}, not {quote(spelling)}. "
+            "To sweep the limit, write `max_steps: m` and give `m` the values"
+        )
+    elif expression := arithmetic_in(spelling):
+        text = spelling = expression.text
+    else:
+        text = str(spelling := to_integer(spelling, 0, limits.STEPS))
+    return Formula(parse_expression(text), spelling, math.ceil, limits.STEPS)

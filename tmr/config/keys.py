@@ -1,0 +1,128 @@
+"""How the value of each key of a sweep is read, and its JSON schema."""
+
+import math
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Annotated, Any, NamedTuple
+
+from tmr import limits
+from tmr.automaton.catalogue import named_rules
+from tmr.automaton.diffusion import DIFFUSION, MOST_LEVELS
+from tmr.automaton.families import Family, parse_family
+from tmr.automaton.readouts import READOUTS, parse_readout
+from tmr.automaton.readouts.base import Readout
+from tmr.automaton.spelled import Spelled
+from tmr.automaton.starts import STARTS, parse_start
+from tmr.automaton.starts.base import Start
+from tmr.automaton.updates import UPDATES, Update, parse_update
+from tmr.config.axes import AXIS_SCHEMA, Axis, real_axis, unit_axis, whole_axis
+from tmr.config.base import checked_by, choice, to_switch
+from tmr.config.formulas import Formula, arithmetic_in, step_limit
+from tmr.config.variables import RESERVED_NAMES
+from tmr.errors import InputError, quote
+
+Values = Axis | Formula
+
+
+class Rules(NamedTuple):
+    families: tuple[Family, ...]
+    is_list: bool
+
+    @property
+    def parameters(self) -> list[str]:
+        return list(dict.fromkeys(name for family in self.families for name in family.parameters))
+
+    @property
+    def spelling(self) -> Any:
+        definitions = [family.definition for family in self.families]
+        return definitions if self.is_list else definitions[0]
+
+    def read_parameter(self, name: str, spelling: object) -> Values:
+        if name == "levels" and any(family.definition == DIFFUSION for family in self.families):
+            return values_of(spelling, partial(whole_axis, most=MOST_LEVELS, unit=2), math.floor)
+        return values_of(spelling)
+
+
+def to_rules(spelling: object) -> Rules:
+    if isinstance(spelling, Rules):
+        return spelling
+    if hasattr(spelling, "__array__"):
+        spelling = spelling.__array__().tolist()
+    is_list = isinstance(spelling, list | tuple)
+    families: dict[str, Family] = {}
+    problems = []
+    for entry in spelling if isinstance(spelling, list | tuple) else [spelling]:
+        try:
+            family = parse_family(entry)
+            if (first := families.setdefault(family.name, family)) is not family and first != family:
+                raise InputError(f"two different rules are named {quote(family.name)}")
+            if taken := RESERVED_NAMES.intersection(family.parameters):
+                raise InputError(f"{quote(min(taken))} is taken, and cannot name a parameter")
+        except InputError as error:
+            problems.append(str(error))
+    if problems or not families:
+        raise InputError("\n".join(problems) or "the list is empty")
+    rules = Rules(tuple(families.values()), is_list)
+    if len(rules.parameters) > limits.PARAMETERS:
+        raise InputError(f"the number of parameters is past the limit of {limits.PARAMETERS}")
+    return rules
+
+
+def values_of(
+    spelling: object,
+    to_axis: Callable[[object], Axis] = real_axis,
+    rounding: Callable[[Any], int] | None = None,
+) -> Values:
+    """Arithmetic in names, or else an axis."""
+    expression = arithmetic_in(spelling)
+    if expression is None:
+        return to_axis(spelling)
+    formula = Formula(expression, expression.text, rounding, most=2**62)
+    return formula if expression.names else to_axis(formula.value({"n": 1}))
+
+
+def _to_quantiles(spelling: object) -> Axis:
+    axis = unit_axis(spelling)
+    if axis.least == 0:
+        raise InputError("a share must be above 0")
+    if len(axis) > limits.QUANTILES:
+        raise InputError(f"the number of values is past the limit of {limits.QUANTILES:,}")
+    return axis
+
+
+def _to_exact(value: object) -> bool | str:
+    word = choice(value, ("auto", "true", "false", "yes", "no", "on", "off"))
+    return word if word == "auto" else to_switch(word)
+
+
+def _axis(parse: Callable[..., Values], **options: Any) -> tuple[Any, Any]:
+    return checked_by(lambda spelling: parse(spelling, **options), AXIS_SCHEMA)
+
+
+def _schema_of(choices: Mapping[str, type[Spelled]]) -> dict[str, Any]:
+    words = [name for name, choice in choices.items() if not choice.example]
+    properties = {name: {} for name in choices if name not in words}  # type: ignore[var-annotated]
+    mapping = {"type": "object", "properties": properties, "additionalProperties": False}
+    return {"anyOf": [{"enum": words}, mapping]}
+
+
+_ONE_RULE_SCHEMA = {"anyOf": [{"enum": list(named_rules())}, {"type": ["string", "object"]}]}
+_RULES_SCHEMA = {"anyOf": [_ONE_RULE_SCHEMA, {"type": "array", "items": _ONE_RULE_SCHEMA}]}
+_STEPS_SCHEMA = {
+    "type": ["integer", "string", "object"],
+    "properties": {"per_cell": {"type": ["number", "string"]}},
+    "additionalProperties": False,
+}
+
+RulesKey = Annotated[Rules, *checked_by(to_rules, _RULES_SCHEMA)]
+StartKey = Annotated[Start, *checked_by(parse_start, _schema_of(STARTS))]
+UpdateKey = Annotated[type[Update], *checked_by(parse_update, {"enum": list(UPDATES)})]
+ReadoutKey = Annotated[Readout, *checked_by(parse_readout, _schema_of(READOUTS))]
+Share = Annotated[Values, *_axis(values_of, to_axis=unit_axis)]
+SignedShare = Annotated[Values, *_axis(values_of, to_axis=partial(real_axis, least=-1, most=1))]
+Length = Annotated[Values, *_axis(values_of, to_axis=whole_axis, rounding=math.floor)]
+RingSize = Annotated[Axis, *_axis(whole_axis, least=1)]
+Side = Annotated[Axis, *_axis(whole_axis, least=1, most=math.isqrt(limits.RING_SIZE))]
+StepLimit = Annotated[Formula, *checked_by(step_limit, _STEPS_SCHEMA)]
+Quantiles = Annotated[Axis, *_axis(_to_quantiles)]
+Exact = Annotated[Any, *checked_by(_to_exact, {"enum": ["auto", True, False]})]

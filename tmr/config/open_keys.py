@@ -1,0 +1,70 @@
+"""The keys of a sweep that the user names: a rule's parameters, and the names in arithmetic."""
+
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from typing import Any
+
+from tmr import limits
+from tmr.automaton.catalogue import DEFAULT_RULE
+from tmr.config.checks import USUAL_PARAMETERS
+from tmr.config.formulas import arithmetic_in
+from tmr.config.keys import Values, to_rules, values_of
+from tmr.config.variables import COLUMNS, COORDINATES, RESERVED_NAMES, VARIABLES
+from tmr.errors import InputError
+
+PARAMETERS, OWN_NAMES = "<parameters>", "<own names>"
+_TAKE_ARITHMETIC = ("noise", "bias", "alpha", "ell", "density", "max_steps")
+_ARGUMENTS = {"results", "repeat", "repeats"}
+
+
+def gather_open_keys(data: Mapping[str, Any], fields: set[str], sweep_keys: set[str]) -> Any:
+    """Move them under `PARAMETERS` and `OWN_NAMES`, each as its values or as its problem.
+
+    A parameter goes first, so it keeps its meaning even if a key of a sweep has its name.
+    """
+    keys = {key: value for key, value in data.items() if key not in (PARAMETERS, OWN_NAMES)}
+    try:
+        rules = keys["rule"] = to_rules(keys.get("rule", DEFAULT_RULE))
+        names, read = rules.parameters, rules.read_parameter
+    except InputError:  # the field reports it
+        names = [name for name in USUAL_PARAMETERS if name in keys]
+        read = lambda name, spelling: values_of(spelling)  # noqa: E731
+    waiting = [keys.get(name) for name in (*names, *_TAKE_ARITHMETIC)]
+    parameters = {
+        name: _attempt(read, name, keys.pop(name))
+        if name in keys
+        else InputError("the rule has this parameter, so it needs a value")
+        for name in names
+    }
+    taken_names = {*RESERVED_NAMES, *COORDINATES, *VARIABLES, *COLUMNS, *_ARGUMENTS} - {"eta"}
+    own: dict[str, Values | InputError] = {}
+    while waiting:
+        for name in _names_in(waiting.pop(0)):
+            if name in keys and name not in fields | sweep_keys:
+                waiting.append(keys[name])
+                own[name] = _attempt(read, name, keys.pop(name))
+                if name in taken_names:
+                    own[name] = InputError("this name is taken: choose another")
+                if len(own) > limits.PARAMETERS:
+                    raise InputError(f"the number of names is past the limit of {limits.PARAMETERS}")
+    return {PARAMETERS: parameters, OWN_NAMES: own} | keys
+
+
+def taken(outcome: Values | InputError) -> Values:
+    if isinstance(outcome, InputError):
+        raise outcome
+    return outcome
+
+
+def _attempt(read: Callable[[str, Any], Values], name: str, spelling: Any) -> Values | InputError:
+    try:
+        return read(name, spelling)
+    except InputError as error:
+        return error
+
+
+def _names_in(spelling: object) -> tuple[str, ...]:
+    with suppress(InputError):  # the key reports it
+        if expression := arithmetic_in(spelling):
+            return expression.names
+    return ()

@@ -1,0 +1,93 @@
+"""The dimensions of a grid, and the value that each key has over them."""
+
+import itertools
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tmr.automaton.lattices import Lattice
+from tmr.config.axes import Axis
+from tmr.config.formulas import Formula
+from tmr.errors import InputError
+from tmr.numbers import cells_of
+
+
+class Space:
+    """Each key is an axis, and so a dimension, or else it follows from the axes.
+
+    `keys` come in the order of their dimensions. A name of the user's takes the place of the
+    first key that uses it.
+    """
+
+    def __init__(
+        self,
+        keys: Mapping[str, Axis | Formula],
+        own_names: Mapping[str, Axis | Formula],
+        lattice: type[Lattice],
+    ) -> None:
+        self._keys, self._lattice = {**own_names, **keys}, lattice
+        self._values: dict[str, NDArray[Any]] = {}
+        self._sources: dict[str, list[str]] = {}
+        if "n" not in keys:
+            self._sources["n"] = [lattice.axis]
+        if "density" in keys:
+            self._sources["ell"] = [*self._axes_behind("density"), lattice.axis]
+        order = [
+            source
+            for key in keys
+            for source in self._axes_behind(key)
+            if source == key or source in own_names
+        ]
+        self.axes = {name: axis for name in order if isinstance(axis := self._keys[name], Axis)}
+
+    def _axes_behind(self, name: str, users: tuple[str, ...] = ()) -> list[str]:
+        if name in users:
+            raise InputError(f"{name}: it is defined by itself: {' → '.join((*users, name))}")
+        if name not in self._sources:
+            if name not in self._keys:
+                raise InputError(f"{users[-1]}: the name {name!r} has no value in this sweep")
+            key = self._keys[name]
+            used = [] if isinstance(key, Axis) else key.names
+            behind = [axis for other in used for axis in self._axes_behind(other, (*users, name))]
+            self._sources[name] = list(dict.fromkeys(behind)) or [name]
+        return self._sources[name]
+
+    @property
+    def names(self) -> list[str]:
+        """The dimensions, and then all that follows from them."""
+        return [*self.axes, *(name for name in self._sources if name not in self.axes)]
+
+    def dims(self, name: str) -> tuple[str, ...]:
+        return tuple(axis for axis in self.axes if axis in self._sources[name])
+
+    def values(self, name: str) -> NDArray[Any]:
+        """Over all the axes, with a length of 1 where it does not depend on one."""
+        if name not in self._values:
+            dims = self.dims(name)
+            shape = [len(axis) if dim in dims else 1 for dim, axis in self.axes.items()]
+            self._values[name] = np.reshape(self._compute(name), shape)
+        return self._values[name]
+
+    def _compute(self, name: str) -> Any:
+        key = self._keys.get(name)
+        if isinstance(key, Axis):
+            return key.values()
+        if name == "n":
+            return self.values(self._lattice.axis) ** self._lattice.dimensions
+        if key is None:
+            return list(itertools.starmap(cells_of, self.combinations("density", "n")))
+        results = []
+        for chosen in self.combinations(*key.names):
+            try:
+                results.append(key.value(dict(zip(key.names, chosen, strict=True))))
+            except InputError as error:
+                where = ", ".join(f"{a} = {b}" for a, b in zip(key.names, chosen, strict=True))
+                raise InputError(f"{name}: at {where}: {error}") from None
+        return results
+
+    def combinations(self, *names: str) -> Any:
+        """The tuples of Python numbers that these keys take together."""
+        columns = np.broadcast_arrays(*(self.values(name).astype(object) for name in names))
+        return zip(*(column.flat for column in columns), strict=True) if names else [()]

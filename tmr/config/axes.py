@@ -123,7 +123,9 @@ def _parse_range(spelling: Mapping[str, object], read: Callable[[object], Any], 
             if key == "step" and to_float(computed(given[key])) <= 0:
                 raise InputError(f"must be above 0, or the range never ends; it is {given[key]}")
             is_count = key == "count"
-            clean[key] = to_integer(given[key], 1, limits.GRID_POINTS) if is_count else read(given[key])
+            clean[key] = (
+                to_integer(given[key], 1, limits.GRID_POINTS) if is_count else read(given[key])
+            )
     start, stop = as_written(clean["start"]), as_written(clean["stop"])
     if extent == "count":
         clean |= {"spacing": "log"} if is_log else {}
@@ -160,7 +162,9 @@ def _counted(low: Fraction, high: Fraction, unit: int, clean: dict[str, Any]) ->
         ratios = itertools.repeat(ratio, gaps)
         values = map(float, itertools.accumulate(ratios, PRECISE.multiply, initial=to_precise(low)))
     else:
-        values = map((gaps).__rtruediv__, range(int(low * gaps), int(high * gaps) + 1, int(high - low)))
+        values = map(
+            (gaps).__rtruediv__, range(int(low * gaps), int(high * gaps) + 1, int(high - low))
+        )
     if not unit:
         return Axis(sorted(set(values)), None, clean)
     shift = int(low % 2 == 1 and high % 2 == 1)

@@ -67,7 +67,8 @@ class Model(BaseModel):
 def _describe(problem: ErrorDetails) -> str:
     keys = [str(key) for key in problem["loc"] if key not in _NOT_KEYS]
     place = ".".join(key if key.isprintable() and len(key) < 70 else quote(key) for key in keys)
-    return "\n".join(f"{place}{place and ': '}{line}" for line in problem["msg"].splitlines())
+    lines = problem["msg"].removeprefix("Value error, ").splitlines()
+    return "\n".join(f"{place}{place and ': '}{line}" for line in lines)
 
 
 def unknown_key(key: object, known: list[str]) -> str:

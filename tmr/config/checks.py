@@ -62,7 +62,9 @@ def whole_grid(grid: "Grid") -> None:
     if points > limits.GRID_POINTS:
         raise InputError(f"{points:,} grid points are past the limit of {limits.GRID_POINTS:,}")
     if points * (grid.histogram or 0) > limits.HISTOGRAM_CELLS:
-        raise InputError(f"histogram: points × bins is past the limit of {limits.HISTOGRAM_CELLS:,}")
+        raise InputError(
+            f"histogram: points × bins is past the limit of {limits.HISTOGRAM_CELLS:,}"
+        )
     for name in grid.space.names:
         if name not in grid.axes:
             values = grid.space.values(name)

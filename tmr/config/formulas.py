@@ -20,13 +20,20 @@ class Formula:
     expression: Expression
     spelling: Any  # clean, and parses to this formula again
     rounding: Callable[[Fraction], int] | None = None  # for a whole number
-    most: int = 0  # of a whole number
+    is_over_n: bool = False  # even if it does not name n
 
     @property
     def names(self) -> tuple[str, ...]:
-        """A whole number always has a value for each n."""
         names = self.expression.names
-        return names if self.rounding is None or "n" in names else (*names, "n")
+        return (*names, "n") if self.is_over_n and "n" not in names else names
+
+    def __str__(self) -> str:
+        if isinstance(self.spelling, Mapping):
+            return f"{self.spelling['per_cell']:,} n"
+        return f"{self.spelling:,}" if isinstance(self.spelling, int) else self.spelling
+
+    def at(self, n: int) -> int:
+        return int(self.value({"n": n}))
 
     def value(self, values: Mapping[str, float]) -> float:
         """
@@ -40,12 +47,12 @@ class Formula:
         exact = self.expression.exact(values)
         # As in `cells_of`, what is whole but for the rounding of floats counts as whole.
         whole = round(exact)
-        if whole != exact and abs(exact - whole) * 2**49 > max(whole, values["n"]):
+        if whole != exact and abs(exact - whole) * 2**49 > max(whole, values.get("n", 1)):
             whole = self.rounding(exact)
         if whole < 0:
             raise InputError(f"{quote(self.spelling)} is {whole}, and must be at least 0")
-        if whole > self.most:
-            raise InputError(f"{quote(self.spelling)} is past the limit of {self.most:,}")
+        if whole > limits.STEPS:
+            raise InputError(f"{quote(self.spelling)} is past the limit of {limits.STEPS:,}")
         return whole
 
 
@@ -84,4 +91,4 @@ def step_limit(spelling: Any) -> Formula:
         text = spelling = expression.text
     else:
         text = str(spelling := to_integer(spelling, 0, limits.STEPS))
-    return Formula(parse_expression(text), spelling, math.ceil, limits.STEPS)
+    return Formula(parse_expression(text), spelling, math.ceil, is_over_n=True)

@@ -39,7 +39,7 @@ class Rules(NamedTuple):
 
     def read_parameter(self, name: str, spelling: object) -> Values:
         if name == "levels" and any(family.definition == DIFFUSION for family in self.families):
-            return values_of(spelling, partial(whole_axis, most=MOST_LEVELS, unit=2), math.floor)
+            return values_of(spelling, partial(whole_axis, most=MOST_LEVELS, unit=2))
         return values_of(spelling)
 
 
@@ -54,7 +54,9 @@ def to_rules(spelling: object) -> Rules:
     for entry in spelling if isinstance(spelling, list | tuple) else [spelling]:
         try:
             family = parse_family(entry)
-            if (first := families.setdefault(family.name, family)) is not family and first != family:
+            if (
+                first := families.setdefault(family.name, family)
+            ) is not family and first != family:
                 raise InputError(f"two different rules are named {quote(family.name)}")
             if taken := RESERVED_NAMES.intersection(family.parameters):
                 raise InputError(f"{quote(min(taken))} is taken, and cannot name a parameter")
@@ -77,8 +79,8 @@ def values_of(
     expression = arithmetic_in(spelling)
     if expression is None:
         return to_axis(spelling)
-    formula = Formula(expression, expression.text, rounding, most=2**62)
-    return formula if expression.names else to_axis(formula.value({"n": 1}))
+    formula = Formula(expression, expression.text, rounding)
+    return formula if expression.names else to_axis(formula.value({}))
 
 
 def _to_quantiles(spelling: object) -> Axis:

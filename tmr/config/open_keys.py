@@ -46,7 +46,9 @@ def gather_open_keys(data: Mapping[str, Any], fields: set[str], sweep_keys: set[
                 if name in taken_names:
                     own[name] = InputError("this name is taken: choose another")
                 if len(own) > limits.PARAMETERS:
-                    raise InputError(f"the number of names is past the limit of {limits.PARAMETERS}")
+                    raise InputError(
+                        f"the number of names is past the limit of {limits.PARAMETERS}"
+                    )
     return {PARAMETERS: parameters, OWN_NAMES: own} | keys
 
 

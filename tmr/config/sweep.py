@@ -40,7 +40,7 @@ class Grid(Model, json_schema_extra=_open_to_parameters, validate_default=True):
 
     rule: keys.RulesKey = DEFAULT_RULE  # type: ignore[assignment]
     """A name, `{wolfram: N}`, `{hex: "…"}`, `{bits: "…"}`, `{mix: [A, B]}`, `{table: […]}`, or a
-    list of these. The last forms but `mix` may have `neighbours`."""
+    list of these. `hex`, `bits` and `table` may come with `neighbours`."""
     initial: keys.StartKey = "block"  # type: ignore[assignment]
     """`block`, `density`, `uniform-block`, `uniform-density`, `binomial` or `{file: PATH}`."""
     parameters: _OpenKeys = Field({}, alias="<parameters>")
@@ -48,7 +48,7 @@ class Grid(Model, json_schema_extra=_open_to_parameters, validate_default=True):
     noise: keys.Share | None = None
     """The probability that a cell is flipped after the rule."""
     bias: keys.SignedShare | None = None
-    """Noise turns a 0 into 1 with probability noise·(1+bias), and a 1 into 0 with noise·(1−bias)."""
+    """A 0 is flipped with probability noise·(1+bias), and a 1 with noise·(1−bias)."""
     alpha: keys.Share | None = None
     """The probability that a cell takes its new state, and does not keep its old one."""
     update: keys.UpdateKey = "synchronous"  # type: ignore[assignment]

@@ -31,7 +31,7 @@ def setting(dimension: str, value: Any) -> str:
 
 
 def step_limit(sweep: Sweep) -> str:
-    return f"{sweep.max_steps.steps:,}{' n' * sweep.max_steps.per_cell}"
+    return str(sweep.max_steps)
 
 
 def describe_sweep(sweep: Sweep) -> str:

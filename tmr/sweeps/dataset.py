@@ -2,7 +2,6 @@
 
 import json
 import math
-from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -84,7 +83,7 @@ def to_dataset(sweep: Grid, columns: Columns) -> xr.Dataset:
         variables[name] = (dims, shaped, {"long_name": VARIABLES[name]})
     coordinates = {
         name: (dims, values, {"long_name": COORDINATES.get(name, f"parameter {name}")})
-        for name, (dims, values) in _coordinates(sweep).items()
+        for name, (dims, values) in grid.coordinates(sweep).items()
     }
     attributes = {
         "config": json.dumps(sweep.resolved()),
@@ -92,21 +91,3 @@ def to_dataset(sweep: Grid, columns: Columns) -> xr.Dataset:
         "tmr_version": TMR_VERSION,
     }
     return xr.Dataset(variables, coordinates, attributes)
-
-
-def _coordinates(sweep: Grid) -> dict[str, tuple[Any, np.ndarray]]:
-    found: dict[str, tuple[Any, np.ndarray]] = {}
-    if sweep.rule.is_list:
-        found["rule"] = ("rule", np.array([family.name for family in sweep.rule.families], object))
-    found |= {name: (name, np.array(axis.values())) for name, axis in sweep.axes.items()}
-    if sweep.density is not None:
-        found["ell"] = (("density", "n"), grid.ells(sweep))
-    if sweep.max_steps:
-        found["max_steps"] = ("n", np.array([sweep.max_steps.at(n) for n in sweep.n.values()]))
-    if bins := sweep.histogram:
-        times = found["max_steps"][1] + 1 if sweep.max_steps else np.full(len(sweep.n), bins)
-        edges = -(-times[:, None] * np.arange(bins + 1) // bins)
-        found["bin"] = ("bin", np.arange(bins))
-        found["bin_start"] = (("n", "bin"), edges[:, :-1])
-        found["bin_stop"] = (("n", "bin"), edges[:, 1:])
-    return found

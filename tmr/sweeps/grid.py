@@ -28,8 +28,7 @@ def points(grid: Grid) -> Iterator[tuple[int, Point]]:
     def spread(values: NDArray[Any]) -> Iterator[Any]:
         return iter(np.broadcast_to(values.astype(object), shape).flat)
 
-    has_starts = _has_starts(grid)
-    valid = np.broadcast_to(has_starts, shape).ravel().tolist()
+    valid = np.broadcast_to(_has_starts(grid), shape).ravel().tolist()
     families = grid.rule.families
     if any(family.parameters for family in families):
         everywhere = itertools.chain.from_iterable(
@@ -139,7 +138,7 @@ def _points(grid: Grid, rules: Iterator[Rule], spread: _Spread) -> Iterator[Poin
         rules,
         _each(start.at, grid, ["ell"], spread) if has_ell else itertools.repeat(start),
         _each(grid.lattice, grid, [grid.lattice.axis], spread),
-        spread(grid.space.values("max_steps") if grid.max_steps else np.array(None)),
+        spread(grid.space.values("max_steps")) if grid.max_steps else itertools.repeat(None),
         _each(update, grid, grid.update_keys, spread),
         itertools.repeat(grid.readout),
     )

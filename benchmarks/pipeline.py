@@ -12,10 +12,9 @@ from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
-import pandas as pd
-
 import tmr
 from benchmarks.common import print_machine, print_table, timed
+from benchmarks.waiting import CASES, waiting
 from tmr.cluster.connect import open_cluster
 from tmr.config.cluster import Cluster
 from tmr.config.sweep import Sweep
@@ -40,10 +39,10 @@ def run(config: dict[str, Any] | None, cores: int, **environment: str) -> dict[s
         wall = timed(lambda: subprocess.run(command, check=True, **options))
         results = Results(Path(folder, "results"))
         jobs = {
-            path.stem: pd.read_csv(path, sep="\t")["s"].item()
-            for path in results.benchmark("*").parent.iterdir()
+            path.stem: json.loads(path.read_text())["seconds"]
+            for path in results.receipt("*").parent.iterdir()
         }
-        return json.loads(next(results.state.glob("sampled/*/*")).read_text()) | {
+        return json.loads(next(results.ready("*").parent.iterdir()).read_text()) | {
             "wall": wall,
             "jobs": jobs,
             "files": sum(path.is_file() for path in Path(folder).rglob("*")),
@@ -160,7 +159,7 @@ def paper() -> None:
                 sum(seconds for job, seconds in done["jobs"].items() if job.startswith(stage))
                 for stage in ("store", "figure", ("claims", "page"))
             ]
-            times = [done["wall"], done["jobs"]["simulate"], done["kernel_seconds"]]
+            times = [done["wall"], done["seconds"], done["kernel_seconds"]]
             times += [done["task_seconds"] - done["kernel_seconds"], *stages]
             rows.append([name, *(f"{t:.0f}" for t in times), done["megabytes"]])
     header = ["caches", "whole run", "simulate job", "kernels", "exact, sums", "stores", "figures"]
@@ -170,8 +169,13 @@ def paper() -> None:
 if __name__ == "__main__":
     parts = {part.__name__: part for part in (paper, workers, points, precision, overheads)}
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("part", choices=parts)
-    chosen = parts[parser.parse_args().part]
+    parser.add_argument("part", choices=[*parts, "waiting"])
+    parser.add_argument("--cases", nargs="+", choices=CASES, default=(), help="of `waiting`")
+    parser.add_argument("--repeats", type=int, default=3, help="of `waiting`")
+    asked = parser.parse_args()
     print_machine()
-    warm_up()
-    chosen()
+    if asked.part == "waiting":
+        waiting(asked.cases, asked.repeats)
+    else:
+        warm_up()
+        parts[asked.part]()

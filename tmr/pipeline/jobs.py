@@ -10,6 +10,7 @@ from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from importlib import import_module
 from pathlib import Path
+from time import monotonic
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from tmr.config.study import CLAIMS, SELF_CHECK, Study
@@ -121,7 +122,11 @@ def _perform(arguments: argparse.Namespace) -> None:
     job, sources = JOBS[arguments.job], sources_of(order["terms"], results)
     if _DRAWING[0] in job.modules:
         load_plain_matplotlib()
-    write_receipt(order["terms"], sources, job.run(spec, results) or {}, results)
+    began = monotonic()
+    facts = job.run(spec, results) or {}
+    write_receipt(
+        order["terms"], results, sources=sources, facts=facts, seconds=monotonic() - began
+    )
 
 
 def main(words: Sequence[str], *, is_warm: bool) -> int:

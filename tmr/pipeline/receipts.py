@@ -35,11 +35,12 @@ def sources_of(terms: Terms, results: Results) -> dict[str, Any]:
     return _sources(terms, marks, {job: read_receipt(results, job) for job in terms["needs"]})
 
 
-def write_receipt(terms: Terms, sources: Any, facts: Mapping[str, Any], results: Results) -> None:
+def write_receipt(terms: Terms, results: Results, **record: Any) -> None:
+    """`record` has the job's `sources`, its `seconds`, and `facts` for the summary."""
     paths = [results.folder / output for output in terms["outputs"]]
     files = [file for path in paths for file in (path, *sorted(path.rglob("*"))) if file.is_file()]
     hashes = {str(file.relative_to(results.folder)): _hash(file) for file in files}
-    receipt = {"sources": sources, "files": hashes, "facts": facts}
+    receipt = record | {"files": hashes}
     write_text(results.receipt(terms["job"]), json.dumps(receipt | {"seal": fingerprint(receipt)}))
 
 

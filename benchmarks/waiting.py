@@ -1,0 +1,79 @@
+"""How long a user waits for a whole command, against the released version."""
+
+import io
+import json
+import os
+import shutil
+import statistics
+import subprocess
+import sys
+import tarfile
+import tempfile
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from benchmarks.common import print_table, timed
+
+ROOT = Path(__file__).parents[1]
+RELEASED = "1bac5b4"
+_MINE = {"ell": [10, 20], "n": 101, "max_steps": 900, "samples": 100_000}
+_SMALL = {"mine": {"eta": {"start": 0.05, "stop": 0.45, "step": 0.05}} | _MINE}
+_TINY = {"eta": [0.1, 0.2, 0.3], "ell": 5, "max_steps": 300, "samples": 1000}
+_POINT = "--eta 0.3 --ell 10 --n 101 --max-steps 900 --samples 10000"
+
+
+class Case(NamedTuple):
+    title: str
+    command: str
+    sweeps: dict[str, Any] | None
+    must: float
+    aim: float
+    starts_empty: bool = True
+
+
+CASES = {
+    "small": Case("`tmr run`, the README's study", "run my.json", _SMALL, 1 / 2, 1 / 3),
+    "tiny": Case(
+        "20 tiny sweeps",
+        "run my.json",
+        {f"s{index}": _TINY | {"n": 21 + 2 * index} for index in range(20)},
+        1 / 3,
+        1 / 6,
+    ),
+    "paper": Case("The paper's study", "run", None, 0.7, 1 / 2),
+    "nothing": Case("`tmr run`, nothing to do", "run my.json", _SMALL, 1, 1 / 4, False),
+    "simulate": Case("`tmr simulate`, one point", f"simulate {_POINT}", None, 0.6, 1 / 3),
+}
+
+
+def waiting(names: Sequence[str] = (), repeats: int = 3) -> None:
+    rows = []
+    with tempfile.TemporaryDirectory() as folder:
+        released = Path(folder, "released")
+        archive = subprocess.check_output(["git", "archive", RELEASED], cwd=ROOT)
+        with tarfile.open(fileobj=io.BytesIO(archive)) as files:
+            files.extractall(released, filter="data")
+        for name in names or CASES:
+            case = CASES[name]
+            versions = [(released, Path(folder, name, "old")), (ROOT, Path(folder, name, "new"))]
+            # The first round warms the caches.
+            rounds = [[_seconds(case, *each) for each in versions] for _ in range(1 + repeats)]
+            old, new = map(statistics.median, zip(*rounds[1:], strict=True))
+            ratios = (f"{ratio:.2f}" for ratio in (new / old, case.must, case.aim))
+            rows.append([case.title, f"{old:.1f} s", f"{new:.1f} s", *ratios])
+    title = f"Whole processes with warm caches, on two cores. The median of {repeats}, by turns."
+    print_table(title, ["case", "released", "this version", "ratio", "must reach", "aim"], rows)
+
+
+def _seconds(case: Case, source: Path, folder: Path) -> float:
+    if case.starts_empty:
+        shutil.rmtree(folder, ignore_errors=True)
+    folder.mkdir(parents=True, exist_ok=True)
+    (folder / "my.json").write_text(json.dumps({"sweeps": case.sweeps}))
+    command = [sys.executable, "-m", "tmr", *case.command.split()]
+    command += ["--cores", "2"] * case.command.startswith("run")
+    environment = os.environ | {"PYTHONPATH": str(source)}
+    environment.pop("PYTHONDONTWRITEBYTECODE", None)
+    options: Any = {"cwd": folder, "env": environment, "capture_output": True}
+    return timed(lambda: subprocess.run(command, check=True, **options))

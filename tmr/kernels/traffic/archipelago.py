@@ -2,50 +2,67 @@
 
 from tmr.automaton.endings import UNDECIDED
 from tmr.kernels.jit import inlined
-from tmr.kernels.randomness import wait_for_heads
+from tmr.kernels.job import ending
+from tmr.kernels.traffic.tosses import Coins, count_heads, wait_for_heads
 from tmr.kernels.words import Pointer, popcount, shift_down
 
 
 @inlined
-def outcome(time: int, max_steps: int, correct: bool) -> int:
-    if time > max_steps:
-        return UNDECIDED
-    return time if correct else -2 - time
+def ending_within(max_steps: int, time: int, is_correct: bool) -> int:
+    return ending(time, is_correct) if time <= max_steps else UNDECIDED
 
 
 @inlined
-def erode(
-    stream: Pointer, digits: Pointer, used: int, ring: Pointer, n: int, patience: int
-) -> tuple[int, int]:
-    """The time until a ring without two adjacent ones has no ones left.
+def close_ring(ring: Pointer, n: int) -> None:
+    """Repeat the first two cells after the last. A ring has room for one more word."""
+    last, cells, first_two = n >> 6, n & 63, ring[0] & 3
+    ring[last] = ring[last] & ~(-1 << cells) | first_two << cells
+    ring[last + 1] = first_two >> 1 >> (63 - cells)
 
-    Its ones form clusters like 1010101, which all move at one speed and so never meet. In each
-    step each cluster loses its leading cell with probability η. So the time is the longest of
-    independent waits, each for as many heads as its cluster has cells.
+
+@inlined
+def cells_further(ring: Pointer, word: int, places: int) -> int:
+    return shift_down(ring[word], places) | ring[word + 1] << (64 - places)
+
+
+@inlined
+def in_ring(n: int, word: int) -> int:
+    """The bits of a word that are cells."""
+    return -1 if word < n >> 6 else ~(-1 << (n & 63))
+
+
+@inlined
+def _outlast(coins: Coins, longest: int, heads: int, patience: int) -> int:
+    """The later of `longest` and the wait for so many heads."""
+    if longest > patience:
+        return longest
+    heads -= count_heads(coins, longest, heads)
+    return longest + wait_for_heads(coins, heads, patience - longest) if heads > 0 else longest
+
+
+@inlined
+def erode(coins: Coins, ring: Pointer, n: int, winner: int, patience: int) -> int:
+    """The time until an archipelago is uniform, or any time past `patience`.
+
+    `winner` is a word of the state that has adjacent cells. The other cells form clusters like
+    1010101, which all move at one speed and so never meet. In each step each cluster loses its
+    leading cell with probability η. So the time is the longest of independent waits, each for as
+    many heads as its cluster has cells.
     """
-    last, cells = n >> 6, n & 63
-    longest, size, wrapped_size = 0, 0, 0
-    for word in range(last + 1):
-        ones = ring[word]
-        if word < last:
-            following = ring[word + 1] | (ring[0] << cells if word + 1 == last else 0)
-            two_further = shift_down(ones, 2) | following << 62
-        else:
-            two_further = shift_down(ones | ring[0] << cells, 2) | ring[0] >> 1 << (cells - 1)
-        cluster_ends = ones & ~two_further
+    close_ring(ring, n)
+    longest = size = wrapped_size = 0
+    for word in range(n // 64 + 1):
+        losers = (ring[word] ^ winner) & in_ring(n, word)
+        cluster_ends = losers & ~(cells_further(ring, word, 2) ^ winner)
         while cluster_ends:
             cluster = cluster_ends ^ (cluster_ends - 1)
-            size += popcount(ones & cluster)
+            size += popcount(losers & cluster)
             if wrapped_size:
-                time, used = wait_for_heads(stream, digits, used, size, patience)
-                longest = max(longest, time)
+                longest = _outlast(coins, longest, size, patience)
             else:
                 wrapped_size = size  # the first cluster may begin at the end of the ring
-            ones &= ~cluster
+            losers &= ~cluster
             cluster_ends &= ~cluster
             size = 0
-        size += popcount(ones)
-    if wrapped_size:
-        time, used = wait_for_heads(stream, digits, used, wrapped_size + size, patience)
-        longest = max(longest, time)
-    return longest, used
+        size += popcount(losers)
+    return _outlast(coins, longest, wrapped_size + size, patience)

@@ -1,68 +1,36 @@
-"""Any ring under traffic-majority: 64 cells to a word, and eight rings to a vector."""
+"""Small rings under traffic-majority: 64 cells to a word, and eight rings to a vector."""
+
+import numpy as np
 
 from tmr.kernels.jit import inlined, kernel
-from tmr.kernels.job import Job
-from tmr.kernels.randomness import NO_COINS_LEFT, toss_coins
-from tmr.kernels.starts import complement, draw_ring
-from tmr.kernels.traffic.archipelago import erode, outcome
-from tmr.kernels.vectors import (
-    WIDTH,
-    Vector,
-    Words,
-    allocate,
-    load,
-    nonzero_words,
-    signs,
-    splat,
-    store,
-)
-from tmr.kernels.words import Pointer, address, low_bits, lowest_bit, offset, popcount
+from tmr.kernels.job import Job, must_stop
+from tmr.kernels.starts import draw_ring
+from tmr.kernels.traffic.archipelago import ending_within, erode
+from tmr.kernels.traffic.tosses import Coins, open_purse, step_cells
+from tmr.kernels.vectors import WIDTH, Words, allocate, load, nonzero_words, splat, store
+from tmr.kernels.words import Pointer, address, lowest_bit, shift_down
 
-# The vectors of a workspace: four that describe the eight runs, their coins, and their rings.
-_RUN, _ONES, _BORN, _DEADLINE, _COINS, _RINGS = range(6)
+_LANE = np.dtype([(name, np.int64) for name in ("run", "ones", "born")], align=True)
+_ALL_LANES = 2**WIDTH - 1
+_WORD_STEPS_A_BEAT = 2**16
 
 
-def packed_workspace(n: int) -> Words:
-    return allocate(_RINGS + n // 64 + 1 + n // (64 * WIDTH) + 1)
+def packed_memory(n: int) -> tuple[np.ndarray, Words, Words]:
+    """What each lane holds; their rings, with a vector for each word; and one spare ring."""
+    return np.zeros(WIDTH, _LANE), allocate(n // 64 + 1), np.zeros(n // 64 + 2, np.int64)
 
 
 @inlined
-def _step_word(
-    supply: tuple[Pointer, Pointer, Pointer],
-    purse: tuple[Vector, int],
-    left: Vector,
-    centre: Vector,
-    right: Vector,
-) -> tuple[Vector, tuple[Vector, int]]:
-    """Rule 184, with the cells of `left & ~right` flipped, each by a coin of its own.
+def _step(coins: Coins, rings: Pointer, n: int) -> tuple[int, int]:
+    """Marks the rings that had two adjacent ones before the step, and two adjacent zeros.
 
-    The purse holds a word of coins for each ring, and their number. The result lies where
-    `left` did, which rotates the ring by one place and leaves T as it is.
+    A new cell lies where its left neighbour did, which rotates the ring and leaves T as it is.
     """
-    coins, unused = purse
-    cells, waiting = centre & right | left & ~centre, left & ~right
-    while True:
-        if not unused:
-            toss_coins(supply[0], supply[1], supply[2], 1)
-            coins, unused = load(supply[2], 0), 64
-        for _ in range(4):
-            others = waiting & waiting + splat(-1)
-            cells = cells ^ (waiting ^ others) & signs(coins)
-            waiting, coins = others, coins + coins
-        unused -= 4
-        if not nonzero_words(waiting):
-            return cells, (coins, unused)
-
-
-@inlined
-def _step(
-    supply: tuple[Pointer, Pointer, Pointer], purse: tuple[Vector, int], rings: Pointer, n: int
-) -> tuple[int, int, tuple[Vector, int]]:
-    """Also marks the rings that had two adjacent ones before the step, and two adjacent zeros."""
-    last, cells = n >> 6, n & 63
+    last, top = (n - 1) >> 6, (n - 1) & 63
     first = left = load(rings, 0)
-    final, mask = load(rings, last), splat(low_bits(cells))
-    closed = final | first << splat(cells)  # the word before the last may need a cell of the first
+    final, mask = load(rings, last), splat(shift_down(-1, 63 - top))
+    # The word before the last may need a cell of the first.
+    closed = final | first + first << splat(top)
     ones = zeros = splat(0)
     for word in range(last):
         following = load(rings, word + 1) if word + 1 < last else closed
@@ -70,62 +38,67 @@ def _step(
         right = left >> splat(2) | following << splat(62)
         ones |= left & centre
         zeros |= ~(left | centre)
-        stepped, purse = _step_word(supply, purse, left, centre, right)
-        store(rings, word, stepped)
+        store(rings, word, step_cells(coins, left, centre, right))
         left = following
-    centre = closed >> splat(1) & mask
-    right = (centre >> splat(1) | first >> splat(1) << splat(cells - 1)) & mask
-    stepped, purse = _step_word(supply, purse, final, centre, right)
-    store(rings, last, stepped)
+    centre = (final >> splat(1) | first << splat(top)) & mask
+    right = (centre >> splat(1) | first >> splat(1) << splat(top)) & mask
+    store(rings, last, step_cells(coins, final, centre, right))
     ones |= final & centre
     zeros |= ~(final | centre) & mask
-    return nonzero_words(ones), nonzero_words(zeros), purse
+    return nonzero_words(ones), nonzero_words(zeros)
 
 
 @kernel
-def run_packed(job: Job, eta: Words, workspace: Words) -> None:
+def run_packed(
+    job: Job, eta: Words, purse: Words, contest: int, lanes: np.ndarray, cells: Words, spare: Words
+) -> None:
     """Step a ring until it is an archipelago, which settles its outcome, and then `erode` it.
 
     An archipelago is noticed one step late. It is still one then, or has just become uniform.
+    A run is undecided if it is none after `contest` steps, or if its ring alternates.
     A lane whose run has ended takes the next, and every run that starts is followed to its end.
     """
-    stream, digits, lanes = address(job.stream), address(eta), address(workspace)
-    outcomes, n, max_steps = job.endings, job.n, job.max_steps
-    words, rings = n // 64 + 1, offset(lanes, _RINGS * WIDTH)
-    ring = offset(rings, words * WIDTH)
-    supply, purse = (stream, digits, offset(lanes, _COINS * WIDTH)), (splat(0), 0)
-    used, run, time, active = NO_COINS_LEFT, 0, 0, 0
-    while active or run < len(outcomes):
-        if run < len(outcomes) and popcount(active) < WIDTH:
-            ones = draw_ring(job, run, ring)
-            outcomes[run] = 0
+    coins, rings, ring = open_purse(job, eta, purse), address(cells), address(spare)
+    n, runs, words = job.n, len(job.endings), job.n // 64 + 1
+    started = finished = time = active = 0
+    alarm = 0  # no run is overdue until after this time
+    while finished < runs and not must_stop(job, finished, time):
+        if started < runs and active != _ALL_LANES:
+            ones = draw_ring(job, started, ring)
             if 0 < ones < n:
                 lane = lowest_bit(~active)
                 for word in range(words):
                     rings[word * WIDTH + lane] = ring[word]
-                facts = offset(lanes, lane)
-                facts[_RUN * WIDTH], facts[_ONES * WIDTH] = run, ones
-                facts[_BORN * WIDTH], facts[_DEADLINE * WIDTH] = time, time + max_steps
+                lanes[lane].run, lanes[lane].ones, lanes[lane].born = started, ones, time
                 active |= 1 << lane
-            run += 1
+            else:
+                job.endings[started] = 0
+                finished += 1
+            started += 1
             continue
-        ended = has_ones = 0
-        while not ended:
-            has_ones, has_zeros, purse = _step(supply, purse, rings, n)
+        while True:
+            has_ones, has_zeros = _step(coins, rings, n)
             time += 1
-            overdue = nonzero_words(signs(load(lanes, _DEADLINE) + splat(-time)))
-            ended = active & (overdue | ~(has_ones & has_zeros))
+            ended = active & ~(has_ones & has_zeros)
+            if ended or time > alarm:
+                break
+        if time > alarm:
+            alarm = time + min(contest, _WORD_STEPS_A_BEAT // words)
+            for lane in range(WIDTH):
+                deadline = lanes[lane].born + contest
+                if time > deadline:
+                    ended |= active & 1 << lane
+                else:
+                    alarm = min(alarm, deadline)
         active ^= ended
         while ended:
             lane = lowest_bit(ended)
             ended &= ended - 1
-            facts, ones_win = offset(lanes, lane), has_ones >> lane & 1
-            for word in range(words):
-                ring[word], rings[word * WIDTH + lane] = rings[word * WIDTH + lane], 0
-            age = time - facts[_BORN * WIDTH]
-            if age <= max_steps:
-                complement(ring, n, -ones_win)
-                left, used = erode(stream, digits, used, ring, n, max_steps - age)
-                age += left
-            is_correct = ones_win == (2 * facts[_ONES * WIDTH] > n)
-            outcomes[facts[_RUN * WIDTH]] = outcome(age, max_steps, is_correct)
+            finished += 1
+            if (has_ones ^ has_zeros) >> lane & 1:
+                for word in range(words):
+                    ring[word] = rings[word * WIDTH + lane]
+                ones_win, age = has_ones >> lane & 1, time - lanes[lane].born
+                age += erode(coins, ring, n, -ones_win, job.max_steps - age)
+                is_correct = ones_win == (2 * lanes[lane].ones > n)
+                job.endings[lanes[lane].run] = ending_within(job.max_steps, age, is_correct)

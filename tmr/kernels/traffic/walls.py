@@ -1,0 +1,108 @@
+"""Large rings under traffic-majority: packed while their walls are dense, and then wall by wall."""
+
+import numpy as np
+
+from tmr.kernels.jit import inlined, kernel
+from tmr.kernels.job import Job, must_stop
+from tmr.kernels.starts import draw_ring
+from tmr.kernels.traffic.archipelago import cells_further, close_ring, ending_within, erode, in_ring
+from tmr.kernels.traffic.collisions import follow
+from tmr.kernels.traffic.stretches import STRETCH, Stretches
+from tmr.kernels.traffic.tosses import Coins, open_purse, step_cells
+from tmr.kernels.vectors import LANES, Words, allocate, load, splat, store
+from tmr.kernels.words import Pointer, address, low_bits, lowest_bit, offset, popcount, shift_down
+
+_STEPS_A_CENSUS = 8
+
+
+def wall_memory(n: int, most_stretches: int) -> tuple[Words, Stretches, np.ndarray]:
+    """A packed ring, its stretches and its fronts. A stretch across the ring's end counts twice."""
+    room = most_stretches + 1
+    return allocate(n // LANES + 2), np.empty(room, STRETCH), np.empty(room, np.uint32)
+
+
+@inlined
+def _step(coins: Coins, ring: Pointer, n: int) -> None:
+    """A new cell lies where its left neighbour did. The bits past the end become meaningless."""
+    for index in range((n - 1) // LANES + 1):
+        left, following = load(ring, index), load(offset(ring, 1), index)
+        centre = left >> splat(1) | following << splat(63)
+        right = left >> splat(2) | following << splat(62)
+        store(ring, index, step_cells(coins, left, centre, right))
+
+
+@inlined
+def _census(ring: Pointer, n: int) -> tuple[int, bool, bool]:
+    """The number of tails, and whether there are stretches of ones and of zeros."""
+    tails = ones = zeros = 0
+    for word in range(n // 64 + 1):
+        cells, mask, following = ring[word], in_ring(n, word), cells_further(ring, word, 1)
+        tails += popcount(cells & ~cells_further(ring, word, 2) & mask)
+        ones |= cells & following & mask
+        zeros |= ~(cells | following) & mask
+    return tails, ones != 0, zeros != 0
+
+
+@inlined
+def _list_stretches(ring: Pointer, n: int, stretches: Stretches) -> int:
+    """Returns their number. One across the ring's end is listed as two, with no gap between."""
+    count, begin, carry = 0, -1, 0
+    for word in range(n // 64 + 1):
+        equal = ~(ring[word] ^ cells_further(ring, word, 1)) & in_ring(n, word)
+        walls = equal ^ (equal << 1 | carry)
+        carry = shift_down(equal, 63)
+        while walls:
+            place = 64 * word + lowest_bit(walls)
+            walls &= walls - 1
+            if begin < 0:
+                begin = place
+                continue
+            stretch, is_ones = stretches[np.uint32(count)], ring[begin >> 6] >> (begin & 63) & 1
+            stretch.head = -begin if is_ones else place
+            stretch.tail = stretch.head - (place - begin)
+            stretch.clock = stretch.lasts_until = 0
+            stretch.left, stretch.right = count - 1, count + 1
+            stretch.is_ones, stretch.is_gone = is_ones, False
+            count, begin = count + 1, -1
+    if count:
+        stretches[0].left, stretches[count - 1].right = count - 1, 0
+    return count
+
+
+@kernel
+def run_walls(
+    job: Job, eta: Words, purse: Words, cells: Words, stretches: Stretches, fronts: np.ndarray
+) -> None:
+    """Step all cells until the stretches fit their list, and then `follow` only those.
+
+    Between the stretches a ring alternates, so they are its whole state. Each has one coin a
+    step, at its tail. A jump counts the heads among that many coins, and ends before the order of
+    its coins can matter. So all draws are exact, and use no floating point.
+    """
+    coins, ring, n = open_purse(job, eta, purse), address(cells), job.n
+    sample = low_bits(min(n, 63))
+    for run in range(len(job.endings)):
+        ones = draw_ring(job, run, ring)
+        if ones in (0, n):
+            job.endings[run] = 0
+            continue
+        for time in range(job.max_steps + 1):
+            if must_stop(job, run, time):
+                return
+            close_ring(ring, n)
+            # The step at which a ring becomes uniform must not be missed.
+            if time % _STEPS_A_CENSUS == 0 or ring[0] & sample in (0, sample):
+                tails, ones_win, has_zeros = _census(ring, n)
+                patience = job.max_steps - time
+                if ones_win != has_zeros:
+                    rest = erode(coins, ring, n, -np.int64(ones_win), patience)
+                elif tails < len(stretches):
+                    listed = stretches[: _list_stretches(ring, n, stretches)]
+                    rest, ones_win = follow(job, run, coins, listed, fronts, patience)
+                else:
+                    rest = -1
+                if rest >= 0:
+                    is_correct = ones_win == (2 * ones > n)
+                    job.endings[run] = ending_within(job.max_steps, time + rest, is_correct)
+                    break
+            _step(coins, ring, n)

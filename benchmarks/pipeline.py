@@ -72,8 +72,8 @@ def workers() -> None:
                 f"{one['seconds']:.0f} s",
                 f"{two['seconds']:.0f} s",
                 f"{one['seconds'] / two['seconds']:.2f}",
-                f"{two['kernel_seconds'] / two['seconds'] / 2:.0%}",
-                f"{two['kernel_seconds'] / two['wall'] / 2:.0%}",
+                f"{two['task_seconds'] / two['seconds'] / 2:.0%}",
+                f"{two['task_seconds'] / two['wall'] / 2:.0%}",
             ]
         )
     header = [
@@ -159,8 +159,8 @@ def paper() -> None:
                 sum(seconds for job, seconds in done["jobs"].items() if job.startswith(stage))
                 for stage in ("store", "figure", ("claims", "page"))
             ]
-            times = [done["wall"], done["seconds"], done["kernel_seconds"]]
-            times += [done["task_seconds"] - done["kernel_seconds"], *stages]
+            times = [done["wall"], done["seconds"], done["task_seconds"]]
+            times += [done["task_seconds"] - done["task_seconds"], *stages]
             rows.append([name, *(f"{t:.0f}" for t in times), done["megabytes"]])
     header = ["caches", "whole run", "simulate job", "kernels", "exact, sums", "stores", "figures"]
     print_table("The paper's run, in seconds.", [*header, "claims, page", "largest MB"], rows)

@@ -3,7 +3,7 @@
 TMR_VERSION = "2.0.0"
 
 # The layout of the ledger and the stores. Raising it needs a tested migration (docs/formats.md).
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 # The random streams. Raise it with any change that alters what a batch returns.
 SAMPLER_VERSION = 2

@@ -35,6 +35,12 @@ VARIABLES = {
     "exact_mean_time": "exact mean classification time of the correct runs",
     "histogram": "correct runs by classification time",
     "exact_histogram": "exact probability of a correct run, by classification time",
+    "wrong_time": "mean end time of the wrong runs",
+    "wrong_time_se": "standard error of the wrong runs' mean end time",
+    "time_quantile": "time by which a share of the correct runs has ended",
+    "memory_time": "memory time: all steps made, over the runs lost",
+    "memory_time_low": "lower end of the memory time's 95% interval",
+    "memory_time_high": "upper end of the memory time's 95% interval",
 }
 
 # Columns that the tables add.

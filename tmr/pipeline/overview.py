@@ -5,9 +5,9 @@ from pathlib import Path
 
 from tmr.config.study import Study
 from tmr.pipeline.layout import Results
-from tmr.pipeline.terminal import duration
 from tmr.storage.ledger import open_ledger
 from tmr.sweeps.plan import Plan, plan
+from tmr.sweeps.progress import duration
 
 _HEADER = [
     "sweep",

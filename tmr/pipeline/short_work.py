@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager
 
-from tmr.sweeps.tasks import InProcess, Reply, Runner, Task
+from tmr.sweeps.tasks import InProcess, Reply, Runner, Task, Underway
 
 _START_SECONDS = 4.0
 # A forecast may be far too low. The first kernels to be compiled take some of this time.
@@ -18,15 +18,17 @@ def dask_unless_short(
         if forecast_seconds > _START_SECONDS:
             yield stack.enter_context(open_dask())
         else:
-            yield _HereAtFirst(lambda: stack.enter_context(open_dask()))
+            yield _HereAtFirst(
+                stack.enter_context(InProcess()), lambda: stack.enter_context(open_dask())
+            )
 
 
 class _HereAtFirst:
     """Works in this process, and moves to Dask if the work goes on."""
 
-    def __init__(self, open_dask: Callable[[], Runner]) -> None:
+    def __init__(self, here: Runner, open_dask: Callable[[], Runner]) -> None:
         self._open_dask = open_dask
-        self._runner: Runner = InProcess()
+        self._runner = here
         self._spent, self._in_flight, self._has_moved = 0.0, 0, False
 
     def threads(self) -> int:
@@ -43,3 +45,6 @@ class _HereAtFirst:
         self._in_flight -= len(finished)
         self._spent += sum(reply.seconds for _, reply in finished)
         return finished
+
+    def underway(self) -> Underway:
+        return self._runner.underway()

@@ -10,13 +10,12 @@ from time import monotonic
 from tmr.config.study import Study
 from tmr.files import write_text
 from tmr.pipeline.layout import Results
-from tmr.pipeline.progress import progress
 from tmr.pipeline.short_work import dask_unless_short
-from tmr.pipeline.terminal import duration
 from tmr.storage.ledger import open_ledger
 from tmr.storage.marks import add_marks
-from tmr.sweeps.engine import Effort, fill
+from tmr.sweeps.engine import fill
 from tmr.sweeps.plan import plan
+from tmr.sweeps.progress import duration
 from tmr.sweeps.tasks import Runner
 
 log = logging.getLogger("tmr")
@@ -33,22 +32,12 @@ def simulate_study(study: Study, marks: Mapping[str, str], results: Results, cor
     def open_runner() -> AbstractContextManager[Runner]:
         if study.cluster.kind != "local" or study.cluster.dashboard:
             return open_dask()
-        return dask_unless_short(open_dask, forecast(Effort(rounds=1)))
+        forecast = sum(plan(ledger, sweep, study.seed).seconds for sweep in sweeps)
+        return dask_unless_short(open_dask, forecast)
 
     began, sweeps = monotonic(), list(study.sweeps.values())
     with open_ledger(results.ledger, write=True) as ledger:
-        total, rounds = 0.0, 0
-
-        def forecast(effort: Effort) -> float:
-            nonlocal total, rounds
-            if rounds != effort.rounds:  # `precision` finds more to do in each round
-                due = [sweep for sweep in sweeps if sweep.precision or not rounds]
-                left = sum(plan(ledger, sweep, study.seed).seconds for sweep in due)
-                total, rounds = effort.estimated_seconds + left, effort.rounds
-            return total
-
-        with progress(forecast) as show:
-            effort = fill(ledger, sweeps, study.seed, open_runner, show)
+        effort = fill(ledger, sweeps, study.seed, open_runner)
         add_marks(results.ledger, marks.values())
     seconds = monotonic() - began
     log.info(

@@ -2,7 +2,6 @@
 
 import logging
 import sys
-from datetime import timedelta
 
 _IS_TERMINAL = sys.stderr.isatty()
 
@@ -13,7 +12,3 @@ class StandardError(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         if not (getattr(record, "is_progress", False) and _IS_TERMINAL):
             print(self.format(record), file=sys.stderr, flush=True)
-
-
-def duration(seconds: float) -> str:
-    return str(timedelta(seconds=round(min(seconds, 1e13))))

@@ -1,13 +1,64 @@
 """How the runs of a point are cut into batches, the unit of randomness and of storage."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
+import numpy as np
+
+from tmr.automaton.diffusion import Diffusion
+from tmr.automaton.endings import Endings
 from tmr.automaton.point import Point
+from tmr.automaton.updates import Synchronous
+from tmr.storage.records import Counts, Record, Slot, pack_histogram
+from tmr.sweeps.costs import BATCH_SECONDS, run_seconds
+from tmr.versions import SAMPLER_VERSION
 
 # (until this many runs, batches of this size). Small at first, so that `precision` can stop
 # early; large later, so that the ledger stays small. Stored batches depend on these numbers.
 _TIERS = ((10**4, 10**3), (10**6, 10**4), (10**7, 10**5), (10**18, 10**6))
 _MOST_WORD_STEPS = 10**10
+_MOST_SINGLE_UPDATES = 2 * 10**9
+_LARGEST_SLICED = 4096
+
+
+class Batch(NamedTuple):
+    """The `Work` of a sweep."""
+
+    point: Point
+    slot: Slot
+
+    @classmethod
+    def of(cls, point: Point, slot: Slot) -> "Batch":
+        """It carries only those of the user's rings that it runs."""
+        start = point.start.window(slot.start, slot.size)
+        return cls(point if start is point.start else point._replace(start=start), slot)
+
+    @property
+    def key(self) -> str:
+        """It also names the batch's random stream."""
+        return f"{self.slot.point}|{self.slot.start}"
+
+    @property
+    def runs(self) -> int:
+        return self.slot.size
+
+    def seconds(self) -> float:
+        return BATCH_SECONDS + self.slot.size * run_seconds(self.point)
+
+    def endings(self) -> Endings:
+        import tmr.kernels.dispatch as dispatch  # only a worker pays for numba
+
+        return dispatch.run_endings(self.point, self.key, self.slot.size, self.slot.start)
+
+    def perform(self) -> Record:
+        import tmr.kernels.tally as tally
+
+        endings, histogram = self.endings(), b""
+        if bins := self.slot.bins:
+            places = endings[endings >= 0] * bins // (self.point.max_steps + 1)
+            histogram = pack_histogram(np.bincount(places, minlength=bins))
+        counts, time_bins = tally.tally(endings)
+        return Record(Counts._make(counts), SAMPLER_VERSION, histogram, time_bins)
 
 
 def spans(point: Point, samples: int) -> Iterator[tuple[int, int]]:
@@ -23,10 +74,19 @@ def spans(point: Point, samples: int) -> Iterator[tuple[int, int]]:
 
 
 def _largest_batch(point: Point) -> int:
-    """Costly points get small batches, so that they spread over workers."""
-    rule, initial, n, max_steps = point.rule, point.start, point.n, point.max_steps
-    words = 1 if initial.is_block and rule.eta is not None else n // 64 + 1
-    affordable = _MOST_WORD_STEPS // (max(1, min(max_steps, 100 * n)) * words)
-    power_of_ten = 10 ** (len(str(affordable)) - 1)
-    # The kernels run 8 or 512 rings for the price of one.
-    return max(power_of_ten, 10 if rule.eta is not None else 1000)
+    """Costly points get small batches, so that they spread over workers.
+
+    Yet a batch should fill the 8 or 512 rings that a kernel runs for the price of one.
+    """
+    rule, n = point.rule, point.n
+    steps, words = max(1, min(point.max_steps, 100 * n)), n // 64 + 1
+    if isinstance(rule, Diffusion) or not isinstance(point.update, Synchronous):
+        affordable, least = _MOST_SINGLE_UPDATES // (steps * n), 1
+    elif point.setting_key or rule.key.startswith("near:"):
+        affordable = _MOST_WORD_STEPS // (steps * words)
+        least = 1000 if n <= _LARGEST_SLICED else 10
+    elif rule.eta is not None:
+        affordable, least = _MOST_WORD_STEPS // (steps * (1 if point.start.is_block else words)), 10
+    else:
+        affordable, least = _MOST_WORD_STEPS // (steps * words), 1000
+    return max(10 ** (len(str(affordable)) - 1), least)

@@ -1,14 +1,39 @@
 """From counts to estimates and their uncertainty."""
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
-from tmr.config.sweep import Precision
+import numpy as np
+
 from tmr.storage.records import Counts
 
 Z_95 = 1.959963984540054
-# Fewer runs say too little about the variance to stop on.
-_LEAST_RUNS = 100
+_TIMES = ("mean_time", "mean_time_se", "capped_time", "capped_time_se")
+_TIMES += ("wrong_time", "wrong_time_se")
+
+
+def columns(counts: Sequence[Counts], step_limits: Sequence[int]) -> dict[str, np.ndarray]:
+    """The variables that every sweep has, with an entry for each of `counts`."""
+    samples, correct, wrong = np.array([each[:3] for each in counts], np.int64).reshape(-1, 3).T
+    times = [
+        mean_time(each) + capped_time(each, max_steps) + wrong_time(each)
+        for each, max_steps in zip(counts, step_limits, strict=True)
+    ]
+    runs = np.where(samples > 0, samples, np.nan)
+    centre, half_width = wilson(correct, runs)
+    quality = correct / runs
+    return {
+        "samples": samples,
+        "correct": correct,
+        "wrong": wrong,
+        "undecided": samples - correct - wrong,
+        "quality": quality,
+        # Rounding must not move an end past the estimate, or out of 0..1.
+        "quality_low": np.clip(centre - half_width, 0, quality),
+        "quality_high": np.clip(centre + half_width, quality, 1),
+        **dict(zip(_TIMES, np.array(times, float).reshape(-1, len(_TIMES)).T, strict=True)),
+    }
 
 
 def wilson(correct: Any, samples: Any) -> tuple[Any, Any]:
@@ -23,6 +48,12 @@ def mean_time(counts: Counts) -> tuple[float, float]:
     return _mean_and_error(counts.correct, counts.time_sum, counts.time_squares)
 
 
+def wrong_time(counts: Counts) -> tuple[float, float]:
+    if counts.wrong_sum is None or counts.wrong_squares is None:
+        return math.nan, math.nan
+    return _mean_and_error(counts.wrong, counts.wrong_sum, counts.wrong_squares)
+
+
 def capped_time(counts: Counts, max_steps: int) -> tuple[float, float]:
     charged = (counts.samples - counts.correct) * max_steps
     total, squares = counts.time_sum + charged, counts.time_squares + charged * max_steps
@@ -35,18 +66,3 @@ def _mean_and_error(count: int, total: int, squares: int) -> tuple[float, float]
         return (float(total) if count else math.nan), math.nan
     spread = (count * squares - total * total) / (count * count * (count - 1))
     return total / count, math.sqrt(spread)
-
-
-def runs_needed(counts: Counts, max_steps: int, precision: Precision) -> float:
-    """0 if these counts meet the precision, and else a forecast of the runs that will."""
-    if counts.samples < _LEAST_RUNS:
-        return _LEAST_RUNS
-    needed = 0.0
-    if (width := precision.quality) and wilson(counts.correct, counts.samples)[1] > width:
-        quality, scale = counts.correct / counts.samples, min(Z_95 / width, 1e12)
-        needed = max(quality * (1 - quality) * scale * scale, Z_95 * scale / 2)
-    if ratio := precision.capped_time:
-        mean, error = capped_time(counts, max_steps)
-        if Z_95 * error > ratio * mean:
-            needed = max(needed, counts.samples * min(Z_95 * error / mean / ratio, 1e12) ** 2)
-    return needed

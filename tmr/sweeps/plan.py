@@ -5,9 +5,8 @@ from dataclasses import dataclass
 from tmr.config.sweep import Sweep
 from tmr.storage.ledger import Ledger
 from tmr.sweeps.costs import BATCH_SECONDS, run_seconds
-from tmr.sweeps.exact import chosen_problems
+from tmr.sweeps.solves import distinct_solves
 from tmr.sweeps.survey import survey
-from tmr.theory.exact import Problem, solve_seconds
 
 
 @dataclass
@@ -24,20 +23,15 @@ def plan(ledger: Ledger, sweep: Sweep, seed: int) -> Plan:
     result = Plan()
     for standings in survey(ledger, sweep, seed):
         result.points += len(standings)
-        for _, point, counts, _, _, forecast in standings:
-            result.stored_runs += counts.samples
-            if runs := forecast - counts.samples:
+        for standing in standings:
+            result.stored_runs += standing.counts.samples
+            if runs := standing.forecast - standing.counts.samples:
                 result.missing_runs += runs
-                result.seconds += BATCH_SECONDS + runs * run_seconds(point)
-    for problem in distinct_problems(sweep):
-        if ledger.has_solution(problem):
+                result.seconds += BATCH_SECONDS + runs * run_seconds(standing.point)
+    for solve in distinct_solves(sweep):
+        if ledger.has_solution(solve.key):
             result.stored_solves += 1
         else:
             result.missing_solves += 1
-            result.seconds += solve_seconds(problem)
+            result.seconds += solve.seconds()
     return result
-
-
-def distinct_problems(sweep: Sweep) -> list[Problem]:
-    groups = chosen_problems(sweep).values()
-    return list(dict.fromkeys(problem for group in groups for problem in group))

@@ -1,70 +1,86 @@
 """Hold a sweep against the ledger: what each point has, and what it still needs."""
 
 import itertools
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 from tmr.automaton.point import Point
-from tmr.config.sweep import Sweep
-from tmr.storage.ledger import Ledger, Stored
-from tmr.storage.records import Batch, Counts
+from tmr.config.sweep import Precision, Sweep
+from tmr.storage.ledger import Ledger
+from tmr.storage.records import Counts, Record, Slot, Stored
 from tmr.sweeps import grid
 from tmr.sweeps.batches import spans
-from tmr.sweeps.estimates import runs_needed
+from tmr.sweeps.stopping import runs_needed
 
 _POINTS_PER_QUERY = 400
 _MOST_GROWTH = 30  # a forecast from few runs is not trusted further than this
+_NO_RUNS = Counts()
 
 
 class Standing(NamedTuple):
     place: int  # in the flattened grid
     point: Point
-    counts: Counts  # of the stored batches that belong to the result
-    missing: Iterable[Batch]  # to run next; none once the point is complete
-    missing_runs: int
+    records: Sequence[Record]  # the stored batches that belong to the result
+    counts: Counts  # their sum
+    missing: Iterable[Slot]  # to run next; none once the point is complete
     forecast: int  # the runs that the point is likely to have in the end
+    is_imprecise: bool = False  # it has all its `samples`, and still misses its `precision`
 
 
 def survey(ledger: Ledger, sweep: Sweep, seed: int) -> Iterator[list[Standing]]:
     """The sweep's points, a few at a time. Each list is read from the ledger when it is due."""
     points = grid.points(sweep)
-    at_once = _POINTS_PER_QUERY if sweep.samples <= 10**7 else 1
+    samples, bins, precision = sweep.samples, sweep.histogram or 0, sweep.precision
+    at_once = max(1, min(_POINTS_PER_QUERY, 10**8 // samples))
     while chunk := list(itertools.islice(points, at_once)):
         keys = [point.key(seed) for _, point in chunk]
-        stored = ledger.batches(keys, sweep.samples, sweep.histogram or 0)
+        stored = ledger.batches(keys, samples, bins, time_bins=bool(sweep.quantiles))
         yield [
-            _standing(place, point, key, stored.get(key, {}), sweep)
+            _standing(place, point, key, stored.get(key, {}), samples, bins, precision)
             for (place, point), key in zip(chunk, keys, strict=True)
         ]
 
 
-def _standing(place: int, point: Point, key: str, stored: Stored, sweep: Sweep) -> Standing:
-    counts, wanted, forecast = Counts(), sweep.samples, sweep.samples
-    if sweep.precision is None:
-        for span in spans(point, wanted) if stored else ():
-            if span in stored:
-                counts += stored[span]
+def _standing(
+    place: int,
+    point: Point,
+    key: str,
+    stored: Stored,
+    samples: int,
+    bins: int,
+    precision: Precision | None,
+) -> Standing:
+    records, counts, wanted, forecast, needed = [], _NO_RUNS, samples, samples, 0.0
+    if precision is None:
+        for span in spans(point, samples) if stored else ():
+            if record := stored.get(span):
+                records.append(record)
+                counts = counts.plus(record.counts)
     else:
         # A point ends at the first batch after which it is precise enough. Later batches may be
         # stored, and are ignored, so the result does not depend on what else was ever run.
-        needed = runs_needed(counts, point.max_steps, sweep.precision)
-        for span in spans(point, wanted):
+        needed = runs_needed(counts, point, precision)
+        for span in spans(point, samples):
             if not needed or span not in stored:
                 break
-            counts += stored[span]
-            needed = runs_needed(counts, point.max_steps, sweep.precision)
-        forecast = min(sweep.samples, max(counts.samples, int(needed)))
+            records.append(stored[span])
+            counts = counts.plus(stored[span].counts)
+            needed = runs_needed(counts, point, precision)
         # Aim a little short of a far forecast, because runs past the end are wasted.
         aim = needed if needed < 1.2 * counts.samples else 0.85 * needed
         aim = min(aim, _MOST_GROWTH * counts.samples or needed)
-        wanted = min(wanted, max(counts.samples + 1, int(aim))) if needed else counts.samples
+        wanted = min(samples, max(counts.samples + 1, int(aim))) if needed else counts.samples
+        forecast = int(min(samples, needed))
     if counts.samples >= wanted:
-        return Standing(place, point, counts, (), 0, counts.samples)
+        return Standing(place, point, records, counts, (), counts.samples, needed > 0)
 
-    def missing() -> Iterator[Batch]:
-        for span in itertools.takewhile(lambda span: span[0] < wanted, spans(point, sweep.samples)):
+    def missing() -> Iterator[Slot]:
+        for span in spans(point, samples):
+            if span[0] >= wanted:
+                return
             if span not in stored:
-                yield Batch(point, key, *span, sweep.histogram or 0)
+                yield Slot(key, *span, bins)
 
-    runs = sum(batch.size for batch in missing()) if sweep.precision else wanted - counts.samples
-    return Standing(place, point, counts, missing(), runs, max(forecast, counts.samples + runs))
+    if precision:
+        forecast = max(forecast, counts.samples + max(1, sum(slot.size for slot in missing())))
+    return Standing(place, point, records, counts, missing(), forecast)

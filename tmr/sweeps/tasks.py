@@ -1,31 +1,51 @@
-"""The task: the unit of scheduling. It bundles batches and exact problems."""
+"""The task: the unit of scheduling. It bundles work of any kind, and runs in a thread.
 
-import math
+Python handles no signal inside a kernel or a library. So whoever wants a task done only waits for
+its thread, and stays free to show the progress and to be interrupted.
+"""
+
+import threading
 from collections import deque
-from collections.abc import Iterator
 from time import perf_counter
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol, Self
 
-import numpy as np
+from tmr import pulse
 
-from tmr.storage.records import Batch
-from tmr.sweeps.costs import BATCH_SECONDS, run_seconds
-from tmr.theory.exact import Problem, solve_problem, solve_seconds
+WAIT_SECONDS = 0.2  # the longest that a runner keeps its caller waiting
+_STOPPING_SECONDS = 0.5
 
-Work = Batch | Problem
-_MOST_ITEMS = 5000
-_MOST_BINS = 10**6
+
+class Work(Protocol):
+    """It can be pickled. If it is one call of a kernel, `runs` may give the size, for progress."""
+
+    @property
+    def key(self) -> str:
+        """Names it in a message."""
+
+    def seconds(self) -> float:
+        """A rough cost, which sizes tasks and never changes a result."""
+
+    def perform(self) -> Any:
+        """Long work polls `pulse.current()`, as kernels and solvers do."""
 
 
 class Task(NamedTuple):
     items: list[Work]
+    costs: list[float]  # their estimated seconds
     patience: float  # seconds after which no further item is begun
 
 
 class Reply(NamedTuple):
     results: list[Any]  # for the task's first items; the rest were not begun
     seconds: float
-    kernel_seconds: float
+
+
+class Underway(NamedTuple):
+    """What has been done within the tasks that have not finished."""
+
+    seconds: float = 0.0  # estimated, like the tasks' costs
+    runs: int = 0
+    steps: int = 0  # that a kernel has made in its present batch
 
 
 class Runner(Protocol):
@@ -38,10 +58,78 @@ class Runner(Protocol):
     def collect(self) -> list[tuple[Task, Reply]]:
         """The tasks that have finished. It may wait a moment, and may return none."""
 
+    def underway(self) -> Underway: ...
+
+
+class Performance:
+    """A task, being performed in a thread of its own."""
+
+    def __init__(self, task: Task) -> None:
+        self.task = task
+        self._pulse, self._ended = pulse.Pulse(), threading.Event()
+        self._results: list[Any] = []
+        self._seconds = 0.0
+        self._error: BaseException | None = None
+        threading.Thread(target=self._perform, name="tmr", daemon=True).start()
+
+    def _perform(self) -> None:
+        began, words = perf_counter(), self._pulse.words
+        try:
+            with pulse.beating(self._pulse):
+                for work in self.task.items:
+                    self._pulse.check()
+                    result = work.perform()
+                    words[pulse.RUNS_ENDED] = words[pulse.STEPS_MADE] = 0
+                    self._results.append(result)
+                    self._seconds = perf_counter() - began
+                    if self._seconds > self.task.patience:
+                        break
+        except BaseException as error:
+            self._error = error
+        finally:
+            self._ended.set()
+
+    def reply(self, timeout: float) -> Reply | None:
+        """None if it is still running. An error in the thread is raised here."""
+        try:
+            if not self._ended.wait(timeout):
+                return None
+        except BaseException:
+            self._pulse.stop()
+            raise
+        if self._error is not None:
+            raise self._error
+        return Reply(self._results, self._seconds)
+
+    def underway(self) -> Underway:
+        items, costs, _ = self.task
+        done, words = len(self._results), self._pulse.words.tolist()
+        seconds = sum(costs[:done])
+        runs = sum(getattr(work, "runs", 0) for work in items[:done])
+        if done < len(items) and (size := getattr(items[done], "runs", 0)):
+            ended = min(words[pulse.RUNS_ENDED], size)
+            seconds, runs = seconds + costs[done] * ended / size, runs + ended
+        return Underway(seconds, runs, words[pulse.STEPS_MADE])
+
+    def stop(self) -> None:
+        """A thread that is inside a library is left to find its pulse stopped when it returns."""
+        self._pulse.stop()
+        self._ended.wait(_STOPPING_SECONDS)
+
 
 class InProcess:
+    """One task at a time. Leaving its `with` block stops that task."""
+
     def __init__(self) -> None:
         self._waiting: deque[Task] = deque()
+        self._running: Performance | None = None
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self._running:
+            self._running.stop()
 
     def threads(self) -> int:
         return 0
@@ -50,68 +138,14 @@ class InProcess:
         self._waiting.append(task)
 
     def collect(self) -> list[tuple[Task, Reply]]:
-        task = self._waiting.popleft()
-        return [(task, perform(task))]
+        if self._running is None:
+            if not self._waiting:
+                return []
+            self._running = Performance(self._waiting.popleft())
+        if (reply := self._running.reply(WAIT_SECONDS)) is None:
+            return []
+        task, self._running = self._running.task, None
+        return [(task, reply)]
 
-
-def perform(task: Task) -> Reply:
-    from tmr.kernels.dispatch import run_endings  # only a worker pays for numba
-    from tmr.kernels.tally import tally
-
-    results: list[Any] = []
-    began, kernel_seconds = perf_counter(), 0.0
-    for work in task.items:
-        if isinstance(work, Problem):
-            results.append(solve_problem(work))
-        else:
-            entered = perf_counter()
-            outcomes = run_endings(work.point, work.stream_name, work.size, work.start)
-            kernel_seconds += perf_counter() - entered
-            histogram = None
-            if work.bins:
-                places = outcomes[outcomes >= 0] * work.bins // (work.point.max_steps + 1)
-                histogram = np.bincount(places, minlength=work.bins)
-            results.append((*tally(outcomes), histogram))
-        if perf_counter() - began > task.patience:
-            break
-    return Reply(results, perf_counter() - began, kernel_seconds)
-
-
-def estimated_seconds(work: Work) -> float:
-    if isinstance(work, Problem):
-        return solve_seconds(work)
-    return BATCH_SECONDS + work.size * run_seconds(work.point)
-
-
-class Bundler:
-    """Cuts a stream of work into tasks of a wanted duration, and learns from their real one."""
-
-    def __init__(self, work: Iterator[Work]) -> None:
-        self._work = work
-        self._handed_back: deque[Work] = deque()
-        self._slowness = 1.0
-
-    def next_task(self, seconds: float) -> Task | None:
-        items: list[Work] = []
-        estimate, bins = 0.0, 0
-        while (
-            estimate * self._slowness < seconds and len(items) < _MOST_ITEMS and bins < _MOST_BINS
-        ):
-            work = self._handed_back.popleft() if self._handed_back else next(self._work, None)
-            if work is None:
-                break
-            items.append(work)
-            estimate += estimated_seconds(work)
-            bins += work.bins
-        return Task(items, patience=4 * seconds) if items else None
-
-    def finish(self, task: Task, reply: Reply) -> float:
-        """Take back what was not begun. Returns the estimate for what was done."""
-        done = len(reply.results)
-        self._handed_back.extend(task.items[done:])
-        estimate = sum(map(estimated_seconds, task.items[:done]))
-        if done:
-            # Bounded, because a worker's first task includes its compilation.
-            observed = min(reply.seconds / estimate, 10 * self._slowness)
-            self._slowness = math.sqrt(self._slowness * observed)
-        return estimate
+    def underway(self) -> Underway:
+        return self._running.underway() if self._running else Underway()

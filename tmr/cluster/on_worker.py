@@ -1,0 +1,23 @@
+"""A task on a Dask worker. Dask cannot stop a thread, so the task must see that it is cancelled."""
+
+from time import monotonic
+from typing import Any
+
+from tmr.sweeps.tasks import WAIT_SECONDS, Performance, Reply, Task
+
+# The scheduler hears from few of its many short tasks, and ever more seldom from a long one.
+_FIRST_REPORT_SECONDS, _REPORTS_A_DOUBLING = 1.0, 20
+
+
+def perform_watched(task: Task, worker: Any, topic: str) -> Reply:
+    key, began = worker.get_current_task(), monotonic()
+    performance, report_at = Performance(task), began + _FIRST_REPORT_SECONDS
+    while (reply := performance.reply(WAIT_SECONDS)) is None:
+        state = getattr(worker.state.tasks.get(key), "state", "cancelled")
+        if state == "cancelled" or worker.status.name in ("closing", "closed"):
+            performance.stop()
+            return Reply([], 0)
+        if (now := monotonic()) > report_at:
+            worker.log_event(topic, {"task": key, "underway": list(performance.underway())})
+            report_at = now + max(_FIRST_REPORT_SECONDS, (now - began) / _REPORTS_A_DOUBLING)
+    return reply

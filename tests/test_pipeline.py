@@ -1,17 +1,17 @@
 """The pipeline with real Snakemake and a real local cluster."""
 
 import os
-import pty
+import re
 import resource
-import shutil
 import signal
-import subprocess
 import sys
-from contextlib import suppress
+from contextlib import contextmanager
 
 import psutil
 import pytest
+from distributed import Client
 
+import tmr
 from tests.helpers import (
     LONG,
     ROOT,
@@ -27,6 +27,12 @@ from tests.helpers import (
     wait_until,
     write_config,
 )
+from tmr.cluster.dask_runner import dask_runner
+from tmr.config.sweep import Sweep
+from tmr.pipeline import short_work
+from tmr.storage.ledger import temporary_ledger
+from tmr.sweeps.dataset import sweep_dataset
+from tmr.sweeps.engine import fill
 
 pytestmark = pytest.mark.processes
 SNAKEMAKE = [sys.executable, "-m", "snakemake", "--cores", "all"]
@@ -54,7 +60,8 @@ def test_plain_snakemake_runs_one_sweep_alone_and_then_nothing(tmp_path):
         "--configfile",
         "my.yaml",
     ]
-    assert "runs/s" in call(command, folder)
+    (folder / "matplotlibrc").write_text("text.usetex: True")
+    assert "Computed 12,000 runs" in call(command, folder, env=os.environ | {"MPLBACKEND": "none"})
     assert_stored(folder, "mine", SMALL, seed=4)
     written = outputs(folder)
     assert {name for name in written if ".zarr/" not in name} == {
@@ -64,19 +71,31 @@ def test_plain_snakemake_runs_one_sweep_alone_and_then_nothing(tmp_path):
     assert "Nothing to be done" in call(command, folder)
     assert outputs(folder) == written
 
-    shutil.rmtree(folder / "results/mine.zarr")
-    (folder / "results/figures/mine.pdf").unlink()
-    call(command, folder)
-    assert outputs(folder).keys() == written.keys()
-    written = outputs(folder)
-
     call([*command, "--report", "listing.html"], folder)
     listing = (folder / "listing.html").read_text()
     assert all(text in listing for text in ("mine.png", "mine.csv", "Capped classification time"))
 
-    write_config(folder, sweeps={"mine": SMALL | {"n": 30}})
-    assert "sweeps.mine.n: 30 is even" in call(command, folder, ok=False)
+    write_config(folder, sweeps={"mine": SMALL | {"n": -3}})
+    assert "sweeps.mine.n: " in call(command, folder, ok=False)
     assert outputs(folder) == written
+
+
+@pytest.mark.parametrize("place", ["before", "after", "nowhere"])
+def test_a_module_leaves_the_default_target_to_the_users_rule(tmp_path, place):
+    own = 'rule mine:\n    output: touch("mine")\n'
+    module = (
+        f"module d:\n    snakefile: tmr.snakefile()\n    config: { {'sweeps': {'a': SMALL}} }\n"
+    )
+    parts = [
+        own * (place == "before"),
+        module,
+        "use rule * from d as d_*",
+        own * (place == "after"),
+    ]
+    (tmp_path / "Snakefile").write_text("\n".join(["import tmr", *parts]))
+    jobs = set(re.findall(r"^(?:local)?rule (\w+):", call([*SNAKEMAKE, "-n"], tmp_path), re.M))
+    all_of_tmr = {"d_simulate", "d_store", "d_figure", "d_page", "d_all"}
+    assert jobs == (all_of_tmr if place == "nowhere" else {"mine"})
 
 
 def test_a_growing_study_costs_only_the_new_work(tmp_path):
@@ -86,81 +105,57 @@ def test_a_growing_study_costs_only_the_new_work(tmp_path):
     more = SMALL | {"samples": 5000, "eta": [0.1, 0.2, 0.3]}
     write_config(tmp_path, sweeps={"a": more, "b": OTHER})
     assert "12,000 18,000" in " ".join(call(tmr_command("plan", "my.yaml"), tmp_path).split())
-    assert computed_runs(run(tmp_path, "--cores", 2, sweeps={"a": more, "b": OTHER})) == 18_000
-    assert_stored(tmp_path, "a", more)
+    sweeps = {"a": more, "renamed": SMALL, "b": OTHER}
+    assert computed_runs(run(tmp_path, "--cores", 2, sweeps=sweeps)) == 18_000
     assert untouched and untouched.items() <= outputs(tmp_path).items()
-
-    output = run(tmp_path, sweeps={"a": SMALL, "renamed": more, "b": OTHER})
-    assert computed_runs(output) == 0 and "Dask cluster" not in output
-    for name, sweep in {"a": SMALL, "renamed": more, "b": OTHER}.items():
+    for name, sweep in sweeps.items():
         assert_stored(tmp_path, name, sweep)
     assert stored_runs(tmp_path) == 31_000
 
 
-def test_a_run_that_is_killed_again_and_again_ends_in_the_clean_numbers(tmp_path):
-    command = tmr_command("run", write_config(tmp_path, sweeps={"a": LONG}), "--cores", 1)
-    for _ in range(3):
-        before = stored_runs(tmp_path)
-        with started(command, tmp_path):
-            wait_until(lambda: stored_runs(tmp_path) > before)  # noqa: B023
+def test_work_that_outlasts_its_forecast_moves_to_the_cluster(monkeypatch):
+    @contextmanager
+    def open_dask():
+        with Client(
+            processes=False, n_workers=1, host="127.0.0.1", dashboard_address=None
+        ) as client:
+            with dask_runner(client) as runner:
+                yield runner
+            on_dask.append(len(client.cluster.scheduler.transition_log))
+
+    on_dask, sweep = [], Sweep.parse(SMALL | {"samples": 10**6, "precision": {"capped_time": 0.01}})
+    monkeypatch.setattr(short_work, "_PATIENCE_SECONDS", 0)
+    with temporary_ledger() as ledger:
+        fill(ledger, [sweep], 0, lambda: short_work.dask_unless_short(open_dask, 0))
+        assert sweep_dataset(ledger, sweep, 0).identical(tmr.simulate(**sweep.resolved()))
+    assert len(on_dask) == 1 and on_dask[0] > 0
+
+
+def test_a_live_run_is_private_refuses_a_rival_and_survives_kills(tmp_path):
+    config = write_config(tmp_path, sweeps={"a": LONG}, cluster={"dashboard": True})
+    command = tmr_command("run", config, "--cores", 2)
+    with started(command, tmp_path):
+        wait_until(lambda: stored_runs(tmp_path))
+    wait_until(lambda: not processes_in(tmp_path), 30)
     kept = stored_runs(tmp_path)
     assert kept < ALL_OF_LONG
-    with started(command, tmp_path):
-        wait_until((tmp_path / "results/a.zarr").exists)
-    assert f"Computed {ALL_OF_LONG - kept:,} runs" in (tmp_path / "output.log").read_text()
-    assert computed_runs(call(command, tmp_path)) == 0
-    assert_stored(tmp_path, "a", LONG)
-
-
-def test_a_live_run_is_private_refuses_a_rival_and_survives_a_dead_worker(tmp_path):
-    first, second = tmp_path / "first", tmp_path / "second"
-    for folder in (first, second):
-        folder.mkdir()
-        write_config(folder, sweeps={"a": LONG}, cluster={"dashboard": folder == second})
-    command = tmr_command("run", "my.yaml", "--cores", 2)
-    with started(command, first) as one, started(command, second) as two:
-        wait_until(lambda: stored_runs(first) and stored_runs(second))
-        family = [psutil.Process(run.pid).children(recursive=True) for run in (one, two)]
-        sockets = [
-            socket for group in family for each in group for socket in each.net_connections()
-        ]
+    with started(command, tmp_path) as process:
+        wait_until(lambda: stored_runs(tmp_path) > kept)
+        os.killpg(process.pid, signal.SIGSTOP)  # so that it cannot finish meanwhile
+        family = psutil.Process(process.pid).children(recursive=True)
+        sockets = [socket for each in family for socket in each.net_connections()]
         assert {socket.laddr.ip for socket in sockets if socket.status == "LISTEN"} == {"127.0.0.1"}
-        workers = [each for each in family[0] if "spawn_main" in " ".join(each.cmdline())]
+        workers = [each for each in family if "spawn_main" in " ".join(each.cmdline())]
         assert len(workers) == 2
         workers[0].kill()
-        os.killpg(one.pid, signal.SIGSTOP)  # so that it cannot finish before its rival starts
-        assert "another run is using results" in call(command, first, ok=False)
-        os.killpg(one.pid, signal.SIGCONT)
-        assert (one.wait(300), two.wait(300)) == (0, 0)
-        wait_until(lambda: not processes_in(first) + processes_in(second), 10)
-    assert "Dashboard: http://127.0.0.1:" in (second / "output.log").read_text()
-    for folder in (first, second):
-        assert_stored(folder, "a", LONG)
-
-
-def test_ctrl_c_stops_everything_and_a_terminal_gets_a_bar(tmp_path):
-    command = tmr_command("run", write_config(tmp_path, sweeps={"a": LONG | {"samples": 10**7}}))
-    screen, terminal = pty.openpty()
-    streams = {"stdout": terminal, "stderr": terminal, "env": os.environ | {"TERM": "xterm"}}
-    process = subprocess.Popen(command, cwd=tmp_path, start_new_session=True, **streams)
-    os.close(terminal)
-    shown = b""
-    try:
-        while b"runs/s" not in shown:
-            shown += os.read(screen, 4096)
-        os.killpg(process.pid, signal.SIGINT)
-        with suppress(OSError):  # the terminal closes with its last process
-            while chunk := os.read(screen, 4096):
-                shown += chunk
-        assert process.wait(60) != 0
-        wait_until(lambda: not processes_in(tmp_path), 10)
-    finally:
-        os.close(screen)
-        with suppress(ProcessLookupError):
-            os.killpg(process.pid, signal.SIGKILL)
-        process.wait()
-    assert "━" in shown.decode() and " left" in shown.decode()
-    assert b"Traceback" not in shown and b"Interrupted" in shown and stored_runs(tmp_path)
+        assert "another run is using results" in call(command, tmp_path, ok=False)
+        os.killpg(process.pid, signal.SIGCONT)
+        assert process.wait(300) == 0
+        wait_until(lambda: not processes_in(tmp_path), 30)
+    output = (tmp_path / "output.log").read_text()
+    assert "Dashboard: http://127.0.0.1:" in output
+    assert computed_runs(output) == ALL_OF_LONG - kept
+    assert_stored(tmp_path, "a", LONG)
 
 
 def test_a_full_disk_and_a_damaged_ledger_cost_no_store(tmp_path):

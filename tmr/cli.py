@@ -10,7 +10,9 @@ from typing import Any
 import click
 
 from tmr.errors import InputError, RunError, named
+from tmr.notes import notes_to
 from tmr.pipeline import stopping
+from tmr.pipeline.terminal import show_note
 from tmr.versions import TMR_VERSION
 
 _OPEN_TO_PARAMETERS = {"ignore_unknown_options": True}
@@ -33,7 +35,8 @@ class _Commands(click.Group):
 
     def invoke(self, ctx: click.Context) -> Any:
         try:
-            return super().invoke(ctx)
+            with notes_to(show_note):
+                return super().invoke(ctx)
         except BrokenPipeError:
             raise
         except (InputError, RunError, OSError) as error:

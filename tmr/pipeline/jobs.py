@@ -16,6 +16,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from tmr.config.study import CLAIMS, SELF_CHECK, Study
 from tmr.errors import InputError, RunError
 from tmr.files import write_text
+from tmr.notes import notes_to
 from tmr.pipeline import stopping
 from tmr.pipeline.environment import do_without_a_home, load_plain_matplotlib
 from tmr.pipeline.layout import Results
@@ -143,7 +144,8 @@ def main(words: Sequence[str], *, is_warm: bool) -> int:
     try:
         stopping.on_signals(stopping.unwind)
         log.addHandler(logging.FileHandler(arguments.log, "w", encoding="utf-8"))
-        _perform(arguments)
+        with notes_to(lambda text: None):  # they were shown when the config was read
+            _perform(arguments)
     except (InputError, RunError, OSError) as error:
         log.error("Error: %s", error)
         return 1

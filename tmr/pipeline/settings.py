@@ -7,6 +7,8 @@ from typing import Any
 from tmr.config.reader import read_file
 from tmr.config.study import Study
 from tmr.errors import InputError, named
+from tmr.notes import note
+from tmr.paths import results_folder
 from tmr.pipeline.layout import PAPER_CONFIG
 
 
@@ -38,6 +40,8 @@ def check_study(data: Any, earlier_problems: Sequence[str] = ()) -> Study:
                 all_problems(sweep)
             except InputError as error:
                 problems.append(f"sweeps.{name}.{error}")
+    if stranded := results_folder(data.get("results", study.results))[1]:
+        note(f"results: {stranded}")
     if Path(study.results).is_file():
         problems.append(f"results: {study.results} is a file, not a folder")
     if problems:

@@ -22,11 +22,13 @@ from tmr.cluster.cpus import usable_cpus
 from tmr.config.study import Study
 from tmr.errors import InputError, RunError, named
 from tmr.files import exclusive, write_text
+from tmr.notes import notes_to
 from tmr.pipeline import relay
 from tmr.pipeline.audit import Audit
 from tmr.pipeline.receipts import terms_of
 from tmr.pipeline.settings import check_study, load_study
 from tmr.pipeline.steps import Step, fingerprint, job_name, part_of
+from tmr.pipeline.terminal import show_note
 from tmr.report.captions import figure_caption, table_caption
 
 
@@ -37,7 +39,8 @@ class Targets:
         self._workflow = workflow
         self._has_default = bool(workflow.default_target)
         self._is_module = not workflow.modifier.is_main_snakefile()
-        with _no_traceback():
+        show = show_note if workflow.is_main_process else lambda text: None
+        with _no_traceback(), notes_to(show):
             self.audit = self.launched or Audit(_study_of(workflow, config))
             self.study, self.results = self.audit.study, self.audit.results
             self._steps = {step.job: step for step in self.audit.steps}

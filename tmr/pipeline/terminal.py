@@ -3,12 +3,14 @@
 import logging
 import sys
 
-_IS_TERMINAL = sys.stderr.isatty()
-
 
 class StandardError(logging.Handler):
-    """Looks `sys.stderr` up each time, because a live bar replaces it to keep lines above."""
+    """Lines of progress go to a job's log alone: a terminal has a bar, and a pipe wants none."""
 
     def emit(self, record: logging.LogRecord) -> None:
-        if not (getattr(record, "is_progress", False) and _IS_TERMINAL):
+        if not getattr(record, "is_progress", False):
             print(self.format(record), file=sys.stderr, flush=True)
+
+
+def show_note(text: str) -> None:
+    print(f"Note: {text}", file=sys.stderr, flush=True)

@@ -1,0 +1,81 @@
+"""Ctrl-C ends every command, with one line."""
+
+import os
+import pty
+import signal
+import subprocess
+import sys
+from contextlib import suppress
+
+import psutil
+import pytest
+
+from tests.helpers import (
+    LONG,
+    processes_in,
+    started,
+    stored_runs,
+    tmr_command,
+    wait_until,
+    write_config,
+)
+from tmr.pipeline.stopping import RESUMABLE
+
+pytestmark = pytest.mark.processes
+# Each of these commands would take hours. How soon it ends is for a person to judge.
+SOON = 30
+
+
+def test_a_run_stops_with_its_cluster_and_a_terminal_gets_a_bar(tmp_path):
+    command = tmr_command("run", write_config(tmp_path, sweeps={"a": LONG | {"samples": 10**9}}))
+    screen, terminal = pty.openpty()
+    streams = {"stdout": terminal, "stderr": terminal, "env": os.environ | {"TERM": "xterm"}}
+    process = subprocess.Popen(command, cwd=tmp_path, start_new_session=True, **streams)
+    os.close(terminal)
+    shown = later = b""
+    try:
+        while b" left" not in shown:
+            shown += os.read(screen, 4096)
+        wait_until(lambda: stored_runs(tmp_path))
+        os.killpg(process.pid, signal.SIGINT)
+        with suppress(OSError):  # the terminal closes with its last process
+            while chunk := os.read(screen, 4096):
+                later += chunk
+        assert process.wait(SOON) == 130
+        wait_until(lambda: not processes_in(tmp_path), SOON)
+    finally:
+        os.close(screen)
+        with suppress(ProcessLookupError):
+            os.killpg(process.pid, signal.SIGKILL)
+        process.wait()
+    assert b"Simulating [" in shown and b"Dask cluster (local)" in shown
+    assert later.decode().endswith(f"\033[?25h{RESUMABLE}\r\n") and later.count(b"Interrupted") == 1
+    assert not any(word in later for word in (b"Traceback", b"Error", b"Exception", b"Warning"))
+
+
+def test_a_long_run_of_simulate_stops(tmp_path):
+    keys = "--eta 0.6 --initial binomial --n 100001 --max-steps 1e9 --samples 1000"
+    with started(tmr_command("simulate", *keys.split()), tmp_path) as process:
+        wait_until(lambda: psutil.Process(process.pid).cpu_times().user > 3)
+        process.send_signal(signal.SIGINT)
+        assert process.wait(SOON) == 130
+    assert (tmp_path / "output.log").read_text() == "Interrupted.\n"
+
+
+def test_a_command_stops_inside_a_library_that_never_returns(tmp_path):
+    program = """
+import hashlib, pathlib
+from tmr.cli import main
+
+@main.command()
+def stuck():
+    pathlib.Path("begun").touch()
+    hashlib.pbkdf2_hmac("sha512", b"", b"", 2**31 - 1)
+
+main(["stuck"])
+"""
+    with started([sys.executable, "-c", program], tmp_path) as process:
+        wait_until((tmp_path / "begun").exists)
+        process.send_signal(signal.SIGINT)
+        assert process.wait(SOON) == 130
+    assert (tmp_path / "output.log").read_text() == "Interrupted.\n"

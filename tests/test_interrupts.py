@@ -11,7 +11,7 @@ import psutil
 import pytest
 
 from tests.helpers import (
-    LONG,
+    SMALL,
     processes_in,
     started,
     stored_runs,
@@ -27,14 +27,14 @@ SOON = 30
 
 
 def test_a_run_stops_with_its_cluster_and_a_terminal_gets_a_bar(tmp_path):
-    command = tmr_command("run", write_config(tmp_path, sweeps={"a": LONG | {"samples": 10**9}}))
+    command = tmr_command("run", write_config(tmp_path, sweeps={"a": SMALL | {"samples": 10**10}}))
     screen, terminal = pty.openpty()
     streams = {"stdout": terminal, "stderr": terminal, "env": os.environ | {"TERM": "xterm"}}
     process = subprocess.Popen(command, cwd=tmp_path, start_new_session=True, **streams)
     os.close(terminal)
     shown = later = b""
     try:
-        while b" left" not in shown:
+        while b"Simulating [" not in shown:
             shown += os.read(screen, 4096)
         wait_until(lambda: stored_runs(tmp_path))
         os.killpg(process.pid, signal.SIGINT)
@@ -48,7 +48,7 @@ def test_a_run_stops_with_its_cluster_and_a_terminal_gets_a_bar(tmp_path):
         with suppress(ProcessLookupError):
             os.killpg(process.pid, signal.SIGKILL)
         process.wait()
-    assert b"Simulating [" in shown and b"Dask cluster (local)" in shown
+    assert b"Dask cluster (local)" in shown
     assert later.decode().endswith(f"\033[?25h{RESUMABLE}\r\n") and later.count(b"Interrupted") == 1
     assert not any(word in later for word in (b"Traceback", b"Error", b"Exception", b"Warning"))
 

@@ -6,10 +6,10 @@ import resource
 import signal
 import sys
 from contextlib import contextmanager
+from unittest.mock import Mock
 
 import psutil
 import pytest
-from distributed import Client
 
 import tmr
 from tests.helpers import (
@@ -27,7 +27,8 @@ from tests.helpers import (
     wait_until,
     write_config,
 )
-from tmr.cluster.dask_runner import dask_runner
+from tmr.cluster.connect import open_cluster
+from tmr.config.cluster import Cluster
 from tmr.config.sweep import Sweep
 from tmr.pipeline import short_work
 from tmr.storage.ledger import temporary_ledger
@@ -113,22 +114,22 @@ def test_a_growing_study_costs_only_the_new_work(tmp_path):
     assert stored_runs(tmp_path) == 31_000
 
 
-def test_work_that_outlasts_its_forecast_moves_to_the_cluster(monkeypatch):
+def test_work_that_outlasts_its_forecast_moves_to_the_cluster(tmp_path, monkeypatch):
     @contextmanager
     def open_dask():
-        with Client(
-            processes=False, n_workers=1, host="127.0.0.1", dashboard_address=None
-        ) as client:
-            with dask_runner(client) as runner:
-                yield runner
-            on_dask.append(len(client.cluster.scheduler.transition_log))
+        with open_cluster(Cluster(), 1, tmp_path) as runner:
+            runner.submit = Mock(wraps=runner.submit)
+            opened.append(runner)
+            yield runner
 
-    on_dask, sweep = [], Sweep.parse(SMALL | {"samples": 10**6, "precision": {"capped_time": 0.01}})
+    opened, keys = [], SMALL | {"samples": 10**6, "precision": {"capped_time": 0.01}}
     monkeypatch.setattr(short_work, "_PATIENCE_SECONDS", 0)
     with temporary_ledger() as ledger:
-        fill(ledger, [sweep], 0, lambda: short_work.dask_unless_short(open_dask, 0))
-        assert sweep_dataset(ledger, sweep, 0).identical(tmr.simulate(**sweep.resolved()))
-    assert len(on_dask) == 1 and on_dask[0] > 0
+        effort = fill(
+            ledger, [Sweep.parse(keys)], 0, lambda: short_work.dask_unless_short(open_dask, 0)
+        )
+        assert sweep_dataset(ledger, Sweep.parse(keys), 0).identical(tmr.simulate(**keys))
+    assert len(opened) == 1 and 0 < opened[0].submit.call_count < effort.tasks
 
 
 def test_a_live_run_is_private_refuses_a_rival_and_survives_kills(tmp_path):

@@ -1,297 +1,168 @@
-"""Every kernel against the plain step and the exact solvers, in the whole distribution of T."""
+"""The general kernels against the plain step, run by run where a rule is deterministic."""
 
 import math
-import os
-import sys
 import threading
 import time
-from fractions import Fraction
 
 import numpy as np
-import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from numba import njit
-from scipy import stats
 
-import tmr
-from tests.helpers import DATA, LEVEL, call, fit, same_distribution
+from tests.points import any_point, given_starts, leaning_table, offsets_on
+from tmr import pulse
+from tmr.automaton.diffusion import diffusion
+from tmr.automaton.endings import outcomes_and_times
 from tmr.automaton.families import parse_family
-from tmr.automaton.initial import Initial, draw_rings
-from tmr.automaton.point import UNDECIDED, WRONG, Point
-from tmr.automaton.reference import classify
-from tmr.automaton.rules import PROCEDURES, Rule, rule_from_table, traffic_majority
-from tmr.kernels import dispatch, randomness
-from tmr.kernels.circuit import build_circuit, split_table
-from tmr.kernels.dispatch import run_outcomes
-from tmr.kernels.packed import packed_workspace, run_packed
-from tmr.kernels.starts import BLOCK, KINDS, draw_ring
-from tmr.kernels.tally import tally
-from tmr.kernels.words import address
-from tmr.theory.exact import Problem, mix_ells, solve_problem
+from tmr.automaton.lattices import Ring, Square, unpack_rings
+from tmr.automaton.point import Point
+from tmr.automaton.procedures import PROCEDURES
+from tmr.automaton.readouts import parse_readout
+from tmr.automaton.reference import run_rings
+from tmr.automaton.starts.scattered import Binomial, UniformDensity
+from tmr.automaton.tables import Table, probabilities, rule_from_neighbours, rule_from_table
+from tmr.automaton.updates import RandomOrder, Sequential, Synchronous
+from tmr.kernels import tables
+from tmr.kernels.dispatch import run_endings, score_tables
+from tmr.kernels.tables import layout
 
-WORD_EDGES = [3, 63, 65, 127, 129]
-
-
-def exact_fit(outcomes, point, rule=None):
-    problem = Problem(
-        rule or point.rule, point.initial.is_block, point.n, point.max_steps, point.max_steps + 1
-    )
-    rows = solve_problem(problem)
-    row = rows[point.ell] if point.initial.has_ell else mix_ells(rows, point.initial)
-    counts = np.bincount(outcomes[outcomes >= 0], minlength=point.max_steps + 1)
-    return fit(len(outcomes), counts, row[2:])
-
-
-@njit
-def _draw(memory, rings, kind, ell, n):
-    for ring in rings:
-        draw_ring(address(memory), address(ring), kind, ell, n)
-
-
-def starts(point, name, runs):
-    """The rings that a kernel draws from the stream of this name."""
-    words = np.zeros((runs, point.n // 64 + 1), np.int64)
-    _draw(randomness.new_stream(name), words, KINDS[point.initial], point.ell, point.n)
-    cells = np.unpackbits(words.view(np.uint8), axis=1, bitorder="little")
-    assert not cells[:, point.n :].any()
-    return cells[:, : point.n]
-
-
-@njit
-def _words(memory, count):
-    return [randomness.random_word(address(memory)) for _ in range(count)]
-
-
-@njit
-def _coins(memory, digits, coins):
-    randomness.toss_coins(address(memory), address(digits), address(coins), len(coins) // 8)
-
-
-def test_the_generator_is_sfc64():
-    stream, generator = randomness.new_stream("a"), np.random.SFC64()
-    generator.state = generator.state | {"state": {"state": stream[32:36].astype(np.uint64)}}
-    assert _words(stream, 100) == generator.random_raw(100).astype(np.int64).tolist()
-
-
-@given(st.floats(0, 1, exclude_max=True))
-def test_every_digit_of_a_probability_is_kept(p):
-    digits = -randomness.binary_digits((p,))[2:]
-    assert sum(Fraction(int(d), 2 ** (k + 1)) for k, d in enumerate(digits)) == Fraction(p)
-
-
-@pytest.mark.parametrize("p", [0, 1e-300, 1e-5, 0.1, 0.5, 0.75, 1 - 1e-5, 1])
-def test_coins_are_independent_and_have_their_bias(p):
-    coins = np.zeros(2**19, np.int64)
-    _coins(randomness.new_stream("coins"), randomness.binary_digits((p,)), coins)
-    heads = np.bincount(np.bitwise_count(coins.view(np.uint64)), minlength=65)
-    assert fit(len(coins), heads, stats.binom.pmf(range(65), 64, p)) > LEVEL
-
-
-@pytest.mark.parametrize(("n", "ell"), [(9, 1), (9, 3), (9, 4), (9, 7), (9, 8), (11, 4)])
-def test_all_rings_of_a_density_are_equally_likely(n, ell):
-    rings = starts(Point(traffic_majority(0.3), Initial.DENSITY, ell, n, 0), "s", 100_000)
-    counts = np.unique(rings @ (1 << np.arange(n)), return_counts=True)[1]
-    assert len(counts) == math.comb(n, ell) and stats.chisquare(counts).pvalue > LEVEL
-
-
-@pytest.mark.parametrize(("n", "ell"), [(63, 30), (65, 5), (129, 50), (129, 120)])
-def test_ones_are_spread_evenly_over_the_words(n, ell):
-    rings = starts(Point(traffic_majority(0.3), Initial.DENSITY, ell, n, 0), "s", 20_000)
-    assert (rings.sum(axis=1) == ell).all()
-    spread = np.sqrt(20_000 * ell / n * (1 - ell / n))
-    assert np.abs(rings.sum(axis=0) - 20_000 * ell / n).max() < 4.5 * spread
-
-
-def test_simulation_agrees_with_every_reference_row():
-    runs = 200_000
-    for row in pd.read_csv(DATA / "exact.csv").to_dict("records"):
-        keys = {k: row[k] for k in ("initial", "eta", "ell", "n", "max_steps") if pd.notna(row[k])}
-        result = tmr.simulate(**keys, samples=runs, exact=False, seed=1).squeeze()
-        assert stats.binomtest(result.correct.item(), runs, row["quality"]).pvalue > LEVEL, row
-        assert abs(result.capped_time - row["capped_time"]) <= 4 * result.capped_time_se + 1e-9, row
-
-
-@pytest.mark.parametrize(
-    ("initial", "eta", "ell", "n", "max_steps"),
-    [
-        ("block", 0.3, 10, 101, 900),
-        ("block", 0.05, 3, 31, 60),
-        ("block", 0.45, 20, 41, 400),
-        ("block", 0.7, 12, 31, 600),
-        ("uniform-block", 0.5, 0, 51, 400),
-        ("density", 0.3, 4, 17, 60),
-        ("density", 0.1, 9, 15, 120),
-        ("uniform-density", 0.7, 0, 13, 100),
-        ("binomial", 0.2, 0, 15, 30),
-    ],
-)
-def test_shortcuts_keep_the_distribution_and_the_test_sees_two_percent(
-    initial, eta, ell, n, max_steps
-):
-    point = Point(traffic_majority(eta), Initial(initial), ell, n, max_steps)
-    outcomes = run_outcomes(point, "fit", 1_000_000)
-    assert exact_fit(outcomes, point) > LEVEL
-    assert exact_fit(outcomes, point, traffic_majority(eta * 1.02)) < LEVEL
-
-
-@pytest.mark.parametrize("n", [*WORD_EDGES, 193])
-@pytest.mark.parametrize("eta", [0.15, 0.55])
-def test_packed_rings_agree_with_the_block_chain_across_word_edges(n, eta):
-    point = Point(traffic_majority(eta), Initial.BLOCK, n * 2 // 5, n, 1200)
-    outcomes = np.zeros(100_000, np.int64)
-    stream, digits = randomness.new_stream("edges"), randomness.binary_digits((eta,))
-    run_packed(outcomes, stream, digits, packed_workspace(n), (BLOCK, point.ell, n), 1200)
-    assert exact_fit(outcomes, point) > LEVEL
-
-
-@pytest.mark.parametrize("n", WORD_EDGES)
-@pytest.mark.parametrize(
-    "initial", [Initial.BINOMIAL, Initial.UNIFORM_DENSITY, Initial.UNIFORM_BLOCK]
-)
-def test_kernels_agree_with_the_reference_step(n, initial):
-    point, rng = Point(traffic_majority(0.25), initial, 0, n, 2 * n), np.random.default_rng(n)
-    reference = classify(point.rule, draw_rings(initial, 0, n, 3000, rng), point.max_steps, rng)
-    assert same_distribution(run_outcomes(point, "reference", 30_000), reference) > LEVEL
-
-
-@pytest.mark.parametrize("n", [65, 129])
-def test_the_archipelago_shortcut_agrees_with_plain_slices_on_sparse_rings(n):
-    point = Point(traffic_majority(0.2), Initial.DENSITY, n // 4, n, 500)
-    stepped = point._replace(rule=Rule("as any table", point.rule.table))
-    outcomes = [run_outcomes(each, "sparse", 300_000) for each in (point, stepped)]
-    assert same_distribution(*outcomes) > LEVEL
+READOUTS = [parse_readout(each) for each in ("uniform", {"within": 0.2}, "majority", "memory")]
+GKL = parse_family("gkl").at({})
 
 
 def assert_same_runs(point, runs):
-    expected = classify(
-        point.rule, starts(point, "d", runs), point.max_steps, np.random.default_rng()
-    )
-    assert run_outcomes(point, "d", runs).tolist() == expected.tolist()
+    point = given_starts(point, runs)
+    expected = run_rings(point, point.start.rings(0, runs), np.random.default_rng(0))
+    assert run_endings(point, "d", runs).tolist() == expected.tolist()
+    return expected
 
 
-@pytest.mark.parametrize("n", [1, *WORD_EDGES])
-@pytest.mark.parametrize("initial", [Initial.UNIFORM_DENSITY, Initial.UNIFORM_BLOCK])
-@pytest.mark.parametrize("rule", [{"wolfram": 184}, {"wolfram": 232}, "gkl", *PROCEDURES], ids=str)
-def test_deterministic_rules_agree_run_by_run(n, initial, rule):
+def with_lanes(patch, cell_bytes):
+    def choose(*arguments):
+        return layout.choose_layout(*arguments)._replace(cell_bytes=cell_bytes, patience=50)
+
+    patch.setattr(tables, "choose_layout", choose)
+
+
+@pytest.mark.parametrize("n", [1, 2, 3, 63, 64, 65, 128, 129])
+@pytest.mark.parametrize("rule", ["gkl", *PROCEDURES])
+def test_named_rules_agree_run_by_run(n, rule):
     for max_steps in (0, n // 2, n + 9):
-        assert_same_runs(Point(parse_family(rule).at({}), initial, 0, n, max_steps), 600)
+        assert_same_runs(
+            Point(parse_family(rule).at({}), UniformDensity(), Ring(n), max_steps), 600
+        )
 
 
-@st.composite
-def tables(draw, entries):
-    inner = 2 ** (2 * draw(st.integers(1, 3)) + 1) - 2
-    rng = np.random.default_rng(draw(st.integers(0, 2**32)))
-    majority = np.bitwise_count(np.arange(1, inner + 1)) > np.log2(inner) / 2
-    # Leaning to the majority makes runs end, so that there are times to compare.
-    return rule_from_table(
-        [0, *np.where(rng.random(inner) < 0.5, majority, rng.choice(entries, inner)), 1]
-    )
-
-
-@given(tables([0, 1]), st.sampled_from([1, 3, 5, 7, 31, 33, 65]), st.sampled_from([0, math.inf]))
-def test_random_deterministic_tables_agree_run_by_run(rule, n, compile_after):
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(dispatch, "COMPILE_AFTER_SECONDS", compile_after)
-        assert_same_runs(Point(rule, Initial.UNIFORM_DENSITY, 0, n, 25), 1200)
-
-
+@settings(max_examples=150)
 @given(
-    tables([0, 1, 0.5, 0.1, 1 / 3, 0.9]),
-    st.sampled_from([3, 5, 7, 9]),
-    st.sampled_from(list(Initial)),
+    st.sampled_from([*map(Ring, (2, 5, 8, 31, 64, 70, 131)), *map(Square, (2, 3, 8, 9, 13))]),
+    st.integers(1, 9),
+    st.sampled_from(READOUTS),
+    st.sampled_from([1, 2, 4, 8, 16, 32, 64]),
+    st.booleans(),
+    st.integers(0, 2**32),
 )
-def test_random_stochastic_tables_agree_with_the_solver_and_the_step(rule, n, initial):
-    point, rng = Point(rule, initial, n // 2 * initial.has_ell, n, 30), np.random.default_rng(0)
-    outcomes = run_outcomes(point, "tables", 50_000)
-    reference = classify(rule, draw_rings(initial, point.ell, n, 5000, rng), 30, rng)
-    assert exact_fit(outcomes, point) > LEVEL
-    assert same_distribution(outcomes, reference) > LEVEL
-
-
-@settings(max_examples=10)
-@given(tables(np.linspace(0, 1, 200)))
-def test_compiled_and_interpreted_circuits_give_the_same_runs(rule):
-    results = []
-    for compile_after in (0, math.inf):
-        with pytest.MonkeyPatch.context() as patch:
-            patch.setattr(dispatch, "COMPILE_AFTER_SECONDS", compile_after)
-            results.append(run_outcomes(Point(rule, Initial.UNIFORM_DENSITY, 0, 35, 50), "c", 1000))
-    assert (results[0] == results[1]).all()
-
-
-def test_refilled_lanes_count_long_runs_fully():
-    point = Point(parse_family("fuks").at({"p": 0.2}), Initial.BINOMIAL, 0, 11, 300)
-    outcomes = np.concatenate([run_outcomes(point, str(batch), 700) for batch in range(2500)])
-    assert exact_fit(outcomes, point) > LEVEL
-    assert exact_fit(outcomes, point, parse_family("fuks").at({"p": 0.204})) < LEVEL
+def test_deterministic_tables_agree_run_by_run_in_any_layout(
+    lattice, inputs, readout, cell_bytes, compiled, seed
+):
+    rng = np.random.default_rng(seed)
+    table = leaning_table(rng, inputs, [0, 1])
+    rule = rule_from_neighbours(table, offsets_on(lattice, inputs, rng), lattice.dimensions)
+    point = Point(rule, UniformDensity(), lattice, int(rng.integers(1, 14)), readout=readout)
+    with pytest.MonkeyPatch.context() as patch:
+        with_lanes(patch, cell_bytes)
+        patch.setattr(tables, "COMPILE_AFTER", 0 if compiled and inputs < 8 else math.inf)
+        assert_same_runs(point, 16 * cell_bytes + 37)
+    if lattice.n < 100:
+        assert_same_runs(point._replace(update=Sequential(), max_steps=4), 30)
 
 
 @pytest.mark.parametrize(
-    ("rule", "initial"),
-    [("traffic-majority", "block"), ("traffic-majority", "density"), ("fuks", "block")],
+    "update", [Synchronous(noise=1), Synchronous(0.5, 1), Synchronous(alpha=0)]
 )
-def test_the_runs_of_a_batch_share_no_randomness(rule, initial):
-    """Shared bits would leave each run's law as it is, and spread the batches' sums."""
-    point = Point(parse_family(rule).at({"eta": 0.4, "p": 0.3}), Initial(initial), 8, 17, 40)
-    batches = np.array([run_outcomes(point, f"spread {i}", 1000) for i in range(2000)])
-    for statistic in (batches >= 0, np.maximum(batches, 0)):
-        assert statistic.sum(axis=1).var() / (1000 * statistic.var()) == pytest.approx(1, abs=0.12)
+@pytest.mark.parametrize("order", [Synchronous, Sequential])
+def test_faults_that_are_certain_agree_run_by_run(update, order):
+    update = order(update.noise, update.bias, update.alpha)
+    assert_same_runs(Point(GKL, UniformDensity(), Ring(37), 7, update, READOUTS[1]), 300)
 
 
-def test_published_tables_reduce_to_small_circuits():
-    for name, most in (("gkl", 8), ("coevolution-2", 40)):
-        pattern, _ = split_table(parse_family(name).at({}).table)
-        assert len(build_circuit(pattern, smallest=True).gates) <= most
+@settings(max_examples=8)
+@given(st.integers(0, 2**32))
+def test_both_loops_give_the_same_runs_of_a_stochastic_point(seed):
+    point = any_point(seed, [Ring(35), Square(6)], orders=[Synchronous], most_inputs=7)
+    results = []
+    for compile_after in (0, math.inf):
+        with pytest.MonkeyPatch.context() as patch:
+            patch.setattr(tables, "COMPILE_AFTER", compile_after)
+            results.append(run_endings(point, "c", 1000))
+    assert (results[0] == results[1]).all()
 
 
-def test_sums_cannot_overflow():
-    times = [10**12, 10**12 - 1, 7] * 333_000
-    expected = (len(times), 1, sum(times), sum(time * time for time in times))
-    assert tally(np.array([*times, WRONG, UNDECIDED])) == expected
+@pytest.mark.parametrize("n", [2, 5, 9, 12])
+def test_a_table_is_skipped_only_if_no_ring_leads_to_a_uniform_one(n):
+    """Every ring is run for one step, so a table that is wrongly skipped loses an ending."""
+    rng, rings = np.random.default_rng(n), unpack_rings(np.arange(1, 2**n - 1), n)
+    rings = rings[2 * rings.sum(axis=1) != n]
+    ends = 0
+    for inputs in (3, 5, 7) * 25:
+        table = [0, *rng.integers(0, 2, 2**inputs - 2), 1]
+        point = given_starts(
+            Point(rule_from_table(table), Binomial(), Ring(n), 1),
+            rings=rings if len(rings) else None,
+            runs=1,
+        )
+        following = probabilities(table, point.start.rings(0, point.start.count)).sum(axis=1)
+        ended = run_endings(point, "reach", point.start.count) != -1
+        assert (ended == (following % n == 0)).all()
+        ends += ended.any()
+    assert n == 2 or 0 < ends < 75
 
 
-@pytest.mark.parametrize("eta", [0, 1])
-@pytest.mark.parametrize("initial", ["block", "density"])
-def test_frozen_rings_end_at_once_under_a_huge_limit(eta, initial):
-    result = tmr.simulate(eta=eta, initial=initial, ell=50, n=101, max_steps=10**12, samples=100)
-    assert result.undecided == 100 and result.capped_time == 10**12
+@pytest.mark.parametrize("update", [Synchronous(), Synchronous(0.01), RandomOrder(0.01)])
+def test_many_tables_score_as_each_does_alone(update):
+    rng, offsets = np.random.default_rng(0), GKL.neighbours
+    entries = [GKL.table, *(leaning_table(rng, 7, [0, 1], lean) for lean in (0, 0, 0.5, 0.9))]
+    point = Point(GKL, UniformDensity(), Ring(23), 40, update)
+    scores = score_tables(point, offsets, np.array(entries), "many", 300)
+    for index, table in enumerate(entries):
+        rule = Table(f"alone {index}", tuple(map(float, table)), offsets)
+        outcomes, times = outcomes_and_times(
+            run_endings(point._replace(rule=rule), "many", 300), 40
+        )
+        alone = [(outcomes > 0).sum(), (outcomes < 0).sum(), times.sum()]
+        assert [part[index] for part in scores] == alone
 
 
-def test_kernels_release_the_gil():
-    point = Point(traffic_majority(0.6), Initial.BINOMIAL, 0, 1001, 10**6)
-    run_outcomes(point, "compile", 0)
-    thread = threading.Thread(target=run_outcomes, args=(point, "gil", 200))
+@pytest.mark.parametrize("readout", READOUTS, ids=str)
+@pytest.mark.parametrize(("sigma", "levels"), [(0, 2), (0.05, 2**24), (0.3, 256), (9, 10)])
+def test_diffusion_agrees_run_by_run(sigma, levels, readout):
+    for n in (1, 14, 67):
+        rule = diffusion(sigma, levels)
+        assert_same_runs(Point(rule, UniformDensity(), Ring(n), 300, readout=readout), 40)
+
+
+@pytest.mark.parametrize(
+    "point",
+    [
+        Point(parse_family("majority-3").at({}), Binomial(), Ring(1001), 10**12),
+        Point(parse_family("sipper").at({}), Binomial(), Ring(200_001), 10**12),
+        Point(GKL, Binomial(), Ring(1001), 10**12, RandomOrder(noise=0.3)),
+        Point(diffusion(1e-9, 2**40), Binomial(), Ring(100_001), 10**12),
+    ],
+    ids=["sliced", "procedure", "cellwise", "diffusion"],
+)
+def test_a_kernel_frees_the_gil_shows_its_progress_and_stops_when_asked(point):
+    beat, stopped = pulse.Pulse(), []
+
+    def work():
+        with pulse.beating(beat), pytest.raises(pulse.Stopped):
+            run_endings(point, "stop", 8)
+        stopped.append(True)
+
+    thread = threading.Thread(target=work, daemon=True)
     thread.start()
-    turns = 0
-    while thread.is_alive():
-        turns += 1
-        time.sleep(0.001)
-    assert turns > 10
-
-
-EVERY_KERNEL = """
-import tmr
-for keys in (
-    dict(eta=0.3, initial="uniform-block"),
-    dict(eta=0.3, initial="uniform-density"),
-    dict(rule=["gkl", "fuks", "sipper"], p=0.3, initial="binomial"),
-):
-    result = tmr.simulate(**keys, n=[51, 131], max_steps=300, samples=20_000, exact=False)
-    print(result.correct.values.tolist(), result.mean_time.values.tolist())
-"""
-
-
-@pytest.mark.processes
-def test_a_generic_cpu_gives_the_same_numbers_and_its_kernels_are_cached(tmp_path, capsys):
-    exec(EVERY_KERNEL)
-    here = capsys.readouterr().out
-    generic = os.environ | {"NUMBA_CPU_NAME": "generic", "NUMBA_CACHE_DIR": str(tmp_path)}
-    command = [sys.executable, "-c", EVERY_KERNEL]
-    assert call(command, tmp_path, env=generic) == here
-    again = call(command, tmp_path, env=generic | {"NUMBA_DEBUG_CACHE": "1"})
-    assert again.count("data loaded") == 5 and "data saved" not in again
-    for file in tmp_path.rglob("tally*"):
-        file.write_bytes(b"damaged")
-    assert call(command, tmp_path, env=generic) == here
+    while beat.words[pulse.STEPS_MADE] < 3 and thread.is_alive():
+        time.sleep(0.01)
+    beat.stop()
+    thread.join(60)
+    assert stopped

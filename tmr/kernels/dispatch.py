@@ -1,73 +1,77 @@
-"""Choose the kernel for a point, and give it its memory."""
+"""Choose the kernel for a point. Each is imported when it is first needed, which takes a while."""
 
-from dataclasses import dataclass
-from functools import lru_cache
-from time import perf_counter
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from tmr import pulse
+from tmr.automaton.diffusion import Diffusion
+from tmr.automaton.endings import Endings, outcomes_and_times
+from tmr.automaton.lattices import Offset
 from tmr.automaton.point import Point
-from tmr.automaton.procedures import Procedure
-from tmr.automaton.reference import run_rings
-from tmr.automaton.tables import radius_of
-from tmr.kernels.circuit import TILE, Pattern, interpreted, split_table
+from tmr.automaton.tables import Table
+from tmr.automaton.updates import Synchronous
 from tmr.kernels.job import new_job
-from tmr.kernels.lanes import new_workspace
-from tmr.kernels.native import compile_circuit
-from tmr.kernels.procedures import PROCEDURE_CODES, run_procedure
-from tmr.kernels.randomness import binary_digits
-from tmr.kernels.sliced import run_sliced
-from tmr.kernels.traffic import run_traffic
-from tmr.kernels.vectors import WIDTH, Words, allocate
-
-# A circuit is compiled once interpreting it has taken a few times as long as compiling it will.
-COMPILE_AFTER_SECONDS = 0.1
+from tmr.kernels.vectors import Words
 
 
-def run_endings(point: Point, stream_name: str, runs: int, first: int = 0) -> Words:
-    """Simulate `runs` runs: from run `first` of the point on."""
-    rule, n = point.rule, point.n
-    job = new_job(point, stream_name, runs, first)
-    if rule.key.startswith(("near", "diffusion")) or point.setting_key:
-        rng = np.random.default_rng(job.stream[:4].view(np.uint64))
-        return run_rings(point, point.start.draw(n, runs, rng, first), rng)
+class Scores(NamedTuple):
+    """For each table."""
+
+    correct: Words
+    wrong: Words
+    steps: Words  # of all its runs
+
+
+def run_endings(point: Point, stream_name: str, runs: int, first: int = 0) -> Endings:
+    """Simulate `runs` runs. `first` is the number of the first, which picks among given starts."""
+    rule, job = point.rule, new_job(point, stream_name, runs, first)
     if point.eta is not None:
+        from tmr.kernels.traffic import run_traffic
+
         run_traffic(job, point)
-    elif isinstance(rule, Procedure):
-        run_procedure(job, new_workspace(n), allocate(n + 6), PROCEDURE_CODES[rule.key])
+    elif isinstance(rule, Table) and isinstance(point.update, Synchronous):
+        from tmr.kernels.tables import run_table
+
+        run_table(job, point, rule)
+    elif isinstance(rule, Table):
+        from tmr.kernels.cellwise import run_cellwise
+
+        run_cellwise(job, point, rule)
+    elif isinstance(rule, Diffusion):
+        from tmr.kernels.diffusion import run_diffusion
+
+        run_diffusion(job, rule)
     else:
-        _run_table((job, new_workspace(n), allocate(n + 6)), point)
+        from tmr.kernels.procedures import run_procedure
+
+        run_procedure(job, point.lattice, rule.key)
     pulse.current().check()
     return job.endings
 
 
-@dataclass
-class _Usage:
-    seconds: float = 0.0
+def score_tables(
+    point: Point,
+    neighbours: Sequence[Offset],
+    tables: NDArray[np.generic],
+    stream_name: str,
+    runs: int,
+    first: int = 0,
+) -> Scores:
+    """Run each row of admissible 0/1 entries in place of the point's rule, on the same starts."""
+    from tmr.kernels.tables import run_tables
 
-
-@lru_cache(maxsize=4096)
-def _usage(pattern: Pattern) -> _Usage:
-    return _Usage()
-
-
-def _run_table(memory: tuple[Words, Words, Words, Words], point: Point) -> None:
-    """The compiled and the interpreted circuit compute the same bits, so timing changes none."""
-    pattern, probabilities = split_table(point.rule.table)
-    program, true, room = interpreted(pattern)
-    planes = allocate(room)
-    planes[true * WIDTH : (true + TILE) * WIDTH] = -1
-    usage = _usage(pattern)
-    native = compile_circuit(pattern) if usage.seconds >= COMPILE_AFTER_SECONDS else None
-    code = native.address if native else 0
-    circuit = (
-        radius_of(len(point.rule.table)),
-        code,
-        program,
-        planes,
-        binary_digits(probabilities),
-    )
-    began = perf_counter()
-    run_sliced(*memory, circuit)
-    usage.seconds += perf_counter() - began
+    entries, offsets = np.ascontiguousarray(tables, np.int64), tuple(neighbours)
+    scores = np.zeros((len(entries), 3), np.int64)
+    if isinstance(point.update, Synchronous):
+        run_tables(new_job(point, stream_name, runs, first), point, offsets, entries, scores)
+        pulse.current().check()
+    else:
+        for score, row in zip(scores, entries.tolist(), strict=True):
+            rule = Table("scored", tuple(map(float, row)), offsets, point.lattice.dimensions)
+            endings = run_endings(point._replace(rule=rule), stream_name, runs, first)
+            outcomes, times = outcomes_and_times(endings, point.max_steps)
+            score[:] = (outcomes > 0).sum(), (outcomes < 0).sum(), times.sum()
+    return Scores(*scores.T)

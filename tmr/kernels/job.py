@@ -7,6 +7,7 @@ import numpy as np
 from tmr import pulse
 from tmr.automaton.endings import UNDECIDED
 from tmr.automaton.point import Point
+from tmr.automaton.readouts.base import Thresholds
 from tmr.automaton.starts.given import Given, pack_rings
 from tmr.kernels.jit import inlined
 from tmr.kernels.randomness import new_stream
@@ -35,6 +36,8 @@ class Job(NamedTuple):
     ell: int
     given: Words  # packed rings, for `GIVEN`
     given_rows: int
+    during: Thresholds
+    at_end: Thresholds
 
 
 def new_job(point: Point, stream_name: str, runs: int, first: int = 0) -> Job:
@@ -48,8 +51,19 @@ def new_job(point: Point, stream_name: str, runs: int, first: int = 0) -> Job:
         given = pack_rings(start.draw(point.n, runs, rng, first))
     endings = np.empty(runs, np.int64)
     endings.fill(UNDECIDED)
-    words = pulse.current().words
-    return Job(endings, stream, words, point.n, point.max_steps, kind, start.ell, given, len(given))
+    return Job(
+        endings,
+        stream,
+        pulse.current().words,
+        point.n,
+        point.max_steps,
+        kind,
+        start.ell,
+        given,
+        len(given),
+        point.readout.during(point.n),
+        point.readout.at_end(point.n),
+    )
 
 
 @inlined
@@ -64,3 +78,13 @@ def must_stop(job: Job, runs_ended: int, steps_made: int) -> bool:
 def ending(time: int, is_correct: bool) -> int:
     """As `automaton.endings` defines it."""
     return time if is_correct else UNDECIDED - 1 - time
+
+
+@inlined
+def ending_by_count(job: Job, ones: int, ones_lead: bool, time: int) -> int:
+    """`reference.endings_at` for one run."""
+    held = ones if ones_lead else job.n - ones
+    limits = job.at_end if time == job.max_steps else job.during
+    if limits.wrong_up_to < held < limits.correct_from:
+        return UNDECIDED
+    return ending(time, held >= limits.correct_from)

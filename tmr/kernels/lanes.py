@@ -1,10 +1,21 @@
-"""Bit-sliced rings: vector x holds cell x of 512 rings, one in each lane."""
+"""Bit-sliced lattices: a cell is 1 to 64 bytes, and each of its bits belongs to another run.
 
+A vector is then one cell of 512 runs, or several cells of fewer runs. Either way, a neighbour is
+a fixed number of bytes further on. Rows are padded to whole vectors, and followed by a margin.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from tmr.automaton.endings import UNDECIDED
+from tmr.automaton.lattices import Lattice
 from tmr.kernels.jit import inlined, outlined
-from tmr.kernels.job import Job
+from tmr.kernels.job import Job, ending, ending_by_count
 from tmr.kernels.starts import draw_ring
 from tmr.kernels.vectors import (
     LANES,
+    VECTOR_BYTES,
     WIDTH,
     Vector,
     Words,
@@ -14,103 +25,165 @@ from tmr.kernels.vectors import (
     splat,
     store,
 )
-from tmr.kernels.words import Pointer, lowest_bit, offset, popcount
+from tmr.kernels.words import Pointer, address, lowest_bit, offset, set_word_at, word_at
 
-# The vectors of a workspace: three masks, two words for each lane, and then the staging area.
-ACTIVE, _MAJORITY, _MARKED = range(3)
-_RUN = 3 * WIDTH
-BORN = _RUN + LANES
-_STAGING = BORN + LANES
+# The masks, a vector each. `ROW_END` has the bytes of a row's last vector that hold cells.
+ACTIVE, ONES_LEAD, ROW_END, _USABLE, _MARKED, _CORRECT = range(6)
 
 
-def new_workspace(n: int) -> Words:
-    return allocate(_STAGING // WIDTH + 64 * (n // 64 + 1) + n // LANES + 1)
+class Lanes(NamedTuple):
+    cell_bytes: int
+    width: int
+    height: int
+    row_vectors: int
+    stride: int  # vectors from one row to the next
+    margin_rows: int
+    cells: Words
+    masks: Words
+    runs: Words  # for each lane, the number of its run, and then the time of its birth
+    staging: Words  # a packed ring, and then matrices of 64 runs × 64 cells
+
+
+def new_lanes(lattice: Lattice, cell_bytes: int, reach: tuple[int, int] = (0, 0)) -> Lanes:
+    """`reach` is the margin, in cells past a row's end and in rows past the last."""
+    row_bytes, words = lattice.width * cell_bytes, lattice.n // 64 + 1
+    row_vectors = vectors_for(row_bytes)
+    stride = row_vectors + vectors_for(reach[0] * cell_bytes)
+    masks = allocate(_CORRECT + 1)
+    mask_bytes = masks.view(np.uint8).reshape(-1, VECTOR_BYTES)
+    mask_bytes[ROW_END, : (row_bytes - 1) % VECTOR_BYTES + 1] = 255
+    mask_bytes[_USABLE, :cell_bytes] = 255
+    return Lanes(
+        cell_bytes,
+        lattice.width,
+        lattice.height,
+        row_vectors,
+        stride,
+        reach[1],
+        cells=allocate(stride * (lattice.height + reach[1]) + 1),
+        masks=masks,
+        runs=np.empty(2 * LANES, np.int64),
+        staging=allocate(words // WIDTH + 1 + 64 * vectors_for(words * max(8, cell_bytes))),
+    )
+
+
+def vectors_for(size: int) -> int:
+    return -(-size // VECTOR_BYTES)
 
 
 @inlined
-def count_active(lanes: Pointer) -> int:
-    count = 0
-    for group in range(WIDTH):
-        count += popcount(lanes[group])
-    return count
+def _swap_blocks(upper: Vector, lower: Vector, size: int) -> tuple[Vector, Vector]:
+    mask = (2**63 - 1) // ((1 << size) + 1) * 2 + 1  # `size` ones and as many zeros, in turn
+    swapped = (upper >> splat(size) ^ lower) & splat(mask)
+    return upper ^ swapped << splat(size), lower ^ swapped
 
 
 @inlined
-def _transpose(rows: Pointer) -> None:
-    """Transpose eight 64 × 64 matrices of bits at once, by swapping ever smaller blocks."""
-    size, mask = 32, 0xFFFFFFFF
-    while size:
-        row = 0
-        while row < 64:
-            upper, lower = load(rows, row), load(rows, row + size)
-            swapped = (upper >> splat(size) ^ lower) & splat(mask)
-            store(rows, row, upper ^ swapped << splat(size))
-            store(rows, row + size, lower ^ swapped)
-            row = (row + size + 1) & ~size
-        size >>= 1
-        mask ^= mask << size
+def _transpose_twice(rows: Pointer, size: int) -> None:
+    """Two rounds of transposing eight 64 × 64 matrices of bits, by swapping ever smaller blocks."""
+    for index in range(16):
+        row = (index & -size) * 4 + (index & (size - 1))
+        a, c = _swap_blocks(load(rows, row), load(rows, row + 2 * size), 2 * size)
+        b, d = _swap_blocks(load(rows, row + size), load(rows, row + 3 * size), 2 * size)
+        a, b = _swap_blocks(a, b, size)
+        c, d = _swap_blocks(c, d, size)
+        store(rows, row, a)
+        store(rows, row + size, b)
+        store(rows, row + 2 * size, c)
+        store(rows, row + 3 * size, d)
+
+
+@inlined
+def _staged(matrix: int, row: int) -> int:
+    return (matrix >> 3) * LANES + row * WIDTH + (matrix & 7)
+
+
+@inlined
+def _insert(lanes: Lanes, matrices: Pointer, groups: int) -> None:
+    """Move the staged starts into the marked lanes."""
+    masks, n = address(lanes.masks), lanes.width * lanes.height
+    for block in range(((n + 63 >> 6) * groups + 7) >> 3):
+        rows = offset(matrices, block * LANES)
+        _transpose_twice(rows, 16)
+        _transpose_twice(rows, 4)
+        _transpose_twice(rows, 1)
+    for y in range(lanes.height):
+        row, first = offset(address(lanes.cells), y * lanes.stride * WIDTH), y * lanes.width
+        if groups == WIDTH:
+            fresh = load(masks, _MARKED)
+            for x in range(lanes.width):
+                store(row, x, load(row, x) & ~fresh | load(matrices, first + x) & fresh)
+            continue
+        for group in range(groups):
+            marked = masks[_MARKED * WIDTH + group]
+            for x in range(lanes.width):
+                new = matrices[_staged((first + x >> 6) * groups + group, first + x & 63)]
+                byte = x * lanes.cell_bytes + 8 * group
+                set_word_at(row, byte, word_at(row, byte) & ~marked | new & marked)
 
 
 @outlined
-def start_runs(
-    job: Job,
-    lanes: Pointer,
-    rings: Pointer,
-    run: int,
-    runs: int,
-    time: int,
-) -> int:
-    """Draw a ring for each idle lane while runs are left. Returns the next run's number."""
-    n = job.n
-    words = n // 64 + 1
-    staging = offset(lanes, _STAGING)
-    ring = offset(staging, words * LANES)
-    kept = load(lanes, ACTIVE)
-    store(lanes, _MAJORITY, load(lanes, _MAJORITY) & kept)
-    for group in range(WIDTH):
-        idle = ~lanes[group]
-        while idle and run < runs:
-            bit = lowest_bit(idle)
-            idle &= idle - 1
+def start_runs(job: Job, lanes: Lanes, run: int, time: int) -> int:
+    """Give the idle lanes the runs from `run` on. Returns the next run."""
+    masks, runs, endings = address(lanes.masks), address(lanes.runs), address(job.endings)
+    words, groups = job.n // 64 + 1, max(1, lanes.cell_bytes >> 3)
+    ring = address(lanes.staging)
+    matrices = offset(ring, (words // WIDTH + 1) * WIDTH)
+    for group in range(groups):
+        idle = was_idle = masks[_USABLE * WIDTH + group] & ~masks[ACTIVE * WIDTH + group]
+        ones_lead = masks[ONES_LEAD * WIDTH + group] & ~idle
+        while idle and run < len(job.endings):
             ones = draw_ring(job, run, ring)
-            for word in range(words):
-                staging[word * LANES + bit * WIDTH + group] = ring[word]
-            lanes[_MAJORITY * WIDTH + group] |= (2 * ones > n) << bit
-            lanes[_RUN + 64 * group + bit] = run
-            lanes[BORN + 64 * group + bit] = time
+            endings[run] = ending_by_count(job, ones, 2 * ones > job.n, 0)
+            if endings[run] == UNDECIDED:
+                bit = lowest_bit(idle)
+                idle &= idle - 1
+                for word in range(words):
+                    matrices[_staged(word * groups + group, bit)] = ring[word]
+                ones_lead |= (2 * ones > job.n) << bit
+                runs[64 * group + bit], runs[LANES + 64 * group + bit] = run, time
             run += 1
-        lanes[group] = ~idle
-    fresh = load(lanes, ACTIVE) & ~kept
-    for word in range(words):
-        _transpose(offset(staging, word * LANES))
-        for x in range(64 * word, min(64 * word + 64, n)):
-            store(rings, x, load(rings, x) & kept | load(staging, x) & fresh)
+        masks[ONES_LEAD * WIDTH + group] = ones_lead
+        masks[_MARKED * WIDTH + group] = was_idle ^ idle
+        masks[ACTIVE * WIDTH + group] |= was_idle ^ idle
+    _insert(lanes, matrices, groups)
     return run
 
 
 @inlined
-def uniform_lanes(rings: Pointer, n: int) -> tuple[Vector, Vector]:
-    """The lanes whose ring is all ones, and those whose ring is all zeros."""
-    every, some = splat(-1), splat(0)
-    for x in range(n):
-        every &= load(rings, x)
-        some |= load(rings, x)
-    return every, ~some
+def end_runs(job: Job, lanes: Lanes, correct: Vector, wrong: Vector, time: int) -> int:
+    """Record and free the active lanes among these. Returns their number."""
+    masks, runs, endings = address(lanes.masks), address(lanes.runs), address(job.endings)
+    ended = (correct | wrong) & load(masks, ACTIVE)
+    groups, count = nonzero_words(ended), 0
+    if groups:
+        store(masks, ACTIVE, load(masks, ACTIVE) ^ ended)
+        store(masks, _MARKED, ended)
+        store(masks, _CORRECT, correct)
+    while groups:
+        group = lowest_bit(groups)
+        marked = masks[_MARKED * WIDTH + group]
+        lane, others = 64 * group + lowest_bit(marked), marked & (marked - 1)
+        is_correct = masks[_CORRECT * WIDTH + group] & (marked ^ others) != 0
+        endings[runs[lane]] = ending(time - runs[LANES + lane], is_correct)
+        masks[_MARKED * WIDTH + group] = others
+        groups ^= (others == 0) << group
+        count += 1
+    return count
 
 
 @inlined
-def end_runs(lanes: Pointer, outcomes: Pointer, ones: Vector, zeros: Vector, time: int) -> None:
-    """Record and free the active lanes that answer 1 and those that answer 0."""
-    ended = (ones | zeros) & load(lanes, ACTIVE)
-    if not nonzero_words(ended):
-        return
-    store(lanes, ACTIVE, load(lanes, ACTIVE) ^ ended)
-    store(lanes, _MAJORITY, load(lanes, _MAJORITY) ^ ones & ended)  # now marks the wrong ones
-    store(lanes, _MARKED, ended)
+def lanes_due(job: Job, lanes: Lanes, time: int) -> tuple[Vector, int]:
+    """The active lanes that have had all their steps, and the next time that one has."""
+    masks, births = address(lanes.masks), offset(address(lanes.runs), LANES)
+    oldest = time
     for group in range(WIDTH):
-        marked, wrong = lanes[_MARKED * WIDTH + group], lanes[_MAJORITY * WIDTH + group]
-        while marked:
-            bit = lowest_bit(marked)
-            marked &= marked - 1
-            age = time - lanes[BORN + 64 * group + bit]
-            outcomes[lanes[_RUN + 64 * group + bit]] = -2 - age if wrong >> bit & 1 else age
+        active, due = masks[ACTIVE * WIDTH + group], 0
+        while active:
+            birth = births[64 * group + lowest_bit(active)]
+            is_due = birth + job.max_steps <= time
+            due |= active & -active & -is_due
+            oldest = oldest if is_due else min(oldest, birth)
+            active &= active - 1
+        masks[_MARKED * WIDTH + group] = due
+    return load(masks, _MARKED), oldest + job.max_steps

@@ -1,18 +1,24 @@
 """The three classifiers that are more than a table, 512 rings at a time."""
 
-from tmr.automaton import procedures as rules
+from tmr.automaton import procedures
+from tmr.automaton.lattices import Lattice
+from tmr.kernels.census import by_majority, uniform_lanes
 from tmr.kernels.jit import inlined, kernel
-from tmr.kernels.job import Job
-from tmr.kernels.lanes import ACTIVE, end_runs, start_runs, uniform_lanes
-from tmr.kernels.vectors import Vector, Words, load, nonzero_words, splat, store
+from tmr.kernels.job import Job, must_stop
+from tmr.kernels.lanes import ACTIVE, Lanes, end_runs, new_lanes, start_runs
+from tmr.kernels.vectors import VECTOR_BYTES, Vector, load, nonzero_words, splat, store
 from tmr.kernels.words import Pointer, address
 
 _TWO_STAGE, _CAPCARRERE, _SIPPER = range(3)
-PROCEDURE_CODES = {
-    rules.TWO_STAGE: _TWO_STAGE,
-    rules.CAPCARRERE: _CAPCARRERE,
-    rules.SIPPER: _SIPPER,
+_CODES = {
+    procedures.TWO_STAGE: _TWO_STAGE,
+    procedures.CAPCARRERE: _CAPCARRERE,
+    procedures.SIPPER: _SIPPER,
 }
+
+
+def run_procedure(job: Job, ring: Lattice, name: str) -> None:
+    _run(job, new_lanes(ring, VECTOR_BYTES, reach=(1, 0)), _CODES[name])
 
 
 @inlined
@@ -30,7 +36,8 @@ def _step(procedure: int, rings: Pointer, n: int, time: int) -> None:
 
 
 @inlined
-def _answers(procedure: int, rings: Pointer, n: int, time: int) -> tuple[Vector, Vector]:
+def _answers(procedure: int, lanes: Lanes, time: int) -> tuple[Vector, Vector]:
+    rings, n = address(lanes.cells), lanes.width
     if procedure == _SIPPER:
         moving = splat(0)
         for x in range(n - 1):
@@ -44,30 +51,25 @@ def _answers(procedure: int, rings: Pointer, n: int, time: int) -> tuple[Vector,
             zeros |= ~(left | load(rings, x))
             left = load(rings, x)
         return ones & ~zeros, zeros & ~ones
-    return uniform_lanes(rings, n)
+    return uniform_lanes(lanes)
 
 
 @kernel
-def run_procedure(
-    job: Job,
-    workspace: Words,
-    cells: Words,
-    procedure: int,
-) -> None:
-    """`reference.step` and `reference.answers`, with no shortcut.
+def _run(job: Job, lanes: Lanes, procedure: int) -> None:
+    """`Procedure.step` and `Procedure.count_ones`, with no shortcut, and a vector for a cell.
 
-    The rule depends on the time, so all lanes start together. `outcomes` arrives filled with
-    `UNDECIDED`.
+    The rule depends on the time, so all lanes start together.
     """
-    outcomes, max_steps = job.endings, job.max_steps
-    stream, lanes, rings = address(job.stream), address(workspace), address(cells)
-    n, run = job.n, 0
-    while run < len(outcomes):
-        store(lanes, ACTIVE, splat(0))
-        run = start_runs(job, lanes, rings, run, len(outcomes), 0)
-        for time in range(max_steps + 1):
-            ones, zeros = _answers(procedure, rings, n, time)
-            end_runs(lanes, address(outcomes), ones, zeros, time)
-            if not nonzero_words(load(lanes, ACTIVE)):
+    masks, run, ended = address(lanes.masks), 0, 0
+    while run < len(job.endings):
+        store(masks, ACTIVE, splat(0))
+        run = start_runs(job, lanes, run, 0)
+        for time in range(job.max_steps + 1):
+            ones, zeros = _answers(procedure, lanes, time)
+            correct, wrong = by_majority(lanes, ones, zeros)
+            ended += end_runs(job, lanes, correct, wrong, time)
+            if must_stop(job, ended, time):
+                return
+            if not nonzero_words(load(masks, ACTIVE)):
                 break
-            _step(procedure, rings, n, time)
+            _step(procedure, address(lanes.cells), job.n, time)

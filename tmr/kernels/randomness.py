@@ -1,7 +1,7 @@
 """A batch's random stream: nine SFC64 generators, and exact biased coins made from them.
 
 Eight generators run as one vector, and the ninth gives single words. A stream is one array:
-the vector state, the single state, and a buffer of coins.
+the vector state, and then the single state.
 """
 
 import hashlib
@@ -29,16 +29,13 @@ from tmr.kernels.words import shift_down as down
 State: TypeAlias = tuple[Vector, Vector, Vector, Vector]
 
 _SINGLE = 4 * WIDTH
-_COINS = 5 * WIDTH
-_COIN_VECTORS = 32
-NO_COINS_LEFT = _COIN_VECTORS * LANES
-_COINS_AT_ONCE = 56
+STATE_WORDS = 5 * WIDTH
 
 
 def new_stream(name: str) -> Words:
     """All of the state comes from a hash, so streams of different names are unrelated."""
-    stream = allocate(_COINS // WIDTH + _COIN_VECTORS)
-    stream[:_COINS] = np.frombuffer(hashlib.shake_256(name.encode()).digest(8 * _COINS), "<i8")
+    stream = allocate(STATE_WORDS // WIDTH)
+    stream[:] = np.frombuffer(hashlib.shake_256(name.encode()).digest(8 * STATE_WORDS), "<i8")
     return stream
 
 
@@ -88,11 +85,20 @@ def store_state(stream: Pointer, state: State) -> None:
 
 
 @inlined
-def _random_vector(state: State) -> tuple[State, Vector]:
+def random_vector(state: State) -> tuple[State, Vector]:
     a, b, c, counter = state
     vector = a + b + counter
     rotated = c << splat(24) | c >> splat(40)
     return (b ^ b >> splat(11), c + (c << splat(3)), rotated + vector, counter + splat(1)), vector
+
+
+@outlined
+def fill_randomly(stream: Pointer, words: Pointer, vectors: int) -> None:
+    state = load_state(stream)
+    for index in range(vectors):
+        state, vector = random_vector(state)
+        store(words, index, vector)
+    store_state(stream, state)
 
 
 @inlined
@@ -108,10 +114,10 @@ def biased_bits(state: State, digits: Pointer, masks: Pointer, stride: int) -> t
     for j in range(count):
         tossing |= load(masks, j * stride)
     while rounds and nonzero_words(tossing):
-        state, first = _random_vector(state)
-        state, second = _random_vector(state)
-        state, third = _random_vector(state)
-        state, fourth = _random_vector(state)
+        state, first = random_vector(state)
+        state, second = random_vector(state)
+        state, third = random_vector(state)
+        state, fourth = random_vector(state)
         first &= tossing
         tossing &= ~first
         second &= tossing
@@ -138,34 +144,3 @@ def toss_coins(stream: Pointer, digits: Pointer, coins: Pointer, vectors: int) -
         state, tossed = biased_bits(state, digits, offset(coins, index * WIDTH), 0)
         store(coins, index, tossed)
     store_state(stream, state)
-
-
-@inlined
-def next_coins(stream: Pointer, digits: Pointer, used: int) -> tuple[int, int]:
-    """56 biased coins or more, and their position in the buffer.
-
-    The caller adds the number that it looked at to the position, so no coin serves twice.
-    """
-    if used > NO_COINS_LEFT - 64:
-        toss_coins(stream, digits, offset(stream, _COINS), _COIN_VECTORS)
-        used = 0
-    return bits_at(offset(stream, _COINS), used), used
-
-
-@inlined
-def wait_for_heads(
-    stream: Pointer, digits: Pointer, used: int, heads: int, patience: int
-) -> tuple[int, int]:
-    """The tosses until `heads` coins have shown 1, or any number past `patience`."""
-    tosses = 0
-    while tosses <= patience:
-        coins, used = next_coins(stream, digits, used)
-        coins &= low_bits(_COINS_AT_ONCE)
-        found = popcount(coins)
-        if found >= heads:
-            last = lowest_bit(deposit(1 << (heads - 1), coins)) + 1
-            return tosses + last, used + last
-        heads -= found
-        tosses += _COINS_AT_ONCE
-        used += _COINS_AT_ONCE
-    return tosses, used

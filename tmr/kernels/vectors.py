@@ -9,12 +9,14 @@ from numba import types
 from numba.extending import lower_builtin, models, register_model, type_callable
 from numpy.typing import NDArray
 
-from tmr.kernels.words import I64, POINTER, WORD, instruction
+from tmr.kernels.jit import inlined
+from tmr.kernels.words import I64, POINTER, WORD, at_byte, instruction
 
 Vector: TypeAlias = Any
 Words: TypeAlias = NDArray[np.int64]
 WIDTH = 8
 LANES = 64 * WIDTH
+VECTOR_BYTES = 8 * WIDTH
 LLVM_VECTOR = ir.VectorType(I64, WIDTH)
 
 
@@ -52,6 +54,7 @@ for _name, _method in {
     "or_": "or_",
     "ior": "or_",
     "xor": "xor",
+    "ixor": "xor",
     "add": "add",
     "lshift": "shl",
     "rshift": "lshr",
@@ -73,6 +76,36 @@ def load(builder: Any, pointer: Any, index: Any) -> Any:
 @instruction(types.none, POINTER, WORD, VECTOR)
 def store(builder: Any, pointer: Any, index: Any, vector: Any) -> None:
     builder.store(vector, _element(builder, pointer, index), align=8)
+
+
+@instruction(VECTOR, POINTER, WORD)
+def load_at(builder: Any, pointer: Any, byte: Any) -> Any:
+    return builder.load(at_byte(builder, pointer, byte, LLVM_VECTOR), align=1)
+
+
+@instruction(types.none, POINTER, WORD, VECTOR)
+def store_at(builder: Any, pointer: Any, byte: Any, vector: Any) -> None:
+    builder.store(vector, at_byte(builder, pointer, byte, LLVM_VECTOR), align=1)
+
+
+def _words_down(words: int) -> Any:
+    def words_down(builder: Any, vector: Any) -> Any:
+        order = ir.VectorType(ir.IntType(32), WIDTH)([(i + words) % WIDTH for i in range(WIDTH)])
+        return builder.shuffle_vector(vector, vector, order)
+
+    words_down.__name__ += f"_{words}"
+    return instruction(VECTOR, VECTOR)(words_down)
+
+
+_one_down, _two_down, _four_down = map(_words_down, (1, 2, 4))
+
+
+@inlined
+def second_part(vector: Vector, size: int) -> Vector:
+    """Its first `size` bytes are the vector's second `size` bytes, for a power of two below 64."""
+    if size >= 16:
+        return _four_down(vector) if size == 32 else _two_down(vector)
+    return _one_down(vector) if size == 8 else vector >> splat(8 * size)
 
 
 @instruction(VECTOR, WORD)

@@ -33,6 +33,7 @@ def instruction(result: Any, *arguments: Any) -> Callable[[Callable[..., Any]], 
             lambda context, a, b: typed,
             lambda context, a, b, c: typed,
             lambda context, a, b, c, d: typed,
+            lambda context, a, b, c, d, e: typed,
         ]
         typer = typers[len(arguments) - 1]
         typer.__name__ = emit.__name__
@@ -74,12 +75,25 @@ def lowest_bit(builder: Any, word: Any) -> Any:
     return builder.cttz(word, ir.IntType(1)(0))
 
 
+def at_byte(builder: Any, pointer: Any, byte: Any, kind: ir.Type) -> Any:
+    start = builder.bitcast(pointer, ir.IntType(8).as_pointer())
+    return builder.bitcast(builder.gep(start, [byte]), kind.as_pointer())
+
+
+@instruction(WORD, POINTER, WORD)
+def word_at(builder: Any, pointer: Any, byte: Any) -> Any:
+    return builder.load(at_byte(builder, pointer, byte, I64), align=1)
+
+
+@instruction(types.none, POINTER, WORD, WORD)
+def set_word_at(builder: Any, pointer: Any, byte: Any, word: Any) -> None:
+    builder.store(word, at_byte(builder, pointer, byte, I64), align=1)
+
+
 @instruction(WORD, POINTER, WORD)
 def bits_at(builder: Any, pointer: Any, position: Any) -> Any:
     """At least 57 bits of little-endian memory, from any bit position."""
-    start = builder.bitcast(pointer, ir.IntType(8).as_pointer())
-    byte = builder.gep(start, [builder.lshr(position, I64(3))])
-    word = builder.load(builder.bitcast(byte, I64.as_pointer()), align=1)
+    word = builder.load(at_byte(builder, pointer, builder.lshr(position, I64(3)), I64), align=1)
     return builder.lshr(word, builder.and_(position, I64(7)))
 
 

@@ -1,0 +1,119 @@
+"""Any table, one cell at a time: in random order, or in turn."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tmr.automaton.endings import UNDECIDED
+from tmr.automaton.point import Point
+from tmr.automaton.tables import Table
+from tmr.automaton.updates import RandomOrder
+from tmr.kernels.jit import inlined, kernel
+from tmr.kernels.job import Job, ending_by_count, must_stop
+from tmr.kernels.randomness import fill_randomly, random_below, random_word
+from tmr.kernels.starts import draw_ring
+from tmr.kernels.vectors import WIDTH, Words, allocate
+from tmr.kernels.words import address, shift_down
+
+_CHUNK = 256  # updates whose random words are drawn together
+_LOW_HALF = 2**32 - 1
+
+
+class Cells(NamedTuple):
+    at_random: bool
+    width: int
+    height: int
+    # For each neighbour, and lastly the cell itself: from a cell to the one that sees it there.
+    back_x: Words
+    back_y: Words
+    views: NDArray[np.uint16]  # for each cell: its neighbourhood, and then its own state
+    limits: Words  # for each view: the first 32 binary digits of the chance that the cell changes
+    remainders: Words  # and the next 62
+    words: Words
+    ring: Words
+
+
+def run_cellwise(job: Job, point: Point, rule: Table) -> None:
+    update, lattice, chances = point.update, point.lattice, np.array(rule.table)
+    # Each is a sum of products, so that a small chance keeps its digits.
+    rises = update.alpha * (chances * (1 - update.fall) + (1 - chances) * update.rise)
+    falls = update.alpha * (chances * update.fall + (1 - chances) * (1 - update.rise))
+    remainders, limits = np.modf(np.stack([rises, falls], axis=1).ravel() * 2**32)
+    offsets = (*rule.neighbours, (0, 0))
+    cells = Cells(
+        isinstance(update, RandomOrder),
+        lattice.width,
+        lattice.height,
+        back_x=np.array([-dx % lattice.width for dx, _ in offsets]),
+        back_y=np.array([-dy % lattice.height for _, dy in offsets]),
+        views=np.empty(lattice.n, np.uint16),
+        limits=limits.astype(np.int64),
+        remainders=(remainders * 2**62).astype(np.int64),
+        words=allocate(_CHUNK // WIDTH),
+        ring=np.empty(lattice.n // 64 + 1, np.int64),
+    )
+    _run(job, cells)
+
+
+@inlined
+def _flip(cells: Cells, place: int) -> None:
+    y = np.int64(np.uint32(place) // np.uint32(cells.width)) if cells.height > 1 else 0
+    x, bit = place - y * cells.width, 1 << len(cells.back_x)
+    for neighbour in range(len(cells.back_x)):
+        column, row = x + address(cells.back_x)[neighbour], y + address(cells.back_y)[neighbour]
+        column -= cells.width & -(column >= cells.width)
+        row -= cells.height & -(row >= cells.height)
+        bit >>= 1
+        cells.views[np.uint64(row * cells.width + column)] ^= bit
+
+
+@inlined
+def _update(job: Job, cells: Cells, first: int, count: int) -> int:
+    """Make `count` updates, and return the gain in ones. A word gives a place and a coin."""
+    stream, words, limits = address(job.stream), address(cells.words), address(cells.limits)
+    fill_randomly(stream, words, (count + WIDTH - 1) // WIDTH)
+    gain = 0
+    for turn in range(count):
+        place, coin = first + turn, words[turn] & _LOW_HALF
+        if cells.at_random:
+            product = shift_down(words[turn], 32) * job.n
+            place = product >> 32
+            if product & _LOW_HALF < job.n and product & _LOW_HALF < 2**32 % job.n:
+                place = random_below(stream, job.n)  # Lemire's rejection, which keeps it uniform
+        view = np.int64(cells.views[np.uint64(place)])
+        if coin <= limits[view] and (
+            coin < limits[view]
+            or shift_down(random_word(stream), 2) < address(cells.remainders)[view]
+        ):
+            _flip(cells, place)
+            gain += 1 - 2 * (view & 1)
+    return gain
+
+
+@kernel
+def _run(job: Job, cells: Cells) -> None:
+    """Each cell keeps what it sees, so an update that changes nothing costs one look-up.
+
+    Every run has an order of its own. Runs that shared one would be correlated.
+    """
+    ring, n = address(cells.ring), job.n
+    for run in range(len(job.endings)):
+        ones = draw_ring(job, run, ring)
+        for place in range(n):
+            cells.views[np.uint64(place)] = 0
+        for place in range(n):
+            if ring[place >> 6] >> (place & 63) & 1:
+                _flip(cells, place)
+        ones_lead, time = 2 * ones > n, 0
+        while True:
+            job.endings[run] = ending_by_count(job, ones, ones_lead, time)
+            if job.endings[run] != UNDECIDED or time == job.max_steps:
+                break
+            for first in range(0, n, _CHUNK):
+                if must_stop(job, run, time):
+                    return
+                ones += _update(job, cells, first, min(_CHUNK, n - first))
+            time += 1
+        if must_stop(job, run + 1, 0):
+            return

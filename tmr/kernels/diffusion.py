@@ -1,0 +1,67 @@
+"""The many-state rule, one run at a time."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tmr.automaton.diffusion import Diffusion
+from tmr.automaton.endings import UNDECIDED
+from tmr.kernels.jit import inlined, kernel
+from tmr.kernels.job import Job, ending_by_count, must_stop
+from tmr.kernels.starts import draw_ring
+from tmr.kernels.vectors import Words
+from tmr.kernels.words import address
+
+
+class Medium(NamedTuple):
+    linear: float
+    cubic: float
+    extreme: float
+    rows: NDArray[np.float64]  # the ring now and next, each with a margin of one cell at both ends
+    ring: Words
+
+
+def run_diffusion(job: Job, rule: Diffusion) -> None:
+    rows, ring = np.empty((2, job.n + 2)), np.empty(job.n // 64 + 1, np.int64)
+    _run(job, Medium(*rule.coefficients, rule.extreme, rows, ring))
+
+
+@inlined
+def _step(
+    medium: Medium, now: NDArray[np.float64], following: NDArray[np.float64]
+) -> tuple[int, int]:
+    """Returns the cells above ½, and those that changed."""
+    n, ones, changed = len(now) - 2, 0, 0
+    now[0], now[n + 1] = now[n], now[1]
+    for x in range(n):
+        total = now[x] + now[x + 1] + now[x + 2]
+        moved = total * (medium.linear - medium.cubic * (total * total))
+        size = np.floor(abs(moved)) + 0.5
+        cell = np.copysign(size if size < medium.extreme else medium.extreme, moved)
+        following[x + 1] = cell
+        ones += cell > 0
+        changed += cell != now[x + 1]
+    return ones, changed
+
+
+@kernel
+def _run(job: Job, medium: Medium) -> None:
+    """The operations of `Diffusion.step`, which numba neither reorders nor fuses.
+
+    A ring that has come to rest stays so, and its count is then judged at the step limit.
+    """
+    ring = address(medium.ring)
+    for run in range(len(job.endings)):
+        ones, now, following = draw_ring(job, run, ring), medium.rows[0], medium.rows[1]
+        for x in range(job.n):
+            now[x + 1] = medium.extreme if ring[x >> 6] >> (x & 63) & 1 else -medium.extreme
+        ones_lead, time = 2 * ones > job.n, 0
+        while not must_stop(job, run, time):
+            job.endings[run] = ending_by_count(job, ones, ones_lead, time)
+            if job.endings[run] != UNDECIDED or time == job.max_steps:
+                break
+            ones, changed = _step(medium, now, following)
+            now, following, time = following, now, time + 1 if changed else job.max_steps
+        else:
+            return

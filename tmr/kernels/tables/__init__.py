@@ -1,0 +1,115 @@
+"""Any table under synchronous steps: what the sliced kernel is given."""
+
+from collections import Counter
+from functools import lru_cache
+
+import numpy as np
+
+from tmr.automaton.lattices import Offset
+from tmr.automaton.point import Point
+from tmr.automaton.tables import LARGEST_RADIUS, Table, within_radius
+from tmr.automaton.updates import Update
+from tmr.kernels.census import new_counts
+from tmr.kernels.coins import new_coins
+from tmr.kernels.job import Job
+from tmr.kernels.lanes import new_lanes
+from tmr.kernels.randomness import STATE_WORDS
+from tmr.kernels.tables import native
+from tmr.kernels.tables.layout import choose_layout
+from tmr.kernels.tables.program import LEAVES, OFFSETS, OUTPUTS, TILE
+from tmr.kernels.tables.reach import OVERLAPS
+from tmr.kernels.tables.sliced import Series, run_sliced
+from tmr.kernels.tables.step import DIGITS, Faults, Rulebook
+from tmr.kernels.vectors import VECTOR_BYTES, Words, allocate
+
+# A table gets a circuit of its own after this many cell updates, which take a few
+# times what compiling it costs. Both loops compute the same bits, so this changes no number.
+COMPILE_AFTER = 1e9
+_LONGEST_RING_FOR_REACH = 4096  # that test's time grows with n, and it cannot be interrupted
+_MOST_REMEMBERED = 10_000
+
+_NOTHING = np.zeros(0, np.int64)
+_NO_SCORES = np.zeros((0, 3), np.int64)
+_NO_COINS = new_coins(0)
+_NO_FAULTS = Faults(False, False, False, 0, _NO_COINS, _NO_COINS, _NO_COINS)
+_updates_made: Counter[bytes] = Counter()
+
+
+def run_table(job: Job, point: Point, rule: Table) -> None:
+    entries, remainders = _entries(rule)
+    run_tables(job, point, rule.neighbours, entries, _NO_SCORES, remainders)
+
+
+@lru_cache(maxsize=256)
+def _entries(rule: Table) -> tuple[Words, Words]:
+    """A deterministic table as it is; or else its digits and its mark, and its remainders."""
+    chances = np.array([rule.table])
+    if rule.is_deterministic:
+        return chances.astype(np.int64), _NOTHING
+    leading = np.minimum(np.floor(chances * 2**DIGITS), 2**DIGITS - 1)
+    entries = ((chances > 0) & (chances < 1)).astype(np.int64) << DIGITS
+    for digit in range(DIGITS):
+        entries |= (leading.astype(np.int64) >> (DIGITS - 1 - digit) & 1) << digit
+    return entries, ((chances * 2**DIGITS - leading) * 2**62).astype(np.int64).ravel()
+
+
+def run_tables(
+    job: Job,
+    point: Point,
+    neighbours: tuple[Offset, ...],
+    entries: Words,
+    scores: Words,
+    remainders: Words = _NOTHING,
+) -> None:
+    """Run each row of `entries` in the point's setting, in place of the point's own rule."""
+    if len(neighbours) == 1:  # a leaf is a function of two cells
+        neighbours, entries = neighbours * 2, entries.repeat(2, axis=1)
+        remainders = remainders.repeat(2)
+    inputs, outputs = len(neighbours), DIGITS + 1 if len(remainders) else 1
+    own = ((0, 0),) if point.update.alpha < 1 else ()
+    layout = choose_layout(point.lattice, neighbours + own, len(job.endings))
+    lanes = new_lanes(point.lattice, layout.cell_bytes, layout.reach)
+    offsets = [dx * lanes.cell_bytes + dy * lanes.stride * VECTOR_BYTES for dx, dy in layout.shifts]
+    program = np.empty(LEAVES + (outputs << inputs - 2), np.int64)
+    program[OUTPUTS], program[OFFSETS : OFFSETS + inputs] = outputs, offsets[:inputs]
+    loop = _loop(entries, outputs, len(job.endings) * job.n * min(job.max_steps, job.n))
+    planes = allocate((DIGITS + 1) * TILE)
+    rules = Rulebook(loop.address, program, inputs, native.LEAF_WORDS, remainders, planes)
+    asks_reach = (
+        not point.setting_key
+        and outputs == 1
+        and job.n <= _LONGEST_RING_FOR_REACH
+        and inputs <= 2 * LARGEST_RADIUS + 1
+        and neighbours == within_radius(2**inputs)
+    )
+    series = Series(
+        entries,
+        scores,
+        job.stream[:STATE_WORDS].copy(),
+        layout.patience,
+        asks_reach,
+        sets=np.empty(2 * OVERLAPS, np.int64),
+        counts=new_counts(lanes) if point.readout.key(job.n) else _NOTHING,
+    )
+    run_sliced(job, lanes, rules, _faults(point.update, offsets[-1]), series)
+
+
+def _loop(entries: Words, outputs: int, updates: int) -> native.Loop:
+    if len(entries) == 1:
+        if len(_updates_made) > _MOST_REMEMBERED:
+            _updates_made.clear()
+        table = entries.astype(np.uint8).tobytes()
+        _updates_made[table] += updates
+        if _updates_made[table] >= COMPILE_AFTER:
+            return native.loop_for_table(table, outputs)
+    return native.loop_for_any_table(entries.shape[1].bit_length() - 1)
+
+
+def _faults(update: Update, own_offset: int) -> Faults:
+    is_noisy, is_biased, is_partial = update.noise > 0, update.rise != update.fall, update.alpha < 1
+    if not (is_noisy or is_partial):
+        return _NO_FAULTS
+    rises = new_coins(update.rise) if is_noisy else _NO_COINS
+    falls = new_coins(update.fall) if is_biased else _NO_COINS
+    updates = new_coins(update.alpha) if is_partial else _NO_COINS
+    return Faults(is_noisy, is_biased, is_partial, own_offset, rises, falls, updates)

@@ -1,0 +1,134 @@
+"""Loops that evaluate truth tables, as machine code. LLVM makes one in milliseconds.
+
+Each is a function (cells, planes, vectors, program). For each vector of cells, it loads the
+neighbours and writes output j to plane j. One loop reads its tables from the program, and so
+serves them all. The other is the circuit of one rule, which is up to ten times quicker.
+"""
+
+from collections.abc import Iterator
+from functools import cache, lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+from llvmlite import binding
+from numba.core.compiler_lock import global_compiler_lock
+
+from tmr.kernels.jit import target
+from tmr.kernels.tables.circuit import Circuit, build_circuit
+from tmr.kernels.tables.program import LEAVES, OFFSETS, OUTPUTS, TILE
+from tmr.kernels.vectors import VECTOR_BYTES
+
+# The loops go by the CPU's own registers, of which a whole vector would need twice as many.
+_BYTES = VECTOR_BYTES if "+avx512f" in target()[2] else VECTOR_BYTES // 2
+_V = f"<{_BYTES // 8} x i64>"
+_FALSE, _TRUE = "zeroinitializer", f"<{', '.join(['i64 -1'] * (_BYTES // 8))}>"
+LEAF_WORDS = _BYTES // 8  # from one of the 16 functions to the next
+_PLANE_BYTES = TILE * VECTOR_BYTES
+
+
+class Loop(NamedTuple):
+    address: int
+    engine: Any  # owns the code, so it must outlive every call
+
+
+@cache
+def loop_for_any_table(inputs: int) -> Loop:
+    return _compile(inputs, _tree(inputs))
+
+
+@lru_cache(maxsize=256)
+def loop_for_table(entries: bytes, outputs: int) -> Loop:
+    """Bit j of each entry is output j."""
+    inputs = len(entries).bit_length() - 1
+    truth = np.frombuffer(entries, np.uint8) >> np.arange(outputs)[:, None] & 1
+    circuit = build_circuit(truth.astype(bool).reshape(outputs, *[2] * inputs))
+    return _compile(inputs, _gates(circuit))
+
+
+def _read(name: str, base: str, index: int) -> str:
+    return (
+        f"%{name}.at = getelementptr i64, ptr %{base}, i64 {index}\n"
+        f"%{name} = load i64, ptr %{name}.at"
+    )
+
+
+def _gates(circuit: Circuit) -> Iterator[str]:
+    signals = [_FALSE, _TRUE, *(f"%cell{i}" for i in range(circuit.inputs))]
+    for index, gate in enumerate(circuit.gates):
+        name, selector = f"%gate{index}", signals[gate.selector]
+        yield f"{name}.not = xor {_V} {selector}, {_TRUE}"
+        yield f"{name}.low = and {_V} {_TRUE if gate.rises else name + '.not'}, {signals[gate.low]}"
+        yield f"{name}.high = and {_V} {_TRUE if gate.falls else selector}, {signals[gate.high]}"
+        yield f"{name} = or {_V} {name}.low, {name}.high"
+        signals.append(name)
+    for index, signal in enumerate(circuit.outputs):
+        yield f"%plane{index} = getelementptr i8, ptr %output, i64 {index * _PLANE_BYTES}"
+        yield f"store {_V} {signals[signal]}, ptr %plane{index}, align 1"
+
+
+def _tree(inputs: int) -> Iterator[str]:
+    """Write all 16 functions of the last two cells, and let each table pick its leaves by address.
+
+    A node is `low ^ cell & high`, where `high` is the difference of the two halves of the table.
+    """
+    a, b = f"%cell{inputs - 2}", f"%cell{inputs - 1}"
+    yield f"%f12 = or {_V} {a}, {_FALSE}\n%f10 = or {_V} {b}, {_FALSE}\n%f8 = and {_V} {a}, {b}"
+    for made, first, second in ((4, 12, 8), (2, 10, 8), (6, 12, 10), (14, 6, 8)):
+        yield f"%f{made} = xor {_V} %f{first}, %f{second}"
+    for even in range(2, 16, 2):
+        yield f"%f{15 - even} = xor {_V} %f{even}, {_TRUE}"
+    for function in range(1, 15):
+        yield f"%f{function}.at = getelementptr {_V}, ptr %functions, i64 {function}"
+        yield f"store {_V} %f{function}, ptr %f{function}.at"
+    yield "br label %table\ntable:"
+    yield "%left = phi i64 [%outputs, %loop], [%fewer, %table]"
+    yield "%leaves = phi ptr [%first_leaves, %loop], [%next_leaves, %table]"
+    yield "%plane = phi ptr [%output, %loop], [%next_plane, %table]"
+
+    def node(cell: int, leaf: int) -> Iterator[str]:
+        name = f"n{cell}.{leaf}"
+        if cell == inputs - 2:
+            yield _read(f"{name}.leaf", "leaves", leaf)
+            yield f"%{name}.from = getelementptr i64, ptr %functions, i64 %{name}.leaf"
+            yield f"%{name} = load volatile {_V}, ptr %{name}.from"  # keeps few values live
+            return
+        yield from node(cell + 1, 2 * leaf + 1)
+        yield f"%{name}.part = and {_V} %cell{cell}, %n{cell + 1}.{2 * leaf + 1}"
+        yield from node(cell + 1, 2 * leaf)
+        yield f"%{name} = xor {_V} %{name}.part, %n{cell + 1}.{2 * leaf}"
+
+    yield from node(0, 0)
+    yield f"store {_V} %n0.0, ptr %plane, align 1"
+    yield f"%next_plane = getelementptr i8, ptr %plane, i64 {_PLANE_BYTES}"
+    yield f"%next_leaves = getelementptr i64, ptr %leaves, i64 {2 ** (inputs - 2)}"
+    yield "%fewer = sub i64 %left, 1\n%is_last = icmp eq i64 %fewer, 0"
+    yield "br i1 %is_last, label %done, label %table\ndone:"
+
+
+def _compile(inputs: int, body: Iterator[str]) -> Loop:
+    lines = [
+        "define void @loop(ptr %cells, ptr %planes, i64 %vectors, ptr %program) {\nentry:",
+        f"%functions = alloca [16 x {_V}]\nstore {_V} {_FALSE}, ptr %functions",
+        f"%true = getelementptr {_V}, ptr %functions, i64 15\nstore {_V} {_TRUE}, ptr %true",
+        _read("outputs", "program", OUTPUTS),
+        f"%first_leaves = getelementptr i64, ptr %program, i64 {LEAVES}",
+        f"%end = mul i64 %vectors, {VECTOR_BYTES}",
+        *(_read(f"offset{i}", "program", OFFSETS + i) for i in range(inputs)),
+        *(f"%row{i} = getelementptr i8, ptr %cells, i64 %offset{i}" for i in range(inputs)),
+        "br label %loop\nloop:\n%x = phi i64 [0, %entry], [%next_x, %next]",
+        *(f"%at{i} = getelementptr i8, ptr %row{i}, i64 %x" for i in range(inputs)),
+        *(f"%cell{i} = load {_V}, ptr %at{i}, align 1" for i in range(inputs)),
+        "%output = getelementptr i8, ptr %planes, i64 %x",
+        *body,
+        f"br label %next\nnext:\n%next_x = add i64 %x, {_BYTES}",
+        "%goes_on = icmp slt i64 %next_x, %end\nbr i1 %goes_on, label %loop, label %exit",
+        "exit:\nret void\n}",
+    ]
+    with global_compiler_lock:
+        triple, cpu, features = target()
+        machine = binding.Target.from_triple(triple).create_target_machine(
+            cpu=cpu, features=features, opt=2, jit=True
+        )
+        engine = binding.create_mcjit_compiler(binding.parse_assembly("\n".join(lines)), machine)
+        engine.finalize_object()
+        return Loop(engine.get_function_address("loop"), engine)

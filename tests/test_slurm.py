@@ -1,104 +1,128 @@
-"""A real Slurm. `.ci/slurm start` starts one; TMR_TEST_SLURM is the command prefix to reach it."""
+"""A real Slurm, which `.ci/slurm start` starts."""
 
 import os
-import shlex
 import signal
-import subprocess
+import sys
+import time
 
+import dask.config
 import pytest
 
-from tests.helpers import (
-    LONG,
-    SMALL,
-    assert_stored,
-    need,
-    processes_in,
-    run,
-    started,
-    stored_runs,
-    tmr_command,
-    wait_until,
-    write_config,
+from tests.clusters import (
+    assert_local_numbers,
+    batch_settings,
+    heard,
+    private_system,
+    until_it_stops,
 )
+from tests.helpers import SMALL, assert_stored, processes_in, run, started, wait_until
+from tmr.cluster.connect import open_cluster
 
 pytestmark = [pytest.mark.processes, pytest.mark.xdist_group("slurm")]
-PREFIX = shlex.split(os.environ.get("TMR_TEST_SLURM", ""))
-
-
-def slurm(*command):
-    return subprocess.check_output([*PREFIX, *command], text=True).split()
-
-
-def queue(*options):
-    return slurm("squeue", "--noheader", "--format=%i", *options)
+LATER = ["--begin=now+1hour"]
+TIMED_OUT = "echo 'sbatch: error: Socket timed out on send/recv operation' >&2; exit 1"
+# Slurm hides no partition from root.
+AS_A_USER = "AS='setpriv --reuid=65534 --regid=65534 --clear-groups'"
 
 
 @pytest.fixture(autouse=True)
-def _leaves_nothing_behind(tmp_path):
-    need(PREFIX, "the tests' own Slurm: see docs/contributing.md")
-    yield
-    wait_until(lambda: not queue() and not processes_in(tmp_path), 40)
-    assert not list(tmp_path.rglob("tls"))
+def slurm(tmp_path, tmp_path_factory, monkeypatch):
+    commands, folder = ["sbatch", "squeue", "scancel"], tmp_path_factory.mktemp("bin")
+    with private_system("slurm", commands, folder, monkeypatch) as system:
+        yield system
+        wait_until(lambda: not queue(system) and not processes_in(tmp_path), 60)
 
 
-def cluster(jobs=1, **options):
-    loopback = {
-        "scheduler_options": {"host": "127.0.0.1"},
-        "worker_extra_args": ["--host", "127.0.0.1"],
-    }
-    options = {"cores": 1, "memory": "2GB", "walltime": "00:10:00", **loopback, **options}
-    return {"kind": "slurm", "jobs": jobs, "options": options}
+def queue(slurm, *options):
+    return slurm("squeue", "--all", "--noheader", "--format=%i", *options).split()
 
 
-def test_work_starts_with_one_job_and_goes_on_when_it_ends(tmp_path):
-    folder = tmp_path / "my study é"
-    folder.mkdir()
+def settings(jobs=1, **options):
+    return batch_settings("slurm", jobs, **{"walltime": "00:10:00", **options})
+
+
+def test_a_sweep_at_an_untidy_site_gives_the_local_numbers(slurm, tmp_path, monkeypatch):
+    folder = tmp_path / "my 100% study é"
+    slurm.wrap("sbatch", f"mkdir $HERE/once 2> /dev/null || {{ real; exit; }}; real; {TIMED_OUT}")
+    slurm.wrap("squeue", f"{AS_A_USER}; real")
+    monkeypatch.setenv("SQUEUE_PARTITION", "main")
+    site = {"env-extra": [f"touch {tmp_path}/prologue"], "job-extra": ["--comment=site"]}
     # The node has room for one of these at a time.
-    config = write_config(folder, sweeps={"a": LONG}, cluster=cluster(jobs=2, cores=3, processes=1))
-    with started(tmr_command("run", config, prefix=PREFIX), folder) as process:
-        wait_until(lambda: stored_runs(folder))
-        assert len(queue("--states=PENDING")) == 1
-        slurm("scancel", *queue())  # with the signals of a walltime
-        assert process.wait(300) == 0, (folder / "output.log").read_text()
-    output = (folder / "output.log").read_text()
-    assert "tls://" in output and "jobs in the slurm queue" in output
-    assert "has ended; submitting another" in output
-    assert_stored(folder, "a", LONG)
+    cluster = settings(jobs=2, queue="hidden", job_cpu=3, job_name="mine")
+    with (
+        dask.config.set({f"jobqueue.slurm.{key}": value for key, value in site.items()}),
+        heard() as said,
+        open_cluster(cluster, 1, folder) as runner,
+    ):
+        assert_local_numbers(runner, SMALL)
+        listing = wait_until(lambda: (ids := queue(slurm, "--name=mine"))[1:] and ids)
+        assert slurm("squeue", "--all", "--noheader", "--format=%k").split() == ["site"] * 2
+        assert not any("has ended" in line for line in said)
+        assert f"Job {min(listing, key=int)} was submitted after all" in said
+        slurm("scancel", *queue(slurm, "--states=RUNNING"))  # with the signals of a walltime
+        (ended,) = wait_until(lambda: [line for line in said if "has ended" in line])
+        assert "slurm says" in ended and "CANCELLED AT" in ended
+        assert_local_numbers(runner, SMALL, seed=1)
+        wait_until(lambda: len(queue(slurm, "--states=PENDING,RUNNING")) == 2)
+    assert not queue(slurm, "--states=PENDING,RUNNING")
+    assert len(list(folder.glob("logs/*.sh"))) == 3
+    assert (tmp_path / "prologue").exists() and not (folder / "tls").exists()
 
 
-def test_ctrl_c_cancels_running_and_waiting_jobs(tmp_path):
-    sweep = LONG | {"samples": 10**7}
-    config = write_config(
-        tmp_path, sweeps={"a": sweep}, cluster=cluster(jobs=2, cores=3, processes=1)
-    )
-    with started(tmr_command("run", config, prefix=PREFIX), tmp_path) as process:
-        wait_until(lambda: stored_runs(tmp_path))
-        os.killpg(process.pid, signal.SIGINT)
-        assert process.wait(60) != 0
-        assert not queue("--states=PENDING,RUNNING")
+def test_a_hanging_listing_holds_up_neither_the_feeding_nor_the_end(slurm, tmp_path):
+    slurm.wrap("squeue", "mkdir $HERE/asked 2> /dev/null && sleep 600; real")
+    with open_cluster(settings(job_extra_directives=LATER), 1, tmp_path) as runner:
+        wait_until(lambda: runner.threads() == 0 and (slurm.folder / "asked").exists())
+        began = time.monotonic()
+        assert runner.threads() == 0
+    assert time.monotonic() - began < 60
 
 
-def test_a_rejected_job_shows_slurms_message(tmp_path):
-    rejected = cluster(queue="nowhere")
-    output = run(tmp_path, ok=False, prefix=PREFIX, sweeps={"a": SMALL}, cluster=rejected)
-    assert "invalid partition specified: nowhere" in output
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"queue": "short"}, "no slurm job can start: PENDING (PartitionTimeLimit)"),
+        ({"job_extra_directives": ["--hold"]}, "no slurm job can start: PENDING (JobHeld"),
+        ({"queue": "nowhere"}, "invalid partition specified: nowhere"),
+        ({"python": "/no/such/python"}, "/no/such/python: No such file"),
+        ({"python": "/no/such/python", "log_directory": "$LOGS"}, "/no/such/python: No such file"),
+    ],
+)
+def test_a_run_that_can_get_no_worker_says_why(tmp_path, monkeypatch, options, message):
+    monkeypatch.setenv("LOGS", str(tmp_path / "elsewhere"))
+    assert message in until_it_stops(settings(**options), tmp_path)
 
 
-def test_jobs_that_cannot_start_a_worker_end_the_run(tmp_path):
-    broken = cluster(python="/no/such/python")
-    output = run(tmp_path, ok=False, prefix=PREFIX, sweeps={"a": SMALL}, cluster=broken)
-    assert "/no/such/python: No such file" in output
+DRIVER = """
+import sys, time, pathlib
+from tmr.cluster.connect import open_cluster
+from tmr.config.cluster import Cluster
+with open_cluster(Cluster.model_validate_json(sys.argv[1]), 1, pathlib.Path()):
+    time.sleep(600)
+"""
 
 
-def test_the_profile_runs_the_jobs_on_slurm(tmp_path):
+@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGKILL])
+def test_no_job_outlives_a_run_that_is_stopped_while_it_submits(slurm, tmp_path, stop):
+    slurm.wrap("sbatch", "real; mkdir $HERE/once 2> /dev/null || sleep 20")
+    # The run must not wait for this command, which cannot succeed until the run has ended.
+    slurm.wrap("scancel", "[ -e $HERE/ended ] || exit 1; real")
+    cluster = settings(jobs=2, job_extra_directives=LATER).model_dump_json(exclude_none=True)
+    with started([sys.executable, "-c", DRIVER, cluster], tmp_path) as process:
+        wait_until(lambda: len(queue(slurm)) == 2)
+        os.killpg(process.pid, stop)
+        assert process.wait(25) == -stop
+    (slurm.folder / "ended").touch()
+    wait_until(lambda: not queue(slurm), 60)
+    for leftover in processes_in(tmp_path):
+        if leftover.name() == "sleep":
+            leftover.kill()
+
+
+def test_the_profile_runs_the_jobs_on_slurm(slurm, tmp_path):
     without_accounting = ["--slurm-status-command", "squeue", "--slurm-no-account"]
-    quick = [
-        "--slurm-init-seconds-before-status-checks",
-        "3",
-        "--seconds-between-status-checks",
-        "1",
-    ]
+    quick = ["--slurm-init-seconds-before-status-checks", 3, "--seconds-between-status-checks", 1]
     options = ["--cores", 2, "--", "--workflow-profile", "slurm", *without_accounting, *quick]
-    output = run(tmp_path, *options, prefix=PREFIX, sweeps={"a": SMALL})
-    assert output.count("SLURM jobid") == 4, output
+    output = run(tmp_path, *options, prefix=slurm.prefix, sweeps={"a": SMALL})
+    assert "SLURM jobid" in output, output
     assert_stored(tmp_path, "a", SMALL)

@@ -4,6 +4,11 @@ import os
 
 # Where a site does not bind jobs to CPUs, only these tell the job's share of the node.
 _GRANTS = ("SLURM_CPUS_PER_TASK", "SLURM_CPUS_ON_NODE", "NSLOTS", "LSB_DJOB_NUMPROC")
+_JOB_IDS = ("SLURM_JOB_ID", "PBS_JOBID", "LSB_JOBID", "SGE_JOB_SPOOL_DIR", "_CONDOR_JOB_AD")
+
+
+def in_batch_job() -> bool:
+    return any(name in os.environ for name in _JOB_IDS)
 
 
 def usable_cpus() -> int:

@@ -1,0 +1,79 @@
+"""The cluster on this machine."""
+
+import os
+import signal
+import subprocess
+import sys
+
+import psutil
+import pytest
+
+from tests.clusters import assert_local_numbers
+from tests.helpers import SMALL, processes_in, started, wait_until
+from tmr.cluster.connect import open_cluster
+from tmr.cluster.cpus import usable_cpus
+from tmr.config.cluster import Cluster
+from tmr.errors import RunError
+
+
+def forking_process():
+    (found,) = (c for c in psutil.Process().children() if "local_workers" in str(c.cmdline()))
+    return found
+
+
+@pytest.mark.processes
+def test_workers_number_the_jobs_cpus_and_are_replaced(tmp_path, monkeypatch):
+    monkeypatch.setenv("SLURM_JOB_ID", "7")
+    monkeypatch.setenv("SLURM_CPUS_PER_TASK", "1")
+    with open_cluster(Cluster(), 64, tmp_path) as runner:
+        assert runner.threads() == 1
+        (worker,) = forking_process().children()
+        listening = [c for c in worker.net_connections() if c.status == "LISTEN"]
+        assert {connection.laddr.ip for connection in listening} == {"127.0.0.1"}
+        worker.kill()
+        assert_local_numbers(runner, SMALL)
+        forking_process().kill()
+        with pytest.raises(RunError, match="the local workers have stopped"):
+            wait_until(lambda: runner.threads() < 0)
+
+
+# The task never lets go of the interpreter, so its worker can answer no request to stop.
+DRIVER = """
+import pathlib, time
+from distributed import Client
+from tmr.cluster.connect import open_cluster
+from tmr.config.cluster import Cluster
+def kernel():
+    import ctypes
+    pathlib.Path("busy").touch()
+    ctypes.PyDLL(None).sleep(600)
+with open_cluster(Cluster(), 2, pathlib.Path()) as runner:
+    future = runner._client.submit(kernel)
+    time.sleep(600)
+"""
+
+
+@pytest.mark.processes
+@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGKILL])
+def test_workers_inside_a_kernel_end_with_the_run(tmp_path, stop):
+    with started([sys.executable, "-c", DRIVER], tmp_path) as process:
+        wait_until((tmp_path / "busy").exists)
+        os.killpg(process.pid, stop)
+        assert process.wait(20) == -stop
+        wait_until(lambda: not processes_in(tmp_path), 20)
+
+
+@pytest.mark.skipif(not hasattr(os, "sched_setaffinity"), reason="needs an affinity mask")
+def test_the_affinity_mask_limits_the_cpus():
+    one = min(os.sched_getaffinity(0))
+    code = f"import os, tmr.cluster.cpus as c; os.sched_setaffinity(0, [{one}]); "
+    assert (
+        subprocess.check_output([sys.executable, "-c", code + "print(c.usable_cpus())"]) == b"1\n"
+    )
+
+
+@pytest.mark.parametrize(("grant", "cpus"), [("4", 4), ("99", 8), ("0", 8), ("", 8), ("2(x3)", 8)])
+def test_a_jobs_grant_limits_the_cpus(monkeypatch, grant, cpus):
+    monkeypatch.setattr(os, "sched_getaffinity", lambda pid: set(range(8)), raising=False)
+    monkeypatch.setattr(os, "environ", {"SLURM_CPUS_ON_NODE": grant})
+    assert usable_cpus() == cpus

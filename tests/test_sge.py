@@ -1,0 +1,57 @@
+"""A real Grid Engine, which `.ci/sge start` starts. Its queue's shell is csh."""
+
+import pytest
+
+from tests.clusters import (
+    assert_local_numbers,
+    batch_settings,
+    heard,
+    private_system,
+    until_it_stops,
+)
+from tests.helpers import ROOT, SMALL, wait_until
+from tmr.cluster.connect import open_cluster
+
+pytestmark = [pytest.mark.processes, pytest.mark.xdist_group("sge")]
+
+
+@pytest.fixture(autouse=True)
+def sge(tmp_path, tmp_path_factory, monkeypatch):
+    commands, folder = ["qsub", "qstat", "qdel", "qalter", "qacct"], tmp_path_factory.mktemp("bin")
+    monkeypatch.chdir(tmp_path)
+    with private_system("sge", commands, folder, monkeypatch) as system:
+        yield system
+        wait_until(lambda: not system("qstat"), 60)
+
+
+def test_a_sweep_gives_the_local_numbers(sge, tmp_path):
+    folder = tmp_path / "my study é"
+    lost = "echo 'error: failed receiving gdi request response for mid=1' >&2; exit 1"
+    sge.wrap("qsub", f"mkdir $HERE/once 2> /dev/null || {{ real; exit; }}; real; {lost}")
+    cluster = batch_settings("sge", env_extra=[f"export PYTHONPATH={ROOT}"])
+    with heard() as said, open_cluster(cluster, 1, folder) as runner:
+        assert_local_numbers(runner, SMALL)
+        wait_until(lambda: any("was submitted after all" in line for line in said))
+        assert len(sge("qstat").splitlines()[2:]) == 1
+    assert len(list(folder.glob("logs/*.sh"))) == 1
+    assert list(tmp_path.iterdir()) == [folder]
+
+
+def test_a_kill_at_the_walltime_is_told_in_the_words_of_the_records(tmp_path):
+    cluster = batch_settings("sge", walltime="00:00:01", job_script_prologue=["sleep 100"])
+    with heard() as said, open_cluster(cluster, 1, tmp_path):
+        wait_until(lambda: any("qmaster enforced h_rt" in line for line in said), 90)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"walltime": "02:00:00"}, '(-l h_rt=7200) cannot run in queue "main"'),
+        ({"job_extra_directives": ["-h"]}, "no sge job can start: hqw"),
+        ({"job_extra_directives": ["-i /no/such/input"]}, "Eqw (error reason"),
+        ({"queue": "nowhere"}, 'unknown queue "nowhere"'),
+        ({"python": "/no/python", "shebang": "#!/bin/csh"}, "/no/python: Command not found"),
+    ],
+)
+def test_a_run_that_can_get_no_worker_says_why(tmp_path, options, message):
+    assert message in until_it_stops(batch_settings("sge", **options), tmp_path)

@@ -1,0 +1,82 @@
+"""The process that forks the workers of a local cluster, and replaces those that die.
+
+Dask's nannies would start only after the scheduler, import every library once for each worker,
+and wait for a running kernel before they stop.
+"""
+
+import asyncio
+import gc
+import logging
+import os
+import pickle
+import select
+import signal
+import sys
+import tempfile
+from importlib import import_module
+from typing import Any, NoReturn
+
+_CANNOT_START = 3
+
+
+def main(count: int) -> int:
+    gc.disable()  # nothing that the imports make is garbage
+    for module in ("distributed", "tmr.sweeps.tasks", "tmr.kernels.dispatch"):
+        import_module(module)
+    gc.freeze()
+    gc.enable()
+    try:
+        address, security, config = pickle.load(sys.stdin.buffer)
+    except EOFError:
+        return 0
+    workers: set[int] = set()
+    with tempfile.TemporaryDirectory(prefix="tmr-workers-") as folder:
+        try:
+            while True:
+                while len(workers) < count:
+                    workers.add(os.fork() or _work(address, security, config, folder))
+                if select.select([sys.stdin], [], [], 0.5)[0]:
+                    return 0  # the run has closed the pipe, or has died
+                while workers and (ended := os.waitpid(-1, os.WNOHANG))[0]:
+                    workers.remove(ended[0])
+                    if os.waitstatus_to_exitcode(ended[1]) == _CANNOT_START:
+                        return 1
+        finally:
+            for pid in workers:
+                os.kill(pid, signal.SIGKILL)
+            for pid in workers:
+                os.waitpid(pid, 0)
+
+
+def _work(address: str, security: Any, config: dict[str, Any], folder: str) -> NoReturn:
+    import dask.config
+    from distributed import Worker
+
+    async def serve() -> None:
+        worker = await Worker(
+            address,
+            nthreads=1,
+            host="127.0.0.1",
+            protocol=address.partition(":")[0],
+            security=security,
+            memory_limit=0,
+            local_directory=folder,
+            dashboard_address="127.0.0.1:0",
+            death_timeout=120,
+        )
+        await worker.finished()
+
+    status = 0
+    try:
+        logging.disable(logging.ERROR)
+        dask.config.update(dask.config.global_config, config)
+        asyncio.run(serve())
+    except Exception as error:
+        print(f"A worker cannot start: {error.__cause__ or error!r}", file=sys.stderr, flush=True)
+        status = _CANNOT_START
+    finally:
+        os._exit(status)
+
+
+if __name__ == "__main__":
+    os._exit(main(int(sys.argv[1])))  # unloading the libraries takes long

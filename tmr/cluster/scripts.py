@@ -1,0 +1,113 @@
+"""The job scripts of one run, and the logs that its jobs leave."""
+
+import re
+import shlex
+import shutil
+import sys
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import dask.config
+
+from tmr.cluster.commands import Commands
+from tmr.cluster.systems.base import System
+
+# dask-jobqueue honours the older key only while the newer is unset, and tmr sets the newer.
+_OLDER_KEYS = {
+    "job_script_prologue": "env_extra",
+    "job_extra_directives": "job_extra",
+    "worker_extra_args": "extra",
+}
+_TAIL_BYTES = 20_000
+
+
+class Scripts:
+    """dask-jobqueue writes one script. Each job gets a copy with its own name, `run`-number."""
+
+    def __init__(
+        self, cluster: Any, system: type[System], run: str, tls_files: dict[str, str], logs: Path
+    ) -> None:
+        self.run, self.logs = run, logs
+        self._options = {**cluster.new_spec["options"], "security": None}
+        self._placeholder = f"{run}-NUMBER"
+        self._their_logs = self._given("log_directory")
+        address = cluster.scheduler.contact_address or cluster.scheduler_address
+        options = self._options | self._own_options(system(Commands(), []), tls_files)
+        job = cluster.new_spec["cls"](address, name=self._placeholder, **options)
+        self._template: str = job.job_script()
+        self._submit_command = shlex.split(job.submit_command)
+        self._on_stdin = getattr(job, "use_stdin", False)
+        self.cancel_command = shlex.split(job.cancel_command)
+
+    def _given(self, key: str) -> Any:
+        value = self._options.get(key)
+        if value is None:
+            site_key = "name" if key == "job_name" else key
+            value = dask.config.get(f"jobqueue.{self._options['config_name']}.{site_key}", None)
+        return value or (self._given(_OLDER_KEYS[key]) if key in _OLDER_KEYS else None)
+
+    def _own_options(self, system: System, tls_files: dict[str, str]) -> dict[str, Any]:
+        """dask-jobqueue pastes its arguments into the script unquoted, so they are quoted here."""
+        name = self._placeholder
+        arguments = list(self._given("worker_extra_args") or [])
+        arguments += [f"--tls-{role}={shlex.quote(path)}" for role, path in tls_files.items()]
+        prologue = list(self._given("job_script_prologue") or [])
+        theirs = self._given("job_extra_directives") or []
+        chosen = re.search(r"(?:^| )-S +(\S+)", " ".join(map(str, theirs)))
+        shell = chosen[1] if chosen else _shell(self._given("shebang") or "")
+        # Only TLS makes sure that the nodes see the folder, and a job fails if they do not.
+        output = self.logs / f"{name}.out" if tls_files else None
+        ours = system.directives(output, None if chosen else shell)
+        log = shlex.quote(str(self.logs / f"{name}.log"))
+        if self._their_logs:
+            ours = [directive for directive in ours if directive.startswith("-S ")]
+        elif shell.endswith("csh"):
+            arguments.append(f">>&! {log}")
+        else:
+            prologue.insert(0, f"exec >>{log} 2>&1")
+        job_name = self._given("job_name")
+        if job_name in (None, "dask-worker"):
+            job_name = name
+        elif not system.lists_scripts:
+            job_name = f"{job_name}-{name}"
+        return {
+            "job_name": job_name,
+            "python": self._given("python") or shlex.quote(sys.executable),
+            "worker_extra_args": arguments,
+            "job_script_prologue": prologue,
+            "job_extra_directives": [*ours, *theirs] if ours else theirs,  # HTCondor's are a dict
+        }
+
+    def text(self, name: str) -> str:
+        return self._template.replace(self._placeholder, name)
+
+    def submission(self, name: str) -> tuple[list[str], Path | None]:
+        """Write the script. Returns the command that submits it, and that command's input."""
+        file = self.logs / f"{name}.sh"
+        file.touch(mode=0o700)  # a prologue may hold secrets
+        file.write_text(self.text(name), encoding="utf-8")
+        if self._on_stdin:
+            return self._submit_command, file
+        return [*self._submit_command, str(file)], None
+
+    def output(self, name: str, job_id: str) -> dict[Path, str]:
+        """The end of each file that the job, or the batch system on its behalf, has written."""
+        files = [self.logs / f"{name}.log", self.logs / f"{name}.out"]
+        if self._their_logs:
+            pattern = rf"(^|-|\.[oe]){job_id}(\.|$)"
+            found = Path(self._their_logs).glob(f"*{job_id}*")
+            files = sorted(file for file in found if re.search(pattern, file.name))
+        tails = {}
+        for file in files:
+            with suppress(OSError), file.open("rb") as stream:
+                stream.seek(max(0, file.stat().st_size - _TAIL_BYTES))
+                tails[file] = stream.read().decode(errors="replace")
+        return tails
+
+
+def _shell(shebang: str) -> str:
+    program, *arguments = shebang.removeprefix("#!").split() or ["/bin/bash"]
+    if program.endswith("/env") and (names := [word for word in arguments if word[0] != "-"]):
+        return shutil.which(names[0], path="/bin:/usr/bin") or shutil.which(names[0]) or "/bin/sh"
+    return program

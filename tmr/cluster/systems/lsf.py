@@ -1,0 +1,43 @@
+"""IBM Spectrum LSF."""
+
+import re
+from pathlib import Path
+
+from tmr.cluster.commands import CommandError
+from tmr.cluster.systems.base import Listed, State, System, plain_path, rows
+
+_STATES = {
+    "RUN": State.RUNNING,
+    "PSUSP": State.STUCK,
+    "DONE": State.ENDED,
+    "EXIT": State.ENDED,
+    "ZOMBI": State.ENDED,
+}
+_FIELDS = "jobid stat job_name exit_reason pend_reason delimiter='|'"
+
+
+class LSF(System):
+    cluster_class = "LSFCluster"
+    submitted = r"Job <(\d+)> is submitted"
+    limit = r"job (slot )?threshold reached"
+    outage = r"is down|please wait|still trying"
+    invalid = r"no such queue|cannot exceed|bad (argument|resource)|too many (tasks|processors)"
+    last_words = r"^TERM_\w+|^Exited with"
+
+    def directives(self, output: Path | None, shell: str | None) -> list[str]:
+        return [f"-o {plain_path(output)}"]
+
+    def jobs(self) -> list[Listed]:
+        try:
+            listing = self.run(["bjobs", "-a", "-noheader", "-o", _FIELDS])
+        except CommandError as error:
+            if not re.search(r"No (unfinished )?job found", str(error)):
+                raise
+            listing = ""
+        return [_listed(*row) for row in rows(listing, "|", 5)]
+
+
+def _listed(job_id: str, code: str, name: str, *reasons: str) -> Listed:
+    said = "; ".join(reason for reason in reasons if reason not in ("", "-"))
+    state = _STATES.get(code, State.WAITING)
+    return Listed(job_id, name, state, f"{code} ({said})" if said else code)

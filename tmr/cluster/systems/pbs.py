@@ -1,0 +1,59 @@
+"""PBS Professional, OpenPBS and Torque."""
+
+import re
+from pathlib import Path
+
+from tmr.cluster.commands import CommandError
+from tmr.cluster.systems.base import Listed, State, System, matching_lines, plain_path, user
+
+_STATES = {
+    "R": State.RUNNING,
+    "E": State.RUNNING,  # its output is still being copied
+    "H": State.STUCK,
+    "C": State.ENDED,
+    "F": State.ENDED,
+}
+
+
+class PBS(System):
+    cluster_class = "PBSCluster"
+    submitted = r"^(\d+)(?:\.\S+)?$"
+    limit = r"would exceed .*limit|maximum number of jobs"
+    outage = r"end of file|premature end"
+    invalid = r"violates queue|exceeds queue|unauthorized|bad uid"
+    last_words = r"PBS: job killed"
+
+    def directives(self, output: Path | None, shell: str | None) -> list[str]:
+        return ["-j oe", f"-o {plain_path(output)}", *([f"-S {shell}"] if shell else [])]
+
+    def jobs(self) -> list[Listed]:
+        # A bare `qstat -f` would fetch every user's jobs.
+        job_ids = re.findall(r"^\d\S*$", self.run(["qselect", "-u", user()]), re.M)
+        try:
+            listing = self.run(["qstat", "-f", *job_ids]) if job_ids else ""
+        except CommandError as error:
+            lines = str(error).splitlines()
+            if not all(re.search("Unknown Job Id|Job has finished", line) for line in lines):
+                raise
+            listing = error.output  # some ended between the two commands
+        return [_listed(record) for record in _unfolded(listing).split("Job Id: ")[1:]]
+
+    def epitaph(self, job_id: str) -> str | None:
+        record = _unfolded(self.ask("qstat", "-x", "-f", job_id))
+        return matching_lines(r"^ +(comment|Exit_status) = ", record)
+
+
+def _unfolded(listing: str) -> str:
+    return listing.replace("\n\t", "")
+
+
+def _listed(record: str) -> Listed:
+    fields = dict(re.findall(r"^ +(\S+) = (.*)$", record, re.M))
+    code, comment = fields.get("job_state", ""), fields.get("comment", "")
+    state = _STATES.get(code, State.WAITING)
+    if code == "Q" and comment.startswith("Can Never Run"):
+        state = State.STUCK
+    elif code == "H":
+        comment = comment or f"held, Hold_Types = {fields.get('Hold_Types', '?')}"
+    reason = f"{code} ({comment})" if comment else code
+    return Listed(record.split()[0].partition(".")[0], fields.get("Job_Name", ""), state, reason)

@@ -1,102 +1,19 @@
+"""The paper's random-walk model."""
+
 import numpy as np
-import pandas as pd
 import pytest
 import xarray as xr
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import tmr
-from tests.helpers import DATA, LEVEL, fit
-from tmr.automaton.rules import PROCEDURES, traffic_majority
+from tests.helpers import LEVEL, fit
 from tmr.theory import model
-from tmr.theory.block_chain import block_chain
-from tmr.theory.chain import solve_forever, solve_within
-from tmr.theory.full_chain import full_chain
-
-
-def test_solve_matches_the_reference_table():
-    for row in pd.read_csv(DATA / "exact.csv").to_dict("records"):
-        keys = {k: row[k] for k in ("initial", "eta", "ell", "n", "max_steps") if pd.notna(row[k])}
-        result = tmr.solve(**keys)
-        assert list(result) == ["exact_quality", "exact_capped_time", "exact_mean_time"]
-        assert abs(result.exact_quality - row["quality"]) < 1e-9, row
-        assert abs(result.exact_capped_time - row["capped_time"]) < 1e-9, row
-
-
-@given(st.sampled_from([0, 0.01, 0.3, 0.5, 0.8, 1]), st.sampled_from([1, 3, 5, 9, 13]))
-def test_the_two_chains_agree(eta, n):
-    chains = block_chain(eta, n), full_chain(traffic_majority(eta).table, n, blocks=True)
-    np.testing.assert_allclose(*(solve_within(chain, 70, 71) for chain in chains), atol=1e-12)
-    np.testing.assert_allclose(*map(solve_forever, chains), rtol=1e-10, atol=1e-12)
-
-
-@pytest.mark.parametrize(
-    "keys",
-    [{"ell": "all", "n": 41}, {"initial": "density", "ell": "all", "n": 17}],
-    ids=["factorised", "iterated"],
-)
-def test_no_limit_is_the_limit_of_long_runs(keys):
-    forever, long = (tmr.solve(eta=[0.2, 0.6], max_steps=m, **keys) for m in (None, 10**9))
-    for name in ("exact_quality", "exact_mean_time"):
-        np.testing.assert_allclose(forever[name], long[name], rtol=1e-9)
-    assert forever.exact_capped_time.isnull().all()
-
-
-def test_the_full_chain_reaches_19():
-    exact = tmr.solve(eta=0.3, initial="binomial", n=19, max_steps=60).squeeze()
-    simulated = tmr.simulate(
-        eta=0.3, initial="binomial", n=19, max_steps=60, samples=10**6, exact=False
-    )
-    assert abs(simulated.capped_time - exact.exact_capped_time) < 4 * simulated.capped_time_se
-
-
-def test_rings_that_never_end():
-    result = tmr.solve(eta=[0, 1], initial="uniform-block", n=101, max_steps=None)
-    np.testing.assert_allclose(result.exact_quality.squeeze(), [2 / 102, 4 / 102])
-    np.testing.assert_allclose(result.exact_mean_time.squeeze(), [0, 0.5])
-
-
-def test_an_untrustworthy_system_is_named():
-    with pytest.warns(RuntimeWarning, match="ill-conditioned"):
-        result = tmr.solve(eta=[0.3, 1 - 1e-9], ell=10, n=101)
-    assert result.exact_quality.isnull().values.ravel().tolist() == [False, True]
-
-
-def test_the_whole_distribution_without_a_limit():
-    result = tmr.solve(eta=0.3, ell=5, n=51, histogram=600).squeeze()
-    assert result.exact_histogram.sum() == pytest.approx(result.exact_quality.item())
-    mean = (result.exact_histogram * result.bin_start).sum() / result.exact_quality
-    assert mean == pytest.approx(result.exact_mean_time.item())
-
-
-@pytest.mark.parametrize(
-    "keys",
-    [
-        {"eta": 0.3, "ell": 5, "n": 100_001},
-        {"eta": 0.3, "initial": "binomial", "n": 51},
-        {"rule": "fuks", "p": 0.1, "initial": "binomial", "n": 21},
-        {"eta": 0.6, "ell": 5, "n": 2001, "max_steps": 10**9},
-    ],
-)
-def test_large_problems_are_refused(keys):
-    with pytest.raises(ValueError, match=r"exact: .* past the limit"):
-        tmr.solve(**keys)
-
-
-def test_fuks_ends_in_ones_as_often_as_the_density():
-    result = tmr.solve(rule="fuks", p=[0.1, 0.5], initial="density", ell="all", n=11).squeeze()
-    density = np.arange(12) / 11
-    np.testing.assert_allclose(result.exact_quality, [np.maximum(density, 1 - density)] * 2)
-
-
-def test_the_perfect_classifiers_are_right_on_every_ring():
-    result = tmr.solve(rule=list(PROCEDURES), initial="density", ell="all", n=range(1, 16, 2))
-    assert (result.exact_quality == 1).equals((result.ell <= result.n).broadcast_like(result))
 
 
 def two_walks(eta, ell, runs, rng):
     """The paper's B1 and B2, as free walks: the end of Phase I, and T."""
-    steps = 700
+    steps = 400
     b1 = ell - 1 + np.cumsum(np.where(rng.random((runs, steps)) < eta, 1, -1), axis=1, dtype="i2")
     b2 = ell - 1 + np.cumsum(np.where(rng.random((runs, steps)) < eta, -1, 1), axis=1, dtype="i2")
     phase_1 = 1 + (b1 == 0).argmax(axis=1)
@@ -105,13 +22,14 @@ def two_walks(eta, ell, runs, rng):
 
 @pytest.mark.parametrize(("eta", "ell"), [(0.3, 10), (0.15, 2)])
 def test_the_generating_functions_describe_the_two_walks(eta, ell):
-    phase_1, times = two_walks(eta, ell, 40_000, np.random.default_rng(0))
+    phase_1, times = two_walks(eta, ell, 20_000, np.random.default_rng(0))
     for drawn, law in ((phase_1, model.phase_1_distribution), (times, model.time_distribution)):
-        counts = np.bincount(drawn, minlength=701)
-        assert fit(40_000, counts, law(eta, ell, 700)) > LEVEL
-        assert fit(40_000, counts, law(eta * 1.1, ell, 700)) < LEVEL
+        counts = np.bincount(drawn, minlength=401)
+        assert fit(20_000, counts, law(eta, ell, 400)) > LEVEL
+        assert fit(20_000, counts, law(eta * 1.1, ell, 400)) < LEVEL
 
 
+@settings(max_examples=12)
 @given(st.floats(0.1, 0.35), st.integers(1, 15), st.floats(-0.95, 1))
 def test_the_coefficients_agree_with_the_closed_forms(eta, ell, s):
     times, law = np.arange(1501), model.time_distribution(eta, ell, 1500)

@@ -78,7 +78,7 @@ def solve(**keys: Any) -> xr.Dataset:
                 f"is too ill-conditioned to trust ({error}). Give a max_steps."
             )
             warnings.warn(message, RuntimeWarning, stacklevel=4)
-            return np.full((problem.n + 1, 2 + problem.bins), np.nan)
+            return np.full(problem.shape, np.nan)
         finally:
             count += 1
 

@@ -41,6 +41,9 @@ VARIABLES = {
     "memory_time": "memory time: all steps made, over the runs lost",
     "memory_time_low": "lower end of the memory time's 95% interval",
     "memory_time_high": "upper end of the memory time's 95% interval",
+    "exact_wrong": "exact probability of a wrong run",
+    "exact_undecided": "exact probability of an undecided run",
+    "exact_wrong_time": "exact mean end time of the wrong runs",
 }
 
 # Columns that the tables add.

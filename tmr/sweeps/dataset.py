@@ -31,7 +31,7 @@ def sweep_dataset(ledger: Ledger, sweep: Sweep, seed: int) -> xr.Dataset:
     def solution(problem: Problem) -> np.ndarray:
         if (values := ledger.solution(problem.key)) is None:
             raise RunError(f"the ledger lacks the exact values for {problem.key}. {_SWAPPED}")
-        return values.reshape(problem.n + 1, -1)
+        return values.reshape(problem.shape)
 
     columns, samplers = _simulated_columns(ledger, sweep, seed)
     columns |= exact_columns(sweep, chosen_problems(sweep), solution)

@@ -3,17 +3,22 @@
 import numpy as np
 from scipy import sparse
 
-from tmr.theory.chain import Chain, Integers
+from tmr.theory.chain import (
+    CORRECT,
+    RUNNING,
+    UNDECIDED,
+    WRONG,
+    Chain,
+    Integers,
+    judged_chain,
+    sparse_matrix,
+)
 
 _ALL_ZEROS, _ALL_ONES = 0, 1
 
 
-def count_states(n: int) -> int:
-    return 2 + (n * n - 1) // 4
-
-
-def block_chain(eta: float, n: int) -> Chain:
-    """The goal is always the ring of zeros: a block of ℓ > n/2 behaves like one of n − ℓ."""
+def block_chain(eta: float, n: int) -> tuple[Chain, sparse.csr_array]:
+    """The chain in which the ring of zeros is correct, and a start for each ℓ in 0..n."""
 
     def state(a: Integers, k: Integers) -> Integers:
         # For each k, a runs over 1..n−2k−1.
@@ -24,30 +29,30 @@ def block_chain(eta: float, n: int) -> Chain:
     a = np.arange(len(k)) - k * (n - k) + 1
     m = n - a - 2 * k
     walking = (a > 1) & (m > 1)
+    alternating = (a == 1) & (m == 1)  # only on an even ring, which then stays so
     options = [
         (walking, a - 1, k + 1, (1 - eta) ** 2),
         (walking, a - 1, k, eta * (1 - eta)),
         (walking, a + 1, k, eta * (1 - eta)),
         (walking & (k > 0), a + 1, k - 1, eta**2),
         (walking & (k == 0), a, k, eta**2),
-        (a == 1, a, k - 1, eta),
-        (m == 1, a + 2, k - 1, eta),
-        (~walking, a, k, 1 - eta),
+        ((a == 1) & ~alternating, a, k - 1, eta),
+        ((m == 1) & ~alternating, a + 2, k - 1, eta),
+        (~walking & ~alternating, a, k, 1 - eta),
+        (alternating, a, k, 1),
     ]
     here = state(a, k)
     rows = [here[applies] for applies, *_ in options]
-    columns = [state(next_a, next_k)[applies] for applies, next_a, next_k, _ in options]
-    chances = np.repeat([option[3] for option in options], [len(row) for row in rows])
-    size = count_states(n)
-    moves = sparse.csr_array(
-        (chances, (np.concatenate(rows), np.concatenate(columns))), (size,) * 2
-    )
-    moves.eliminate_zeros()
+    columns = [state(next_a[applies], next_k[applies]) for applies, next_a, next_k, _ in options]
+    chances = np.repeat(np.array([o[3] for o in options], float), [len(row) for row in rows])
+    size = 2 + len(here)
+    moves = sparse_matrix(chances, np.concatenate(rows), np.concatenate(columns), (size, size))
 
+    during = np.append([CORRECT, WRONG], np.full(len(here), RUNNING))
+    at_end = np.where(during == RUNNING, UNDECIDED, during)
+    mirror = np.append([_ALL_ONES, _ALL_ZEROS], state(m, k))
     ells = np.arange(n + 1)
-    minority = np.minimum(ells, n - ells)
-    first = np.where(minority > 0, state(minority, 0 * ells), _ALL_ZEROS)
-    goals = np.zeros((size, 1))
-    goals[_ALL_ZEROS] = 1
-    starts = sparse.csr_array((np.ones(n + 1), (ells, first)), (n + 1, size))
-    return Chain(moves, goals, starts, factorises_well=True)
+    first = state(ells, 0 * ells)
+    first[[0, n]] = _ALL_ZEROS, _ALL_ONES
+    starts = sparse_matrix(np.ones(n + 1), ells, first, (n + 1, size))
+    return judged_chain([moves], during, at_end, mirror), starts

@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from scipy.special import gammaln, xlog1py, xlogy
 
 _quietly = np.errstate(divide="ignore", invalid="ignore")
 
@@ -122,10 +121,8 @@ def time_distribution(eta: float, ell: int, steps: int) -> NDArray[np.float64]:
     for hooks, weight in enumerate(_steps_to_the_right(eta, ell, steps + 1 - ell), start=ell):
         if weight > 0:
             tails = np.arange(steps + 1 - hooks)
-            paths = _log_choose(hooks + tails - 1, tails)
-            distribution[hooks:] += weight * np.exp(
-                paths + xlogy(hooks, eta) + xlog1py(tails, -eta)
-            )
+            last_is_a_hook = hooks / (hooks + tails)
+            distribution[hooks:] += weight * last_is_a_hook * _binomial(hooks, hooks + tails, eta)
     return distribution
 
 
@@ -137,9 +134,12 @@ def _steps_to_the_right(eta: float, ell: int, count: int) -> NDArray[np.float64]
     if ell == 1:
         return (right == 0).astype(float)
     time = ell - 1 + 2 * right
-    paths = _log_choose(time, right) + np.log((ell - 1) / time)
-    return np.exp(paths + xlogy(right, eta) + xlog1py(time - right, -eta))
+    return (ell - 1) / time * _binomial(right, time, eta)
 
 
-def _log_choose(total: Any, chosen: Any) -> Any:
-    return gammaln(total + 1) - gammaln(chosen + 1) - gammaln(total - chosen + 1)
+def _binomial(successes: Any, trials: Any, p: float) -> Any:
+    from scipy.special import gammaln, xlog1py, xlogy  # `model_time` should not wait for scipy
+
+    failures = trials - successes
+    paths = gammaln(trials + 1) - gammaln(successes + 1) - gammaln(failures + 1)
+    return np.exp(paths + xlogy(successes, p) + xlog1py(failures, -p))

@@ -51,6 +51,14 @@ class Start(Spelled):
         """The same start, with a spelling that holds in any folder."""
         return self
 
+    def count_listed(self, n: int) -> int:
+        """How many rings `listed` gives. A kind with no `family` needs both for exact values."""
+        return 0
+
+    def listed(self, n: int) -> tuple[Rings, NDArray[np.float64]]:
+        """Every possible start, one to a row, and a weight in proportion to its probability."""
+        raise NotImplementedError
+
     def window(self, first: int, count: int) -> Self:
         """The same start, with no more data than these runs need."""
         return self

@@ -65,6 +65,12 @@ class Given(Start):
     def draw(self, n: int, count: int, rng: np.random.Generator, first: int = 0) -> Rings:
         return self.rings(first, count)
 
+    def count_listed(self, n: int) -> int:
+        return self.count
+
+    def listed(self, n: int) -> tuple[Rings, NDArray[np.float64]]:
+        return self.rings(0, self.count), np.ones(self.count)
+
     def window(self, first: int, count: int) -> Self:
         return replace(self, held=self.words(first, count), first_held=first % self.count)
 

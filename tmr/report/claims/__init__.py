@@ -1,23 +1,22 @@
 """A computed verdict on each checkable claim of Redeker's paper."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 
 import pandas as pd
 import xarray as xr
 
-from tmr.automaton.tables import Table as Rule
 from tmr.automaton.tables import traffic_majority
 from tmr.files import write_text
 from tmr.report.claims import automaton, experiments, walks
-from tmr.report.claims.verdicts import NOT_CHECKED, Evidence, Finding, MissingSweep
+from tmr.report.claims.verdicts import NOT_CHECKED, Evidence, Finding, MissingSweep, RuleAt
 from tmr.report.tables import Table, to_markdown
 
 _CAPTION = "Claims of Redeker's paper (arXiv:1409.3588), each with a computed verdict."
 
 
 def check_claims(
-    datasets: Mapping[str, xr.Dataset], rule_at: Callable[[float], Rule] = traffic_majority
+    datasets: Mapping[str, xr.Dataset], rule_at: RuleAt = traffic_majority
 ) -> pd.DataFrame:
     """The theorems are tried on `rule_at(eta)`, and the experiments on the datasets."""
     evidence, rows = Evidence(rule_at, datasets), []

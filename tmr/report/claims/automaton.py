@@ -14,14 +14,17 @@ from tmr.automaton.lattices import Ring, Rings, unpack_rings
 from tmr.automaton.point import Point
 from tmr.automaton.procedures import PROCEDURES, Procedure
 from tmr.automaton.reference import run_rings
-from tmr.automaton.starts.scattered import Binomial
-from tmr.automaton.tables import Table as Rule
-from tmr.automaton.tables import probabilities
+from tmr.automaton.rules import Rule
+from tmr.automaton.starts.base import Start
+from tmr.automaton.starts.blocks import Block
+from tmr.automaton.starts.scattered import Density
+from tmr.automaton.tables import Table, probabilities
 from tmr.automaton.updates import PERFECT
 from tmr.report.claims.verdicts import ROUNDING, Claims, Evidence, Finding, across, either, equal
-from tmr.theory.chain import Floats, solve_forever, solve_within
-from tmr.theory.exact import Problem, solve_problem
-from tmr.theory.full_chain import full_chain, ring_chain
+from tmr.theory.chain import CHANCE, CORRECT, Floats
+from tmr.theory.exact import solve_problem
+from tmr.theory.problem import QUALITY, Problem
+from tmr.theory.solvers import solve_table
 
 CLAIMS = Claims()
 _ETAS = (0, 0.1, 0.3, 0.5, 0.7, 0.9, 1)
@@ -39,13 +42,13 @@ def _shapes(least_zeros: int) -> Iterator[tuple[int, int]]:
     return ((a, k) for a, k in pairs if _N - a - 2 * k >= least_zeros)
 
 
-def _successors(rule: Rule, ring: Rings) -> Iterator[tuple[Rings, float]]:
+def _successors(rule: Table, ring: Rings) -> Iterator[tuple[Rings, float]]:
     ones = probabilities(rule.table, ring)
     for cells in itertools.product(*([0] * int(p < 1) + [1] * int(p > 0) for p in ones)):
         yield np.array(cells, np.uint8), float(np.where(cells, ones, 1 - ones).prod())
 
 
-def _moves(rule: Rule, a: int, k: int) -> dict[Any, float]:
+def _moves(rule: Table, a: int, k: int) -> dict[Any, float]:
     """The chance of each next set of boundaries, or of the next ring if it has none."""
     moves: dict[Any, float] = defaultdict(float)
     for ring, chance in _successors(rule, _ring(a, k, _N)):
@@ -53,7 +56,7 @@ def _moves(rule: Rule, a: int, k: int) -> dict[Any, float]:
     return moves
 
 
-def _history(rule: Rule, ell: int, n: int, steps: int, seed: int = 0) -> list[Boundaries | None]:
+def _history(rule: Table, ell: int, n: int, steps: int, seed: int = 0) -> list[Boundaries | None]:
     """The boundaries of a block, up to the first ring that has none."""
     ring, rng = _ring(ell, 0, n), np.random.default_rng(seed)
     history = [find_boundaries(ring)]
@@ -63,8 +66,18 @@ def _history(rule: Rule, ell: int, n: int, steps: int, seed: int = 0) -> list[Bo
     return history
 
 
-def _block_qualities(rule: Rule, n: int) -> Floats:
-    return solve_forever(full_chain(rule.table, n, blocks=True))[:, 0]
+def _unlimited(rule: Rule, start: Start, n: int) -> Point:
+    return Point(rule, start, Ring(n), None)  # type: ignore[arg-type]
+
+
+def _qualities(rule: Rule, n: int) -> Floats:
+    """Of random rings, by ℓ."""
+    return solve_problem(Problem.of(_unlimited(rule, Density(), n)))[:, QUALITY]
+
+
+def _early_times(rule: Table, start: Start, n: int, each_of: Rings | None = None) -> Floats:
+    """From the chain of all rings, which takes none of the paper's results for granted."""
+    return solve_table(Point(rule, start, Ring(n), 99), 100, each_of)[CORRECT]
 
 
 @CLAIMS.add(
@@ -75,13 +88,7 @@ def _block_qualities(rule: Rule, n: int) -> Floats:
 )
 def _perfect_classifiers(evidence: Evidence) -> Finding:
     sizes = range(3, 14, 2)
-    worst = [
-        min(
-            solve_problem(Problem(Procedure(name), False, n, None, 0))[:, 0].min()
-            for name in PROCEDURES
-        )
-        for n in sizes
-    ]
+    worst = [min(_qualities(Procedure(name), n).min() for name in PROCEDURES) for n in sizes]
     return across("n", sizes, np.array(worst) == 1)
 
 
@@ -93,8 +100,7 @@ def _perfect_classifiers(evidence: Evidence) -> Finding:
 def _fuks(evidence: Evidence) -> Finding:
     density = np.arange(10) / 9
     rules = [parse_family("fuks").at({"p": p}) for p in (0.1, 0.25, 0.5)]
-    solutions = (solve_problem(Problem(rule, False, 9, None, 0)) for rule in rules)
-    return equal(rows[:, 0] - np.maximum(density, 1 - density) for rows in solutions)
+    return equal(_qualities(rule, 9) - np.maximum(density, 1 - density) for rule in rules)
 
 
 @CLAIMS.add(
@@ -115,22 +121,21 @@ def _rule_symmetry(evidence: Evidence) -> Finding:
 def _inversion(evidence: Evidence) -> Finding:
     rings = unpack_rings(np.arange(2**9), 9)
     inverted = (1 - rings[:, ::-1]) @ (1 << np.arange(9))
-    chains = (ring_chain(evidence.rule_at(eta).table, 9) for eta in _ETAS)
-    solutions = (solve_within(chain, 99, 100) for chain in chains)
+    solutions = (_early_times(evidence.rule_at(eta), Density(), 9, rings) for eta in _ETAS)
     return equal(rows - rows[inverted] for rows in solutions)
 
 
-def _symmetric_in_ell(evidence: Evidence, *, blocks: bool) -> Finding:
-    chains = (full_chain(evidence.rule_at(eta).table, _N, blocks=blocks) for eta in _ETAS)
-    return equal(rows - rows[::-1] for rows in (solve_within(chain, 99, 100) for chain in chains))
+def _symmetric_in_ell(evidence: Evidence, start: Start) -> Finding:
+    solutions = (_early_times(evidence.rule_at(eta), start, _N) for eta in _ETAS)
+    return equal(rows - rows[::-1] for rows in solutions)
 
 
 _BY_ELL = f"Solved for P(T = t), t < 100, for every ℓ at n = {_N}, for seven values of η."
 CLAIMS.add(
     "Theorem 1", "Random rings with ℓ and with n − ℓ ones have the same time and quality.", _BY_ELL
-)(lambda evidence: _symmetric_in_ell(evidence, blocks=False))
+)(lambda evidence: _symmetric_in_ell(evidence, Density()))
 CLAIMS.add("Theorem 2", "Blocks of length ℓ and n − ℓ have the same time and quality.", _BY_ELL)(
-    lambda evidence: _symmetric_in_ell(evidence, blocks=True)
+    lambda evidence: _symmetric_in_ell(evidence, Block())
 )
 
 
@@ -185,14 +190,16 @@ def _archipelagos(evidence: Evidence) -> Finding:
     rings = unpack_rings(np.arange(2**_N), _N)
     pairs = rings + np.roll(rings, 1, axis=1)
     chosen = (pairs < 2).all(axis=1) | (pairs > 0).all(axis=1)
-    chains = (ring_chain(evidence.rule_at(eta).table, _N) for eta in _ETAS)
-    *inside, at_one = (solve_forever(chain)[chosen, 0].min() > 1 - ROUNDING for chain in chains)
+    points = (_unlimited(evidence.rule_at(eta), Density(), _N) for eta in _ETAS)
+    qualities = (solve_table(point, 0, rings[chosen])[CORRECT, :, CHANCE] for point in points)
+    *inside, at_one = (quality.min() > 1 - ROUNDING for quality in qualities)
     return across("η", _ETAS[:-1], inside, f"At η = 1, which the paper excludes, it is {at_one}.")
 
 
 def _deterministic_quality(evidence: Evidence, eta: int, claimed: int) -> Finding:
     sizes = range(5, 14, 2)
-    found = [_block_qualities(evidence.rule_at(eta), n).mean() for n in sizes]
+    points = (_unlimited(evidence.rule_at(eta), Block(), n) for n in sizes)
+    found = [solve_table(point, 0)[CORRECT, :, CHANCE].mean() for point in points]
     listed = ", ".join(str(Fraction(quality).limit_denominator(1000)) for quality in found)
     agrees = np.abs(np.array(found) - claimed / np.array(sizes)) < ROUNDING
     return across("n", sizes, agrees, f"The qualities are {listed}.")
@@ -215,12 +222,7 @@ CLAIMS.add("Theorem 5, η = 1", "A random block has quality 2/n.", _BY_SIZE)(
 def _traffic_phase_1(evidence: Evidence) -> Finding:
     rule, ells = evidence.rule_at(0), range(2, 16)
     rings = np.array([_ring(ell, 0, 31) for ell in ells])
-    never = (
-        run_rings(
-            Point(rule, Binomial(), Ring(rings.shape[1]), 1000), rings, np.random.default_rng(0)
-        )
-        < 0
-    )
+    never = run_rings(Point(rule, Block(), Ring(31), 1000), rings, np.random.default_rng(0)) < 0
     follows = [
         _history(rule, ell, 31, ell - 1) == [(0, ell - 1 - t, ell - 1 + t) for t in range(ell)]
         for ell in ells

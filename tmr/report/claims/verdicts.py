@@ -7,12 +7,16 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
-from tmr.automaton.tables import Table as Rule
+from tmr.automaton.lattices import Ring
+from tmr.automaton.tables import Table
 from tmr.report.frames import sweep_of
+from tmr.sweeps.grid import points
 
 HOLDS, NARROWER, FAILS = "holds", "holds in a narrower range", "does not hold"
 NOT_CHECKED = "not checked"
 ROUNDING = 1e-9
+
+RuleAt = Callable[[float], Table]  # from η
 
 
 class MissingSweep(LookupError):
@@ -20,7 +24,7 @@ class MissingSweep(LookupError):
 
 
 class Evidence(NamedTuple):
-    rule_at: Callable[[float], Rule]
+    rule_at: RuleAt
     datasets: Mapping[str, xr.Dataset]
 
     def sweep(self, name: str, initial: str, max_steps: int, over: str, **fixed: Any) -> xr.Dataset:
@@ -34,7 +38,10 @@ class Evidence(NamedTuple):
         except (KeyError, ValueError):
             raise missing from None
         is_right_rule = "rule" in fixed or sweep.resolved()["rule"] == "traffic-majority"
-        is_same = (sweep.initial.name, sweep.max_steps) == (initial, (max_steps, False))
+        _, point = next(points(sweep))
+        is_paper_setting = isinstance(point.lattice, Ring) and not point.setting_key
+        has_limit = (cut["max_steps"] == max_steps).all()
+        is_same = is_paper_setting and has_limit and point.start.name == initial
         if not (is_right_rule and is_same and cut["samples"].dims == tuple(over.split())):
             raise missing
         return cut

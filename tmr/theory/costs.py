@@ -1,0 +1,110 @@
+"""What a solve costs, and which are refused. These are formulas, so all machines choose alike."""
+
+import math
+
+from tmr.automaton.point import Point
+from tmr.automaton.procedures import Procedure
+from tmr.automaton.tables import Table
+from tmr.automaton.updates import RandomOrder, Sequential, Synchronous
+from tmr.theory.problem import Problem
+from tmr.theory.sizes import MOST_MOVES, count_moves, is_listed
+
+LARGEST_BLOCK_RING = 3001
+MOST_CELLS = 21
+MOST_SECONDS = 600
+_ITERATIONS = 500  # of a linear system that is not factorised
+
+
+def refusal(problem: Problem) -> str | None:
+    """Why a problem has no exact solution, or is too large to solve."""
+    return _too_many_cells(problem) or _meaningless(problem) or _too_much_work(problem)
+
+
+def _too_many_cells(problem: Problem) -> str | None:
+    rule, start, lattice, *_ = problem.point
+    if problem.uses_block_chain or (start.family != "density" and not isinstance(rule, Table)):
+        most, what = LARGEST_BLOCK_RING, "of blocks" if start.is_block else "of own starts"
+    else:
+        most, what = MOST_CELLS, "over all rings"
+    if lattice.n > most:
+        return f"n = {lattice.n} is past the limit of {most} for exact values {what}"
+    return None
+
+
+def _meaningless(problem: Problem) -> str | None:
+    rule, start, lattice, _, update, readout = problem.point
+    if not start.family and not start.count_listed(lattice.n):
+        return f"there is no exact solver for `initial: {start.name}`"
+    if type(update) not in (Synchronous, RandomOrder, Sequential):
+        return f"there is no exact solver for `update: {update.name}`"
+    if problem.max_steps is not None:
+        return None
+    if problem.lasting_verdict is None:
+        return f"`readout: {readout.name}` judges a run at the step limit, so it needs `max_steps`"
+    if not isinstance(rule, Table | Procedure):
+        return f"{rule.key.partition(':')[0]} is run from every start, so it needs `max_steps`"
+    return None
+
+
+def _too_much_work(problem: Problem) -> str | None:
+    n = problem.n
+    if (moves := _moves(problem)) > MOST_MOVES:
+        return f"the chain for n = {n} has {moves:.0e} moves, past the limit of {MOST_MOVES:.0e}"
+    if problem.shape[0] * problem.bins > MOST_MOVES:
+        return f"n × histogram is past the limit of {MOST_MOVES:.0e} for exact values"
+    if (seconds := solve_seconds(problem)) > MOST_SECONDS:
+        return (
+            f"exact values for n = {n} and {problem.max_steps or problem.bins} steps would take "
+            f"about {seconds:.0f} s each, past the limit of {MOST_SECONDS} s"
+        )
+    return None
+
+
+def _moves(problem: Problem) -> float:
+    rule, _, lattice, _, update, _ = problem.point
+    if problem.uses_block_chain:
+        return 4 * (2 + lattice.n**2 // 4)
+    return count_moves(rule, lattice, update) if isinstance(rule, Table) else 0
+
+
+def solve_seconds(problem: Problem) -> float:
+    """A rough cost. Raising it would take exact values from sweeps that `exact: auto` gave them."""
+    point, n, moves = problem.point, problem.n, _moves(problem)
+    if not isinstance(point.rule, Table):
+        starts = {"block": n, "density": 2 ** min(n, 99)}.get(point.start.family or "")
+        cells = n * (starts or point.start.count_listed(n))
+        if isinstance(point.rule, Procedure):
+            return 4e-9 * n * cells + 5e-5 * n
+        return (1 + point.max_steps) * (1e-4 + 1e-8 * cells)
+    steps = problem.bins if problem.max_steps is None else problem.max_steps
+    steps = min(steps, _settling_time(point))
+    if problem.uses_block_chain:
+        return 1e-3 + 5e-8 * moves + steps * (4e-6 + 7e-10 * moves)
+    passes = 1 if _is_symmetric(point) else 2
+    if is_listed(point.rule, point.lattice, point.update):
+        return 1e-3 + 1e-7 * (moves + 2**n) + passes * steps * (4e-6 + 1.5e-9 * moves)
+    steps += _ITERATIONS * (problem.max_steps is None)
+    return 1e-2 + 1e-7 * n * 2**n + passes * (steps + 5) * (1e-5 * n + 5e-9 * moves)
+
+
+def _is_symmetric(point: Point) -> bool:
+    return all(sum(at(point.n)) == point.n for at in (point.readout.during, point.readout.at_end))
+
+
+def _settling_time(point: Point) -> float:
+    """About when `solve_within` stops by itself."""
+    rule, _, lattice, _, update, readout = point
+    n, eta = lattice.n, point.eta
+    if update.noise:
+        rarest = update.alpha * min(update.rise, update.fall)
+        ends_early = readout.during(n).wrong_up_to >= 0
+        return 20 * n / rarest if ends_early and rarest else math.inf
+    if readout.during(n) != readout.at_end(n):
+        return math.inf
+    if rule.is_deterministic and update.alpha == 1 and not isinstance(update, RandomOrder):
+        return n * n
+    if eta is None:
+        return math.inf
+    # Walls drift together for η < ½, and only diffuse beyond.
+    drifting = 2 / (1 - 2 * eta) ** 2 if eta < 0.5 else math.inf
+    return 100 * min(drifting, n * n / (5 * (1 - eta))) + (100 + 2 * n) / eta + 10 * n

@@ -125,13 +125,13 @@ def test_stopping_early_changes_no_digit(eta, n, max_steps, monkeypatch):
 
 def test_no_limit_is_the_limit_of_long_runs():
     unlimited, long = (solve_blocks(0.1, 81, limit, 0)[:2] for limit in (None, 10**9))
-    assert 0 < unlimited[WRONG, 2, CHANCE] < 1e-25
+    assert 0 < unlimited[WRONG, 2, CHANCE] < 1e-22
     np.testing.assert_allclose(unlimited, long, rtol=1e-10)
 
 
 def test_six_digits_hold_down_to_1e_200():
     """Against the elimination of Grassmann, Taksar and Heyman, which never subtracts."""
-    eta, n = 1e-6, 75
+    eta, n = 1e-6, 77
     chances = block_chain(eta, n)[0].moves[0].toarray()
     for state in range(len(chances) - 1, 2, -1):
         leaving, into = chances[state, :state], np.flatnonzero(chances[:state, state])

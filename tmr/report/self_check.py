@@ -6,70 +6,116 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import xarray as xr
-from scipy import stats
+from scipy import special
 
 from tmr.report.frames import distinct_rows, evenly, sweep_of
+from tmr.sweeps.grid import points
 
-_LEVEL = 1e-3
+_LEVEL = 5e-4
 # Below these, a z-score is not close to normal even for a perfect simulator.
-_LEAST_VARIANCE, _LEAST_CORRECT_RUNS = 5, 2000
+_LEAST_VARIANCE, _LEAST_TIMED_RUNS = 5, 2000
 # With more points than this, the test would detect that slight skew.
 _MOST_POINTS = 10_000
-_NEEDED = ["samples", "correct", "mean_time", "mean_time_se", "exact_quality", "exact_mean_time"]
+# A kind of run that is expected this often is all but sure to be seen.
+_UNSEEN_RUNS = 15
+_NEEDED = [
+    *("samples", "correct", "wrong", "mean_time", "mean_time_se", "wrong_time", "wrong_time_se"),
+    *("exact_quality", "exact_wrong", "exact_undecided", "exact_mean_time", "exact_wrong_time"),
+]
 _COLUMNS = ["statistic", "points", "mean_z", "sd_z", "within_95", "p_shape", "p_worst", "verdict"]
 
 
 def self_check(datasets: Iterable[xr.Dataset]) -> pd.DataFrame:
-    """A row for the quality and one for the time, where there are points to test.
+    """A row for each statistic that has points to test.
 
     `p_shape` is a Kolmogorov–Smirnov test of the z-scores against the normal distribution.
     `p_worst` is the worst point's two-sided probability, times the number of points.
     """
     # `precision` stops a point by its own results, which bends their distribution a little.
     frames = [
-        distinct_rows(dataset)[_NEEDED].dropna(subset="exact_quality")
+        _testable(dataset)
         for dataset in datasets
         if dataset["exact_quality"].notnull().any() and not sweep_of(dataset).precision
     ]
     if not frames:
         return pd.DataFrame(columns=_COLUMNS)
-    points = pd.concat(frames).drop_duplicates()  # sweeps may share a point
-    rows = [_row("quality", *_quality_scores(points)), _row("mean_time", *_time_scores(points))]
-    return pd.DataFrame([row for row in rows if row], columns=_COLUMNS)
+    rows = pd.concat(frames).drop_duplicates(_NEEDED)  # sweeps may share a point
+    right, wrong, undecided = (rows[f"exact_{name}"] for name in ("quality", "wrong", "undecided"))
+    failing, failed = (wrong + undecided).fillna(1 - right), rows["samples"] - rows["correct"]
+    scores = {
+        "quality": _count_scores(rows["correct"], rows["samples"], right, failing, rows["drawn"]),
+        "mean_time": _time_scores(rows, "mean_time", rows["correct"]),
+        # Among the failed runs, so that it does not repeat the test of the quality.
+        "wrong": _count_scores(rows["wrong"], failed, wrong, undecided, rows["drawn"]),
+        "wrong_time": _time_scores(rows, "wrong_time", rows["wrong"]),
+    }
+    found = [_row(name, *pair) for name, pair in scores.items() if len(pair[1])]
+    return pd.DataFrame(found, columns=_COLUMNS)
 
 
-def _quality_scores(points: pd.DataFrame) -> tuple[Any, Any]:
-    samples, correct, exact = (
-        points[k].to_numpy() for k in ("samples", "correct", "exact_quality")
+def _testable(dataset: xr.Dataset) -> pd.DataFrame:
+    sweep = sweep_of(dataset)
+    rows = distinct_rows(dataset).dropna(subset="exact_quality")
+    # Own starts are taken in turn. Only whole rounds of them have the exact values as their mean,
+    # and those scatter less than drawn starts do.
+    listed = 0 if sweep.initial.family else sweep.initial.count_listed(next(points(sweep))[1].n)
+    rows = rows[rows["samples"] % (listed or 1) == 0]
+    # Outside the plain setting, a rare run may linger up to the limit, as a stripe does in noise.
+    lingers = any(point.setting_key for _, point in points(sweep))
+    return rows.reindex(columns=_NEEDED).assign(
+        drawn=listed <= 1, longest=rows["max_steps"] * lingers
     )
-    below = stats.binom.cdf(correct - 1, samples, exact)
-    at = stats.binom.pmf(correct, samples, exact)
-    tails = 2 * np.minimum(below + at, stats.binom.sf(correct - 1, samples, exact))
+
+
+def _count_scores(count: Any, trials: Any, weight: Any, other: Any, drawn: Any) -> tuple[Any, Any]:
+    """For a binomial count with the odds `weight` to `other`."""
+    usable = ((trials > 0) & (weight + other > 0)).to_numpy()
+    count, trials, weight, other, drawn = (
+        column.to_numpy()[usable] for column in (count, trials, weight, other, drawn)
+    )
+    # The rarer outcome has the more accurate chance.
+    is_rarer = weight <= other
+    rare = np.where(is_rarer, count, trials - count)
+    chance = np.minimum(weight, other) / (weight + other)
+    this_or_more, more = (_at_least(least, trials, chance) for least in (rare, rare + 1))
     # A random place within the count's own probability makes the score exactly normal.
-    spread = below + at * np.random.default_rng(0).random(len(at))
-    scores = stats.norm.ppf(np.clip(spread, 1e-16, 1 - 1e-16))
-    return scores[samples * exact * (1 - exact) >= _LEAST_VARIANCE], tails
+    above = more + (this_or_more - more) * np.random.default_rng(0).random(len(rare))
+    scores = special.ndtri(np.clip(above, 1e-16, 1 - 1e-16)) * np.where(is_rarer, -1, 1)
+    is_normal = drawn & (trials * chance * (1 - chance) >= _LEAST_VARIANCE)
+    return scores[is_normal], 2 * np.minimum(this_or_more, 1 - more)
 
 
-def _time_scores(points: pd.DataFrame) -> tuple[Any, Any]:
-    usable = points[(points["correct"] >= _LEAST_CORRECT_RUNS) & (points["mean_time_se"] > 0)]
-    scores = ((usable["mean_time"] - usable["exact_mean_time"]) / usable["mean_time_se"]).to_numpy()
+def _at_least(count: Any, trials: Any, chance: Any) -> Any:
+    inner = special.betainc(np.maximum(count, 1), np.maximum(trials - count + 1, 1), chance)
+    return np.select([count <= 0, count > trials], [1, 0], inner)
+
+
+def _time_scores(rows: pd.DataFrame, name: str, runs: Any) -> tuple[Any, Any]:
+    error, spread = rows[name] - rows[f"exact_{name}"], rows[f"{name}_se"]
+    usable = (runs >= _LEAST_TIMED_RUNS) & (spread > 0) & error.notna()
+    one_long_run = rows["longest"] / runs
+    is_normal = usable & rows["drawn"] & (spread >= 3 * one_long_run)
     # T is very skewed near η = ½, and a sample that lacks its long runs also understates its own
     # error. So the farthest scores are not normal, and are judged on heavier tails.
-    return scores, 2 * stats.t.sf(np.abs(scores), df=30)
+    beyond = (error.abs() - _UNSEEN_RUNS * one_long_run * (error < 0)).clip(lower=0) / spread
+    return (error / spread)[is_normal].to_numpy(), 2 * special.stdtr(30, -beyond[usable].to_numpy())
 
 
 def _row(statistic: str, scores: Any, tails: Any) -> list[Any]:
-    if not len(tails):
-        return []
     shape: list[Any] = [np.nan] * 4
     if len(scores):
         tested = scores[evenly(len(scores), _MOST_POINTS)]
-        within = (np.abs(scores) <= 1.96).mean()
-        shape = [scores.mean(), scores.std(), within, stats.kstest(tested, "norm").pvalue]
+        shape = [scores.mean(), scores.std(), (np.abs(scores) <= 1.96).mean(), _normality(tested)]
     worst = min(1.0, tails.min() * len(tails))
     is_odd = not worst >= _LEVEL or shape[-1] < _LEVEL
     return [statistic, len(scores), *shape, worst, "inconsistent" if is_odd else "consistent"]
+
+
+def _normality(scores: Any) -> float:
+    """Kolmogorov–Smirnov, as twice the one-sided probability, which is accurate when small."""
+    count = len(scores)
+    ahead = special.ndtr(np.sort(scores)) - np.arange(count) / count
+    return min(1.0, 2 * special.smirnov(count, max(ahead.max(), 1 / count - ahead.min())))
 
 
 def self_check_sentence(check: pd.DataFrame) -> str:

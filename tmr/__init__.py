@@ -7,20 +7,22 @@ from tmr.versions import TMR_VERSION
 
 if TYPE_CHECKING:
     from tmr.api import simulate, solve
-    from tmr.automaton.trajectory import trajectory
     from tmr.pipeline.layout import snakefile
+    from tmr.report.figures import plot
+    from tmr.report.trajectory import trajectory
     from tmr.theory.model import model_time
 
 __version__ = TMR_VERSION
-__all__ = ["model_time", "simulate", "snakefile", "solve", "trajectory"]
+__all__ = ["model_time", "plot", "simulate", "snakefile", "solve", "trajectory"]
 
 # Loaded on first use, so that `import tmr` costs nothing.
 _HOMES = {
+    "plot": "tmr.report.figures",
     "model_time": "tmr.theory.model",
     "simulate": "tmr.api",
     "snakefile": "tmr.pipeline.layout",
     "solve": "tmr.api",
-    "trajectory": "tmr.automaton.trajectory",
+    "trajectory": "tmr.report.trajectory",
 }
 
 

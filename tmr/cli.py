@@ -185,33 +185,51 @@ def simulate(csv: bool, others: Sequence[str], **options: str | None) -> None:
 
 @main.command(context_settings=_OPEN_TO_PARAMETERS)
 @_key_options(
-    start="The starting ring, like 0011100. Or draw one with --initial, --ell and --n.",
+    start="The starting cells, like 0011100. Or draw them with --initial, --ell and --n.",
     rule=_RULE_HELP,
     eta="The parameter of traffic-majority.  [default: 0.3]",
     initial=_START_HELP,
     ell="The number of ones.  [default: a fifth of n]",
+    density="In place of --ell.",
     n="The ring size.  [default: 71]",
-    steps="The steps to draw.  [default: 60]",
+    side="In place of --n, for a square.  [default: 24]",
+    noise="The probability that a cell is flipped after the rule.",
+    bias="Of the noise, from -1 (towards 0) to 1.",
+    alpha="The probability that a cell is updated.",
+    update="synchronous, random or sequential.",
+    readout="When a run ends: uniform, '{within: d}', majority or memory.",
+    steps="The steps to draw, or with --outcome the step limit.  [default: 60, or then 10 n]",
+    outcome="Find a run that is wrong, correct or undecided, and draw it to its end.",
+    samples="The most runs that --outcome tries.  [default: some seconds' worth]",
     seed="Picks the start and the evolution.  [default: 0]",
 )
-@click.option("-o", "--output", type=click.Path(path_type=Path), help="A .png or .pdf file.")
+@click.option("-o", "--output", metavar="FILE", help="A .png or .pdf, or for a square a .gif.")
 @_PARAMETERS
-def show(output: Path | None, others: Sequence[str], **options: str | None) -> None:
-    """Draw a space-time diagram: in the terminal with time running down, or to a file.
+def show(output: str | None, others: Sequence[str], **options: str | None) -> None:
+    """Draw one run: in the terminal with time running down, or to a file.
+
+    A ring is a space-time diagram, and a square is a row of snapshots or an animation.
 
     \b
     Examples:
       tmr show --eta 0.3 --ell 10 --n 71 --steps 60
-      tmr show --rule gkl --initial binomial --n 149 --steps 150 -o gkl.png
+      tmr show --rule gkl --initial binomial --n 149 --outcome wrong -o gkl.png
+      tmr show --rule toom --side 64 --noise 0.05 --steps 200 -o toom.gif
     """
     from tmr.config.reader import read_options
-    from tmr.report.show import as_text, evolve, write_diagram
+    from tmr.pipeline.environment import load_plain_matplotlib
+    from tmr.report.show import as_text, evolve, output_path, write_picture
 
-    history = evolve(read_options(options, others))
-    if output:
-        write_diagram(history, output)
+    keys = read_options(options, others)
+    path = None if output is None else output_path(output, keys)
+    history, remark = evolve(keys)
+    if path:
+        load_plain_matplotlib()
+        write_picture(history, path)
     else:
         click.echo(as_text(history, sys.stdout.encoding))
+    if remark:
+        click.echo(remark, err=True)
 
 
 @main.command()

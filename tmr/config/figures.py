@@ -5,23 +5,44 @@ from typing import Annotated, Self
 
 from pydantic import Discriminator, Tag, model_validator
 
-from tmr.automaton.catalogue import DEFAULT_RULE
+from tmr.automaton.readouts import UNIFORM
+from tmr.automaton.updates import PERFECT
 from tmr.config.axes import unit_axis
 from tmr.config.base import NUMBER_SCHEMA, Model, Seed, checked_by, one_of, whole_number
+from tmr.config.figure_kinds import KINDS, Shape, check_fit, fitting_kind
 from tmr.config.sweep import Sweep
-from tmr.errors import InputError, quote, suggest
+from tmr.errors import InputError
+from tmr.numbers import to_float
 
-SWEEP_KINDS = ("quality", "time", "mean-time", "map", "distribution", "model-error", "trade-off")
 DIAGRAM_KINDS = ("phases", "evolutions")
+SCALES = ("linear", "log")
+_NARROWEST, _WIDEST = 40, 1000
+
+
+def to_width(value: object) -> float:
+    width = to_float(value.strip().removesuffix("mm") if isinstance(value, str) else value)
+    if not _NARROWEST <= width <= _WIDEST:
+        raise InputError(f"it is in mm, from {_NARROWEST} to {_WIDEST}, and cannot be {width:g}")
+    return width
+
+
+Width = Annotated[float, *checked_by(to_width, NUMBER_SCHEMA)]
+Scale = Annotated[str, *one_of(SCALES)]
 
 
 class SweepFigure(Model):
-    kind: Annotated[str, *one_of(SWEEP_KINDS + DIAGRAM_KINDS)]
-    """`quality`, `time`, `mean-time`, `map`, `distribution`, `model-error` or `trade-off`."""
+    kind: Annotated[str, *one_of((*KINDS, *DIAGRAM_KINDS))]
+    """What to draw."""
     sweep: str | list[str]
-    """The name of the sweep to draw. `trade-off` also takes a list of names."""
+    """The name of the sweep to draw, or a list of names."""
     x: str | None = None
     """The dimension along the horizontal axis. By default the longest, or for a map the first."""
+    width: Width | None = None
+    """The figure's width in mm."""
+    xscale: Scale | None = None
+    """`linear` or `log`. By default it suits the values."""
+    yscale: Scale | None = None
+    """Likewise."""
     caption: str = ""
     """Text for the report, before the description that tmr writes."""
 
@@ -31,25 +52,12 @@ class SweepFigure(Model):
 
     @model_validator(mode="after")
     def _has_its_sweeps(self) -> Self:
-        if not self.sweeps or (len(self.sweeps) > 1 and self.kind != "trade-off"):
-            raise InputError(f"sweep: a figure of kind {self.kind} cannot draw {len(self.sweeps)}")
+        if not self.sweeps:
+            raise InputError("sweep: the list is empty")
         return self
 
     def check_fit(self, sweep: Sweep) -> None:
-        sizes = sweep.sizes
-        if self.x is not None and self.x not in sizes:
-            raise InputError(
-                f"x: the sweep has no dimension {quote(self.x)}; {suggest(self.x, sizes)}"
-            )
-        long_axes = [name for name, axis in sweep.axes.items() if len(axis) > 1]
-        if self.kind == "map" and (len(long_axes) < 2 or self.x not in (None, *long_axes)):
-            raise InputError("a map needs two dimensions, other than `rule`, with several values")
-        if self.kind == "distribution" and not sweep.histogram:
-            raise InputError("a distribution needs a sweep with `histogram`")
-        if self.kind == "model-error":
-            is_modelled = [family.name for family in sweep.rule.families] == [DEFAULT_RULE]
-            if not is_modelled or "eta" not in long_axes or not {"ell", "density"} & {*long_axes}:
-                raise InputError("model-error needs traffic-majority over eta and ell or density")
+        check_fit(self.kind, shape_of(sweep), self.x)
 
 
 class Diagram(Model):
@@ -66,13 +74,15 @@ class Diagram(Model):
     ell: Annotated[int, *whole_number(1, 2000)]
     """The length of the block."""
     n: Annotated[int, *whole_number(3, 2001)]
-    """The ring size, which is odd."""
+    """The ring size, which for `phases` is odd."""
     steps: Annotated[int, *whole_number(1, 2000)]
     """The number of steps to draw."""
     rows: Annotated[int, *whole_number(1, 8)] = 1
     """The number of evolutions for each η."""
     seed: Seed = 0
     """Picks the evolutions."""
+    width: Width | None = None
+    """The figure's width in mm."""
     caption: str = ""
     """Text for the report, before the description that tmr writes."""
 
@@ -82,10 +92,10 @@ class Diagram(Model):
 
     @model_validator(mode="after")
     def _can_be_drawn(self) -> Self:
-        if self.n % 2 == 0 or self.ell >= self.n or len(self.eta) > 8:
-            raise InputError(
-                "a diagram needs an odd n, an ell below n, and at most 8 values of eta"
-            )
+        if self.ell >= self.n or len(self.eta) > 8:
+            raise InputError("a diagram needs an ell below n, and at most 8 values of eta")
+        if self.kind == "phases" and self.n % 2 == 0:
+            raise InputError("a diagram of the phases needs an odd n")
         return self
 
 
@@ -106,13 +116,20 @@ def parse_figure(data: object) -> SweepFigure | Diagram:
 
 def fitting_figure(name: str, sweep: Sweep) -> SweepFigure:
     """The figure of a sweep that no entry of `figures` draws."""
-    long_axes = [axis for axis in sweep.axes.values() if len(axis) > 5]
-    if len(long_axes) > 1:
-        kind = "map"
-    elif sweep.histogram and all(size <= 3 for size in sweep.sizes.values()):
-        kind = "distribution"
-    elif sweep.initial.name == "block" and any(rule.eta is not None for rule in sweep.rules()):
-        kind = "time"
-    else:
-        kind = "quality"
-    return SweepFigure(kind=kind, sweep=name)
+    return SweepFigure(kind=fitting_kind(shape_of(sweep)), sweep=name)
+
+
+def shape_of(sweep: Sweep) -> Shape:
+    is_perfect = sweep.update is type(PERFECT) and all(
+        (sweep.space.values(key) == getattr(PERFECT, key)).any()
+        for key in {*sweep.update_keys} - {"bias"}
+    )
+    is_classic = is_perfect and sweep.readout == UNIFORM and sweep.initial.has_ell
+    return Shape(
+        sizes=sweep.sizes,
+        coordinates=[*sweep.space.names, "rule"],
+        readout=sweep.readout.name,
+        has_histogram=bool(sweep.histogram),
+        has_model=is_classic and any(rule.eta is not None for rule in sweep.rules()),
+        is_block=sweep.initial.name == "block",
+    )

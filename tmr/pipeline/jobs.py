@@ -30,6 +30,7 @@ log = logging.getLogger("tmr")
 
 
 def _store(spec: Any, results: Results) -> dict[str, Any]:
+    from tmr.report.measures import cut_off_note
     from tmr.report.tables import write_tables
     from tmr.storage.ledger import open_ledger
     from tmr.storage.store import write_store
@@ -42,7 +43,8 @@ def _store(spec: Any, results: Results) -> dict[str, Any]:
     write_store(dataset, results.store(name))
     write_tables(dataset, *(results.table(name, suffix) for suffix in ("csv", "md", "tex")))
     log.info("Wrote %s and its tables", results.store(name))
-    return {"runs": int(dataset.samples.sum()), "points": int((dataset.samples > 0).sum())}
+    counts = {"runs": int(dataset.samples.sum()), "points": int((dataset.samples > 0).sum())}
+    return counts | {"warning": cut_off_note(dataset)}
 
 
 def _figure(spec: Any, results: Results) -> None:
@@ -52,8 +54,7 @@ def _figure(spec: Any, results: Results) -> None:
 
     figure = parse_figure(spec["figure"])
     drawing = draw(figure, [_open(results, name) for name in figure.sweeps])
-    for suffix in ("png", "pdf"):
-        save(drawing, results.figure(spec["name"], suffix))
+    save(drawing, *(results.figure(spec["name"], suffix) for suffix in ("png", "pdf")))
     log.info("Drew %s", results.figure(spec["name"], "png"))
 
 

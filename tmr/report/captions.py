@@ -3,20 +3,14 @@
 from collections.abc import Mapping
 from typing import Any
 
+from tmr.config.figure_kinds import KINDS
 from tmr.config.figures import Diagram, SweepFigure
 from tmr.config.sweep import Sweep
+from tmr.report.about import About
 
-_SYMBOLS = {"eta": "η", "ell": "ℓ"}
-_CONTENTS = {
-    "quality": "Classification quality, with its 95% Wilson interval.",
-    "time": "Capped classification time, in which a failed run counts as the step limit, "
-    "with its 95% interval.",
-    "mean-time": "Mean classification time of the correct runs, with its 95% interval.",
-    "map": "Contours of the classification quality.",
-    "distribution": "The distribution of the classification time T of correct runs.",
-    "model-error": "The relative error of the model's time, against the mean time of correct "
-    "runs: the exact one where it is known, and else the simulated one.",
-    "trade-off": "Quality against the mean time of correct runs, with 95% intervals.",
+_SYMBOLS = {"eta": "η", "ell": "ℓ", "alpha": "α", "sigma": "σ"}
+_OF_THE_END = ("ending", "end_time")
+_DIAGRAMS = {
     "phases": "The evolution of a block, with its boundaries B0, B1, B2 and its phases.",
     "evolutions": "Evolutions of a block. Dark cells are ones.",
 }
@@ -27,31 +21,61 @@ def symbol(dimension: str) -> str:
 
 
 def setting(dimension: str, value: Any) -> str:
-    return str(value) if dimension == "rule" else f"{symbol(dimension)} = {value:.10g}"
+    if dimension == "rule":
+        return str(value)
+    return f"{symbol(dimension)} = {value if isinstance(value, str) else _number(value)}"
 
 
-def step_limit(sweep: Sweep) -> str:
-    return str(sweep.max_steps)
+def _number(value: float) -> str:
+    """The values of a log axis have no short form, and need none to be told apart."""
+    text = f"{value:.10g}"
+    return f"{value:.4g}" if len(text) > 10 and value != round(value) else text
+
+
+def describe(about: About, ranges: Mapping[str, tuple[float, float]]) -> str:
+    """`ranges` has the least and the greatest value of each dimension but `rule`."""
+    names = list(about.families)
+    rules = ", ".join(names) if len(names) <= 4 else f"{len(names)} rules"
+    axes = [setting(name, formula) for name, formula in about.formulas.items()] + [
+        setting(name, least) + (f" to {_number(most)}" if most > least else "")
+        for name, (least, most) in ranges.items()
+    ]
+    samples = about.keys.get("samples")
+    parts = [
+        f"{rules}, from {about.starts(in_full=True)}",
+        ", ".join(axes),
+        about.updating,
+        about.ending,
+        f"at most {about.step_limit}",
+        samples and f"{'up to ' * bool(about.keys.get('precision'))}{samples:,} runs a point",
+    ]
+    return "; ".join(filter(None, parts))
 
 
 def describe_sweep(sweep: Sweep) -> str:
-    names = [family.name for family in sweep.rule.families]
-    rules = ", ".join(names) if len(names) <= 4 else f"{len(names)} rules"
-    axes = [
-        setting(name, axis.least) + (f" to {axis.most:.10g}" if len(axis) > 1 else "")
-        for name, axis in sweep.axes.items()
-    ]
-    steps = step_limit(sweep)
-    runs = f"{'up to ' if sweep.precision else ''}{sweep.samples:,} runs a point"
-    return f"{rules}, from {sweep.initial.description}; {', '.join(axes)}; at most {steps} steps; {runs}"
+    ranges = {name: (axis.least, axis.most) for name, axis in sweep.axes.items()}
+    return describe(About(sweep.resolved()), ranges)
 
 
 def figure_caption(figure: SweepFigure | Diagram, sweeps: Mapping[str, Sweep]) -> str:
     if isinstance(figure, Diagram):
-        details = [f"Time runs upward from B({figure.n}, {figure.ell})."]
+        details = [_DIAGRAMS[figure.kind], f"Time runs upward from B({figure.n}, {figure.ell})."]
     else:
-        details = [f"Sweep {name}: {describe_sweep(sweeps[name])}." for name in figure.sweeps]
-    return " ".join([figure.caption, _CONTENTS[figure.kind], *details]).strip()
+        details = [KINDS[figure.kind].caption]
+        details += [f"Sweep {name}: {describe_sweep(sweeps[name])}." for name in figure.sweeps]
+    return " ".join([figure.caption, *details]).strip()
+
+
+def describe_history(history: Any) -> str:
+    """The keys that gave a trajectory, and how it ended."""
+    keys = {key: value for key, value in history.attrs.items() if key != "long_name"}
+    words = ", ".join(setting(key, value) for key, value in keys.items() if key not in _OF_THE_END)
+    return f"{words}: {describe_end(history)}" if "end_time" in keys else words
+
+
+def describe_end(history: Any) -> str:
+    outcome, time = history.attrs["ending"], history.attrs["end_time"]
+    return f"{outcome} {'after' if outcome == 'undecided' else 'at'} step {time:,}"
 
 
 def table_caption(sweep: Sweep) -> str:

@@ -1,4 +1,4 @@
-"""`tmr show`: one evolution, as text or as a figure."""
+"""`tmr show`: one run, as text or as a picture."""
 
 from pathlib import Path
 from typing import Any
@@ -9,51 +9,130 @@ import xarray as xr
 from tmr import limits
 from tmr.automaton.catalogue import DEFAULT_RULE
 from tmr.automaton.families import parse_family
+from tmr.automaton.point import Point
 from tmr.automaton.starts import parse_start
-from tmr.automaton.trajectory import trajectory
-from tmr.errors import InputError, named
+from tmr.automaton.starts.given import Given
+from tmr.config.base import choice
+from tmr.config.formulas import arithmetic_in
+from tmr.config.sweep import Grid
+from tmr.errors import InputError, RunError, named
 from tmr.numbers import to_integer
-from tmr.report.captions import setting
+from tmr.paths import user_path
+from tmr.report import trajectory
+from tmr.report.captions import describe_end
+from tmr.report.finding import find_run
+from tmr.report.frames import evenly
+from tmr.sweeps.grid import point_at
 
-_START_KEYS = ("initial", "ell", "n")
+_START_KEYS = ("initial", "ell", "density", "n")
+_STEPS, _STEPS_FOR_A_CELL = 60, 10
+_COLUMNS, _SNAPSHOTS = 100, 6
 
 
-def evolve(options: dict[str, Any]) -> xr.DataArray:
-    keys: dict[str, Any] = {"steps": 60, "seed": 0, "rule": DEFAULT_RULE} | options
-    if parse_family(keys["rule"]).name == DEFAULT_RULE:
+def evolve(options: dict[str, Any]) -> tuple[xr.DataArray, str]:
+    """The history, and a line on how it ended if that was asked."""
+    keys: dict[str, Any] = {"rule": DEFAULT_RULE} | options
+    family = parse_family(keys["rule"])
+    if family.name == DEFAULT_RULE:
         keys.setdefault("eta", 0.3)
-    drawn = {key: keys.pop(key) for key in _START_KEYS if key in keys}
-    if drawn and "start" in keys:
-        raise InputError("give either --start, or --initial, --ell and --n")
-    if "start" not in keys:
-        keys["start"] = _draw_start(drawn, keys["seed"])
-    return trajectory(**keys)
-
-
-def _draw_start(keys: dict[str, Any], seed: Any) -> np.ndarray:
-    initial = parse_start(keys.get("initial", "block"))
-    with named("n"):
-        n = to_integer(keys.get("n", 71), 1, limits.RING_SIZE)
-    with named("ell"):
-        ell = to_integer(keys.get("ell", n // 5), 0, n)
-        if "ell" in keys and not initial.has_ell:
-            raise InputError(f"`{initial}` starts draw their own number of ones")
+    own = [key for key in ("steps", "seed", "outcome", "samples") if key not in family.parameters]
+    asked = {key: keys.pop(key) for key in own if key in keys}
+    if "steps" in asked and "max_steps" in keys:
+        raise InputError("give either --steps or --max-steps")
+    trajectory.check_keys(keys["rule"], keys, ["rule", "start", "max_steps", *_START_KEYS])
     with named("seed"):
-        # A stream apart from that of the evolution.
-        rng = np.random.default_rng([to_integer(seed, 0, limits.SEED), 1])
-    return initial.at(ell).draw(n, 1, rng)[0]
+        seed = to_integer(asked.get("seed", 0), 0, limits.SEED)
+    grid, point = _point(keys)
+    most = trajectory.most_steps(point.n)
+    usual = _STEPS_FOR_A_CELL * point.lattice.width if "outcome" in asked else _STEPS
+    with named("steps"):
+        steps = point.max_steps if "max_steps" in keys else asked.get("steps", min(usual, most))
+        point = point._replace(max_steps=to_integer(steps, 0, most))
+    if "outcome" in asked:
+        return _with_outcome(grid, point, seed, asked)
+    if "samples" in asked:
+        raise InputError("--samples goes with --outcome")
+    # A stream apart from that of the evolution.
+    start = point.start.draw(point.n, 1, np.random.default_rng([seed, 1]))[0]
+    is_judged = trajectory.has_readout(grid, keys)
+    history = trajectory.run_once(grid, point, start, seed, is_judged=is_judged)
+    return history, f"The run is {describe_end(history)}." if is_judged else ""
+
+
+def _point(keys: dict[str, Any]) -> tuple[Grid, Point]:
+    """Unlike a sweep, a picture may have a tied start."""
+    if "start" in keys:
+        if set(keys) & set(_START_KEYS):
+            raise InputError("give either --start, or --initial, --ell and --n")
+        cells, size = trajectory.parse_cells(keys.pop("start"), keys["rule"], keys)
+        grid = Grid.parse(keys | size | {"initial": "binomial"})
+        return grid, point_at(grid)._replace(start=Given.of(cells[None]))
+    family = parse_family(keys["rule"])
+    # On a square, a block is a stripe, which most rules leave as it is.
+    is_open = family.dimensions == 2 and not {"ell", "density"} & set(keys)
+    with named("initial"):
+        initial = parse_start(keys.setdefault("initial", "binomial" if is_open else "block"))
+    if not isinstance(initial, Given) and not {"n", "side"} & set(keys) - set(family.parameters):
+        keys |= {"side": 24} if family.dimensions == 2 else {"n": 71}
+    if not initial.has_ell or "density" in keys or arithmetic_in(keys.get("ell")):
+        return (grid := Grid.parse(keys)), point_at(grid)
+    grid = Grid.parse({k: v for k, v in keys.items() if k != "ell"} | {"initial": "binomial"})
+    point = point_at(grid)
+    with named("ell"):
+        ell = to_integer(keys.get("ell", point.n // 5), 0, point.n)
+    return grid, point._replace(start=initial.at(ell))
+
+
+def _with_outcome(
+    grid: Grid, point: Point, seed: int, asked: dict[str, Any]
+) -> tuple[xr.DataArray, str]:
+    with named("outcome"):
+        outcome = choice(asked["outcome"], tuple(trajectory.OUTCOMES))
+    with named("samples"):
+        samples = to_integer(asked["samples"], 1, limits.SAMPLES) if "samples" in asked else None
+    if 2 * point.start.draw(point.n, 1, np.random.default_rng(0)).sum() == point.n:
+        raise InputError("the start is tied, so no outcome is correct or wrong")
+    rows, tried = find_run(point, trajectory.OUTCOMES[outcome], seed, samples)
+    if rows is None:
+        raise RunError(
+            f"found no {outcome} run among {tried:,}, with a limit of {point.max_steps:,} steps. "
+            "--samples and --steps change these"
+        )
+    history = trajectory.as_history(grid, point, rows, seed, is_judged=True)
+    ones = f"{(rows[0] > 0).sum():,} ones in {point.n:,} cells"
+    return history, f"Run {tried:,} starts with {ones}, and is {describe_end(history)}."
 
 
 def as_text(history: xr.DataArray, encoding: str | None) -> str:
-    glyphs = np.array(list("·█" if "utf" in (encoding or "utf").lower() else ".#"))
-    return "\n".join("".join(row) for row in glyphs[history.values])
+    """The middle two shades are for values on either side of ½."""
+    glyphs = np.array(list("·░▓█" if "utf" in (encoding or "utf").lower() else ".:+#"))
+    if history.ndim == 2:
+        return "\n".join(map("".join, glyphs[np.minimum(4 * history.values, 3).astype(np.uint8)]))
+    width = max(history.sizes["x"], len(f"t = {history.sizes['time']}"))
+    across = min(_SNAPSHOTS, max(1, (_COLUMNS + 2) // (width + 2)))
+    times = evenly(history.sizes["time"], max(across, 2))
+    pictures = [[f"t = {time}", *map("".join, glyphs[3 * history.values[time]])] for time in times]
+    rows = [pictures] if across > 1 else [[picture] for picture in pictures]
+    lines = [parts for row in rows for parts in zip(*row, strict=True)]
+    return "\n".join("  ".join(part.ljust(width) for part in parts).rstrip() for parts in lines)
 
 
-def write_diagram(history: xr.DataArray, path: Path) -> None:
-    if path.suffix.lower() not in (".png", ".pdf"):
-        raise InputError(f"--output: {path} must end in .png or .pdf")
-    from tmr.report.figures.diagrams import single_diagram  # matplotlib is slow to load
-    from tmr.report.figures.style import save
+def output_path(given: str, keys: dict[str, Any]) -> Path:
+    with named("--output"):
+        path = user_path(given)
+    is_square = parse_family(keys.get("rule", DEFAULT_RULE)).dimensions == 2
+    if path.suffix.lower() not in (".png", ".pdf", *[".gif"] * is_square):
+        raise InputError(f"--output: {path} must end in .png or .pdf, or for a square in .gif")
+    return path
 
-    settings = [setting(key, value) for key, value in history.attrs.items() if key != "long_name"]
-    save(single_diagram(history, ", ".join(settings)), path)
+
+def write_picture(history: xr.DataArray, path: Path) -> None:
+    if path.suffix.lower() == ".gif":
+        from tmr.report.animation import write_animation
+
+        write_animation(history, path)
+    else:
+        from tmr.report.figures import plot  # matplotlib is slow to load
+        from tmr.report.figures.style import save
+
+        save(plot(history), path)

@@ -1,5 +1,6 @@
-"""Quality or time along one dimension: simulated, exact and modelled."""
+"""What all figures of curves along one dimension share."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -7,144 +8,144 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.ticker import FixedLocator, MaxNLocator
+from matplotlib.ticker import MaxNLocator
 
+from tmr.config.figure_kinds import longest_shared
 from tmr.report.figures import style
-from tmr.report.frames import dimensions, evenly
-from tmr.sweeps.estimates import Z_95
-from tmr.theory.model import best_eta
+from tmr.report.figures.cuts import axis_label, is_numeric, shape_of, slices, title_and_labels
+from tmr.report.figures.sheet import Sheet, as_plain_text
+from tmr.report.frames import evenly
+from tmr.report.measures import is_cut_off
 
 _MOST_CURVES, _MOST_POINTS = 12, 400
-_TIME_LABELS = {
-    "capped_time": "capped classification time (steps)",
-    "mean_time": "mean time of correct runs (steps)",
-}
-_LINES: dict[str, dict[str, Any]] = {
+_DOT = 3.2
+LINES: dict[str, dict[str, Any]] = {
     "exact": {"color": style.BLACK, "linestyle": "-", "linewidth": 0.9},
-    "model": {"color": style.VERMILION, "linestyle": "--"},
+    "model": {"color": style.VERMILION, "linestyle": "--", "linewidth": 1.2},
 }
+RING: dict[str, Any] = {"linestyle": "none", "marker": "o", "ms": 7.5, "mfc": "none", "mew": 0.5}
+CUT_OFF_LABEL = "over 1% cut off"
+CUT_OFF_NOTE = "where runs were cut off, max_steps may be the cause"
 
 
-class _Curves:
+class Curves:
     """One curve is told from its references by colour, and several from each other."""
 
-    def __init__(self, dataset: xr.Dataset, x: str | None) -> None:
-        dims = dimensions(dataset)
-        self.x = x or max(dims, key=lambda dim: dataset.sizes[dim])
-        thinned = dataset.isel({self.x: evenly(dataset.sizes[self.x], _MOST_POINTS)})
-        self.cuts, self.note = style.slices(thinned, [self.x], _MOST_CURVES)
-        self.values = thinned[self.x].values
-        self.places = np.arange(len(self.values)) if self.x == "rule" else self.values
-        self._references: dict[str, None] = {}
+    def __init__(self, sheet: Sheet, sweeps: Sequence[xr.Dataset], x: str | None) -> None:
+        self.sheet, self.x = sheet, x or longest_shared([shape_of(sweep) for sweep in sweeps])
+        self._title, labels = title_and_labels(sweeps, [self.x])
+        self._x_label = axis_label(self.x, sweeps[0])
+        along = [self._thinned(sweep) for sweep in sweeps]
+        self.cuts, note = slices(along, labels, lambda sweep: [self._dim(sweep)], _MOST_CURVES)
+        sheet.note(note)
+        values = [cut(self.x) for cut in self.cuts]
+        self._names: list[str] = []
+        if not all(map(is_numeric, values)):
+            self._names = list(dict.fromkeys(str(name) for names in values for name in names))
+            place = {name: at for at, name in enumerate(self._names)}
+            values = [np.array([place[str(name)] for name in names]) for names in values]
+        self.places = values
+        # A second call on the same axes goes on in the next colour.
+        self._first = getattr(sheet.given, "_tmr_curves", 0)
+        if sheet.given is not None:
+            vars(sheet.given)["_tmr_curves"] = self._first + len(self.cuts)
+        self.is_single = len(self.cuts) == 1 and not self._first
+        self._joins: dict[int, str] = {}
+        self._keys: dict[str, Line2D] = {}
 
-    def _look(self, index: int) -> dict[str, Any]:
-        return {"color": style.COLOURS[index % 8], "marker": style.MARKERS[index]}
+    def _dim(self, sweep: xr.Dataset) -> str:
+        return str(max(sweep[self.x].dims, key=lambda dim: sweep.sizes[dim]))
 
-    def simulated(self, axes: Axes, index: int, value: Any, errors: Any, joined: bool) -> None:
-        line = "-" if joined and self.x != "rule" else "none"
-        look: Any = self._look(index) | {"linestyle": line, "linewidth": 0.6, "elinewidth": 0.9}
-        axes.errorbar(self.places, value, errors, **look)
+    def _thinned(self, sweep: xr.Dataset) -> xr.Dataset:
+        if not sweep[self.x].dims:
+            return sweep.expand_dims(self.x)
+        dim = self._dim(sweep)
+        if sweep.sizes[dim] <= _MOST_POINTS:
+            return sweep
+        self.sheet.note(f"thinned to {_MOST_POINTS} points a curve")
+        return sweep.isel({dim: evenly(sweep.sizes[dim], _MOST_POINTS)})
 
-    def reference(self, axes: Axes, index: int, value: Any, kind: str) -> None:
+    def look(self, index: int) -> dict[str, Any]:
+        return style.look(self._first + index) | {"markersize": _DOT}
+
+    def key(self, label: str, **look: Any) -> None:
+        """An entry of the legend, after those of the curves."""
+        self._keys.setdefault(label, Line2D([], [], label=label, **{"color": style.GREY} | look))
+
+    def simulated(
+        self, axes: Axes, index: int, value: Any, bounds: Any, exact: Any, **look: Any
+    ) -> None:
+        """Marks are joined only for want of an exact line, and by dots, so as not to pass for it."""
+        if np.isnan(value).all():
+            return
+        lacks_exact = (np.isnan(exact) & ~np.isnan(value)).any()
+        self._joins[index] = ":" if lacks_exact and not self._names else "none"
+        errors = np.abs(np.array(bounds) - value)
+        lines = {"linestyle": self._joins[index], "linewidth": 0.9, "elinewidth": 0.9}
+        axes.errorbar(self.places[index], value, errors, **self.look(index) | lines | look)
+
+    def reference(self, axes: Axes, index: int, value: Any, kind: str, **look: Any) -> None:
+        """A line of exact or modelled values."""
         if not np.isfinite(value).any():
             return
-        look: Any = _LINES[kind] | (
-            {"color": style.COLOURS[index % 8]} if len(self.cuts) > 1 else {}
-        )
-        if self.x == "rule" or np.isfinite(value).sum() == 1:
-            look |= {"linestyle": "none", "marker": "_", "markersize": 14}
-        axes.plot(self.places, value, zorder=3, **look)
-        self._references[kind] = None
+        name, look = look.pop("label", kind), LINES[kind] | look
+        if self._names or np.isfinite(value).sum() == 1:
+            look |= {"linestyle": "none", "marker": "_" if kind == "exact" else "+", "ms": 12}
+        self.key(name, **look | ({} if self.is_single else {"color": style.GREY}))
+        own = {} if self.is_single else {"color": self.look(index)["color"]}
+        axes.plot(self.places[index], value, zorder=3, **look | own)
 
-    def finish(self, figure: Figure, axes: Axes, dataset: xr.Dataset, *extra: Line2D) -> None:
-        handles = [
-            Line2D([], [], linestyle="none", label=label or "simulated", **self._look(index))
-            for index, (label, _) in enumerate(self.cuts)
-        ]
-        for kind in self._references:
-            neutral: Any = {"color": style.GREY} if len(self.cuts) > 1 else {}
-            handles.append(Line2D([], [], label=kind, **_LINES[kind] | neutral))
-        columns = 5 if max(len(label) for label, _ in self.cuts) < 14 else 2
-        figure.legend(handles=[*handles, *extra], loc="outside lower center", ncols=columns)
-        if self.x == "rule":
-            named = evenly(len(self.values), 30)
-            labels = [name[:24] for name in self.values[named]]
-            axes.set_xticks(self.places[named], labels, rotation=40, ha="right")
-        elif style.wants_log_scale(self.values):
-            axes.set_xscale("log")
-        elif len(self.values) <= 6:
-            axes.set_xticks(self.values)
-        elif self.values.dtype.kind == "i":
+    def bounds(self, axes: Axes, index: int, value: Any, arrow: int, label: str) -> None:
+        """Arrowheads at one-sided bounds, where nothing was seen."""
+        if np.isfinite(value).any():
+            look: Any = {"linestyle": "none", "marker": arrow, "markersize": 5.5}
+            self._joins.setdefault(index, "none")
+            axes.plot(self.places[index], value, color=self.look(index)["color"], **look)
+            self.key(label, **look)
+
+    def mark_cut_off(self, axes: Axes, index: int, value: Any) -> Any:
+        marked = is_cut_off(self.cuts[index].data).values
+        if marked.any():
+            self.sheet.note(CUT_OFF_NOTE)
+        if (marked & np.isfinite(value)).any():
+            colour = self.look(index)["color"]
+            axes.plot(self.places[index][marked], value[marked], color=colour, **RING)
+            self.key(CUT_OFF_LABEL, **RING)
+        return marked
+
+    def finish(self, *rows: Axes, name: str = "simulated") -> Figure:
+        """The last of `rows` gets the horizontal axis."""
+        self._label_x(rows[-1])
+        for axes in rows:
+            axes.grid(visible=True)
+        handles = []
+        for index, cut in enumerate(self.cuts):
+            if index in self._joins:
+                look = self.look(index) | {"linestyle": self._joins[index], "linewidth": 0.9}
+                handles.append(Line2D([], [], label=cut.label or name, **look))
+            elif cut.label:
+                handles.append(Line2D([], [], label=cut.label, color=self.look(index)["color"]))
+        remark = "bars are 95% intervals" if self._joins else ""
+        return self.sheet.finish(self._title, remark, [*handles, *self._keys.values()])
+
+    def _label_x(self, axes: Axes) -> None:
+        axes.set_xlabel(self._x_label)
+        if self._names:
+            named = evenly(len(self._names), 30)
+            labels = [_shortened(self._names[at]) for at in named]
+            axes.set_xticks(named, labels, rotation=40, ha="right", rotation_mode="anchor")
+            axes.set_xlim(-0.5, len(self._names) - 0.5)
+            as_plain_text(axes.get_xticklabels())
+            return
+        values = np.unique(np.concatenate(self.places))
+        scale = self.sheet.scale(axes, "x", "log" if style.wants_log_scale(values) else "linear")
+        if scale == "log" or self._first:
+            return
+        if len(values) <= 6 and (np.diff(values) > 0.12 * np.ptp(values)).all():
+            axes.set_xticks(values)
+        elif values.dtype.kind == "i":
             axes.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
-        axes.set_xlabel(style.axis_label(self.x))
-        for each in figure.axes:
-            each.grid(visible=True)
-        bars = "bars are 95% intervals, and may be smaller than their marks"
-        style.set_title(figure, dataset, "; ".join(filter(None, [bars, self.note])))
 
 
-def quality_curves(dataset: xr.Dataset, x: str | None) -> Figure:
-    curves = _Curves(dataset, x)
-    figure, (axes,) = style.panels(1, 4.2)
-    for index, (_, cut) in enumerate(curves.cuts):
-        quality, exact = cut["quality"].values, cut["exact_quality"].values
-        errors = [quality - cut["quality_low"].values, cut["quality_high"].values - quality]
-        curves.simulated(axes, index, quality, errors, joined=bool(np.isnan(exact).any()))
-        curves.reference(axes, index, exact, "exact")
-    axes.set_ylabel("classification quality")
-    curves.finish(figure, axes, dataset)
-    return figure
-
-
-def time_curves(dataset: xr.Dataset, x: str | None, measure: str) -> Figure:
-    curves = _Curves(dataset, x)
-    has_model = "model_time" in dataset and bool(dataset["model_time"].notnull().any())
-    figure = Figure((style.WIDTH, 5.2 if has_model else 4.2), layout="constrained")
-    ratios = [5, 2] if has_model else [1]
-    rows = figure.subplots(len(ratios), sharex=True, height_ratios=ratios, squeeze=False)[:, 0]
-    for index, (_, cut) in enumerate(curves.cuts):
-        time, error = cut[measure].values, Z_95 * cut[f"{measure}_se"].values
-        exact = cut[f"exact_{measure}"].values
-        joined = bool(np.isnan(exact).any())
-        curves.simulated(rows[0], index, time, error, joined)
-        curves.reference(rows[0], index, exact, "exact")
-        if has_model:
-            model = cut["model_time"].values
-            curves.reference(rows[0], index, model, "model")
-            curves.simulated(rows[1], index, 100 * (time / model - 1), 100 * error / model, joined)
-            curves.reference(rows[1], index, 100 * (exact / model - 1), "exact")
-    times = np.concatenate([cut[measure].values for _, cut in curves.cuts])
-    times = times[np.isfinite(times)]
-    if len(times) and 0 < 200 * times.min() < times.max():
-        rows[0].set_yscale("log")
-    else:  # the model diverges at both ends of its range
-        rows[0].set_ylim(0, min(rows[0].get_ylim()[1], 1.5 * times.max(initial=0) + 1))
-    rows[0].set_ylabel(_TIME_LABELS[measure])
-    marks = []
-    if has_model:
-        _finish_difference_panel(rows[1])
-        marks = _mark_best_eta(rows[0], curves)
-    curves.finish(figure, rows[-1], dataset, *marks)
-    return figure
-
-
-def _finish_difference_panel(axes: Axes) -> None:
-    axes.axhline(0, **_LINES["model"])
-    axes.set_ylabel("above the model (%)")
-    if max(map(abs, axes.get_ylim())) > 20:
-        axes.set_yscale("asinh", linear_width=1)
-        axes.yaxis.set_major_locator(FixedLocator([-100, -10, -1, 0, 1, 10, 100, 1000, 10_000]))
-        axes.minorticks_off()
-        axes.yaxis.set_major_formatter(lambda value, _: f"{value:g}".replace("-", "−"))
-        axes.autoscale_view()
-
-
-def _mark_best_eta(axes: Axes, curves: _Curves) -> list[Line2D]:
-    if curves.x != "eta" or len(curves.cuts) > 1:
-        return []
-    cut = curves.cuts[0][1]
-    best = float(best_eta(min(cut["ell"].item(), cut["n"].item() - cut["ell"].item())))
-    if not curves.values[0] < best < curves.values[-1]:
-        return []
-    label = f"the model's best η = {best:.3f}"
-    return [axes.axvline(best, color=style.GREEN, linestyle=":", label=label)]
+def _shortened(name: str) -> str:
+    return name if len(name) <= 24 else f"{name[:14]}…{name[-9:]}"

@@ -1,19 +1,26 @@
 """Space-time diagrams. Time runs upward, as in the paper."""
 
+from typing import Any
+
 import numpy as np
 import xarray as xr
 from matplotlib import patheffects
 from matplotlib.axes import Axes
-from matplotlib.colors import ListedColormap
+from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
+from matplotlib.image import AxesImage
 from matplotlib.ticker import MaxNLocator
 
-from tmr.automaton.trajectory import trajectory
 from tmr.config.figures import Diagram
-from tmr.report.captions import setting
+from tmr.report.captions import describe_history, setting
 from tmr.report.figures import style
+from tmr.report.figures.sheet import Sheet
+from tmr.report.frames import evenly
+from tmr.report.trajectory import trajectory
 
-_CELLS = ListedColormap(["#f4f4f4", "#3b3b3b"])
+HISTORY_DIMS = (("time", "cell"), ("time", "y", "x"))
+_SNAPSHOTS = 6
+_GREYS = LinearSegmentedColormap.from_list("cells", ["#f4f4f4", "#3b3b3b"])
 _BOUNDARIES = {
     "B0": (style.SKY, "-", "B0: first cell of the block"),
     "B1": (style.ORANGE, "--", "B1: its last cell"),
@@ -21,61 +28,70 @@ _BOUNDARIES = {
 }
 
 
-def block_diagrams(diagram: Diagram) -> Figure:
+def draw_blocks(sheet: Sheet, diagram: Diagram) -> Figure:
     margin = min(3, diagram.n - diagram.ell)  # keeps B0 off the frame
     start = ("0" * margin + "1" * diagram.ell).ljust(diagram.n, "0")
     columns, is_single = len(diagram.eta), len(diagram.eta) * diagram.rows == 1
-    width = style.WIDTH * (1 if columns == 1 else 1.3)
-    height = 1 + diagram.rows * min(4.4, (width - 0.6) / columns)
-    figure = Figure((width, height), layout="constrained")
-    grid = figure.subplots(diagram.rows, columns, sharex=True, sharey=True, squeeze=False)
+    aspect = 0.7 if columns == 1 else 0.85
+    grid = sheet.grid(diagram.rows, columns, aspect, sharex=True, sharey=True)
     seeds = np.random.default_rng(diagram.seed).integers(2**32, size=grid.shape)
     for (row, column), axes in np.ndenumerate(grid):
         eta = diagram.eta[column]
         history = trajectory(start, eta=eta, steps=diagram.steps, seed=int(seeds[row, column]))
-        _draw(axes, history, marked=diagram.kind == "phases")
+        draw_history(axes, history)
+        if diagram.kind == "phases":
+            mark_phases(axes, history)
         if row == 0 and not is_single:
             axes.set_title(setting("eta", eta))
+        axes.label_outer(remove_inner_ticks=True)
     block = f"B({diagram.n}, {diagram.ell})"
-    _label(figure, f"{block}, {setting('eta', diagram.eta[0])}" if is_single else block)
-    return figure
+    title = f"{block}, {setting('eta', diagram.eta[0])}" if is_single else block
+    return sheet.finish(title, handles=grid[0, 0].get_legend_handles_labels()[0])
 
 
-@style.styled
-def single_diagram(history: xr.DataArray, title: str) -> Figure:
-    figure, (axes,) = style.panels(1, 5.4)
-    _draw(axes, history, marked="phase" in history.coords)
-    _label(figure, title)
-    return figure
+def draw(sheet: Sheet, history: xr.DataArray) -> Figure:
+    """A ring over time, or a row of snapshots of a square."""
+    title = describe_history(history)
+    if history.ndim == 3:
+        times = evenly(history.sizes["time"], _SNAPSHOTS) if sheet.given is None else [-1]
+        for axes, time in zip(sheet.grid(1, len(times), 0.95).flat, times, strict=True):
+            draw_history(axes, history.isel(time=[time]))
+        return sheet.finish(title)
+    (axes,) = sheet.panels(1, 0.75)
+    image = draw_history(axes, history)
+    if history.dtype.kind == "f":
+        axes.figure.colorbar(image, ax=axes, label="value of the cell")
+    if "phase" in history.coords:
+        mark_phases(axes, history)
+    return sheet.finish(title, handles=axes.get_legend_handles_labels()[0])
 
 
-def _label(figure: Figure, title: str) -> None:
-    figure.suptitle(title)
-    for axes in figure.axes:
-        axes.set(xlabel="cell", ylabel="time (steps)")
-        axes.label_outer()
-    handles, labels = figure.axes[0].get_legend_handles_labels()
-    if handles:
-        figure.legend(handles, labels, loc="outside lower center", ncols=3)
-
-
-def _draw(axes: Axes, history: xr.DataArray, *, marked: bool) -> None:
+def draw_history(axes: Axes, history: xr.DataArray) -> AxesImage:
+    """Of a square, only the last step."""
+    is_square, times = history.ndim == 3, history["time"].values
+    cells = history.values[-1] if is_square else history.values
+    look: Any = {"vmin": 0, "vmax": 1, "origin": "lower"}
     # Drawn large, single cells stay sharp. Too many for the pixels are averaged.
-    smoothing = "nearest" if max(history.shape) < 1000 else "auto"
-    axes.imshow(
-        history.values,
-        _CELLS,
-        vmin=0,
-        vmax=1,
-        origin="lower",
-        aspect="auto",
-        interpolation=smoothing,
-    )
+    look["interpolation"] = "nearest" if max(cells.shape) < (250 if is_square else 1000) else "auto"
     axes.spines[:].set(visible=True, linewidth=0.5)
+    if is_square:
+        axes.set(xticks=[], yticks=[], title=f"t = {times[-1]}")
+        return axes.imshow(cells, _GREYS, aspect="equal", **look)
+    axes.set(xlabel="cell", ylabel="time (steps)")
     for axis in (axes.xaxis, axes.yaxis):
         axis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
-    if not marked:
-        return
+    places = history["cell"].values
+    extent = (*_extent(places), *_extent(times))
+    return axes.imshow(cells, _GREYS, aspect="auto", extent=extent, **look)
+
+
+def _extent(values: Any) -> tuple[float, float]:
+    """A selection need not begin at 0, or hold every step."""
+    half = (values[-1] - values[0]) / (len(values) - 1) / 2 if len(values) > 1 else 0.5
+    return values[0] - half, values[-1] + half
+
+
+def mark_phases(axes: Axes, history: xr.DataArray) -> None:
     times, outline = history["time"].values, patheffects.withStroke(linewidth=2.6, foreground="w")
     for name, (colour, line, label) in _BOUNDARIES.items():
         places = history[name].values.copy()
@@ -88,6 +104,6 @@ def _draw(axes: Axes, history: xr.DataArray, *, marked: bool) -> None:
             ends = during[-1] < times[-1]
             text = f"{name}\nends at {during[-1] + 1}" if ends else name
             place = axes.get_yaxis_transform()
-            axes.text(1.02, during.mean(), text, transform=place, va="center", fontsize=8)
+            axes.text(1.02, during.mean(), text, transform=place, va="center", fontsize="small")
             if ends:
                 axes.axhline(during[-1] + 0.5, color=style.GREY, linestyle=":", linewidth=0.9)

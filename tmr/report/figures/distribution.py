@@ -7,61 +7,103 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from tmr.report.about import about
 from tmr.report.figures import style
-from tmr.report.frames import sweep_of
+from tmr.report.figures.curves import CUT_OFF_NOTE, LINES
+from tmr.report.figures.cuts import Cut, slices, title_and_labels
+from tmr.report.figures.sheet import Sheet
+from tmr.report.measures import is_cut_off
 from tmr.sweeps.estimates import wilson
-from tmr.theory.model import time_distribution
 
 _MOST_PANELS = 6
 _LONGEST_MODEL = 5000  # its cost grows with the square of the steps
 
 
-def time_distributions(dataset: xr.Dataset) -> Figure:
-    cuts, note = style.slices(dataset, [], _MOST_PANELS)
-    figure, panels = style.panels(len(cuts), 3.6)
-    for axes, (label, cut) in zip(panels, cuts, strict=True):
-        _draw(axes, cut)
-        axes.set_title(", ".join(filter(None, [label, f"quality {cut['quality'].item():.4f}"])))
+def draw(sheet: Sheet, sweeps: list[xr.Dataset], x: str | None) -> Figure:
+    title, labels = title_and_labels(sweeps, [])
+    cuts, note = slices(sweeps, labels, lambda sweep: [], _MOST_PANELS)
+    sheet.note(note)
+    is_overlaid = sheet.given is not None and len(cuts) > 1
+    panels = sheet.panels(1 if is_overlaid else len(cuts), 0.5)
+    ends: dict[Axes, float] = {}
+    for index, cut in enumerate(cuts):
+        axes = panels[0 if is_overlaid else index]
+        words = [cut.label, _outcomes(cut)]
+        name = ": ".join(words) if is_overlaid else "simulated"
+        end = draw_distribution(axes, cut, style.COLOURS[index if is_overlaid else 0], name)
+        ends[axes] = max(end, ends.get(axes, 0))
+        if not is_overlaid:
+            share = 1 / len({panel.get_position().x0 for panel in panels})
+            axes.set_title("\n".join(sheet.wrap(text, 0.9 * share) for text in words if text))
+        sheet.note(CUT_OFF_NOTE if is_cut_off(cut.data) else "")
+    for axes, end in ends.items():
+        axes.set(xlabel="classification time T (steps)", ylabel="probability per step")
+        axes.set_xlim(0.5 if sheet.scale(axes, "x") == "log" else -0.5, max(end, 1))
+        if sheet.scale(axes, "y") == "linear":
+            axes.set_ylim(bottom=0)
+        elif (top := axes.dataLim.y1) > 0:  # an exact tail falls for ever
+            axes.set_ylim(max(axes.dataLim.minposy, 1e-8 * top) / 2, 2 * top)
     entries = {h.get_label(): h for axes in panels for h in axes.get_legend_handles_labels()[0]}
-    figure.legend(handles=list(entries.values()), loc="outside lower center", ncols=4)
-    style.set_title(figure, dataset, note)
-    return figure
+    return sheet.finish(title, handles=list(entries.values()))
 
 
-def _draw(axes: Axes, cut: xr.Dataset) -> None:
+def _outcomes(cut: Cut) -> str:
+    shares = [cut("exact_quality"), cut("exact_wrong"), cut("exact_undecided")]
+    if "samples" in cut.data:
+        shares = [cut(name) / cut("samples") for name in ("correct", "wrong", "undecided")]
+    words = zip(("quality {:.4f}", "wrong {:.3g}", "undecided {:.3g}"), shares, strict=True)
+    return ", ".join(text.format(share) for text, share in words if np.isfinite(share))
+
+
+def draw_distribution(axes: Axes, cut: Cut, colour: str, name: str) -> float:
+    """Returns the time by which nearly all of it lies."""
+
+    def once(label: str) -> str | None:
+        return None if label in axes.get_legend_handles_labels()[1] else label
+
     # With more bins than steps, some bins hold no time at all.
-    cut = cut.isel(bin=(cut["bin_stop"] > cut["bin_start"]).values)
-    counts, samples = cut["histogram"].values, cut["samples"].item()
-    edges = np.append(cut["bin_start"].values, cut["bin_stop"].values[-1])
+    cut = Cut(cut.label, cut.data.isel(bin=cut("bin_stop") > cut("bin_start")))
+    edges = np.append(cut("bin_start"), cut("bin_stop")[-1])
     widths, steps = np.diff(edges), edges - 0.5
-    centre, half = wilson(counts, samples)
-    axes.stairs(counts / samples / widths, steps, fill=True, color="#bfe0f5", label="simulated")
-    band = {"baseline": (centre - half) / widths, "fill": True, "color": style.BLUE, "alpha": 0.6}
-    axes.stairs((centre + half) / widths, steps, label="95% interval", **band)
-
-    middles = steps[:-1] + widths / 2
-    if np.isfinite(exact := cut["exact_histogram"].values).all():
-        axes.plot(middles, exact / widths, color=style.BLACK, linewidth=0.9, label="exact")
-    shown = np.searchsorted(np.cumsum(counts), 0.9995 * counts.sum()) if counts.any() else -1
+    middles, weights = steps[:-1] + widths / 2, cut("exact_histogram")
+    exact_look: Any = LINES["exact"] | {"label": once("exact")}
+    if "histogram" in cut.data:
+        weights, samples = cut("histogram"), cut("samples").item()
+        centre, half = wilson(weights, samples)
+        _stairs(axes, steps, weights / samples / widths, 0, colour, alpha=0.25, label=name)
+        band = (centre + half) / widths, np.maximum(centre - half, 0) / widths
+        _stairs(axes, steps, *band, colour, alpha=0.6, label=once("95% interval"))
+    elif name != "simulated":
+        exact_look |= {"color": colour, "label": name}
+    if np.isfinite(exact := cut("exact_histogram")).all():
+        axes.plot(middles, exact / widths, **exact_look)
+    shown = np.searchsorted(np.cumsum(weights), 0.9995 * weights.sum()) if weights.any() else -1
     end = min(edges[-1], 1.3 * edges[1:][shown])
     if (model := _model(cut, edges, end)) is not None:
-        look: Any = {"color": style.VERMILION, "linestyle": "--", "label": "model"}
-        axes.plot(middles[: len(model)], model / widths[: len(model)], **look)
-    axes.set(
-        xlim=(-0.5, end), xlabel="classification time T (steps)", ylabel="probability per step"
-    )
-    axes.set_ylim(bottom=0)
+        density = model / widths[: len(model)]
+        axes.plot(middles[: len(model)], density, label=once("model"), **LINES["model"])
+    return float(end)
 
 
-def _model(cut: xr.Dataset, edges: Any, end: float) -> Any:
-    if "model_time" not in cut or end > _LONGEST_MODEL:
+def _stairs(axes: Axes, edges: Any, top: Any, bottom: Any, colour: str, **look: Any) -> None:
+    axes.stairs(top, edges, baseline=bottom, fill=True, color=colour, linewidth=0, **look)
+
+
+def _model(cut: Cut, edges: Any, end: float) -> Any:
+    """The dataset has the model's time only where the model holds."""
+    family = about(cut.data).families.get(str(cut("rule")))
+    if not family or not np.isfinite(cut("model_time") + cut("ell") + cut("n")):
         return None
-    rules = sweep_of(cut).rule
-    name = cut["rule"].item() if rules.is_list else rules.families[0].name
-    family = next(family for family in rules.families if family.name == name)
-    eta = family.at({key: cut[key].item() for key in family.parameters}).eta
-    minority = min(cut["ell"].item(), cut["n"].item() - cut["ell"].item())
+    values = {key: cut(key).item() for key in family.parameters}
     covered = edges[: np.searchsorted(edges, end) + 1]
-    if not eta or minority < 1 or covered[-1] > 2 * _LONGEST_MODEL:
+    if (
+        end > _LONGEST_MODEL
+        or covered[-1] > 2 * _LONGEST_MODEL
+        or np.isnan([*values.values()]).any()
+    ):
         return None
+    from tmr.theory.model import time_distribution  # scipy is slow to load
+
+    eta: Any = family.at(values).eta
+    minority = int(min(cut("ell"), cut("n") - cut("ell")))
     return np.add.reduceat(time_distribution(eta, minority, covered[-1] - 1), covered[:-1])

@@ -1,26 +1,21 @@
-"""The one style of all figures."""
+"""The one style of all figures, which no matplotlibrc changes."""
 
-import itertools
+import io
 import math
-import textwrap
 import warnings
-from collections.abc import Callable, Sequence
-from functools import wraps
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, ParamSpec, TypeVar
+from typing import Any
 
 import matplotlib as mpl
 import numpy as np
-import xarray as xr
-from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, NullFormatter
 
 from tmr.files import replacing
-from tmr.report.captions import setting, step_limit, symbol
-from tmr.report.frames import dimensions, evenly, sweep_of
-
-Arguments = ParamSpec("Arguments")
-Result = TypeVar("Result")
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
 BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY, BLACK, GREY = COLOURS = (
@@ -34,63 +29,70 @@ BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY, BLACK, GREY = COLOURS = (
     "#777777",
 )
 MARKERS = "os^Dv<>PX*ph"
-WIDTH = 6.4
+FONT_SIZE = 9.0
 
-_AXIS_LABELS = {
-    "eta": "majority probability η",
-    "ell": "number of ones ℓ",
-    "density": "density ℓ/n",
-    "n": "ring size n",
-}
-_STYLE: Any = {
-    "font.size": 9,
-    "axes.titlesize": 9,
-    "figure.titlesize": 9,
-    "figure.labelsize": 9,
-    "legend.fontsize": 8,
+_RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+_NOT_STYLE = ("backend", "backend_fallback", "interactive")
+_STYLE: Any = {k: v for k, v in dict.items(mpl.rcParamsDefault) if k not in _NOT_STYLE} | {
+    "axes.titlesize": "medium",
+    "axes.titley": 1.0,  # or each drawing measures the axes again, to find a place for it
+    "figure.titlesize": "medium",
+    "figure.labelsize": "medium",
     "legend.frameon": False,
     "axes.spines.top": False,
     "axes.spines.right": False,
     "grid.color": "#e4e4e4",
     "grid.linewidth": 0.6,
     "axes.axisbelow": True,
+    "hatch.linewidth": 0.5,
     "lines.linewidth": 1.2,
-    "lines.markersize": 3.2,
-    "savefig.dpi": 200,
     "pdf.fonttype": 42,  # journals refuse Type 3 fonts
 }
 
 
-def styled(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
-    @wraps(function)
-    def in_style(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Result:
-        with mpl.rc_context(_STYLE), warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Glyph .* missing from font")  # in a user's names
-            return function(*args, **kwargs)
-
-    return in_style
-
-
-@styled
-def save(figure: Figure, path: Path) -> None:
-    kind = path.suffix[1:].lower()
-    undated = {"CreationDate": None} if kind == "pdf" else None
-    with replacing(path) as draft:
-        figure.savefig(draft, format=kind, metadata=undated)
+@contextmanager
+def styled(font_size: float = FONT_SIZE) -> Iterator[None]:
+    sizes = {
+        "font.size": font_size,
+        "legend.fontsize": max(6, font_size - 1),
+        "savefig.dpi": 200 if font_size == FONT_SIZE else 300,
+    }
+    with mpl.rc_context(_STYLE | sizes), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing from font")  # in a user's names
+        yield
 
 
-def panels(count: int, height: float, per_row: int = 2, **shared: Any) -> tuple[Figure, list[Axes]]:
-    columns = min(count, per_row)
-    rows = math.ceil(count / columns)
-    figure = Figure((WIDTH * (1.3 if columns > 1 else 1), height * rows), layout="constrained")
-    axes = list(figure.subplots(rows, columns, squeeze=False, **shared).flat)
-    for unused in axes[count:]:
-        unused.remove()
-    return figure, axes[:count]
+class Drawing(Figure):
+    """A figure that keeps its style when it is saved, and shows in a notebook without pyplot."""
+
+    font_size = FONT_SIZE
+
+    def savefig(self, *arguments: Any, **options: Any) -> None:
+        with styled(self.font_size):
+            super().savefig(*arguments, **options)
+
+    def _repr_png_(self) -> bytes:
+        self.savefig(image := io.BytesIO(), format="png", dpi=120)
+        return image.getvalue()
 
 
-def axis_label(dimension: str) -> str:
-    return _AXIS_LABELS.get(dimension, symbol(dimension))
+def save(figure: Figure, *paths: Path) -> None:
+    """Lays the figure out once and for all. `savefig` would do so for each file, and draw twice."""
+    with styled(getattr(figure, "font_size", FONT_SIZE)):
+        if engine := figure.get_layout_engine():
+            figure.set_dpi(mpl.rcParams["savefig.dpi"])  # the PNG then finds its text measured
+            FigureCanvasAgg(figure)
+            engine.execute(figure)
+            figure.set_layout_engine(None)
+        for path in paths:
+            kind = path.suffix[1:].lower()
+            undated = {"CreationDate": None} if kind == "pdf" else None
+            with replacing(path) as draft:
+                Figure.savefig(figure, draft, format=kind, metadata=undated)
+
+
+def look(index: int) -> dict[str, Any]:
+    return {"color": COLOURS[index % len(COLOURS)], "marker": MARKERS[index % len(MARKERS)]}
 
 
 def wants_log_scale(values: Any) -> bool:
@@ -100,40 +102,23 @@ def wants_log_scale(values: Any) -> bool:
     return bool(np.diff(distinct).max() > 3 * np.diff(distinct).min())
 
 
-def set_title(figure: Figure, dataset: xr.Dataset, *notes: str) -> None:
-    """What is the same throughout the figure, so that it stands alone."""
-    sweep = sweep_of(dataset)
-    fixed = [dim for dim in dimensions(dataset) if dataset.sizes[dim] == 1]
-    parts = [] if sweep.rule.is_list else [sweep.rule.families[0].name]
-    parts += [f"{sweep.initial} starts", *(setting(dim, dataset[dim].item()) for dim in fixed)]
-    parts += [f"{step_limit(sweep)} steps"]
-    parts += [f"{'≤ ' * bool(sweep.precision)}{sweep.samples:,} runs a point"]
-    lines = [line for text in (", ".join(parts), *notes) for line in textwrap.wrap(text, 95)]
-    figure.suptitle("\n".join(lines))
+def label_log_axis(axis: Axis) -> None:
+    """Without mathtext, whose parser takes longer to build than a figure to draw."""
+    least, most = sorted(axis.get_view_interval())
+    is_plain = least >= 1e-4 and most < 1e5
+    if most < 50 * least:
+        axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+    axis.set_major_formatter(lambda value, _: f"{value:g}" if is_plain else power_of_ten(value))
+    axis.set_minor_formatter(NullFormatter())
 
 
-def slices(
-    dataset: xr.Dataset, keep: Sequence[str], most: int
-) -> tuple[list[tuple[str, xr.Dataset]], str]:
-    """Labelled cuts along the other dimensions, and a note if there are too many to draw."""
-    others = [dim for dim in dimensions(dataset) if dim not in keep]
-    rules = sweep_of(dataset).rule
-    valid = (dataset["samples"] > 0).any(keep).transpose(*others).values
-    lacking = [set(rules.parameters) - set(family.parameters) for family in rules.families]
-
-    def unused(place: Sequence[int]) -> set[str]:
-        return lacking[place[0]] if "rule" in others else set()
-
-    places = np.argwhere(valid).tolist()
-    if "rule" in others:
-        places = [
-            p for p in places if not any(itertools.compress(p, (d in unused(p) for d in others)))
-        ]
-    cuts = []
-    for index in evenly(len(places), most):
-        place = places[index]
-        cut = dataset.isel(dict(zip(others, place, strict=True)))
-        varying = [dim for dim in others if dataset.sizes[dim] > 1 and dim not in unused(place)]
-        cuts.append((", ".join(setting(dim, cut[dim].item()) for dim in varying), cut))
-    note = f"{len(cuts)} of {len(places):,} slices are drawn" if len(cuts) < len(places) else ""
-    return cuts, note
+def power_of_ten(value: float) -> str:
+    """
+    >>> power_of_ten(1e-31), power_of_ten(2e5), power_of_ten(1)
+    ('10⁻³¹', '2×10⁵', '1')
+    """
+    if not 0 < value < math.inf or 1 <= value <= 10:
+        return f"{value:g}"
+    digits, exponent = f"{value:.4e}".split("e")
+    factor = "" if float(digits) == 1 else f"{float(digits):g}×"
+    return f"{factor}10{str(int(exponent)).translate(_RAISED)}"

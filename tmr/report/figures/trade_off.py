@@ -1,67 +1,113 @@
-"""Quality against time, to compare rules. A rule with parameters is a curve."""
+"""Quality against time, to compare rules. A rule with one parameter is a curve."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 
 from tmr.report.captions import setting, symbol
 from tmr.report.figures import style
-from tmr.report.frames import dimensions, distinct_rows, evenly, sweep_of
+from tmr.report.figures.curves import CUT_OFF_LABEL, CUT_OFF_NOTE, RING
+from tmr.report.figures.cuts import title_and_labels
+from tmr.report.figures.sheet import Sheet
+from tmr.report.frames import dimensions, distinct_rows, evenly
+from tmr.report.measures import is_cut_off
 from tmr.sweeps.estimates import Z_95
 
 _MOST_PANELS, _MOST_RULES, _MOST_POINTS = 6, 24, 200
+_NEAR = 0.025  # of a panel's extent
 
 
-def trade_off(datasets: list[xr.Dataset]) -> Figure:
-    series: dict[str, tuple[pd.DataFrame, list[str]]] = {}
-    starts = dict.fromkeys(sweep_of(dataset).initial.name for dataset in datasets)
-    for dataset in datasets:
-        sweep, rows = sweep_of(dataset), distinct_rows(dataset)
-        for family in sweep.rule.families:
-            own = rows[rows["rule"] == family.name] if sweep.rule.is_list else rows
-            axes = [dim for dim in dimensions(dataset) if dim not in ("rule", "n")]
-            varying = [dim for dim in axes if own[dim].nunique() > 1]
-            label = family.name + (f", {sweep.initial}" if len(starts) > 1 else "")
-            label += f" over {', '.join(map(symbol, varying))}" if varying else ""
-            while label in series:
-                label += "′"
-            series[label] = own[own["mean_time"] > 0], varying
-    sizes = sorted({int(n) for dataset in datasets for n in dataset["n"].values})
-    shown = [sizes[index] for index in evenly(len(sizes), _MOST_PANELS)]
-    labels = list(series)[:_MOST_RULES]
-    figure, panels = style.panels(len(shown), 4.6, per_row=3, sharey=True)
-    handles = {}
-    for panel, n in zip(panels, shown, strict=True):
-        for index, label in enumerate(labels):
-            rows, varying = series[label]
-            look = {"color": style.COLOURS[index % 8], "marker": style.MARKERS[index % 12]}
-            if len(points := rows[rows["n"] == n]):
-                handles[label] = _draw(panel, points, varying, look)
-        panel.set(title=setting("n", n), xlabel="mean time of correct runs (steps)", xscale="log")
-        panel.tick_params(which="minor", labelbottom=False)
-        panel.margins(x=0.12, y=0.08)
-        panel.grid(visible=True)
+class Series(NamedTuple):
+    label: str
+    rows: pd.DataFrame
+    varying: list[str]
+
+
+def draw(sheet: Sheet, sweeps: list[xr.Dataset], x: str | None) -> Figure:
+    sizes = sorted({int(n) for s in sweeps if "n" in s.coords for n in s["n"].values.flat})
+    has_panels = len(sizes) > 1 and sheet.given is None and all("n" in s.coords for s in sweeps)
+    apart = ["n", "side"] * has_panels
+    title, labels = title_and_labels(sweeps, ["rule", *apart])
+    every = [each for pair in zip(sweeps, labels, strict=True) for each in _series(*pair, apart)]
+    series = [each for each in every if len(each.rows)][:_MOST_RULES]
+    shown: Any = [sizes[at] for at in evenly(len(sizes), _MOST_PANELS)] if has_panels else [None]
+    panels = sheet.panels(len(shown), 0.62 if len(shown) == 1 else 1.1, per_row=3, sharey=True)
+    for axes, n in zip(panels, shown, strict=True):
+        draw_series(axes, [s._replace(rows=s.rows[s.rows["n"] == n]) if n else s for s in series])
+        if n:
+            axes.set_title(setting("n", n))
+        axes.margins(x=0.15, y=0.1)
+        sheet.scale(axes, "x", "log")
+        sheet.scale(axes, "y")
     panels[0].set_ylabel("classification quality")
-    if handles:
-        figure.legend(handles.values(), handles, loc="outside lower center", ncols=4)
-    notes = [f"{', '.join(starts)} starts", "bars are 95% intervals"]
-    if len(handles) < len(series):
-        notes.append(f"{len(handles)} of {len(series)} rules are drawn, each with a correct run")
-    figure.suptitle("; ".join(notes))
-    return figure
+    handles = [
+        Line2D([], [], label=each.label, **_look(index, each)) for index, each in enumerate(series)
+    ]
+    if any(each.rows["cut_off"].any() for each in series):
+        handles.append(Line2D([], [], label=CUT_OFF_LABEL, color=style.GREY, **RING))
+    sheet.note(CUT_OFF_NOTE if any(is_cut_off(sweep).any() for sweep in sweeps) else "")
+    if len(series) < len(every):
+        sheet.note(f"{len(series)} of {len(every):,} rules are drawn, each with a correct run")
+    if has_panels and len(shown) < len(sizes):
+        sheet.note(f"{len(shown)} of {len(sizes)} sizes are drawn")
+    is_simulated = any("samples" in sweep for sweep in sweeps)
+    return sheet.finish(title, "bars are 95% intervals" if is_simulated else "exact", handles)
 
 
-def _draw(axes: Axes, rows: pd.DataFrame, varying: list[str], look: dict[str, Any]) -> Any:
-    rows = rows.iloc[evenly(len(rows), _MOST_POINTS)]
-    time, quality = rows["mean_time"].to_numpy(), rows["quality"].to_numpy()
-    errors = [quality - rows["quality_low"], rows["quality_high"] - quality]
-    look |= {"linestyle": "-" if len(varying) == 1 else "none", "markersize": 3.5 if varying else 5}
-    if len(varying) == 1:
-        for end in (0, -1):
-            text = setting(varying[0], rows[varying[0]].iloc[end])
-            place: Any = {"xytext": (0, 7 if end == 0 else -13), "textcoords": "offset points"}
-            axes.annotate(text, (time[end], quality[end]), fontsize=7, ha="center", **place)
-    return axes.errorbar(time, quality, errors, Z_95 * rows["mean_time_se"], linewidth=0.8, **look)
+def _series(sweep: xr.Dataset, label: str, apart: list[str]) -> list[Series]:
+    rows = distinct_rows(sweep)
+    rows = rows.assign(cut_off=is_cut_off(sweep).values.ravel()[rows.index])
+    if "samples" not in rows:
+        exact = dict.fromkeys(["quality", "quality_low", "quality_high"], rows["exact_quality"])
+        rows = rows.assign(**exact, mean_time=rows["exact_mean_time"], mean_time_se=0.0)
+    axes = [dim for dim in dimensions(sweep) if dim not in ("rule", *apart)]
+    found = []
+    for rule, own in rows.groupby("rule", sort=False) if "rule" in rows else [("", rows)]:
+        varying = [dim for dim in axes if own[dim].nunique() > 1]
+        name = f"{rule} over {', '.join(map(symbol, varying))}" if varying else str(rule)
+        found.append(
+            Series(", ".join(filter(None, [name, label])), own[own["mean_time"] > 0], varying)
+        )
+    return found
+
+
+def _look(index: int, series: Series) -> dict[str, Any]:
+    """Marks are open, so that one shows through another."""
+    line = ":" if len(series.varying) == 1 else "none"
+    shape = {"markerfacecolor": "none", "markersize": 3.5 if series.varying else 5}
+    return style.look(index) | shape | {"linestyle": line, "linewidth": 0.9}
+
+
+def draw_series(axes: Axes, series: list[Series]) -> None:
+    places = [np.c_[np.log(s.rows["mean_time"]), s.rows["quality"]] for s in series]
+    every = np.concatenate([np.empty((0, 2)), *places])
+    reach = _NEAR * np.ptp(every, axis=0) if len(every) else 0
+    for index, each in enumerate(series):
+        if not len(each.rows):
+            continue
+        look = _look(index, each)
+        # Marks that coincide grow around one another.
+        crowd = sum(
+            (abs(other - places[index][0]) <= reach).all(1).any() for other in places[:index]
+        )
+        if len(each.rows) == 1 or np.ptp(places[index], axis=0).max() == 0:
+            look["markersize"] += 3 * min(crowd, 6)
+        rows = each.rows.iloc[evenly(len(each.rows), _MOST_POINTS)]
+        time, quality = rows["mean_time"].to_numpy(), rows["quality"].to_numpy()
+        errors = [quality - rows["quality_low"], rows["quality_high"] - quality]
+        axes.errorbar(time, quality, errors, Z_95 * rows["mean_time_se"], **look)
+        if (marked := rows["cut_off"].to_numpy()).any():
+            ring = RING | {"ms": look["markersize"] + 5, "color": style.GREY}
+            axes.plot(time[marked], quality[marked], **ring)
+        if len(each.varying) == 1:
+            for end, rise in {0: 6, len(rows) - 1: -11}.items():
+                text = setting(each.varying[0], rows[each.varying[0]].iloc[end])
+                place: Any = {"xytext": (0, rise), "textcoords": "offset points", "ha": "center"}
+                axes.annotate(text, (time[end], quality[end]), fontsize=6.5, **place)
+    axes.set_xlabel("mean time of correct runs (steps)")
+    axes.grid(visible=True)

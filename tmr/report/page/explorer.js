@@ -1,7 +1,7 @@
 "use strict";
 
 const Z_95 = 1.959963984540054;
-const FIRST = ["quality", "capped_time", "mean_time"];
+const CUT_OFF = "over 1% cut off by max_steps";
 const REFERENCES = {
   exact: { color: "#000000", dash: "solid" },
   model: { color: "#D55E00", dash: "dash" },
@@ -23,25 +23,37 @@ function show(value) {
 }
 
 // What the store holds about one variable at one place of the flattened grid.
-function describePoint(variables, name, place) {
+function describePoint({ variables, derived, cutOff }, name, place) {
   const read = (key) => variables[key]?.values[place] ?? null;
-  const value = read(name);
-  const error = read(`${name}_se`);
+  const [value, error, low, high] = ["", "_se", "_low", "_high"].map((end) => read(name + end));
   let interval = null;
-  if (value !== null && name === "quality") interval = [read("quality_low"), read("quality_high")];
+  if (value !== null && low !== null && high !== null) interval = [low, high];
   if (value !== null && error !== null) interval = [value - Z_95 * error, value + Z_95 * error];
   const isTime = name === "capped_time" || name === "mean_time";
-  return { value, interval, exact: read(`exact_${name}`), model: isTime ? read("model_time") : null };
+  const failures = name === "quality" && value !== null ? ["wrong", "undecided"] : [];
+  return {
+    value,
+    interval,
+    bound: value === null ? low : null,
+    exact: read(variables[name].exact),
+    model: isTime ? read("model_time") : null,
+    isCutOff: cutOff.has(place),
+    more: [
+      ...failures.map((key) => `${key} = ${show(read(`${key}_share`))}`),
+      ...derived.map(({ label, values }) => `${label} = ${show(values[place])}`),
+    ],
+  };
 }
 
 function hoverLines(dim, x, name, point) {
   const lines = [`${dim.label} = ${x}`];
   if (point.value !== null) lines.push(`${name} = ${show(point.value)}`);
+  if (point.bound !== null) lines.push(`${name} is at least ${show(point.bound)}`);
   if (point.interval) lines.push(`95% interval ${point.interval.map(show).join(" to ")}`);
   for (const kind in REFERENCES) {
     if (point[kind] !== null) lines.push(`${kind} = ${show(point[kind])}`);
   }
-  return lines;
+  return [...lines, ...point.more, ...(point.isCutOff ? [CUT_OFF] : [])];
 }
 
 function traces(dim, name, points, lines) {
@@ -50,9 +62,9 @@ function traces(dim, name, points, lines) {
   const simulated = {
     name,
     x: dim.values,
-    y: points.map((point) => point.value),
+    y: points.map((point) => point.value ?? point.bound),
     mode: "markers",
-    marker: { color: "#0072B2", size: 7 },
+    marker: { color: "#0072B2", size: 7, symbol: points.map((p) => (p.bound === null ? "circle" : "arrow-up")) },
     error_y: { array: bar(1), arrayminus: bar(0), symmetric: false, width: 0, color: "#0072B2" },
     text: lines.map((parts) => parts.join("<br>")),
     hovertemplate: "%{text}<extra></extra>",
@@ -68,17 +80,24 @@ function traces(dim, name, points, lines) {
       marker: { symbol: "line-ew-open", size: 18, color: line.color },
       hoverinfo: "skip",
     }));
-  return [simulated, ...references];
+  const cutOff = {
+    name: CUT_OFF,
+    x: dim.values,
+    y: points.map((point) => (point.isCutOff ? point.value : null)),
+    mode: "markers",
+    marker: { symbol: "circle-open", size: 14, color: "#0072B2" },
+    hoverinfo: "skip",
+  };
+  return [simulated, ...references, ...(cutOff.y.some((y) => y !== null) ? [cutOff] : [])];
 }
 
 function buildExplorer(root) {
-  const { dims, variables } = JSON.parse(root.querySelector("script").textContent);
+  const data = JSON.parse(root.querySelector("script").textContent);
+  const { dims, variables, choices } = data;
+  data.cutOff = new Set(data.cutOff);
   const [controls, chart, readout] = [".controls", ".chart", "output"].map((s) => root.querySelector(s));
-  const names = [...new Set([...FIRST, ...Object.keys(variables)])].filter(
-    (name) => name in variables && !/_(se|low|high)$/.test(name),
-  );
   const lengths = dims.map((dim) => dim.values.length);
-  const variable = addSelect(controls, "variable", "variable", names, 0);
+  const variable = addSelect(controls, "variable", "variable", choices, 0);
   const labels = dims.map((dim) => dim.label);
   const axis = addSelect(controls, "axis", "along", labels, lengths.indexOf(Math.max(...lengths)));
   const slices = dims.map((dim, i) =>
@@ -93,14 +112,16 @@ function buildExplorer(root) {
     slices.forEach((select, i) => (select.parentElement.hidden = i === along));
     const points = dim.values.map((_, at) => {
       const place = slices.reduce((sum, s, i) => sum * lengths[i] + (i === along ? at : s.selectedIndex), 0);
-      return describePoint(variables, variable.value, place);
+      return describePoint(data, variable.value, place);
     });
     lines = points.map((point, at) => hoverLines(dim, dim.values[at], variable.value, point));
     readout.textContent = hint;
+    const xType = dim.name === "rule" ? "category" : dim.log ? "log" : "linear";
+    const isLog = variables[variable.value].log && points.some((p) => (p.value ?? p.bound) > 0);
     const layout = {
       margin: { l: 55, r: 10, t: 30, b: 45 },
-      xaxis: { title: { text: dim.label }, type: dim.name === "rule" ? "category" : "linear", automargin: true },
-      yaxis: { title: { text: variable.value }, automargin: true },
+      xaxis: { title: { text: dim.label }, type: xType, automargin: true },
+      yaxis: { title: { text: variable.value }, type: isLog ? "log" : "linear", exponentformat: "power", automargin: true },
       legend: { orientation: "h", y: 1.1 },
       hovermode: "x",
     };

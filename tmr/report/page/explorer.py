@@ -3,10 +3,18 @@
 import math
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
+from tmr.report.about import about
 from tmr.report.captions import symbol
-from tmr.report.frames import dimensions, evenly
+from tmr.report.frames import dimensions, evenly, flattened, other_coordinates
+from tmr.report.measures import is_cut_off, share
+
+_FIRST = ("quality", "wrong_share", "undecided_share", "capped_time", "mean_time")
+_ON_A_LOG_AXIS = ("memory_time", "wrong_share", "undecided_share", "exact_wrong", "exact_undecided")
+# The exact value of a count is a probability, so it stands beside the share.
+_EXACT = {"wrong_share": "exact_wrong", "undecided_share": "exact_undecided"}
 
 
 def explorer_data(dataset: xr.Dataset, most_points: int) -> dict[str, Any]:
@@ -18,21 +26,56 @@ def explorer_data(dataset: xr.Dataset, most_points: int) -> dict[str, Any]:
         longest = max(sizes, key=sizes.__getitem__)
         sizes[longest] = sizes[longest] * 9 // 10
     kept = {dim: evenly(dataset.sizes[dim], size) for dim, size in sizes.items()}
-    thinned = dataset.drop_dims("bin", errors="ignore").load().isel(kept)
+    thinned = flattened(dataset).isel(kept).compute()
+    columns = {str(name): variable for name, variable in thinned.data_vars.items()}
+    for name in ("wrong", "undecided"):
+        columns[f"{name}_share"] = share(thinned, name).assign_attrs(long_name=f"{name} / samples")
     variables = {
-        name: {
-            "label": variable.attrs["long_name"],
-            "values": [None if math.isnan(v) else v for v in variable.values.ravel().tolist()],
-        }
-        for name, variable in thinned.data_vars.items()
-        if variable.notnull().any()
+        name: {"label": column.attrs["long_name"], "values": _listed(column.values)}
+        for name, column in columns.items()
+        if np.isfinite(column.values).any() or name == "memory_time"
     }
+    for name, variable in variables.items():
+        exact = _EXACT.get(name, f"exact_{name}")
+        has_exact = exact in variables and name not in ("wrong", "undecided")
+        variable |= {"exact": exact if has_exact else None, "log": name in _ON_A_LOG_AXIS}
+    first = ["memory_time"] * ("memory_time" in variables) + [*_FIRST]
+    derived = [name for name in other_coordinates(thinned) if name in about(dataset).formulas]
     shown = math.prod(sizes.values())
     return {
         "dims": [
-            {"name": d, "label": symbol(d), "values": thinned[d].values.tolist()} for d in dims
+            {
+                "name": dim,
+                "label": symbol(dim),
+                "values": thinned[dim].values.tolist(),
+                "log": _is_log(dataset, dim),
+            }
+            for dim in dims
+        ],
+        "derived": [
+            {
+                "label": symbol(name),
+                "values": _listed(thinned[name].variable.set_dims(sizes).values),
+            }
+            for name in derived
         ],
         "variables": variables,
+        "choices": [
+            name
+            for name in dict.fromkeys([*first, *variables])
+            if name in variables and not name.endswith(("_se", "_low", "_high"))
+        ],
+        "cutOff": np.flatnonzero(is_cut_off(thinned).values).tolist(),
         "note": f"Thinned to {shown:,} of {total:,} grid points; the store has them all."
         * (shown < total),
     }
+
+
+def _listed(values: Any) -> list[Any]:
+    """JSON has neither NaN nor infinity."""
+    return [value if math.isfinite(value) else None for value in values.ravel().tolist()]
+
+
+def _is_log(dataset: xr.Dataset, dim: str) -> bool:
+    spelling = about(dataset).keys.get(dim)
+    return isinstance(spelling, dict) and spelling.get("spacing") == "log"

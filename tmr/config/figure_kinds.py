@@ -1,0 +1,98 @@
+"""The kinds of figure that draw sweeps. Each is drawn by `tmr/report/figures/<kind>.py`."""
+
+from collections.abc import Callable, Collection, Mapping, Sequence
+from typing import NamedTuple
+
+from tmr.errors import InputError, quote, suggest
+
+
+class Shape(NamedTuple):
+    """What decides the figures that fit. A sweep has one before it has run, as has a dataset."""
+
+    sizes: Mapping[str, int]
+    coordinates: Collection[str]  # what else may lie along an axis
+    readout: str
+    has_histogram: bool
+    has_model: bool
+    is_block: bool
+
+    @property
+    def long_axes(self) -> list[str]:
+        return [name for name, size in self.sizes.items() if size > 1 and name != "rule"]
+
+
+def _any_sweep(shape: Shape, x: str | None) -> None:
+    pass
+
+
+def _a_plane(shape: Shape, x: str | None) -> None:
+    if len(shape.long_axes) < 2 or x not in (None, *shape.long_axes):
+        raise InputError("a map needs two dimensions, other than `rule`, with several values")
+
+
+def _a_histogram(shape: Shape, x: str | None) -> None:
+    if not shape.has_histogram:
+        raise InputError("a distribution needs a sweep with `histogram`")
+
+
+def _the_model(shape: Shape, x: str | None) -> None:
+    long_axes = set(shape.long_axes)
+    if not shape.has_model or "eta" not in long_axes or not {"ell", "density"} & long_axes:
+        raise InputError(
+            "model-error needs traffic-majority over eta and ell or density, "
+            "with perfect, synchronous steps until all cells agree"
+        )
+
+
+def _memory(shape: Shape, x: str | None) -> None:
+    if shape.readout != "memory":
+        raise InputError("a figure of kind memory needs a sweep with `readout: memory`")
+
+
+class Kind(NamedTuple):
+    caption: str
+    needs: Callable[[Shape, str | None], None] = _any_sweep
+
+
+KINDS = {
+    "quality": Kind("Classification quality, with its 95% Wilson interval."),
+    "failure": Kind("The shares of wrong and of undecided runs, with 95% Wilson intervals."),
+    "time": Kind("Mean time with a failed run counted as the step limit, and its 95% interval."),
+    "mean-time": Kind("Mean classification time of the correct runs, with its 95% interval."),
+    "memory": Kind("Steps made for each run that lost its majority, with 95% intervals.", _memory),
+    "map": Kind("Contours of the classification quality.", _a_plane),
+    "distribution": Kind("The distribution of the time T of correct runs.", _a_histogram),
+    "model-error": Kind("The model's time over the capped time, less 1.", _the_model),
+    "trade-off": Kind("Quality against the mean time of correct runs, with 95% intervals."),
+}
+
+
+def check_fit(kind: str, shape: Shape, x: str | None) -> None:
+    names = list(dict.fromkeys([*shape.sizes, *shape.coordinates]))
+    if x is not None and x not in names:
+        raise InputError(f"x: the sweep has no dimension {quote(x)}; {suggest(str(x), names)}")
+    KINDS[kind].needs(shape, x)
+
+
+def longest_shared(shapes: Sequence[Shape]) -> str:
+    """What curves run along by default."""
+    sizes: dict[str, int] = {}
+    for shape in shapes:
+        sizes |= {name: max(size, sizes.get(name, 0)) for name, size in shape.sizes.items()}
+    sizes |= {name: 0 for name in shapes[0].coordinates if name not in sizes}
+    shared = [k for k in sizes if all(k in s.sizes or k in s.coordinates for s in shapes)]
+    if not shared:
+        raise InputError("the sweeps have no dimension in common")
+    return max(shared, key=sizes.__getitem__)
+
+
+def fitting_kind(shape: Shape) -> str:
+    if shape.readout == "memory":
+        return "memory"
+    if sum(shape.sizes[name] > 5 for name in shape.long_axes) > 1:
+        return "map"
+    if shape.readout == "majority":  # every run takes the same time
+        return "quality"
+    if shape.has_histogram and all(size <= 3 for size in shape.sizes.values()):
+        return "distribution"
+    return "time" if shape.is_block and shape.has_model else "quality"

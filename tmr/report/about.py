@@ -1,0 +1,95 @@
+"""What a sweep's config says of its numbers.
+
+A store outlives its file of starts, so this reads the resolved keys, and parses no sweep.
+"""
+
+import json
+from collections.abc import Mapping
+from functools import cached_property, lru_cache
+from pathlib import PurePath
+from typing import Any
+
+from tmr.automaton.families import Family, parse_family
+from tmr.automaton.readouts import parse_readout
+from tmr.automaton.readouts.base import Readout
+from tmr.automaton.starts import STARTS
+from tmr.automaton.updates import PERFECT
+
+
+class About:
+    """Without a config, it knows no rule and no start."""
+
+    def __init__(self, keys: Mapping[str, Any]) -> None:
+        self.keys = keys
+
+    @cached_property
+    def families(self) -> dict[str, Family]:
+        rules = self.keys.get("rule", [])
+        found = map(parse_family, rules if isinstance(rules, list) else [rules])
+        return {family.name: family for family in found}
+
+    @cached_property
+    def parameters(self) -> set[str]:
+        return {name for family in self.families.values() for name in family.parameters}
+
+    def option(self, key: str, default: Any = None) -> Any:
+        """A table's own parameter may have the name of a key."""
+        return default if key in self.parameters else self.keys.get(key, default)
+
+    @cached_property
+    def readout(self) -> Readout:
+        return parse_readout(self.option("readout", "uniform"))
+
+    @property
+    def waits(self) -> bool:
+        """Whether runs end by themselves, so that an undecided one was cut off."""
+        return self.readout.during(101) == self.readout.at_end(101)
+
+    @property
+    def initial(self) -> str:
+        spelling = self.keys.get("initial", "")
+        return next(iter(spelling)) if isinstance(spelling, Mapping) else spelling
+
+    def starts(self, *, in_full: bool = False) -> str:
+        if self.initial == "file":
+            file = self.keys["initial"]["file"]
+            path = file.get("path") if isinstance(file, Mapping) else file
+            return f"the starts in {PurePath(path).name}" if path else "given starts"
+        if in_full and self.initial in STARTS:
+            return STARTS[self.initial].description
+        return self.initial and f"{self.initial} starts"
+
+    @property
+    def updating(self) -> str:
+        name = self.option("update", PERFECT.name)
+        return "" if name == PERFECT.name else f"{name} updating"
+
+    @property
+    def ending(self) -> str:
+        return "" if self.readout.name == "uniform" else self.readout.description
+
+    @property
+    def step_limit(self) -> str:
+        limit = self.keys.get("max_steps")
+        if limit is None:
+            return "no step limit" if self.keys else ""
+        if isinstance(limit, Mapping):
+            return f"{limit['per_cell']:,.10g} n steps"
+        return f"{limit} steps" if isinstance(limit, str) else f"{limit:,} steps"
+
+    @property
+    def formulas(self) -> dict[str, str]:
+        """The keys, other than the step limit, that are arithmetic in n."""
+        words = {"rule", "initial", "max_steps", "exact", "update", "readout"} - self.parameters
+        return {
+            k: text for k, text in self.keys.items() if isinstance(text, str) and k not in words
+        }
+
+
+def about(dataset: Any) -> About:
+    return _read(dataset.attrs.get("config", "{}"))
+
+
+@lru_cache(maxsize=32)
+def _read(config: str) -> About:
+    return About(json.loads(config))

@@ -1,0 +1,89 @@
+"""What contour maps over two dimensions share."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.patches import Patch
+
+from tmr.report.figures import style
+from tmr.report.figures.cuts import Cut, axis_label, slices, title_and_labels
+from tmr.report.figures.sheet import Sheet
+from tmr.report.frames import evenly
+
+_MOST_PANELS, _MOST_VALUES = 6, 400
+
+
+class Plane:
+    """One panel. ℓ is shown as a density if it can be."""
+
+    def __init__(self, axes: Axes, cut: Cut, dims: Sequence[str], sheet: Sheet) -> None:
+        self.axes, self.cut, self._dims = axes, cut, dims
+        self.places = []
+        for dim, name in zip(dims, "xy", strict=True):
+            as_density = dim == "ell" and cut("n").ndim == 0
+            values = cut(dim) / (cut("n") if as_density else 1)
+            axes.set(**{f"{name}label": axis_label("density" if as_density else dim, cut.data)})
+            scale = sheet.scales.get(name, "log" if style.wants_log_scale(values) else "linear")
+            shown = values[values > 0] if scale == "log" else values
+            if 0 < len(shown) < len(values):
+                sheet.note("the log axis leaves out values of 0 and below")
+            most = min(shown.max(initial=values[-1]), 1 if as_density else np.inf)
+            if len(shown) and shown[0] < most:
+                axes.set(**{f"{name}lim": (shown[0], most)})
+            axes.set(**{f"{name}scale": scale})
+            self.places.append(values)
+        if cut.label:
+            axes.set_title(sheet.wrap(cut.label, 0.8 / _columns(axes)))
+
+    def values(self, variable: xr.DataArray) -> Any:
+        return np.ma.masked_invalid(variable.transpose(*self._dims[::-1]).values.astype(float))
+
+    def fill(self, variable: xr.DataArray, levels: Any, **look: Any) -> Any:
+        return self.axes.contourf(*self.places, self.values(variable), levels, **look)
+
+    def contour(self, variable: xr.DataArray, levels: Any, **look: Any) -> bool:
+        plane = self.values(variable)
+        crossed = [level for level in levels if plane.count() and plane.min() < level < plane.max()]
+        if crossed:
+            self.axes.contour(*self.places, plane, crossed, **look)
+        return bool(crossed)
+
+    def hatch(self, where: xr.DataArray, pattern: str, colour: str, label: str) -> list[Patch]:
+        """Returns the legend's entry, if anything is hatched."""
+        if not where.any():
+            return []
+        hatched = self.fill(where, [0.5, 1.5], colors="none", hatches=[pattern])
+        hatched.set(edgecolor=colour, linewidth=0)
+        return [Patch(facecolor="none", edgecolor=style.GREY, hatch=pattern, label=label)]
+
+
+def planes(
+    sheet: Sheet, sweeps: Sequence[xr.Dataset], dims_of: Callable[[xr.Dataset], Sequence[str]]
+) -> tuple[list[Plane], str]:
+    """The panels, and the figure's title."""
+    title, labels = title_and_labels(sweeps, [])
+    thinned = [
+        sweep.isel({dim: evenly(sweep.sizes[dim], _MOST_VALUES) for dim in dims_of(sweep)})
+        for sweep in sweeps
+    ]
+    cuts, note = slices(thinned, labels, dims_of, _MOST_PANELS)
+    sheet.note(note)
+    panels = zip(sheet.panels(len(cuts), 0.66), cuts, strict=True)
+    return [Plane(axes, cut, dims_of(cut.data), sheet) for axes, cut in panels], title
+
+
+def colour_bar(filled: Any, panels: Sequence[Plane], label: str) -> None:
+    every = [plane.axes for plane in panels]
+    bar = every[0].figure.colorbar(filled, ax=every if len(every) > 1 else every[0])
+    bar.set_label(label, usetex=False)
+
+
+def distinct(entries: Sequence[Patch]) -> list[Patch]:
+    return list({entry.get_label(): entry for entry in entries}.values())
+
+
+def _columns(axes: Axes) -> int:
+    return grid.ncols if (grid := axes.get_gridspec()) else 1

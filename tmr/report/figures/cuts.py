@@ -1,0 +1,161 @@
+"""From datasets to the labelled cuts that become curves or panels, and to their title."""
+
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from tmr.automaton.catalogue import DEFAULT_RULE
+from tmr.config.figure_kinds import Shape
+from tmr.config.variables import VARIABLES
+from tmr.errors import InputError
+from tmr.report.about import about
+from tmr.report.captions import setting, symbol
+from tmr.report.frames import dimensions, evenly, ignored_by, other_coordinates
+from tmr.report.measures import is_valid
+
+_SIMULATED = {"samples", "correct", "wrong", "undecided", "quality", "quality_low", "quality_high"}
+_AXIS_LABELS = {
+    "ell": "number of ones ℓ",
+    "density": "density ℓ/n",
+    "n": "ring size n",
+    "side": "side of the square",
+    "alpha": "update probability α",
+    "max_steps": "step limit",
+}
+
+
+class Cut(NamedTuple):
+    label: str
+    data: xr.Dataset
+
+    def __call__(self, name: str) -> Any:
+        """A variable's values, or NaN if the dataset lacks it."""
+        is_shadowed = name in VARIABLES and name in self.data.coords  # by a rule's parameter
+        if name in self.data.variables and not is_shadowed:
+            return self.data.variables[name].values
+        return np.full(self.data.variables["exact_quality"].shape, np.nan)
+
+
+def prepared(dataset: Any) -> xr.Dataset:
+    """In memory and in order, with its rule as a coordinate even if it is the only one."""
+    if not isinstance(dataset, xr.Dataset):
+        raise InputError(f"expected the whole Dataset of a sweep, not a {type(dataset).__name__}")
+    needed = {"exact_quality"} | (_SIMULATED if _SIMULATED & set(dataset) else set())
+    if missing := needed - set(dataset):
+        raise InputError(
+            "expected the Dataset of `tmr.simulate`, `tmr.solve` or a store, "
+            f"but this one lacks {', '.join(sorted(missing))}"
+        )
+    dataset = dataset.compute()
+    if not is_valid(dataset).any():
+        raise InputError("the dataset has no point with a value")
+    for dim in dimensions(dataset):
+        if dim not in dataset.coords:
+            dataset = dataset.assign_coords({dim: np.arange(dataset.sizes[dim])})
+        elif is_numeric(dataset[dim].values) and (np.diff(dataset[dim].values) < 0).any():
+            dataset = dataset.sortby(dim)
+    if "rule" not in dataset.coords and len(about(dataset).families) == 1:
+        dataset = dataset.assign_coords(rule=next(iter(about(dataset).families)))
+    return dataset if "samples" in dataset else _with_model(dataset)
+
+
+def _with_model(solved: xr.Dataset) -> xr.Dataset:
+    """`tmr.solve` leaves the model out."""
+    described = about(solved)
+    has_setting = {"noise", "alpha", "update", "readout"} & set(described.keys)
+    rules = [family.definition for family in described.families.values()]
+    if has_setting or rules != [DEFAULT_RULE] or not {"eta", "ell", "n"} <= set(solved.coords):
+        return solved
+    from tmr.theory.model import model_time  # scipy is slow to load
+
+    minority = np.minimum(solved["ell"], solved["n"] - solved["ell"])
+    model = xr.apply_ufunc(model_time, solved["eta"], minority)
+    return solved.assign(model_time=model.where(is_valid(solved)).transpose(*dimensions(solved)))
+
+
+def is_numeric(values: Any) -> bool:
+    return bool(values.dtype.kind in "iuf")
+
+
+def shape_of(sweep: xr.Dataset) -> Shape:
+    return Shape(
+        sizes={dim: sweep.sizes[dim] for dim in dimensions(sweep)},
+        coordinates=other_coordinates(sweep),
+        readout=about(sweep).readout.name,
+        has_histogram="bin" in sweep.dims and ("histogram" in sweep or "exact_histogram" in sweep),
+        has_model="model_time" in sweep,
+        is_block=about(sweep).initial == "block",
+    )
+
+
+def axis_label(name: str, sweep: xr.Dataset) -> str:
+    described = about(sweep)
+    if name in described.parameters:
+        users = {rule for rule, family in described.families.items() if name in family.parameters}
+        return "majority probability η" if users == {DEFAULT_RULE} else symbol(name)
+    if name == "n" and "side" in sweep.coords and "side" not in described.parameters:
+        return "number of cells n"
+    return _AXIS_LABELS.get(name, symbol(name))
+
+
+def title_and_labels(sweeps: Sequence[xr.Dataset], shown: Sequence[str]) -> tuple[str, list[str]]:
+    """What holds throughout a figure, so that it stands alone, and what sets each sweep apart."""
+    facts = [_facts(sweep, shown) for sweep in sweeps]
+    common = [key for key in facts[0] if all(other.get(key) == facts[0][key] for other in facts)]
+    labels = [", ".join(text for key, text in own.items() if key not in common) for own in facts]
+    title = [facts[0][key] for key in common]
+    if runs := [s["samples"].values[s["samples"].values > 0] for s in sweeps if "samples" in s]:
+        least, most = min(map(np.min, runs)), max(map(np.max, runs))
+        title.append(f"{least:,.0f}{f' to {most:,.0f}' * int(most > least)} runs a point")
+    return ", ".join(title), labels
+
+
+def _facts(sweep: xr.Dataset, shown: Sequence[str]) -> dict[str, str]:
+    described = about(sweep)
+    names = [*dimensions(sweep), *other_coordinates(sweep)]
+    fixed = {k: sweep[k].values.item(0) for k in names if len(set(sweep[k].values.flat)) == 1}
+    ignored = ignored_by(fixed.get("rule", ""), sweep) | {"max_steps", "rule"}
+    ignored |= {"n"} if "side" in names and "side" not in described.parameters else set()
+    facts = {"rule": "" if "rule" in shown else fixed.get("rule"), "initial": described.starts()}
+    values = {name: value for name, value in fixed.items() if name not in shown}
+    for name, value in (values | described.formulas).items():
+        facts[name] = facts.get(name) if name in ignored else setting(name, value)
+    steps = f"{fixed['max_steps']:,.0f} steps" if "max_steps" in fixed else described.step_limit
+    facts |= {"<update>": described.updating, "<end>": described.ending, "<steps>": steps}
+    return {key: text for key, text in facts.items() if text}
+
+
+def slices(
+    sweeps: Sequence[xr.Dataset],
+    labels: Sequence[str],
+    keep: Callable[[xr.Dataset], Sequence[str]],
+    most: int,
+) -> tuple[list[Cut], str]:
+    """Cuts along all but the dimensions to `keep`, and a note if there are too many to draw."""
+    places = [(i, place) for i, sweep in enumerate(sweeps) for place in _places(sweep, keep(sweep))]
+    cuts = []
+    for index, place in (places[at] for at in evenly(len(places), most)):
+        sweep = sweeps[index]
+        cut = sweep.isel(place)
+        ignored = ignored_by(cut["rule"].item(), sweep) if "rule" in place else ()
+        varying = [dim for dim in place if sweep.sizes[dim] > 1 and dim not in ignored]
+        parts = [labels[index], *(setting(dim, cut[dim].item()) for dim in varying)]
+        cuts.append((index, Cut(", ".join(filter(None, parts)), cut)))
+    if len({cut.label for _, cut in cuts}) < len(cuts) and len(sweeps) > 1:
+        cuts = [(i, c._replace(label=f"{c.label} (sweep {i + 1})".strip())) for i, c in cuts]
+    note = f"{len(cuts)} of {len(places):,} slices are drawn" if len(cuts) < len(places) else ""
+    return [cut for _, cut in cuts], note
+
+
+def _places(sweep: xr.Dataset, keep: Sequence[str]) -> list[dict[str, int]]:
+    """A rule that lacks a parameter counts once."""
+    others = [dim for dim in dimensions(sweep) if dim not in keep]
+    valid = is_valid(sweep).any(keep).transpose(*others).values.copy()
+    if "rule" in others and about(sweep).parameters:
+        for at, rule in enumerate(sweep["rule"].values):
+            for dim in ignored_by(rule, sweep) & set(others):
+                repeats = {"rule": at, dim: slice(1, None)}
+                valid[tuple(repeats.get(other, slice(None)) for other in others)] = False
+    return [dict(zip(others, place, strict=True)) for place in np.argwhere(valid).tolist()]

@@ -1,0 +1,80 @@
+"""What tables, figures and the page derive from a dataset. Each is defined once, here."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from tmr.automaton.catalogue import named_rules
+from tmr.automaton.families import parse_family
+from tmr.automaton.updates import PERFECT
+from tmr.report.about import about
+
+_CUT_OFF_ONE_IN = 100
+CUT_OFF = "over 1% of the runs were cut off undecided"
+
+
+def per_point(dataset: xr.Dataset) -> xr.DataArray:
+    """A variable with one value for each point. `tmr.solve` gives no `samples`."""
+    return dataset["samples" if "samples" in dataset else "exact_quality"]
+
+
+def is_valid(dataset: xr.Dataset) -> xr.DataArray:
+    return dataset["samples"] > 0 if "samples" in dataset else dataset["exact_quality"].notnull()
+
+
+def share(dataset: xr.Dataset, count: str) -> xr.DataArray:
+    return dataset[count] / dataset["samples"].where(dataset["samples"] > 0)
+
+
+def is_cut_off(dataset: xr.Dataset) -> xr.DataArray:
+    """Not where undecided means a tie at the end, or a trap that no step limit would leave."""
+    described = about(dataset)
+    if described.waits and "undecided" in dataset:
+        return _CUT_OFF_ONE_IN * dataset["undecided"] > dataset["samples"]
+    if (
+        described.waits
+        and "exact_undecided" in dataset.data_vars
+        and described.keys.get("max_steps") is not None
+    ):
+        return _CUT_OFF_ONE_IN * dataset["exact_undecided"] > 1
+    return xr.zeros_like(per_point(dataset), bool)
+
+
+def cut_off_note(dataset: xr.Dataset) -> str:
+    """One line for the reader, or none."""
+    marked = int(is_cut_off(dataset).sum())
+    if not marked:
+        return ""
+    points = int(is_valid(dataset).sum())
+    where = f"At {marked:,} of {points:,} points, {CUT_OFF}" if points > 1 else CUT_OFF.capitalize()
+    return f"{where}: max_steps may be the cause."
+
+
+def model_error(model_time: Any, capped_time: Any) -> Any:
+    """Against the capped time, which is what the paper holds its model against."""
+    return model_time / np.where(capped_time > 0, capped_time, np.nan) - 1
+
+
+def published_quality(dataset: xr.Dataset) -> xr.DataArray | None:
+    """Found by the rule's table, so that any spelling of a published rule has it."""
+    described = about(dataset)
+    is_classic = not described.updating and described.readout.name == "uniform"
+    if described.initial != "binomial" or not is_classic or "n" not in dataset.coords:
+        return None
+    known = {
+        parse_family(name).at({}).key: rule.published_quality
+        for name, rule in named_rules().items()
+        if rule.published_quality
+    }
+    only = list(described.families) if len(described.families) == 1 else [""]
+    names = dataset["rule"].values if "rule" in dataset.coords else np.array(*only)
+    families = [described.families.get(name) for name in names.ravel()]
+    keys = [family.at({}).key if family and not family.parameters else "" for family in families]
+    sizes = dataset["n"]
+    values = [[known.get(key, {}).get(n, np.nan) for n in sizes.values.ravel()] for key in keys]
+    dims = ("rule",) * names.ndim + sizes.dims
+    published = xr.DataArray(np.reshape(values, names.shape + sizes.shape), dims=dims)
+    for key in {"noise", "alpha"} & set(dataset.coords) - described.parameters:
+        published = published.where(dataset[key] == getattr(PERFECT, key))
+    return published if published.notnull().any() else None

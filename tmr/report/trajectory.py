@@ -1,0 +1,158 @@
+"""One run's whole history."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from tmr import limits
+from tmr.automaton.boundaries import find_boundaries
+from tmr.automaton.catalogue import DEFAULT_RULE
+from tmr.automaton.diffusion import Diffusion
+from tmr.automaton.endings import UNDECIDED, outcomes_and_times
+from tmr.automaton.families import parse_family
+from tmr.automaton.lattices import Ring, Rings
+from tmr.automaton.point import Point
+from tmr.automaton.reference import endings_at
+from tmr.config.formulas import arithmetic_in
+from tmr.config.sweep import UPDATE_AXES, Grid
+from tmr.errors import InputError, named, quote
+from tmr.numbers import to_integer
+from tmr.sweeps.grid import point_at
+
+OUTCOMES = {"correct": 1, "wrong": -1, "undecided": 0}
+_SETTING = (*UPDATE_AXES, "update", "readout", "side")
+
+
+def trajectory(
+    start: str | Sequence[Any] | np.ndarray,
+    *,
+    steps: int,
+    rule: str | Mapping[str, Any] = DEFAULT_RULE,
+    seed: int = 0,
+    **keys: Any,
+) -> xr.DataArray:
+    """Run one start for `steps` steps, and return its cells over (time, cell) or (time, y, x).
+
+    `keys` are the rule's parameters and the setting's keys, with one value each. With `readout`,
+    the attributes `ending` and `end_time` tell how it judges the run.
+
+    A block under traffic-majority also gets the coordinates `B0`, `B1`, `B2` (NaN once the
+    ring is uniform) and `phase` (1 or 2, and 0 once it is uniform).
+
+    >>> history = trajectory("0011100", eta=0, steps=3)
+    >>> history.values[-1].tolist(), history.phase.values.tolist()
+    ([1, 0, 0, 1, 0, 1, 0], [1, 1, 2, 2])
+    """
+    check_keys(rule, keys)
+    cells, size = parse_cells(start, rule, keys)
+    with named("steps"):
+        steps = to_integer(steps, 0, most_steps(len(cells)))
+    with named("seed"):
+        seed = to_integer(seed, 0, limits.SEED)
+    grid = Grid.parse(keys | size | {"rule": rule, "initial": "binomial", "max_steps": steps})
+    return run_once(grid, point_at(grid), cells, seed, is_judged=has_readout(grid, keys))
+
+
+def most_steps(n: int) -> int:
+    return limits.TRAJECTORY_CELLS // max(n, 100)
+
+
+def has_readout(grid: Grid, keys: Mapping[str, Any]) -> bool:
+    return "readout" in keys and "readout" not in grid.parameters
+
+
+def check_keys(rule: Any, keys: Mapping[str, Any], others: Sequence[str] = ()) -> None:
+    family = parse_family(rule)
+    texts = [value for value in keys.values() if isinstance(value, str)]
+    in_formulas = {name for text in texts if (found := arithmetic_in(text)) for name in found.names}
+    unknown = set(keys) - {*family.parameters, *_SETTING, *others} - (in_formulas - {"n"})
+    if unknown or set(family.parameters) - set(keys):
+        given = [key for key in keys if key in unknown or key in family.parameters]
+        wanted, have = (", ".join(names) or "none" for names in (family.parameters, given))
+        raise InputError(
+            f"the parameters of {family.name} are: {wanted}; given: {have}. "
+            f"A setting takes {', '.join(_SETTING)}"
+        )
+
+
+def parse_cells(start: object, rule: Any, keys: Mapping[str, Any]) -> tuple[Rings, dict[str, int]]:
+    """The cells in a row, and the key that gives their lattice."""
+    family = parse_family(rule)
+    is_square = family.dimensions == 2 or ("side" in keys and "side" not in family.parameters)
+    refusal = InputError(f"start: expected a row of 0s and 1s, not {quote(start)}")
+    text = start
+    if is_square and isinstance(start, list | tuple) and all(isinstance(r, str) for r in start):
+        text = "".join(start) if {len(row) for row in start} == {len(start)} else start
+    if isinstance(text, str):
+        cells = np.frombuffer(text.strip().encode(errors="replace"), np.uint8) - ord("0")
+    else:
+        try:
+            cells = np.asarray(text)
+        except ValueError:
+            raise refusal from None
+    if is_square and cells.ndim == 2 and cells.shape[0] == cells.shape[1]:
+        cells = cells.ravel()
+    if cells.ndim != 1 or not cells.size or not np.isin(cells, (0, 1)).all():
+        raise refusal
+    if not is_square:
+        return cells.astype(np.uint8), {"n": len(cells)}
+    with named("side"):
+        side = to_integer(keys.get("side", math.isqrt(len(cells))), 1, limits.RING_SIZE)
+    if side * side != len(cells):
+        raise InputError(f"start: {len(cells):,} cells make no square of side {side}")
+    return cells.astype(np.uint8), {"side": side}
+
+
+def run_once(grid: Grid, point: Point, start: Rings, seed: int, *, is_judged: bool) -> xr.DataArray:
+    rng, cells = np.random.default_rng(seed), point.rule.begin(start)
+    rows = np.empty((point.max_steps + 1, point.n), cells.dtype)
+    rows[0] = cells
+    for time in range(point.max_steps):
+        rows[time + 1] = point.rule.step(rows[time], time, point.lattice, point.update, rng)
+    return as_history(grid, point, rows, seed, is_judged=is_judged)
+
+
+def as_history(grid: Grid, point: Point, rows: Any, seed: int, *, is_judged: bool) -> xr.DataArray:
+    """`rows` has the rule's own cells at each time."""
+    values = {name: float(grid.space.values(name).item()) for name in grid.parameters}
+    attributes = {"long_name": "state of the cell", "rule": grid.rule.families[0].name}
+    attributes |= {"seed": seed, **values, **point.update.changes}  # type: ignore[dict-item]
+    if is_judged:
+        attributes |= {"readout": str(point.readout)} if point.readout.key(point.n) else {}
+        attributes |= _judged(point, rows)
+    places = {"cell": np.arange(point.n)}
+    if not isinstance(point.lattice, Ring):
+        places = dict.fromkeys("yx", np.arange(point.lattice.width))
+    states = point.rule.values(rows) if isinstance(point.rule, Diffusion) else rows
+    history = xr.DataArray(
+        states.reshape(len(rows), *map(len, places.values())),
+        coords={"time": np.arange(len(rows)), **places},
+        name="state",
+        attrs=attributes,
+    )
+    is_classic = point.rule.eta is not None and not point.update.changes
+    if is_classic and point.n % 2 and find_boundaries(rows[0]):
+        return history.assign_coords(_boundary_coordinates(rows))
+    return history
+
+
+def _judged(point: Point, rows: Any) -> dict[str, Any]:
+    ones = int((rows[0] > 0).sum())
+    if 2 * ones == point.n:
+        raise InputError("the start is tied, so no outcome is correct or wrong")
+    for time, cells in enumerate(rows):
+        if (ending := endings_at(point, cells, 2 * ones > point.n, time)) != UNDECIDED:
+            break
+    outcome, end = outcomes_and_times(ending, point.max_steps)
+    names = {number: name for name, number in OUTCOMES.items()}
+    return {"ending": names[int(outcome)], "end_time": int(end)}
+
+
+def _boundary_coordinates(rows: Rings) -> dict[str, tuple[str, np.ndarray]]:
+    found = [find_boundaries(row) for row in rows]
+    places = np.array([boundaries or (np.nan,) * 3 for boundaries in found], dtype=float)
+    phases = np.array([boundaries.phase if boundaries else 0 for boundaries in found])
+    return {f"B{i}": ("time", places[:, i]) for i in range(3)} | {"phase": ("time", phases)}

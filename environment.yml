@@ -19,6 +19,7 @@ dependencies:
   - numba>=0.68
   - numpy>=2.2
   - pandas>=2.3
+  - pillow>=11.0
   - platformdirs>=4.3
   - plotly>=6.0
   - pydantic>=2.11

@@ -53,7 +53,7 @@ def ignored_by(rule: str, dataset: xr.Dataset) -> set[str]:
     for name in other_coordinates(dataset):
         for dim in dataset[name].dims:
             users.setdefault(dim, set()).add(name)
-    names = set(users) - {"n", "side", "density", *described.parameters}
+    names = set(users) - set(Sweep.model_fields) - described.parameters
     return lacking | {name for name in names if users[name] <= lacking}
 
 

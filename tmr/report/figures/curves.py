@@ -43,7 +43,12 @@ class Curves:
         if not all(map(is_numeric, values)):
             self._names = list(dict.fromkeys(str(name) for names in values for name in names))
             place = {name: at for at, name in enumerate(self._names)}
-            values = [np.array([place[str(name)] for name in names]) for names in values]
+            apart = min(0.15, 0.6 / len(values))  # side by side, so that none hides another
+            values = [
+                np.array([place[str(name)] for name in names])
+                + apart * (at - (len(values) - 1) / 2)
+                for at, names in enumerate(values)
+            ]
         self.places = values
         # A second call on the same axes goes on in the next colour.
         self._first = getattr(sheet.given, "_tmr_curves", 0)
@@ -75,7 +80,7 @@ class Curves:
     def simulated(
         self, axes: Axes, index: int, value: Any, bounds: Any, exact: Any, **look: Any
     ) -> None:
-        """Marks are joined only for want of an exact line, and by dots, so as not to pass for it."""
+        """Marks are joined only for want of an exact line, and by dots, to differ from one."""
         if np.isnan(value).all():
             return
         lacks_exact = (np.isnan(exact) & ~np.isnan(value)).any()

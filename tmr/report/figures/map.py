@@ -29,7 +29,7 @@ def draw(sheet: Sheet, sweeps: list[xr.Dataset], x: str | None) -> Figure:
     for plane in panels:
         filled = plane.fill(_quality(plane.cut.data), levels, cmap="viridis")
         has_exact |= _draw_exact(plane, levels)
-        handles += plane.hatch(is_cut_off(plane.cut.data), "///", "#ffffff70", CUT_OFF_LABEL)
+        handles += plane.hatch(is_cut_off(plane.cut.data), "///", "#909090", CUT_OFF_LABEL)
     colour_bar(filled, panels, "classification quality")
     sheet.note(CUT_OFF_NOTE if handles else "")
     widths = [(s["quality_high"] - s["quality_low"]).max().item() for s in sweeps if "samples" in s]

@@ -106,7 +106,7 @@ def label_log_axis(axis: Axis) -> None:
     """Without mathtext, whose parser takes longer to build than a figure to draw."""
     least, most = sorted(axis.get_view_interval())
     is_plain = least >= 1e-4 and most < 1e5
-    if most < 50 * least:
+    if most < 150 * least:
         axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
     axis.set_major_formatter(lambda value, _: f"{value:g}" if is_plain else power_of_ten(value))
     axis.set_minor_formatter(NullFormatter())

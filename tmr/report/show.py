@@ -42,7 +42,7 @@ def evolve(options: dict[str, Any]) -> tuple[xr.DataArray, str]:
     trajectory.check_keys(keys["rule"], keys, ["rule", "start", "max_steps", *_START_KEYS])
     with named("seed"):
         seed = to_integer(asked.get("seed", 0), 0, limits.SEED)
-    grid, point = _point(keys)
+    grid, point = _point({"max_steps": _STEPS} | keys)
     most = trajectory.most_steps(point.n)
     usual = _STEPS_FOR_A_CELL * point.lattice.width if "outcome" in asked else _STEPS
     with named("steps"):

@@ -6,16 +6,21 @@ from functools import cache
 from importlib.resources import files
 from typing import NamedTuple
 
-from tmr.automaton.procedures import CAPCARRERE, SIPPER, TWO_STAGE
-
-DEFAULT_RULE = "traffic-majority"
+from tmr.automaton.diffusion import DIFFUSION, diffusion
+from tmr.automaton.family import DEFAULT_RULE as DEFAULT_RULE
+from tmr.automaton.family import Family
+from tmr.automaton.procedures import CAPCARRERE, SIPPER, TWO_STAGE, Procedure
 
 
 class NamedRule(NamedTuple):
-    definition: Mapping[str, object] | None  # in the config's notation; None for a procedure
+    definition: Mapping[str, object] | Family  # a table is in the config's notation
     summary: str
     source: str
     published_quality: Mapping[int, float]  # by ring size, on binomial starts
+
+
+def _procedure(name: str) -> Family:
+    return Family(name, name, fixed=Procedure(name))
 
 
 @cache
@@ -33,17 +38,29 @@ def named_rules() -> dict[str, NamedRule]:
             "Fukś 2002",
             {},
         ),
-        TWO_STAGE: NamedRule(None, "rule 184, then rule 232", "Fukś 1997", {}),
+        TWO_STAGE: NamedRule(_procedure(TWO_STAGE), "rule 184, then rule 232", "Fukś 1997", {}),
         CAPCARRERE: NamedRule(
-            None,
+            _procedure(CAPCARRERE),
             "rule 184; the state with two adjacent cells wins",
             "Capcarrère, Sipper and Tomassini 1996",
             {},
         ),
         SIPPER: NamedRule(
-            None,
+            _procedure(SIPPER),
             "rule 184 on a line; the middle cell wins",
             "Sipper, Capcarrère and Ronald 1998",
+            {},
+        ),
+        DIFFUSION: NamedRule(
+            Family(DIFFUSION, DIFFUSION, ("sigma", "levels"), make=diffusion),
+            "many levels: average, and amplify by sigma",
+            "after Briceño, Moisset de Espanés, Osses and Rapaport 2013",
+            {},
+        ),
+        "toom": NamedRule(
+            {"neighbours": [[0, 0], [0, 1], [1, 0]], "bits": "00010111"},
+            "on a square: the majority of a cell and two neighbours",
+            "Toom 1980",
             {},
         ),
     }

@@ -26,7 +26,7 @@ def admissible_at_ends(rules: Rules, parameters: Mapping[str, Values]) -> None:
     """The ends of each axis are quick to try, and most mistakes show there."""
     ends = {name: [v.least, v.most] for name, v in parameters.items() if isinstance(v, Axis)}
     for family in rules.families:
-        if ends.keys() >= set(names := family.parameters):
+        if (names := family.parameters) and ends.keys() >= set(names):
             if family.definition == DEFAULT_RULE:
                 with named("eta"):
                     unit_axis(ends["eta"])

@@ -5,10 +5,13 @@ from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Annotated, Any, NamedTuple
 
+import numpy as np
+
 from tmr import limits
 from tmr.automaton.catalogue import named_rules
 from tmr.automaton.diffusion import DIFFUSION, MOST_LEVELS
-from tmr.automaton.families import Family, parse_family
+from tmr.automaton.families import parse_family
+from tmr.automaton.family import Family
 from tmr.automaton.readouts import READOUTS, parse_readout
 from tmr.automaton.readouts.base import Readout
 from tmr.automaton.spelled import Spelled
@@ -43,12 +46,14 @@ class Rules(NamedTuple):
         return values_of(spelling)
 
 
-def to_rules(spelling: object) -> Rules:
+def to_rules(spelling: Any) -> Rules:
     if isinstance(spelling, Rules):
         return spelling
     if hasattr(spelling, "__array__"):
         spelling = spelling.__array__().tolist()
     is_list = isinstance(spelling, list | tuple)
+    if is_list and len(spelling) > 1 and all(isinstance(bit, int | np.bool_ | np.integer) and bit in (0, 1) for bit in spelling):
+        spelling, is_list = {"table": spelling}, False
     families: dict[str, Family] = {}
     problems = []
     for entry in spelling if isinstance(spelling, list | tuple) else [spelling]:

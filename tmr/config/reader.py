@@ -4,7 +4,6 @@ Scalars stay text, and each key's own parser reads them. So YAML 1.1 never turns
 string, a hex rule into a number, or a walltime into seconds.
 """
 
-import codecs
 import itertools
 import re
 from collections.abc import Iterator, Mapping, Sequence
@@ -15,14 +14,9 @@ import yaml
 
 from tmr import limits
 from tmr.errors import InputError, named, quote
+from tmr.text import encoding_of
 
 _LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
-_BYTE_ORDER_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
 
 
 def read_file(path: Path) -> tuple[Any, list[str]]:
@@ -79,10 +73,8 @@ def _events(text: str) -> Iterator[Any]:
 
 
 def _decode(raw: bytes) -> str:
-    marked = [name for mark, name in _BYTE_ORDER_MARKS.items() if raw.startswith(mark)]
-    unmarked = {0: "utf-16-be", 1: "utf-16-le"}.get(raw[:2].find(0), "utf-8-sig")
     # Bytes of a legacy encoding become U+FFFD, which is harmless in a comment.
-    return raw.decode(marked[0] if marked else unmarked, errors="replace")
+    return raw.decode(encoding_of(raw), errors="replace")
 
 
 class _Builder:

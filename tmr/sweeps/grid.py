@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from tmr.automaton.families import Family
+from tmr.automaton.family import Family
 from tmr.automaton.point import Point
 from tmr.automaton.rules import Rule
 from tmr.automaton.updates import PERFECT, Update

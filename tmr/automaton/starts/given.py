@@ -2,6 +2,12 @@
 
 import hashlib
 import math
+import os
+import re
+from collections.abc import Mapping
+from functools import lru_cache
+from pathlib import Path
+from typing import Any
 from dataclasses import dataclass, field, replace
 from typing import Self
 
@@ -10,7 +16,11 @@ from numpy.typing import NDArray
 
 from tmr.automaton.lattices import Rings
 from tmr.automaton.starts.base import Start
-from tmr.errors import InputError
+from tmr.errors import InputError, named, quote
+from tmr import limits
+from tmr.numbers import to_integer
+from tmr.paths import user_path, spelling as spell_path
+from tmr.automaton.starts.files import base_folder, read_starts
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -26,9 +36,12 @@ class Given(Start):
     n: int
     count: int
     # A row of words for each ring from `first_held` on. Cell x is bit x, and n // 64 + 1 words.
-    held: NDArray[np.int64] = field(compare=False, repr=False)
+    # None if they are still in the file, which is then read once they are needed.
+    held: NDArray[np.int64] | None = field(default=None, compare=False, repr=False)
     first_held: int = field(default=0, compare=False)
     is_square: bool = field(default=False, compare=False)  # they came as side × side arrays
+    path: str = field(default="", compare=False)  # as the user wrote it
+    folder: Path | None = field(default=None, compare=False)  # where that path begins
 
     name, description, example = "file", "the starts of a file", "starts.txt"
 
@@ -39,6 +52,30 @@ class Given(Start):
         words = pack_rings(rings)
         digest = hashlib.sha256(b"%d:" % n + words.tobytes()).hexdigest()[:32]
         return cls(digest=digest, n=n, count=count, held=words)
+
+    @classmethod
+    def from_argument(cls, argument: Any) -> Self:
+        """A path, or the `spelling` of rings that were read before, which needs no file."""
+        if not isinstance(argument, Mapping):
+            cells = read_starts(user_path(argument, base_folder()))
+            given = replace(cls.of(cells.reshape(len(cells), -1)), is_square=cells.ndim == 3)
+            return replace(given, path=os.fspath(argument), folder=base_folder())
+        digest, path = str(argument.get("digest")), argument.get("path", "")
+        if set(argument) - {"path"} != {"digest", "n", "count"} or not isinstance(path, str):
+            raise InputError(f"expected a path, not {quote(argument)}")
+        if not re.fullmatch("[0-9a-f]{32}", digest):
+            raise InputError(f"{quote(digest)} is not a digest of rings")
+        n = to_integer(argument["n"], 1, limits.RING_SIZE)
+        count = to_integer(argument["count"], 1, limits.SAMPLES)
+        return cls(digest=digest, n=n, count=count, path=path, folder=base_folder())
+
+    @property
+    def spelling(self) -> Any:
+        known = {"digest": self.digest, "n": self.n, "count": self.count}
+        return {self.name: {"path": self.path, **known} if self.path else known}
+
+    def located(self) -> Self:
+        return replace(self, path=spell_path(user_path(self.path, self.folder))) if self.path else self
 
     @property
     def key(self) -> str:
@@ -56,7 +93,13 @@ class Given(Start):
     def words(self, first: int, count: int) -> NDArray[np.int64]:
         """Packed rings for these runs: run `first` + i has row i, modulo the number of rows."""
         rows = (np.arange(min(count, self.count)) + (first - self.first_held)) % self.count
-        return self.held[rows]
+        return (self._read_again() if self.held is None else self.held)[rows]
+
+    def _read_again(self) -> NDArray[np.int64]:
+        if not self.path:
+            raise InputError("initial: these starts came from no file, so they must be given again")
+        with named("initial"):
+            return _words_in(user_path(self.path, self.folder), self)
 
     def rings(self, first: int, count: int) -> Rings:
         rings = unpack_words(self.words(first, count), self.n)
@@ -73,6 +116,15 @@ class Given(Start):
 
     def window(self, first: int, count: int) -> Self:
         return replace(self, held=self.words(first, count), first_held=first % self.count)
+
+
+@lru_cache(maxsize=4)
+def _words_in(path: Path, expected: Given) -> NDArray[np.int64]:
+    cells = read_starts(path)
+    found = Given.of(cells.reshape(len(cells), -1))
+    if found != expected or found.held is None:
+        raise InputError(f"{path} holds other rings than it did when the sweep was read")
+    return found.held
 
 
 def pack_rings(rings: Rings) -> NDArray[np.int64]:

@@ -1,0 +1,54 @@
+"""The cells that a table looks at, as users list them."""
+
+from typing import Any
+
+import numpy as np
+
+from tmr import limits
+from tmr.automaton.lattices import Offset
+from tmr.automaton.tables import Table
+from tmr.errors import InputError, quote
+from tmr.numbers import to_integer
+
+
+def parse_neighbours(spelling: Any) -> tuple[tuple[Offset, ...], int]:
+    """The offsets, and the number of dimensions that they lie in.
+
+    >>> parse_neighbours([-3, 0]), parse_neighbours([[0, 1]])
+    ((((-3, 0), (0, 0)), 1), (((0, 1),), 2))
+    """
+    listed = spelling.tolist() if isinstance(spelling, np.ndarray) else spelling
+    if not isinstance(listed, list | tuple | range):
+        raise InputError(f"expected a list of offsets, like [-3, -1, 0], not {quote(spelling)}")
+    _check_count(len(listed))
+    are_pairs = [isinstance(entry, list | tuple | np.ndarray) for entry in listed]
+    pairs = [entry if are_pairs[0] else (entry, 0) for entry in listed]
+    if len(set(are_pairs)) > 1 or any(len(pair) != 2 for pair in pairs):
+        raise InputError("every offset must be a number, for a ring, or [dx, dy], for a square")
+    offsets = tuple((_to_distance(dx), _to_distance(dy)) for dx, dy in pairs)
+    for index, offset in enumerate(offsets):
+        if offset in offsets[:index]:
+            raise InputError(f"{list(offset) if are_pairs[0] else offset[0]} is listed twice")
+    return offsets, 2 if are_pairs[0] else 1
+
+
+def spell_neighbours(offsets: tuple[Offset, ...], dimensions: int) -> list[Any]:
+    return [list(offset) if dimensions == 2 else offset[0] for offset in offsets]
+
+
+def spread_table(rule: Table, offsets: tuple[Offset, ...]) -> list[float]:
+    """The same rule as a table over more neighbours."""
+    _check_count(len(offsets))
+    rows, index = np.arange(2 ** len(offsets)), np.zeros(2 ** len(offsets), int)
+    for offset in rule.neighbours:
+        index = 2 * index + (rows >> (len(offsets) - 1 - offsets.index(offset)) & 1)
+    return [rule.table[i] for i in index]
+
+
+def _check_count(count: int) -> None:
+    if not 1 <= count <= limits.NEIGHBOURS:
+        raise InputError(f"a rule has 1 to {limits.NEIGHBOURS} neighbours, not {count}")
+
+
+def _to_distance(value: object) -> int:
+    return to_integer(value, -limits.REACH, limits.REACH)

@@ -1,0 +1,87 @@
+"""Starts as Python holds them: strings, lists and arrays."""
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+
+from tmr import limits
+from tmr.automaton.lattices import Rings
+from tmr.automaton.starts.lines import read_lines, read_ring
+from tmr.errors import InputError, quote
+
+
+def to_cells(value: Any) -> Rings:
+    """One start or many, over (start, cell), or over (start, y, x) if they come as squares.
+
+    >>> to_cells("0011100").shape, to_cells(["011", [True, False, False]]).shape
+    ((1, 7), (2, 3))
+    """
+    if isinstance(value, str):
+        lines = value.strip().splitlines()
+        return read_lines(lines)[0] if len(lines) > 1 else _of_digits(read_ring(value))[None]
+    if "cell" in getattr(value, "dims", ()):
+        value = value.transpose(..., "cell")
+    if np.ma.is_masked(value):
+        raise InputError("some cells are masked")
+    cells = _to_array(list(value) if isinstance(value, Iterator) else value)
+    if not 1 <= cells.ndim <= 3 or not cells.size or cells.dtype.kind not in "biuf":
+        raise InputError(f"expected rows of 0s and 1s, not {quote(value)}")
+    cells = np.atleast_2d(cells)
+    if cells.ndim == 3 and cells.shape[1] != cells.shape[2]:
+        raise InputError(f"a square has equal sides, not {cells.shape[1]} and {cells.shape[2]}")
+    if cells[0].size > limits.RING_SIZE:
+        raise InputError(f"the ring size is past the limit of {limits.RING_SIZE:,}")
+    if cells.dtype.kind != "b" and (others := (cells != 0) & (cells != 1)).any():
+        place = np.unravel_index(others.argmax(), cells.shape)
+        raise InputError(f"start {place[0]}: expected 0s and 1s, not {cells[place]}")
+    return np.asarray(cells != 0, order="C").view(np.uint8)
+
+
+def to_rings(value: Any, side: int | None = None) -> Rings:
+    """Over (start, cell). With `side`, an array of side × side is one square."""
+    cells = to_cells(value)
+    return cells.reshape(1 if cells.shape == (side, side) else len(cells), -1)
+
+
+def refuse_ties(cells: Rings, label: Callable[[int], str] = "start {}".format) -> None:
+    rings = cells.reshape(len(cells), -1)
+    n = rings.shape[1]
+    if n % 2 == 0 and (tied := rings.sum(axis=1, dtype=np.int64) == n // 2).any():
+        others = f" ({tied.sum():,} starts are tied)" * bool(tied.sum() > 1)
+        raise InputError(
+            f"{label(int(tied.argmax()))}: it is tied, with {n // 2} ones in {n} cells, "
+            f"so it has no majority to find{others}"
+        )
+
+
+def _of_digits(digits: str) -> Rings:
+    return np.frombuffer(digits.encode(), np.uint8) & 1
+
+
+def _to_array(value: Any, depth: int = 0) -> np.ndarray:
+    if isinstance(value, str):
+        return _of_digits(read_ring(value))
+    if not isinstance(value, list | tuple):
+        array = np.asarray(value)
+        if array.dtype.kind not in "OUST" or not array.ndim:
+            return array
+        value = (np.char.decode(array, "latin-1") if array.dtype.kind == "S" else array).tolist()
+    if not value or depth > 2:
+        return np.empty(0)
+    if set(map(type, value)) <= {int, bool, float}:
+        return np.array(value)
+    if all(isinstance(entry, str) and len(entry) == 1 for entry in value):
+        return _to_array("".join(value))
+    rows: list[np.ndarray] = []
+    kind = "row" if depth else "start"
+    for index, entry in enumerate(value):
+        try:
+            rows.append(row := _to_array(entry, depth + 1))
+            if row.dtype.kind not in "biuf":
+                raise InputError(f"expected 0s and 1s, not {quote(entry)}")
+            if row.shape != rows[0].shape:
+                raise InputError(f"it has {row.size:,} cells, but {kind} 0 has {rows[0].size:,}")
+        except InputError as error:
+            raise InputError(f"{kind} {index}: {error}") from None
+    return np.array(rows)

@@ -1,0 +1,86 @@
+"""A file of starts: text, or `.npy`."""
+
+import io
+import stat
+import tokenize
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from pathlib import Path
+
+import numpy as np
+
+from tmr import limits
+from tmr.automaton.lattices import Rings
+from tmr.automaton.starts.arrays import refuse_ties, to_cells
+from tmr.automaton.starts.lines import read_lines
+from tmr.errors import InputError, named
+from tmr.notes import note
+from tmr.text import encoding_of
+
+_FOLDER: ContextVar[Path] = ContextVar("folder", default=Path())  # noqa: B039 (it is immutable)
+_OTHER_FORMATS = {
+    b"PK\3\4": "a zip file, such as .npz or .xlsx",
+    b"\x1f\x8b": "compressed",
+    b"\xd0\xcf\x11\xe0": "an Office file",
+    b"\x80": "a pickle",
+}
+
+
+@contextmanager
+def relative_to(folder: Path) -> Iterator[None]:
+    """Where the relative paths of starts files begin. It is the working folder otherwise."""
+    token = _FOLDER.set(folder)
+    try:
+        yield
+    finally:
+        _FOLDER.reset(token)
+
+
+def base_folder() -> Path:
+    return _FOLDER.get().absolute()
+
+
+def read_starts(path: Path) -> Rings:
+    """Over (start, cell) or (start, y, x). None is tied."""
+    with named(str(path)):
+        try:
+            status = path.stat()
+            if not stat.S_ISREG(status.st_mode):
+                raise InputError("it is not a file")
+            if status.st_size > limits.STARTS_FILE_BYTES:
+                raise InputError(f"its size is past the limit of {limits.STARTS_FILE_BYTES:,} bytes")
+            with path.open("rb") as file:
+                head = file.peek(8)
+                for mark, kind in _OTHER_FORMATS.items():
+                    if head.startswith(mark):
+                        raise InputError(f"it is {kind}: save the starts as text or as .npy")
+                if head.startswith(np.lib.format.MAGIC_PREFIX):
+                    return _read_array(path)
+                return _read_text(io.TextIOWrapper(file, encoding_of(head), "replace"), path)
+        except OSError as error:
+            raise InputError(f"cannot be read: {error.strerror}") from None
+
+
+def _read_array(path: Path) -> Rings:
+    try:
+        # Mapped, so that a header cannot ask for more memory than the file has bytes.
+        array = np.load(path, mmap_mode="r", allow_pickle=False)
+    except (ValueError, EOFError, OverflowError, SyntaxError, tokenize.TokenError) as error:
+        if "object" in str(error):
+            raise InputError(
+                "it holds Python objects, and tmr never unpickles: save an array of 0s and 1s"
+            ) from None
+        raise InputError(f"it is not a whole .npy file: {error}") from None
+    refuse_ties(cells := to_cells(array))
+    return cells
+
+
+def _read_text(text: io.TextIOWrapper, path: Path) -> Rings:
+    with text:
+        rings, numbers = read_lines(part for line in text for part in line.splitlines())
+    if rings.shape[1] == 1 and len(rings) > 1:  # as `np.savetxt` writes a single ring
+        note(f"{path} has one cell to a line, and is read as one ring of {len(rings):,} cells")
+        rings = rings.reshape(1, -1)
+    refuse_ties(rings, lambda index: f"line {numbers[index]}")
+    return rings

@@ -147,27 +147,37 @@ _START_HELP = "block, density, uniform-block, uniform-density or binomial.  [def
 @main.command(context_settings=_OPEN_TO_PARAMETERS)
 @_key_options(
     rule=_RULE_HELP,
-    eta="The parameter of traffic-majority. Other rules' go likewise, as in --p 0.2.",
-    initial=_START_HELP,
+    eta="The parameter of traffic-majority. Other names go likewise, as in --p 0.2.",
+    initial="block, density, uniform-block, uniform-density, binomial or '{file: PATH}'.  "
+    "[default: block]",
     ell="The number of ones, or all.",
     density="In place of --ell.",
-    n="The ring size, which is odd.",
-    max_steps="The step limit, or '{per_cell: k}'.",
+    n="The ring size.",
+    side="In place of --n: the side of a square.",
+    noise="The probability that a cell is flipped after the rule.",
+    bias="Tilts the noise towards 0 (at -1) or towards 1 (at 1).",
+    alpha="The probability that a cell takes its new state.",
+    update="synchronous, random or sequential.  [default: synchronous]",
+    readout="uniform, '{within: d}', majority or memory.  [default: uniform]",
+    max_steps="The step limit, like 900, '2*n**2' or '{per_cell: k}'.",
     samples="The runs for each point.",
     precision="Stop points early, as in '{quality: 0.002}'.",
+    quantiles="Quantiles of the time, like '[0.5, 0.99]'.",
     exact="auto, true or false.  [default: auto]",
     seed="Picks the random streams.  [default: 0]",
+    results="Keep the work in this folder, and reuse what is there.",
 )
 @click.option("--csv", is_flag=True, help="Print every variable, unrounded, as CSV.")
 @_PARAMETERS
 def simulate(csv: bool, others: Sequence[str], **options: str | None) -> None:
-    """Run one sweep in this process, and print its table. Nothing is stored.
+    """Run one sweep in this process, and print its table.
 
     Each VALUE is written as in a config, so lists and ranges work.
 
     \b
     Examples:
       tmr simulate --eta 0.3 --ell 10 --n 101 --max-steps 900 --samples 10000
+      tmr simulate --eta c/n --c '[1, 4]' --ell 5 --n 51 --max-steps 'n**2' --samples 1e4
       tmr simulate --rule gkl --initial binomial --n '[149, 599]' \\
           --max-steps '{per_cell: 2}' --samples 1e4 --csv
     """

@@ -1,11 +1,16 @@
 """Numbers as people write them, read exactly or refused."""
 
 import re
+from collections.abc import Iterable
 from decimal import Decimal
+from fractions import Fraction
 from numbers import Integral, Real
+from struct import pack, unpack
 
 from tmr.errors import InputError, quote
 
+# Hundreds of roundings of numbers up to 1, as in a running sum of 1/n, stay inside this.
+ROUNDING = 2**-44
 _DIGITS = r"[0-9]+(?:_[0-9]+)*"
 _NUMBER = re.compile(rf"[+-]?(?:{_DIGITS}\.?(?:{_DIGITS})?|\.{_DIGITS})(?:[eE][+-]?[0-9]{{1,3}})?")
 
@@ -72,8 +77,30 @@ def cells_of(share: float, n: int) -> int:
     (11, 29, 1, 10)
     """
     nearest = round(share * n)
-    # A few roundings of numbers up to 1, as in `np.linspace`, stay well inside this.
-    if abs(share - nearest / n) <= 2**-49:
+    if abs(share - nearest / n) <= ROUNDING:
         return nearest
     top, bottom = share.as_integer_ratio()
     return top * n // bottom
+
+
+def widened(share: object, sizes: Iterable[int] | None = None) -> object:
+    """ℓ/n as a double, for a share that is ℓ/n in single precision and would give ℓ − 1 cells.
+
+    Without `sizes`, n may be any small number. Anything else is left as it is.
+
+    >>> import numpy as np
+    >>> widened(np.float32(19 / 21), [21]) == widened(np.float32(19 / 21)) == 19 / 21
+    True
+    """
+    if not isinstance(share, Real) or not 0 < (exact := float(share)) < 1:
+        return share
+    written, (_, bottom) = to_float(share), exact.as_integer_ratio()
+    single = pack("f", exact)
+    is_single = unpack("f", single)[0] == exact and bottom > 2**16
+    if not is_single or float(f"{written:.6g}") == written:  # a short decimal means itself
+        return share
+    for n in sizes or [Fraction(exact).limit_denominator(2**11).denominator]:
+        ell = round(exact * n)
+        if pack("f", ell / n) == single and (not sizes or cells_of(written, n) != ell):
+            return ell / n
+    return share

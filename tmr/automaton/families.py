@@ -44,7 +44,9 @@ def _parse(spelling: Any) -> Family:
         shape = forms.Shape(radius=to_integer(spelling["radius"], 1, tables.LARGEST_RADIUS))
     if "neighbours" in spelling:
         if "radius" in spelling or form == "mix":
-            raise InputError(f"`neighbours` does not go with `{'mix' if form == 'mix' else 'radius'}`")
+            raise InputError(
+                f"`neighbours` does not go with `{'mix' if form == 'mix' else 'radius'}`"
+            )
         with named("neighbours"):
             shape = forms.Shape(None, *parse_neighbours(spelling["neighbours"]))
     family = _mix(value, shape) if form == "mix" else forms.READERS[form](value, shape)

@@ -15,7 +15,7 @@ DEFAULT_RULE = "traffic-majority"
 
 @dataclass(frozen=True, slots=True)
 class Family:
-    """It is one rule that is `fixed`, or `make` builds its rules, or they are tables of `entries`."""
+    """One `fixed` rule, or the rules that `make` builds, or tables of `entries`."""
 
     name: str
     definition: str | dict[str, Any]  # the clean spelling, which parses to this family again

@@ -35,7 +35,9 @@ class Shape(NamedTuple):
             if not wanted:
                 raise InputError('one neighbour is too few for hex: write {bits: "01"}')
             if length != wanted:
-                raise InputError(f"{form} for {count} neighbours needs {wanted} {unit}, not {length}")
+                raise InputError(
+                    f"{form} for {count} neighbours needs {wanted} {unit}, not {length}"
+                )
         elif length * entries_each not in _LENGTHS:
             wanted = "{}, {} or {}".format(*(n // entries_each for n in _LENGTHS))  # type: ignore[assignment]
             raise InputError(f"{form} needs {wanted} {unit} (radius 1 to 3), not {length}")

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any
@@ -12,9 +12,9 @@ import numpy as np
 from tmr import limits
 from tmr.automaton.expressions import PRECISE, as_written, to_precise
 from tmr.config.base import NUMBER_SCHEMA, choice, unknown_key
-from tmr.config.formulas import computed
+from tmr.config.formulas import arithmetic_in, computed
 from tmr.errors import InputError, named
-from tmr.numbers import to_float, to_integer
+from tmr.numbers import to_float, to_integer, widened
 
 _NUMBER_KEYS = ["start", "stop", "step", "count"]
 _SPACINGS = ("linear", "log")
@@ -90,6 +90,15 @@ def whole_axis(
     return _parse(spelling, lambda value: to_integer(computed(value), least, most), unit)
 
 
+def with_widened_shares(spelling: Any, sizes: Sequence[int] | None = None) -> Any:
+    """Values in single precision would lose a cell where they are multiplied by n."""
+    if hasattr(spelling, "__array__"):
+        spelling = list(np.atleast_1d(spelling))
+    if isinstance(spelling, list | tuple):
+        return [widened(value, sizes) for value in spelling]
+    return widened(spelling, sizes)
+
+
 def _parse(spelling: Any, read: Callable[[object], Any], unit: int) -> Axis:
     """`unit` is 0 for real numbers."""
     if isinstance(spelling, Mapping):
@@ -126,13 +135,17 @@ def _parse_range(spelling: Mapping[str, object], read: Callable[[object], Any], 
             clean[key] = (
                 to_integer(given[key], 1, limits.GRID_POINTS) if is_count else read(given[key])
             )
-    start, stop = as_written(clean["start"]), as_written(clean["stop"])
+    exact = {key: as_written(value) for key, value in clean.items()}
+    for key in () if unit else exact:
+        if expression := arithmetic_in(given[key]):  # so that steps of 1/21 reach 1
+            exact[key], clean[key] = expression.exact({}), expression.text
+    start, stop = exact["start"], exact["stop"]
     if extent == "count":
         clean |= {"spacing": "log"} if is_log else {}
         return _counted(min(start, stop), max(start, stop), unit, clean)
     if stop < start:
         raise InputError(f"the range never ends: stop {clean['stop']} is below its start")
-    step = as_written(clean["step"])
+    step = exact["step"]
     return _stepped(start, step, (stop - start) // step + 1, unit, clean)
 
 
@@ -152,7 +165,7 @@ def _counted(low: Fraction, high: Fraction, unit: int, clean: dict[str, Any]) ->
     if is_log and low <= 0:
         raise InputError(f"spacing: log needs both ends above 0, not {float(low):g}")
     if low == high:
-        return Axis([clean["start"]], None, clean)
+        return Axis([int(low) if unit else float(low)], None, clean)
     if not gaps:
         raise InputError("count: must be at least 2, for the two ends")
     if not is_log and not unit:

@@ -10,7 +10,7 @@ from typing import Any
 from tmr import limits
 from tmr.automaton.expressions import Expression, parse_expression
 from tmr.errors import InputError, named, quote
-from tmr.numbers import is_number, to_float, to_integer
+from tmr.numbers import ROUNDING, is_number, to_float, to_integer
 
 _NO_NAMES = re.compile(r"[+-]?\.?(nan|inf|infinity)|true|false|yes|no|on|off|null|none", re.I)
 
@@ -47,7 +47,9 @@ class Formula:
         exact = self.expression.exact(values)
         # As in `cells_of`, what is whole but for the rounding of floats counts as whole.
         whole = round(exact)
-        if whole != exact and abs(exact - whole) * 2**49 > max(whole, values.get("n", 1)):
+        if whole != exact and abs(exact - whole) > max(
+            whole / 2**49, values.get("n", 1) * ROUNDING
+        ):
             whole = self.rounding(exact)
         if whole < 0:
             raise InputError(f"{quote(self.spelling)} is {whole}, and must be at least 0")

@@ -52,7 +52,11 @@ def to_rules(spelling: Any) -> Rules:
     if hasattr(spelling, "__array__"):
         spelling = spelling.__array__().tolist()
     is_list = isinstance(spelling, list | tuple)
-    if is_list and len(spelling) > 1 and all(isinstance(bit, int | np.bool_ | np.integer) and bit in (0, 1) for bit in spelling):
+    if (
+        is_list
+        and len(spelling) > 1
+        and all(isinstance(bit, int | np.bool_ | np.integer) and bit in (0, 1) for bit in spelling)
+    ):
         spelling, is_list = {"table": spelling}, False
     families: dict[str, Family] = {}
     problems = []

@@ -6,6 +6,7 @@ from typing import Any
 
 from tmr import limits
 from tmr.automaton.catalogue import DEFAULT_RULE
+from tmr.config.axes import with_widened_shares
 from tmr.config.checks import USUAL_PARAMETERS
 from tmr.config.formulas import arithmetic_in
 from tmr.config.keys import Values, to_rules, values_of
@@ -42,7 +43,7 @@ def gather_open_keys(data: Mapping[str, Any], fields: set[str], sweep_keys: set[
         for name in _names_in(waiting.pop(0)):
             if name in keys and name not in fields | sweep_keys:
                 waiting.append(keys[name])
-                own[name] = _attempt(read, name, keys.pop(name))
+                own[name] = _attempt(read, name, with_widened_shares(keys.pop(name)))
                 if name in taken_names:
                     own[name] = InputError("this name is taken: choose another")
                 if len(own) > limits.PARAMETERS:

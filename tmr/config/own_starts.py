@@ -3,7 +3,6 @@
 import math
 from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import replace
 from typing import Any
 
 from tmr.automaton.catalogue import DEFAULT_RULE
@@ -44,5 +43,4 @@ def grid_from(starts: Any, keys: Mapping[str, Any], *, ties: bool = False) -> Gr
             cells = cells[None] if side in (None, width) else cells
         if not ties:
             refuse_ties(cells)
-    given = replace(Given.of(cells.reshape(len(cells), -1)), is_square=cells.ndim == 3)
-    return Grid.parse({**keys, "initial": given})
+    return Grid.parse({**keys, "initial": Given.of(cells)})

@@ -97,8 +97,8 @@ class Study(Model, title="tmr config"):
         fitting = {name: fitting_figure(name, self.sweeps[name]) for name in self._undrawn_sweeps()}
         return {**self.figures, **fitting}
 
-    def resolved(self) -> dict[str, Any]:
+    def resolved(self, *, full_paths: bool = False) -> dict[str, Any]:
         """The config in one clean spelling. It parses to this again."""
-        sweeps = {name: sweep.resolved() for name, sweep in self.sweeps.items()}
+        sweeps = {name: sweep.resolved(full_paths=full_paths) for name, sweep in self.sweeps.items()}
         plain = self.model_dump(exclude={"sweeps"}, exclude_none=True)
         return plain | {"results": spelling(self.results), "sweeps": sweeps}

@@ -1,7 +1,7 @@
 """The keys of a sweep, which are also the arguments of `tmr.simulate`."""
 
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import Annotated, Any, Self
 
@@ -15,7 +15,7 @@ from tmr.automaton.rules import Rule
 from tmr.automaton.starts.given import Given
 from tmr.automaton.updates import Synchronous
 from tmr.config import checks, keys
-from tmr.config.axes import AXIS_SCHEMA, Axis, whole_axis
+from tmr.config.axes import AXIS_SCHEMA, Axis, whole_axis, with_widened_shares
 from tmr.config.base import Model, Positive, checked_by, whole_number
 from tmr.config.keys import Values
 from tmr.config.open_keys import OWN_NAMES, PARAMETERS, gather_open_keys, taken
@@ -33,6 +33,12 @@ def _open_to_parameters(schema: dict[str, Any]) -> None:
         description = f"A parameter of `{rule}`. Each parameter of a rule is a key like this."
         schema["properties"][name] = {"description": description, **AXIS_SCHEMA}
     schema["additionalProperties"] = AXIS_SCHEMA
+
+
+def _cell_counts(info: ValidationInfo) -> Sequence[int]:
+    """Each n, if the keys so far tell."""
+    n, side = info.data.get("n"), info.data.get("side")
+    return n.numerators if n else [width**2 for width in side.values()] if side else []
 
 
 class Grid(Model, json_schema_extra=_open_to_parameters, validate_default=True):
@@ -109,11 +115,15 @@ class Grid(Model, json_schema_extra=_open_to_parameters, validate_default=True):
             return n
         return checks.ring_sizes(n, info.data["side"], info.data["initial"])
 
+    @field_validator("density", mode="before")
+    @classmethod
+    def _means_whole_cells(cls, value: Any, info: ValidationInfo) -> Any:
+        return with_widened_shares(value, _cell_counts(info))
+
     @field_validator("ell", mode="wrap")
     @classmethod
     def _fits_the_start(cls, value: Any, parse: Callable[[Any], Any], info: ValidationInfo) -> Any:
-        n, side = info.data.get("n"), info.data.get("side")
-        most_cells = int(n.most if n else side.most**2 if side else 0)
+        most_cells = _cell_counts(info)[-1] if _cell_counts(info) else 0
         if isinstance(value, str) and value.strip().lower() == "all":
             value = {"start": 0, "stop": most_cells}
         ell = parse(value)
@@ -165,16 +175,16 @@ class Grid(Model, json_schema_extra=_open_to_parameters, validate_default=True):
 
         With `full_paths`, that file is also found from any folder.
         """
-        start = self.initial.located() if full_paths else self.initial
-        chosen = {"update": self.update.name} if self.update is not Synchronous else {}
-        chosen |= {"readout": self.readout.spelling} if self.readout != UNIFORM else {}
-        spelled = {"rule": self.rule, "initial": start, **self.parameters, **self.own_names}
-        spelled |= self._given(*UPDATE_AXES, "ell", "density", "n", "side")
-        found = {name: value.spelling for name, value in spelled.items()} | chosen
+        start = self.initial.full_spelling if full_paths else self.initial.spelling
+        found = {"rule": self.rule.spelling, "initial": start}
+        axes = self._given(*UPDATE_AXES, "ell", "density", "n", "side")
+        found |= {k: v.spelling for k, v in (self.parameters | self.own_names | axes).items()}
+        found |= {"update": self.update.name} if self.update is not Synchronous else {}
+        found |= {"readout": self.readout.spelling} if self.readout != UNIFORM else {}
         found["max_steps"] = self.max_steps and self.max_steps.spelling
-        for name, value in self:
-            if name in {*type(self).model_fields} - {*Grid.model_fields} | {"histogram"}:
-                if isinstance(value, Model):
+        for name in type(self).model_fields:
+            if name == "histogram" or name not in Grid.model_fields:
+                if isinstance(value := getattr(self, name), Model):
                     found[name] = value.model_dump(exclude_none=True)
                 elif value is not None:
                     found[name] = getattr(value, "spelling", value)

@@ -4,11 +4,12 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from tmr.automaton.starts.files import relative_to
 from tmr.config.reader import read_file
 from tmr.config.study import Study
 from tmr.errors import InputError, named
 from tmr.notes import note
-from tmr.paths import results_folder
+from tmr.paths import results_folder, spelling
 from tmr.pipeline.layout import PAPER_CONFIG
 
 
@@ -20,9 +21,10 @@ def load_study(files: Sequence[Path | str], overrides: Mapping[str, Any] | None 
     for path in paths:
         with named(str(path)):
             content, noted = read_file(path)
-        data = _merge(data, content)
+        data = _merge(data, _placed(content, path.parent.absolute()))
         problems += noted
-    with named(" with ".join([*map(str, paths), *(["--config"] if overrides else [])])):
+    sources = " with ".join([*map(str, paths), *(["--config"] if overrides else [])])
+    with named(sources), relative_to(paths[-1].parent):
         return check_study(_merge(data, overrides) if overrides else data, problems)
 
 
@@ -47,6 +49,17 @@ def check_study(data: Any, earlier_problems: Sequence[str] = ()) -> Study:
     if problems:
         raise InputError("\n".join(problems))
     return study
+
+
+def _placed(content: Any, folder: Path) -> Any:
+    """A starts file is relative to the config that names it, also after several are merged."""
+    if not isinstance(content, Mapping):
+        return content
+    placed = {key: _placed(value, folder) for key, value in content.items()}
+    match placed:
+        case {"initial": {"file": str(path), **others}}:
+            placed["initial"] = {"file": {"path": path, "folder": spelling(folder)}, **others}
+    return placed
 
 
 def _merge(base: Any, changes: Any) -> Any:

@@ -50,7 +50,7 @@ class SnakemakeCall:
     def run(self, audit: Audit) -> bool:
         """Whether it succeeded."""
         # For the jobs of a remote executor, each of which reads the workflow again.
-        resolved = audit.study.resolved()
+        resolved = audit.study.resolved(full_paths=True)
         config = audit.results.state / "specs" / f"{fingerprint(resolved)}.json"
         write_text(config, json.dumps(resolved))
         self._asked.configfile = [config.resolve()]

@@ -50,7 +50,7 @@ class Targets:
                 for job, step in self._steps.items()
             }
             marks = {step.name: step.key for step in self.audit.pending}
-            part = part_of(self.study.resolved(), marks, "seed", "cluster")
+            part = part_of(self.study.resolved(full_paths=True), marks, "seed", "cluster")
             self._specs["simulate"] = self._write({"spec": {"study": part, "marks": marks}})
 
     def names(self, rule: str) -> str:

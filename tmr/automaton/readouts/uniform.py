@@ -5,7 +5,7 @@ from typing import Any, Self
 
 from tmr.automaton.readouts.base import Readout, Thresholds
 from tmr.errors import InputError
-from tmr.numbers import cells_of, to_float
+from tmr.numbers import cells_of, to_float, widened
 
 
 class Uniform(Readout):
@@ -26,7 +26,7 @@ class Within(Readout):
 
     @classmethod
     def from_argument(cls, argument: Any) -> Self:
-        if not 0 <= (share := to_float(argument)) < 0.5:
+        if not 0 <= (share := to_float(widened(argument))) < 0.5:
             raise InputError(f"must be at least 0 and below 0.5, not {share}")
         return cls(share)
 

@@ -1,7 +1,7 @@
 """What every kind of start provides."""
 
 from dataclasses import dataclass, replace
-from typing import ClassVar, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -47,9 +47,10 @@ class Start(Spelled):
         blocks = (np.arange(n) < ells[:, None]).astype(np.uint8)
         return blocks if self.is_block else rng.permuted(blocks, axis=1)
 
-    def located(self) -> Self:
-        """The same start, with a spelling that holds in any folder."""
-        return self
+    @property
+    def full_spelling(self) -> Any:
+        """A spelling that holds in any folder."""
+        return self.spelling
 
     def count_listed(self, n: int) -> int:
         """How many rings `listed` gives. A kind with no `family` needs both for exact values."""

@@ -18,7 +18,7 @@ from tmr.errors import InputError, named
 from tmr.notes import note
 from tmr.text import encoding_of
 
-_FOLDER: ContextVar[Path] = ContextVar("folder", default=Path())  # noqa: B039 (it is immutable)
+_FOLDER: ContextVar[Path] = ContextVar("folder", default=Path())
 _OTHER_FORMATS = {
     b"PK\3\4": "a zip file, such as .npz or .xlsx",
     b"\x1f\x8b": "compressed",
@@ -49,7 +49,9 @@ def read_starts(path: Path) -> Rings:
             if not stat.S_ISREG(status.st_mode):
                 raise InputError("it is not a file")
             if status.st_size > limits.STARTS_FILE_BYTES:
-                raise InputError(f"its size is past the limit of {limits.STARTS_FILE_BYTES:,} bytes")
+                raise InputError(
+                    f"its size is past the limit of {limits.STARTS_FILE_BYTES:,} bytes"
+                )
             with path.open("rb") as file:
                 head = file.peek(8)
                 for mark, kind in _OTHER_FORMATS.items():

@@ -5,22 +5,22 @@ import math
 import os
 import re
 from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from pathlib import Path
-from typing import Any
-from dataclasses import dataclass, field, replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
+from tmr import limits
 from tmr.automaton.lattices import Rings
 from tmr.automaton.starts.base import Start
-from tmr.errors import InputError, named, quote
-from tmr import limits
-from tmr.numbers import to_integer
-from tmr.paths import user_path, spelling as spell_path
 from tmr.automaton.starts.files import base_folder, read_starts
+from tmr.errors import InputError, named, quote
+from tmr.numbers import to_integer
+from tmr.paths import spelling as spell_path
+from tmr.paths import user_path
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -47,35 +47,38 @@ class Given(Start):
 
     @classmethod
     def of(cls, rings: Rings) -> Self:
-        """The rings are rows of 0 and 1, and none is tied."""
-        count, n = rings.shape
-        words = pack_rings(rings)
+        """The rings are rows of 0 and 1, or squares of them, and none is tied."""
+        count, n = len(rings), math.prod(rings.shape[1:])
+        words = pack_rings(rings.reshape(count, n))
         digest = hashlib.sha256(b"%d:" % n + words.tobytes()).hexdigest()[:32]
-        return cls(digest=digest, n=n, count=count, held=words)
+        return cls(digest=digest, n=n, count=count, held=words, is_square=rings.ndim == 3)
 
     @classmethod
     def from_argument(cls, argument: Any) -> Self:
-        """A path, or the `spelling` of rings that were read before, which needs no file."""
-        if not isinstance(argument, Mapping):
-            cells = read_starts(user_path(argument, base_folder()))
-            given = replace(cls.of(cells.reshape(len(cells), -1)), is_square=cells.ndim == 3)
-            return replace(given, path=os.fspath(argument), folder=base_folder())
-        digest, path = str(argument.get("digest")), argument.get("path", "")
-        if set(argument) - {"path"} != {"digest", "n", "count"} or not isinstance(path, str):
+        """A path, or a `spelling`, which knows the rings already and so needs no file."""
+        known = dict(argument) if isinstance(argument, Mapping) else {"path": argument}
+        path, folder = known.pop("path", ""), known.pop("folder", None)
+        folder = user_path(folder) if folder else base_folder()
+        if not known:
+            given = cls.of(read_starts(user_path(path, folder)))
+            return replace(given, path=os.fspath(path), folder=folder)
+        if set(known) != {"digest", "n", "count"} or not isinstance(path, str):
             raise InputError(f"expected a path, not {quote(argument)}")
-        if not re.fullmatch("[0-9a-f]{32}", digest):
+        if not re.fullmatch("[0-9a-f]{32}", digest := str(known["digest"])):
             raise InputError(f"{quote(digest)} is not a digest of rings")
-        n = to_integer(argument["n"], 1, limits.RING_SIZE)
-        count = to_integer(argument["count"], 1, limits.SAMPLES)
-        return cls(digest=digest, n=n, count=count, path=path, folder=base_folder())
+        n = to_integer(known["n"], 1, limits.RING_SIZE)
+        count = to_integer(known["count"], 1, limits.SAMPLES)
+        return cls(digest=digest, n=n, count=count, path=path, folder=folder)
 
     @property
     def spelling(self) -> Any:
         known = {"digest": self.digest, "n": self.n, "count": self.count}
         return {self.name: {"path": self.path, **known} if self.path else known}
 
-    def located(self) -> Self:
-        return replace(self, path=spell_path(user_path(self.path, self.folder))) if self.path else self
+    @property
+    def full_spelling(self) -> Any:
+        folder = {"folder": spell_path(self.folder)} if self.folder else {}
+        return {self.name: self.spelling[self.name] | folder}
 
     @property
     def key(self) -> str:
@@ -120,8 +123,7 @@ class Given(Start):
 
 @lru_cache(maxsize=4)
 def _words_in(path: Path, expected: Given) -> NDArray[np.int64]:
-    cells = read_starts(path)
-    found = Given.of(cells.reshape(len(cells), -1))
+    found = Given.of(read_starts(path))
     if found != expected or found.held is None:
         raise InputError(f"{path} holds other rings than it did when the sweep was read")
     return found.held

@@ -11,7 +11,8 @@ from tmr.automaton.lattices import Rings
 from tmr.errors import InputError, quote
 
 _DIGITS = re.compile("[01]+")
-_COMMENT = re.compile(r"#.*|^\s*(%|//).*|^\W?sep=.\W?$")
+# A spreadsheet writes its errors as #N/A, #DIV/0! and so on, and those are no comments.
+_COMMENT = re.compile(r"#(?!N/A|[A-Z/0#]+[!?,;\t]).*|^\s*(%|//).*|^\W?sep=.\W?$")
 _IGNORED = str.maketrans(dict.fromkeys("\"'‘’“”[]()\ufeff\u200b\x1a"))
 _NUMBER = re.compile(r"[+-]?([0-9]+[.,]?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?")
 _SAVETXT = [(f"{cell:.18e}", str(cell)) for cell in (0, 1)]
@@ -25,20 +26,25 @@ def read_lines(lines: Iterable[str]) -> tuple[Rings, list[int]]:
     (array([[0, 1, 1],
            [1, 0, 0]], dtype=uint8), [3, 5])
     """
-    cells, numbers, width, has_index = bytearray(), list[int](), 0, False
+    cells, numbers, width = bytearray(), list[int](), 0
+    columns, has_index = 0, False
     for number, line in enumerate(lines, 1):
         try:
             if has_index or not (digits := _plain_digits(line)):
                 fields = _fields(line)
                 if not numbers and _is_header(fields):
                     has_index = not fields[0]  # as pandas and R write a table
+                    columns = len(fields) - has_index
                     continue
                 if not (digits := _digits(fields[1:] if has_index else fields)):
                     continue
+            if not numbers and len(digits) != columns:
+                has_gaps = len(digits) < columns <= 1 + max(map(line.count, ",;\t"))
+                if has_index or has_gaps:
+                    raise InputError(f"it has {len(digits):,} cells, but the header {columns:,}")
             if numbers and len(digits) != width:
-                raise InputError(
-                    f"this ring has {len(digits):,} cells, but that of line {numbers[0]} has {width:,}"
-                )
+                first = f"that of line {numbers[0]} has {width:,}"
+                raise InputError(f"this ring has {len(digits):,} cells, but {first}")
             if (width := len(digits)) > limits.RING_SIZE:
                 raise InputError(f"the ring size is past the limit of {limits.RING_SIZE:,}")
         except InputError as error:
@@ -113,7 +119,9 @@ def _digit(field: str) -> str:
     if digit := _WORDS.get(field.lower()):
         return digit
     if _DIGITS.fullmatch(field):
-        raise InputError(f"{quote(field)} is several cells: part them all, or run them all together")
+        raise InputError(
+            f"{quote(field)} is several cells: part them all, or run them all together"
+        )
     if _NUMBER.fullmatch(field) and (value := float(field.replace(",", "."))) in (0, 1):
         return str(int(value))
     raise InputError(f"expected 0s and 1s, not {quote(field) if field else 'an empty field'}")

@@ -14,6 +14,7 @@ from tmr.report.about import about
 from tmr.report.captions import setting, symbol
 from tmr.report.frames import dimensions, evenly, ignored_by, other_coordinates
 from tmr.report.measures import is_valid
+from tmr.theory.model import model_time
 
 _SIMULATED = {"samples", "correct", "wrong", "undecided", "quality", "quality_low", "quality_high"}
 _AXIS_LABELS = {
@@ -68,8 +69,6 @@ def _with_model(solved: xr.Dataset) -> xr.Dataset:
     rules = [family.definition for family in described.families.values()]
     if has_setting or rules != [DEFAULT_RULE] or not {"eta", "ell", "n"} <= set(solved.coords):
         return solved
-    from tmr.theory.model import model_time  # scipy is slow to load
-
     minority = np.minimum(solved["ell"], solved["n"] - solved["ell"])
     model = xr.apply_ufunc(model_time, solved["eta"], minority)
     return solved.assign(model_time=model.where(is_valid(solved)).transpose(*dimensions(solved)))

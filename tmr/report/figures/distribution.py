@@ -14,6 +14,7 @@ from tmr.report.figures.cuts import Cut, slices, title_and_labels
 from tmr.report.figures.sheet import Sheet
 from tmr.report.measures import is_cut_off
 from tmr.sweeps.estimates import wilson
+from tmr.theory.model import time_distribution
 
 _MOST_PANELS = 6
 _LONGEST_MODEL = 5000  # its cost grows with the square of the steps
@@ -102,8 +103,6 @@ def _model(cut: Cut, edges: Any, end: float) -> Any:
         or np.isnan([*values.values()]).any()
     ):
         return None
-    from tmr.theory.model import time_distribution  # scipy is slow to load
-
     eta: Any = family.at(values).eta
     minority = int(min(cut("ell"), cut("n") - cut("ell")))
     return np.add.reduceat(time_distribution(eta, minority, covered[-1] - 1), covered[:-1])

@@ -4,7 +4,7 @@ import io
 import math
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import Any
 
@@ -87,8 +87,24 @@ def save(figure: Figure, *paths: Path) -> None:
         for path in paths:
             kind = path.suffix[1:].lower()
             undated = {"CreationDate": None} if kind == "pdf" else None
-            with replacing(path) as draft:
+            with replacing(path) as draft, _lean_fonts() if kind == "pdf" else nullcontext():
                 Figure.savefig(figure, draft, format=kind, metadata=undated)
+
+
+@contextmanager
+def _lean_fonts() -> Iterator[None]:
+    """Most of a PDF's time goes into the font's tables for placing glyphs, which it never uses.
+
+    matplotlib has no option for this. If fontTools changes, saving is slow again, and still right.
+    """
+    from fontTools.subset import Options
+
+    usual = getattr(Options, "_drop_tables_default", [])
+    Options._drop_tables_default = [*usual, "GDEF", "GPOS", "GSUB", "MATH", "kern"]
+    try:
+        yield
+    finally:
+        Options._drop_tables_default = usual
 
 
 def look(index: int) -> dict[str, Any]:

@@ -16,6 +16,7 @@ from tmr.report.figures.curves import LINES, Curves
 from tmr.report.figures.sheet import Sheet
 from tmr.report.measures import model_error
 from tmr.sweeps.estimates import Z_95
+from tmr.theory.model import best_eta
 
 
 def draw(sheet: Sheet, sweeps: list[xr.Dataset], x: str | None) -> Figure:
@@ -80,8 +81,6 @@ def _mark_best_eta(axes: Axes, curves: Curves) -> None:
     ell, n = cut("ell"), cut("n")
     if ell.ndim or n.ndim or str(cut("rule")) != DEFAULT_RULE:
         return
-    from tmr.theory.model import best_eta  # scipy is slow to load
-
     best = float(best_eta(min(ell, n - ell)))
     if curves.places[0].min() < best < curves.places[0].max():
         look: Any = {"color": style.GREEN, "linestyle": "-.", "linewidth": 0.8}

@@ -11,7 +11,7 @@ import click
 
 from tmr.errors import InputError, RunError, named
 from tmr.notes import notes_to
-from tmr.pipeline import stopping
+from tmr.pipeline import environment, stopping
 from tmr.pipeline.terminal import show_note
 from tmr.versions import TMR_VERSION
 
@@ -26,6 +26,8 @@ class _Commands(click.Group):
     def __call__(self, *args: Any, **kwargs: Any) -> Any:
         """The start of a process that is the command's own."""
         stopping.watch_for_ctrl_c()
+        if sys.argv[1:2] in (["simulate"], ["show"]):
+            environment.hide_dask()
         # The collector need not keep rescanning the libraries' objects, least of all at the exit.
         gc.set_threshold(100_000)
         try:
@@ -83,9 +85,7 @@ def run(config: Path | None, cores: str | None, options: list[str]) -> None:
       tmr run my.yaml -- --config seed=2 results=second-seed
       tmr run my.yaml -- --workflow-profile slurm
     """
-    from tmr.pipeline.environment import use_one_thread
-
-    use_one_thread()
+    environment.use_one_thread()
     from tmr.numbers import to_integer
     from tmr.pipeline.launch import launch
 

@@ -1,5 +1,9 @@
 """What all config models share: plain messages, and all problems listed at once."""
 
+import ast
+import inspect
+import itertools
+import textwrap
 from collections.abc import Callable, Mapping
 from typing import Annotated, Any, Self
 
@@ -23,7 +27,20 @@ _NOT_KEYS = {"[key]", "<parameters>", "<own names>", "<of a sweep>", "<diagram>"
 
 
 class Model(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True, use_attribute_docstrings=True)
+    model_config = ConfigDict(extra="forbid", frozen=True)
+
+    @classmethod
+    def __get_pydantic_json_schema__(cls, core: Any, handler: Any) -> Any:
+        """Keys are described by their docstrings. pydantic would read those at every import."""
+        schema = handler(core)
+        keys = handler.resolve_ref_schema(schema)["properties"]
+        for model in reversed(cls.__mro__[: cls.__mro__.index(Model)]):
+            (definition,) = ast.parse(textwrap.dedent(inspect.getsource(model))).body
+            for pair in itertools.pairwise(ast.iter_child_nodes(definition)):
+                match pair:
+                    case ast.AnnAssign(ast.Name(key)), ast.Expr(ast.Constant(str(text))):
+                        keys.get(key, {})["description"] = inspect.cleandoc(text)
+        return schema
 
     @classmethod
     def parse(cls, data: object) -> Self:

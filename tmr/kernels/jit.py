@@ -105,7 +105,9 @@ class _OptionalCache(FunctionCache):
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         with suppress(Exception):
-            return super().load_overload(sig, target_context)
+            # numba would first load its whole compiler, which takes half a second. Code that
+            # allocates nothing needs none of it.
+            return self._load_overload(sig, target_context)
         with suppress(OSError):
             self.flush()
         return None

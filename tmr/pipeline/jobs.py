@@ -18,7 +18,7 @@ from tmr.errors import InputError, RunError
 from tmr.files import write_text
 from tmr.notes import notes_to
 from tmr.pipeline import stopping
-from tmr.pipeline.environment import do_without_a_home, load_plain_matplotlib
+from tmr.pipeline.environment import do_without_a_home, hide_dask, load_plain_matplotlib
 from tmr.pipeline.layout import Results
 from tmr.pipeline.receipts import sources_of, write_receipt
 from tmr.pipeline.terminal import StandardError
@@ -121,6 +121,7 @@ def _perform(arguments: argparse.Namespace) -> None:
 
         simulate_study(Study.parse(spec["study"]), spec["marks"], results, arguments.cores)
         return
+    hide_dask()
     job, sources = JOBS[arguments.job], sources_of(order["terms"], results)
     if _DRAWING[0] in job.modules:
         load_plain_matplotlib()

@@ -18,7 +18,7 @@ from tmr.pipeline.settings import load_study
 
 _MOST_WORKERS = 16
 # Batch jobs are cancelled however long that takes. All else is safe to kill.
-_CANCELLING_SECONDS, _CLOSING_SECONDS = 60, 0.2
+_CANCELLING_SECONDS, _CLOSING_SECONDS = 60, 0.5
 
 
 def launch(config: Path | None, cores: str | None, options: Sequence[str]) -> str:

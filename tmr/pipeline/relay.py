@@ -28,11 +28,16 @@ def _hand_over(folder: str, arguments: list[str]) -> int:
         return 1
 
 
-def _become(arguments: list[str]) -> None:
+def expose_checkout() -> None:
+    """To the processes that this one starts. A checkout need not be installed."""
     here = os.path.dirname(os.path.realpath(__file__))  # noqa: PTH120
-    if not os.path.isdir(f"{here}/workflow"):  # noqa: PTH112 (a checkout need not be installed)
+    if not os.path.isdir(f"{here}/workflow"):  # noqa: PTH112
         folders = [os.path.normpath(f"{here}/../.."), os.environ.get("PYTHONPATH")]
         os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, folders))
+
+
+def _become(arguments: list[str]) -> None:
+    expose_checkout()
     _signal.signal(_signal.SIGINT, _signal.SIG_DFL)
     os.execv(sys.executable, [sys.executable, "-P", "-m", "tmr.pipeline.jobs", *arguments])
 

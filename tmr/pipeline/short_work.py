@@ -5,9 +5,9 @@ from contextlib import AbstractContextManager, ExitStack, contextmanager
 
 from tmr.sweeps.tasks import InProcess, Reply, Runner, Task, Underway
 
-_START_SECONDS = 4.0
+_START_SECONDS = 3.0
 # A forecast may be far too low. The first kernels to be compiled take some of this time.
-_PATIENCE_SECONDS = 2 * _START_SECONDS
+_PATIENCE_SECONDS = 3 * _START_SECONDS
 
 
 @contextmanager

@@ -20,6 +20,7 @@ from functools import partial
 from pathlib import Path
 
 from tmr.pipeline import jobs, relay, stopping
+from tmr.pipeline.environment import hide_dask
 from tmr.pipeline.layout import CHECKOUT
 
 _SET_PARENT_DEATH_SIGNAL = 1
@@ -109,9 +110,7 @@ def _supervise(simulate: socket.socket, report: socket.socket, rules: set[str], 
     # `python -m tmr` put the working folder first, where a user's file could pass for a library.
     sys.path[:] = [entry for entry in sys.path if Path(entry).resolve() != Path.cwd()]
     sys.path[:0] = [str(CHECKOUT)] if CHECKOUT else []
-    # Python would warn of what a Dask cluster leaves behind when it is killed, and then tidy it.
-    theirs = os.environ.get("PYTHONWARNINGS")
-    os.environ["PYTHONWARNINGS"] = ",".join(filter(None, [theirs, "ignore:resource_tracker"]))
+    relay.expose_checkout()
 
     def simulating() -> None:
         report.close()
@@ -122,6 +121,7 @@ def _supervise(simulate: socket.socket, report: socket.socket, rules: set[str], 
         jobs.load_ahead(["tmr.pipeline.simulation"])
         _children.append(_fork(simulating))
     simulate.close()
+    hide_dask()
     jobs.load_ahead(name for rule in jobs.JOBS if rule in rules for name in jobs.JOBS[rule].modules)
     gc.freeze()  # or a collection would copy every page in every worker
     for _ in range(count):
@@ -148,5 +148,4 @@ def _kill_family(first: int) -> None:
         eldest = psutil.Process(first)
         for process in [eldest, *eldest.children(recursive=True)]:
             with suppress(psutil.Error):
-                if "resource_tracker" not in " ".join(process.cmdline()):
-                    process.kill()
+                process.kill()

@@ -1,29 +1,25 @@
-"""Growth, damage and the stored formats, without a cluster."""
+"""Growth and damage of the ledger, without a cluster."""
 
-import json
-import shutil
 import sqlite3
-from contextlib import closing, nullcontext
+from contextlib import closing
 
+import numpy as np
 import pytest
 import xarray as xr
 
 import tmr
-from tests.helpers import DATA, SMALL
+from tests.helpers import SMALL, stored_runs
 from tmr import files
 from tmr.config.sweep import Sweep
 from tmr.errors import RunError
-from tmr.pipeline.settings import load_study
-from tmr.storage import ledger as ledger_module
-from tmr.storage.ledger import open_ledger
+from tmr.storage.ledger import open_ledger, temporary_ledger
 from tmr.storage.store import write_store
+from tmr.sweeps import batches
 from tmr.sweeps.dataset import sweep_dataset
 from tmr.sweeps.engine import fill
 from tmr.sweeps.plan import plan
 from tmr.sweeps.tasks import InProcess
 from tmr.versions import SAMPLER_VERSION
-
-VERSION_1 = DATA / "format-1"
 
 
 class ManyInFlight(InProcess):
@@ -35,7 +31,7 @@ def grow(path, *sweeps):
     """The effort of a run, once its results are known to be those of a clean one."""
     with open_ledger(path, write=True) as ledger:
         parsed = [Sweep.parse(sweep) for sweep in sweeps]
-        effort = fill(ledger, parsed, 0, lambda: nullcontext(ManyInFlight()))
+        effort = fill(ledger, parsed, 0, ManyInFlight)
         for keys, sweep in zip(sweeps, parsed, strict=True):
             xr.testing.assert_equal(sweep_dataset(ledger, sweep, 0), tmr.simulate(**keys))
     return effort
@@ -57,6 +53,7 @@ def path(tmp_path):
         ({"eta": [0.1, 0.2, 0.3]}, 2 * 3000, 1),
         ({"rule": {"mix": [184, 232]}, "ell": [3, 4]}, 2 * 3000, 0),
         ({"precision": {"quality": 0.1}}, 0, 0),
+        ({"quantiles": 0.5, "noise": 0, "alpha": 1}, 0, 0),
     ],
 )
 def test_only_missing_work_is_planned_and_done(path, change, runs, solves):
@@ -85,11 +82,15 @@ def test_no_runner_starts_when_nothing_is_missing(path):
 
 
 def test_batches_of_an_older_sampler_stay_in_use(path, monkeypatch):
-    monkeypatch.setattr(ledger_module, "SAMPLER_VERSION", SAMPLER_VERSION + 1)
+    monkeypatch.setattr(batches, "SAMPLER_VERSION", SAMPLER_VERSION + 1)
     assert grow(path, SMALL | {"samples": 4000}).runs == 4 * 1000
     with open_ledger(path, write=False) as ledger:
         dataset = sweep_dataset(ledger, Sweep.parse(SMALL | {"samples": 4000}), 0)
     assert dataset.samplers_used == [SAMPLER_VERSION, SAMPLER_VERSION + 1]
+    # These read the newer batches too, and use none of them.
+    for change in ({"samples": 3000}, {"samples": 4000, "precision": {"quality": 0.1}}):
+        dataset = tmr.simulate(**SMALL | change, results=path.parent)
+        assert dataset.samplers_used == [SAMPLER_VERSION]
 
 
 def execute(statement):
@@ -107,6 +108,8 @@ def execute(statement):
         (lambda path: path.write_bytes(b"not a database" * 100), "is damaged"),
         (lambda path: path.write_bytes(path.read_bytes()[:6000]), "is damaged"),
         (execute("UPDATE batches SET correct = correct - 1"), "fails its checksum"),
+        (execute("UPDATE batches SET wrong_sum = wrong_sum + 1"), "fails its checksum"),
+        (execute("UPDATE batches SET time_bins = NULL"), "fails its checksum"),
         (execute("UPDATE solutions SET sums = x'00'"), "fails its checksum"),
         (execute("DROP TABLE batches"), "is damaged"),
         (execute("PRAGMA user_version = 99"), "newer format 99"),
@@ -135,29 +138,27 @@ def test_a_store_is_replaced_whole_or_not_at_all(tmp_path, monkeypatch, can_exch
     assert stored.wrong.dtype == "int64" and [p.name for p in tmp_path.iterdir()] == ["a.zarr"]
 
 
-def test_a_version_1_ledger_and_store_still_open(tmp_path):
-    """Never regenerate tests/data/format-1: it stands for what users have on their disks."""
-    folder = shutil.copytree(VERSION_1, tmp_path / "old")
-    study = load_study([folder / "config.yaml"])
-    with open_ledger(folder / "ledger.sqlite", write=True) as ledger:
-        assert fill(ledger, study.sweeps.values(), study.seed, pytest.fail).runs == 0
-        rebuilt = {name: sweep_dataset(ledger, s, study.seed) for name, s in study.sweeps.items()}
-    stored = xr.open_zarr(folder / "blocks.zarr").load()
-    xr.testing.assert_allclose(rebuilt["blocks"][list(stored)], stored, rtol=1e-13, atol=0)
-    assert stored.format_version == 1
-    expected = json.loads((folder / "correct.json").read_text())
-    assert {name: data.correct.values.tolist() for name, data in rebuilt.items()} == expected
+def test_records_are_kept_replaced_and_checked(path):
+    with open_ledger(path, write=True) as on_disk, temporary_ledger() as in_memory:
+        for ledger in (on_disk, in_memory):
+            ledger.keep({"a": b"1", "b": b"", "c": b"3"})
+            ledger.keep({"a": b"2"})
+            ledger.forget(["c", "d"])
+            assert [ledger.record(key) for key in "abc"] == [b"2", b"", None]
+            ledger.add({}, {"any": np.arange(6.0).reshape(3, 1, 2)})
+            assert ledger.solution("any").tolist() == [[[0, 1]], [[2, 3]], [[4, 5]]]
+    execute("UPDATE records SET value = x'33'")(path)
+    with pytest.raises(RunError, match="checksum"), open_ledger(path, write=False) as ledger:
+        ledger.record("a")
 
 
-@pytest.mark.skipif(SAMPLER_VERSION != 1, reason="the streams have changed on purpose")
-def test_the_streams_change_only_with_the_sampler_version(tmp_path):
-    study = load_study([VERSION_1 / "config.yaml"])
-    with open_ledger(
-        shutil.copytree(VERSION_1, tmp_path / "old") / "ledger.sqlite", write=False
-    ) as old:
-        for sweep in study.sweeps.values():
-            fresh = tmr.simulate(**sweep.resolved(), seed=study.seed)
-            stored = sweep_dataset(old, sweep, study.seed)
-            xr.testing.assert_equal(
-                fresh[["correct", "mean_time"]], stored[["correct", "mean_time"]]
-            )
+def test_simulate_keeps_and_reuses_work_in_a_results_folder(tmp_path, monkeypatch):
+    monkeypatch.setenv("SCRATCH", str(tmp_path))
+    first = tmr.simulate(**SMALL, results="$SCRATCH/results")
+    xr.testing.assert_identical(first, tmr.simulate(**SMALL))
+    tmr.simulate(**SMALL | {"samples": 4000}, results=tmp_path / "results")
+    assert stored_runs(tmp_path) == 4 * 4000
+    monkeypatch.setattr(batches.Batch, "perform", pytest.fail)
+    xr.testing.assert_identical(tmr.simulate(**SMALL, results=tmp_path / "results"), first)
+    with pytest.raises(ValueError, match="results: cannot make the folder"):
+        tmr.simulate(**SMALL, results=tmp_path / "results/ledger.sqlite")

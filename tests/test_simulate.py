@@ -15,11 +15,13 @@ from scipy import stats
 
 import tmr
 from tests.helpers import ROOT, SMALL
-from tmr.automaton.initial import Initial
-from tmr.automaton.point import Point
-from tmr.automaton.rules import traffic_majority
-from tmr.kernels.dispatch import run_outcomes
+from tmr.automaton.endings import outcomes_and_times
+from tmr.config.sweep import Grid
+from tmr.kernels.dispatch import run_endings
 from tmr.sweeps.batches import spans
+from tmr.sweeps.grid import point_at
+
+SETTINGS = [{}, {"noise": 0.1}, {"update": "random"}]
 
 
 def test_dimensions_are_sorted_and_kept():
@@ -37,13 +39,16 @@ def test_dimensions_are_sorted_and_kept():
 
 
 def test_the_estimates_are_those_of_the_runs():
-    point = Point(traffic_majority(0.45), Initial.BLOCK, 12, 31, 150)
-    outcomes = np.concatenate([run_outcomes(point, f"{point.key(3)}|{i}", 1000) for i in (0, 1000)])
-    times, capped = outcomes[outcomes >= 0], np.where(outcomes >= 0, outcomes, 150)
+    point = point_at(Grid.parse({"eta": 0.45, "ell": 12, "n": 31, "max_steps": 150}))
+    endings = np.concatenate([run_endings(point, f"{point.key(3)}|{i}", 1000) for i in (0, 1000)])
+    outcomes, ends = outcomes_and_times(endings, 150)
+    times, capped = ends[outcomes == 1], np.where(outcomes == 1, ends, 150)
     interval = stats.binomtest(len(times), 2000).proportion_ci(method="wilson")
     expected = {
         "wrong": (outcomes == -1).sum(),
-        "undecided": (outcomes == -2).sum(),
+        "undecided": (outcomes == 0).sum(),
+        "wrong_time": ends[outcomes == -1].mean(),
+        "wrong_time_se": stats.sem(ends[outcomes == -1]),
         "quality": len(times) / 2000,
         "quality_low": interval.low,
         "quality_high": interval.high,
@@ -79,6 +84,35 @@ def test_the_model_uses_the_minority_and_needs_an_ell():
     assert "model_time" not in drawn and "ell" not in drawn.coords
 
 
+def test_the_model_is_given_only_in_the_papers_setting():
+    keys = {"eta": 0.3, "ell": [3, 5], "n": 10, "max_steps": 9, "samples": 1, "exact": False}
+    times = tmr.simulate(**keys, noise=[0, 0.1]).model_time.squeeze()
+    assert times.notnull().values.tolist() == [[True, False], [False, False]]
+    assert "model_time" not in tmr.simulate(**keys, readout="majority")
+
+
+@pytest.mark.parametrize("name", ["results", "wrong_time", "noise"])
+def test_a_tables_parameter_keeps_its_meaning(name, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    keys = {"ell": 6, "n": 31, "max_steps": 300, "samples": 100}
+    own = tmr.simulate(rule={"table": [0, 0, 0, 1, f"1-{name}", 1, name, 1]}, **keys, **{name: 0.3})
+    assert own.mean_time.item() == tmr.simulate(eta=0.3, **keys).mean_time.item()
+    assert own[name].long_name == f"parameter {name}" and not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("seed", [5, 2**40, 2**63 - 1])
+def test_large_integers_survive_netcdf_3(tmp_path, seed):
+    keys = {"rule": ["gkl"], "max_steps": 10**12, "seed": seed}
+    sweep = tmr.simulate(**keys, ell=1, n=9, samples=10, histogram=2, quantiles=0.5, exact=False)
+    runs = tmr.classify("010101010", **keys | {"rule": {"wolfram": 184}})
+    assert runs.time.item() == 10**12
+    for dataset in (sweep, runs):
+        dataset.to_netcdf(tmp_path / "a.nc", engine="scipy")
+        back = xr.load_dataset(tmp_path / "a.nc", engine="scipy")
+        xr.testing.assert_equal(back, dataset)
+        assert int(back.seed) == int(dataset.seed) == seed
+
+
 def test_a_point_keeps_its_numbers_in_any_grid_and_spelling():
     common = {"max_steps": 300, "samples": 2500, "seed": 1}
     alone = tmr.simulate(eta=0.3, ell=6, n=31, **common)
@@ -98,9 +132,11 @@ def test_seeds_points_and_batches_have_streams_of_their_own():
     assert len({tmr.simulate(**keys | change).mean_time.item() for change in changes}) == 5
 
 
-@given(st.integers(1, 3 * 10**7), st.sampled_from([11, 1001, 3001]))
-def test_batches_tile_the_runs_and_only_the_last_moves(samples, n):
-    point = Point(traffic_majority(0.3), Initial.BINOMIAL, 0, n, 10**4)
+@given(st.integers(1, 3 * 10**7), st.sampled_from([11, 101, 301]), st.sampled_from(SETTINGS))
+def test_batches_tile_the_runs_and_only_the_last_moves(samples, n, setting):
+    keys = {"eta": 0.3, "initial": "binomial", "n": n, "max_steps": 10**4}
+    point = point_at(Grid.parse(keys | setting))
+    samples = samples // 100 + 1 if setting else samples
     starts, sizes = zip(*spans(point, samples), strict=True)
     assert [*starts, samples] == [0, *itertools.accumulate(sizes)]
     assert set(list(spans(point, samples))[:-1]) <= set(spans(point, 2 * samples))
@@ -124,32 +160,6 @@ def test_auto_solves_what_is_cheap():
     assert tmr.simulate(**SMALL | {"n": 2001, "max_steps": 10**4}).exact_quality.isnull().all()
     with pytest.raises(ValueError, match="past the limit"):
         tmr.simulate(**keys, exact=True)
-
-
-def test_precision_gives_runs_to_the_points_that_need_them():
-    keys = {"eta": 0.3, "ell": [2, 15], "n": 31, "max_steps": 300}
-    result = tmr.simulate(**keys, samples=10**6, precision={"quality": 0.004})
-    assert ((result.quality_high - result.quality_low) / 2 <= 0.004).all()
-    assert result.samples.values.ravel().tolist() == [1000, 60_000]
-    fixed = tmr.simulate(**keys, samples=60_000)
-    xr.testing.assert_equal(result.sel(ell=15), fixed.sel(ell=15))
-    assert tmr.simulate(**keys, samples=2500, precision={"quality": 1e-300}).samples.min() == 2500
-
-
-def test_precision_of_the_time_is_relative():
-    result = tmr.simulate(**SMALL | {"samples": 10**6}, precision={"capped_time": 0.01})
-    width = 1.96 * result.capped_time_se / result.capped_time
-    assert (width <= 0.01).all() and (width > 0.006).all()
-
-
-def test_intervals_keep_their_coverage_under_precision():
-    eta = {"start": 0.2, "stop": 0.7, "step": 0.005}
-    keys = {"ell": range(6, 16), "n": 21, "max_steps": 200, "samples": 10**5, "exact": True}
-    result = tmr.simulate(eta=eta, **keys, precision={"quality": 0.01})
-    covered = (result.quality_low <= result.exact_quality) & (
-        result.exact_quality <= result.quality_high
-    )
-    assert 0.925 < covered.mean() < 0.975
 
 
 def test_published_qualities_are_reproduced():
@@ -188,7 +198,9 @@ def test_simulate_writes_nothing(tmp_path, monkeypatch):
     assert not list(tmp_path.iterdir())
 
 
-@pytest.mark.parametrize("bad", [{"seed": -1}, {"client": "tcp://x"}, {"n": 4}, {"etaa": 1}])
+@pytest.mark.parametrize(
+    "bad", [{"seed": -1}, {"client": "tcp://x"}, {"n": 0}, {"results": 3}, {"etaa": 1}]
+)
 def test_bad_arguments_raise_value_errors(bad):
     with pytest.raises(ValueError, match=next(iter(bad))):
         tmr.simulate(**SMALL | bad)

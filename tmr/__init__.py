@@ -6,22 +6,33 @@ from typing import TYPE_CHECKING, Any
 from tmr.versions import TMR_VERSION
 
 if TYPE_CHECKING:
-    from tmr.api import simulate, solve
+    from tmr.api import classify, simulate, solve, starts
     from tmr.pipeline.layout import snakefile
     from tmr.report.figures import plot
     from tmr.report.trajectory import trajectory
     from tmr.theory.model import model_time
 
 __version__ = TMR_VERSION
-__all__ = ["model_time", "plot", "simulate", "snakefile", "solve", "trajectory"]
+__all__ = [
+    "classify",
+    "model_time",
+    "plot",
+    "simulate",
+    "snakefile",
+    "solve",
+    "starts",
+    "trajectory",
+]
 
 # Loaded on first use, so that `import tmr` costs nothing.
 _HOMES = {
+    "classify": "tmr.api",
     "plot": "tmr.report.figures",
     "model_time": "tmr.theory.model",
     "simulate": "tmr.api",
     "snakefile": "tmr.pipeline.layout",
     "solve": "tmr.api",
+    "starts": "tmr.api",
     "trajectory": "tmr.report.trajectory",
 }
 

@@ -1,5 +1,6 @@
 """The functions that `import tmr` offers."""
 
+from tmr.api.runs import classify, starts
 from tmr.api.sweeps import simulate, solve
 
-__all__ = ["simulate", "solve"]
+__all__ = ["classify", "simulate", "solve", "starts"]

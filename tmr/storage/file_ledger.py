@@ -23,15 +23,19 @@ class FileLedger:
     def __init__(self, connection: sqlite3.Connection) -> None:
         self._connection = connection
 
+    def _rows(self, query: str, *values: Any) -> list[Any]:
+        """All at once, because an open cursor would keep a writer waiting."""
+        return self._connection.execute(query, values).fetchall()
+
     def batches(
         self, keys: Sequence[str], samples: int, bins: int, *, time_bins: bool = False
     ) -> dict[str, Stored]:
         """The batches that can serve these points. Any histogram will do where none is wanted."""
-        rows = self._connection.execute(
+        rows = self._rows(
             f"SELECT * FROM batches WHERE point IN ({','.join('?' * len(keys))})"
             " AND start < ? AND (bins = ? OR ?)",
-            (*keys, samples, bins, not bins),
-        ).fetchall()
+            *(*keys, samples, bins, not bins),
+        )
         found: dict[str, Stored] = {}
         for row in rows:
             record = _read_batch(row)
@@ -45,22 +49,20 @@ class FileLedger:
     def has_other_runs(self, slot: Slot) -> bool:
         """Whether these runs are stored with the random numbers of another sampler."""
         query = "SELECT 1 FROM batches WHERE point = ? AND start = ? AND size = ? AND sampler != ?"
-        return bool(self._connection.execute(query, (*slot[:3], SAMPLER_VERSION)).fetchall())
+        return bool(self._rows(query, *slot[:3], SAMPLER_VERSION))
 
     def has_solution(self, key: str) -> bool:
-        query = "SELECT 1 FROM solutions WHERE problem = ?"
-        return bool(self._connection.execute(query, (key,)).fetchall())
+        return bool(self._rows("SELECT 1 FROM solutions WHERE problem = ?", key))
 
     def solution(self, key: str) -> NDArray[np.float64] | None:
         """One that was stored in format 1 is flat."""
-        query = "SELECT * FROM solutions WHERE problem = ?"
-        for _, packed, stored, shape, *_ in (
-            (*row, None) for row in self._connection.execute(query, (key,)).fetchall()
-        ):
-            verify(stored, [key] if shape is None else [key, shape], packed)
-            values = np.frombuffer(zlib.decompress(packed), "<f8")
-            return values if shape is None else values.reshape([*map(int, shape.split())])
-        return None
+        rows = self._rows("SELECT * FROM solutions WHERE problem = ?", key)
+        if not rows:
+            return None
+        _, packed, stored, shape = (*rows[0], None)[:4]
+        verify(stored, [key] if shape is None else [key, shape], packed)
+        values = np.frombuffer(zlib.decompress(packed), "<f8")
+        return values if shape is None else values.reshape([*map(int, shape.split())])
 
     def add(
         self, batches: Mapping[Slot, Record], solutions: Mapping[str, NDArray[np.float64]]
@@ -78,14 +80,12 @@ class FileLedger:
 
     def record(self, key: str) -> bytes | None:
         """What `keep` was last given under this key."""
-        execute = self._connection.execute
-        if execute("SELECT 1 FROM sqlite_master WHERE name = 'records'").fetchall():
-            for _, value, stored in execute(
-                "SELECT * FROM records WHERE key = ?", [key]
-            ).fetchall():
-                verify(stored, [key], value)
-                return value
-        return None
+        has_table = self._rows("SELECT 1 FROM sqlite_master WHERE name = 'records'")
+        if not (rows := has_table and self._rows("SELECT * FROM records WHERE key = ?", key)):
+            return None
+        _, value, stored = rows[0]
+        verify(stored, [key], value)
+        return value
 
     def keep(self, records: Mapping[str, bytes]) -> None:
         """Store or replace small records of any kind: all of them or, after a crash, none."""

@@ -1,0 +1,156 @@
+"""Ctrl-C and progress in Python: in this process, and on a Dask cluster of the user's."""
+
+import io
+import os
+import re
+import signal
+import sys
+import threading
+import time
+from contextlib import contextmanager
+from typing import NamedTuple
+
+import pytest
+import xarray as xr
+from distributed import Client
+
+import tmr
+from tests.helpers import SMALL, wait_until
+from tmr import pulse
+from tmr.cluster import dask_runner
+from tmr.errors import RunError
+from tmr.sweeps import progress
+from tmr.sweeps.schedule import perform_all
+from tmr.sweeps.tasks import InProcess
+
+# Each would take hours, in a single batch or problem.
+BLINKING = {"eta": 0.9, "max_steps": 10**12}
+ENDLESS = {
+    "simulate": lambda **more: tmr.simulate(
+        **BLINKING, initial="binomial", n=100_001, samples=10, **more
+    ),
+    "classify": lambda **more: tmr.classify(
+        tmr.starts(initial="binomial", n=100_001, samples=2), **BLINKING, **more
+    ),
+    "solve": lambda: tmr.solve(eta=[0.6, 0.61, 0.62], ell=9, n=601, max_steps=100_000),
+}
+
+
+class Terminal(io.StringIO):
+    def isatty(self):
+        return True
+
+
+class Notebook(io.StringIO):
+    __module__ = "ipykernel.iostream"
+
+
+def working_threads():
+    return [thread for thread in threading.enumerate() if thread.name == "tmr"]
+
+
+@contextmanager
+def ctrl_c_once(condition):
+    def press():
+        try:
+            wait_until(condition, 120)
+        finally:
+            os.kill(os.getpid(), signal.SIGINT)
+
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    presser = threading.Thread(target=press)
+    presser.start()
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            yield
+    finally:
+        presser.join()
+        signal.signal(signal.SIGINT, before)
+
+
+@pytest.fixture
+def client():
+    options = {"n_workers": 1, "threads_per_worker": 2, "dashboard_address": None}
+    with Client(processes=False, host="127.0.0.1", protocol="inproc", **options) as client:
+        yield client
+
+
+@pytest.mark.parametrize(
+    ("name", "screen", "moving"),
+    [
+        ("simulate", Terminal, r"Simulating \[\.+\] 0%, 0 runs, step [\d,]+"),
+        ("classify", Notebook, r"Classifying .* step [\d,]+"),
+        ("solve", Terminal, r"Solving .* 0 of 3 problems"),
+    ],
+)
+def test_long_work_shows_progress_and_stops(name, screen, moving, monkeypatch):
+    monkeypatch.setattr(progress, "QUIET_SECONDS", 0.1)
+    monkeypatch.setattr(sys, "stderr", shown := screen())
+    with ctrl_c_once(lambda: re.search(moving, shown.getvalue())):
+        ENDLESS[name]()
+    wait_until(lambda: not working_threads(), 20)
+    assert re.search(r"\r +\r$", shown.getvalue())
+
+
+@pytest.mark.parametrize("name", ["simulate", "classify"])
+def test_tasks_on_a_cluster_show_progress_and_stop(name, client, monkeypatch):
+    monkeypatch.setattr(sys, "stderr", shown := Terminal())
+    with ctrl_c_once(lambda: "step" in shown.getvalue()):
+        ENDLESS[name](client=client)
+    wait_until(lambda: not working_threads(), 20)
+    xr.testing.assert_identical(tmr.simulate(**SMALL, client=client), tmr.simulate(**SMALL))
+
+
+def test_classify_gives_the_same_runs_on_a_cluster(client):
+    rings = tmr.starts(initial="binomial", n=31, samples=1700)
+    keys = {"eta": [0.1, 0.3], "max_steps": 200, "repeats": 3}
+    on_cluster = tmr.classify(rings, **keys, client=client)
+    xr.testing.assert_identical(on_cluster, tmr.classify(rings, **keys))
+
+
+def test_a_worker_with_another_tmr_is_named(client, monkeypatch):
+    monkeypatch.setattr(dask_runner, "_VERSIONS", ("0.1", dask_runner.SAMPLER_VERSION))
+    with pytest.raises(RunError, match=f"the worker 0 at .* has tmr {tmr.__version__}, not 0.1"):
+        tmr.simulate(**SMALL, client=client)
+
+
+def test_nothing_is_shown_for_short_work_or_in_a_pipe(monkeypatch):
+    for screen, quiet_seconds in ((Terminal, 600), (io.StringIO, 0)):
+        monkeypatch.setattr(progress, "QUIET_SECONDS", quiet_seconds)
+        monkeypatch.setattr(sys, "stderr", shown := screen())
+        tmr.simulate(**SMALL)
+        assert shown.getvalue() == ""
+
+
+class Call(NamedTuple):
+    function: object
+    key: str = "a call"
+    runs: int = 10
+
+    def seconds(self):
+        return 2.0
+
+    def perform(self):
+        return self.function()
+
+
+def test_a_thread_that_cannot_be_stopped_is_not_waited_for():
+    entered, released = threading.Event(), threading.Event()
+
+    def deaf():
+        pulse.current().words[pulse.RUNS_ENDED] = 5
+        entered.set()
+        released.wait(200)
+
+    with InProcess() as runner:
+        deliveries = perform_all(runner, [Call(deaf)])
+        next(deliveries), entered.wait(60)
+        assert next(deliveries).underway == (1.0, 5, 0)
+    assert working_threads()
+    released.set()
+    wait_until(lambda: not working_threads())
+
+
+def test_an_error_in_the_thread_reaches_the_caller():
+    with InProcess() as runner, pytest.raises(TypeError):
+        list(perform_all(runner, [Call(time.time), Call(time.sleep)]))

@@ -1,0 +1,169 @@
+"""`tmr.starts` and `tmr.classify`: single runs, from starts that the user holds."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from tmr import limits
+from tmr.api.resources import check_client, is_parameter, open_runner, to_seed
+from tmr.automaton.endings import outcomes_and_times
+from tmr.automaton.point import Point
+from tmr.automaton.starts.given import Given
+from tmr.config.own_starts import grid_from
+from tmr.config.sweep import Grid
+from tmr.errors import InputError, named, quote
+from tmr.numbers import to_integer
+from tmr.storage.netcdf import fit_for_netcdf
+from tmr.storage.records import Slot
+from tmr.sweeps.batches import Batch, spans
+from tmr.sweeps.costs import run_seconds
+from tmr.sweeps.dataset import labelled_coordinates
+from tmr.sweeps.grid import point_at, points
+from tmr.sweeps.progress import Progress, runs_text
+from tmr.sweeps.schedule import perform_all
+from tmr.versions import SAMPLER_VERSION, TMR_VERSION
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+_CELLS_AT_ONCE = 2**18
+_MEANINGS = {
+    "outcome": "1 correct, −1 wrong, 0 undecided",
+    "time": "step at which the run ended, or the step limit",
+    "start": "number of the start",
+    "repeat": "number of the run from one start",
+}
+_NOT_FOR_SINGLE_RUNS = ("samples", "precision", "exact", "histogram", "quantiles")
+
+
+def starts(*, samples: int, seed: int = 0, **keys: Any) -> xr.DataArray:
+    """Draw starts, over `(start, cell)`. More `samples` add to the same first ones.
+
+    The keys are a sweep's `initial`, `n` or `side`, and `ell` or `density`, each with one value.
+
+    >>> starts(initial="block", ell=2, n=5, samples=1).values.tolist()
+    [[1, 1, 0, 0, 0]]
+    """
+    if unknown := sorted(keys.keys() - {"initial", "n", "side", "ell", "density"}):
+        raise InputError(f"{unknown[0]}: starts take only initial, n or side, and ell or density")
+    point = point_at(Grid.parse({"rule": "toom" if "side" in keys else "gkl", **keys}))
+    seed, n = to_seed(seed), point.n
+    with named("samples"):
+        samples = to_integer(samples, 1, limits.DRAWN_CELLS // n)
+    rng, at_once = np.random.default_rng(seed), max(1, _CELLS_AT_ONCE // n)
+    rings = np.empty((samples, n), np.uint8)
+    for first in range(0, samples, at_once):
+        rings[first : first + at_once] = point.start.draw(n, at_once, rng, first)[: samples - first]
+    coordinates = {"start": np.arange(samples), "cell": np.arange(n)}
+    return xr.DataArray(rings, coordinates, ("start", "cell"), name="state")
+
+
+def classify(
+    starts: Any, *, repeats: int = 1, seed: int = 0, client: "Client | None" = None, **keys: Any
+) -> xr.Dataset:
+    """Run each start `repeats` times, and return the `outcome` and `time` of every run.
+
+    `starts` is one or many: strings, lists, or arrays of integers or bools. The keys are a sweep's,
+    for the rule, its setting and `max_steps`.
+
+    >>> runs = classify(["0001000", "0111110"], rule="gkl", max_steps=20)
+    >>> runs.outcome.values.tolist(), runs.time.values.tolist()
+    ([[1], [1]], [[2], [2]])
+    """
+    if is_parameter("repeats", keys):
+        raise InputError("rule: classify needs the name 'repeats': rename that parameter")
+    grid, seed = _grid(starts, keys), to_seed(seed)
+    check_client(client)
+    assert isinstance(grid.initial, Given)
+    count, size = grid.initial.count, math.prod(grid.sizes.values())
+    with named("repeats"):
+        repeats = to_integer(repeats, 1, limits.SAMPLES)
+    if (runs := size * count * repeats) > limits.SINGLE_RUNS:
+        raise InputError(
+            f"{runs:,} single runs are past the limit of {limits.SINGLE_RUNS:,}: "
+            "`simulate` with `initial={'file': …}` counts any number"
+        )
+    values = _run(grid, count * repeats, seed, client)
+    # Run i is from start i modulo their number, as in a sweep.
+    *sizes, (axis, _) = grid.sizes.items()
+    dims, shape = [name for name, _ in sizes], [length for _, length in sizes]
+    variables = {
+        name: ((*dims, "start", "repeat"), array.reshape(*shape, repeats, count).swapaxes(-1, -2))
+        for name, array in zip(("outcome", "time"), values, strict=True)
+    }
+    numbers = {"start": _labels(starts, count), "repeat": np.arange(repeats)}
+    attributes = {"seed": seed, "tmr_version": TMR_VERSION, "sampler_version": SAMPLER_VERSION}
+    result = xr.Dataset(variables, labelled_coordinates(grid) | numbers, attributes).squeeze(axis)
+    for name, meaning in _MEANINGS.items():
+        result.variables[name].attrs["long_name"] = meaning
+    return fit_for_netcdf(result)
+
+
+def _grid(starts: Any, keys: dict[str, Any]) -> Grid:
+    for key in _NOT_FOR_SINGLE_RUNS:
+        if key in keys and not is_parameter(key, keys):
+            raise InputError(f"{key}: classify returns every run, `repeats` for each start")
+    grid = grid_from(starts, keys)
+    if grid.max_steps is None:
+        raise InputError("max_steps: this key is required")
+    if taken := sorted(_MEANINGS.keys() & set(grid.space.names)):
+        raise InputError(f"classify needs the name {quote(taken[0])}: rename that parameter")
+    return grid
+
+
+def _labels(starts: Any, count: int) -> np.ndarray:
+    """A selection from `tmr.starts` keeps its numbers, so that the runs still line up with it."""
+    if isinstance(starts, xr.DataArray) and "start" in starts.coords:
+        labels = np.atleast_1d(starts["start"].values)
+        if labels.shape == (count,):
+            return labels
+    return np.arange(count)
+
+
+class _SingleRuns(NamedTuple):
+    batch: Batch
+
+    @property
+    def key(self) -> str:
+        return self.batch.key
+
+    @property
+    def runs(self) -> int:
+        return self.batch.runs
+
+    def seconds(self) -> float:
+        return self.batch.seconds()
+
+    def perform(self) -> tuple[np.ndarray, np.ndarray]:
+        return outcomes_and_times(self.batch.endings(), self.batch.point.max_steps)
+
+
+def _run(grid: Grid, runs: int, seed: int, client: "Client | None") -> list[np.ndarray]:
+    """The outcomes and the times, over (place, run)."""
+    distinct: dict[str, Point] = {}
+    places = defaultdict(list)
+    for place, point in points(grid):
+        distinct[key := point.key(seed)] = point
+        places[key].append(place)
+
+    def work() -> Iterator[_SingleRuns]:
+        for key, point in distinct.items():
+            for span in spans(point, runs):
+                yield _SingleRuns(Batch.of(point, Slot(key, *span, 0)))
+
+    arrays = [np.zeros((math.prod(grid.sizes.values()), runs), kind) for kind in ("i1", "i8")]
+    total, done, ended = runs * sum(map(run_seconds, distinct.values())), 0.0, 0
+    with open_runner(client) as runner, Progress("Classifying", lambda: total) as progress:
+        for delivery in perform_all(runner, work()):
+            for each, parts in delivery.results:
+                key, first, size, _ = each.batch.slot
+                for array, part in zip(arrays, parts, strict=True):
+                    array[places[key], first : first + size] = part
+                ended += size
+            done += delivery.estimated_seconds
+            progress.show(done + delivery.underway.seconds, runs_text(ended, delivery.underway))
+    return arrays

@@ -87,7 +87,7 @@ def test_the_memory_times_interval_covers_it(shape, runs, max_steps):
         counts = counts_of([max_steps] * (runs - len(lost)), lost)
         _, low, high = memory_time(counts, max_steps)
         covered.append(low <= truth <= high)
-    # Where a steady rate would scatter far more than these runs do, the interval errs on the wide side.
+    # With few losses that scatter less than a steady rate's, it errs on the wide side.
     assert 0.925 < np.mean(covered) <= (0.985 if shape == "steady" or runs > 300 else 1)
 
 

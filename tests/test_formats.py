@@ -45,8 +45,7 @@ def test_a_released_ledger_and_its_stores_open_whole(fixture, tmp_path):
     with open_ledger(folder / "ledger.sqlite", write=True) as ledger:
         assert fill(ledger, study.sweeps.values(), study.seed, InProcess).runs == 0
         rebuilt = {name: sweep_dataset(ledger, s, study.seed) for name, s in study.sweeps.items()}
-    assert (stores := list(folder.glob("*.zarr")))
-    for store in stores:
+    for store in {folder / "blocks.zarr", *folder.glob("*.zarr")}:
         stored = xr.open_zarr(store).load()
         again = rebuilt[store.stem][list(stored)]
         simulated = [name for name in stored if not name.startswith("exact_")]

@@ -66,7 +66,8 @@ def test_the_stopping_rule_holds_however_rare_failures_are(failure_rate):
             correct = size - int(rng.binomial(size, failure_rate))
             counts = counts.plus(Counts(size, correct, 0, 141 * correct, 141**2 * correct))
             if not runs_needed(counts, point, sweep.precision):
-                return capped_time(counts, point.max_steps)[0] / exact - 1
+                break
+        return capped_time(counts, point.max_steps)[0] / exact - 1
 
     assert np.mean([abs(error()) <= 0.02 for _ in range(500)]) > 0.925
 

@@ -6,7 +6,7 @@ from pathlib import Path
 from tmr.config.study import Study
 from tmr.pipeline.layout import Results
 from tmr.storage.ledger import open_ledger
-from tmr.sweeps.plan import Plan, plan
+from tmr.sweeps.plan import TIMING_SECONDS, Plan, plan
 from tmr.sweeps.progress import duration
 
 _HEADER = [
@@ -22,13 +22,16 @@ _HEADER = [
 
 def plan_table(study: Study) -> tuple[list[str], list[list[str]], str]:
     with open_ledger(Results(Path(study.results)).ledger, write=False) as ledger:
-        plans = [(name, plan(ledger, sweep, study.seed)) for name, sweep in study.sweeps.items()]
+        timing = TIMING_SECONDS / max(1, len(study.sweeps))
+        plans = [
+            (name, plan(ledger, sweep, study.seed, timing)) for name, sweep in study.sweeps.items()
+        ]
     total = Plan(*map(sum, zip(*(astuple(each) for _, each in plans), strict=True)))
     rows = [
         [name, *(f"{count:,}" for count in astuple(each)[:-1]), duration(each.seconds)]
         for name, each in [*plans, *[("total", total)] * (len(plans) > 1)]
     ]
-    notes = ["Core time (h:mm:ss) is a rough estimate, and leaves out start-up and figures."]
+    notes = ["Core time (h:mm:ss) is timed on a small sample, and leaves out start-up and figures."]
     if any(sweep.precision for sweep in study.sweeps.values()):
-        notes.append("With `precision`, missing runs are a forecast, and at first an upper bound.")
+        notes.append("With `precision`, missing runs are a forecast.")
     return _HEADER, rows, "\n".join(notes) if total.seconds else "Nothing is missing."

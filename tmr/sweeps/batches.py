@@ -18,7 +18,7 @@ from tmr.versions import SAMPLER_VERSION
 _TIERS = ((10**4, 10**3), (10**6, 10**4), (10**7, 10**5), (10**18, 10**6))
 _MOST_WORD_STEPS = 10**10
 _MOST_SINGLE_UPDATES = 2 * 10**9
-_LARGEST_SLICED = 4096
+_LARGEST_FOR_MANY_LANES = 4096
 
 
 class Batch(NamedTuple):
@@ -76,15 +76,17 @@ def spans(point: Point, samples: int) -> Iterator[tuple[int, int]]:
 def _largest_batch(point: Point) -> int:
     """Costly points get small batches, so that they spread over workers.
 
-    Yet a batch should fill the 8 or 512 rings that a kernel runs for the price of one.
+    Yet a batch should fill the 8 to 512 rings that a kernel runs for the price of one.
     """
     rule, n = point.rule, point.n
-    steps, words = max(1, min(point.max_steps, 100 * n)), n // 64 + 1
+    # Noise can keep a run going for long.
+    steps = max(1, min(point.max_steps, (1000 if point.update.noise else 100) * n))
+    words = n // 64 + 1
     if isinstance(rule, Diffusion) or not isinstance(point.update, Synchronous):
         affordable, least = _MOST_SINGLE_UPDATES // (steps * n), 1
     elif point.setting_key or rule.key.startswith("near:"):
         affordable = _MOST_WORD_STEPS // (steps * words)
-        least = 1000 if n <= _LARGEST_SLICED else 10
+        least = 100 if n <= _LARGEST_FOR_MANY_LANES else 10
     elif rule.eta is not None:
         affordable, least = _MOST_WORD_STEPS // (steps * (1 if point.start.is_block else words)), 10
     else:

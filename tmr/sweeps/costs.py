@@ -1,32 +1,55 @@
-"""Rough core time of simulations. It sizes tasks and plans, and never changes a count."""
+"""Rough core time of simulations, by formula. It sizes tasks, and never changes a number."""
 
+from tmr.automaton.diffusion import Diffusion
 from tmr.automaton.point import Point
+from tmr.automaton.updates import PERFECT, Synchronous
 
-BATCH_SECONDS = 2e-5
+BATCH_SECONDS = 6e-5
+# For one update of one cell.
+_DETERMINISTIC, _NOISY, _STOCHASTIC, _MANY_STATES, _ONE_BY_ONE = 2e-11, 8e-11, 2e-10, 1e-9, 6e-9
 
 
 def run_seconds(point: Point) -> float:
-    rule, initial, ell, n, max_steps = (
-        point.rule,
-        point.start,
-        point.start.ell,
-        point.n,
-        point.max_steps,
-    )
-    minority = min(ell, n - ell) if initial.has_ell else n // 4
+    if (eta := point.eta) is not None:
+        return _traffic_seconds(point, eta)
+    return point.n * (2e-10 + run_steps(point) * _update_seconds(point))
+
+
+def longest_run_seconds(point: Point) -> float:
+    """No kernel is slower than this."""
+    return 1e-7 + point.n * (point.max_steps + 1) * 3 * _update_seconds(point)
+
+
+def run_steps(point: Point) -> float:
+    """A guess at the mean length of a run, for any rule but traffic-majority."""
+    n, rule = point.n, point.rule
+    if point.update.noise or point.readout.during(n).correct_from > n:
+        return point.max_steps
+    is_ballistic = rule.is_deterministic and not isinstance(rule, Diffusion)
+    return min(point.max_steps, n / (point.update.alpha or 1) if is_ballistic else n * n / 5)
+
+
+def _update_seconds(point: Point) -> float:
+    if isinstance(point.rule, Diffusion):
+        return _MANY_STATES
+    if not isinstance(point.update, Synchronous):
+        return _ONE_BY_ONE
+    if not point.rule.is_deterministic:
+        return _STOCHASTIC
+    return _DETERMINISTIC if point.update is PERFECT else _NOISY
+
+
+def _traffic_seconds(point: Point, eta: float) -> float:
+    start, n = point.start, point.n
+    minority = min(start.ell, n - start.ell) if start.has_ell else n // 4
     words = n // 64 + 1
-    if rule.eta is None:
-        steps = n if rule.is_deterministic else n * n / 3
-        return 1e-8 * words + min(max_steps, steps) * n * (
-            8e-12 if rule.is_deterministic else 6e-11
-        )
-    if rule.eta in (0, 1):
-        steps = rule.eta * minority / 4
+    if eta in (0, 1):
+        steps = eta * minority / 4
     else:
         # Walls drift together for η < ½, and only diffuse beyond.
-        diffusing = minority * n / (1 - rule.eta)
-        steps = min(diffusing, minority / (1 - 2 * rule.eta)) if rule.eta < 0.5 else diffusing
-    steps = min(max_steps, steps)
-    if initial.is_block:
+        diffusing = minority * n / (1 - eta)
+        steps = min(diffusing, minority / (1 - 2 * eta)) if eta < 0.5 else diffusing
+    steps = min(point.max_steps, steps)
+    if start.is_block:
         return 2e-8 + 8e-10 * steps
     return 6e-8 * words + steps * (1e-9 + 1.5e-9 * words)

@@ -1,0 +1,86 @@
+"""What a point costs on this machine, from a small sample. It only informs `tmr plan`.
+
+One run may take hours. So the sample begins with a short step limit, which grows until the runs
+end or the time is up. What is left of the runs is then extrapolated.
+"""
+
+import math
+from time import thread_time
+from typing import NamedTuple
+
+from tmr.automaton.endings import Endings, outcomes_and_times
+from tmr.automaton.point import Point
+from tmr.automaton.tables import Table
+from tmr.automaton.updates import Synchronous
+from tmr.kernels.dispatch import run_endings
+from tmr.kernels.tally import tally
+from tmr.storage.records import Counts
+from tmr.sweeps.costs import run_seconds, run_steps
+
+_GROWTH = 4
+_LONG_ENOUGH = 0.004  # seconds, against the clock's noise
+_MOST_CELLS = 2**25
+
+
+class Timing(NamedTuple):
+    run_seconds: float
+    counts: Counts | None  # of the sample, unless its runs were cut short
+
+
+class _Trial(NamedTuple):
+    max_steps: int
+    endings: Endings
+    seconds: float
+
+    @property
+    def times(self) -> Endings:
+        return outcomes_and_times(self.endings, self.max_steps)[1]
+
+
+def time_point(point: Point, batch_size: int, patience: float) -> Timing:
+    """It takes about `patience` seconds at most."""
+    # A kernel that runs many rings at once is cheap only when it is full.
+    is_sliced = point.eta is None and isinstance(point.update, Synchronous)
+    wanted = 1000 if is_sliced and isinstance(point.rule, Table) else 64 if is_sliced else 16
+    runs = min(batch_size, wanted, max(8, _MOST_CELLS // point.n))
+    _try(point, 1, 1)  # loads the kernel
+    before = trial = _try(point, runs, 1)
+    while trial.max_steps < point.max_steps and trial.times.max() == trial.max_steps:
+        if trial.seconds > patience / _GROWTH and trial is not before:
+            trial = _try_again(point, trial)
+            if trial.seconds > patience / _GROWTH:
+                return Timing(_extrapolated(point, before, trial) / runs, None)
+        before, trial = trial, _try(point, runs, _GROWTH * trial.max_steps)
+    while runs < batch_size and trial.seconds < max(_LONG_ENOUGH, patience / _GROWTH**2):
+        runs = min(_GROWTH * runs, batch_size)
+        trial = _try(point, runs, _GROWTH * trial.max_steps)
+    return Timing(_try_again(point, trial).seconds / runs, Counts(*tally(trial.endings)[0]))
+
+
+def _try(point: Point, runs: int, max_steps: int) -> _Trial:
+    max_steps, began = min(max_steps, point.max_steps), thread_time()
+    endings = run_endings(point._replace(max_steps=max_steps), "timing", runs)
+    return _Trial(max_steps, endings, thread_time() - began)
+
+
+def _try_again(point: Point, trial: _Trial) -> _Trial:
+    """The first time may have included compiling the rule."""
+    again = _try(point, len(trial.endings), trial.max_steps)
+    return again if again.seconds < trial.seconds else trial
+
+
+def _extrapolated(point: Point, before: _Trial, trial: _Trial) -> float:
+    limit = trial.max_steps
+    if point.eta is not None:  # a step gets cheaper as walls merge, which the formula knows
+        return trial.seconds * run_seconds(point) / run_seconds(point._replace(max_steps=limit))
+    # A run that ends only at the limit would go on under a later one.
+    times = trial.times
+    going_on, ended = (times == limit).sum(), ((times > limit / 2) & (times < limit)).sum()
+    if ended > 2:
+        rate = ended / (times - limit / 2).clip(0).sum()
+        further = -math.expm1(-rate * (point.max_steps - limit)) / rate
+    else:
+        further = min(point.max_steps, max(run_steps(point), _GROWTH * limit)) - limit
+    later_steps = max(1, (times - before.max_steps).clip(0).sum())
+    a_step = max(trial.seconds - before.seconds, 0) / later_steps
+    return float(trial.seconds + a_step * going_on * further)

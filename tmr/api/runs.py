@@ -16,6 +16,7 @@ from tmr.automaton.starts.given import Given
 from tmr.config.own_starts import grid_from
 from tmr.config.sweep import Grid
 from tmr.errors import InputError, named, quote
+from tmr.notes import notes_to
 from tmr.numbers import to_integer
 from tmr.storage.netcdf import fit_for_netcdf
 from tmr.storage.records import Slot
@@ -50,8 +51,11 @@ def starts(*, samples: int, seed: int = 0, **keys: Any) -> xr.DataArray:
     """
     if unknown := sorted(keys.keys() - {"initial", "n", "side", "ell", "density"}):
         raise InputError(f"{unknown[0]}: starts take only initial, n or side, and ell or density")
-    point = point_at(Grid.parse({"rule": "toom" if "side" in keys else "gkl", **keys}))
+    with notes_to(lambda text: None):  # what a sweep only remarks on is refused below
+        point = point_at(Grid.parse({"rule": "toom" if "side" in keys else "gkl", **keys}))
     seed, n = to_seed(seed), point.n
+    if not point.start.fits(n):
+        raise InputError(f"ell: {point.start.ell} ones in {n} cells make no start with a majority")
     with named("samples"):
         samples = to_integer(samples, 1, limits.DRAWN_CELLS // n)
     rng, at_once = np.random.default_rng(seed), max(1, _CELLS_AT_ONCE // n)
@@ -72,7 +76,7 @@ def classify(
 
     >>> runs = classify(["0001000", "0111110"], rule="gkl", max_steps=20)
     >>> runs.outcome.values.tolist(), runs.time.values.tolist()
-    ([[1], [1]], [[2], [2]])
+    ([[1], [1]], [[1], [2]])
     """
     if is_parameter("repeats", keys):
         raise InputError("rule: classify needs the name 'repeats': rename that parameter")

@@ -3,7 +3,7 @@
 from tmr.kernels.jit import inlined, outlined
 from tmr.kernels.job import BINOMIAL, BLOCK, GIVEN, UNIFORM_BLOCK, UNIFORM_DENSITY, Job
 from tmr.kernels.randomness import random_below, random_word
-from tmr.kernels.words import Pointer, address, deposit, low_bits, lowest_bit, offset, popcount
+from tmr.kernels.words import Pointer, address, low_bits, lowest_bit, offset, popcount
 
 
 @inlined
@@ -47,18 +47,35 @@ def _fill_with_coins(stream: Pointer, ring: Pointer, n: int, eighths: int) -> in
 
 @inlined
 def _clear_random_ones(stream: Pointer, ring: Pointer, n: int, surplus: int) -> None:
-    if n < 64:  # within one word, a 1 can be picked by its rank
-        cells = ring[0]
-        ones = popcount(cells)
-        for cleared in range(surplus):
-            cells ^= deposit(1 << random_below(stream, ones - cleared), cells)
-        ring[0] = cells
-        return
     while surplus:
         place = random_below(stream, n)
         hit = ring[place >> 6] >> (place & 63) & 1
         ring[place >> 6] ^= hit << (place & 63)
         surplus -= hit
+
+
+@inlined
+def _scatter_in_word(stream: Pointer, n: int, ell: int) -> int:
+    """As `draw_ring`, for n < 64. A random word holds ten places, and those past n are misses."""
+    minority, ring = min(ell, n - ell), low_bits(n)
+    first, second, third = random_word(stream), random_word(stream), random_word(stream)
+    # The share of ones is the nearest of 0, ⅛, ¼, ⅜ and ½.
+    cells = first & second & third if 16 * minority > n else 0
+    cells = first & second if 16 * minority > 3 * n else cells
+    cells = first & (second | third) if 16 * minority > 5 * n else cells
+    cells = (first if 16 * minority > 7 * n else cells) & ring
+    surplus = popcount(cells) - minority
+    inverted = ring if surplus < 0 else 0
+    cells, surplus = cells ^ inverted, abs(surplus)
+    places_mask = 63 if n > 32 else 31 if n > 16 else 15
+    while surplus:
+        places = random_word(stream)
+        for shift in range(0, 60, 6):
+            place = places >> shift & places_mask
+            hit = cells >> place & (surplus > 0)
+            cells ^= hit << place
+            surplus -= hit
+    return cells ^ inverted ^ (ring if minority < ell else 0)
 
 
 @inlined
@@ -91,6 +108,9 @@ def draw_ring(job: Job, run: int, ring: Pointer) -> int:
     ell = draw_ell(job)
     if job.start in (BLOCK, UNIFORM_BLOCK):
         _fill_with_block(ring, n, ell)
+        return ell
+    if n < 64:
+        ring[0] = _scatter_in_word(stream, n, ell)
         return ell
     minority = min(ell, n - ell)
     # Rather too few than too many: a cell of the majority is quicker to find.

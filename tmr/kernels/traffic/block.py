@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from tmr.kernels.coins import Coins
 from tmr.kernels.jit import inlined, kernel
 from tmr.kernels.job import Job, must_stop
 from tmr.kernels.starts import draw_ell
@@ -9,10 +10,11 @@ from tmr.kernels.traffic.archipelago import ending_within
 from tmr.kernels.traffic.tosses import (
     EVEN_BITS,
     PAIRS_AT_ONCE,
-    Coins,
+    Purse,
+    coins_at,
     deepest_fall,
     open_purse,
-    take,
+    reserve,
     wait_for_heads,
 )
 from tmr.kernels.vectors import Words
@@ -29,28 +31,30 @@ def block_memory() -> tuple[np.ndarray, np.ndarray]:
 
 @inlined
 def _jump_each(
-    coins: Coins, blocks: np.ndarray, walking: np.ndarray, count: int, n: int, last_step: int
+    purse: Purse, blocks: np.ndarray, walking: np.ndarray, count: int, n: int, last_step: int
 ) -> int:
     """Returns how many still walk, and keeps those in `walking`."""
-    kept = 0
+    kept, position = 0, reserve(purse, 2 * PAIRS_AT_ONCE * count)
     for index in range(count):
         place = walking[np.uint64(index)]
         block = blocks[place]
         a, m = block.a, block.m
         steps = min(min(a, m) - 1, PAIRS_AT_ONCE)
-        pairs = take(coins, 2 * steps)
+        pairs = coins_at(purse, position, 2 * steps)
+        position += 2 * steps
         blocked = max(0, deepest_fall(pairs) - ((n - a - m) >> 1))
         block.a = a = a + 2 * popcount(pairs & EVEN_BITS) - steps - blocked
         block.m = m = m + 2 * popcount(pairs & ~EVEN_BITS) - steps - blocked
         block.time = time = block.time + steps
         walking[np.uint64(kept)] = place
         kept += (min(a, m) > 1) & (time <= last_step)
+    purse.used[0] = position
     return kept
 
 
 @kernel
 def run_blocks(
-    job: Job, eta: Words, purse: Words, contest: int, blocks: np.ndarray, walking: np.ndarray
+    job: Job, coins: Coins, pocket: Words, contest: int, blocks: np.ndarray, walking: np.ndarray
 ) -> None:
     """A block stays a rotation of 1ᵃ(01)ᵏ0ᵐ, so a run only follows a and m.
 
@@ -60,7 +64,7 @@ def run_blocks(
     When a or m is 1, the ring is an archipelago with one cluster of k + 1 cells. When both are,
     it alternates for ever. A run is undecided if neither is 1 after `contest` steps.
     """
-    coins, n, runs = open_purse(job, eta, purse), job.n, len(job.endings)
+    purse, n, runs = open_purse(job, coins, pocket), job.n, len(job.endings)
     for first in range(0, runs, _COHORT):
         size, count = min(_COHORT, runs - first), 0
         for index in range(size):
@@ -69,7 +73,7 @@ def run_blocks(
             walking[count] = index
             count += min(ell, n - ell) > 1
         while count and not must_stop(job, first + size - count, blocks[walking[0]].time):
-            count = _jump_each(coins, blocks, walking, count, n, contest)
+            count = _jump_each(purse, blocks, walking, count, n, contest)
         if must_stop(job, first + size, 0):
             return
         for index in range(size):
@@ -78,6 +82,6 @@ def run_blocks(
             if a == m or min(a, m) > 1:
                 continue
             if min(a, m):
-                time += wait_for_heads(coins, ((n - a - m) >> 1) + 1, job.max_steps - time)
+                time += wait_for_heads(purse, ((n - a - m) >> 1) + 1, job.max_steps - time)
             is_correct = (a > m) == (2 * block.ell > n)
             job.endings[first + index] = ending_within(job.max_steps, time, is_correct)

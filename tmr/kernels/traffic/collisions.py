@@ -5,7 +5,7 @@ import numpy as np
 from tmr.kernels.jit import inlined
 from tmr.kernels.job import Job, must_stop
 from tmr.kernels.traffic.stretches import Stretches, advance, behind, collision_time, remove
-from tmr.kernels.traffic.tosses import Coins, wait_for_heads
+from tmr.kernels.traffic.tosses import Purse, wait_for_heads
 
 # What becomes of a front, if it is not to be taken up again.
 _CLOSED, _GIVEN_UP = -1, -2
@@ -13,11 +13,11 @@ _CLOSED, _GIVEN_UP = -1, -2
 
 @inlined
 def _collide(
-    job: Job, run: int, coins: Coins, stretches: Stretches, front: int, patience: int
+    job: Job, run: int, purse: Purse, stretches: Stretches, front: int, patience: int
 ) -> int:
     """Work at a front, where zeros meet ones, until it has to wait. Returns its stretch of zeros.
 
-    A stretch vanishes when as many steps have passed since the collision as it has bonds. Coins
+    A stretch vanishes when as many steps have passed since the collision as it has bonds. Purse
     only add bonds, so the tail of the shorter one can be brought up to that time at once. If it
     has not grown by then, the stretch vanishes, and the other head moves on.
     """
@@ -31,7 +31,7 @@ def _collide(
             return _GIVEN_UP
         zeros_lag = zeros_end == time and zeros.clock < time
         if zeros_lag or (ones_end == time and ones.clock < time):
-            if advance(coins, stretches, job.n, left if zeros_lag else right, time):
+            if advance(purse, stretches, job.n, left if zeros_lag else right, time):
                 continue
             return front
         zeros.head -= time - began
@@ -49,7 +49,7 @@ def _collide(
 
 @inlined
 def follow(
-    job: Job, run: int, coins: Coins, stretches: Stretches, fronts: np.ndarray, patience: int
+    job: Job, run: int, purse: Purse, stretches: Stretches, fronts: np.ndarray, patience: int
 ) -> tuple[int, bool]:
     """The time until the ring is uniform, or any time past `patience`; and whether in ones.
 
@@ -65,7 +65,7 @@ def follow(
     while count:
         kept = 0
         for turn in range(count):
-            front = _collide(job, run, coins, stretches, np.int64(fronts[turn]), patience)
+            front = _collide(job, run, purse, stretches, np.int64(fronts[turn]), patience)
             if front == _GIVEN_UP:
                 return patience + 1, False
             fronts[kept] = front
@@ -77,7 +77,7 @@ def follow(
         if not stretch.is_gone and time <= patience:
             neighbour, lap = behind(stretches, job.n, index)
             needed = (stretch.tail - stretches[neighbour].head + lap) >> 1
-            wait = wait_for_heads(coins, needed, patience - stretch.clock) if needed else 0
+            wait = wait_for_heads(purse, needed, patience - stretch.clock) if needed else 0
             time, is_ones = max(time, stretch.clock + wait), stretch.is_ones
     # With no stretch left, the ring alternates for ever.
     return time if time >= 0 else patience + 1, is_ones

@@ -16,7 +16,7 @@ from tmr.kernels.traffic.tosses import (
     AT_ONCE,
     EVEN_BITS,
     PAIRS_AT_ONCE,
-    Coins,
+    Purse,
     count_heads,
     deepest_fall,
     take,
@@ -82,7 +82,7 @@ def _earliest_end(stretches: Stretches, n: int, index: int) -> int:
 
 
 @inlined
-def _advance_together(coins: Coins, one: Stretch, other: Stretch, room: int, time: int) -> None:
+def _advance_together(purse: Purse, one: Stretch, other: Stretch, room: int, time: int) -> None:
     """Two tails with one clock, and a gap of 2·room + 1.
 
     Both stay in place if they show heads with no room. That blocks as many steps as the room
@@ -91,7 +91,7 @@ def _advance_together(coins: Coins, one: Stretch, other: Stretch, room: int, tim
     steps, first_drop, second_drop = time - one.clock, 0, 0
     while steps:
         jump = min(steps, AT_ONCE // 2)
-        pairs = take(coins, 2 * jump)
+        pairs = take(purse, 2 * jump)
         first, second = popcount(pairs & EVEN_BITS), popcount(pairs & ~EVEN_BITS)
         blocked = 0
         if room < jump:
@@ -110,7 +110,7 @@ def _advance_together(coins: Coins, one: Stretch, other: Stretch, room: int, tim
 
 
 @inlined
-def advance(coins: Coins, stretches: Stretches, n: int, index: int, time: int) -> bool:
+def advance(purse: Purse, stretches: Stretches, n: int, index: int, time: int) -> bool:
     """Bring a tail up to a time before which it cannot vanish. False if it has to wait.
 
     A like stretch behind it is merged if the tail has reached its head by then: the gap between
@@ -125,7 +125,7 @@ def advance(coins: Coins, stretches: Stretches, n: int, index: int, time: int) -
         if other.is_ones != stretch.is_ones:
             break
         needed = (stretch.tail - other.head + lap) >> 1
-        heads = count_heads(coins, time - stretch.clock, needed)
+        heads = count_heads(purse, time - stretch.clock, needed)
         if heads < needed:
             stretch.tail -= 2 * heads
             stretch.clock = time
@@ -143,9 +143,9 @@ def advance(coins: Coins, stretches: Stretches, n: int, index: int, time: int) -
         alone = stretch if stretch.clock < other.clock else other
         alone_until = max(stretch.clock, other.clock)
     steps = alone_until - alone.clock
-    alone.tail -= 2 * count_heads(coins, steps, steps)
+    alone.tail -= 2 * count_heads(purse, steps, steps)
     alone.clock = alone_until
     if until > apart_until:
         room = ((stretch.tail + other.tail + lap) >> 1) + alone_until
-        _advance_together(coins, stretch, other, room, until)
+        _advance_together(purse, stretch, other, room, until)
     return until == time

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tmr.kernels.coins import SUPPLY, Coins, toss_supply
 from tmr.kernels.jit import inlined, outlined
 from tmr.kernels.job import Job
-from tmr.kernels.randomness import toss_coins
 from tmr.kernels.vectors import LANES, WIDTH, Vector, Words, allocate, load, splat, store
 from tmr.kernels.words import (
     Pointer,
@@ -23,96 +23,125 @@ from tmr.pulse import STOP
 AT_ONCE = 56
 PAIRS_AT_ONCE = 7
 EVEN_BITS = 0x5555555555555555
-_VECTORS = 32
+_FOR_CELLS = 64
 _FIRST_TWO_OF_FOUR = 0x3333333333333333
 
 
-class Coins(NamedTuple):
+class Purse(NamedTuple):
     stream: Pointer
-    eta: Pointer
     pulse: Pointer
-    loose: Pointer  # taken a few at a time
-    loose_used: Pointer
-    for_cells: Pointer  # taken a vector at a time
+    coins: Coins
+    used: Pointer  # coins of their supply
+    for_cells: Pointer  # vectors in which each coin stands twice
     for_cells_used: Pointer
 
 
-def new_purse() -> Words:
-    return allocate(1 + 3 * _VECTORS)
+def new_pocket() -> Words:
+    return allocate(_FOR_CELLS + 1)
 
 
 @inlined
-def open_purse(job: Job, eta: Words, purse: Words) -> Coins:
-    counts = address(purse)
-    counts[0], counts[1] = _VECTORS * LANES, 2 * _VECTORS
-    return Coins(
+def open_purse(job: Job, coins: Coins, pocket: Words) -> Purse:
+    counts = offset(address(pocket), _FOR_CELLS * WIDTH)
+    counts[0], counts[1] = SUPPLY * LANES, _FOR_CELLS
+    return Purse(
         stream=address(job.stream),
-        eta=address(eta),
         pulse=address(job.pulse),
-        loose=offset(counts, WIDTH),
-        loose_used=counts,
-        for_cells=offset(counts, WIDTH * (1 + _VECTORS)),
+        coins=coins,
+        used=counts,
+        for_cells=address(pocket),
         for_cells_used=offset(counts, 1),
     )
 
 
 @outlined
-def _toss_for_cells(stream: Pointer, eta: Pointer, vectors: Pointer) -> None:
-    toss_coins(stream, eta, vectors, _VECTORS)
-    for index in range(_VECTORS):
-        tossed = load(vectors, index)
+def _fill_for_cells(purse: Purse) -> None:
+    source = (purse.used[0] + LANES - 1) // LANES
+    for index in range(0, _FOR_CELLS, 2):
+        if source == SUPPLY:
+            toss_supply(purse.stream, purse.coins)
+            source = 0
+        tossed = load(address(purse.coins.supply), source)
         low, high = tossed & splat(_FIRST_TWO_OF_FOUR), tossed & splat(~_FIRST_TWO_OF_FOUR)
-        store(vectors, index, low | low << splat(2))
-        store(vectors, index + _VECTORS, high | high >> splat(2))
+        store(purse.for_cells, index, low | low << splat(2))
+        store(purse.for_cells, index + 1, high | high >> splat(2))
+        source += 1
+    purse.used[0] = source * LANES
 
 
 @inlined
-def step_cells(coins: Coins, left: Vector, centre: Vector, right: Vector) -> Vector:
+def step_cells(purse: Purse, left: Vector, centre: Vector, right: Vector) -> Vector:
     """Rule 184, with the cells of `left & ~right` flipped, each by a coin of its own.
 
     Two cells that lie two places apart never both need a coin, so they are offered the same one.
     """
-    used = coins.for_cells_used[0]
-    if used == 2 * _VECTORS:
-        _toss_for_cells(coins.stream, coins.eta, coins.for_cells)
+    used = purse.for_cells_used[0]
+    if used == _FOR_CELLS:
+        _fill_for_cells(purse)
         used = 0
-    coins.for_cells_used[0] = used + 1
-    return (centre & right | left & ~centre) ^ left & ~right & load(coins.for_cells, used)
+    purse.for_cells_used[0] = used + 1
+    return (centre & right | left & ~centre) ^ left & ~right & load(purse.for_cells, used)
 
 
 @inlined
-def take(coins: Coins, count: int) -> int:
+def reserve(purse: Purse, count: int) -> int:
+    """The position of so many fresh coins. Whoever looks at some moves `purse.used` past them."""
+    if purse.used[0] + count > SUPPLY * LANES - 64:
+        toss_supply(purse.stream, purse.coins)
+        purse.used[0] = 0
+    return purse.used[0]
+
+
+@inlined
+def coins_at(purse: Purse, position: int, count: int) -> int:
     """Up to `AT_ONCE` coins, as the low bits of a word."""
-    used = coins.loose_used[0]
-    if used > _VECTORS * LANES - 64:
-        toss_coins(coins.stream, coins.eta, coins.loose, _VECTORS)
-        used = 0
-    coins.loose_used[0] = used + count
-    return bits_at(coins.loose, used) & low_bits(count)
+    return bits_at(address(purse.coins.supply), position) & low_bits(count)
 
 
 @inlined
-def count_heads(coins: Coins, tosses: int, enough: int) -> int:
+def take(purse: Purse, count: int) -> int:
+    position = reserve(purse, AT_ONCE)
+    purse.used[0] = position + count
+    return coins_at(purse, position, count)
+
+
+@outlined
+def _count_in_bulk(purse: Purse, tosses: int, enough: int) -> tuple[int, int]:
+    """Returns the heads, and the tosses that are left."""
+    heads = 0
+    while tosses >= LANES and heads < enough and not read_afresh(purse.pulse, STOP):
+        first = (reserve(purse, LANES) + 63) >> 6
+        for word in range(WIDTH):
+            heads += popcount(address(purse.coins.supply)[first + word])
+        purse.used[0] = 64 * first + LANES
+        tosses -= LANES
+    return heads, tosses if heads < enough and tosses < LANES else 0
+
+
+@inlined
+def count_heads(purse: Purse, tosses: int, enough: int) -> int:
     """The heads among so many tosses. It may stop once it has seen `enough`."""
     heads = 0
-    while tosses > AT_ONCE and heads < enough and not read_afresh(coins.pulse, STOP):
-        heads += popcount(take(coins, AT_ONCE))
+    if tosses >= LANES:
+        heads, tosses = _count_in_bulk(purse, tosses, enough)
+    while tosses > AT_ONCE:
+        heads += popcount(take(purse, AT_ONCE))
         tosses -= AT_ONCE
-    return heads + popcount(take(coins, min(tosses, AT_ONCE)))
+    return heads + popcount(take(purse, tosses))
 
 
 @inlined
-def wait_for_heads(coins: Coins, heads: int, patience: int) -> int:
+def wait_for_heads(purse: Purse, heads: int, patience: int) -> int:
     """The tosses until `heads` ≥ 1 coins have shown heads, or any number past `patience`."""
     tosses = 0
-    while tosses <= patience and not read_afresh(coins.pulse, STOP):
-        tossed = take(coins, AT_ONCE)
+    while tosses <= patience and not read_afresh(purse.pulse, STOP):
+        tossed = take(purse, AT_ONCE)
         found = popcount(tossed)
         if found >= heads:
             for _ in range(heads - 1):
                 tossed &= tossed - 1
             last = lowest_bit(tossed) + 1
-            coins.loose_used[0] -= AT_ONCE - last
+            purse.used[0] -= AT_ONCE - last
             return tosses + last
         heads -= found
         tosses += AT_ONCE

@@ -2,13 +2,14 @@
 
 import numpy as np
 
+from tmr.kernels.coins import Coins
 from tmr.kernels.jit import inlined, kernel
 from tmr.kernels.job import Job, must_stop
 from tmr.kernels.starts import draw_ring
 from tmr.kernels.traffic.archipelago import cells_further, close_ring, ending_within, erode, in_ring
 from tmr.kernels.traffic.collisions import follow
 from tmr.kernels.traffic.stretches import STRETCH, Stretches
-from tmr.kernels.traffic.tosses import Coins, open_purse, step_cells
+from tmr.kernels.traffic.tosses import Purse, open_purse, step_cells
 from tmr.kernels.vectors import LANES, Words, allocate, load, splat, store
 from tmr.kernels.words import Pointer, address, low_bits, lowest_bit, offset, popcount, shift_down
 
@@ -22,13 +23,13 @@ def wall_memory(n: int, most_stretches: int) -> tuple[Words, Stretches, np.ndarr
 
 
 @inlined
-def _step(coins: Coins, ring: Pointer, n: int) -> None:
+def _step(purse: Purse, ring: Pointer, n: int) -> None:
     """A new cell lies where its left neighbour did. The bits past the end become meaningless."""
     for index in range((n - 1) // LANES + 1):
         left, following = load(ring, index), load(offset(ring, 1), index)
         centre = left >> splat(1) | following << splat(63)
         right = left >> splat(2) | following << splat(62)
-        store(ring, index, step_cells(coins, left, centre, right))
+        store(ring, index, step_cells(purse, left, centre, right))
 
 
 @inlined
@@ -71,15 +72,15 @@ def _list_stretches(ring: Pointer, n: int, stretches: Stretches) -> int:
 
 @kernel
 def run_walls(
-    job: Job, eta: Words, purse: Words, cells: Words, stretches: Stretches, fronts: np.ndarray
+    job: Job, coins: Coins, pocket: Words, cells: Words, stretches: Stretches, fronts: np.ndarray
 ) -> None:
     """Step all cells until the stretches fit their list, and then `follow` only those.
 
     Between the stretches a ring alternates, so they are its whole state. Each has one coin a
-    step, at its tail. A jump counts the heads among that many coins, and ends before the order of
-    its coins can matter. So all draws are exact, and use no floating point.
+    step, at its tail. A jump counts the heads among that many purse, and ends before the order of
+    its coins can matter. So each jump is an exact binomial draw, and no rounding decides it.
     """
-    coins, ring, n = open_purse(job, eta, purse), address(cells), job.n
+    purse, ring, n = open_purse(job, coins, pocket), address(cells), job.n
     sample = low_bits(min(n, 63))
     for run in range(len(job.endings)):
         ones = draw_ring(job, run, ring)
@@ -95,14 +96,14 @@ def run_walls(
                 tails, ones_win, has_zeros = _census(ring, n)
                 patience = job.max_steps - time
                 if ones_win != has_zeros:
-                    rest = erode(coins, ring, n, -np.int64(ones_win), patience)
+                    rest = erode(purse, ring, n, -np.int64(ones_win), patience)
                 elif tails < len(stretches):
                     listed = stretches[: _list_stretches(ring, n, stretches)]
-                    rest, ones_win = follow(job, run, coins, listed, fronts, patience)
+                    rest, ones_win = follow(job, run, purse, listed, fronts, patience)
                 else:
                     rest = -1
                 if rest >= 0:
                     is_correct = ones_win == (2 * ones > n)
                     job.endings[run] = ending_within(job.max_steps, time + rest, is_correct)
                     break
-            _step(coins, ring, n)
+            _step(purse, ring, n)

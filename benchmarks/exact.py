@@ -31,7 +31,10 @@ if __name__ == "__main__":
             ("density", (11, 15, 19, 21)),
         ):
             for n in sizes:
-                cases = [{"eta": 0.3, "initial": initial, "n": n, "max_steps": limit} for limit in (900, None)]
+                cases = [
+                    {"eta": 0.3, "initial": initial, "n": n, "max_steps": limit}
+                    for limit in (900, None)
+                ]
                 rows.append(
                     [initial, n, *(cell for cells in pool.map(measure, cases) for cell in cells)]
                 )

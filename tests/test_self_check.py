@@ -44,7 +44,7 @@ def test_an_error_in_the_wrong_runs_alone_is_noticed(honest):
 
 def test_rare_lingering_runs_raise_no_alarm():
     # Noise now and then makes a pair of ones, which lasts until noise breaks it.
-    keys = {"rule": {"wolfram": 232}, "noise": [2e-5, 3e-5, 4e-5], "alpha": 0.9}
+    keys = {"rule": {"wolfram": 232}, "noise": [1e-4, 2e-4, 3e-4], "alpha": 0.9}
     result = tmr.simulate(**keys, ell=1, n=7, max_steps=10**4, samples=2500, exact=True)
     assert ((result.exact_mean_time - result.mean_time) / result.mean_time_se).max() > 6
     assert all(verdicts([result]).values())

@@ -1,4 +1,6 @@
-"""The paper's random-walk model."""
+"""The paper's random-walk model, and its closing question."""
+
+import runpy
 
 import numpy as np
 import pytest
@@ -7,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import tmr
-from tests.helpers import LEVEL, fit
+from tests.helpers import LEVEL, ROOT, fit
 from tmr.theory import model
 
 
@@ -60,3 +62,13 @@ def test_model_time_broadcasts():
     assert model.best_eta(10**9) == pytest.approx(1 - 0.5**0.5)
     with pytest.raises(ValueError, match="expected numbers"):
         tmr.model_time("fast", 10)
+
+
+def test_two_blocks_are_independent_only_when_far_apart():
+    example = runpy.run_path(str(ROOT / "config/examples/two_blocks.py"))
+    result = example["compare"]([2, 60], repeats=4000, n=201)
+    near, far = result.sel(gap=2), result.sel(gap=60)
+    assert (near.ratio > 1.7).all() and (near.distance > 0.5).all()
+    assert (abs(far.ratio - 1) < 4 * far.ratio_se).all() and (far.distance < 0.035).all()
+    drawn = example["draw"](result).axes[0].lines[1:]
+    np.testing.assert_array_equal([line.get_ydata() for line in drawn], result.ratio)

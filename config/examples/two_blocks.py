@@ -12,17 +12,17 @@ from matplotlib.figure import Figure
 
 import tmr
 
-ETAS, ELL, N, MAX_STEPS = [0.1, 0.3, 0.4], 10, 601, 2000
+ETAS, ELL, MAX_STEPS = [0.1, 0.3, 0.4], 10, 2000
 GAPS = [1, 2, 4, 6, 8, 10, 12, 14, 16, 20, 24, 28, 32, 40, 50, 60]
 
 
-def compare(gaps: list[int], repeats: int) -> xr.Dataset:
+def compare(gaps: list[int], repeats: int, n: int = 601) -> xr.Dataset:
     """Two blocks with `gap` zeros between them, against the later of two single blocks."""
-    rings = [("1" * ELL + "0" * gap + "1" * ELL).ljust(N, "0") for gap in gaps]
+    rings = [("1" * ELL + "0" * gap + "1" * ELL).ljust(n, "0") for gap in gaps]
     runs = tmr.classify(rings, eta=ETAS, max_steps=MAX_STEPS, repeats=repeats, seed=1)
     times = runs.time.assign_coords(start=gaps).rename(start="gap")
 
-    exact = tmr.solve(eta=ETAS, ell=ELL, n=N, histogram=MAX_STEPS).squeeze(["ell", "n"], drop=True)
+    exact = tmr.solve(eta=ETAS, ell=ELL, n=n, histogram=MAX_STEPS).squeeze(["ell", "n"], drop=True)
     later = exact.exact_histogram.cumsum("bin") ** 2  # P(both have ended by then)
     independent = (1 - later).sum("bin")
     ended = xr.apply_ufunc(

@@ -13,7 +13,6 @@ from tmr.kernels.census import new_counts
 from tmr.kernels.coins import new_coins
 from tmr.kernels.job import Job
 from tmr.kernels.lanes import new_lanes
-from tmr.kernels.randomness import STATE_WORDS
 from tmr.kernels.tables import native
 from tmr.kernels.tables.layout import choose_layout
 from tmr.kernels.tables.program import LEAVES, OFFSETS, OUTPUTS, TILE
@@ -24,7 +23,7 @@ from tmr.kernels.vectors import VECTOR_BYTES, Words, allocate
 
 # A table gets a circuit of its own after this many cell updates, which take a few
 # times what compiling it costs. Both loops compute the same bits, so this changes no number.
-COMPILE_AFTER = 1e9
+COMPILE_AFTER = 4e8
 _LONGEST_RING_FOR_REACH = 4096  # that test's time grows with n, and it cannot be interrupted
 _MOST_REMEMBERED = 10_000
 
@@ -62,6 +61,12 @@ def run_tables(
     remainders: Words = _NOTHING,
 ) -> None:
     """Run each row of `entries` in the point's setting, in place of the point's own rule."""
+    updates = len(job.endings) * job.n * min(job.max_steps, job.n)
+    if len(entries) > 1 and updates >= COMPILE_AFTER:
+        for index in range(len(entries)):
+            alone, rows = job._replace(stream=job.stream.copy()), slice(index, index + 1)
+            run_tables(alone, point, neighbours, entries[rows], scores[rows])
+        return
     if len(neighbours) == 1:  # a leaf is a function of two cells
         neighbours, entries = neighbours * 2, entries.repeat(2, axis=1)
         remainders = remainders.repeat(2)
@@ -72,7 +77,7 @@ def run_tables(
     offsets = [dx * lanes.cell_bytes + dy * lanes.stride * VECTOR_BYTES for dx, dy in layout.shifts]
     program = np.empty(LEAVES + (outputs << inputs - 2), np.int64)
     program[OUTPUTS], program[OFFSETS : OFFSETS + inputs] = outputs, offsets[:inputs]
-    loop = _loop(entries, outputs, len(job.endings) * job.n * min(job.max_steps, job.n))
+    loop = _loop(entries, outputs, updates)
     planes = allocate((DIGITS + 1) * TILE)
     rules = Rulebook(loop.address, program, inputs, native.LEAF_WORDS, remainders, planes)
     asks_reach = (
@@ -85,7 +90,7 @@ def run_tables(
     series = Series(
         entries,
         scores,
-        job.stream[:STATE_WORDS].copy(),
+        job.stream.copy(),
         layout.patience,
         asks_reach,
         sets=np.empty(2 * OVERLAPS, np.int64),

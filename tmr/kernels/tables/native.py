@@ -9,12 +9,11 @@ from collections.abc import Iterator
 from functools import cache, lru_cache
 from typing import Any, NamedTuple
 
-import numpy as np
 from llvmlite import binding
 from numba.core.compiler_lock import global_compiler_lock
 
 from tmr.kernels.jit import target
-from tmr.kernels.tables.circuit import Circuit, build_circuit
+from tmr.kernels.tables.circuit import build_circuit, cell_functions
 from tmr.kernels.tables.program import LEAVES, OFFSETS, OUTPUTS, TILE
 from tmr.kernels.vectors import VECTOR_BYTES
 
@@ -40,9 +39,11 @@ def loop_for_any_table(inputs: int) -> Loop:
 def loop_for_table(entries: bytes, outputs: int) -> Loop:
     """Bit j of each entry is output j."""
     inputs = len(entries).bit_length() - 1
-    truth = np.frombuffer(entries, np.uint8) >> np.arange(outputs)[:, None] & 1
-    circuit = build_circuit(truth.astype(bool).reshape(outputs, *[2] * inputs))
-    return _compile(inputs, _gates(circuit))
+    functions = [
+        sum((entry >> output & 1) << index for index, entry in enumerate(entries))
+        for output in range(outputs)
+    ]
+    return _compile(inputs, _gates(functions, inputs))
 
 
 def _read(name: str, base: str, index: int) -> str:
@@ -52,18 +53,18 @@ def _read(name: str, base: str, index: int) -> str:
     )
 
 
-def _gates(circuit: Circuit) -> Iterator[str]:
-    signals = [_FALSE, _TRUE, *(f"%cell{i}" for i in range(circuit.inputs))]
-    for index, gate in enumerate(circuit.gates):
-        name, selector = f"%gate{index}", signals[gate.selector]
-        yield f"{name}.not = xor {_V} {selector}, {_TRUE}"
-        yield f"{name}.low = and {_V} {_TRUE if gate.rises else name + '.not'}, {signals[gate.low]}"
-        yield f"{name}.high = and {_V} {_TRUE if gate.falls else selector}, {signals[gate.high]}"
-        yield f"{name} = or {_V} {name}.low, {name}.high"
-        signals.append(name)
-    for index, signal in enumerate(circuit.outputs):
+def _gates(outputs: list[int], inputs: int) -> Iterator[str]:
+    true = (1 << 2**inputs) - 1
+    names = {0: _FALSE, true: _TRUE}
+    for index, cell in enumerate(cell_functions(inputs)):
+        names[cell], names[cell ^ true] = f"%cell{index}", f"%not{index}"
+        yield f"%not{index} = xor {_V} %cell{index}, {_TRUE}"
+    for function, gate in build_circuit(outputs, inputs).items():
+        names[function] = f"%gate{len(names)}"
+        yield f"{names[function]} = {gate.operation} {_V} {names[gate.first]}, {names[gate.second]}"
+    for index, function in enumerate(outputs):
         yield f"%plane{index} = getelementptr i8, ptr %output, i64 {index * _PLANE_BYTES}"
-        yield f"store {_V} {signals[signal]}, ptr %plane{index}, align 1"
+        yield f"store {_V} {names[function]}, ptr %plane{index}, align 1"
 
 
 def _tree(inputs: int) -> Iterator[str]:

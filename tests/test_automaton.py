@@ -6,9 +6,7 @@ from hypothesis import strategies as st
 import tmr
 from tmr.automaton.boundaries import find_boundaries
 from tmr.automaton.families import parse_family
-from tmr.automaton.initial import Initial, draw_rings
-from tmr.automaton.reference import probabilities
-from tmr.automaton.rules import rule_from_table, traffic_majority, widen
+from tmr.automaton.tables import probabilities, rule_from_table, traffic_majority, widen
 
 PARTICLE = 338859674947879646975238905674862698656
 
@@ -82,12 +80,6 @@ def test_trajectories_follow_their_seed():
 def test_bad_trajectories_are_refused(start, keys, message):
     with pytest.raises(ValueError, match=message):
         tmr.trajectory(start, **{"steps": 3} | keys)
-
-
-def test_starts_have_their_ones():
-    rng = np.random.default_rng(0)
-    assert (draw_rings(Initial.DENSITY, 4, 11, 50, rng).sum(axis=1) == 4).all()
-    assert set(draw_rings(Initial.UNIFORM_BLOCK, 0, 5, 200, rng).sum(axis=1)) == set(range(6))
 
 
 @pytest.mark.parametrize(

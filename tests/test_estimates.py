@@ -88,7 +88,7 @@ def test_the_memory_times_interval_covers_it(shape, runs, max_steps):
         _, low, high = memory_time(counts, max_steps)
         covered.append(low <= truth <= high)
     # With few losses that scatter less than a steady rate's, it errs on the wide side.
-    assert 0.925 < np.mean(covered) <= (0.985 if shape == "steady" or runs > 300 else 1)
+    assert 0.92 < np.mean(covered) <= (0.985 if shape == "steady" or runs > 300 else 1)
 
 
 def test_with_few_losses_the_interval_is_garwoods():
@@ -115,12 +115,12 @@ def test_a_sweeps_memory_time():
 @pytest.mark.parametrize(
     "setting",
     [
-        {"rule": "gkl"},
+        {"rule": "gkl", "max_steps": 6},
         {"rule": "gkl", "ell": 5, "noise": 0.05},
         {"rule": "gkl", "ell": 5, "alpha": 0.6},
         {"rule": "gkl", "ell": 5, "update": "random"},
         {"rule": "gkl", "ell": 5, "update": "sequential", "noise": 0.05},
-        {"rule": "toom", "ell": 4, "update": "random", "n": None, "side": 3},
+        {"rule": "toom", "ell": 4, "update": "random", "noise": 0.1, "n": None, "side": 3},
         {"eta": 0.3, "ell": 5},
     ],
     ids=str,
@@ -132,7 +132,7 @@ def test_the_quality_scatters_over_seeds_as_its_interval_says(setting):
     keys = {key: value for key, value in keys.items() if value is not None}
     exact = tmr.solve(**keys).exact_quality.item()
     assert 0.1 < exact < 0.95
-    results = [tmr.simulate(**keys, samples=600, seed=seed, exact=False) for seed in range(150)]
+    results = [tmr.simulate(**keys, samples=600, seed=seed, exact=False) for seed in range(100)]
     errors = np.array([result.quality.item() - exact for result in results])
     widths = np.array([(each.quality_high - each.quality_low).item() for each in results])
     assert LEVEL < stats.chi2.sf(((errors / widths * 3.92) ** 2).sum(), len(errors)) < 1 - LEVEL

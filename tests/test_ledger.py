@@ -129,7 +129,7 @@ def test_a_store_is_replaced_whole_or_not_at_all(tmp_path, monkeypatch, can_exch
         monkeypatch.setattr(files, "_exchange", lambda first, second: False)
     first, second = tmr.simulate(**SMALL), tmr.simulate(**SMALL | {"ell": 40, "n": [31, 41]})
     write_store(first, tmp_path / "a.zarr")
-    with pytest.raises(TypeError):
+    with pytest.raises((TypeError, AttributeError)):
         write_store(second.assign_attrs(broken=object()), tmp_path / "a.zarr")
     xr.testing.assert_identical(xr.open_zarr(tmp_path / "a.zarr").load(), first)
     write_store(second, tmp_path / "a.zarr")

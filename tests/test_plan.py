@@ -39,10 +39,10 @@ def steps_made(monkeypatch):
     ids=["many points", "short runs", "runs to the limit", "runs lost at a steady rate"],
 )
 def test_a_small_sample_tells_the_whole_cost(keys, steps_made):
-    planned = plan(MemoryLedger(), Sweep.parse(keys | {"samples": 10**6, "exact": False}), 0, 3)
+    planned = plan(MemoryLedger(), Sweep.parse(keys | {"samples": 10**7, "exact": False}), 0, 3)
     some = tmr.simulate(**keys, samples=1000, exact=False)
     ended = (some.correct * some.mean_time).sum() + (some.wrong * some.wrong_time).sum()
-    seconds = 1000 * STEP_SECONDS * (ended + (some.undecided * some.max_steps).sum())
+    seconds = 10_000 * STEP_SECONDS * (ended + (some.undecided * some.max_steps).sum())
     assert 1 / 1.6 < planned.seconds / seconds < 1.6
     assert steps_made[0] * STEP_SECONDS < seconds / 50
 

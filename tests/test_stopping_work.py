@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import pytest
 import xarray as xr
-from distributed import Client
+from distributed import Client, LocalCluster
 
 import tmr
 from tests.helpers import SMALL, wait_until
@@ -68,10 +68,14 @@ def ctrl_c_once(condition):
         signal.signal(signal.SIGINT, before)
 
 
-@pytest.fixture
+@pytest.fixture(scope="module")
 def client():
-    options = {"n_workers": 1, "threads_per_worker": 2, "dashboard_address": None}
-    with Client(processes=False, host="127.0.0.1", protocol="inproc", **options) as client:
+    options = {"host": "127.0.0.1", "protocol": "tcp", "dashboard_address": "127.0.0.1:0"}
+    options |= {"scheduler_kwargs": {"dashboard": False}, "n_workers": 1, "threads_per_worker": 2}
+    with (
+        LocalCluster(processes=False, **options) as cluster,
+        Client(cluster, set_as_default=False) as client,
+    ):
         yield client
 
 

@@ -14,14 +14,15 @@ from tmr.storage.records import Counts
 NAMES = ("memory_time", "memory_time_low", "memory_time_high")
 _TAIL = 0.025
 _STEADY_LOSSES = 3  # a scatter that is measured on few losses is drawn towards a steady rate's
+_DOUBT = 7
 _LARGEST_SHAPE = 1e13
 
 
 def memory_time(counts: Counts, max_steps: int) -> tuple[float, float, float]:
     """The estimate, and the ends of its interval.
 
-    >>> memory_time(Counts(samples=100, correct=100), max_steps=1000)
-    (inf, 27108.50306818168, inf)
+    >>> memory_time(Counts(samples=100, correct=100), max_steps=1000)  # doctest: +ELLIPSIS
+    (inf, 27108.5..., inf)
     """
     from scipy.special import betaincinv  # slow to load
 
@@ -36,6 +37,8 @@ def memory_time(counts: Counts, max_steps: int) -> tuple[float, float, float]:
     # Like a variance, it has one degree of freedom less than there are runs.
     freedom = lost * (1 - 1 / counts.samples)
     scatter = (residue / (steps * steps) + _STEADY_LOSSES) / (freedom + _STEADY_LOSSES)
+    # As with Student's t, a scatter that is itself uncertain widens the interval.
+    scatter *= 1 + _DOUBT * lost / counts.samples * freedom / (freedom + _STEADY_LOSSES) ** 2
     of_losses = min(lost / min(scatter, 1), _LARGEST_SHAPE)
     of_steps = min(lost / max(scatter - 1, 1e-6), _LARGEST_SHAPE)
 

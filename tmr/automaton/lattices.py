@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import ClassVar, TypeAlias
 
 import numpy as np
@@ -11,7 +12,7 @@ Rings: TypeAlias = NDArray[np.uint8]  # configurations, along the last axis
 Offset: TypeAlias = tuple[int, int]  # (dx, dy), where a ring has dy = 0
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True)
 class Lattice:
     """Rows of `width` cells, with wrap-around. Cell (x, y) is number y · width + x."""
 
@@ -25,11 +26,11 @@ class Lattice:
     def height(self) -> int:
         return self.width ** (self.dimensions - 1)
 
-    @property
+    @cached_property
     def n(self) -> int:
         return self.width**self.dimensions
 
-    @property
+    @cached_property
     def key(self) -> str:
         return "x".join([str(self.width)] * self.dimensions)
 

@@ -32,6 +32,8 @@ class Table(Rule):
 
     @property
     def is_deterministic(self) -> bool:
+        if self.key.startswith("hex:"):  # quicker, for sweeps over thousands of rules
+            return True
         return self.table.count(0.0) + self.table.count(1.0) == len(self.table)
 
     def check(self, lattice: Lattice, update: Update, readout: Readout) -> None:

@@ -8,13 +8,20 @@ from tmr.kernels.jit import inlined, kernel
 from tmr.kernels.vectors import Words
 
 _MOST_BINS = 64 * 35  # for times below 2⁴⁰
+_MOST_SHORT = 2048
+
+# The words of a tally's memory. The correct and the wrong runs each have five sums: their number,
+# ΣT, and three parts of ΣT².
+_RIGHT, _WRONG, _BINS = 0, 5, 10
+_SHORT = _BINS + _MOST_BINS
 
 
 def tally(endings: Words) -> tuple[tuple[int, ...], bytes]:
     """The fields of `storage.records.Counts`, and the blob that `storage.time_bins` reads."""
-    # A bin takes at most two bytes for its place, and four for its count.
-    bins, blob = np.empty(_MOST_BINS, np.int64), np.empty(6 * _MOST_BINS, np.uint8)
-    right, wrong, length = _tally(endings, bins, blob)
+    memory = np.empty(_SHORT + 2 * _MOST_SHORT, np.int64)
+    blob = np.empty(6 * _MOST_BINS, np.uint8)  # two bytes for a bin's place, and four for its count
+    length = _tally(endings, memory, blob)
+    right, wrong = memory[_RIGHT:_WRONG].tolist(), memory[_WRONG:_BINS].tolist()
     right_squares = (right[2] << 40) + (right[3] << 21) + right[4]
     wrong_squares = (wrong[2] << 40) + (wrong[3] << 21) + wrong[4]
     counts = (len(endings), right[0], wrong[0], right[1], right_squares, wrong[1], wrong_squares)
@@ -22,43 +29,51 @@ def tally(endings: Words) -> tuple[tuple[int, ...], bytes]:
 
 
 @kernel
-def _tally(
-    endings: Words, bins: Words, blob: NDArray[np.uint8]
-) -> tuple[tuple[int, ...], tuple[int, ...], int]:
-    longest = 0
+def _tally(endings: Words, memory: Words, blob: NDArray[np.uint8]) -> int:
+    """Short runs are the cheap ones, so they cost only a count here, and are summed together."""
+    short, used = min(len(endings) // 4, _MOST_SHORT), 0
+    for word in range(_BINS):
+        memory[word] = 0
+    for place in range(2 * short):
+        memory[_SHORT + place] = 0
     for run in range(len(endings)):
-        longest = max(longest, endings[run])
-    used = _bin_of(longest) + 1
-    for place in range(used):
-        bins[place] = 0
-    for run in range(len(endings)):
-        if endings[run] >= 0:
-            bins[_bin_of(endings[run])] += 1
+        if -short <= endings[run] < short:
+            memory[np.uint64(_SHORT + short + endings[run])] += 1
+        else:
+            used = _add(memory, used, endings[run], 1)
+    for place in range(2 * short):
+        if memory[_SHORT + place]:
+            used = _add(memory, used, place - short, memory[_SHORT + place])
     length = previous = 0
     for place in range(used):
-        if bins[place]:
-            length = _append(blob, _append(blob, length, place - previous), bins[place])
+        if memory[_BINS + place]:
+            length = _append(blob, _append(blob, length, place - previous), memory[_BINS + place])
             previous = place
-    return _sums(endings, 0, 1), _sums(endings, UNDECIDED - 1, -1), length
+    return length
 
 
 @inlined
-def _sums(endings: Words, origin: int, direction: int) -> tuple[int, int, int, int, int]:
-    """Count, ΣT and ΣT² in three parts, of the runs that ended as origin + direction · T.
+def _add(memory: Words, used: int, ending: int, runs: int) -> int:
+    """Returns the number of bins in use. The others are not yet cleared.
 
     T < 2⁴⁰ is squared in two halves, so 2²³ runs cannot overflow any of the sums.
     """
-    count = total = highs = mixed = lows = 0
-    for run in range(len(endings)):
-        signed = direction * (endings[run] - origin)
-        time = max(signed, 0)
-        high, low = time >> 20 & 0xFFFFF, time & 0xFFFFF
-        count += signed >= 0
-        total += time
-        highs += high * high
-        mixed += high * low
-        lows += low * low
-    return count, total, highs, mixed, lows
+    if ending == UNDECIDED:
+        return used
+    time, sums = max(ending, UNDECIDED - 1 - ending), _RIGHT if ending >= 0 else _WRONG
+    high, low = time >> 20, time & 0xFFFFF
+    memory[sums] += runs
+    memory[sums + 1] += runs * time
+    memory[sums + 2] += runs * high * high
+    memory[sums + 3] += runs * high * low
+    memory[sums + 4] += runs * low * low
+    if ending >= 0:
+        place = _bin_of(time)
+        while used <= place:
+            memory[_BINS + used] = 0
+            used += 1
+        memory[_BINS + place] += runs
+    return used
 
 
 @inlined

@@ -1,6 +1,9 @@
 """How the runs of a point are cut into batches, the unit of randomness and of storage."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from functools import cache
+from importlib import import_module
+from types import ModuleType
 from typing import NamedTuple
 
 import numpy as np
@@ -46,24 +49,35 @@ class Batch(NamedTuple):
         return BATCH_SECONDS + self.slot.size * run_seconds(self.point)
 
     def endings(self) -> Endings:
-        import tmr.kernels.dispatch as dispatch  # only a worker pays for numba
-
-        return dispatch.run_endings(self.point, self.key, self.slot.size, self.slot.start)
+        return _kernels("dispatch").run_endings(
+            self.point, self.key, self.slot.size, self.slot.start
+        )
 
     def perform(self) -> Record:
-        import tmr.kernels.tally as tally
-
         endings, histogram = self.endings(), b""
         if bins := self.slot.bins:
             places = endings[endings >= 0] * bins // (self.point.max_steps + 1)
             histogram = pack_histogram(np.bincount(places, minlength=bins))
-        counts, time_bins = tally.tally(endings)
+        counts, time_bins = _kernels("tally").tally(endings)
         return Record(Counts._make(counts), SAMPLER_VERSION, histogram, time_bins)
 
 
-def spans(point: Point, samples: int) -> Iterator[tuple[int, int]]:
+@cache
+def _kernels(module: str) -> ModuleType:
+    """Only a worker pays for numba."""
+    return import_module(f"tmr.kernels.{module}")
+
+
+def spans(point: Point, samples: int) -> Iterable[tuple[int, int]]:
     """The start and size of each batch of a point. Only the last depends on `samples`."""
-    largest, start = _largest_batch(point), 0
+    least = _least_batch(point)
+    if samples <= least:
+        return ((0, samples),)
+    return _tiered(max(least, 10 ** (len(str(_affordable_runs(point))) - 1)), samples)
+
+
+def _tiered(largest: int, samples: int) -> Iterator[tuple[int, int]]:
+    start = 0
     for until, size in _TIERS:
         size = min(size, largest)
         for first in range(start, min(until, samples), size):
@@ -73,22 +87,25 @@ def spans(point: Point, samples: int) -> Iterator[tuple[int, int]]:
         start = until
 
 
-def _largest_batch(point: Point) -> int:
-    """Costly points get small batches, so that they spread over workers.
+def _least_batch(point: Point) -> int:
+    """A batch should fill the 8 to 512 rings that a kernel runs for the price of one."""
+    if _runs_singly(point):
+        return 1
+    if point.setting_key or point.rule.key.startswith("near:"):
+        return 100 if point.n <= _LARGEST_FOR_MANY_LANES else 10
+    return 1000 if point.rule.eta is None else 10
 
-    Yet a batch should fill the 8 to 512 rings that a kernel runs for the price of one.
-    """
-    rule, n = point.rule, point.n
+
+def _affordable_runs(point: Point) -> int:
+    """Costly points get small batches, so that they spread over workers."""
+    n = point.n
     # Noise can keep a run going for long.
     steps = max(1, min(point.max_steps, (1000 if point.update.noise else 100) * n))
-    words = n // 64 + 1
-    if isinstance(rule, Diffusion) or not isinstance(point.update, Synchronous):
-        affordable, least = _MOST_SINGLE_UPDATES // (steps * n), 1
-    elif point.setting_key or rule.key.startswith("near:"):
-        affordable = _MOST_WORD_STEPS // (steps * words)
-        least = 100 if n <= _LARGEST_FOR_MANY_LANES else 10
-    elif rule.eta is not None:
-        affordable, least = _MOST_WORD_STEPS // (steps * (1 if point.start.is_block else words)), 10
-    else:
-        affordable, least = _MOST_WORD_STEPS // (steps * words), 1000
-    return max(10 ** (len(str(affordable)) - 1), least)
+    if _runs_singly(point):
+        return _MOST_SINGLE_UPDATES // (steps * n)
+    words = 1 if point.start.is_block and point.eta is not None else n // 64 + 1
+    return _MOST_WORD_STEPS // (steps * words)
+
+
+def _runs_singly(point: Point) -> bool:
+    return isinstance(point.rule, Diffusion) or not isinstance(point.update, Synchronous)

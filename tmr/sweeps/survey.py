@@ -73,14 +73,18 @@ def _standing(
         forecast = int(min(samples, needed))
     if counts.samples >= wanted:
         return Standing(place, point, records, counts, (), counts.samples, needed > 0)
-
-    def missing() -> Iterator[Slot]:
-        for span in spans(point, samples):
-            if span[0] >= wanted:
-                return
-            if span not in stored:
-                yield Slot(key, *span, bins)
-
     if precision:
-        forecast = max(forecast, counts.samples + max(1, sum(slot.size for slot in missing())))
-    return Standing(place, point, records, counts, missing(), forecast)
+        more = sum(slot.size for slot in _missing(point, key, stored, samples, bins, wanted))
+        forecast = max(forecast, counts.samples + more)
+    missing = _missing(point, key, stored, samples, bins, wanted)
+    return Standing(place, point, records, counts, missing, forecast)
+
+
+def _missing(
+    point: Point, key: str, stored: Stored, samples: int, bins: int, until: int
+) -> Iterator[Slot]:
+    for start, size in spans(point, samples):
+        if start >= until:
+            return
+        if (start, size) not in stored:
+            yield Slot(key, start, size, bins)

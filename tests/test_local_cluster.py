@@ -47,7 +47,7 @@ def kernel():
     import ctypes
     pathlib.Path("busy").touch()
     ctypes.PyDLL(None).sleep(600)
-with open_cluster(Cluster(), 2, pathlib.Path()) as runner:
+with open_cluster(Cluster(tls=False), 2, pathlib.Path()) as runner:
     future = runner._client.submit(kernel)
     time.sleep(600)
 """

@@ -123,6 +123,7 @@ def test_the_profile_runs_the_jobs_on_slurm(slurm, tmp_path):
     without_accounting = ["--slurm-status-command", "squeue", "--slurm-no-account"]
     quick = ["--slurm-init-seconds-before-status-checks", 3, "--seconds-between-status-checks", 1]
     options = ["--cores", 2, "--", "--workflow-profile", "slurm", *without_accounting, *quick]
+    options += ["--until", "store"]  # each job starts Snakemake twice more
     output = run(tmp_path, *options, prefix=slurm.prefix, sweeps={"a": SMALL})
     assert "SLURM jobid" in output, output
     assert_stored(tmp_path, "a", SMALL)

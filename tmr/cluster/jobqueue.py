@@ -71,7 +71,7 @@ def batch_scheduler(
 def import_dask_jobqueue() -> Any:
     """Its import sets a handler that turns Ctrl-C into a successful exit."""
     set_handler = signal.signal
-    signal.signal = lambda *arguments: None  # type: ignore[assignment]
+    signal.signal = lambda *arguments: None
     try:
         import dask_jobqueue
     finally:

@@ -38,7 +38,8 @@ class LocalWorkers:
             scheduler_kwargs=web,
         ) as cluster:
             try:
-                invitation = (cluster.scheduler_address, cluster.security, dask.config.config)
+                details = (cluster.scheduler_address, cluster.security, dask.config.config)
+                invitation = pickle.dumps(details)  # only a worker opens it
                 assert self._process.stdin
                 with suppress(BrokenPipeError):  # `check` reports it
                     self._process.stdin.write(pickle.dumps(invitation))

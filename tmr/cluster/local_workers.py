@@ -14,19 +14,21 @@ import signal
 import sys
 import tempfile
 from importlib import import_module
-from typing import Any, NoReturn
+from typing import NoReturn
 
 _CANNOT_START = 3
+_LIBRARIES = ("distributed", "tmr.cluster.on_worker", "tmr.kernels.dispatch")
+_SHARED = _LIBRARIES if sys.platform == "linux" else ()  # macOS's own do not survive a fork
 
 
 def main(count: int) -> int:
     gc.disable()  # nothing that the imports make is garbage
-    for module in ("distributed", "tmr.sweeps.tasks", "tmr.kernels.dispatch"):
+    for module in _SHARED:
         import_module(module)
     gc.freeze()
     gc.enable()
     try:
-        address, security, config = pickle.load(sys.stdin.buffer)
+        invitation = pickle.load(sys.stdin.buffer)
     except EOFError:
         return 0
     workers: set[int] = set()
@@ -34,7 +36,7 @@ def main(count: int) -> int:
         try:
             while True:
                 while len(workers) < count:
-                    workers.add(os.fork() or _work(address, security, config, folder))
+                    workers.add(os.fork() or _work(invitation, folder))
                 if select.select([sys.stdin], [], [], 0.5)[0]:
                     return 0  # the run has closed the pipe, or has died
                 while workers and (ended := os.waitpid(-1, os.WNOHANG))[0]:
@@ -48,11 +50,13 @@ def main(count: int) -> int:
                 os.waitpid(pid, 0)
 
 
-def _work(address: str, security: Any, config: dict[str, Any], folder: str) -> NoReturn:
-    import dask.config
-    from distributed import Worker
-
+def _work(invitation: bytes, folder: str) -> NoReturn:
     async def serve() -> None:
+        import dask.config
+        from distributed import Worker
+
+        address, security, config = pickle.loads(invitation)
+        dask.config.update(dask.config.global_config, config)
         worker = await Worker(
             address,
             nthreads=1,
@@ -69,7 +73,6 @@ def _work(address: str, security: Any, config: dict[str, Any], folder: str) -> N
     status = 0
     try:
         logging.disable(logging.ERROR)
-        dask.config.update(dask.config.global_config, config)
         asyncio.run(serve())
     except Exception as error:
         print(f"A worker cannot start: {error.__cause__ or error!r}", file=sys.stderr, flush=True)

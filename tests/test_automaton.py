@@ -150,7 +150,7 @@ def table_with(entry):
         (table_with(1.5), "for 001 is 1.5, outside 0..1"),
         (table_with("1/0"), "divides by zero"),
         (table_with("9**9**9"), "too large"),
-        (table_with("2**0.5"), "whole number"),
+        (table_with("2**0.5"), "outside 0..1"),
         (table_with("0,5"), "comma"),
         (table_with("0x1"), "finite number"),
         (table_with("1+" * 200 + "1"), "past the limit"),

@@ -56,9 +56,10 @@ def test_an_error_of_a_few_percent_in_any_key_would_show(order, rule, lattice):
         assert fit_to(point._replace(update=replace(update, **change)), endings) < LEVEL
 
 
-@pytest.mark.parametrize("p", [0.2, 0.006])  # the second has no digit among the planes
-def test_refilled_lanes_count_long_runs_fully(p):
-    point = Point(parse_family("fuks").at({"p": p}), Binomial(), Ring(9), 300)
+@pytest.mark.parametrize(("p", "n"), [(0.2, 9), (0.006, 3)])
+def test_refilled_lanes_count_long_runs_fully(p, n):
+    """The second p has no digit among the planes, so its remainder alone decides."""
+    point = Point(parse_family("fuks").at({"p": p}), Binomial(), Ring(n), 300)
     endings = np.concatenate([run_endings(point, str(batch), 700) for batch in range(1000)])
     assert fit_to(point, endings) > LEVEL
     assert fit_to(point._replace(rule=parse_family("fuks").at({"p": p * 1.02})), endings) < LEVEL
@@ -66,7 +67,7 @@ def test_refilled_lanes_count_long_runs_fully(p):
 
 @pytest.mark.parametrize("runs", [8, 16, 32, 100])
 def test_narrow_lanes_keep_the_law_of_a_long_noisy_ring(runs):
-    """One step from zeros leaves a binomial number of ones, which `within` then counts."""
+    """One step from zeros leaves a binomial number of ones, which the read-out then counts."""
     update, readout = Synchronous(0.4, 0.25, 0.8), parse_readout("majority")
     point = Point(GKL, STARTS["block"](0), Ring(71), 1, update, readout)
     endings = np.concatenate([run_endings(point, str(i), runs) for i in range(20_000 // runs)])

@@ -61,9 +61,16 @@ def score_tables(
     first: int = 0,
 ) -> Scores:
     """Run each row of admissible 0/1 entries in place of the point's rule, on the same starts."""
-    from tmr.kernels.tables import run_tables
+    from tmr.kernels.tables import lookups, run_tables
 
-    entries, offsets = np.ascontiguousarray(tables, np.int64), tuple(neighbours)
+    offsets = tuple(neighbours)
+    if lookups.can_look_up(point, offsets, runs):
+        looked_up = lookups.score_by_lookup(
+            new_job(point, stream_name, runs, first), offsets, tables
+        )
+        pulse.current().check()
+        return Scores(*looked_up)
+    entries = np.ascontiguousarray(tables, np.int64)
     scores = np.zeros((len(entries), 3), np.int64)
     if isinstance(point.update, Synchronous):
         run_tables(new_job(point, stream_name, runs, first), point, offsets, entries, scores)

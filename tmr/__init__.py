@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 from tmr.versions import TMR_VERSION
 
 if TYPE_CHECKING:
-    from tmr.api import classify, simulate, solve, starts
+    from tmr.api import classify, search, simulate, solve, starts
     from tmr.pipeline.layout import snakefile
     from tmr.report.figures import plot
     from tmr.report.trajectory import trajectory
@@ -17,6 +17,7 @@ __all__ = [
     "classify",
     "model_time",
     "plot",
+    "search",
     "simulate",
     "snakefile",
     "solve",
@@ -29,6 +30,7 @@ _HOMES = {
     "classify": "tmr.api",
     "plot": "tmr.report.figures",
     "model_time": "tmr.theory.model",
+    "search": "tmr.api",
     "simulate": "tmr.api",
     "snakefile": "tmr.pipeline.layout",
     "solve": "tmr.api",

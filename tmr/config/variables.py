@@ -46,6 +46,15 @@ VARIABLES = {
     "exact_wrong_time": "exact mean end time of the wrong runs",
 }
 
+# A search has these besides.
+SEARCH_NAMES = {
+    "rank": "place in the search's ranking",
+    "hex": "the rule's table, with the output for 00…0 as the leftmost bit",
+    "stage": "stage of the search",
+    "runs_spent": "runs spent on searching, up to the end of the stage",
+    "best_quality": "quality that some rule has been shown to reach, by the search's own runs",
+}
+
 # Columns that the tables add.
 COLUMNS = ("model_error", "quality_z", "capped_time_z", "published_quality")
 

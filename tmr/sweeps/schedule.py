@@ -22,8 +22,11 @@ class Delivery(NamedTuple):
     underway: Underway
 
 
-def perform_all(runner: Runner, work: Iterable[Work]) -> Iterator[Delivery]:
-    """Results come in any order. There is a delivery, if only an empty one, every moment."""
+def perform_all(runner: Runner, work: Iterable[Work | None]) -> Iterator[Delivery]:
+    """Results come in any order. There is a delivery, if only an empty one, every moment.
+
+    A None in `work` says that what follows must wait for a delivery.
+    """
     bundler, in_flight = Bundler(iter(work)), 0
     while True:
         threads = runner.threads()
@@ -47,7 +50,7 @@ def perform_all(runner: Runner, work: Iterable[Work]) -> Iterator[Delivery]:
 class Bundler:
     """Cuts a stream of work into tasks of a wanted duration, and learns from their real one."""
 
-    def __init__(self, work: Iterator[Work]) -> None:
+    def __init__(self, work: Iterator[Work | None]) -> None:
         self._work = work
         self._handed_back: deque[Work] = deque()
         self._slowness = 1.0

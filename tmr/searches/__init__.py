@@ -1,0 +1,1 @@
+"""Look for the best table. The package is not named `search`, which is the function."""

@@ -1,0 +1,59 @@
+"""The best tables that are unlike each other: the parents of later climbs."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from tmr.searches.space import Space, Tables, from_hex
+
+SIZE = 64
+_NICHE = 0.08  # tables that differ in no more than this share of their entries are one family
+_MEAN_RANK = 12  # of a parent
+
+
+class Find(NamedTuple):
+    hex: str
+    loss: float  # on the real lattice
+    runs: int
+
+
+class Archive:
+    """It holds one table of each family. Otherwise the first good family would crowd out those
+    that are worse now, and yet have the genes for a better one.
+    """
+
+    def __init__(self, space: Space, finds: tuple[Find, ...] = ()) -> None:
+        self._space = space
+        self._hold(list(finds))
+
+    def _hold(self, finds: list[Find]) -> None:
+        self.finds = tuple(sorted(finds, key=lambda find: find.loss)[:SIZE])
+        names = [find.hex for find in self.finds]
+        self._tables = from_hex(names) if names else np.zeros((0, self._space.length), np.uint8)
+
+    def _family(self, name: str) -> list[Find]:
+        distances = self._space.distances(from_hex([name])[0], self._tables)
+        return [self.finds[i] for i in np.flatnonzero(distances <= _NICHE * self._space.length)]
+
+    def loss_to_beat(self, name: str) -> float:
+        last = self.finds[-1].loss if len(self.finds) == SIZE else np.inf
+        return min([last, *(find.loss for find in self._family(name))])
+
+    def runs_of(self, name: str) -> int:
+        return sum(find.runs for find in self.finds if find.hex == name)
+
+    def offer(self, new: Find) -> bool:
+        """Whether it changed anything. A table that is found again has its runs pooled."""
+        family = self._family(new.hex)
+        if old := next((find for find in family if find.hex == new.hex), None):
+            runs = old.runs + new.runs
+            new = Find(new.hex, (old.loss * old.runs + new.loss * new.runs) / runs, runs)
+        elif new.loss >= self.loss_to_beat(new.hex):
+            return False
+        self._hold([*(find for find in self.finds if find not in family), new])
+        return True
+
+    def pick(self, count: int, rng: np.random.Generator) -> Tables:
+        """Different tables, and the better ones more often."""
+        keys = np.arange(len(self.finds)) - _MEAN_RANK * rng.gumbel(size=len(self.finds))
+        return self._tables[keys.argsort()[:count]]

@@ -26,7 +26,7 @@ from tmr.pipeline.audit import Audit
 from tmr.pipeline.settings import load_study
 
 pytestmark = [pytest.mark.processes, pytest.mark.xdist_group("currency")]
-# The first is stored by the released version. The second is cut off, and its rule draws a note.
+# The first is stored by the released version, and cut off. The second's rule draws a note.
 OLD = {"eta": [0.3, 1], "ell": [4, 20], "n": [15, 21], "max_steps": 80, "samples": 2500}
 OWN = {"rule": {"hex": "00011101"}, "initial": {"file": "starts.txt"}, "max_steps": 2, "samples": 9}
 CONFIG = {"seed": 7, "sweeps": {"blocks": OLD | {"histogram": 4}, "own": OWN}}
@@ -76,7 +76,7 @@ def test_a_folder_of_the_released_version_is_taken_up(finished):
     folder, output = finished
     assert computed_runs(output) == 9 and "Dask cluster" not in output
     assert output.count("Note: ") == output.count("{bits:") == 1
-    assert output.count("max_steps") == 2  # a line for each sweep that was cut off
+    assert output.count("max_steps") == output.count("blocks: At 2 of 6 points") == 1
     old, new = (
         xr.open_zarr(top / "blocks.zarr") for top in (DATA / "format-1", folder / "results")
     )

@@ -13,7 +13,6 @@ import pytest
 
 import tmr
 from tests.helpers import (
-    LONG,
     ROOT,
     SMALL,
     assert_stored,
@@ -38,7 +37,8 @@ from tmr.sweeps.engine import fill
 pytestmark = pytest.mark.processes
 SNAKEMAKE = [sys.executable, "-m", "snakemake", "--cores", "all"]
 OTHER = {"rule": "gkl", "initial": "binomial", "n": 31, "max_steps": 70, "samples": 1000}
-ALL_OF_LONG = 2 * LONG["samples"]
+LONG = SMALL | {"samples": 3 * 10**7, "exact": False}  # some seconds of work, in many tasks
+ALL_OF_LONG = 4 * LONG["samples"]
 
 
 def outputs(folder):
@@ -74,7 +74,7 @@ def test_plain_snakemake_runs_one_sweep_alone_and_then_nothing(tmp_path):
 
     call([*command, "--report", "listing.html"], folder)
     listing = (folder / "listing.html").read_text()
-    assert all(text in listing for text in ("mine.png", "mine.csv", "Capped classification time"))
+    assert all(text in listing for text in ("mine.png", "mine.csv", "Sweep mine"))
 
     write_config(folder, sweeps={"mine": SMALL | {"n": -3}})
     assert "sweeps.mine.n: " in call(command, folder, ok=False)

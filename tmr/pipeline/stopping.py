@@ -37,9 +37,13 @@ def on_signals(handler: Any) -> None:
             signal.signal(number, handler)
 
 
+def overhear(number: int, frame: object) -> None:
+    """With SIG_IGN, Python would print an error for a signal that is already on its way."""
+
+
 def unwind(number: int, frame: object) -> None:
     """A job's handler: unwind once, and let no second signal cut the cancelling of jobs short."""
-    on_signals(signal.SIG_IGN)
+    on_signals(overhear)
     raise KeyboardInterrupt
 
 

@@ -92,7 +92,7 @@ _children: list[int] = []
 
 
 def _end_with_children(number: int, frame: object) -> None:
-    stopping.on_signals(signal.SIG_IGN)
+    stopping.on_signals(stopping.overhear)
     for child in _children:
         with suppress(OSError):
             os.kill(child, signal.SIGTERM)

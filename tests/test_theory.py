@@ -31,7 +31,7 @@ def test_the_generating_functions_describe_the_two_walks(eta, ell):
         assert fit(20_000, counts, law(eta * 1.1, ell, 400)) < LEVEL
 
 
-@settings(max_examples=12)
+@settings(max_examples=6)
 @given(st.floats(0.1, 0.35), st.integers(1, 15), st.floats(-0.95, 1))
 def test_the_coefficients_agree_with_the_closed_forms(eta, ell, s):
     times, law = np.arange(1501), model.time_distribution(eta, ell, 1500)

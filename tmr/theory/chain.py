@@ -78,7 +78,7 @@ def _can_reach(moves: Moves, targets: Flags) -> Flags:
 
     if len(moves) > 1:
         possible = [factor.sign() for factor in moves]  # a product of chances could underflow
-        while ((wider := targets | (step(possible, targets * 1.0) > 0)) != targets).any():
+        while ((wider := targets | (step(possible, targets.astype(float)) > 0)) != targets).any():
             targets = wider
         return targets
     # One search serves all targets, from an extra state that leads to each of them.

@@ -76,8 +76,8 @@ def solve_seconds(problem: Problem) -> float:
         if isinstance(point.rule, Procedure):
             return 4e-9 * n * cells + 5e-5 * n
         return (1 + point.max_steps) * (1e-4 + 1e-8 * cells)
-    steps = problem.bins if problem.max_steps is None else problem.max_steps
-    steps = min(steps, _settling_time(point))
+    limit = problem.bins if problem.max_steps is None else problem.max_steps
+    steps = min(limit, _settling_time(point))
     if problem.uses_block_chain:
         return 1e-3 + 5e-8 * moves + steps * (4e-6 + 7e-10 * moves)
     passes = 1 if _is_symmetric(point) else 2

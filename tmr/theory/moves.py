@@ -1,6 +1,9 @@
 """One step of any table over all configurations, for each way of updating."""
 
+from typing import TypeAlias
+
 import numpy as np
+from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
 from tmr import pulse
@@ -10,6 +13,8 @@ from tmr.automaton.updates import RandomOrder, Sequential, Update, neighbourhood
 from tmr.theory.chain import Floats, Integers, Moves, sparse_matrix
 from tmr.theory.sizes import cell_order, deciding_offsets, is_listed
 from tmr.theory.states import States, every_configuration, up_to_shifts
+
+CellLaws: TypeAlias = NDArray[np.int16]  # over (state, cell): a row of the laws
 
 
 def states_and_moves(rule: Table, lattice: Lattice, update: Update) -> tuple[States, Moves]:
@@ -42,7 +47,7 @@ def _laws(rule: Table, update: Update) -> Floats:
     return update.alpha * noisy + (1 - update.alpha) * np.eye(2)[:, None]
 
 
-def _one_cell(states: States, laws: Floats, cell_laws: Integers, cell: int) -> csr_array:
+def _one_cell(states: States, laws: Floats, cell_laws: CellLaws, cell: int) -> csr_array:
     pulse.current().check()
     size = len(states.codes)
     written = np.stack([states.codes & ~(1 << cell), states.codes | 1 << cell], axis=1)
@@ -50,19 +55,19 @@ def _one_cell(states: States, laws: Floats, cell_laws: Integers, cell: int) -> c
     return sparse_matrix(chances, rows, states.of_code[written.ravel()], (size, size))
 
 
-def _in_turn(states: States, laws: Floats, cell_laws: Integers) -> Moves:
+def _in_turn(states: States, laws: Floats, cell_laws: CellLaws) -> Moves:
     """Backwards, the last cell comes first."""
     cells = reversed(range(cell_laws.shape[1]))
     return [_one_cell(states, laws, cell_laws, cell) for cell in cells]
 
 
-def _at_random(states: States, laws: Floats, cell_laws: Integers) -> Moves:
+def _at_random(states: States, laws: Floats, cell_laws: CellLaws) -> Moves:
     first, *others = _in_turn(states, laws, cell_laws)
     n = cell_laws.shape[1]
     return [sum(others, first) / n] * n
 
 
-def _listed(states: States, laws: Floats, cell_laws: Integers) -> Moves:
+def _listed(states: States, laws: Floats, cell_laws: CellLaws) -> Moves:
     """Write the next configuration cell by cell, and split a move in two at each random cell."""
     size = len(states.codes)
     source = np.arange(size)
@@ -77,7 +82,7 @@ def _listed(states: States, laws: Floats, cell_laws: Integers) -> Moves:
     return [sparse_matrix(chance, source, states.of_code[written], (size, size))]
 
 
-def _cell_by_cell(states: States, laws: Floats, cell_laws: Integers, order: list[int]) -> Moves:
+def _cell_by_cell(states: States, laws: Floats, cell_laws: CellLaws, order: list[int]) -> Moves:
     """A synchronous step with too many moves to list: average over one new cell at a time.
 
     Between two factors, the values lie over (group, the new cells still to come). A group holds

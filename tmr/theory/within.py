@@ -168,7 +168,7 @@ def _record_tail(sums: Floats, chances: Floats, rate: float, time: int, max_step
     """Add `chances` at `time`, and e^−rate as much at each later time before `max_steps`."""
 
     def total(count: Integers) -> Floats:
-        return np.expm1(-rate * count) / math.expm1(-rate) if rate else count * 1.0
+        return np.expm1(-rate * count) / math.expm1(-rate) if rate else count.astype(float)
 
     count = max_steps - time
     if (span := rate * count) < 1e-2:  # the closed form cancels here

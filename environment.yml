@@ -17,11 +17,13 @@ dependencies:
   - llvmlite>=0.50
   - matplotlib-base>=3.10
   - numba>=0.68
+  - numcodecs>=0.15
   - numpy>=2.2
   - pandas>=2.3
   - pillow>=11.0
   - platformdirs>=4.3
   - plotly>=6.0
+  - psutil>=6.0
   - pydantic>=2.11
   - pyyaml>=6.0
   - rich>=14.0

@@ -81,7 +81,7 @@ def workers() -> None:
         "one worker",
         "two",
         "ratio",
-        "kernels in the simulation",
+        "tasks in the simulation",
         "in the whole run",
     ]
     print_table("The simulation, with the start of its cluster.", header, rows)
@@ -105,7 +105,7 @@ def precision() -> None:
         keys = {"initial": initial, "exact": initial == "block", "samples": 10**6}
         sweep = Sweep.parse(CONTOURS | keys | {"precision": {"quality": 0.002}})
         with temporary_ledger() as ledger:
-            computed = fill(ledger, [sweep], 1, lambda: nullcontext(InProcess())).runs
+            computed = fill(ledger, [sweep], 1, InProcess).runs
             result = sweep_dataset(ledger, sweep, 1)
         worst = (result.quality_high - result.quality_low).max().item() / 2
         fixed = result.samples.size * ((1.959964 / 2 / worst) ** 2 - 1.959964**2)
@@ -159,10 +159,9 @@ def paper() -> None:
                 sum(seconds for job, seconds in done["jobs"].items() if job.startswith(stage))
                 for stage in ("store", "figure", ("claims", "page"))
             ]
-            times = [done["wall"], done["seconds"], done["task_seconds"]]
-            times += [done["task_seconds"] - done["task_seconds"], *stages]
+            times = [done["wall"], done["seconds"], done["task_seconds"], *stages]
             rows.append([name, *(f"{t:.0f}" for t in times), done["megabytes"]])
-    header = ["caches", "whole run", "simulate job", "kernels", "exact, sums", "stores", "figures"]
+    header = ["caches", "whole run", "simulate job", "tasks", "stores", "figures"]
     print_table("The paper's run, in seconds.", [*header, "claims, page", "largest MB"], rows)
 
 

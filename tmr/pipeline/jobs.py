@@ -108,8 +108,6 @@ def load_ahead(modules: Iterable[str]) -> None:
     """If one cannot be loaded, the job that needs it will say so."""
     for module in modules:
         with suppress(Exception):
-            if module in _DRAWING:
-                load_plain_matplotlib()
             import_module(module)
 
 
@@ -123,8 +121,7 @@ def _perform(arguments: argparse.Namespace) -> None:
         return
     hide_dask()
     job, sources = JOBS[arguments.job], sources_of(order["terms"], results)
-    if _DRAWING[0] in job.modules:
-        load_plain_matplotlib()
+    load_plain_matplotlib()
     began = monotonic()
     facts = job.run(spec, results) or {}
     write_receipt(

@@ -20,7 +20,7 @@ from functools import partial
 from pathlib import Path
 
 from tmr.pipeline import jobs, relay, stopping
-from tmr.pipeline.environment import hide_dask
+from tmr.pipeline.environment import hide_dask, load_plain_matplotlib
 from tmr.pipeline.layout import CHECKOUT
 
 _SET_PARENT_DEATH_SIGNAL = 1
@@ -122,6 +122,7 @@ def _supervise(simulate: socket.socket, report: socket.socket, rules: set[str], 
         _children.append(_fork(simulating))
     simulate.close()
     hide_dask()
+    load_plain_matplotlib()
     jobs.load_ahead(name for rule in jobs.JOBS if rule in rules for name in jobs.JOBS[rule].modules)
     gc.freeze()  # or a collection would copy every page in every worker
     for _ in range(count):

@@ -5,6 +5,7 @@ import signal
 import sys
 import threading
 import time
+import warnings
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
@@ -56,7 +57,8 @@ def watch_for_ctrl_c() -> None:
     def interrupt(number: int, frame: object) -> None:
         if not ending.has_begun:
             ending.has_begun = True
-            sys.unraisablehook = lambda _: None  # a finalizer may be what is interrupted
+            # Libraries would complain of what the interruption leaves half done.
+            sys.unraisablehook = threading.excepthook = warnings.showwarning = lambda *_: None
             ending.at_first()
             raise KeyboardInterrupt
 

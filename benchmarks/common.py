@@ -1,14 +1,20 @@
 """What the benchmarks share."""
 
+import io
 import os
 import platform
 import re
+import subprocess
+import tarfile
 import time
 from collections.abc import Callable, Iterable
 from pathlib import Path
 
 from tmr.kernels.jit import target
 from tmr.report.tables import Table, to_markdown
+
+ROOT = Path(__file__).parents[1]
+RELEASED = "1bac5b4"
 
 
 def print_machine() -> None:
@@ -30,3 +36,10 @@ def timed(action: Callable[[], object]) -> float:
     began = time.perf_counter()
     action()
     return time.perf_counter() - began
+
+
+def unpack_released(folder: Path) -> Path:
+    archive = subprocess.check_output(["git", "archive", RELEASED], cwd=ROOT)
+    with tarfile.open(fileobj=io.BytesIO(archive)) as files:
+        files.extractall(folder, filter="data")
+    return folder

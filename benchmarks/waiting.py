@@ -1,22 +1,18 @@
 """How long a user waits for a whole command, against the released version."""
 
-import io
 import json
 import os
 import shutil
 import statistics
 import subprocess
 import sys
-import tarfile
 import tempfile
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from benchmarks.common import print_table, timed
+from benchmarks.common import ROOT, print_table, timed, unpack_released
 
-ROOT = Path(__file__).parents[1]
-RELEASED = "1bac5b4"
 _MINE = {"ell": [10, 20], "n": 101, "max_steps": 900, "samples": 100_000}
 _SMALL = {"mine": {"eta": {"start": 0.05, "stop": 0.45, "step": 0.05}} | _MINE}
 _TINY = {"eta": [0.1, 0.2, 0.3], "ell": 5, "max_steps": 300, "samples": 1000}
@@ -50,10 +46,7 @@ CASES = {
 def waiting(names: Sequence[str] = (), repeats: int = 3) -> None:
     rows = []
     with tempfile.TemporaryDirectory() as folder:
-        released = Path(folder, "released")
-        archive = subprocess.check_output(["git", "archive", RELEASED], cwd=ROOT)
-        with tarfile.open(fileobj=io.BytesIO(archive)) as files:
-            files.extractall(released, filter="data")
+        released = unpack_released(Path(folder, "released"))
         for name in names or CASES:
             case = CASES[name]
             versions = [(released, Path(folder, name, "old")), (ROOT, Path(folder, name, "new"))]

@@ -136,7 +136,12 @@ def test_kernels_agree_with_the_reference_step(n, start):
 
 @pytest.mark.parametrize(
     ("n", "eta", "max_steps", "runs"),
-    [(511, 0.1, 3000, 30_000), (512, 0.4, 4000, 15_000), (70, 0.6, 1500, 50_000), (10_001, 0.1, 10**6, 800)],
+    [
+        (511, 0.1, 3000, 30_000),
+        (512, 0.4, 4000, 15_000),
+        (70, 0.6, 1500, 50_000),
+        (10_001, 0.1, 10**6, 800),
+    ],
 )
 def test_many_fronts_agree_with_packed_rings(n, eta, max_steps, runs):
     """Here tails wait for one another, which hardly happens on the rings that can be solved."""

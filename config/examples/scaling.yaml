@@ -1,22 +1,22 @@
-# Does a fixed η stay good as the ring grows?
+# At a fixed η, does the quality on binomial starts fall to ½ as the ring grows, or level off?
+# This takes about a quarter of an hour of one core.
 seed: 1
 
 sweeps:
   binomial:
     initial: binomial
-    eta: &eta [0.02, 0.1, 0.3, 0.45]
-    n: &n [11, 31, 101, 301, 1001, 3001, 10001]
-    max_steps: &steps {per_cell: 10000}
-    samples: 10000
-  uniform_density:
-    initial: uniform-density
+    eta: &eta [0.02, 0.1, 0.3]
+    n: [11, 31, 101, 301, 1001, 3001, 10001, 100001, 1000001]
+    max_steps: &steps {per_cell: 10000}  # the longest runs take about n / 2η
+    samples: 40000
+    precision: {quality: 0.005}
+  ten_million:
+    initial: binomial
     eta: *eta
-    n: *n
+    n: 10000001
     max_steps: *steps
-    samples: 10000
+    samples: 500
 
 figures:
-  quality-binomial: {kind: quality, sweep: binomial, x: n}
-  quality-uniform-density: {kind: quality, sweep: uniform_density, x: n}
-  time-binomial: {kind: mean-time, sweep: binomial, x: n}
-  time-uniform-density: {kind: mean-time, sweep: uniform_density, x: n}
+  quality: {kind: quality, sweep: [binomial, ten_million], x: n}
+  time: {kind: mean-time, sweep: [binomial, ten_million], x: n}

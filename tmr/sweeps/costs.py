@@ -1,5 +1,7 @@
 """Rough core time of simulations, by formula. It sizes tasks, and never changes a number."""
 
+import math
+
 from tmr.automaton.diffusion import Diffusion
 from tmr.automaton.point import Point
 from tmr.automaton.updates import PERFECT, Synchronous
@@ -40,16 +42,22 @@ def _update_seconds(point: Point) -> float:
 
 
 def _traffic_seconds(point: Point, eta: float) -> float:
-    start, n = point.start, point.n
-    minority = min(start.ell, n - start.ell) if start.has_ell else n // 4
-    words = n // 64 + 1
+    """Fitted to timings of its three kernels, of which the fastest runs."""
+    start, n, limit = point.start, point.n, point.max_steps
+    minority = n // 4 if start.is_block else n // 2
+    if start.has_ell:
+        minority = min(start.ell, n - start.ell)
     if eta in (0, 1):
-        steps = eta * minority / 4
-    else:
-        # Walls drift together for η < ½, and only diffuse beyond.
-        diffusing = minority * n / (1 - eta)
-        steps = min(diffusing, minority / (1 - 2 * eta)) if eta < 0.5 else diffusing
-    steps = min(point.max_steps, steps)
+        return 3e-8 if start.is_block else 1e-7 + 2e-9 * n
+    # Walls drift together for η < ½, and only diffuse beyond.
+    drift, imbalance = max(1 - 2 * eta, 1 / n), max((1 - 2 * minority / n) ** 2, 1 / n)
+    way = minority if start.is_block else min(n, math.log(n) / imbalance / drift) / 4
+    steps = min(limit, 0.6 * minority * n / (1 - eta), way / drift if eta < 0.5 else limit)
+    clusters = 1 if start.is_block else minority
+    erosion = 7e-11 * min(minority / eta, (limit - steps) * clusters)
+    jumps = 1e-6 + 2e-10 * n + 6e-10 * steps
     if start.is_block:
-        return 2e-8 + 8e-10 * steps
-    return 6e-8 * words + steps * (1e-9 + 1.5e-9 * words)
+        return erosion + min(3e-8 + 1.5e-9 * steps, jumps)
+    coarsening = min(steps, drift**-2) / (1 - eta)
+    walls = jumps + n * (8e-11 * min(steps, 45) + 3e-10 * math.sqrt(coarsening))
+    return erosion + min((n // 64 + 1) * (2e-7 + 2e-9 * steps), walls)

@@ -56,7 +56,7 @@ def test_an_error_of_a_few_percent_in_any_key_would_show(order, rule, lattice):
         assert fit_to(point._replace(update=replace(update, **change)), endings) < LEVEL
 
 
-@pytest.mark.parametrize(("p", "n"), [(0.2, 9), (0.006, 3)])
+@pytest.mark.parametrize(("p", "n"), [(0.2, 9), (0.0038, 3)])
 def test_refilled_lanes_count_long_runs_fully(p, n):
     """The second p has no digit among the planes, so its remainder alone decides."""
     point = Point(parse_family("fuks").at({"p": p}), Binomial(), Ring(n), 300)

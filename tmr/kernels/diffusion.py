@@ -39,9 +39,9 @@ def _step(
         moved = total * (medium.linear - medium.cubic * (total * total))
         size = np.floor(abs(moved)) + 0.5
         cell = np.copysign(size if size < medium.extreme else medium.extreme, moved)
-        following[x + 1] = cell
         ones += cell > 0
         changed += cell != now[x + 1]
+        following[x + 1] = cell  # last, or LLVM does not vectorise the loop
     return ones, changed
 
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 from tmr.kernels.coins import SUPPLY, Coins, toss_supply
 from tmr.kernels.jit import inlined, outlined
 from tmr.kernels.lanes import Lanes
-from tmr.kernels.randomness import load_state, random_vector, random_word, store_state
+from tmr.kernels.randomness import fill_randomly, load_state, random_vector, store_state
 from tmr.kernels.tables.program import OFFSETS, OUTPUTS, TILE, call_loop
 from tmr.kernels.vectors import (
     VECTOR_BYTES,
@@ -19,7 +19,7 @@ from tmr.kernels.vectors import (
 )
 from tmr.kernels.words import Pointer, address, lowest_bit, offset, shift_down, word_at
 
-DIGITS = 6  # of each probability, as planes. One more plane marks the cells that are not certain.
+DIGITS = 7  # of each probability, as planes. One more plane marks the cells that are not certain.
 
 
 class Rulebook(NamedTuple):
@@ -62,7 +62,7 @@ def _settle(stream: Pointer, rules: Rulebook, tile: Pointer, vectors: int) -> No
     """
     planes, offsets = address(rules.planes), offset(address(rules.program), OFFSETS)
     state, unsettled = load_state(stream), 0
-    waiting, places = offset(planes, DIGITS * TILE * WIDTH), offset(planes, TILE * WIDTH)
+    waiting = offset(planes, DIGITS * TILE * WIDTH)
     for x in range(vectors):
         tossing = load(waiting, x)
         if nonzero_words(tossing):
@@ -74,21 +74,23 @@ def _settle(stream: Pointer, rules: Rulebook, tile: Pointer, vectors: int) -> No
             store(planes, x, ones)
             store(waiting, x, tossing)
     store_state(stream, state)
+    places, coins = offset(planes, TILE * WIDTH), offset(planes, 2 * TILE * WIDTH)  # spent digits
     for word in range(vectors * WIDTH):  # listed first, since a branch for each would mispredict
         places[unsettled] = word
         unsettled += waiting[word] != 0
     while unsettled:
         kept = 0
+        fill_randomly(stream, coins, (unsettled + WIDTH - 1) // WIDTH)
         for index in range(unsettled):
             word = places[index]
             bit, entry = lowest_bit(waiting[word]), 0
+            waiting[word] = others = waiting[word] & (waiting[word] - 1)
+            places[kept] = word
+            kept += others != 0
             for neighbour in range(rules.inputs):
                 entry = 2 * entry + (word_at(tile, 8 * word + offsets[neighbour]) >> bit & 1)
-            is_one = shift_down(random_word(stream), 2) < address(rules.remainders)[entry]
+            is_one = shift_down(coins[index], 2) < address(rules.remainders)[entry]
             planes[word] |= is_one << bit
-            waiting[word] &= waiting[word] - 1
-            places[kept] = word
-            kept += waiting[word] != 0
         unsettled = kept
 
 

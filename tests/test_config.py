@@ -69,7 +69,7 @@ def test_forms_that_mean_the_same(tmp_path, content):
     assert load_study([write(tmp_path, content)]).resolved() == expected
 
 
-@pytest.mark.parametrize("digits", ["00010117", "10000001", "1e000001", "01", "17"])
+@pytest.mark.parametrize("digits", ["00010117", "20000001", "1e000001", "01", "17"])
 def test_a_hex_rule_of_digits_is_never_a_number(tmp_path, digits):
     text = changed("traffic-majority", f"{{hex: {digits}}}").replace("    eta: [0.001, 0.3]\n", "")
     assert load_study([write(tmp_path, text)]).resolved()["sweeps"]["a"]["rule"] == {"hex": digits}
@@ -90,8 +90,8 @@ LAUGHS = "a0: &a0 [1, 1, 1, 1, 1, 1, 1, 1, 1]\n" + "".join(
 )
 MANY_PARAMETERS = "{table: [0, a*b*c*d*e*f*g*h*i, 0, 1, 0, 1, 1, 1]}"
 REFUSED = {
-    "even n": (changed("51", "50"), "sweeps.a.n: 50 is even"),
-    "even n in a range": (changed("51", "{start: 11, stop: 21}"), "sweeps.a.n: 12 is even"),
+    "no cells": (changed("51", "0"), "sweeps.a.n: must be at least 1"),
+    "missing starts": (changed("block", "{file: b.txt}"), "b.txt: cannot be read"),
     "eta above 1": (eta("1.5"), "eta: 1.5 is outside 0..1"),
     "nan": (eta(".nan"), "sweeps.a.eta: expected a finite number"),
     "no valid point": (changed("ell: 10", "ell: 60"), "no valid point"),
@@ -149,7 +149,10 @@ REFUSED = {
     "binary": (b"\x89PNG\x01\x02", "control characters"),
     "ring size": (changed("51", "1000000001"), "sweeps.a.n: 1000000001 is past the limit"),
     "steps": (changed("1000000", "1e13"), "sweeps.a.max_steps: 1E+13 is past the limit"),
-    "steps per cell": (changed("1000000", "{per_cell: 1e11}"), "per_cell × n is past the limit"),
+    "steps per cell": (
+        changed("1000000", "{per_cell: 1e11}"),
+        "max_steps: at n = 51: {'per_cell': 100000000000} is past the limit",
+    ),
     "samples": (changed("samples: 10000", "samples: 1e999"), "samples: 1E+999 is past the limit"),
     "seed": (changed("seed: 1", "seed: 1e30"), "seed: 1E+30 is past the limit"),
     "axis": (eta("{start: 0, stop: 1, step: 1e-15}"), "number of values is past the limit"),
@@ -202,7 +205,7 @@ def test_limits_are_checked_before_allocation(tmp_path, case):
 
 
 def test_all_problems_are_listed_at_once(tmp_path):
-    text = eta("2").replace("51", "50").replace("samples", "sample") + "    ell: 3\nsed: 1\n"
+    text = eta("2").replace("51", "0").replace("samples", "sample") + "    ell: 3\nsed: 1\n"
     with pytest.raises(InputError) as error:
         load_study([write(tmp_path, text)])
     assert len(str(error.value).splitlines()) == 6
@@ -216,19 +219,27 @@ def test_overrides_are_merged_and_checked(tmp_path):
         load_study([path], {"samples": 5})
 
 
+NESTED = ["count", "spacing", "bits", "hex", "neighbours", "file", "within", "per_cell"]
 JUNK = st.recursive(
-    st.none() | st.booleans() | st.integers() | st.floats() | st.text(max_size=5),
+    st.none()
+    | st.booleans()
+    | st.integers()
+    | st.floats()
+    | st.text(max_size=5)
+    | st.text("n01/*-.(", max_size=5),
     lambda inner: (
         st.lists(inner, max_size=3)
         | st.dictionaries(
-            st.sampled_from(["start", "stop", "step", "table", "mix", "kind", 1]), inner
+            st.sampled_from(["start", "stop", "step", "table", "mix", "kind", 1, *NESTED]), inner
         )
     ),
     max_leaves=6,
 )
 KEYS = ["rule", "initial", "eta", "ell", "density", "n", "max_steps", "precision", "exact"]
+KEYS += ["noise", "bias", "alpha", "update", "side", "readout", "quantiles"]
 
 
+@pytest.mark.filterwarnings("ignore::tmr.notes.Note")
 @settings(max_examples=400)
 @given(st.sampled_from([*KEYS, "seed", "results", "cluster", "figures", "sweeps"]), JUNK)
 def test_any_value_parses_or_is_refused_plainly(key, value):

@@ -233,7 +233,7 @@ def test_one_point_needs_one_value_of_each_dimension():
     sweep = sweep_of(eta=[0.1, 0.2])
     with pytest.raises(InputError, match="eta: give one value, not 2"):
         point_at(sweep)
-    with pytest.raises(InputError, match="eta: the sweep has no value 0.3"):
+    with pytest.raises(InputError, match=r"eta: the sweep has no value 0\.3"):
         point_at(sweep, {"eta": 0.3})
 
 
@@ -268,7 +268,7 @@ DIFFUSION = {"rule": "diffusion", "eta": None, "sigma": 0.1, "levels": 256}
         ({"precision": {}}, "or `mean_time`"),
         ({"eta": "c/n"}, "eta: the name 'c' has no value"),
         ({"eta": "c/n", "c": [1, 10]}, r"at eta = 1\.1"),
-        ({"eta": "c/n", "c": "x,y"}, "c: expected a finite number"),
+        ({"eta": "c/n", "c": "nan"}, "c: expected a finite number"),
         ({"eta": "quality/n", "quality": 1}, "quality: this name is taken"),
         ({"eta": "c", "c": "eta/2"}, "defined by itself: eta → c → eta"),
         ({"eta": "1/(n-9)"}, "eta: at n = 9: .* divides by zero"),

@@ -76,11 +76,7 @@ def cells_of(share: float, n: int) -> int:
     >>> cells_of(11 / 21, 21), cells_of(0.29, 100), cells_of(1 - 148 / 149, 149), cells_of(0.5, 21)
     (11, 29, 1, 10)
     """
-    nearest = round(share * n)
-    if abs(share - nearest / n) <= ROUNDING:
-        return nearest
-    top, bottom = share.as_integer_ratio()
-    return top * n // bottom
+    return int((share + ROUNDING) * n)
 
 
 def widened(share: object, sizes: Iterable[int] | None = None) -> object:
@@ -97,7 +93,7 @@ def widened(share: object, sizes: Iterable[int] | None = None) -> object:
     written, (_, bottom) = to_float(share), exact.as_integer_ratio()
     single = pack("f", exact)
     is_single = unpack("f", single)[0] == exact and bottom > 2**16
-    if not is_single or float(f"{written:.6g}") == written:  # a short decimal means itself
+    if not is_single or float(f"{written:.4g}") == written:  # a short decimal means itself
         return share
     for n in sizes or [Fraction(exact).limit_denominator(2**11).denominator]:
         ell = round(exact * n)

@@ -1,6 +1,5 @@
 """The dimensions of a grid, and the value that each key has over them."""
 
-import itertools
 from collections.abc import Mapping
 from typing import Any
 
@@ -11,7 +10,7 @@ from tmr.automaton.lattices import Lattice
 from tmr.config.axes import Axis
 from tmr.config.formulas import Formula
 from tmr.errors import InputError
-from tmr.numbers import cells_of
+from tmr.numbers import ROUNDING
 
 
 class Space:
@@ -76,8 +75,8 @@ class Space:
             return key.values()
         if name == "n":
             return self.values(self._lattice.axis) ** self._lattice.dimensions
-        if key is None:
-            return list(itertools.starmap(cells_of, self.combinations("density", "n")))
+        if key is None:  # ℓ, as by `cells_of`
+            return ((self.values("density") + ROUNDING) * self.values("n")).astype(np.int64)
         results = []
         for chosen in self.combinations(*key.names):
             try:

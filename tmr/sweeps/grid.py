@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Callable, Iterator, Mapping
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -133,8 +133,7 @@ def _points(grid: Grid, rules: Iterator[Rule], spread: _Spread) -> Iterator[Poin
         return PERFECT if made == PERFECT else made
 
     start, has_ell = grid.initial, grid.initial.has_ell
-    return map(
-        Point,
+    parts = zip(
         rules,
         _each(start.at, grid, ["ell"], spread) if has_ell else itertools.repeat(start),
         _each(grid.lattice, grid, [grid.lattice.axis], spread),
@@ -142,3 +141,4 @@ def _points(grid: Grid, rules: Iterator[Rule], spread: _Spread) -> Iterator[Poin
         _each(update, grid, grid.update_keys, spread),
         itertools.repeat(grid.readout),
     )
+    return map(partial(tuple.__new__, Point), parts)  # `Point._make`, at half the cost

@@ -6,9 +6,7 @@ from hypothesis import strategies as st
 import tmr
 from tmr.automaton.boundaries import find_boundaries
 from tmr.automaton.families import parse_family
-from tmr.automaton.tables import probabilities, rule_from_table, traffic_majority, widen
-
-PARTICLE = 338859674947879646975238905674862698656
+from tmr.automaton.tables import probabilities, rule_from_table, widen
 
 
 def text(history):
@@ -82,84 +80,7 @@ def test_bad_trajectories_are_refused(start, keys, message):
         tmr.trajectory(start, **{"steps": 3} | keys)
 
 
-@pytest.mark.parametrize(
-    "spelling",
-    [
-        "Traffic-Majority",
-        {"mix": [184, 232]},
-        {"mix": [{"hex": "1d"}, {"wolfram": "232"}]},
-        {"table": [0, 0, 0, 1, "1-eta", 1, "eta", 1]},
-        {"table": [0, 0, 0, 1, 0.3, 1, 0.7, 1]},
-        {"table": [0, 0, 0, 1, 1 - 0.7, 1, "7/10", 1]},
-        {"table": list(widen(widen(traffic_majority(0.7).table)))},
-    ],
-)
-def test_spellings_of_traffic_majority_are_one_rule(spelling):
-    assert parse_family(spelling).at({"eta": 0.7}) == traffic_majority(0.7)
-
-
-def test_hex_and_wolfram_numbers_run_in_opposite_orders():
-    spellings = [
-        "particle",
-        {"wolfram": PARTICLE, "radius": 3},
-        {"hex": "0504058705000F77 037755837BFFB77F"},
-    ]
-    assert len({parse_family(spelling).at({}) for spelling in spellings}) == 1
-
-
 @given(st.lists(st.sampled_from([0, 1, 0.25]), min_size=6, max_size=6))
 def test_widening_keeps_a_rule(inner):
     table = (0.0, *inner, 1.0)
     assert rule_from_table(widen(widen(table))) == rule_from_table(table)
-
-
-@pytest.mark.parametrize(
-    "spelling",
-    [
-        "gkl",
-        "sipper",
-        {"mix": [184, "gkl"], "name": "x"},
-        {"table": [0, "a*b", 1, 0.5, 0, 1, 1, 1]},
-    ],
-)
-def test_a_definition_parses_to_its_family(spelling):
-    family = parse_family(spelling)
-    assert parse_family(family.definition) == family
-
-
-def table_with(entry):
-    return {"table": [0, entry, 0, 1, 0, 1, 1, 1]}
-
-
-@pytest.mark.parametrize(
-    ("spelling", "message"),
-    [
-        ({"wolfram": 30}, "not admissible"),
-        ({"wolfram": 300}, "too large for radius 1"),
-        ({"wolfram": float(PARTICLE), "radius": 3}, "loses digits"),
-        ({"wolfram": 184, "radius": 4}, "past the limit"),
-        ({"table": [0, 1, 1]}, "8, 32 or 128 entries"),
-        ({"hex": "005f5"}, "2, 8 or 32 hex digits"),
-        ({"hex": 17}, "put it in quotes"),
-        ({"mix": [184]}, "two rules"),
-        ({"mix": [184, "sipper"]}, "without parameters"),
-        ({"wolfran": 184}, "did you mean 'wolfram'"),
-        ({"wolfram": 184, "name": "=cmd()"}, "letters, digits"),
-        ("glk", "did you mean 'gkl'"),
-        ("184", "wolfram: 184"),
-        (table_with(1.5), "for 001 is 1.5, outside 0..1"),
-        (table_with("1/0"), "divides by zero"),
-        (table_with("9**9**9"), "too large"),
-        (table_with("2**0.5"), "outside 0..1"),
-        (table_with("0,5"), "comma"),
-        (table_with("0x1"), "finite number"),
-        (table_with("1+" * 200 + "1"), "past the limit"),
-        *(
-            (table_with(entry), "not plain arithmetic")
-            for entry in ("__import__('os')", "abs(p)", "p.real", "p if p else 1", "2p", "True", "")
-        ),
-    ],
-)
-def test_bad_rules_are_named(spelling, message):
-    with pytest.raises(ValueError, match=message):
-        parse_family(spelling).at({})

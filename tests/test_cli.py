@@ -1,4 +1,5 @@
 import io
+import json
 import shlex
 
 import pandas as pd
@@ -44,6 +45,25 @@ def test_simulate_takes_lists_forms_and_any_parameter():
     assert [line.split()[:2] for line in lines] == [["a", "b_2"], ["0.1", "0.1"], ["0.2", "0.1"]]
 
 
+def test_simulate_takes_a_setting_arithmetic_and_a_file(tmp_path):
+    (tmp_path / "squares.txt").write_text("100010001\n111011001\n")
+    keys = {"rule": "toom", "initial": {"file": "squares.txt"}, "side": 3, "noise": "c/n", "c": 1}
+    keys |= {"bias": -0.5, "alpha": 0.7, "update": "random", "readout": {"within": 0.2}}
+    keys |= {"max_steps": "2*n**2", "samples": 300, "quantiles": [0.5], "exact": False}
+    options = [f"--{key.replace('_', '-')} '{json.dumps(value)}'" for key, value in keys.items()]
+    rows = pd.read_csv(io.StringIO(invoke(f"simulate {' '.join(options)} --csv")))
+    expected = tmr.simulate(**keys)
+    assert (rows.noise.item(), rows.max_steps.item()) == (1 / 9, 162)
+    assert rows.mean_time.item() == pytest.approx(expected.mean_time.item(), rel=1e-12)
+
+
+def test_simulate_keeps_its_notes_out_of_the_csv():
+    line = "simulate --rule {hex:\\ '00011101'} --ell 4 --n 9 --max-steps 0 --samples 5 --csv"
+    result = CliRunner().invoke(main, shlex.split(line), catch_exceptions=False)
+    assert pd.read_csv(io.StringIO(result.stdout)).undecided.tolist() == [5]
+    assert result.stderr.count("{bits:") == 1 and "max_steps may be the cause" in result.stderr
+
+
 def test_show_draws_the_trajectory():
     assert invoke("show --start 0011100 --eta 0 --steps 1") == "··███··\n··██·█·\n"
     assert len(invoke("show --rule fuks --p 0.2 --initial binomial --steps 9").splitlines()) == 10
@@ -66,7 +86,7 @@ def test_rules_config_and_plan(tmp_path):
 @pytest.mark.parametrize(
     ("line", "message"),
     [
-        (f"simulate {POINT} --n 100", "n: 100 is even"),
+        (f"simulate {POINT} --side 5", "give `n` or `side`, not both"),
         (f"simulate {POINT} --eta 0,3", "eta: '0,3' has a comma"),
         (f"simulate {POINT} --sample 5", "did you mean 'samples'"),
         (f"simulate {POINT} stray", "expected --NAME VALUE"),

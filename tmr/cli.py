@@ -184,11 +184,14 @@ def simulate(csv: bool, others: Sequence[str], **options: str | None) -> None:
     from tmr import api
     from tmr.config.reader import read_options
     from tmr.report.frames import all_rows
+    from tmr.report.measures import cut_off_note
     from tmr.report.tables import comparison_table
 
     dataset = api.simulate(**read_options(options, others))
     if csv:
         all_rows(dataset).to_csv(sys.stdout, index=False)
+        if remark := cut_off_note(dataset):
+            show_note(remark)
     else:
         _print_table(*comparison_table(dataset, 1000))
 

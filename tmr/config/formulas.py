@@ -32,9 +32,6 @@ class Formula:
             return f"{self.spelling['per_cell']:,} n"
         return f"{self.spelling:,}" if isinstance(self.spelling, int) else self.spelling
 
-    def at(self, n: int) -> int:
-        return int(self.value({"n": n}))
-
     def value(self, values: Mapping[str, float]) -> float:
         """
         >>> step_limit({"per_cell": 2.15}).value({"n": 149})

@@ -97,13 +97,6 @@ def coordinates(grid: Grid) -> Coordinates:
     return found
 
 
-def ells(grid: Grid) -> NDArray[np.int64]:
-    """ℓ over (ell or density, n). One row of zeros for an initial kind that draws it."""
-    sizes = grid.space.values("n").ravel()
-    lengths = grid.space.values("ell") if grid.initial.has_ell else np.zeros(1, int)
-    return lengths.reshape(-1, lengths.shape[-1]) + 0 * sizes
-
-
 # Turns the values of a key into its value at each of the places that are wanted.
 _Spread = Callable[[NDArray[Any]], Iterator[Any]]
 

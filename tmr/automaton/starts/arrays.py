@@ -38,12 +38,6 @@ def to_cells(value: Any) -> Rings:
     return np.asarray(cells != 0, order="C").view(np.uint8)
 
 
-def to_rings(value: Any, side: int | None = None) -> Rings:
-    """Over (start, cell). With `side`, an array of side × side is one square."""
-    cells = to_cells(value)
-    return cells.reshape(1 if cells.shape == (side, side) else len(cells), -1)
-
-
 def refuse_ties(cells: Rings, label: Callable[[int], str] = "start {}".format) -> None:
     rings = cells.reshape(len(cells), -1)
     n = rings.shape[1]

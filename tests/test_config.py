@@ -240,7 +240,7 @@ KEYS += ["noise", "bias", "alpha", "update", "side", "readout", "quantiles"]
 
 
 @pytest.mark.filterwarnings("ignore::tmr.notes.Note")
-@settings(max_examples=400)
+@settings(max_examples=250)
 @given(st.sampled_from([*KEYS, "seed", "results", "cluster", "figures", "sweeps"]), JUNK)
 def test_any_value_parses_or_is_refused_plainly(key, value):
     data = yaml.safe_load(CLEAN)

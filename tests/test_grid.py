@@ -252,6 +252,8 @@ DIFFUSION = {"rule": "diffusion", "eta": None, "sigma": 0.1, "levels": 256}
         ({**DIFFUSION, "levels": None}, "levels: the rule has this parameter"),
         (SQUARE, "traffic-majority: its neighbours lie on a ring"),
         ({"rule": "toom", "eta": None}, "toom: .* needs `side`"),
+        ({"rule": {"neighbours": [[0, 0], [0, 1]], "table": [0, "side", 0, 1]}}, "needs the key"),
+        ({"ell": None, "density": 10**400}, "density: the number is too large"),
         ({"side": 3}, "n: give `n` or `side`, not both"),
         ({"n": None}, "n: this key is required"),
         ({"n": 0}, "n: must be at least 1"),

@@ -11,6 +11,8 @@ import xarray as xr
 from hypothesis import given
 from hypothesis import strategies as st
 
+import tmr
+from tests.helpers import call, tmr_command
 from tmr import limits
 from tmr.automaton.starts.files import read_starts
 from tmr.automaton.starts.lines import read_lines
@@ -164,6 +166,24 @@ def test_a_path_starts_at_its_own_config_and_a_stored_config_needs_no_file(tmp_p
     write(tmp_path, "1111111")
     with pytest.raises(InputError, match="holds other rings"):
         Study.parse(json.loads(stored)).sweeps["a"].initial.rings(0, 1)
+
+
+@pytest.mark.processes
+def test_the_pipeline_follows_the_rings_of_a_file(tmp_path):
+    (folder := tmp_path / "study").mkdir()
+    path = write(folder, PLAIN)
+    keys = {"eta": "c/n", "c": [1, 2], "max_steps": "n**2", "samples": 3000, "exact": True}
+    config = {"sweeps": {"a": keys | {"initial": {"file": "starts.txt"}}}}
+    write(folder, json.dumps(config), "a.json")
+    call(tmr_command("run", "study/a.json"), tmp_path)
+    stored = xr.open_zarr(tmp_path / "results/a.zarr").load()
+    xr.testing.assert_equal(stored, tmr.simulate(**keys, initial={"file": path}))
+    assert str(tmp_path) not in stored.config
+
+    write(folder, parted(","))
+    assert "Nothing is missing" in call(tmr_command("plan", "study/a.json"), tmp_path)
+    path.unlink()
+    assert tmr.plot(stored).axes
 
 
 def test_a_file_gives_squares(tmp_path):

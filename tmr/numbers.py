@@ -88,13 +88,14 @@ def widened(share: object, sizes: Iterable[int] | None = None) -> object:
     >>> widened(np.float32(19 / 21), [21]) == widened(np.float32(19 / 21)) == 19 / 21
     True
     """
-    if not isinstance(share, Real) or not 0 < (exact := float(share)) < 1:
+    if not isinstance(share, Real) or share <= 0 or not share < 1:
         return share
-    written, (_, bottom) = to_float(share), exact.as_integer_ratio()
-    single = pack("f", exact)
-    is_single = unpack("f", single)[0] == exact and bottom > 2**16
-    if not is_single or float(f"{written:.4g}") == written:  # a short decimal means itself
+    single = pack("f", exact := float(share))
+    if unpack("f", single)[0] != exact:
         return share
+    written = to_float(share)
+    if float(f"{written:.4g}") == written or (exact * 2**16).is_integer():
+        return share  # a short decimal or binary fraction means itself
     for n in sizes or [Fraction(exact).limit_denominator(2**11).denominator]:
         ell = round(exact * n)
         if pack("f", ell / n) == single and (not sizes or cells_of(written, n) != ell):

@@ -74,6 +74,8 @@ def to_rules(spelling: Any) -> Rules:
     if problems or not families:
         raise InputError("\n".join(problems) or "the list is empty")
     rules = Rules(tuple(families.values()), is_list)
+    if "side" in rules.parameters and any(family.dimensions > 1 for family in rules.families):
+        raise InputError("a square needs the key `side`, so that cannot name a parameter")
     if len(rules.parameters) > limits.PARAMETERS:
         raise InputError(f"the number of parameters is past the limit of {limits.PARAMETERS}")
     return rules

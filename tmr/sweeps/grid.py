@@ -30,6 +30,7 @@ def points(grid: Grid) -> Iterator[tuple[int, Point]]:
 
     valid = np.broadcast_to(_has_starts(grid), shape).ravel().tolist()
     families = grid.rule.families
+    everywhere: Iterator[Point]
     if any(family.parameters for family in families):
         everywhere = itertools.chain.from_iterable(
             _points(grid, _rules(grid, family, spread), spread) for family in families
@@ -102,10 +103,10 @@ _Spread = Callable[[NDArray[Any]], Iterator[Any]]
 
 
 def _has_starts(grid: Grid) -> Any:
-    if not grid.initial.has_ell:
-        return True
-    ell, n = grid.space.values("ell"), grid.space.values("n")
-    return (ell <= n) & (2 * ell != n)
+    start = grid.initial
+    ells = grid.space.values("ell") if start.has_ell else 0
+    starts = np.frompyfunc(lru_cache(2**15)(start.at), 1, 1)(ells)
+    return np.frompyfunc(type(start).fits, 2, 1)(starts, grid.space.values("n"))
 
 
 def _each(make: Callable[..., Any], grid: Grid, names: Any, spread: _Spread) -> Iterator[Any]:

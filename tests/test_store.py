@@ -26,6 +26,7 @@ def test_a_store_is_what_xarray_would_write(tmp_path, monkeypatch, chunk_values)
             "zeros": ("x", np.zeros(5, np.int8)),
             "words": (("x", "y"), np.array([["a", "", "ℓong"]] * 5, object)),
             "scalar": 2.5,
+            "word": np.array("one", object),
         },
         {
             "rule": np.array(["gkl", "größer", "a"], object),

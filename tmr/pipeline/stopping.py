@@ -58,7 +58,8 @@ def watch_for_ctrl_c() -> None:
         if not ending.has_begun:
             ending.has_begun = True
             # Libraries would complain of what the interruption leaves half done.
-            sys.unraisablehook = threading.excepthook = warnings.showwarning = lambda *_: None
+            silence: Any = lambda *_: None  # noqa: E731
+            sys.unraisablehook = threading.excepthook = warnings.showwarning = silence
             ending.at_first()
             raise KeyboardInterrupt
 

@@ -51,10 +51,10 @@ def _write_array(values: np.ndarray, folder: Path) -> dict[str, Any]:
     counts = [-(-length // size) for length, size in zip(values.shape, chunks, strict=True)]
     for place in itertools.product(*map(range, counts)):
         cuts = (slice(i * size, (i + 1) * size) for i, size in zip(place, chunks, strict=True))
-        part = values[(*cuts, ...)]
+        part = np.asarray(values[tuple(cuts)], values.dtype)
         chunk = np.full(chunks, "" if text else 0, values.dtype)  # the last is stored whole too
-        chunk[(*map(slice, part.shape), ...)] = part
-        encoded = text.encode(chunk.ravel()) if text else chunk.ravel()
+        chunk[tuple(map(slice, part.shape))] = part[()]
+        encoded: Any = text.encode(chunk.ravel()) if text else chunk.ravel()
         file = folder / (".".join(map(str, place)) or "0")
         file.write_bytes(compressor.encode(encoded) if compressor else encoded)
     return {

@@ -1,4 +1,4 @@
-"""Tables, figures, claims and the self-check, from datasets made in this process."""
+"""Tables, the page's data, claims and the self-check, from datasets made in this process."""
 
 import shutil
 
@@ -8,19 +8,21 @@ import pytest
 
 import tmr
 from tests.helpers import ROOT, SMALL, call, need
-from tmr.automaton.rules import rule_from_table
-from tmr.config.figures import SweepFigure, fitting_figure
+from tmr.automaton.tables import rule_from_table
 from tmr.config.sweep import Sweep
 from tmr.pipeline.settings import load_study
+from tmr.report.captions import describe_sweep
 from tmr.report.claims import check_claims
 from tmr.report.claims.verdicts import FAILS, HOLDS, NARROWER, NOT_CHECKED
-from tmr.report.figures import draw
-from tmr.report.figures.style import save
+from tmr.report.frames import all_rows
+from tmr.report.measures import cut_off_note
 from tmr.report.page.explorer import explorer_data
 from tmr.report.self_check import self_check, self_check_sentence
 from tmr.report.tables import Table, comparison_table, to_latex, to_markdown, write_tables
 
 NASTY = r"a_b & 100% $x$ #1 {y} \input{z} ~^ | <b> *c*"
+MEMORY = {"rule": "toom", "noise": [0.001, 0.2], "ell": 0, "side": 3, "readout": "memory"}
+MEMORY |= {"max_steps": 40, "samples": 500}
 
 
 def test_tables_set_the_three_answers_side_by_side(tmp_path):
@@ -65,6 +67,82 @@ def test_the_page_thins_a_huge_sweep_and_says_so():
     assert not explorer_data(dataset, 1600)["note"]
 
 
+def cells_of(dataset):
+    table = comparison_table(dataset, 100)
+    return dict(
+        zip(table.header, map(list, zip(*table.rows, strict=True)), strict=True)
+    ), table.note
+
+
+def test_published_qualities_and_the_model_stand_only_where_they_are_true():
+    keys = {"rule": "gkl", "initial": "binomial", "n": 149, "max_steps": 9, "samples": 9}
+    columns, _ = cells_of(tmr.simulate(**keys, noise=[0, 0.01], alpha=[0.5, 1]))
+    assert columns["published quality"] == ["–", "0.815", "–", "–"]
+    for setting in ({"update": "random"}, {"readout": "majority"}):
+        assert "published quality" not in cells_of(tmr.simulate(**keys | setting))[0]
+    columns, _ = cells_of(tmr.simulate(**SMALL | {"eta": 0.3, "ell": 10}, noise=[0, 0.001]))
+    assert columns["model time"] == ["55.83", "–"] and columns["model error"][1] == "–"
+
+
+def test_wrong_and_undecided_runs_are_shown_apart():
+    dataset = tmr.simulate(
+        eta=[0.005, 0.05], ell=10, n=101, max_steps=900, samples=1000, exact=True
+    )
+    columns, note = cells_of(dataset)
+    assert columns["undecided"] == [f"* {dataset.undecided[0].item() / 1000:.4f}", "0"]
+    assert columns["wrong"] == ["0", "0"] and "max_steps may be the cause" in note
+    assert columns["exact wrong"][1] == f"{dataset.exact_wrong[1].item():.2e}"
+    assert 0 < float(columns["exact wrong"][1]) < 1e-30
+    assert float(columns["mean time ± s.e."][0].split()[0]) < 899
+    assert cut_off_note(dataset).startswith("At 1 of 2 points")
+    assert explorer_data(dataset, 9)["cutOff"] == [0]
+    assert not cut_off_note(dataset.assign(undecided=0 * dataset.undecided + 10))
+    assert cut_off_note(dataset.assign(undecided=0 * dataset.undecided + 11))
+
+
+def test_a_tie_is_not_cut_off():
+    dataset = tmr.simulate(eta=0.1, ell=4, n=10, readout="majority", max_steps=20, samples=1000)
+    columns, note = cells_of(dataset)
+    assert float(columns["undecided"][0]) > 0.01 and not note and not cut_off_note(dataset)
+
+
+def test_a_table_warns_of_failures_too_rare_to_be_seen():
+    keys = {"eta": 0.3, "ell": 10, "n": 101, "max_steps": 100_000, "samples": 1000}
+    assert "too rare to be seen" in cells_of(tmr.simulate(**keys, exact=False))[1]
+    assert not cells_of(tmr.simulate(**keys | {"max_steps": 200, "eta": 0.25, "ell": 3}))[1]
+
+
+def test_tables_show_quantiles_and_memory_times():
+    dataset = tmr.simulate(**SMALL, quantiles=[0.5, 0.99])
+    expected = dataset.time_quantile.sel(quantile=0.99).values.ravel().tolist()
+    assert list(map(float, cells_of(dataset)[0]["99% by"])) == expected
+    assert all_rows(dataset)["time_quantile_0.99"].tolist() == expected
+    assert explorer_data(dataset, 9)["variables"]["time_quantile_0.99"]["values"] == expected
+    dataset = tmr.simulate(**MEMORY)
+    bound, time = cells_of(dataset)[0]["memory time"]
+    assert bound == f"> {dataset.memory_time_low[0].item():.0f}"
+    assert float(time) == pytest.approx(dataset.memory_time[1].item(), rel=1e-3)
+
+
+def test_a_csv_keeps_the_columns_of_version_1_in_their_places():
+    rows = all_rows(tmr.simulate(**SMALL | {"ell": None, "density": 0.2}, quantiles=[0.5]))
+    assert ",".join(rows).startswith(
+        "eta,density,n,ell,max_steps,samples,correct,wrong,undecided,quality,quality_low,"
+        "quality_high,mean_time,mean_time_se,capped_time,capped_time_se,model_time,exact_quality,"
+        "exact_capped_time,exact_mean_time,model_error,quality_z,capped_time_z,wrong_time,"
+    )
+
+
+def test_captions_name_every_key():
+    keys = {"eta": "c/n", "c": [1, 2], "alpha": 0.5, "update": "random", "readout": {"within": 0.1}}
+    sweep = Sweep.parse(keys | {"ell": 3, "n": 11, "max_steps": "2*n**2", "samples": 1000})
+    assert describe_sweep(sweep) == (
+        "traffic-majority, from a block of ℓ ones; η = c/n, c = 1 to 2, α = 0.5, ℓ = 3, n = 11; "
+        "random updating; until all but 10% of the cells agree; at most 2*n**2 steps; "
+        "1,000 runs a point"
+    )
+
+
 def test_text_stays_text_in_markdown():
     row = to_markdown(Table(["rule"], [[NASTY]]), "").splitlines()[-1]
     assert row == r"| a\_b \& 100% \$x\$ #1 {y} \\input{z} ~^ \| \<b\> \*c\* |"
@@ -74,56 +152,11 @@ def test_text_stays_text_in_markdown():
 def test_latex_tables_compile(tmp_path):
     need(shutil.which("pdflatex"), "pdflatex")
     short, long = (comparison_table(tmr.simulate(**SMALL | {"ell": e}), 100) for e in (3, "all"))
-    body = "\n".join(map(to_latex, [short, long, Table(["rule"], [[NASTY]])]))
+    memory = comparison_table(tmr.simulate(**MEMORY, alpha=0.9), 9)
+    body = "\n".join(map(to_latex, [short, long, memory, Table(["rule"], [[NASTY]], NASTY)]))
     preamble = r"\documentclass{article}\usepackage{booktabs,longtable}\begin{document}"
     (tmp_path / "a.tex").write_text(f"{preamble}\n{body}\\end{{document}}")
     assert "Output written" in call(["pdflatex", "-interaction=nonstopmode", "a.tex"], tmp_path)
-
-
-STEPS = {"start": 0, "stop": 1, "step": 0.1}
-ODD_SWEEPS = {
-    "one point": {"eta": 0.3, "ell": 3},
-    "one run": {"eta": [0.2, 0.3], "ell": 3, "samples": 1},
-    "no steps": {"eta": STEPS, "ell": "all", "max_steps": 0, "histogram": 3},
-    "nothing ends": {"eta": [0, 1], "ell": [4, 5], "histogram": 200},
-    "all correct": {"eta": [0.5, 0.6], "ell": [0, 11]},
-    "ell past n": {"eta": STEPS, "ell": [1, 9, 13, 30], "n": [11, 15], "histogram": 9},
-    "densities": {"eta": [0.1, 0.3], "density": STEPS, "n": [5, 11, 301], "exact": False},
-    "rules": {
-        "rule": ["gkl", "sipper", "traffic-majority"],
-        "eta": STEPS,
-        "ell": [2, 3],
-        "histogram": 5,
-    },
-    "rules alone": {"rule": ["gkl", "das"], "initial": "binomial"},
-}
-
-
-@pytest.mark.parametrize("keys", ODD_SWEEPS.values(), ids=ODD_SWEEPS)
-def test_every_kind_that_a_config_allows_can_be_drawn(keys, tmp_path):
-    keys = {"n": 11, "max_steps": 50, "samples": 50} | keys
-    sweep, dataset = Sweep.parse(keys), tmr.simulate(**keys)
-    figures = {fitting_figure("a", sweep).kind, "quality", "time", "mean-time", "trade-off"}
-    figures |= {"distribution"} if sweep.histogram else set()
-    figures |= (
-        {"map", "model-error"}
-        if "ell" in keys and np.size(keys["ell"]) + (keys["ell"] == "all") > 1
-        else set()
-    )
-    for kind in sorted(figures - ({"model-error"} if "rule" in keys else set())):
-        figure = SweepFigure(kind=kind, sweep="a")
-        figure.check_fit(sweep)
-        drawing = draw(figure, [dataset])
-        assert any(axes.get_xlabel() for axes in drawing.axes) and drawing.axes[0].get_ylabel()
-        save(drawing, tmp_path / "a.png")
-
-
-def test_a_time_figure_draws_the_datasets_own_numbers():
-    dataset = tmr.simulate(**SMALL | {"eta": [0.1, 0.2, 0.4], "ell": 10})
-    lines = draw(SweepFigure(kind="time", sweep="a"), [dataset]).axes[0].lines
-    for line, name in zip(lines, ["capped_time", "exact_capped_time", "model_time"], strict=False):
-        assert list(line.get_ydata()) == dataset[name].values.ravel().tolist()
-    assert lines[3].get_label() == "the model's best η = 0.299"
 
 
 def test_the_self_check_notices_two_percent():

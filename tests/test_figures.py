@@ -1,0 +1,364 @@
+"""Figures are read back, and compared with the datasets that they draw."""
+
+import io
+import re
+import sys
+
+import matplotlib as mpl
+import numpy as np
+import pytest
+import xarray as xr
+from matplotlib.contour import ContourSet
+from matplotlib.figure import Figure
+from matplotlib.markers import CARETDOWNBASE, CARETUPBASE
+from matplotlib.patches import StepPatch
+from numpy.testing import assert_allclose, assert_array_equal
+from PIL import Image
+
+import tmr
+from tests.helpers import DATA, call
+from tmr.config.figure_kinds import KINDS
+from tmr.config.figures import SweepFigure, fitting_figure, parse_figure
+from tmr.config.sweep import Sweep
+from tmr.report.figures import draw
+from tmr.report.figures.style import save
+from tmr.report.frames import all_rows
+from tmr.sweeps.estimates import Z_95
+from tmr.theory.model import time_distribution
+
+BLOCKS = {"eta": [0.01, 0.1, 0.2, 0.4], "ell": [2, 5, 10], "n": 31, "max_steps": 300}
+TOOM = {"rule": "toom", "ell": 0, "side": 3, "readout": "memory", "max_steps": 40}
+
+
+@pytest.fixture(scope="module")
+def blocks():
+    return tmr.simulate(**BLOCKS, samples=2000, histogram=301, exact=True)
+
+
+@pytest.fixture(scope="module")
+def curve(blocks):
+    return blocks.sel(ell=10, n=31)
+
+
+def marks(axes):
+    """x, y and the ends of the vertical bars, of each set of simulated marks."""
+    found = []
+    for line, _, bars in (container.lines for container in axes.containers):
+        ends = [s[:, 1] if len(s) == 2 else [np.nan] * 2 for s in bars[-1].get_segments()]
+        found.append(np.array([*line.get_data(), *np.transpose(ends)], float))
+    return found
+
+
+def lines(axes, **look):
+    """The data of the other lines that look like this."""
+    simulated = [container.lines[0] for container in axes.containers]
+    return [
+        np.array(line.get_data(), float)
+        for line in axes.lines
+        if line not in simulated and all(getattr(line, f"get_{k}")() == v for k, v in look.items())
+    ]
+
+
+def rings(axes):
+    return lines(axes, marker="o", markerfacecolor="none")
+
+
+def legend(figure):
+    (shown,) = figure.legends
+    return dict(zip((text.get_text() for text in shown.texts), shown.legend_handles, strict=True))
+
+
+def title(figure):
+    return " ".join(figure.get_suptitle().split())
+
+
+def assert_filled(axes, x, y, values):
+    """Each inner point of the grid lies in the band of its value."""
+    filled = next(c for c in axes.collections if isinstance(c, ContourSet) and c.filled)
+    levels = [-np.inf, *filled.levels, np.inf] if filled.extend == "both" else filled.levels
+    bands, checked = filled.get_paths(), 0
+    for (i, j), value in np.ndenumerate(values):
+        if 0 < i < len(x) - 1 and 0 < j < len(y) - 1 and np.abs(levels - value).min() > 1e-6:
+            assert bands[np.searchsorted(levels, value) - 1].contains_point((x[i], y[j]))
+            checked += 1
+    assert checked >= 2
+
+
+def test_quality(curve):
+    figure = tmr.plot(curve, kind="quality")
+    (axes,) = figure.axes
+    assert_allclose(
+        marks(axes), [[curve.eta, curve.quality, curve.quality_low, curve.quality_high]]
+    )
+    assert_array_equal(lines(axes, linestyle="-"), [[curve.eta, curve.exact_quality]])
+    cut_off = curve.isel(eta=(curve.undecided > 20).values)
+    assert 0 < len(cut_off.eta) < 4
+    assert_array_equal(rings(axes), [[cut_off.eta, cut_off.quality]])
+    tops = [stalk[1, 1] for stalk in axes.collections[-1].get_segments()]
+    assert_allclose(tops, 1 - cut_off.wrong / 2000)
+    assert title(figure).startswith("traffic-majority, block starts, ℓ = 10, n = 31, 300 steps")
+    assert "max_steps may be the cause" in title(figure)
+
+
+def test_failure(curve):
+    (axes,) = tmr.plot(curve, kind="failure").axes
+    assert axes.get_yscale() == "log"
+    for drawn, name in zip(marks(axes), ("wrong", "undecided"), strict=True):
+        share = (curve[name] / 2000).where(curve[name] > 0)
+        assert_allclose(drawn[1], share)
+        assert not ((drawn[2] >= share) | (drawn[3] <= share)).any()
+    assert_array_equal(lines(axes, linestyle="-")[0][1], curve.exact_wrong)
+    assert_array_equal(lines(axes, linestyle="--")[0][1], curve.exact_undecided)
+    ((_, bounds),) = lines(axes, marker=CARETDOWNBASE)
+    assert_allclose(bounds, np.where(curve.wrong == 0, Z_95**2 / (2000 + Z_95**2), np.nan))
+    assert axes.get_ylim()[0] < curve.exact_wrong.min() < 1e-6
+
+
+@pytest.mark.parametrize(("kind", "name"), [("time", "capped_time"), ("mean-time", "mean_time")])
+def test_times(curve, kind, name):
+    figure = tmr.plot(curve, kind=kind)
+    axes, time, margin = figure.axes[0], curve[name], Z_95 * curve[f"{name}_se"]
+    assert_allclose(marks(axes), [[curve.eta, time, time - margin, time + margin]])
+    assert_array_equal(lines(axes, linestyle="-")[0][1], curve[f"exact_{name}"])
+    assert_array_equal(lines(axes, linestyle="--")[0][1], curve.model_time)
+    assert "the model's best η = 0.299" in legend(figure)
+
+
+def test_the_models_error_is_the_same_everywhere(blocks, curve):
+    in_table = 100 * all_rows(blocks).query("ell == 10").model_error
+    assert_allclose(in_table, 100 * (curve.model_time / curve.capped_time - 1))
+    assert_allclose(marks(tmr.plot(curve, kind="time").axes[1])[0][1], in_table)
+    simulated = blocks.assign(exact_capped_time=blocks.exact_capped_time * np.nan)
+    for data, time in ((simulated, blocks.capped_time), (blocks, blocks.exact_capped_time)):
+        error = 100 * (blocks.model_time / time - 1).values[..., 0]
+        axes = tmr.plot(data, kind="model-error").axes[0]
+        assert_filled(axes, blocks.eta.values, blocks.ell.values / 31, error)
+
+
+def test_map():
+    data = tmr.simulate(
+        eta=[0.1, 0.3, 0.5, 0.7], ell=[3, 6, 8, 9, 12], n=21, max_steps=60, samples=99
+    )
+    quality, places = data.quality.values[..., 0], (data.eta.values, data.ell.values / 21)
+    figure = tmr.plot(data, kind="map")
+    assert_filled(figure.axes[0], *places, quality)
+    assert "over 1% cut off" in legend(figure)
+    assert_filled(tmr.plot(data, kind="map", x="ell").axes[0], *places[::-1], quality.T)
+
+
+def test_distribution(curve):
+    point = curve.sel(eta=0.2)
+    (axes,) = tmr.plot(point, kind="distribution").axes
+    heights, edges, _ = next(p for p in axes.patches if isinstance(p, StepPatch)).get_data()
+    assert_allclose(heights, point.histogram / 2000)
+    assert_array_equal(edges, np.arange(302) - 0.5)
+    assert_array_equal(lines(axes, linestyle="-"), [[np.arange(301), point.exact_histogram]])
+    ((_, model),) = lines(axes, linestyle="--")
+    assert_allclose(model, time_distribution(0.2, 10, len(model) - 1))
+    assert f"wrong {point.wrong.item() / 2000:.3g}, undecided" in axes.get_title()
+
+
+def test_memory():
+    keys = TOOM | {"noise": [0.001, 0.1, 0.2]}
+    data = tmr.simulate(**keys, samples=500, exact=True).squeeze()
+    assert fitting_figure("a", Sweep.parse(keys | {"samples": 1})).kind == "memory"
+    figure = tmr.plot(data)
+    (axes,), lost = figure.axes, data.where(data.wrong > 0)
+    assert axes.get_yscale() == "log" and data.wrong.values[0] == 0
+    expected = [data.noise, lost.memory_time, lost.memory_time_low, lost.memory_time_high]
+    assert_allclose(marks(axes), [expected])
+    assert_allclose(
+        lines(axes, marker=CARETUPBASE)[0][1], [data.memory_time_low[0], np.nan, np.nan]
+    )
+    assert_allclose(lines(axes, linestyle="-")[0][1][1:], data.memory_time[1:], rtol=0.15)
+    assert "side = 3" in title(figure) and "until the majority is lost" in title(figure)
+
+
+def test_trade_off_and_marks_that_coincide(curve):
+    twins = ["gkl", {"hex": "005f005f005f005f005fff5f005fff5f", "name": "_twin"}]
+    rules = tmr.simulate(rule=twins, initial="binomial", n=31, max_steps=300, samples=200)
+    figure = tmr.plot([curve, rules], kind="trade-off")
+    (axes,) = figure.axes
+    over_eta, first, second = marks(axes)
+    assert_allclose(
+        over_eta, [curve.mean_time, curve.quality, curve.quality_low, curve.quality_high]
+    )
+    assert_array_equal(first, second)
+    assert_allclose(first[:2, 0], [rules.mean_time[0, 0], rules.quality[0, 0]])
+    inner, outer = (container.lines[0] for container in axes.containers[1:])
+    assert outer.get_markersize() >= inner.get_markersize() + 3 and outer.get_mfc() == "none"
+    assert list(legend(figure))[1:3] == ["gkl, binomial starts", "_twin, binomial starts"]
+
+
+def test_diagrams():
+    keys = {"kind": "phases", "eta": 0, "ell": 5, "n": 21, "steps": 9}
+    (axes,) = draw(parse_figure(keys), []).axes
+    history = tmr.trajectory("00011111".ljust(21, "0"), eta=0, steps=9)
+    assert_array_equal(axes.images[0].get_array(), history)
+    assert axes.get_ylim() == (-0.5, 9.5)
+    assert_array_equal([line.get_xdata() for line in axes.lines[:2]], [history.B0, history.B1])
+    grid = draw(parse_figure(keys | {"kind": "evolutions", "eta": [0, 1], "rows": 2}), []).axes
+    assert_array_equal(grid[2].images[0].get_array(), history)
+    assert (grid[3].images[0].get_array() == history.values[0]).all()
+
+
+def test_only_exact_lines_are_solid():
+    data = tmr.simulate(**BLOCKS | {"ell": [2, 5]}, samples=50, exact=True)
+    data["exact_quality"] = data.exact_quality.where(data.ell == 2)
+    figure = tmr.plot(data, kind="quality")
+    assert [c.lines[0].get_linestyle() for c in figure.axes[0].containers] == ["None", ":"]
+    assert [legend(figure)[key].get_linestyle() for key in ("ℓ = 5", "exact")] == [":", "-"]
+
+
+def test_a_list_is_labelled_by_what_differs(curve):
+    noisy = tmr.simulate(**BLOCKS | {"ell": 10}, noise=0.001, update="random", samples=50)
+    figure = tmr.plot([curve, noisy], kind="time")
+    assert_array_equal(
+        [m[1] for m in marks(figure.axes[0])], [curve.capped_time, noisy.squeeze().capped_time]
+    )
+    assert "noise = 0.001, random updating" in legend(figure) and "noise" not in title(figure)
+    assert "50 to 2,000 runs" in title(figure)
+    assert len(lines(figure.axes[0], linestyle="--")) == 1  # the model knows no noise
+
+
+def test_a_coordinate_may_lie_along_the_axis():
+    keys = {"eta": "c/n", "c": [1, 2, 4], "ell": 3, "n": [11, 21], "max_steps": "2*n**2"}
+    data = tmr.simulate(rule=["traffic-majority", "gkl"], **keys, samples=50, exact=False)
+    figure = tmr.plot(data.sel(rule="traffic-majority"), kind="quality", x="eta")
+    assert_allclose([m[0] for m in marks(figure.axes[0])], data.eta.T)
+    assert "η = c/n" in title(figure) and "2*n**2 steps" in title(figure)
+    labels = list(legend(tmr.plot(data, kind="quality", x="n")))
+    assert labels[:4] == [*(f"traffic-majority, c = {c}" for c in (1, 2, 4)), "gkl"]
+
+
+def test_exact_results_are_drawn(blocks):
+    solved = tmr.solve(**BLOCKS, histogram=301)
+    for kind in set(KINDS) - {"memory"}:
+        assert "95%" not in title(tmr.plot(solved, kind=kind))
+    (axes,) = tmr.plot(solved.sel(ell=10), kind="quality").axes
+    assert_array_equal(lines(axes, linestyle="-")[0][1], blocks.exact_quality[:, 2, 0])
+    assert not axes.containers and len(rings(axes)) == 1
+    with pytest.raises(ValueError, match="needs the capped time"):
+        tmr.plot(tmr.solve(eta=0.3, ell=3, n=11), kind="time")
+
+
+def test_a_store_of_format_1_is_drawn():
+    store = xr.open_zarr(DATA / "format-1/blocks.zarr").load()
+    for kind in set(KINDS) - {"memory"}:
+        assert "traffic-majority" in title(figure := tmr.plot(store, kind=kind)) or figure.legends
+    axes = tmr.plot(store.isel(ell=0), kind="quality", x="eta").axes[0]
+    assert_array_equal(marks(axes)[0][1], store.quality[:, 0, 0])
+
+
+def test_the_callers_axes_and_state_are_left_alone(blocks, curve):
+    figure = Figure((5, 3))
+    left, right = figure.subplots(1, 2)
+    with mpl.rc_context({"font.size": 17}):
+        before = dict(dict.items(mpl.rcParams))
+        assert tmr.plot(curve, kind="time", ax=right, xscale="log") is figure
+        tmr.plot(blocks.sel(ell=5), kind="time", ax=right)
+        tmr.plot(curve).savefig(io.BytesIO())
+        assert dict(dict.items(mpl.rcParams)) == before
+    assert figure.axes == [left, right] and not left.has_data() and not figure.get_suptitle()
+    assert tuple(figure.get_size_inches()) == (5, 3) and right.get_xscale() == "log"
+    assert len({container.lines[0].get_color() for container in right.containers}) == 2
+    assert "max_steps" in right.get_title()
+    for kind in KINDS.keys() - {"memory"}:
+        figure = Figure()
+        tmr.plot(blocks, kind=kind, ax=(axes := figure.subplots()))
+        assert axes.has_data()
+    figure.savefig(io.BytesIO())
+
+
+def test_width_scales_and_a_style_that_no_rc_changes(curve, tmp_path):
+    keys = {"kind": "quality", "sweep": "a", "width": 85, "xscale": "log", "yscale": "log"}
+    save(figure := draw(parse_figure(keys), [curve]), tmp_path / "a.png", tmp_path / "a.pdf")
+    assert (figure.axes[0].get_xscale(), figure.axes[0].get_yscale()) == ("log", "log")
+    pdf = (tmp_path / "a.pdf").read_bytes()
+    assert float(re.search(rb"MediaBox \[ 0 0 ([\d.]+)", pdf)[1]) == pytest.approx(85 / 25.4 * 72)
+    assert b"/Type3" not in pdf and b"/FontFile2" in pdf
+    pixels = np.asarray(Image.open(tmp_path / "a.png").convert("L"))
+    assert (pixels[[0, -1]] == 255).all() and (pixels[:, [0, -1]] == 255).all()  # nothing is cut
+    with mpl.rc_context({"text.usetex": True, "savefig.bbox": "tight", "axes.facecolor": "red"}):
+        save(draw(parse_figure(keys), [curve]), tmp_path / "b.png")
+    assert (tmp_path / "a.png").read_bytes() == (tmp_path / "b.png").read_bytes()
+
+
+def test_a_users_text_is_no_mathtext_and_a_store_needs_no_file_of_starts(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (file := tmp_path / "$_$.txt").write_text("0011100\n0101101\n")
+    data = tmr.simulate(rule=["gkl", "das"], initial={"file": "$$_$$.txt"}, max_steps=20, samples=2)
+    file.unlink()
+    data = data.assign_coords(rule=[r"$\nonsense$", "$_$"])
+    for x in ("rule", "n"):
+        (figure := tmr.plot(data, x=x)).savefig(io.BytesIO())
+    assert "the starts in $_$.txt" in title(figure)
+
+
+@pytest.mark.processes
+def test_plotting_needs_neither_pyplot_nor_a_backend(tmp_path):
+    code = (
+        "import os, sys, tmr; os.environ['MPLBACKEND'] = 'inline-of-another-environment'\n"
+        "png = tmr.plot(tmr.trajectory('0011100', eta=0, steps=3))._repr_png_()\n"
+        "assert png.startswith(b'\\x89PNG') and 'matplotlib.pyplot' not in sys.modules"
+    )
+    call([sys.executable, "-c", code], tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [
+        ({"kind": "qualty"}, "did you mean 'quality'"),
+        ({"kind": "memory"}, "needs a sweep with `readout: memory`"),
+        ({"kind": "map"}, "two dimensions"),
+        ({"x": "noise"}, "no dimension 'noise'"),
+        ({"width": 3.3}, "width: it is in mm"),
+        ({"xscale": "ln"}, "xscale: unknown value"),
+        ({"ax": "left"}, "expected one matplotlib Axes"),
+    ],
+)
+def test_bad_arguments_get_a_message(curve, keys, message):
+    with pytest.raises(ValueError, match=message):
+        tmr.plot(curve, **keys)
+
+
+def test_what_is_no_sweep_gets_a_message(curve):
+    for data in (curve.quality, curve[["quality"]], [], None):
+        with pytest.raises(ValueError, match=r"Dataset|empty"):
+            tmr.plot(data)
+
+
+STEPS = {"start": 0, "stop": 1, "step": 0.25}
+ODD_SWEEPS = {
+    "one run": {"eta": 0.3, "ell": 3, "samples": 1, "quantiles": [0.5]},
+    "no steps": {"eta": STEPS, "ell": [0, 3], "max_steps": 0, "histogram": 3},
+    "nothing ends": {"eta": [0, 1], "ell": [4, 5]},
+    "ties, ell past n": {"eta": [0.1, 0.3], "ell": [1, 5, 13], "n": [10, 15]},
+    "rules": {"rule": ["gkl", "sipper", "traffic-majority"], "eta": STEPS, "density": [0.2, 0.3]},
+    "a square": TOOM | {"n": None, "side": [3, 4], "noise": [0, 0.1], "max_steps": "m", "m": 9},
+    "a parameter named as a variable": {
+        "rule": {"table": [0, 0, 0, 1, "1-side", 1, "exact_wrong", 1]},
+        "side": 0.3,
+        "exact_wrong": [0.1, 0.2],
+        "initial": "binomial",
+        "readout": "majority",
+    },
+}
+
+
+@pytest.mark.parametrize("keys", ODD_SWEEPS.values(), ids=ODD_SWEEPS)
+def test_every_kind_that_a_config_allows_can_be_drawn(keys):
+    keys = {"n": 11, "max_steps": 50, "samples": 50, "exact": False} | keys
+    sweep, dataset = Sweep.parse(keys), tmr.simulate(**keys)
+    drawn = []
+    for index, kind in enumerate(KINDS):
+        scales = dict.fromkeys(["xscale", "yscale"], "log" if index % 2 else None)
+        figure = SweepFigure(kind=kind, sweep="a", width=85, **scales)
+        try:
+            figure.check_fit(sweep)
+        except ValueError:
+            continue
+        save(drawing := draw(figure, [dataset]))  # which lays it out
+        assert any(axes.get_xlabel() for axes in drawing.axes) and drawing.axes[0].get_ylabel()
+        drawn.append(kind)
+    assert len(drawn) >= 5 and fitting_figure("a", sweep).kind in drawn

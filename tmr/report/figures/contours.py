@@ -24,7 +24,7 @@ class Plane:
         self.places = []
         for dim, name in zip(dims, "xy", strict=True):
             as_density = dim == "ell" and cut("n").ndim == 0
-            values = cut(dim) / (cut("n") if as_density else 1)
+            values = cut.data[dim].values / (cut("n") if as_density else 1)
             axes.set(**{f"{name}label": axis_label("density" if as_density else dim, cut.data)})
             scale = sheet.scales.get(name, "log" if style.wants_log_scale(values) else "linear")
             shown = values[values > 0] if scale == "log" else values

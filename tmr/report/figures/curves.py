@@ -38,7 +38,7 @@ class Curves:
         along = [self._thinned(sweep) for sweep in sweeps]
         self.cuts, note = slices(along, labels, lambda sweep: [self._dim(sweep)], _MOST_CURVES)
         sheet.note(note)
-        values = [cut(self.x) for cut in self.cuts]
+        values = [cut.data[self.x].values for cut in self.cuts]
         self._names: list[str] = []
         if not all(map(is_numeric, values)):
             self._names = list(dict.fromkeys(str(name) for names in values for name in names))

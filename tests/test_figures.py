@@ -10,7 +10,6 @@ import pytest
 import xarray as xr
 from matplotlib.contour import ContourSet
 from matplotlib.figure import Figure
-from matplotlib.markers import CARETDOWNBASE, CARETUPBASE
 from matplotlib.patches import StepPatch
 from numpy.testing import assert_allclose, assert_array_equal
 from PIL import Image
@@ -109,7 +108,7 @@ def test_failure(curve):
         assert not ((drawn[2] >= share) | (drawn[3] <= share)).any()
     assert_array_equal(lines(axes, linestyle="-")[0][1], curve.exact_wrong)
     assert_array_equal(lines(axes, linestyle="--")[0][1], curve.exact_undecided)
-    ((_, bounds),) = lines(axes, marker=CARETDOWNBASE)
+    ((_, bounds),) = lines(axes, gid="bound")
     assert_allclose(bounds, np.where(curve.wrong == 0, Z_95**2 / (2000 + Z_95**2), np.nan))
     assert axes.get_ylim()[0] < curve.exact_wrong.min() < 1e-6
 
@@ -168,7 +167,7 @@ def test_memory():
     expected = [data.noise, lost.memory_time, lost.memory_time_low, lost.memory_time_high]
     assert_allclose(marks(axes), [expected])
     assert_allclose(
-        lines(axes, marker=CARETUPBASE)[0][1], [data.memory_time_low[0], np.nan, np.nan]
+        lines(axes, gid="bound")[0][1], [data.memory_time_low[0], np.nan, np.nan]
     )
     assert_allclose(lines(axes, linestyle="-")[0][1][1:], data.memory_time[1:], rtol=0.15)
     assert "side = 3" in title(figure) and "until the majority is lost" in title(figure)

@@ -23,13 +23,14 @@ def symbol(dimension: str) -> str:
 def setting(dimension: str, value: Any) -> str:
     if dimension == "rule":
         return str(value)
-    return f"{symbol(dimension)} = {value if isinstance(value, str) else _number(value)}"
+    return f"{symbol(dimension)} = {value if isinstance(value, str) else show_number(value)}"
 
 
-def _number(value: float) -> str:
+def show_number(value: float) -> str:
     """The values of a log axis have no short form, and need none to be told apart."""
-    text = f"{value:.10g}"
-    return f"{value:.4g}" if len(text) > 10 and value != round(value) else text
+    if value == round(value) and abs(value) < 1e15:
+        return f"{value:.0f}"
+    return text if len(text := f"{value:.10g}") <= 10 else f"{value:.5g}"
 
 
 def describe(about: About, ranges: Mapping[str, tuple[float, float]]) -> str:
@@ -37,7 +38,7 @@ def describe(about: About, ranges: Mapping[str, tuple[float, float]]) -> str:
     names = list(about.families)
     rules = ", ".join(names) if len(names) <= 4 else f"{len(names)} rules"
     axes = [setting(name, formula) for name, formula in about.formulas.items()] + [
-        setting(name, least) + (f" to {_number(most)}" if most > least else "")
+        setting(name, least) + (f" to {show_number(most)}" if most > least else "")
         for name, (least, most) in ranges.items()
     ]
     samples = about.keys.get("samples")

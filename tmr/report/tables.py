@@ -11,7 +11,7 @@ import xarray as xr
 
 from tmr.files import replacing, write_text
 from tmr.report.about import about
-from tmr.report.captions import describe, symbol
+from tmr.report.captions import describe, show_number, symbol
 from tmr.report.frames import all_rows, dimensions, distinct_rows, evenly, other_coordinates
 from tmr.report.measures import CUT_OFF, is_cut_off
 
@@ -64,7 +64,7 @@ def comparison_table(dataset: xr.Dataset, most_rows: int) -> Table:
     if not isinstance(about(dataset).keys.get("max_steps"), str):
         places.remove("max_steps")  # the caption tells it
     columns = {
-        symbol(name): list(rows[name]) if name == "rule" else _column(rows, name, _place)
+        symbol(name): list(rows[name]) if name == "rule" else _column(rows, name, show_number)
         for name in places
     }
     # A rule's parameter may have the name of a variable.
@@ -167,10 +167,6 @@ def show_share(value: float) -> str:
 
 def _quality(value: float) -> str:
     return f"{value:.2e}" if 0 < value < 1e-3 else f"{value:.4f}"
-
-
-def _place(value: float) -> str:
-    return f"{value:.0f}" if value == round(value) and abs(value) < 1e15 else f"{value:.10g}"
 
 
 def _steps(value: float) -> str:

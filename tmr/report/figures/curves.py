@@ -8,6 +8,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.path import Path
 from matplotlib.ticker import MaxNLocator
 
 from tmr.config.figure_kinds import longest_shared
@@ -18,7 +19,7 @@ from tmr.report.frames import evenly
 from tmr.report.measures import is_cut_off
 
 _MOST_CURVES, _MOST_POINTS = 12, 400
-_DOT = 3.2
+_DOT, _ARROW = 3.2, 9
 LINES: dict[str, dict[str, Any]] = {
     "exact": {"color": style.BLACK, "linestyle": "-", "linewidth": 0.9},
     "model": {"color": style.VERMILION, "linestyle": "--", "linewidth": 1.2},
@@ -56,6 +57,7 @@ class Curves:
             vars(sheet.given)["_tmr_curves"] = self._first + len(self.cuts)
         self.is_single = len(self.cuts) == 1 and not self._first
         self._joins: dict[int, str] = {}
+        self._bounds: list[set[Any]] = []
         self._keys: dict[str, Line2D] = {}
 
     def _dim(self, sweep: xr.Dataset) -> str:
@@ -100,13 +102,17 @@ class Curves:
         own = {} if self.is_single else {"color": self.look(index)["color"]}
         axes.plot(self.places[index], value, zorder=3, **look | own)
 
-    def bounds(self, axes: Axes, index: int, value: Any, arrow: int, label: str) -> None:
-        """Arrowheads at one-sided bounds, where nothing was seen."""
-        if np.isfinite(value).any():
-            look: Any = {"linestyle": "none", "marker": arrow, "markersize": 5.5}
-            self._joins.setdefault(index, "none")
-            axes.plot(self.places[index], value, color=self.look(index)["color"], **look)
-            self.key(label, **look)
+    def bounds(self, axes: Axes, index: int, value: Any, direction: int, label: str) -> None:
+        """Arrows from one-sided bounds. One that would lie on another grows out from behind it."""
+        places = {pair for pair in zip(self.places[index], value, strict=True) if pair[1] > 0}
+        if not places:
+            return
+        behind = sum(bool(places & earlier) for earlier in self._bounds)
+        self._bounds.append(places)
+        self._joins.setdefault(index, "none")
+        look = _arrow(direction, _ARROW * (1 + 0.6 * behind)) | {"zorder": 2 - 0.01 * behind}
+        axes.plot(self.places[index], value, color=self.look(index)["color"], gid="bound", **look)
+        self.key(label, **_arrow(direction, 0.6 * _ARROW))
 
     def mark_cut_off(self, axes: Axes, index: int, value: Any) -> Any:
         marked = is_cut_off(self.cuts[index].data).values
@@ -150,6 +156,14 @@ class Curves:
             axes.set_xticks(values)
         elif values.dtype.kind == "i":
             axes.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
+
+
+def _arrow(direction: int, length: float) -> dict[str, Any]:
+    """A marker that begins at its place, and points up for 1 or down for −1."""
+    strokes = [(-2, 0), (2, 0), (0, 0), (0, length), (-2, length - 3), (0, length)]
+    strokes += [(2, length - 3), (0, length)]
+    shape = Path(np.array(strokes) * (1, direction), [Path.MOVETO, Path.LINETO] * 4)
+    return {"linestyle": "none", "marker": shape, "ms": 2 * length, "mfc": "none", "mew": 0.9}
 
 
 def _shortened(name: str) -> str:

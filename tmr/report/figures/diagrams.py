@@ -43,6 +43,7 @@ def draw_blocks(sheet: Sheet, diagram: Diagram) -> Figure:
             mark_phases(axes, history)
         if row == 0 and not is_single:
             axes.set_title(setting("eta", eta))
+        axes.set_ylabel("time (steps)" if diagram.rows == 1 else "time")
         axes.label_outer(remove_inner_ticks=True)
     block = f"B({diagram.n}, {diagram.ell})"
     title = f"{block}, {setting('eta', diagram.eta[0])}" if is_single else block

@@ -6,7 +6,6 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.markers import CARETDOWNBASE
 
 from tmr.report.figures.curves import Curves
 from tmr.report.figures.sheet import Sheet
@@ -44,8 +43,8 @@ def draw_failures(axes: Axes, curves: Curves) -> float:
             in_view.append(np.where(count > 0, centre - half, np.nan))
             if is_wrong:
                 unseen = np.where(count == 0, centre + half, np.nan)
-                curves.bounds(axes, index, unseen, CARETDOWNBASE, "none wrong: upper bound")
-                in_view += [unseen, possible]
+                curves.bounds(axes, index, unseen, -1, "none wrong: upper bound")
+                in_view += [unseen / 2, possible]
             else:
                 curves.mark_cut_off(axes, index, share if "samples" in cut.data else possible)
                 in_view.append([np.fmax.reduce(possible)])

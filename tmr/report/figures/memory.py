@@ -6,7 +6,6 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.markers import CARETUPBASE
 
 from tmr.report.figures.curves import Curves
 from tmr.report.figures.cuts import Cut
@@ -17,6 +16,7 @@ def draw(sheet: Sheet, sweeps: list[xr.Dataset], x: str | None) -> Figure:
     curves = Curves(sheet, sweeps, x)
     (axes,) = sheet.panels(1)
     draw_memory(axes, curves)
+    axes.margins(y=0.08)  # room for the arrows
     sheet.scale(axes, "y", "log")
     return curves.finish(axes)
 
@@ -30,7 +30,7 @@ def draw_memory(axes: Axes, curves: Curves) -> None:
         curves.simulated(axes, index, time, (low, high), exact)
         curves.reference(axes, index, exact, "exact")
         bound = np.where(was_lost, np.nan, cut("memory_time_low"))
-        curves.bounds(axes, index, bound, CARETUPBASE, "no run lost: lower bound")
+        curves.bounds(axes, index, bound, 1, "no run lost: lower bound")
     axes.set_ylabel("memory time (steps)")
 
 

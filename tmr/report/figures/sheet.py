@@ -1,6 +1,7 @@
 """Where a figure is drawn: on a new figure of some width, or on the caller's axes."""
 
 import math
+import re
 import textwrap
 from collections.abc import Iterable, Sequence
 from contextlib import ExitStack
@@ -57,7 +58,7 @@ class Sheet:
         fitting = max(1, int(self._width / _NARROWEST_PANEL)) if self._width else per_row
         columns = min(count, per_row, fitting)
         if columns > 1:
-            aspect = max(aspect, 0.75)
+            aspect = max(aspect, 0.38 * columns)
         axes = list(self.grid(math.ceil(count / columns), columns, aspect, **shared).flat)
         for unused in axes[count:]:
             unused.remove()
@@ -106,7 +107,7 @@ class Sheet:
         """Add the words. The figure grows by their height, so that the panels keep theirs."""
         labels = [str(handle.get_label()) for handle in handles]
         if self.given is None:
-            texts = self._surround([title, "; ".join(filter(None, [remark, *self._notes]))])
+            texts = self._surround("; ".join(filter(None, [title, remark, *self._notes])))
             texts += self._legend_below(handles, labels) if handles else []
         else:
             texts = self._on_given(handles, labels)
@@ -118,22 +119,27 @@ class Sheet:
     def wrap(self, text: str, share: float = 1.0) -> str:
         """Into lines that fit this share of the figure's width."""
         letters = share * (self.figure.get_figwidth() - 0.1) * _POINTS / (_LETTER * self.font_size)
-        return textwrap.fill(text, max(12, int(letters)), break_on_hyphens=False)
+        lines: list[str] = []
+        # A line ends after a comma if it can, so that "n = 101" stays whole.
+        for phrase in re.split(r"(?<=[,;]) ", text):
+            if lines and len(lines[-1]) + len(phrase) < letters:
+                lines[-1] += f" {phrase}"
+            else:
+                lines += textwrap.wrap(phrase, max(12, int(letters)), break_on_hyphens=False)
+        return "\n".join(lines)
 
-    def _surround(self, paragraphs: list[str]) -> list[Text]:
+    def _surround(self, title: str) -> list[Text]:
         for axes in self._axes:
             for axis in (axes.xaxis, axes.yaxis):
                 if axis.get_scale() == "log" and axis.isDefault_majfmt:
                     style.label_log_axis(axis)
-        # A setting such as "n = 101" stays on one line.
-        lines = [self.wrap(text.replace(" = ", "\0=\0")) for text in paragraphs if text]
-        text = "\n".join(lines).replace("\0", " ")
-        self._grow(1.25 * len(text.splitlines()))
+        text = self.wrap(title, self.font_size / style.smaller(self.font_size))
+        self._grow(1.1 * len(text.splitlines()))
         return [self.figure.suptitle(text)] if text else []
 
     def _legend_below(self, handles: Sequence[Artist], labels: list[str]) -> list[Text]:
         labels = [self.wrap(label, 0.95) for label in labels]
-        size = max(6, self.font_size - 1)
+        size = style.smaller(self.font_size)
         lengths = np.array([max(map(len, label.split("\n"))) for label in labels])
         room = self.figure.get_figwidth() * _POINTS / size
         for columns in range(min(len(labels), 6), 0, -1):

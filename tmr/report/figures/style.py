@@ -36,7 +36,6 @@ _NOT_STYLE = ("backend", "backend_fallback", "interactive")
 _STYLE: Any = {k: v for k, v in dict.items(mpl.rcParamsDefault) if k not in _NOT_STYLE} | {
     "axes.titlesize": "medium",
     "axes.titley": 1.0,  # or each drawing measures the axes again, to find a place for it
-    "figure.titlesize": "medium",
     "figure.labelsize": "medium",
     "legend.frameon": False,
     "axes.spines.top": False,
@@ -50,11 +49,17 @@ _STYLE: Any = {k: v for k, v in dict.items(mpl.rcParamsDefault) if k not in _NOT
 }
 
 
+def smaller(font_size: float) -> float:
+    """For the title and the legend."""
+    return font_size - 1
+
+
 @contextmanager
 def styled(font_size: float = FONT_SIZE) -> Iterator[None]:
     sizes = {
         "font.size": font_size,
-        "legend.fontsize": max(6, font_size - 1),
+        "legend.fontsize": smaller(font_size),
+        "figure.titlesize": smaller(font_size),
         "savefig.dpi": 200 if font_size == FONT_SIZE else 300,
     }
     with mpl.rc_context(_STYLE | sizes), warnings.catch_warnings():

@@ -28,7 +28,7 @@ def draw(sheet: Sheet, sweeps: list[xr.Dataset], x: str | None) -> Figure:
     else:
         rows = sheet.panels(1)
     draw_times(rows[0], curves, "capped_time")
-    rows[0].set_ylabel("capped classification time (steps)")
+    rows[0].set_ylabel("capped time (steps)")
     return curves.finish(*rows)
 
 

@@ -36,17 +36,17 @@ def draw(sheet: Sheet, sweeps: list[xr.Dataset], x: str | None) -> Figure:
     every = [each for pair in zip(sweeps, labels, strict=True) for each in _series(*pair, apart)]
     series = [each for each in every if len(each.rows)][:_MOST_RULES]
     shown: Any = [sizes[at] for at in evenly(len(sizes), _MOST_PANELS)] if has_panels else [None]
-    panels = sheet.panels(
-        len(shown), 0.62 if len(shown) == 1 else 1.1, per_row=3, sharex=True, sharey=True
-    )
+    panels = sheet.panels(len(shown), 0.62, per_row=3, sharex=True, sharey=True)
     for axes, n in zip(panels, shown, strict=True):
         draw_series(axes, [s._replace(rows=s.rows[s.rows["n"] == n]) if n else s for s in series])
         if n:
             axes.set_title(setting("n", n))
         axes.margins(x=0.15, y=0.1)
+        axes.tick_params(labelbottom=True)
+        if axes is sheet.given or axes.get_subplotspec().is_first_col():
+            axes.set_ylabel("classification quality")
     sheet.scale(fullest := max(panels, key=lambda axes: len(axes.lines)), "x", "log")
     sheet.scale(fullest, "y")
-    panels[0].set_ylabel("classification quality")
     handles = [
         Line2D([], [], label=each.label, **_look(index, each)) for index, each in enumerate(series)
     ]

@@ -6,12 +6,18 @@ import shutil
 import pandas as pd
 import pytest
 import xarray as xr
+from markupsafe import Markup
 from playwright.sync_api import sync_playwright
 
-from tests.helpers import NASTY_CAPTION, ROOT, need, run_small
+import tmr
+from tests.helpers import NASTY_CAPTION, ROOT, need
+from tmr.config.study import Study
 from tmr.pipeline.settings import load_study
+from tmr.report.figures import draw
+from tmr.report.figures.style import save
+from tmr.report.page import Section, render_page
+from tmr.report.self_check import self_check
 
-pytestmark = pytest.mark.processes
 PAPER_FIGURES = [
     *("local-recognition-quality", "local-block-recognition", "quality", "block-quality", "phases"),
     *("block_samples", "approx-epsilon", "approx-ell", "approx-n-ell", "approx-n-density"),
@@ -19,6 +25,7 @@ PAPER_FIGURES = [
 ]
 
 
+@pytest.mark.processes
 @pytest.mark.xdist_group("paper")
 def test_the_papers_run_writes_everything(paper):
     for name in PAPER_FIGURES:
@@ -29,16 +36,23 @@ def test_the_papers_run_writes_everything(paper):
     assert "Thinned" not in (paper / "tables/quality_map.md").read_text()
 
 
-@pytest.fixture
-def page():
+@pytest.fixture(scope="module")
+def browser():
     browser_path = shutil.which("chromium") or shutil.which("chromium-browser")
     need(browser_path, "chromium on PATH")
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=browser_path)
-        yield browser.new_context(offline=True).new_page()
+        yield browser
         browser.close()
 
 
+@pytest.fixture
+def page(browser):
+    with browser.new_context(offline=True) as context:
+        yield context.new_page()
+
+
+@pytest.mark.processes
 @pytest.mark.xdist_group("paper")
 def test_the_page_works_offline_and_shows_the_stores_values(paper, page, tmp_path):
     requests, errors = [], []
@@ -75,13 +89,60 @@ def test_the_page_works_offline_and_shows_the_stores_values(paper, page, tmp_pat
     assert page.evaluate("document.documentElement.scrollWidth") <= 375
 
 
+@pytest.mark.processes
+def test_the_page_shows_bounds_cut_off_runs_and_every_dimension(page, tmp_path):
+    toom = {"rule": "toom", "ell": 0, "side": 3, "noise": [0.001, 0.2], "readout": "memory"}
+    scaled = {"eta": "c/n", "c": [0.1, 4], "ell": 4, "n": 20, "quantiles": [0.5]}
+    sweeps = {
+        name: keys | {"max_steps": 40, "samples": 500}
+        for name, keys in {"toom": toom, "scaled": scaled}.items()
+    }
+    study = Study.parse({"sweeps": sweeps})
+    datasets = {name: tmr.simulate(**keys) for name, keys in sweeps.items()}
+    images = {name: tmp_path / f"{name}.png" for name in sweeps}
+    for name, figure in study.all_figures().items():
+        save(draw(figure, [datasets[name]]), images[name])
+    html = render_page(study, datasets, images, None, self_check([]))
+    (tmp_path / "a.html").write_text(html, "utf-8")
+    errors = []
+    page.on("pageerror", lambda error: errors.append(error))
+    page.goto((tmp_path / "a.html").as_uri())
+
+    def at_first_point(name, words):
+        sweep = page.locator(f"#sweep-{name}")
+        sweep.locator(".chart").scroll_into_view_if_needed()
+        sweep.locator(".scatterlayer .point").first.hover(force=True)
+        sweep.locator("output", has_text=words).wait_for()
+        return sweep.locator("output").inner_text()
+
+    bound = datasets["toom"].memory_time_low[0].item()
+    assert f"memory_time is at least {bound:.7g}" in at_first_point("toom", "noise = 0.001")
+    undecided = datasets["scaled"].undecided[0].item() / 500
+    assert f"undecided = {undecided:g}; η = 0.005; over 1% cut off" in at_first_point(
+        "scaled", "c ="
+    )
+    assert "max_steps may be the cause" in page.locator("#sweep-scaled .warning").inner_text()
+    assert page.locator("#sweep-scaled option", has_text="time_quantile_0.5").count() == 1
+    assert page.locator(".warning").count() == 1 and not errors
+
+
+def test_a_page_needs_no_sweep():
+    study = load_study([]).model_copy(update={"sweeps": {}, "figures": {}})
+    section = Section("found", "A <b>", Markup("<p>it</p>"))
+    html = render_page(study, {}, {}, None, self_check([]), [section])
+    assert "<h2>A &lt;b&gt;</h2>\n  <p>it</p>" in html and "Sweeps" not in html
+    assert "<script" not in html
+
+
 @pytest.mark.parametrize(
     "path", sorted((ROOT / "config/examples").glob("*.yaml")), ids=lambda p: p.stem
 )
-def test_examples_run(tmp_path, path):
-    run_small(tmp_path, path, {"samples": 20, "max_steps": {"per_cell": 20}})
-    study = load_study([path])
-    drawn = {file.stem for file in (tmp_path / "results/figures").glob("*.pdf")}
-    assert drawn == set(study.all_figures())
+def test_examples_are_simulated_and_drawn(path):
+    study, datasets = load_study([path]), {}
     for name, sweep in study.sweeps.items():
-        assert xr.open_zarr(tmp_path / f"results/{name}.zarr").quality.sizes == sweep.sizes
+        size = sweep.lattice.axis
+        small = {size: [min(sweep.axes[size].least, 149)], "samples": 20, "max_steps": 300}
+        datasets[name] = tmr.simulate(**sweep.resolved() | small | {"exact": False})
+    for figure in study.all_figures().values():
+        drawing = draw(figure, [datasets[name] for name in figure.sweeps])
+        assert not figure.sweeps or drawing.axes[0].has_data()

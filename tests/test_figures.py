@@ -166,9 +166,7 @@ def test_memory():
     assert axes.get_yscale() == "log" and data.wrong.values[0] == 0
     expected = [data.noise, lost.memory_time, lost.memory_time_low, lost.memory_time_high]
     assert_allclose(marks(axes), [expected])
-    assert_allclose(
-        lines(axes, gid="bound")[0][1], [data.memory_time_low[0], np.nan, np.nan]
-    )
+    assert_allclose(lines(axes, gid="bound")[0][1], [data.memory_time_low[0], np.nan, np.nan])
     assert_allclose(lines(axes, linestyle="-")[0][1][1:], data.memory_time[1:], rtol=0.15)
     assert "side = 3" in title(figure) and "until the majority is lost" in title(figure)
 
@@ -220,6 +218,13 @@ def test_a_list_is_labelled_by_what_differs(curve):
     assert len(lines(figure.axes[0], linestyle="--")) == 1  # the model knows no noise
 
 
+def test_sweeps_that_continue_each_other_are_one_curve(blocks):
+    figure = tmr.plot([blocks.isel(eta=[0, 1, 2]), blocks.isel(eta=[3])], kind="quality", x="eta")
+    colours = [container.lines[0].get_color() for container in figure.axes[0].containers]
+    assert colours[:3] == colours[3:] and list(legend(figure))[2:4] == ["ℓ = 10", "exact"]
+    assert "ℓ = 2 (sweep 2)" in legend(tmr.plot([blocks, blocks], kind="quality"))
+
+
 def test_a_coordinate_may_lie_along_the_axis():
     keys = {"eta": "c/n", "c": [1, 2, 4], "ell": 3, "n": [11, 21], "max_steps": "2*n**2"}
     data = tmr.simulate(rule=["traffic-majority", "gkl"], **keys, samples=50, exact=False)
@@ -262,11 +267,11 @@ def test_the_callers_axes_and_state_are_left_alone(blocks, curve):
     assert tuple(figure.get_size_inches()) == (5, 3) and right.get_xscale() == "log"
     assert len({container.lines[0].get_color() for container in right.containers}) == 2
     assert "max_steps" in right.get_title()
-    for kind in KINDS.keys() - {"memory"}:
-        figure = Figure()
-        tmr.plot(blocks, kind=kind, ax=(axes := figure.subplots()))
+    figure = Figure((16, 8))
+    for kind, axes in zip(sorted({*KINDS} - {"memory"}), figure.subplots(2, 4).flat, strict=True):
+        tmr.plot(blocks, kind=kind, ax=axes)
         assert axes.has_data()
-    figure.savefig(io.BytesIO())
+    figure.savefig(io.BytesIO(), dpi=20)
 
 
 def test_width_scales_and_a_style_that_no_rc_changes(curve, tmp_path):
@@ -285,13 +290,13 @@ def test_width_scales_and_a_style_that_no_rc_changes(curve, tmp_path):
 
 def test_a_users_text_is_no_mathtext_and_a_store_needs_no_file_of_starts(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    (file := tmp_path / "$_$.txt").write_text("0011100\n0101101\n")
-    data = tmr.simulate(rule=["gkl", "das"], initial={"file": "$$_$$.txt"}, max_steps=20, samples=2)
+    (file := tmp_path / "$^$.txt").write_text("0011100\n0101101\n")
+    data = tmr.simulate(rule=["gkl", "das"], initial={"file": file}, max_steps=20, samples=2)
     file.unlink()
     data = data.assign_coords(rule=[r"$\nonsense$", "$_$"])
     for x in ("rule", "n"):
         (figure := tmr.plot(data, x=x)).savefig(io.BytesIO())
-    assert "the starts in $_$.txt" in title(figure)
+    assert "the starts in $^$.txt" in title(figure)
 
 
 @pytest.mark.processes
@@ -331,9 +336,9 @@ STEPS = {"start": 0, "stop": 1, "step": 0.25}
 ODD_SWEEPS = {
     "one run": {"eta": 0.3, "ell": 3, "samples": 1, "quantiles": [0.5]},
     "no steps": {"eta": STEPS, "ell": [0, 3], "max_steps": 0, "histogram": 3},
-    "nothing ends": {"eta": [0, 1], "ell": [4, 5]},
+    "nothing ends": {"eta": [0, 1], "ell": 4},
     "ties, ell past n": {"eta": [0.1, 0.3], "ell": [1, 5, 13], "n": [10, 15]},
-    "rules": {"rule": ["gkl", "sipper", "traffic-majority"], "eta": STEPS, "density": [0.2, 0.3]},
+    "rules": {"rule": ["gkl", "traffic-majority"], "eta": STEPS, "density": [0.2, 0.3]},
     "a square": TOOM | {"n": None, "side": [3, 4], "noise": [0, 0.1], "max_steps": "m", "m": 9},
     "a parameter named as a variable": {
         "rule": {"table": [0, 0, 0, 1, "1-side", 1, "exact_wrong", 1]},

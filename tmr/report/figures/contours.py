@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
-from matplotlib.patches import Patch
+from matplotlib.patches import Patch, Rectangle
 
 from tmr.report.figures import style
 from tmr.report.figures.cuts import Cut, axis_label, slices, title_and_labels
@@ -57,7 +57,8 @@ class Plane:
             return []
         hatched = self.fill(where, [0.5, 1.5], colors="none", hatches=[pattern])
         hatched.set(edgecolor=colour, linewidth=0)
-        return [Patch(facecolor="none", edgecolor=style.GREY, hatch=pattern, label=label)]
+        look: Any = {"facecolor": "none", "edgecolor": style.GREY, "hatch": pattern}
+        return [Rectangle((0, 0), 0, 0, label=label, **look)]
 
 
 def planes(

@@ -37,7 +37,8 @@ class Curves:
         self._title, labels = title_and_labels(sweeps, [self.x])
         self._x_label = axis_label(self.x, sweeps[0])
         along = [self._thinned(sweep) for sweep in sweeps]
-        self.cuts, note = slices(along, labels, lambda sweep: [self._dim(sweep)], _MOST_CURVES)
+        self.cuts, note = slices(along, labels, lambda s: [self._dim(s)], _MOST_CURVES, self.x)
+        self._labels = list(dict.fromkeys(cut.label for cut in self.cuts))
         sheet.note(note)
         values = [cut.data[self.x].values for cut in self.cuts]
         self._names: list[str] = []
@@ -54,8 +55,8 @@ class Curves:
         # A second call on the same axes goes on in the next colour.
         self._first = getattr(sheet.given, "_tmr_curves", 0)
         if sheet.given is not None:
-            vars(sheet.given)["_tmr_curves"] = self._first + len(self.cuts)
-        self.is_single = len(self.cuts) == 1 and not self._first
+            vars(sheet.given)["_tmr_curves"] = self._first + len(self._labels)
+        self.is_single = len(self._labels) == 1 and not self._first
         self._joins: dict[int, str] = {}
         self._bounds: list[set[Any]] = []
         self._keys: dict[str, Line2D] = {}
@@ -73,7 +74,9 @@ class Curves:
         return sweep.isel({dim: evenly(sweep.sizes[dim], _MOST_POINTS)})
 
     def look(self, index: int) -> dict[str, Any]:
-        return style.look(self._first + index) | {"markersize": _DOT}
+        return style.look(self._first + self._labels.index(self.cuts[index].label)) | {
+            "markersize": _DOT
+        }
 
     def key(self, label: str, **look: Any) -> None:
         """An entry of the legend, after those of the curves."""
@@ -129,15 +132,17 @@ class Curves:
         self._label_x(rows[-1])
         for axes in rows:
             axes.grid(visible=True)
-        handles = []
+        handles = {}
         for index, cut in enumerate(self.cuts):
             if index in self._joins:
                 look = self.look(index) | {"linestyle": self._joins[index], "linewidth": 0.9}
-                handles.append(Line2D([], [], label=cut.label or name, **look))
+                handles.setdefault(cut.label, Line2D([], [], label=cut.label or name, **look))
             elif cut.label:
-                handles.append(Line2D([], [], label=cut.label, color=self.look(index)["color"]))
+                handles.setdefault(
+                    cut.label, Line2D([], [], label=cut.label, color=self.look(index)["color"])
+                )
         remark = "bars are 95% intervals" if self._joins else ""
-        return self.sheet.finish(self._title, remark, [*handles, *self._keys.values()])
+        return self.sheet.finish(self._title, remark, [*handles.values(), *self._keys.values()])
 
     def _label_x(self, axes: Axes) -> None:
         axes.set_xlabel(self._x_label)

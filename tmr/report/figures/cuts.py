@@ -106,9 +106,13 @@ def title_and_labels(sweeps: Sequence[xr.Dataset], shown: Sequence[str]) -> tupl
     labels = [", ".join(text for key, text in own.items() if key not in common) for own in facts]
     title = [facts[0][key] for key in common]
     if runs := [s["samples"].values[s["samples"].values > 0] for s in sweeps if "samples" in s]:
-        least, most = min(map(np.min, runs)), max(map(np.max, runs))
-        title.append(f"{least:,.0f}{f' to {most:,.0f}' * int(most > least)} runs a point")
+        title.append(f"{_span(np.concatenate(runs))} runs a point")
     return ", ".join(title), labels
+
+
+def _span(values: Any) -> str:
+    least, most = np.nanmin(values), np.nanmax(values)
+    return f"{least:,.0f} to {most:,.0f}" if least < most else f"{least:,.0f}"
 
 
 def _facts(sweep: xr.Dataset, shown: Sequence[str]) -> dict[str, str]:
@@ -121,7 +125,10 @@ def _facts(sweep: xr.Dataset, shown: Sequence[str]) -> dict[str, str]:
     values = {name: value for name, value in fixed.items() if name not in shown}
     for name, value in (values | described.formulas).items():
         facts[name] = facts.get(name) if name in ignored else setting(name, value)
-    steps = f"{fixed['max_steps']:,.0f} steps" if "max_steps" in fixed else described.step_limit
+    steps = described.step_limit
+    if "max_steps" in names and isinstance(described.keys.get("max_steps", 0), int):
+        # Joined stores keep the first one's config.
+        steps = f"{_span(sweep['max_steps'].values)} steps"
     facts |= {"<update>": described.updating, "<end>": described.ending, "<steps>": steps}
     return {key: text for key, text in facts.items() if text}
 
@@ -131,8 +138,12 @@ def slices(
     labels: Sequence[str],
     keep: Callable[[xr.Dataset], Sequence[str]],
     most: int,
+    x: str | None = None,
 ) -> tuple[list[Cut], str]:
-    """Cuts along all but the dimensions to `keep`, and a note if there are too many to draw."""
+    """Cuts along all but the dimensions to `keep`, and a note if there are too many to draw.
+
+    Two cuts share a label only if they are parts of one curve, at other values of `x`.
+    """
     places = [(i, place) for i, sweep in enumerate(sweeps) for place in _places(sweep, keep(sweep))]
     cuts = []
     for index, place in (places[at] for at in evenly(len(places), most)):
@@ -142,7 +153,8 @@ def slices(
         varying = [dim for dim in place if sweep.sizes[dim] > 1 and dim not in ignored]
         parts = [labels[index], *(setting(dim, cut[dim].item()) for dim in varying)]
         cuts.append((index, Cut(", ".join(filter(None, parts)), cut)))
-    if len({cut.label for _, cut in cuts}) < len(cuts) and len(sweeps) > 1:
+    spots = [(c.label, at) for _, c in cuts for at in ({*c.data[x].values.flat} if x else [0])]
+    if len(set(spots)) < len(spots) and len(sweeps) > 1:
         cuts = [(i, c._replace(label=f"{c.label} (sweep {i + 1})".strip())) for i, c in cuts]
     note = f"{len(cuts)} of {len(places):,} slices are drawn" if len(cuts) < len(places) else ""
     return [cut for _, cut in cuts], note

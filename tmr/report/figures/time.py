@@ -76,7 +76,7 @@ def draw_model_error(axes: Axes, curves: Curves) -> None:
 
 def _mark_best_eta(axes: Axes, curves: Curves) -> None:
     cut = curves.cuts[0]
-    if curves.x != "eta" or not curves.is_single or not np.isfinite(cut("model_time")).any():
+    if curves.x != "eta" or len(curves.cuts) > 1 or not np.isfinite(cut("model_time")).any():
         return
     ell, n = cut("ell"), cut("n")
     if ell.ndim or n.ndim or str(cut("rule")) != DEFAULT_RULE:

@@ -3,18 +3,21 @@
 import re
 from typing import Annotated, Any, Self
 
-from pydantic import AfterValidator, Field, ValidationInfo, field_validator, model_validator
+from pydantic import AfterValidator, Field, field_validator, model_validator
 
 from tmr import limits
 from tmr.config.base import Model, Seed, Switch
 from tmr.config.cluster import Cluster
 from tmr.config.figures import Diagram, Figure, SweepFigure, fitting_figure
+from tmr.config.search import Search
 from tmr.config.sweep import Sweep
 from tmr.errors import InputError, named, quote, suggest
 from tmr.paths import results_folder, spelling
 
 # Tables that the pipeline writes beside those of the sweeps.
 CLAIMS, SELF_CHECK = "claims", "self-check"
+# A search has a figure of its own name, and one with this ending.
+RUNS_SUFFIX = "-runs"
 
 
 def _file_name(name: str) -> str:
@@ -40,29 +43,45 @@ Name = Annotated[str, AfterValidator(_file_name)]
 
 class Study(Model, title="tmr config"):
     seed: Seed = 0
-    """Picks the random streams of all sweeps."""
+    """Picks the random streams of all sweeps and searches."""
     results: Annotated[str, AfterValidator(_folder)] = "results"
     """The output folder, relative to the folder that the run starts in."""
     cluster: Cluster = Cluster()
     """Where the work runs."""
-    sweeps: dict[Name, Sweep]
+    sweeps: dict[Name, Sweep] = Field(default_factory=dict)
     """The sweeps, by name. A name becomes a file name."""
+    searches: dict[Name, Search] = Field(default_factory=dict)
+    """Searches for the best rule, by name. A name becomes a file name."""
     figures: dict[Name, Figure] = Field(default_factory=dict)
     """Figures, by name. A sweep that none of them draws gets a fitting figure of its own name."""
     claims: Switch = False
     """Check the paper's claims. Some of the checks read the paper's sweeps, by their names."""
 
-    @field_validator("sweeps", "figures", mode="before")
+    @field_validator("sweeps", "searches", "figures", mode="before")
     @classmethod
-    def _has_distinct_names(cls, entries: Any, info: ValidationInfo) -> Any:
-        if not entries and info.field_name == "sweeps":
-            raise InputError("give at least one sweep")
+    def _has_distinct_names(cls, entries: Any) -> Any:
+        entries = {} if entries is None else entries
         if isinstance(entries, dict):
             if len(entries) > limits.SWEEPS:
                 raise InputError(f"the number of entries is past the limit of {limits.SWEEPS}")
             if len({str(name).casefold() for name in entries}) < len(entries):
                 raise InputError("two names differ only in case, which some file systems ignore")
         return entries
+
+    @model_validator(mode="after")
+    def _has_work(self) -> Self:
+        if not self.sweeps and not self.searches:
+            raise InputError("sweeps: give at least one sweep, or a search under `searches`")
+        taken = {name.casefold() for name in (*self.sweeps, *self.figures)}
+        for name in self.searches:
+            for file in (name, name + RUNS_SUFFIX):
+                if file.casefold() in taken:
+                    raise InputError(
+                        f"searches.{name}: its files need the name {quote(file)}, "
+                        "which a sweep, a figure or another search has"
+                    )
+                taken.add(file.casefold())
+        return self
 
     @model_validator(mode="after")
     def _figures_fit(self) -> Self:
@@ -99,6 +118,12 @@ class Study(Model, title="tmr config"):
 
     def resolved(self, *, full_paths: bool = False) -> dict[str, Any]:
         """The config in one clean spelling. It parses to this again."""
-        sweeps = {name: sweep.resolved(full_paths=full_paths) for name, sweep in self.sweeps.items()}
-        plain = self.model_dump(exclude={"sweeps"}, exclude_none=True)
-        return plain | {"results": spelling(self.results), "sweeps": sweeps}
+        sweeps = {
+            name: sweep.resolved(full_paths=full_paths) for name, sweep in self.sweeps.items()
+        }
+        plain = self.model_dump(exclude={"sweeps", "searches"}, exclude_none=True)
+        searches = {
+            k: search.resolved(full_paths=full_paths) for k, search in self.searches.items()
+        }
+        work = {"sweeps": sweeps} | ({"searches": searches} if searches else {})
+        return plain | {"results": spelling(self.results)} | work

@@ -46,9 +46,16 @@ class Audit:
         facts = [self._facts(step.job) for step in self.stores]
         runs, points = (sum(each.get(key, 0) for each in facts) for key in ("runs", "points"))
         reused, sweeps = max(0, runs - effort["runs"]), len(self.study.sweeps)
+        searches = len(self.study.searches)
+        kinds = [f"{sweeps} sweep{'s' * (sweeps != 1)}"] * bool(sweeps)
+        kinds += [f"{searches} search{'es' * (searches != 1)}"] * bool(searches)
+        bests = [
+            (name, each["best"]) for name, each in zip(names, facts, strict=True) if "best" in each
+        ]
         return "\n".join(
             [
-                f"Done: {sweeps} sweep{'s' * (sweeps != 1)}, {points:,} points.",
+                f"Done: {', '.join(kinds)}, {points:,} points.",
+                *(f"  found     {name}: {best}" for name, best in bests),
                 f"  computed  {effort['runs']:,} runs and {effort['solves']:,} exact solutions",
                 f"  reused    {reused:,} runs, stored before or shared between sweeps",
                 f"  report    {results.report}",

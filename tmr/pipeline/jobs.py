@@ -13,7 +13,7 @@ from pathlib import Path
 from time import monotonic
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from tmr.config.study import CLAIMS, SELF_CHECK, Study
+from tmr.config.study import CLAIMS, RUNS_SUFFIX, SELF_CHECK, Study
 from tmr.errors import InputError, RunError
 from tmr.files import write_text
 from tmr.notes import notes_to
@@ -47,6 +47,12 @@ def _store(spec: Any, results: Results) -> dict[str, Any]:
     return counts | {"warning": cut_off_note(dataset)}
 
 
+def _winners(spec: Any, results: Results) -> dict[str, Any]:
+    from tmr.pipeline.winners import gather_winners
+
+    return gather_winners(spec, results)
+
+
 def _figure(spec: Any, results: Results) -> None:
     from tmr.config.figures import parse_figure
     from tmr.report.figures import draw
@@ -68,17 +74,22 @@ def _claims(spec: Any, results: Results) -> None:
 
 
 def _page(spec: Any, results: Results) -> None:
-    from tmr.report.page import render_page
+    from tmr.report.page import Section, render_page
+    from tmr.report.search_tables import searches_html
     from tmr.report.self_check import self_check, self_check_sentence
 
     study = Study.parse(spec["study"])
     datasets = {name: _open(results, name) for name in study.sweeps}
     check = self_check(datasets.values())
     write_text(results.table(SELF_CHECK, "csv"), check.to_csv(index=False))
-    log.info(self_check_sentence(check))
+    if datasets:
+        log.info(self_check_sentence(check))
     images = {name: results.figure(name, "png") for name in study.all_figures()}
     claims = results.table(CLAIMS, "csv") if study.claims else None
-    write_text(results.report, render_page(study, datasets, images, claims, check))
+    found = {name: _open(results, name) for name in study.searches}
+    drawn = {k: [results.figure(k + end, "png") for end in ("", RUNS_SUFFIX)] for k in found}
+    sections = [Section("searches", "Searches", searches_html(found, drawn))] if found else []
+    write_text(results.report, render_page(study, datasets, images, claims, check, sections))
 
 
 def _open(results: Results, sweep: str) -> "xr.Dataset":
@@ -98,6 +109,7 @@ _DRAWING = (
 )
 JOBS = {
     "store": Job(_store, ["tmr.sweeps.dataset", "tmr.storage.store", "tmr.report.tables"]),
+    "winners": Job(_winners, [*_DRAWING, "tmr.pipeline.winners"]),
     "figure": Job(_figure, ["zarr", *_DRAWING]),
     "claims": Job(_claims, ["zarr", "tmr.report.claims"]),
     "page": Job(_page, ["zarr", "tmr.report.page"]),

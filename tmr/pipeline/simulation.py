@@ -3,14 +3,17 @@
 import json
 import logging
 from collections.abc import Mapping
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, ExitStack, nullcontext
 from dataclasses import asdict
+from functools import cache
 from time import monotonic
 
 from tmr.config.study import Study
 from tmr.files import write_text
 from tmr.pipeline.layout import Results
 from tmr.pipeline.short_work import dask_unless_short
+from tmr.searches.plan import plan_search
+from tmr.searches.winners import complete
 from tmr.storage.ledger import open_ledger
 from tmr.storage.marks import add_marks
 from tmr.sweeps.engine import fill
@@ -33,11 +36,17 @@ def simulate_study(study: Study, marks: Mapping[str, str], results: Results, cor
         if study.cluster.kind != "local" or study.cluster.dashboard:
             return open_dask()
         forecast = sum(plan(ledger, sweep, study.seed).seconds for sweep in sweeps)
+        forecast += sum(plan_search(ledger, s, study.seed).seconds for s in study.searches.values())
         return dask_unless_short(open_dask, forecast)
 
     began, sweeps = monotonic(), list(study.sweeps.values())
     with open_ledger(results.ledger, write=True) as ledger:
-        effort = fill(ledger, sweeps, study.seed, open_runner)
+        with ExitStack() as stack:
+            runner = cache(lambda: stack.enter_context(open_runner()))
+            effort = fill(ledger, sweeps, study.seed, lambda: nullcontext(runner()))
+            for name, search in study.searches.items():
+                runs, batches = complete(ledger, search, study.seed, runner, f"Searching {name}")
+                effort.runs, effort.batches = effort.runs + runs, effort.batches + batches
         add_marks(results.ledger, marks.values())
     seconds = monotonic() - began
     log.info(

@@ -8,7 +8,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from tmr.config.study import CLAIMS, SELF_CHECK, Study
+from tmr.config.study import CLAIMS, RUNS_SUFFIX, SELF_CHECK, Study
 from tmr.pipeline.layout import Results
 from tmr.versions import FORMAT_VERSION, SAMPLER_VERSION, TMR_VERSION
 
@@ -41,9 +41,12 @@ def fingerprint(content: object) -> str:
 
 
 def part_of(resolved: Mapping[str, Any], names: Iterable[str], *keys: str) -> dict[str, Any]:
-    """A config with only the sweeps of these names, and these other keys."""
-    sweeps = {name: resolved["sweeps"][name] for name in names}
-    return {key: resolved[key] for key in keys} | {"sweeps": sweeps}
+    """A config with only the sweeps and searches of these names, and these other keys."""
+    part = {key: resolved[key] for key in keys}
+    for name in names:
+        kind = "sweeps" if name in resolved["sweeps"] else "searches"
+        part.setdefault(kind, {})[name] = resolved[kind][name]
+    return part
 
 
 def steps_of(study: Study, results: Results) -> Iterator[Step]:
@@ -59,6 +62,13 @@ def steps_of(study: Study, results: Results) -> Iterator[Step]:
         spec = {"study": part_of(resolved, [name], "seed")}
         outputs = [results.store(name), *tables(name, "csv", "md", "tex")]
         stores[name] = Step("store", name, spec, outputs, reads_ledger=True)
+    for name in study.searches:
+        spec = {"study": part_of(resolved, [name], "seed")}
+        outputs = [results.store(name), *tables(name, "csv", "md", "tex")]
+        outputs += [
+            results.figure(name + end, s) for end in ("", RUNS_SUFFIX) for s in ("png", "pdf")
+        ]
+        stores[name] = Step("winners", name, spec, outputs, reads_ledger=True)
     shown = list(stores.values())
 
     for name, figure in study.all_figures().items():

@@ -29,7 +29,7 @@ from tmr.pipeline.receipts import terms_of
 from tmr.pipeline.settings import check_study, load_study
 from tmr.pipeline.steps import Step, fingerprint, job_name, part_of
 from tmr.pipeline.terminal import show_note
-from tmr.report.captions import figure_caption, table_caption
+from tmr.report.captions import describe_search, figure_caption, table_caption
 
 
 class Targets:
@@ -101,6 +101,9 @@ class Targets:
 
     def table_caption(self, sweep: str) -> str:
         return _as_rst(table_caption(self.study.sweeps[sweep]))
+
+    def search_caption(self, search: str) -> str:
+        return _as_rst(f"{describe_search(self.study.searches[search])}.")
 
     def lock_until_exit(self) -> None:
         stack = ExitStack()

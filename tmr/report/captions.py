@@ -5,6 +5,7 @@ from typing import Any
 
 from tmr.config.figure_kinds import KINDS
 from tmr.config.figures import Diagram, SweepFigure
+from tmr.config.search import Search
 from tmr.config.sweep import Sweep
 from tmr.report.about import About
 
@@ -56,6 +57,34 @@ def describe(about: About, ranges: Mapping[str, tuple[float, float]]) -> str:
 def describe_sweep(sweep: Sweep) -> str:
     ranges = {name: (axis.least, axis.most) for name, axis in sweep.axes.items()}
     return describe(About(sweep.resolved()), ranges)
+
+
+def describe_search(search: Search) -> str:
+    known, near = About(search.resolved()), search.neighbours
+    tables = f"over the neighbours {near.spelling}" if near else f"of radius {search.radius}"
+    first = [family.name for family in search.start_from.families] if search.start_from else []
+    names = ", ".join(first) if len(first) <= 4 else f"{len(first)} rules"
+    values = {**known.formulas, **{name: axis.least for name, axis in search.axes.items()}}
+    parts = [
+        f"Tables {tables}, from {known.starts(in_full=True)}",
+        ", ".join(setting(*pair) for pair in values.items() if pair[0] != "start_from"),
+        known.updating,
+        known.ending,
+        f"at most {known.step_limit}",
+        f"a budget of {search.budget:,} runs",
+        f"beginning with {names}" if first else "knowing no rule",
+    ]
+    return "; ".join(filter(None, parts))
+
+
+def search_captions(search: Search) -> tuple[str, str]:
+    """Of its progress, and of its best rule's runs."""
+    return (
+        "The quality that some rule has been shown to reach, as the search goes on. "
+        "The level lines are named rules in the same setting.",
+        f"Three runs of the best rule{'' if search.side else ', with time upward'}. "
+        "Dark cells are ones.",
+    )
 
 
 def figure_caption(figure: SweepFigure | Diagram, sweeps: Mapping[str, Sweep]) -> str:

@@ -87,6 +87,11 @@ def comparison_table(dataset: xr.Dataset, most_rows: int) -> Table:
     return Table(list(filled), body, "\n".join(notes))
 
 
+def measured_columns(rows: pd.DataFrame, *, waits: bool) -> Columns:
+    """For rows that are no sweep's. A column with no value is all dashes."""
+    return _outcomes(rows, [False] * len(rows)) | _memory(rows) | (_times(rows) if waits else {})
+
+
 def _unseen_failures(rows: pd.DataFrame) -> float:
     """With none in N runs, their share may still be 3/N. An exact value settles the matter."""
     rows = rows[(rows["correct"] == rows["samples"]) & rows["exact_capped_time"].isna()]

@@ -55,12 +55,12 @@ def stored_state(ledger: Ledger, problem: Problem, budget: int) -> State | None:
 
 def advance(
     ledger: Ledger, problem: Problem, budget: int, runner: Callable[[], Runner], label: str
-) -> tuple[State, int]:
-    """The final state, and the runs that it took. A runner is asked for only if there is work."""
-    schedule, computed = _Schedule(ledger, problem.with_starts(), budget), 0
+) -> tuple[State, int, int]:
+    """The final state, and the runs and jobs that it took. The runner is opened only for work."""
+    schedule, computed = _Schedule(ledger, problem.with_starts(), budget), []
     jobs = schedule.missing_jobs()
     if (first := next(jobs, None)) is None:
-        return schedule.state, 0
+        return schedule.state, 0, 0
 
     def every_job() -> Iterator[Job | None]:
         yield first
@@ -72,7 +72,7 @@ def advance(
             if reports := {job.key: report for job, report in delivery.results}:
                 ledger.keep({key: report.packed() for key, report in reports.items()})
                 schedule.reports |= reports
-                computed += sum(report.runs for report in reports.values())
+                computed += [report.runs for report in reports.values()]
             best = max(schedule.state.best_quality, default=0)
             progress.show(schedule.spent - stored, f"best quality {best:.4f}")
-    return schedule.state, computed
+    return schedule.state, sum(computed), len(computed)

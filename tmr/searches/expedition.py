@@ -10,8 +10,9 @@ import numpy as np
 
 from tmr.searches.archive import Archive, Find
 from tmr.searches.climb import Pace, breed, climb, cross
+from tmr.searches.costs import seconds_at
 from tmr.searches.courses import Course, telling_lead, with_leads
-from tmr.searches.jobs import Job, Report, counts_of, seconds_at
+from tmr.searches.jobs import Job, Report, counts_of
 from tmr.searches.problem import Problem
 from tmr.searches.space import Symmetry, Tables, from_hex, to_hex
 

@@ -8,17 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tmr.automaton.point import Point
 from tmr.searches.archive import Find
 from tmr.searches.climb import Pace, breed, climb
+from tmr.searches.costs import seconds_at
 from tmr.searches.courses import Course, Purse
 from tmr.searches.league import Counts, bounds
 from tmr.searches.problem import Problem
 from tmr.searches.space import Tables, from_hex, to_hex
-from tmr.sweeps.costs import run_seconds
-
-# Most tables in a search are poor and run to the step limit, and none has its own circuit.
-_SLOWNESS = 3
 
 
 class Report(NamedTuple):
@@ -54,10 +50,6 @@ class Job:
 
     def perform(self) -> Report:
         raise NotImplementedError
-
-
-def seconds_at(point: Point) -> float:
-    return 1e-7 + _SLOWNESS * run_seconds(point)
 
 
 def counts_of(course: Course, tables: Tables, runs: int) -> dict[str, Counts]:

@@ -36,11 +36,12 @@ def complete(
     seed: int,
     runner: Callable[[], Runner],
     label: str = "Searching",
-) -> int:
-    """Fill the ledger with all that `search_dataset` needs. Returns the runs that this took."""
-    state, runs = advance(ledger, Problem.of(search, seed), search.budget, runner, label)
+) -> tuple[int, int]:
+    """Fill the ledger with all that `search_dataset` needs. Returns the runs and jobs it took."""
+    state, runs, jobs = advance(ledger, Problem.of(search, seed), search.budget, runner, label)
     sweeps = measurements(search, state, with_rings=True)
-    return runs + fill(ledger, sweeps, seed, lambda: nullcontext(runner())).runs
+    effort = fill(ledger, sweeps, seed, lambda: nullcontext(runner()))
+    return runs + effort.runs, jobs + effort.batches
 
 
 def measurements(search: Search, state: State, *, with_rings: bool = False) -> list[Sweep]:

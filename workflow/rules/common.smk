@@ -14,6 +14,7 @@ report: "../report/workflow.rst"
 
 wildcard_constraints:
     sweep=TARGETS.names("store"),
+    search=TARGETS.names("winners"),
     figure=TARGETS.names("figure"),
 
 

@@ -1,7 +1,7 @@
 if TARGETS.ready():
 
     rule simulate:
-        """Run all missing batches, on one cluster. The ledger is no output, so it is never deleted."""
+        """Run what sweeps and searches lack. The ledger is no output, so it is never deleted."""
         input:
             unpack(lambda wildcards: TARGETS.simulation_inputs()),
         output:

@@ -1,5 +1,7 @@
 """A search's progress against the named rules, and runs of its best rule."""
 
+import math
+
 import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
@@ -40,9 +42,14 @@ def draw_progress(found: xr.Dataset) -> Figure:
         axes.errorbar(spent[-1], quality, errors, fmt="*", ms=11, color="k", mfc="w", label=label)
         axes.set(xlabel="runs spent", ylabel="quality", xscale="log")
         # The first stages lie far below, and would squeeze the rest.
-        floor = min(proven[len(proven) // 4], quality, named.min()) - 0.03
-        axes.set_ylim(bottom=max(floor, axes.get_ylim()[0]))
-        axes.set_ylim(top=min(axes.get_ylim()[1], max(quality, proven[-1], named.max()) + 0.02))
+        shown = [
+            proven[len(proven) // 8],
+            best.quality_low.item(),
+            best.quality_high.item(),
+            *named,
+        ]
+        room = 0.005 + 0.05 * np.ptp(shown)
+        axes.set_ylim(min(shown) - room, max(*shown, proven[-1]) + room)
         axes.grid(axis="x")
         return sheet.finish("The search's progress", handles=axes.get_legend_handles_labels()[0])
 
@@ -76,7 +83,7 @@ def draw_runs(found: xr.Dataset) -> Figure:
             words = f"{start.sum()} ones of {point.n}\n{words}"
             if is_square:
                 for axes, time in zip(row, np.linspace(0, 1, _SNAPSHOTS) ** 2 * end, strict=True):
-                    draw_history(axes, history.isel(time=[round(time)]))
+                    draw_history(axes, history.isel(time=[math.ceil(time)]))
                 row[0].set_ylabel(words, fontsize="small")
             else:
                 draw_history(row[0], history)

@@ -263,7 +263,8 @@ def test_the_schema_is_current_and_accepts_the_shipped_configs():
 
 
 def test_every_key_is_documented():
-    schema, readme = Study.model_json_schema(), (ROOT / "config/README.md").read_text()
+    pages = ["config/README.md", "docs/figures.md", "docs/search.md"]
+    schema, readme = Study.model_json_schema(), "".join((ROOT / page).read_text() for page in pages)
     for model in (schema, *schema["$defs"].values()):
         for key, entry in model["properties"].items():
             assert entry["description"] and f"`{key}`" in readme, key

@@ -100,7 +100,13 @@ def test_a_tables_parameter_keeps_its_meaning(name, tmp_path, monkeypatch):
     assert own[name].long_name == f"parameter {name}" and not list(tmp_path.iterdir())
 
 
-@pytest.mark.parametrize("seed", [5, 2**40, 2**63 - 1])
+@pytest.mark.parametrize("seed", [2**40, 2**53 - 1, 2**53, 2**63 - 2])
+def test_a_program_can_compute_the_next_seed_from_a_dataset(seed):
+    keys = {"eta": 0.3, "ell": 3, "n": 9, "max_steps": 9, "samples": 1}
+    assert tmr.simulate(**keys, seed=tmr.simulate(**keys, seed=seed).seed + 1).seed == seed + 1
+
+
+@pytest.mark.parametrize("seed", [5, 2**40, 2**53 - 1])
 def test_large_integers_survive_netcdf_3(tmp_path, seed):
     keys = {"rule": ["gkl"], "max_steps": 10**12, "seed": seed}
     sweep = tmr.simulate(**keys, ell=1, n=9, samples=10, histogram=2, quantiles=0.5, exact=False)

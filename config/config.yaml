@@ -67,7 +67,7 @@ sweeps:
     samples: 1000000
     histogram: 901
     exact: true
-  # The model has no step limit, so this one is too high to matter.
+  # The model has no step limit, so this one is too high to cut runs off.
   model_validity:
     eta: {start: 0.01, stop: 0.49, step: 0.01}
     ell: {start: 1, stop: 50, step: 1}

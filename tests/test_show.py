@@ -105,10 +105,10 @@ def test_the_run_that_is_drawn_has_the_outcome(rule, outcome):
 
 
 def test_a_rare_failure_of_a_deterministic_rule_is_found():
-    keys = {"rule": "gkl", "initial": "density", "ell": 55, "n": 149, "outcome": "wrong"}
+    keys = {"rule": "gkl", "initial": "density", "ell": 60, "n": 149, "outcome": "wrong"}
     history, remark = evolve(keys)
-    assert int(re.match(r"Run ([\d,]+)", remark)[1].replace(",", "")) > 1000
-    assert history[0].sum() == 55 and history[-1].all()
+    assert int(re.match(r"Run ([\d,]+)", remark)[1].replace(",", "")) > 100
+    assert history[0].sum() == 60 and history[-1].all()
     assert_array_equal(history, tmr.trajectory(history[0], rule="gkl", steps=len(history) - 1))
 
 

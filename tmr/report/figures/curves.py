@@ -80,7 +80,8 @@ class Curves:
 
     def key(self, label: str, **look: Any) -> None:
         """An entry of the legend, after those of the curves."""
-        self._keys.setdefault(label, Line2D([], [], label=label, **{"color": style.GREY} | look))
+        look.setdefault("color", style.GREY)
+        self._keys.setdefault(label, Line2D([], [], label=label, **look))
 
     def simulated(
         self, axes: Axes, index: int, value: Any, bounds: Any, exact: Any, **look: Any
@@ -91,7 +92,7 @@ class Curves:
         lacks_exact = (np.isnan(exact) & ~np.isnan(value)).any()
         self._joins[index] = ":" if lacks_exact and not self._names else "none"
         errors = np.abs(np.array(bounds) - value)
-        lines = {"linestyle": self._joins[index], "linewidth": 0.9, "elinewidth": 0.9}
+        lines: Any = {"linestyle": self._joins[index], "linewidth": 0.9, "elinewidth": 0.9}
         axes.errorbar(self.places[index], value, errors, **self.look(index) | lines | look)
 
     def reference(self, axes: Axes, index: int, value: Any, kind: str, **look: Any) -> None:
@@ -113,7 +114,7 @@ class Curves:
         behind = sum(bool(places & earlier) for earlier in self._bounds)
         self._bounds.append(places)
         self._joins.setdefault(index, "none")
-        look = _arrow(direction, _ARROW * (1 + 0.6 * behind)) | {"zorder": 2 - 0.01 * behind}
+        look: Any = _arrow(direction, _ARROW * (1 + 0.6 * behind)) | {"zorder": 2 - 0.01 * behind}
         axes.plot(self.places[index], value, color=self.look(index)["color"], gid="bound", **look)
         self.key(label, **_arrow(direction, 0.6 * _ARROW))
 
@@ -132,10 +133,10 @@ class Curves:
         self._label_x(rows[-1])
         for axes in rows:
             axes.grid(visible=True)
-        handles = {}
+        handles: dict[str, Line2D] = {}
         for index, cut in enumerate(self.cuts):
             if index in self._joins:
-                look = self.look(index) | {"linestyle": self._joins[index], "linewidth": 0.9}
+                look: Any = self.look(index) | {"linestyle": self._joins[index], "linewidth": 0.9}
                 handles.setdefault(cut.label, Line2D([], [], label=cut.label or name, **look))
             elif cut.label:
                 handles.setdefault(

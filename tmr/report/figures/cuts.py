@@ -167,6 +167,6 @@ def _places(sweep: xr.Dataset, keep: Sequence[str]) -> list[dict[str, int]]:
     if "rule" in others and about(sweep).parameters:
         for at, rule in enumerate(sweep["rule"].values):
             for dim in ignored_by(rule, sweep) & set(others):
-                repeats = {"rule": at, dim: slice(1, None)}
+                repeats: Any = {"rule": at, dim: slice(1, None)}
                 valid[tuple(repeats.get(other, slice(None)) for other in others)] = False
     return [dict(zip(others, place, strict=True)) for place in np.argwhere(valid).tolist()]

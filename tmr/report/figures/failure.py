@@ -28,7 +28,7 @@ def draw(sheet: Sheet, sweeps: list[xr.Dataset], x: str | None) -> Figure:
 
 def draw_failures(axes: Axes, curves: Curves) -> float:
     """Returns the least share that must be in view."""
-    in_view = []
+    in_view: list[Any] = []
     for index, cut in enumerate(curves.cuts):
         runs = np.where(cut("samples") > 0, cut("samples"), np.nan)
         for outcome in ("wrong", "undecided"):

@@ -1,5 +1,7 @@
 """Contours of the model's error over η and ℓ."""
 
+from typing import Any
+
 import numpy as np
 import xarray as xr
 from matplotlib import colormaps
@@ -15,7 +17,7 @@ from tmr.report.figures.time import need_a_step_limit
 from tmr.report.measures import is_cut_off, model_error
 
 _LEVELS = [-50, -20, -5, -1, 1, 5, 20, 50]
-_CONTOURS = {1: "solid", 5: "dashed"}
+_CONTOURS: dict[int, Any] = {1: "solid", 5: "dashed"}
 _FAILED = "failed runs add over 1% to the time"
 
 

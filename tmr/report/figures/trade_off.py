@@ -104,7 +104,7 @@ def draw_series(axes: Axes, series: list[Series]) -> None:
         errors = [quality - rows["quality_low"], rows["quality_high"] - quality]
         axes.errorbar(time, quality, errors, Z_95 * rows["mean_time_se"], **look)
         if (marked := rows["cut_off"].to_numpy()).any():
-            ring = RING | {"ms": look["markersize"] + 5, "color": style.GREY}
+            ring: Any = RING | {"ms": look["markersize"] + 5, "color": style.GREY}
             axes.plot(time[marked], quality[marked], **ring)
         if len(each.varying) == 1:
             for end, rise in {0: 6, len(rows) - 1: -11}.items():

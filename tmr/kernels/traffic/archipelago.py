@@ -3,6 +3,7 @@
 from tmr.automaton.endings import UNDECIDED
 from tmr.kernels.jit import inlined
 from tmr.kernels.job import ending
+from tmr.kernels.traffic.splicing import spliced
 from tmr.kernels.traffic.tosses import Purse, count_heads, wait_for_heads
 from tmr.kernels.words import Pointer, popcount, shift_down
 
@@ -31,7 +32,7 @@ def in_ring(n: int, word: int) -> int:
     return -1 if word < n >> 6 else ~(-1 << (n & 63))
 
 
-@inlined
+@spliced
 def _outlast(purse: Purse, longest: int, heads: int, patience: int) -> int:
     """The later of `longest` and the wait for so many heads."""
     if longest > patience:

@@ -3,10 +3,11 @@
 import numpy as np
 
 from tmr.kernels.coins import Coins
-from tmr.kernels.jit import inlined, kernel
+from tmr.kernels.jit import kernel
 from tmr.kernels.job import Job, must_stop
 from tmr.kernels.starts import draw_ell
 from tmr.kernels.traffic.archipelago import ending_within
+from tmr.kernels.traffic.splicing import spliced
 from tmr.kernels.traffic.tosses import (
     EVEN_BITS,
     PAIRS_AT_ONCE,
@@ -29,7 +30,7 @@ def block_memory() -> tuple[np.ndarray, np.ndarray]:
     return np.empty(_COHORT, _BLOCK), np.empty(_COHORT, np.uint32)
 
 
-@inlined
+@spliced
 def _jump_each(
     purse: Purse, blocks: np.ndarray, walking: np.ndarray, count: int, n: int, last_step: int
 ) -> int:

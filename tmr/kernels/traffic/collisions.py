@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from tmr.kernels.jit import inlined
 from tmr.kernels.job import Job, must_stop
+from tmr.kernels.traffic.splicing import spliced
 from tmr.kernels.traffic.stretches import Stretches, advance, behind, collision_time, remove
 from tmr.kernels.traffic.tosses import Purse, wait_for_heads
 
@@ -11,7 +11,7 @@ from tmr.kernels.traffic.tosses import Purse, wait_for_heads
 _CLOSED, _GIVEN_UP = -1, -2
 
 
-@inlined
+@spliced
 def _collide(
     job: Job, run: int, purse: Purse, stretches: Stretches, front: int, patience: int
 ) -> int:
@@ -47,7 +47,7 @@ def _collide(
         front = left
 
 
-@inlined
+@spliced
 def follow(
     job: Job, run: int, purse: Purse, stretches: Stretches, fronts: np.ndarray, patience: int
 ) -> tuple[int, bool]:

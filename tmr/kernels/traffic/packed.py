@@ -3,10 +3,11 @@
 import numpy as np
 
 from tmr.kernels.coins import Coins
-from tmr.kernels.jit import inlined, kernel
+from tmr.kernels.jit import kernel
 from tmr.kernels.job import Job, must_stop
 from tmr.kernels.starts import draw_ring
 from tmr.kernels.traffic.archipelago import ending_within, erode
+from tmr.kernels.traffic.splicing import spliced
 from tmr.kernels.traffic.tosses import Purse, open_purse, step_cells
 from tmr.kernels.vectors import WIDTH, Words, allocate, load, nonzero_words, splat, store
 from tmr.kernels.words import Pointer, address, lowest_bit, shift_down
@@ -21,7 +22,7 @@ def packed_memory(n: int) -> tuple[np.ndarray, Words, Words]:
     return np.zeros(WIDTH, _LANE), allocate(n // 64 + 1), np.zeros(n // 64 + 2, np.int64)
 
 
-@inlined
+@spliced
 def _step(purse: Purse, rings: Pointer, n: int) -> tuple[int, int]:
     """Marks the rings that had two adjacent ones before the step, and two adjacent zeros.
 

@@ -12,6 +12,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from tmr.kernels.jit import inlined
+from tmr.kernels.traffic.splicing import spliced
 from tmr.kernels.traffic.tosses import (
     AT_ONCE,
     EVEN_BITS,
@@ -81,7 +82,7 @@ def _earliest_end(stretches: Stretches, n: int, index: int) -> int:
         index, stretch = ahead, stretches[ahead]
 
 
-@inlined
+@spliced
 def _advance_together(purse: Purse, one: Stretch, other: Stretch, room: int, time: int) -> None:
     """Two tails with one clock, and a gap of 2·room + 1.
 

@@ -7,6 +7,7 @@ import numpy as np
 from tmr.kernels.coins import SUPPLY, Coins, toss_supply
 from tmr.kernels.jit import inlined, outlined
 from tmr.kernels.job import Job
+from tmr.kernels.traffic.splicing import spliced
 from tmr.kernels.vectors import LANES, WIDTH, Vector, Words, allocate, load, splat, store
 from tmr.kernels.words import (
     Pointer,
@@ -69,7 +70,7 @@ def _fill_for_cells(purse: Purse) -> None:
     purse.used[0] = source * LANES
 
 
-@inlined
+@spliced
 def step_cells(purse: Purse, left: Vector, centre: Vector, right: Vector) -> Vector:
     """Rule 184, with the cells of `left & ~right` flipped, each by a coin of its own.
 
@@ -83,7 +84,7 @@ def step_cells(purse: Purse, left: Vector, centre: Vector, right: Vector) -> Vec
     return (centre & right | left & ~centre) ^ left & ~right & load(purse.for_cells, used)
 
 
-@inlined
+@spliced
 def reserve(purse: Purse, count: int) -> int:
     """The position of so many fresh coins. Whoever looks at some moves `purse.used` past them."""
     if purse.used[0] + count > SUPPLY * LANES - 64:
@@ -98,7 +99,7 @@ def coins_at(purse: Purse, position: int, count: int) -> int:
     return bits_at(address(purse.coins.supply), position) & low_bits(count)
 
 
-@inlined
+@spliced
 def take(purse: Purse, count: int) -> int:
     position = reserve(purse, AT_ONCE)
     purse.used[0] = position + count
@@ -118,7 +119,7 @@ def _count_in_bulk(purse: Purse, tosses: int, enough: int) -> tuple[int, int]:
     return heads, tosses if heads < enough and tosses < LANES else 0
 
 
-@inlined
+@spliced
 def count_heads(purse: Purse, tosses: int, enough: int) -> int:
     """The heads among so many tosses. It may stop once it has seen `enough`."""
     heads = 0
@@ -130,7 +131,7 @@ def count_heads(purse: Purse, tosses: int, enough: int) -> int:
     return heads + popcount(take(purse, tosses))
 
 
-@inlined
+@spliced
 def wait_for_heads(purse: Purse, heads: int, patience: int) -> int:
     """The tosses until `heads` ≥ 1 coins have shown heads, or any number past `patience`."""
     tosses = 0

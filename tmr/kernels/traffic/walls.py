@@ -8,6 +8,7 @@ from tmr.kernels.job import Job, must_stop
 from tmr.kernels.starts import draw_ring
 from tmr.kernels.traffic.archipelago import cells_further, close_ring, ending_within, erode, in_ring
 from tmr.kernels.traffic.collisions import follow
+from tmr.kernels.traffic.splicing import spliced
 from tmr.kernels.traffic.stretches import STRETCH, Stretches
 from tmr.kernels.traffic.tosses import Purse, open_purse, step_cells
 from tmr.kernels.vectors import LANES, Words, allocate, load, splat, store
@@ -22,7 +23,7 @@ def wall_memory(n: int, most_stretches: int) -> tuple[Words, Stretches, np.ndarr
     return allocate(n // LANES + 2), np.empty(room, STRETCH), np.empty(room, np.uint32)
 
 
-@inlined
+@spliced
 def _step(purse: Purse, ring: Pointer, n: int) -> None:
     """A new cell lies where its left neighbour did. The bits past the end become meaningless."""
     for index in range((n - 1) // LANES + 1):

@@ -30,7 +30,7 @@ CASES: dict[str, tuple[dict[str, Any], float]] = {
     "traffic, n = 149": (_USUAL | {"eta": 0.1}, 3e5),
     "traffic, n = 10⁶": (_LONG | {"eta": 0.1, "n": 1_000_001}, 100),
     "traffic, walls that diffuse": (_LONG | {"eta": 0.6, "n": 10_001}, 20),
-    "traffic, `precision`": (_USUAL | {"eta": 0.1, "precision": {"quality": 0.0015}}, 1e9),
+    "traffic, precision": (_USUAL | {"eta": 0.1, "precision": {"quality": 0.0015}}, 1e9),
     "gkl": (_USUAL | {"rule": "gkl"}, 1e6),
     "gkl, n = 10⁴": (_LONG | {"rule": "gkl", "n": 10_001}, 1000),
     "500 random tables": (_USUAL | {"rule": _RANDOM}, 4000),
@@ -68,7 +68,7 @@ def main(word: str = "") -> None:
         for name, (keys, samples) in CASES.items()
         if word in name
     ]
-    header = ["case", "CPU time", "`tmr plan` over it", "within 3", "the formula alone"]
+    header = ["case", "CPU time", "tmr plan over it", "within 3", "the formula alone"]
     print_table("Planned over spent core time.", header, rows)
 
 

@@ -83,7 +83,7 @@ def _timed(standing: Standing, sweep: Sweep, patience: float) -> tuple[float, fl
 
     point, forecast = standing.point, standing.forecast
     size = max(size for _, size in spans(point, min(sweep.samples, _RUNS_OF_A_SAMPLE)))
-    seconds, counts = time_point(point, size, patience)
+    seconds, counts = time_point(point, size, forecast - standing.counts.samples, patience)
     if sweep.precision and not standing.counts.samples:
         is_telling = counts and counts.samples >= min(size, 100)
         needed = runs_needed(counts, point, sweep.precision) if counts and is_telling else np.inf

@@ -19,6 +19,7 @@ from tmr.sweeps.costs import run_seconds, run_steps
 
 _GROWTH = 4
 _LONG_ENOUGH = 0.004  # seconds, against the clock's noise
+_WARMING_SECONDS = 0.15
 _MOST_CELLS = 2**25
 
 
@@ -37,36 +38,41 @@ class _Trial(NamedTuple):
         return outcomes_and_times(self.endings, self.max_steps)[1]
 
 
-def time_point(point: Point, batch_size: int, patience: float) -> Timing:
-    """It takes about `patience` seconds at most."""
+def time_point(point: Point, batch_size: int, all_runs: int, patience: float) -> Timing:
+    """It takes about `patience` seconds, and a moment more for a costly table."""
+    is_table = isinstance(point.rule, Table) and isinstance(point.update, Synchronous)
+    is_table = is_table and point.eta is None
     # A kernel that runs many rings at once is cheap only when it is full.
-    is_sliced = point.eta is None and isinstance(point.update, Synchronous)
-    wanted = 1000 if is_sliced and isinstance(point.rule, Table) else 64 if is_sliced else 16
-    runs = min(batch_size, wanted, max(8, _MOST_CELLS // point.n))
+    runs = min(batch_size, 1000 if is_table else 16, max(8, _MOST_CELLS // point.n))
     _try(point, 1, 1)  # loads the kernel
-    before = trial = _try(point, runs, 1)
+
+    def settled(trial: _Trial) -> _Trial:
+        """A table that is run for long gets a faster loop of its own, and compiling takes time."""
+        is_costly = is_table and trial.seconds / runs * all_runs > 3 * _WARMING_SECONDS
+        until = thread_time() + is_costly * _WARMING_SECONDS
+        while thread_time() < until:
+            _try(point, runs, trial.max_steps)
+        tries = [trial, *(_try(point, runs, trial.max_steps) for _ in range(1 + is_table))]
+        return min(tries, key=lambda each: each.seconds)
+
+    trial = _try(point, runs, 1)
     while trial.max_steps < point.max_steps and trial.times.max() == trial.max_steps:
-        if trial.seconds > patience / _GROWTH and trial is not before:
-            trial = _try_again(point, trial)
-            if trial.seconds > patience / _GROWTH:
-                return Timing(_extrapolated(point, before, trial) / runs, None)
-        before, trial = trial, _try(point, runs, _GROWTH * trial.max_steps)
-    while runs < batch_size and trial.seconds < max(_LONG_ENOUGH, patience / _GROWTH**2):
+        earlier = trial.max_steps
+        trial = _try(point, runs, _GROWTH * earlier)
+        if trial.seconds > patience / _GROWTH**2 and trial.max_steps < point.max_steps:
+            trial = settled(trial)
+            if trial.seconds > patience / _GROWTH**2 and trial.times.max() == trial.max_steps:
+                return Timing(_extrapolated(point, _try(point, runs, earlier), trial) / runs, None)
+    while runs < batch_size and trial.seconds < max(_LONG_ENOUGH, patience / _GROWTH**3):
         runs = min(_GROWTH * runs, batch_size)
         trial = _try(point, runs, _GROWTH * trial.max_steps)
-    return Timing(_try_again(point, trial).seconds / runs, Counts(*tally(trial.endings)[0]))
+    return Timing(settled(trial).seconds / runs, Counts(*tally(trial.endings)[0]))
 
 
 def _try(point: Point, runs: int, max_steps: int) -> _Trial:
     max_steps, began = min(max_steps, point.max_steps), thread_time()
     endings = run_endings(point._replace(max_steps=max_steps), "timing", runs)
     return _Trial(max_steps, endings, thread_time() - began)
-
-
-def _try_again(point: Point, trial: _Trial) -> _Trial:
-    """The first time may have included compiling the rule."""
-    again = _try(point, len(trial.endings), trial.max_steps)
-    return again if again.seconds < trial.seconds else trial
 
 
 def _extrapolated(point: Point, before: _Trial, trial: _Trial) -> float:
@@ -82,5 +88,5 @@ def _extrapolated(point: Point, before: _Trial, trial: _Trial) -> float:
     else:
         further = min(point.max_steps, max(run_steps(point), _GROWTH * limit)) - limit
     later_steps = max(1, (times - before.max_steps).clip(0).sum())
-    a_step = max(trial.seconds - before.seconds, 0) / later_steps
+    a_step = max(trial.seconds - before.seconds, trial.seconds / _GROWTH**2) / later_steps
     return float(trial.seconds + a_step * going_on * further)

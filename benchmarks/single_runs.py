@@ -50,7 +50,7 @@ def main() -> None:
     print_machine()
     rows = [[name, *classify_row(keys)] for name, keys in RULES.items()]
     header = ["rule", "simulate", "classify", "ratio"]
-    print_table("Runs a second, on 10⁵ binomial starts at n = 149. It must reach 0.5.", header, rows)
+    print_table("Runs a second on 10⁵ starts, n = 149. The ratio must reach 0.5.", header, rows)
     rows = [tally_row(0.3, 10), tally_row(0.3, 2)]
     print_table("Counting, beside the fastest kernel.", ["block", "runs a second", "cost"], rows)
 

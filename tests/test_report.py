@@ -164,7 +164,7 @@ def test_the_self_check_notices_two_percent():
     etas = np.arange(5, 45, 4) / 100
     honest, biased = (tmr.simulate(eta=etas * factor, **keys) for factor in (1, 1.02))
     check = self_check([honest, honest])
-    assert check.verdict.tolist() == ["consistent"] * 2 and check.points.max() == 200
+    assert check.verdict.tolist() == ["consistent"] * 4 and check.points.max() == 200
     exact = {name: (honest[name].dims, honest[name].values) for name in honest if "exact" in name}
     assert "are NOT consistent" in self_check_sentence(self_check([biased.assign(exact)]))
     assert "no point" in self_check_sentence(self_check([tmr.simulate(**SMALL, exact=False)]))

@@ -79,7 +79,7 @@ def _add(memory: Words, used: int, ending: int, runs: int) -> int:
 @inlined
 def _bin_of(time: int) -> int:
     """A double's exponent and its first six binary digits cut each octave into 64 bins."""
-    return time if time < 64 else (np.float64(time).view(np.int64) >> 46) - 1028 * 64
+    return time if time < 64 else int(np.float64(time).view(np.int64) >> 46) - 1028 * 64
 
 
 @inlined

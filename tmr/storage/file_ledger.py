@@ -59,7 +59,8 @@ class FileLedger:
         rows = self._rows("SELECT * FROM solutions WHERE problem = ?", key)
         if not rows:
             return None
-        _, packed, stored, shape = (*rows[0], None)[:4]
+        _, packed, stored, *later = rows[0]
+        shape = later[0] if later else None
         verify(stored, [key] if shape is None else [key, shape], packed)
         values = np.frombuffer(zlib.decompress(packed), "<f8")
         return values if shape is None else values.reshape([*map(int, shape.split())])

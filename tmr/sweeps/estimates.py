@@ -9,8 +9,7 @@ import numpy as np
 from tmr.storage.records import Counts
 
 Z_95 = 1.959963984540054
-_TIMES = ("mean_time", "mean_time_se", "capped_time", "capped_time_se")
-_TIMES += ("wrong_time", "wrong_time_se")
+_TIMES = [f"{kind}_time{part}" for kind in ("mean", "capped", "wrong") for part in ("", "_se")]
 
 
 def columns(counts: Sequence[Counts], step_limits: Sequence[int]) -> dict[str, np.ndarray]:

@@ -46,11 +46,12 @@ def plan(ledger: Ledger, sweep: Sweep, seed: int, timing_seconds: float = 0) -> 
     if at_worst > _WORTH_TIMING:
         weights = _sample(np.array(costs), timing_seconds)
         lacking = (s for some in survey(ledger, sweep, seed) for s in some if s.missing)
-        more_runs, result.seconds = sum(
-            weights[index] * np.array(_timed(standing, sweep, timing_seconds / len(weights)))
+        timed = [
+            _timed(standing, sweep, timing_seconds / len(weights))
             for index, standing in enumerate(lacking)
             if index in weights
-        )
+        ]
+        more_runs, result.seconds = np.dot([*weights.values()], timed).tolist()
         room = result.points * sweep.samples - result.stored_runs
         result.missing_runs = min(room, result.missing_runs + round(more_runs))
     for solve in distinct_solves(sweep):

@@ -13,7 +13,7 @@ from benchmarks.common import ROOT, print_machine, print_table, unpack_released
 # Each version runs in a process of its own. `run(n, runs)` is one batch of its kernel.
 _RELEASED = """
 from tmr.automaton.initial import Initial
-from tmr.automaton.point import Point
+from tmr.automaton.point import UNDECIDED, Point
 from tmr.automaton.rules import traffic_majority
 from tmr.kernels.dispatch import run_outcomes
 def run(n, runs):
@@ -21,6 +21,7 @@ def run(n, runs):
 """
 _CURRENT = """
 import tmr.api.sweeps  # the memory includes a user's libraries
+from tmr.automaton.endings import UNDECIDED
 from tmr.automaton.lattices import Ring
 from tmr.automaton.point import Point
 from tmr.automaton.starts import parse_start
@@ -35,7 +36,7 @@ import json, resource, sys, time
 run(1001, 1)  # compiles
 for n, runs in json.loads(sys.argv[1]):
     began = time.process_time()
-    assert -1 not in run(n, runs), "a run was cut off"
+    assert UNDECIDED not in run(n, runs), "a run was cut off"
     print((time.process_time() - began) / runs)
 unit = 1e6 if sys.platform == "darwin" else 1e3
 print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / unit)

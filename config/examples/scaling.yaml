@@ -7,7 +7,7 @@ sweeps:
     initial: binomial
     eta: &eta [0.02, 0.1, 0.3]
     n: [11, 31, 101, 301, 1001, 3001, 10001, 100001, 1000001]
-    max_steps: &steps {per_cell: 10000}  # the longest runs take about n / 2η
+    max_steps: &steps 1e11  # far past the longest runs, which take about n / 2η
     samples: 40000
     precision: {quality: 0.005}
   ten_million:

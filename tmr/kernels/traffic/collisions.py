@@ -17,12 +17,12 @@ def _collide(
 ) -> int:
     """Work at a front, where zeros meet ones, until it has to wait. Returns its stretch of zeros.
 
-    A stretch vanishes when as many steps have passed since the collision as it has bonds. Purse
+    A stretch vanishes when as many steps have passed since the collision as it has bonds. Coins
     only add bonds, so the tail of the shorter one can be brought up to that time at once. If it
     has not grown by then, the stretch vanishes, and the other head moves on.
     """
     while True:
-        left, right = np.uint32(front), stretches[front].right
+        left, right = front, stretches[front].right
         zeros, ones = stretches[left], stretches[right]
         began = collision_time(stretches, job.n, left, right)
         zeros_end, ones_end = began + zeros.head - zeros.tail, began + ones.head - ones.tail
@@ -65,7 +65,7 @@ def follow(
     while count:
         kept = 0
         for turn in range(count):
-            front = _collide(job, run, purse, stretches, np.int64(fronts[turn]), patience)
+            front = _collide(job, run, purse, stretches, fronts[turn], patience)
             if front == _GIVEN_UP:
                 return patience + 1, False
             fronts[kept] = front

@@ -78,7 +78,7 @@ def run_walls(
     """Step all cells until the stretches fit their list, and then `follow` only those.
 
     Between the stretches a ring alternates, so they are its whole state. Each has one coin a
-    step, at its tail. A jump counts the heads among that many purse, and ends before the order of
+    step, at its tail. A jump counts the heads among that many coins, and ends before the order of
     its coins can matter. So each jump is an exact binomial draw, and no rounding decides it.
     """
     purse, ring, n = open_purse(job, coins, pocket), address(cells), job.n
@@ -97,7 +97,7 @@ def run_walls(
                 tails, ones_win, has_zeros = _census(ring, n)
                 patience = job.max_steps - time
                 if ones_win != has_zeros:
-                    rest = erode(purse, ring, n, -np.int64(ones_win), patience)
+                    rest = erode(purse, ring, n, -1 if ones_win else 0, patience)
                 elif tails < len(stretches):
                     listed = stretches[: _list_stretches(ring, n, stretches)]
                     rest, ones_win = follow(job, run, purse, listed, fronts, patience)

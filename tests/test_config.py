@@ -263,7 +263,7 @@ def test_the_schema_is_current_and_accepts_the_shipped_configs():
 
 
 def test_every_key_is_documented():
-    pages = ["config/README.md", "docs/figures.md", "docs/search.md"]
+    pages = ["config/README.md", "docs/figures.md", "docs/search.md", "docs/settings.md"]
     schema, readme = Study.model_json_schema(), "".join((ROOT / page).read_text() for page in pages)
     for model in (schema, *schema["$defs"].values()):
         for key, entry in model["properties"].items():

@@ -48,6 +48,15 @@ def inlined(function: Function) -> Function:
     return _njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function)
 
 
+def spliced(function: Function) -> Function:
+    """Paste a helper into its callers before anything is compiled.
+
+    numba compiles an `inlined` helper on its own as well, with all that it calls. That is slow for
+    one that calls large helpers.
+    """
+    return _njit(inline="always", forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function)
+
+
 def outlined(function: Function) -> Function:
     """Compile a helper that is too large, or too seldom called, to belong in a hot loop."""
     return _njit(no_cpython_wrapper=True, **_OPTIONS)(function)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 from tmr.automaton.endings import UNDECIDED
 from tmr.kernels.census import by_majority, count_ones, judge_counts, uniform_lanes
 from tmr.kernels.coins import SUPPLY
-from tmr.kernels.jit import inlined, kernel
+from tmr.kernels.jit import inlined, kernel, spliced
 from tmr.kernels.job import Job, ending_by_count, must_stop
 from tmr.kernels.lanes import ACTIVE, Lanes, end_runs, lanes_due, start_runs
 from tmr.kernels.starts import draw_ring
@@ -55,7 +55,7 @@ def _count_active(lanes: Lanes) -> int:
     return count
 
 
-@inlined
+@spliced
 def _run(job: Job, lanes: Lanes, rules: Rulebook, faults: Faults, series: Series) -> None:
     stream, masks, runs = address(job.stream), address(lanes.masks), len(job.endings)
     store(masks, ACTIVE, splat(0))
@@ -77,7 +77,7 @@ def _run(job: Job, lanes: Lanes, rules: Rulebook, faults: Faults, series: Series
             active = _count_active(lanes)
 
 
-@inlined
+@spliced
 def _judge_starts(job: Job, ring: Pointer) -> None:
     for run in range(len(job.endings)):
         ones = draw_ring(job, run, ring)

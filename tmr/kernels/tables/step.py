@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from tmr.kernels.coins import SUPPLY, Coins, toss_supply
-from tmr.kernels.jit import inlined, outlined
+from tmr.kernels.jit import inlined, outlined, spliced
 from tmr.kernels.lanes import Lanes
 from tmr.kernels.randomness import fill_randomly, load_state, random_vector, store_state
 from tmr.kernels.tables.program import OFFSETS, OUTPUTS, TILE, call_loop
@@ -135,7 +135,7 @@ def _step_by_chance(
     return used
 
 
-@inlined
+@spliced
 def step(stream: Pointer, lanes: Lanes, rules: Rulebook, faults: Faults, used: int) -> int:
     """In place: a cell is written where its first neighbour lay, which only shifts the lattice.
 

@@ -1,9 +1,8 @@
 """The end of a run under traffic-majority, drawn without stepping."""
 
 from tmr.automaton.endings import UNDECIDED
-from tmr.kernels.jit import inlined
+from tmr.kernels.jit import inlined, spliced
 from tmr.kernels.job import ending
-from tmr.kernels.traffic.splicing import spliced
 from tmr.kernels.traffic.tosses import Purse, count_heads, wait_for_heads
 from tmr.kernels.words import Pointer, popcount, shift_down
 

@@ -3,11 +3,10 @@
 import numpy as np
 
 from tmr.kernels.coins import Coins
-from tmr.kernels.jit import kernel
+from tmr.kernels.jit import kernel, spliced
 from tmr.kernels.job import Job, must_stop
 from tmr.kernels.starts import draw_ell
 from tmr.kernels.traffic.archipelago import ending_within
-from tmr.kernels.traffic.splicing import spliced
 from tmr.kernels.traffic.tosses import (
     EVEN_BITS,
     PAIRS_AT_ONCE,

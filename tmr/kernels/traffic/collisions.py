@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from tmr.kernels.jit import spliced
 from tmr.kernels.job import Job, must_stop
-from tmr.kernels.traffic.splicing import spliced
 from tmr.kernels.traffic.stretches import Stretches, advance, behind, collision_time, remove
 from tmr.kernels.traffic.tosses import Purse, wait_for_heads
 

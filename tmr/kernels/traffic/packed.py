@@ -3,11 +3,10 @@
 import numpy as np
 
 from tmr.kernels.coins import Coins
-from tmr.kernels.jit import kernel
+from tmr.kernels.jit import kernel, spliced
 from tmr.kernels.job import Job, must_stop
 from tmr.kernels.starts import draw_ring
 from tmr.kernels.traffic.archipelago import ending_within, erode
-from tmr.kernels.traffic.splicing import spliced
 from tmr.kernels.traffic.tosses import Purse, open_purse, step_cells
 from tmr.kernels.vectors import WIDTH, Words, allocate, load, nonzero_words, splat, store
 from tmr.kernels.words import Pointer, address, lowest_bit, shift_down

@@ -11,8 +11,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from tmr.kernels.jit import inlined
-from tmr.kernels.traffic.splicing import spliced
+from tmr.kernels.jit import inlined, spliced
 from tmr.kernels.traffic.tosses import (
     AT_ONCE,
     EVEN_BITS,

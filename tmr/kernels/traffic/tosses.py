@@ -5,9 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from tmr.kernels.coins import SUPPLY, Coins, toss_supply
-from tmr.kernels.jit import inlined, outlined
+from tmr.kernels.jit import inlined, outlined, spliced
 from tmr.kernels.job import Job
-from tmr.kernels.traffic.splicing import spliced
 from tmr.kernels.vectors import LANES, WIDTH, Vector, Words, allocate, load, splat, store
 from tmr.kernels.words import (
     Pointer,

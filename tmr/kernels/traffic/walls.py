@@ -3,12 +3,11 @@
 import numpy as np
 
 from tmr.kernels.coins import Coins
-from tmr.kernels.jit import inlined, kernel
+from tmr.kernels.jit import inlined, kernel, spliced
 from tmr.kernels.job import Job, must_stop
 from tmr.kernels.starts import draw_ring
 from tmr.kernels.traffic.archipelago import cells_further, close_ring, ending_within, erode, in_ring
 from tmr.kernels.traffic.collisions import follow
-from tmr.kernels.traffic.splicing import spliced
 from tmr.kernels.traffic.stretches import STRETCH, Stretches
 from tmr.kernels.traffic.tosses import Purse, open_purse, step_cells
 from tmr.kernels.vectors import LANES, Words, allocate, load, splat, store

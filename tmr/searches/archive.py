@@ -4,11 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tmr.searches.space import Space, Tables, from_hex
+from tmr.searches.climb import Fence
+from tmr.searches.space import Genes, Space, Symmetry, Tables, from_hex
 
-SIZE = 64
+SIZE = 128
 _NICHE = 0.08  # tables that differ in no more than this share of their entries are one family
-_MEAN_RANK = 12  # of a parent
+_FENCED = 64
+_MEAN_RANK = 16  # of a parent
 
 
 class Find(NamedTuple):
@@ -52,6 +54,13 @@ class Archive:
             return False
         self._hold([*(find for find in self.finds if find not in family), new])
         return True
+
+    def fence(self, symmetry: Symmetry, brood: Genes) -> Fence:
+        """Round the families that are nearest to a brood."""
+        summits = self._space.images(self._tables)[..., symmetry.free].reshape(-1, brood.shape[1])
+        summits = summits[np.unique(np.packbits(summits, axis=1), True, axis=0)[1]]
+        nearest = (summits != brood[:4, None]).sum(axis=(0, 2)).argsort(kind="stable")[:_FENCED]
+        return Fence(summits[nearest], _NICHE * brood.shape[1])
 
     def pick(self, count: int, rng: np.random.Generator) -> Tables:
         """Different tables, and the better ones more often."""

@@ -28,14 +28,33 @@ class Summit(NamedTuple):
     loss: float
 
 
+class Fence(NamedTuple):
+    """It keeps a climb away from known summits, to which nine climbs in ten would return."""
+
+    summits: Genes
+    radius: float  # in genes
+
+    def outside(self, brood: Genes, count: int) -> Genes:
+        """Those outside it come first."""
+        signs = 1 - 2 * self.summits.astype(np.float32)
+        distances = signs @ brood.T.astype(np.float32) + self.summits.sum(axis=1)[:, None]
+        return brood[(distances.min(axis=0) <= self.radius).argsort(kind="stable")[:count]]
+
+
 def climb(
-    course: Course, symmetry: Symmetry, brood: Genes, pace: Pace, enough: float = -1
+    course: Course,
+    symmetry: Symmetry,
+    brood: Genes,
+    pace: Pace,
+    enough: float = -1,
+    fence: Fence | None = None,
 ) -> Summit:
     """It also ends with the purse, or once the loss is below `enough`."""
     summit, least, stalled = Summit(brood[:0], np.inf), np.inf, 0
     while stalled < pace.patience and summit.loss >= enough and course.purse.left >= pace.cost:
         if len(summit.genes):
-            brood = breed(summit.genes, pace.brood, course.purse.rng)
+            brood = breed(summit.genes, pace.brood * (3 if fence else 1), course.purse.rng)
+        brood = fence.outside(brood, pace.brood) if fence else brood
         summit = _race(course, symmetry, brood, summit.genes, pace)
         stalled = 0 if summit.loss < (1 - _LEAST_GAIN) * least else stalled + 1
         least = min(least, summit.loss)

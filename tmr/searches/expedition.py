@@ -1,25 +1,33 @@
 """The job that explores: many quick climbs on a small lattice, each judged on the real one.
 
 A climb soon ends on a summit that no few flips improve. What leads further is to cross the
-summits of two families, and to climb again from their brood.
+summits of two families, and to climb again from their brood, away from the known summits.
 """
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from tmr.searches.archive import Archive, Find
-from tmr.searches.climb import Pace, breed, climb, cross
+from tmr.searches.climb import Pace, Summit, breed, climb, cross
 from tmr.searches.costs import seconds_at
 from tmr.searches.courses import Course, telling_lead, with_leads
 from tmr.searches.jobs import Job, Report, counts_of
 from tmr.searches.problem import Problem
-from tmr.searches.space import Symmetry, Tables, from_hex, to_hex
+from tmr.searches.space import Genes, Symmetry, Tables, from_hex, to_hex
 
-_USUAL_PACE = Pace(256, (16, 64, 384), parents=8, patience=3)
+_USUAL_PACE = Pace(256, (16, 64, 768), parents=8, patience=3)
 _THRIFTY_PACE, _THRIFTY_BELOW = Pace(64, (16, 32, 128), parents=4, patience=4), 300_000
+_REFINING_PACE = Pace(128, (16, 96, 768), parents=3, patience=2)
+_MOST_FENCED = 0.85
+_LEAPS, _LEAP = (
+    0.3,
+    0.1,
+)  # the share of fenced climbs that have one parent, and of its genes to flip
 _EASY_ROUNDS, _EASY_ENOUGH, _HOPELESS = (16, 16, 48), 0.15, 0.3
-_JUDGING_ROUNDS, _ENTRANTS = (128, 640, 3328), 3
+_JUDGING_ROUNDS = (128, 640, 3328)
+_TOP, _ENTRANTS = 12, 3
 # A table that fails to decide from a middling lead does so more often from a small one.
 _STRICTNESS_OF_LEADS = 1.5
 
@@ -41,7 +49,7 @@ class Expedition(Job):
             party.climb_once()
         party.purse.left += saved
         known = {find.hex for find in self.finds}
-        new = [find.hex for find in party.archive.finds[:12] if find.hex not in known][:_ENTRANTS]
+        new = [find.hex for find in party.archive.finds[:_TOP] if find.hex not in known][:_ENTRANTS]
         real = Course(party.purse, self.problem.point)
         counts = counts_of(real, from_hex(new), saved // len(new)) if new else {}
         held = {find.hex for find in party.archive.finds}
@@ -58,14 +66,11 @@ class _Party:
         self.finds: list[Find] = []
         self.pace = _THRIFTY_PACE if job.allowance < _THRIFTY_BELOW else _USUAL_PACE
         self.judging_runs = min(sum(_JUDGING_ROUNDS), job.allowance // 10)
-        self.judge = self.practice = Course(self.purse, point := job.problem.point)
-        if job.problem.is_judged_by_leads:
-            judged = with_leads(point, telling_lead(point.n), self.judging_runs, self.rng)
-            self.judge = Course(self.purse, judged, _STRICTNESS_OF_LEADS)
+        self.judge, self.practice = self._real_course(), Course(self.purse, job.problem.point)
         if points := job.problem.practice_points():
             small = points[self.rng.integers(len(points))]
             small = with_leads(small, telling_lead(small.n), 4096, self.rng)
-            self.practice = Course(self.purse, small, float(self.rng.choice([0.25, 0.6])))
+            self.practice = Course(self.purse, small, float(self.rng.choice([0.1, 0.25])))
 
     def climb_once(self) -> None:
         has_room = self.purse.left > 15 * self.pace.cost
@@ -88,7 +93,7 @@ class _Party:
         lead = 0.65 * point.n
         while self.job.problem.has_practice and lead > telling_lead(point.n):
             course = replace(self.practice, point=with_leads(point, lead, 256, self.rng))
-            genes, loss = self._climb(course, symmetry, brood, easy, _EASY_ENOUGH)
+            genes, loss = self._climb(course, symmetry, brood, easy, enough=_EASY_ENOUGH)
             if loss > _HOPELESS:
                 return symmetry.tables(genes[0])
             brood, lead = breed(genes, count, self.rng), 0.65 * lead
@@ -102,32 +107,60 @@ class _Party:
         return symmetries[0 if chance < 0.4 else -1]
 
     def _cross(self, mother: Tables, father: Tables) -> None:
-        symmetry, count = self.space.symmetry_of(mother), self.pace.brood
-        if self.rng.random() < (0.03 if self.job.problem.is_even_handed else 0.5):
+        symmetry, rng = self.space.symmetry_of(mother), self.rng
+        if rng.random() < (0.03 if self.job.problem.is_even_handed else 0.5):
             symmetry = self.space.no_symmetry
-        if self.rng.random() < 0.75:
+        if rng.random() < 0.7:
             father = self.space.nearest_image(father, mother)
         else:
-            father = self.rng.choice(self.space.images(father))
-        brood = cross(mother[symmetry.free], father[symmetry.free], count, self.rng)
-        genes, _ = self._climb(self.practice, symmetry, brood, self.pace)
+            father = rng.choice(self.space.images(father))
+        brood = cross(mother[symmetry.free], father[symmetry.free], 4 * self.pace.brood, rng)
+        pace = self.pace
+        # While the archive is young, its own families still have much to gain.
+        if rng.random() < _MOST_FENCED * (1 - self.job.fresh_share):
+            if rng.random() < _LEAPS:
+                brood = mother[symmetry.free] ^ (rng.random(brood.shape) < _LEAP)
+            fence = self.archive.fence(symmetry, brood)
+            genes, _ = self._climb(self.practice, symmetry, brood, pace, fence=fence)
+            brood, pace = breed(genes, pace.brood, rng), pace._replace(patience=1)
+            brood[: len(genes)] = genes
+        genes, _ = self._climb(self.practice, symmetry, brood[: pace.brood], pace)
+        if self._judge(symmetry.tables(genes[0])) and self.practice.point.n < self.judge.point.n:
+            self._refine(symmetry, genes)
+
+    def _refine(self, symmetry: Symmetry, genes: Genes) -> None:
+        """A family's best table on the real lattice is a few flips from that on a small one."""
+        if self.purse.left < 3 * _REFINING_PACE.cost + self.judging_runs:
+            return
+        brood = breed(genes[:1], _REFINING_PACE.brood, self.rng)
+        brood[: len(genes)] = genes
+        genes, _ = self._climb(self._real_course(), symmetry, brood, _REFINING_PACE)
         self._judge(symmetry.tables(genes[0]))
 
+    def _real_course(self) -> Course:
+        """Each has starts of its own, so no table is judged on those that it was bred on."""
+        point = self.job.problem.point
+        if not self.job.problem.is_judged_by_leads:
+            return Course(self.purse, point)
+        point = with_leads(point, telling_lead(point.n), self.judging_runs, self.rng)
+        return Course(self.purse, point, _STRICTNESS_OF_LEADS)
+
     def _climb(
-        self, course: Course, symmetry: Symmetry, brood: Tables, pace: Pace, enough: float = -1
-    ) -> tuple[Tables, float]:
+        self, course: Course, symmetry: Symmetry, brood: Genes, pace: Pace, **options: Any
+    ) -> Summit:
         """It leaves the runs to judge its summit."""
         self.purse.left -= self.judging_runs
-        summit = climb(course, symmetry, brood, pace, enough)
+        summit = climb(course, symmetry, brood, pace, **options)
         self.purse.left += self.judging_runs
         return summit
 
-    def _judge(self, table: Tables) -> None:
-        """Runs on the real lattice are dear, so they stop once the table is out of the race."""
+    def _judge(self, table: Tables) -> bool:
+        """Whether it is new among the best. These runs are dear, and stop once it has no chance."""
         name, tally = to_hex(table), np.zeros((3, 1), np.int64)
         to_beat, left = self.archive.loss_to_beat(name), min(self.judging_runs, self.purse.left)
-        if not left or self.archive.runs_of(name) >= 3 * self.judging_runs:
-            return
+        earlier_runs = self.archive.runs_of(name)
+        if not left or earlier_runs >= 3 * self.judging_runs:
+            return False
         for most in _JUDGING_ROUNDS:
             if runs := min(most, left - int(tally[0, 0])):
                 tally += self.judge.run(table[None], runs)
@@ -136,3 +169,4 @@ class _Party:
                 break
         if self.archive.offer(find):
             self.finds.append(find)
+        return not earlier_runs and find in self.archive.finds[:_TOP]

@@ -19,7 +19,7 @@ METHOD = 1
 
 _MOST_SENT_WORDS = 2**18  # of a file's starts, which travel with each job
 # Widths to practise on, for neighbours that span 7 cells of a ring, or 3 of a square.
-_RING_WIDTHS, _SQUARE_WIDTHS = (37, 39, 41, 43, 45, 47, 49, 53), (7, 9)
+_RING_WIDTHS, _SQUARE_WIDTHS = (35, 37, 39, 41, 43), (7, 9)
 _LEAST_CELLS_FOR_LEADS = 60
 
 

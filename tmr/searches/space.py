@@ -77,8 +77,8 @@ class Space:
 
     def images(self, table: Tables) -> Tables:
         """The table under each motion, with 0 and 1 swapped and not: mostly just as good."""
-        moved = table[self._moves]
-        return np.concatenate([moved, 1 - moved[:, ::-1]])
+        moved = table[..., self._moves]
+        return np.concatenate([moved, 1 - moved[..., ::-1]], axis=-2)
 
     def nearest_image(self, table: Tables, other: Tables) -> Tables:
         images = self.images(table)

@@ -60,7 +60,8 @@ def _shares(problem: Problem, size: int, *, is_first: bool) -> dict[type[Job], i
     if len(problem.neighbours) == MOST_ENUMERATED:
         polish, heat = size // 10, size // 2
     elif problem.practice_points():
-        polish, heat = size // 50, max(size // 80, min(size // 8, 30_000))
+        polish = max(size // 100, min(size // 20, 100_000))
+        heat = max(size // 120, min(size // 8, 30_000))
     else:
         polish, heat = size // 5, size // 5
     polish *= polish >= _LEAST_POLISH

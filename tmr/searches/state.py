@@ -12,7 +12,7 @@ from tmr.searches.space import to_hex
 from tmr.searches.stages import MOST_ENUMERATED, Slot
 
 # Climbs from random tables fill the archive, and then give way to crosses.
-_FRESH_RUNS, _LEAST_FRESH_SHARE = 3e7, 0.05
+_FRESH_RUNS, _LEAST_FRESH_SHARE = 3e7, 0.04
 
 
 class State:

@@ -1,8 +1,12 @@
+import signal
+
 import pytest
 from hypothesis import settings
 
 from tests.helpers import NASTY_CAPTION, ROOT, run_small
 
+# A shell's background command ignores Ctrl-C, and the tests' processes would inherit that.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
 

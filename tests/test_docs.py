@@ -42,7 +42,8 @@ def test_examples_run(page, paper, tmp_path):
             (tmp_path / named[1]).write_text(block)
     for line in "".join(blocks(page, "sh")).splitlines():
         program, *arguments = shlex.split(line, comments=True)
-        assert program == "tmr" and call(tmr_command(*arguments), tmp_path)
+        output = call(tmr_command(*arguments), tmp_path)
+        assert program == "tmr" and (output or (tmp_path / arguments[-1]).stat().st_size)
     call([sys.executable, "-W", "error", "-c", "\n".join(blocks(page, "python"))], tmp_path)
     for block in blocks(page, "snakemake"):
         (tmp_path / "Snakefile").write_text(block)

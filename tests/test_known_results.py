@@ -52,4 +52,4 @@ def test_diffusion_classifies_once_its_parameters_suit_the_ring():
     counts = [[steep.correct.item(), steep.undecided.item()], [415, 85]]
     assert steep.wrong < 5 and stats.fisher_exact(counts).pvalue > LEVEL
     assert steep.mean_time == pytest.approx(3100, rel=0.15)
-    assert coarse.undecided == 500
+    assert coarse.undecided >= 495  # about one start in 700 is so easy that it ends at once

@@ -9,6 +9,8 @@ from tmr.automaton.starts.given import Given
 from tmr.automaton.tables import rule_from_neighbours
 from tmr.automaton.updates import UPDATES
 
+ORDERS = tuple(UPDATES.values())
+
 
 def leaning_table(rng, inputs, entries, lean=0.5):
     """Leaning to the majority makes runs end, so that there are times to compare."""
@@ -28,7 +30,7 @@ def offsets_on(lattice, inputs, rng):
     return [every[index] for index in rng.choice(len(every), inputs, replace=False)]
 
 
-def any_point(seed, lattices, orders=tuple(UPDATES.values()), most_inputs=9):
+def any_point(seed, lattices, orders=ORDERS, most_inputs=9):
     rng = np.random.default_rng(seed)
 
     def pick(*choices):

@@ -42,7 +42,8 @@ def test_simulate_takes_lists_forms_and_any_parameter():
     lines = invoke(
         f"simulate {rule} --initial Binomial --n 9 --max-steps 50 --samples 1e3"
     ).splitlines()
-    assert [line.split()[:2] for line in lines[:3]] == [["a", "b_2"], ["0.1", "0.1"], ["0.2", "0.1"]]
+    places = [line.split()[:2] for line in lines[:3]]
+    assert places == [["a", "b_2"], ["0.1", "0.1"], ["0.2", "0.1"]]
 
 
 def test_simulate_takes_a_setting_arithmetic_and_a_file(tmp_path):

@@ -39,7 +39,7 @@ class Shape(NamedTuple):
                     f"{form} for {count} neighbours needs {wanted} {unit}, not {length}"
                 )
         elif length * entries_each not in _LENGTHS:
-            wanted = "{}, {} or {}".format(*(n // entries_each for n in _LENGTHS))  # type: ignore[assignment]
+            wanted = "{}, {} or {}".format(*(n // entries_each for n in _LENGTHS))
             raise InputError(f"{form} needs {wanted} {unit} (radius 1 to 3), not {length}")
         elif self.radius and self.radius != tables.radius_of(length * entries_each):
             raise InputError(f"{form} of this length does not have radius {self.radius}")

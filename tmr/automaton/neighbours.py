@@ -22,7 +22,7 @@ def parse_neighbours(spelling: Any) -> tuple[tuple[Offset, ...], int]:
         raise InputError(f"expected a list of offsets, like [-3, -1, 0], not {quote(spelling)}")
     _check_count(len(listed))
     are_pairs = [isinstance(entry, list | tuple | np.ndarray) for entry in listed]
-    pairs = [entry if are_pairs[0] else (entry, 0) for entry in listed]
+    pairs: list[Any] = [entry if are_pairs[0] else (entry, 0) for entry in listed]
     if len(set(are_pairs)) > 1 or any(len(pair) != 2 for pair in pairs):
         raise InputError("every offset must be a number, for a ring, or [dx, dy], for a square")
     offsets = tuple((_to_distance(dx), _to_distance(dy)) for dx, dy in pairs)

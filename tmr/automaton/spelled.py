@@ -1,7 +1,7 @@
 """A choice that a config spells as `name`, or as `{name: argument}`."""
 
 from collections.abc import Mapping
-from typing import Any, ClassVar, Self, TypeVar
+from typing import Any, ClassVar, Self, TypeVar, cast
 
 from tmr.errors import InputError, named, quote, suggest
 
@@ -29,7 +29,7 @@ Choice = TypeVar("Choice", bound=Spelled)
 
 def parse_choice(spelling: object, choices: Mapping[str, type[Choice]], what: str) -> Choice:
     if isinstance(spelling, tuple(choices.values())):
-        return spelling
+        return cast(Choice, spelling)
     word, *arguments = (
         next(iter(spelling.items()))
         if isinstance(spelling, Mapping) and len(spelling) == 1

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING
 
 from tmr import limits
@@ -111,7 +111,7 @@ def _rules_fit_the_setting(grid: "Grid") -> None:
         if family.definition == DEFAULT_RULE:
             eta = grid.parameters["eta"]
             etas = [eta.least] if isinstance(eta, Axis) else space.values("eta").ravel().tolist()
-            combinations = [(min(etas),), (max(etas),)]
+            combinations: Iterable[tuple[float, ...]] = [(min(etas),), (max(etas),)]
         else:
             combinations = space.combinations(*names) if names else [()]
         try:

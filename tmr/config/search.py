@@ -174,8 +174,8 @@ class Search(Grid, json_schema_extra=_without_rules):
 
     def rule_of(self, digits: str) -> dict[str, Any]:
         """A winner's hex, as a sweep's `rule`."""
-        place = {"neighbours": self.neighbours.spelling} if self.neighbours else {}
-        return (place or {"radius": self.radius}) | {"hex": digits}
+        place: dict[str, Any] = {"neighbours": self.neighbours.spelling} if self.neighbours else {}
+        return {**(place or {"radius": self.radius}), "hex": digits}
 
     def resolved(self, *, full_paths: bool = False) -> dict[str, Any]:
         found = super().resolved(full_paths=full_paths)

@@ -87,7 +87,7 @@ def _update(job: Job, cells: Cells, first: int, count: int) -> int:
             or shift_down(random_word(stream), 2) < address(cells.remainders)[view]
         ):
             _flip(cells, place)
-            gain += 1 - 2 * (view & 1)
+            gain += -1 if view & 1 else 1
     return gain
 
 

@@ -1,6 +1,8 @@
 """What a search has in the ledger, and what finishing it would cost."""
 
+from collections.abc import Callable
 from functools import cache
+from typing import Any
 
 from tmr.automaton.starts import Binomial
 from tmr.config.search import Search
@@ -20,7 +22,7 @@ _WORTH_TIMING = 5.0  # seconds
 def plan_search(ledger: Ledger, search: Search, seed: int, *, timed: bool = False) -> Plan:
     """Its points are the rules that it measures in the end."""
     problem, result = Problem.of(search, seed), Plan()
-    seconds_a_run = cache(lambda kind: kind.seconds_a_run(problem))
+    seconds_a_run: Callable[[Any], float] = cache(lambda kind: kind.seconds_a_run(problem))
     for slots in stages(problem, search.budget):
         for slot in slots:
             if record := ledger.record(slot.key):

@@ -105,7 +105,7 @@ _Spread = Callable[[NDArray[Any]], Iterator[Any]]
 def _has_starts(grid: Grid) -> Any:
     start = grid.initial
     ells = grid.space.values("ell") if start.has_ell else 0
-    starts = np.frompyfunc(lru_cache(2**15)(start.at), 1, 1)(ells)
+    starts: Any = np.frompyfunc(lru_cache(2**15)(start.at), 1, 1)(ells)
     return np.frompyfunc(type(start).fits, 2, 1)(starts, grid.space.values("n"))
 
 

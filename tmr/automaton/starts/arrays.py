@@ -50,7 +50,7 @@ def refuse_ties(cells: Rings, label: Callable[[int], str] = "start {}".format) -
 
 
 def _of_digits(digits: str) -> Rings:
-    return np.frombuffer(digits.encode(), np.uint8) & 1
+    return np.frombuffer(digits.encode(), np.uint8) & np.uint8(1)
 
 
 def _to_array(value: Any, depth: int = 0) -> np.ndarray:

@@ -1,0 +1,10 @@
+# The classic task, knowing no rule. docs/search.md has the outcome of its first quarter.
+seed: 0
+
+searches:
+  best:
+    radius: 3
+    n: 149
+    initial: binomial
+    max_steps: 320
+    budget: 2e9

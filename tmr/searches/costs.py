@@ -10,7 +10,7 @@ from tmr.automaton.updates import Synchronous
 
 # For one update of one cell. A table in a search has too few runs to get a circuit of its own.
 _PERFECT, _FAULTY, _ONE_BY_ONE = 1e-10, 2.5e-10, 8e-9
-_TIMED_TABLES, _TIMED_RUNS, _TIMED_STEPS, _MOST_TIMED_CELLS = 8, 128, 60, 2000
+_TIMED_TABLES, _TIMED_SECONDS, _TIMED_STEPS, _MOST_TIMED_CELLS = 16, 0.01, 60, 2000
 
 
 def seconds_at(point: Point) -> float:
@@ -32,13 +32,14 @@ def slowness(point: Point, neighbours: tuple[Offset, ...]) -> float:
     if point.n > _MOST_TIMED_CELLS or not point.max_steps:
         return 1.0
     point = point._replace(max_steps=min(point.max_steps, _TIMED_STEPS))
+    runs = int(np.clip(_TIMED_SECONDS / _TIMED_TABLES / seconds_at(point), 16, 4096))
     shape = _TIMED_TABLES, 2 ** len(neighbours)
     tables = np.random.default_rng(0).integers(2, size=shape, dtype=np.uint8)
     tables[:, 0], tables[:, -1] = 0, 1
     seconds = []
     for _ in range(3):  # the first loads the kernel
         began = thread_time()
-        steps = score_tables(point, neighbours, tables, "timing", _TIMED_RUNS).steps.sum()
+        steps = score_tables(point, neighbours, tables, "timing", runs).steps.sum()
         seconds.append(thread_time() - began)
-    is_telling = steps > 10 * _TIMED_TABLES * _TIMED_RUNS
+    is_telling = steps > 10 * _TIMED_TABLES * runs
     return min(seconds) / (steps * point.n * _update_seconds(point)) if is_telling else 1.0

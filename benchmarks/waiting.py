@@ -41,18 +41,25 @@ CASES = {
     "nothing": Case("`tmr run`, nothing to do", "run my.json", _SMALL, 1, 1 / 4, False),
     "simulate": Case("`tmr simulate`, one point", f"simulate {_POINT}", None, 0.6, 1 / 3),
 }
+_EVERY_KERNEL = {
+    initial: _TINY | {"rule": ["traffic-majority", "gkl", "sipper"], "initial": initial, "n": 51}
+    for initial in ("block", "density")
+}
+_WARM_UP = Case("Fills the caches", "run my.json", _EVERY_KERNEL, 0, 0)
 
 
 def waiting(names: Sequence[str] = (), repeats: int = 3) -> None:
     rows = []
     with tempfile.TemporaryDirectory() as folder:
         released = unpack_released(Path(folder, "released"))
+        for source in (released, ROOT):
+            _seconds(_WARM_UP, source, Path(folder, "warm"))
         for name in names or CASES:
             case = CASES[name]
             versions = [(released, Path(folder, name, "old")), (ROOT, Path(folder, name, "new"))]
-            # The first round warms the caches.
-            rounds = [[_seconds(case, *each) for each in versions] for _ in range(1 + repeats)]
-            old, new = map(statistics.median, zip(*rounds[1:], strict=True))
+            turns = range(repeats + (not case.starts_empty))  # the first then does the work
+            rounds = [[_seconds(case, *each) for each in versions] for _ in turns]
+            old, new = map(statistics.median, zip(*rounds[-repeats:], strict=True))
             ratios = (f"{ratio:.2f}" for ratio in (new / old, case.must, case.aim))
             rows.append([case.title, f"{old:.1f} s", f"{new:.1f} s", *ratios])
     title = f"Whole processes with warm caches, on two cores. The median of {repeats}, by turns."

@@ -1,7 +1,10 @@
 """Any table under synchronous steps: what the sliced kernel is given."""
 
 from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import lru_cache
+from time import thread_time
 
 import numpy as np
 
@@ -24,6 +27,7 @@ from tmr.kernels.vectors import VECTOR_BYTES, Words, allocate
 # A table gets a circuit of its own after this many cell updates, which take a few
 # times what compiling it costs. Both loops compute the same bits, so this changes no number.
 COMPILE_AFTER = 4e8
+_UPDATES_A_SECOND = 6e9
 _LONGEST_RING_FOR_REACH = 4096  # that test's time grows with n, and it cannot be interrupted
 _MOST_REMEMBERED = 10_000
 
@@ -77,9 +81,7 @@ def run_tables(
     offsets = [dx * lanes.cell_bytes + dy * lanes.stride * VECTOR_BYTES for dx, dy in layout.shifts]
     program = np.empty(LEAVES + (outputs << inputs - 2), np.int64)
     program[OUTPUTS], program[OFFSETS : OFFSETS + inputs] = outputs, offsets[:inputs]
-    loop = _loop(entries, outputs, updates)
     planes = allocate((DIGITS + 1) * TILE)
-    rules = Rulebook(loop.address, program, inputs, native.LEAF_WORDS, remainders, planes)
     asks_reach = (
         not point.setting_key
         and outputs == 1
@@ -96,18 +98,28 @@ def run_tables(
         sets=np.empty(2 * OVERLAPS, np.int64),
         counts=new_counts(lanes) if point.readout.key(job.n) else _NOTHING,
     )
-    run_sliced(job, lanes, rules, _faults(point.update, offsets[-1]), series)
+    with _loop(entries, outputs, updates) as loop:
+        rules = Rulebook(loop.address, program, inputs, native.LEAF_WORDS, remainders, planes)
+        run_sliced(job, lanes, rules, _faults(point.update, offsets[-1]), series)
 
 
-def _loop(entries: Words, outputs: int, updates: int) -> native.Loop:
-    if len(entries) == 1:
-        if len(_updates_made) > _MOST_REMEMBERED:
-            _updates_made.clear()
-        table = entries.astype(np.uint8).tobytes()
+@contextmanager
+def _loop(entries: Words, outputs: int, updates: int) -> Iterator[native.Loop]:
+    """`updates` is a guess, so the time that a table has really taken counts too."""
+    inputs = entries.shape[1].bit_length() - 1
+    if len(entries) > 1:
+        yield native.loop_for_any_table(inputs)
+        return
+    if len(_updates_made) > _MOST_REMEMBERED:
+        _updates_made.clear()
+    table = entries.astype(np.uint8).tobytes()
+    if _updates_made[table] + updates >= COMPILE_AFTER:
         _updates_made[table] += updates
-        if _updates_made[table] >= COMPILE_AFTER:
-            return native.loop_for_table(table, outputs)
-    return native.loop_for_any_table(entries.shape[1].bit_length() - 1)
+        yield native.loop_for_table(table, outputs)
+        return
+    loop, began = native.loop_for_any_table(inputs), thread_time()
+    yield loop
+    _updates_made[table] += int((thread_time() - began) * _UPDATES_A_SECOND)
 
 
 def _faults(update: Update, own_offset: int) -> Faults:

@@ -20,7 +20,6 @@ from tmr.theory.chain import (
     judged_chain,
     sparse_matrix,
 )
-from tmr.theory.forever import solve_forever
 from tmr.theory.moves import states_and_moves
 from tmr.theory.states import States
 from tmr.theory.within import solve_within
@@ -92,6 +91,8 @@ def _starts(
 def _solve(chain: Chain, starts: sparse.csr_array, max_steps: int | None, bins: int) -> Floats:
     if max_steps is not None:
         return solve_within(chain, starts, max_steps, bins)
+    from tmr.theory.forever import solve_forever  # its linear algebra is slow to load
+
     sums = solve_forever(chain, starts)
     if not bins:
         return sums

@@ -11,7 +11,7 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
-from tmr.kernels.jit import inlined, target
+from tmr.kernels.jit import inlined
 
 Pointer: TypeAlias = Any
 WORD, POINTER = types.int64, types.CPointer(types.int64)
@@ -107,29 +107,3 @@ def read_afresh(builder: Any, pointer: Any, index: Any) -> Any:
 def low_bits(count: int) -> int:
     """A mask of `count` < 64 bits."""
     return ~(-1 << count)
-
-
-@instruction(WORD, WORD, WORD)
-def _deposit_in_hardware(builder: Any, bits: Any, mask: Any) -> Any:
-    signature = ir.FunctionType(I64, [I64, I64])
-    pdep = builder.module.declare_intrinsic("llvm.x86.bmi.pdep.64", fnty=signature)
-    return builder.call(pdep, [bits, mask])
-
-
-@inlined
-def _deposit_in_software(bits: int, mask: int) -> int:
-    word = 0
-    while mask:
-        word |= mask & -mask & -(bits & 1)
-        mask &= mask - 1
-        bits >>= 1
-    return word
-
-
-def _has_fast_pdep() -> bool:
-    _, name, features = target()
-    return "+bmi2" in features and name not in ("bdver4", "znver1", "znver2")
-
-
-# deposit(bits, mask) spreads the low bits of `bits` over the set bits of `mask`.
-deposit: Any = _deposit_in_hardware if _has_fast_pdep() else _deposit_in_software

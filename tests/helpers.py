@@ -140,12 +140,20 @@ def processes_in(folder):
 
 
 def stored_runs(folder):
-    """The runs in a ledger that another process may be writing."""
+    return _ask_ledger(folder, "SELECT total(size) FROM batches")
+
+
+def stored_records(folder):
+    return _ask_ledger(folder, "SELECT count(*) FROM records")
+
+
+def _ask_ledger(folder, query):
+    """Another process may be writing it."""
     ledger = Path(folder) / "results" / "ledger.sqlite"
     if not ledger.exists():
         return 0
     with closing(sqlite3.connect(ledger, timeout=60)) as connection:
-        return int(connection.execute("SELECT total(size) FROM batches").fetchone()[0])
+        return int(connection.execute(query).fetchone()[0])
 
 
 def computed_runs(output):

@@ -7,7 +7,15 @@ import pytest
 import xarray as xr
 
 import tmr
-from tests.helpers import run
+from tests.helpers import (
+    processes_in,
+    run,
+    started,
+    stored_records,
+    tmr_command,
+    wait_until,
+    write_config,
+)
 from tmr.config.search import Search
 from tmr.config.study import Study
 from tmr.searches.plan import plan_search
@@ -101,12 +109,18 @@ def test_a_search_shares_no_file(others):
 
 
 @pytest.mark.processes
-def test_the_pipeline_stores_and_shows_a_search(at_once, tmp_path):
+def test_the_pipeline_resumes_stores_and_shows_a_search(at_once, tmp_path):
     square = {"neighbours": [[0, 0], [0, 1], [1, 0]], "side": 5, "initial": "binomial"}
     square |= {"max_steps": 20, "budget": 1e4, "samples": 100, "keep": 1}
     searches = {"best": KEYS | {"budget": BUDGET}, "square": square}
-    output = run(tmp_path, "--cores", "2", seed=3, searches=searches)
     results, winner = tmp_path / "results", at_once.hex.values[0]
+    write_config(tmp_path, seed=3, searches={"best": searches["best"]})
+    with started(tmr_command("run", "my.yaml", "--cores", "1"), tmp_path):  # ends with kill -9
+        wait_until(lambda: stored_records(tmp_path) >= 15)
+    wait_until(lambda: not processes_in(tmp_path), 60)
+    with open_ledger(results / "ledger.sqlite", write=True) as ledger:
+        assert 10**5 < plan_search(ledger, search_of(BUDGET), 3).stored_runs < BUDGET - 10**6
+    output = run(tmp_path, "--cores", "2", seed=3, searches=searches)
     assert "Done: 2 searches" in output and winner in output
     xr.testing.assert_identical(xr.open_zarr(results / "best.zarr").load(), at_once)
     page = (results / "report.html").read_text()

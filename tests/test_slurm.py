@@ -7,7 +7,9 @@ import time
 
 import dask.config
 import pytest
+import xarray as xr
 
+import tmr
 from tests.clusters import (
     assert_local_numbers,
     batch_settings,
@@ -127,3 +129,13 @@ def test_the_profile_runs_the_jobs_on_slurm(slurm, tmp_path):
     output = run(tmp_path, *options, prefix=slurm.prefix, sweeps={"a": SMALL})
     assert "SLURM jobid" in output, output
     assert_stored(tmp_path, "a", SMALL)
+
+
+def test_a_search_gives_the_local_winners(slurm, tmp_path):
+    keys = {"radius": 2, "n": 41, "initial": "binomial", "max_steps": 60, "keep": 3}
+    keys |= {"budget": 10**6, "samples": 500}
+    cluster = settings(jobs=2).model_dump(exclude_none=True)
+    run(tmp_path, "--", "--until", "winners", cluster=cluster, searches={"best": keys})
+    assert list(tmp_path.glob("results/.pipeline/logs/*.sh"))
+    stored = xr.open_zarr(tmp_path / "results/best.zarr").load()
+    xr.testing.assert_identical(stored, tmr.search(**keys))

@@ -28,6 +28,12 @@ def print_machine() -> None:
     )
 
 
+def keep_to_one_core() -> None:
+    """With the threads and processes to come. Two cores of a shared machine differ in speed."""
+    if hasattr(os, "sched_setaffinity"):
+        os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
+
+
 def print_table(title: str, header: list[str], rows: Iterable[Iterable[object]]) -> None:
     print(to_markdown(Table(header, [list(map(str, row)) for row in rows]), title), flush=True)
 

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from benchmarks import baseline, rivals
-from benchmarks.common import print_machine, print_table
+from benchmarks.common import keep_to_one_core, print_machine, print_table
 from benchmarks.pairs import Keys, compare, rate, released_tmr, run_tmr, with_range
 from tmr.automaton.point import Point
 from tmr.config.sweep import Grid
@@ -99,5 +99,6 @@ if __name__ == "__main__":
     parts = {part.__name__: part for part in (cases, nearby, others)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("part", nargs="?", choices=parts, default="cases")
+    keep_to_one_core()
     print_machine()
     parts[parser.parse_args().part]()

@@ -8,7 +8,7 @@ import numpy as np
 
 import tmr
 from benchmarks import baseline_settings
-from benchmarks.common import print_machine, print_table
+from benchmarks.common import keep_to_one_core, print_machine, print_table
 from benchmarks.pairs import Keys, compare, rate_of, with_range
 from tmr.automaton.point import Point
 from tmr.config.sweep import Grid
@@ -75,5 +75,6 @@ if __name__ == "__main__":
     parts = {part.__name__: part for part in (cases, sizes)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("part", nargs="?", choices=parts, default="cases")
+    keep_to_one_core()
     print_machine()
     parts[parser.parse_args().part]()

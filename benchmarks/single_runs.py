@@ -8,7 +8,7 @@ from time import process_time
 from typing import Any
 
 import tmr
-from benchmarks.common import print_machine, print_table
+from benchmarks.common import keep_to_one_core, print_machine, print_table
 from tmr.config.sweep import Grid
 from tmr.kernels.dispatch import run_endings
 from tmr.kernels.tally import tally
@@ -47,6 +47,7 @@ def tally_row(eta: float, ell: int) -> list[str]:
 
 
 def main() -> None:
+    keep_to_one_core()
     print_machine()
     rows = [[name, *classify_row(keys)] for name, keys in RULES.items()]
     header = ["rule", "simulate", "classify", "ratio"]

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from benchmarks import baseline
-from benchmarks.common import print_machine, print_table, timed
+from benchmarks.common import keep_to_one_core, print_machine, print_table, timed
 from benchmarks.kernels import with_baseline
 from benchmarks.pairs import compare, run_tmr, with_range
 from tmr.automaton.tables import hex_table
@@ -47,5 +47,6 @@ def main() -> None:
 
 if __name__ == "__main__":
     argparse.ArgumentParser(description=__doc__).parse_args()
+    keep_to_one_core()
     print_machine()
     main()

@@ -8,7 +8,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from benchmarks.common import ROOT, print_machine, print_table, unpack_released
+from benchmarks.common import ROOT, keep_to_one_core, print_machine, print_table, unpack_released
 
 # Each version runs in a process of its own. `run(n, runs)` is one batch of its kernel.
 _RELEASED = """
@@ -79,5 +79,6 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--in-full", action="store_true", help="take some minutes")
     in_full = parser.parse_args().in_full
+    keep_to_one_core()
     print_machine()
     walls(in_full)

@@ -98,6 +98,19 @@ def test_both_loops_give_the_same_runs_of_a_stochastic_point(seed):
     assert (results[0] == results[1]).all()
 
 
+@pytest.mark.parametrize("cell_bytes", [32, 64])
+@pytest.mark.parametrize("update", [Synchronous(), Synchronous(0.01, 0.5, 0.8)])
+def test_a_circuit_whose_neighbours_slide_through_registers_changes_no_run(
+    cell_bytes, update, monkeypatch
+):
+    point, results = Point(GKL, Binomial(), Ring(53), 90, update, READOUTS[1]), []
+    with_lanes(monkeypatch, cell_bytes)
+    for compile_after in (0, math.inf):
+        monkeypatch.setattr(tables, "COMPILE_AFTER", compile_after)
+        results.append(run_endings(point, "c", 1000))
+    assert (results[0] == results[1]).all() and len(set(results[0])) > 1
+
+
 @pytest.mark.parametrize("n", [2, 5, 9, 12])
 def test_a_table_is_skipped_only_if_no_ring_leads_to_a_uniform_one(n):
     """Every ring is run for one step, so a table that is wrongly skipped loses an ending."""

@@ -1,19 +1,19 @@
 """Starting rings, packed 64 cells to a word."""
 
-from tmr.kernels.jit import inlined, outlined
+from tmr.kernels.jit import inlined, outlined, spliced
 from tmr.kernels.job import BINOMIAL, BLOCK, GIVEN, UNIFORM_BLOCK, UNIFORM_DENSITY, Job
 from tmr.kernels.randomness import random_below, random_word
 from tmr.kernels.words import Pointer, address, low_bits, lowest_bit, offset, popcount
 
 
 @inlined
-def draw_ell(job: Job) -> int:
-    if job.start not in (UNIFORM_BLOCK, UNIFORM_DENSITY):
-        return job.ell
-    if job.n & 1:
-        return random_below(address(job.stream), job.n + 1)
-    ell = random_below(address(job.stream), job.n)
-    return ell + (2 * ell >= job.n)
+def draw_ell(stream: Pointer, start: int, n: int, ell: int) -> int:
+    if start not in (UNIFORM_BLOCK, UNIFORM_DENSITY):
+        return ell
+    if n & 1:
+        return random_below(stream, n + 1)
+    ell = random_below(stream, n)
+    return ell + (2 * ell >= n)
 
 
 @inlined
@@ -90,23 +90,28 @@ def _copy_given(job: Job, run: int, ring: Pointer) -> int:
     return ones
 
 
-@outlined
+@spliced
 def draw_ring(job: Job, run: int, ring: Pointer) -> int:
-    """Write the start of a run to n // 64 + 1 words, and return its number of ones.
+    """Write the start of a run to n // 64 + 1 words, and return its number of ones."""
+    if job.start == GIVEN:
+        return _copy_given(job, run, ring)
+    return _draw_random_ring(address(job.stream), job.start, job.n, job.ell, ring)
+
+
+@outlined
+def _draw_random_ring(stream: Pointer, start: int, n: int, ell: int, ring: Pointer) -> int:
+    """It takes no `Job`, whose forty words would cost as much to pass as a ring does to draw.
 
     For ℓ ones at random places, it tosses coins that give about as many cells of the minority,
     and then changes random cells of the state in surplus. No stage prefers one place to another,
     so all rings with ℓ ones are equally likely.
     """
-    stream, n = address(job.stream), job.n
-    if job.start == GIVEN:
-        return _copy_given(job, run, ring)
-    while job.start == BINOMIAL:
+    while start == BINOMIAL:
         ones = _fill_with_coins(stream, ring, n, 4)
         if 2 * ones != n:
             return ones
-    ell = draw_ell(job)
-    if job.start in (BLOCK, UNIFORM_BLOCK):
+    ell = draw_ell(stream, start, n, ell)
+    if start in (BLOCK, UNIFORM_BLOCK):
         _fill_with_block(ring, n, ell)
         return ell
     if n < 64:

@@ -11,7 +11,7 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
-from tmr.kernels.jit import inlined
+from tmr.kernels.jit import inlined, target
 
 Pointer: TypeAlias = Any
 WORD, POINTER = types.int64, types.CPointer(types.int64)
@@ -107,3 +107,27 @@ def read_afresh(builder: Any, pointer: Any, index: Any) -> Any:
 def low_bits(count: int) -> int:
     """A mask of `count` < 64 bits."""
     return ~(-1 << count)
+
+
+@instruction(WORD, WORD, WORD)
+def _nth_bit_in_hardware(builder: Any, word: Any, lower: Any) -> Any:
+    signature = ir.FunctionType(I64, [I64, I64])
+    pdep = builder.module.declare_intrinsic("llvm.x86.bmi.pdep.64", fnty=signature)
+    bit = builder.call(pdep, [builder.shl(I64(1), lower), word])
+    return builder.cttz(bit, ir.IntType(1)(0))
+
+
+@inlined
+def _nth_bit_in_software(word: int, lower: int) -> int:
+    for _ in range(lower):
+        word &= word - 1
+    return lowest_bit(word)
+
+
+def _has_fast_pdep() -> bool:
+    _, name, features = target()
+    return "+bmi2" in features and name not in ("bdver4", "znver1", "znver2")
+
+
+# nth_bit(word, lower) is the place of the set bit that has so many set bits below it.
+nth_bit: Any = _nth_bit_in_hardware if _has_fast_pdep() else _nth_bit_in_software

@@ -98,13 +98,13 @@ def run_tables(
         sets=np.empty(2 * OVERLAPS, np.int64),
         counts=new_counts(lanes) if point.readout.key(job.n) else _NOTHING,
     )
-    with _loop(entries, outputs, updates) as loop:
+    with _loop(entries, outputs, offsets[:inputs], updates) as loop:
         rules = Rulebook(loop.address, program, inputs, native.LEAF_WORDS, remainders, planes)
         run_sliced(job, lanes, rules, _faults(point.update, offsets[-1]), series)
 
 
 @contextmanager
-def _loop(entries: Words, outputs: int, updates: int) -> Iterator[native.Loop]:
+def _loop(entries: Words, outputs: int, offsets: list[int], updates: int) -> Iterator[native.Loop]:
     """`updates` is a guess, so the time that a table has really taken counts too."""
     inputs = entries.shape[1].bit_length() - 1
     if len(entries) > 1:
@@ -115,7 +115,7 @@ def _loop(entries: Words, outputs: int, updates: int) -> Iterator[native.Loop]:
     table = entries.astype(np.uint8).tobytes()
     if _updates_made[table] + updates >= COMPILE_AFTER:
         _updates_made[table] += updates
-        yield native.loop_for_table(table, outputs)
+        yield native.loop_for_table(table, outputs, native.window_of(offsets))
         return
     loop, began = native.loop_for_any_table(inputs), thread_time()
     yield loop

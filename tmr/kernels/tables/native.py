@@ -5,9 +5,9 @@ neighbours and writes output j to plane j. One loop reads its tables from the pr
 serves them all. The other is the circuit of one rule, which is up to ten times quicker.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import cache, lru_cache
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 from llvmlite import binding
 from numba.core.compiler_lock import global_compiler_lock
@@ -23,6 +23,9 @@ _V = f"<{_BYTES // 8} x i64>"
 _FALSE, _TRUE = "zeroinitializer", f"<{', '.join(['i64 -1'] * (_BYTES // 8))}>"
 LEAF_WORDS = _BYTES // 8  # from one of the 16 functions to the next
 _PLANE_BYTES = TILE * VECTOR_BYTES
+_WIDEST_WINDOW = 7
+
+Window: TypeAlias = tuple[int, ...]
 
 
 class Loop(NamedTuple):
@@ -32,18 +35,24 @@ class Loop(NamedTuple):
 
 @cache
 def loop_for_any_table(inputs: int) -> Loop:
-    return _compile(inputs, _tree(inputs))
+    return _compile(inputs, (), _tree(inputs))
 
 
 @lru_cache(maxsize=256)
-def loop_for_table(entries: bytes, outputs: int) -> Loop:
+def loop_for_table(entries: bytes, outputs: int, window: Window) -> Loop:
     """Bit j of each entry is output j."""
     inputs = len(entries).bit_length() - 1
     functions = [
         sum((entry >> output & 1) << index for index, entry in enumerate(entries))
         for output in range(outputs)
     ]
-    return _compile(inputs, _gates(functions, inputs))
+    return _compile(inputs, window, _gates(functions, inputs))
+
+
+def window_of(offsets: Sequence[int]) -> Window:
+    """The neighbours' distances in registers, if a few whole ones hold them all."""
+    fits = all(each % _BYTES == 0 and each < _WIDEST_WINDOW * _BYTES for each in offsets)
+    return tuple(each // _BYTES for each in offsets) if fits else ()
 
 
 def _read(name: str, base: str, index: int) -> str:
@@ -51,6 +60,22 @@ def _read(name: str, base: str, index: int) -> str:
         f"%{name}.at = getelementptr i64, ptr %{base}, i64 {index}\n"
         f"%{name} = load i64, ptr %{name}.at"
     )
+
+
+def _loading(inputs: int) -> Iterator[str]:
+    for i in range(inputs):
+        yield f"%at{i} = getelementptr i8, ptr %row{i}, i64 %x"
+        yield f"%cell{i} = load {_V}, ptr %at{i}, align 1"
+
+
+def _sliding(window: Window) -> Iterator[str]:
+    """The neighbourhood slides through registers, so that each cell is loaded only once."""
+    last = max(window)
+    for i in range(last):
+        yield f"%held{i} = phi {_V} [%first{i}, %entry], [%held{i + 1}, %next]"
+    yield f"%at = getelementptr i8, ptr %row{window.index(last)}, i64 %x"
+    yield f"%held{last} = load {_V}, ptr %at, align 1"
+    yield from (f"%cell{i} = or {_V} %held{place}, {_FALSE}" for i, place in enumerate(window))
 
 
 def _gates(outputs: list[int], inputs: int) -> Iterator[str]:
@@ -106,7 +131,8 @@ def _tree(inputs: int) -> Iterator[str]:
     yield "br i1 %is_last, label %done, label %table\ndone:"
 
 
-def _compile(inputs: int, body: Iterator[str]) -> Loop:
+def _compile(inputs: int, window: Window, body: Iterator[str]) -> Loop:
+    held = range(max(window, default=0))
     lines = [
         "define void @loop(ptr %cells, ptr %planes, i64 %vectors, ptr %program) {\nentry:",
         f"%functions = alloca [16 x {_V}]\nstore {_V} {_FALSE}, ptr %functions",
@@ -116,9 +142,10 @@ def _compile(inputs: int, body: Iterator[str]) -> Loop:
         f"%end = mul i64 %vectors, {VECTOR_BYTES}",
         *(_read(f"offset{i}", "program", OFFSETS + i) for i in range(inputs)),
         *(f"%row{i} = getelementptr i8, ptr %cells, i64 %offset{i}" for i in range(inputs)),
+        *(f"%from{i} = getelementptr {_V}, ptr %cells, i64 {i}" for i in held),
+        *(f"%first{i} = load {_V}, ptr %from{i}, align 1" for i in held),
         "br label %loop\nloop:\n%x = phi i64 [0, %entry], [%next_x, %next]",
-        *(f"%at{i} = getelementptr i8, ptr %row{i}, i64 %x" for i in range(inputs)),
-        *(f"%cell{i} = load {_V}, ptr %at{i}, align 1" for i in range(inputs)),
+        *(_sliding(window) if window else _loading(inputs)),
         "%output = getelementptr i8, ptr %planes, i64 %x",
         *body,
         f"br label %next\nnext:\n%next_x = add i64 %x, {_BYTES}",

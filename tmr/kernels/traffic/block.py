@@ -3,7 +3,7 @@
 import numpy as np
 
 from tmr.kernels.coins import Coins
-from tmr.kernels.jit import kernel, spliced
+from tmr.kernels.jit import inlined, kernel, spliced
 from tmr.kernels.job import Job, must_stop
 from tmr.kernels.starts import draw_ell
 from tmr.kernels.traffic.archipelago import ending_within
@@ -22,11 +22,17 @@ from tmr.kernels.words import popcount
 
 # Runs take turns, so that the processor overlaps them and has no branch to mispredict.
 _COHORT = 256
-_BLOCK = np.dtype([(name, np.int64) for name in ("a", "m", "time", "ell")], align=True)
+_BLOCK = np.dtype([(name, np.int64) for name in ("a", "m", "jump", "time", "ell")], align=True)
 
 
 def block_memory() -> tuple[np.ndarray, np.ndarray]:
     return np.empty(_COHORT, _BLOCK), np.empty(_COHORT, np.uint32)
+
+
+@inlined
+def _longest_jump(a: int, m: int) -> int:
+    """It is found a turn ahead. On the path to the next run's coins, it would become a branch."""
+    return min(min(a, m) - 1, PAIRS_AT_ONCE)
 
 
 @spliced
@@ -38,16 +44,16 @@ def _jump_each(
     for index in range(count):
         place = walking[np.uint64(index)]
         block = blocks[place]
-        a, m = block.a, block.m
-        steps = min(min(a, m) - 1, PAIRS_AT_ONCE)
+        a, m, steps = block.a, block.m, block.jump
         pairs = coins_at(purse, position, 2 * steps)
         position += 2 * steps
         blocked = max(0, deepest_fall(pairs) - ((n - a - m) >> 1))
         block.a = a = a + 2 * popcount(pairs & EVEN_BITS) - steps - blocked
         block.m = m = m + 2 * popcount(pairs & ~EVEN_BITS) - steps - blocked
         block.time = time = block.time + steps
+        block.jump = jump = _longest_jump(a, m)
         walking[np.uint64(kept)] = place
-        kept += (min(a, m) > 1) & (time <= last_step)
+        kept += (jump > 0) & (time <= last_step)
     purse.used[0] = position
     return kept
 
@@ -68,10 +74,11 @@ def run_blocks(
     for first in range(0, runs, _COHORT):
         size, count = min(_COHORT, runs - first), 0
         for index in range(size):
-            block, ell = blocks[index], draw_ell(job)
+            block, ell = blocks[index], draw_ell(purse.stream, job.start, n, job.ell)
             block.a, block.m, block.time, block.ell = ell, n - ell, 0, ell
+            block.jump = jump = _longest_jump(ell, n - ell)
             walking[count] = index
-            count += min(ell, n - ell) > 1
+            count += jump > 0
         while count and not must_stop(job, first + size - count, blocks[walking[0]].time):
             count = _jump_each(purse, blocks, walking, count, n, contest)
         if must_stop(job, first + size, 0):

@@ -13,7 +13,7 @@ from tmr.kernels.words import (
     address,
     bits_at,
     low_bits,
-    lowest_bit,
+    nth_bit,
     offset,
     popcount,
     read_afresh,
@@ -138,9 +138,7 @@ def wait_for_heads(purse: Purse, heads: int, patience: int) -> int:
         tossed = take(purse, AT_ONCE)
         found = popcount(tossed)
         if found >= heads:
-            for _ in range(heads - 1):
-                tossed &= tossed - 1
-            last = lowest_bit(tossed) + 1
+            last = nth_bit(tossed, heads - 1) + 1
             purse.used[0] -= AT_ONCE - last
             return tosses + last
         heads -= found

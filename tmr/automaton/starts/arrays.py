@@ -32,7 +32,11 @@ def to_cells(value: Any) -> Rings:
         raise InputError(f"a square has equal sides, not {cells.shape[1]} and {cells.shape[2]}")
     if cells[0].size > limits.RING_SIZE:
         raise InputError(f"the ring size is past the limit of {limits.RING_SIZE:,}")
-    if cells.dtype.kind != "b" and (others := (cells != 0) & (cells != 1)).any():
+    kind = cells.dtype.kind
+    # A pass over the cells takes a tenth of the time of their runs, so integers get the fewest.
+    if kind in "iu" and cells.max() <= 1 and (kind == "u" or cells.min() >= 0):
+        return np.ascontiguousarray(cells, np.uint8)
+    if kind != "b" and (others := (cells != 0) & (cells != 1)).any():
         place = np.unravel_index(others.argmax(), cells.shape)
         raise InputError(f"start {place[0]}: expected 0s and 1s, not {cells[place]}")
     return np.asarray(cells != 0, order="C").view(np.uint8)

@@ -50,7 +50,8 @@ class Given(Start):
         """The rings are rows of 0 and 1, or squares of them, and none is tied."""
         count, n = len(rings), math.prod(rings.shape[1:])
         words = pack_rings(rings.reshape(count, n))
-        digest = hashlib.sha256(b"%d:" % n + words.tobytes()).hexdigest()[:32]
+        (hashed := hashlib.sha256(b"%d:" % n)).update(words.data)
+        digest = hashed.hexdigest()[:32]
         return cls(digest=digest, n=n, count=count, held=words, is_square=rings.ndim == 3)
 
     @classmethod
@@ -95,8 +96,11 @@ class Given(Start):
 
     def words(self, first: int, count: int) -> NDArray[np.int64]:
         """Packed rings for these runs: run `first` + i has row i, modulo the number of rows."""
-        rows = (np.arange(min(count, self.count)) + (first - self.first_held)) % self.count
-        return (self._read_again() if self.held is None else self.held)[rows]
+        held = self._read_again() if self.held is None else self.held
+        begin, count = (first - self.first_held) % self.count, min(count, self.count)
+        if begin + count <= len(held):
+            return held[begin : begin + count]
+        return held[np.arange(begin, begin + count) % self.count]
 
     def _read_again(self) -> NDArray[np.int64]:
         if not self.path:

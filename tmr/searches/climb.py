@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tmr.automaton.starts.given import pack_rings
 from tmr.searches.courses import Course
 from tmr.searches.space import Genes, Symmetry
 
@@ -35,9 +36,9 @@ class Fence(NamedTuple):
     radius: float  # in genes
 
     def outside(self, brood: Genes, count: int) -> Genes:
-        """Those outside it come first."""
-        signs = 1 - 2 * self.summits.astype(np.float32)
-        distances = signs @ brood.T.astype(np.float32) + self.summits.sum(axis=1)[:, None]
+        """Those outside it come first. A matrix product would leave BLAS's threads spinning."""
+        differences = pack_rings(self.summits)[:, None] ^ pack_rings(brood)
+        distances = np.bitwise_count(differences.view(np.uint64)).sum(axis=2, dtype=np.int16)
         return brood[(distances.min(axis=0) <= self.radius).argsort(kind="stable")[:count]]
 
 

@@ -87,6 +87,18 @@ def workers() -> None:
     print_table("The simulation, with the start of its cluster.", header, rows)
 
 
+def search() -> None:
+    keys = {"radius": 3, "n": 149, "initial": "binomial", "max_steps": 320, "samples": 10**4}
+    tmr.search(**keys, budget=10**5)  # compiles
+    rows = []
+    for _ in range(2):
+        config = {"searches": {"a": keys | {"budget": 2 * 10**8}}}
+        one, two = (run(config, cores)["seconds"] for cores in (1, 2))
+        rows.append([f"{one:.0f} s", f"{two:.0f} s", f"{one / two:.2f}"])
+    title = "A search of 2·10⁸ runs, with the start of its cluster. The ratio must reach 1.7."
+    print_table(title, ["one worker", "two", "ratio"], rows)
+
+
 def points() -> None:
     rows = []
     for digits in (3, 4):
@@ -166,7 +178,8 @@ def paper() -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (paper, workers, points, precision, overheads)}
+    every = (paper, workers, search, points, precision, overheads)
+    parts = {part.__name__: part for part in every}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("part", choices=[*parts, "waiting"])
     parser.add_argument("--cases", nargs="+", choices=CASES, default=(), help="of `waiting`")

@@ -1,4 +1,4 @@
-# The classic task, knowing no rule. docs/search.md has the outcome of its first quarter.
+# The classic task, knowing no rule. docs/search.md has the outcome.
 seed: 0
 
 searches:

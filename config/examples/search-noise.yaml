@@ -8,6 +8,6 @@ searches:
     initial: binomial
     max_steps: 320
     noise: 0.01
-    budget: 2e7
+    budget: 2e8
     keep: 3
     samples: 1e5

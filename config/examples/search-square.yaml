@@ -7,6 +7,6 @@ searches:
     side: 13
     initial: binomial
     max_steps: 100
-    budget: 1e7
+    budget: 1e8
     keep: 3
     samples: 1e5

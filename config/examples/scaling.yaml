@@ -1,5 +1,5 @@
 # At a fixed η, does the quality on binomial starts fall to ½ as the ring grows, or level off?
-# This takes about 30 minutes of CPU time, which the cores share.
+# This takes about 7 minutes on two cores.
 seed: 1
 
 sweeps:

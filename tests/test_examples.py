@@ -76,6 +76,8 @@ def test_the_page_works_offline_and_shows_the_stores_values(paper, page, tmp_pat
     expected = [0.3, time, time - margin, time + margin, point.exact_capped_time, point.model_time]
     assert list(map(float, shown)) == pytest.approx(list(map(float, expected)), rel=1e-6)
     assert sweep.locator(".hovertext").count() == 1
+    titles = [sweep.locator(f".{axis}title").text_content() for axis in "xy"]
+    assert titles == ["majority probability η", "capped time (steps)"]
 
     assert (
         page.locator("figcaption", has_text=NASTY_CAPTION).count() == 1
@@ -120,6 +122,7 @@ def test_the_page_shows_bounds_cut_off_runs_and_every_dimension(page, tmp_path):
 
     bound = datasets["toom"].memory_time_low[0].item()
     assert f"memory_time is at least {bound:.7g}" in at_first_point("toom", "noise = 0.001")
+    assert page.locator("#sweep-toom .ytitle").text_content() == "memory time (steps), log scale"
     undecided = datasets["scaled"].undecided[0].item() / 500
     assert f"undecided = {undecided:g}; η = 0.005; over 1% cut off" in at_first_point(
         "scaled", "c ="

@@ -77,6 +77,14 @@ def test_the_page_thins_a_huge_sweep_and_says_so():
     assert not explorer_data(dataset, 1600)["note"]
 
 
+def test_a_chart_spreads_sizes_of_many_magnitudes_over_a_log_axis():
+    def scales(**keys):
+        data = tmr.simulate(**SMALL | {"samples": 1, "max_steps": 2, "exact": False} | keys)
+        return {dim["name"]: dim["log"] for dim in explorer_data(data, 100)["dims"]}
+
+    assert scales(n=[11, 101, 1001])["n"] and not scales(n=[11, 511, 1011])["n"]
+
+
 def cells_of(dataset):
     table = comparison_table(dataset, 100)
     return dict(
@@ -222,10 +230,21 @@ def test_the_self_check_notices_two_percent():
     check = self_check([honest, honest])
     assert check.verdict.tolist() == ["consistent"] * 4 and check.points.max() == 200
     exact = {name: (honest[name].dims, honest[name].values) for name in honest if "exact" in name}
-    assert "are NOT consistent" in self_check_sentence(self_check([biased.assign(exact)]))
-    assert "not made: no point" in self_check_sentence(
-        self_check([tmr.simulate(**SMALL, exact=False)])
-    )
+    assert "are NOT consistent" in verdict_on(biased.assign(exact))
+
+
+def verdict_on(*datasets):
+    return self_check_sentence(self_check(datasets), datasets)
+
+
+def test_the_verdict_speaks_of_precision_only_where_it_left_a_sweep_out():
+    solved, unsolved = (tmr.simulate(**SMALL, exact=exact) for exact in (True, False))
+    stopped = tmr.simulate(**SMALL, precision={"quality": 0.1})
+    assert "passed" in verdict_on(solved) and "not made: no point has" in verdict_on(unsolved)
+    assert "precision" not in verdict_on(solved) + verdict_on(unsolved)
+    assert verdict_on(solved, stopped).endswith("error. Sweeps with precision are left out.")
+    assert "no point in the sweeps without precision" in verdict_on(unsolved, stopped)
+    assert "does not apply to sweeps with precision" in verdict_on(stopped)
 
 
 @pytest.fixture(scope="module")

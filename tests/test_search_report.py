@@ -9,7 +9,7 @@ from tmr.config.study import Study
 from tmr.report.figures.style import save
 from tmr.report.page import render_page
 from tmr.report.search_figures import draw_progress, draw_runs
-from tmr.report.search_tables import winners_table
+from tmr.report.search_tables import winners_table, write_winners
 from tmr.report.self_check import self_check
 
 KEYS = {"radius": 2, "n": 25, "initial": "binomial", "max_steps": 50}
@@ -38,6 +38,17 @@ def test_gkl_is_always_drawn_and_rules_that_were_cut_off_are_marked(found):
     undecided = {row[1]: row[table.header.index("undecided")] for row in table.rows}
     assert undecided["das"].startswith("* 0.38") and undecided["gkl"].startswith("0.01")
     assert "a larger max_steps may change" in table.note
+
+
+def test_long_rules_are_shortened_for_reading_and_whole_in_the_csv(found, tmp_path):
+    digits = ["0123456789abcdef" * 8, "f" * 128]
+    paths = [tmp_path / f"a.{ending}" for ending in ("csv", "md", "tex")]
+    write_winners(found.assign(hex=("rank", digits)), *paths)
+    csv, markdown, latex = (path.read_text() for path in paths)
+    assert all(rule in csv for rule in digits)
+    assert "| 0123456789abcdef012…456789abcdef |" in markdown and "shortened" in markdown
+    assert r"012\dots{}456" in latex and latex.isascii()
+    assert "shortened" not in winners_table(found.assign(hex=("rank", ["f" * 32] * 2))).note
 
 
 def test_a_diagram_ends_soon_after_its_run(found):

@@ -81,7 +81,7 @@ def _page(spec: Any, results: Results) -> None:
     check = self_check(datasets.values())
     write_text(results.table(SELF_CHECK, "csv"), check.to_csv(index=False))
     if datasets:
-        log.info(self_check_sentence(check))
+        log.info(self_check_sentence(check, datasets.values()))
     datasets |= {name: _open(results, name) for name in study.searches}
     drawn = [name + ending for name in study.searches for ending in ("", RUNS_SUFFIX)]
     images = {name: results.figure(name, "png") for name in [*study.all_figures(), *drawn]}

@@ -44,6 +44,15 @@ def listed(words: Sequence[str]) -> str:
     return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
 
 
+def shortened(name: str, most: int) -> str:
+    """
+    >>> shortened("0123456789", 10), shortened("0123456789", 8)
+    ('0123456789', '0123…789')
+    """
+    end = 3 * most // 8
+    return name if len(name) <= most else f"{name[: most - end - 1]}…{name[-end:]}"
+
+
 def name_rules(names: Sequence[str], most: int = _MOST_LISTED) -> str:
     return listed(names) if len(names) <= most else f"{len(names):,} rules"
 

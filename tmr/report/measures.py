@@ -20,6 +20,13 @@ def is_observed(dataset: xr.Dataset) -> bool:
     return any(name in dataset.data_vars for name in _OBSERVED_OR_EXACT)
 
 
+def has_times(sweep: xr.Dataset) -> bool:
+    """Whether `time` is the step of an observation, and no name of the user's."""
+    return "time" in sweep.coords and (
+        "at" in sweep_info(sweep).observe or not sweep_info(sweep).keys
+    )
+
+
 def per_row(dataset: xr.Dataset) -> xr.DataArray:
     """A variable with one value for each point, and each observed time.
 

@@ -15,6 +15,7 @@ from tmr.report.figures import style
 from tmr.report.figures.builder import FigureBuilder
 from tmr.report.figures.diagrams import draw_history
 from tmr.report.measures import is_cut_off
+from tmr.report.plot_axes import VARIABLE_LABELS
 from tmr.report.rows import evenly
 from tmr.report.search_tables import named_rows, search_of
 from tmr.report.trajectory import run_once
@@ -44,7 +45,7 @@ def draw_progress(found: xr.Dataset) -> Figure:
         if is_cut_off(best):
             label += f" ({best.undecided.item() / best.samples.item():.0%} cut off)"
         axes.errorbar(spent[-1], quality, errors, fmt="*", ms=11, color="k", mfc="w", label=label)
-        axes.set(xlabel="runs spent", ylabel="classification quality", xscale="log")
+        axes.set(xlabel="runs spent", ylabel=VARIABLE_LABELS["quality"], xscale="log")
         # The first stages lie far below, and would squeeze the rest.
         shown = [
             proven[len(proven) // 8],

@@ -8,7 +8,7 @@ import xarray as xr
 
 from tmr.config.search import Search
 from tmr.files import replacing, write_text
-from tmr.report.captions import describe_search
+from tmr.report.captions import describe_search, shortened
 from tmr.report.measures import is_cut_off
 from tmr.report.notation import MISSING
 from tmr.report.sweep_info import sweep_info
@@ -20,6 +20,8 @@ from tmr.report.tables import (
     to_latex,
     to_markdown,
 )
+
+_MOST_DIGITS = 32  # those of radius 3; more would push the quality off the page
 
 
 def search_of(found: xr.Dataset) -> Search:
@@ -48,15 +50,17 @@ def winners_table(found: xr.Dataset) -> TextTable:
     rows = pd.concat([winners, named], ignore_index=True)
     columns = {
         "rank": [*map(str, winners["rank"]), *[MISSING] * len(named)],
-        "rule": [*winners["hex"], *named.index],
+        "rule": [*(shortened(digits, _MOST_DIGITS) for digits in winners["hex"]), *named.index],
         **measured_columns(rows, rows["cut_off"].tolist(), waits=sweep_info(found).waits),
         "runs": [f"{count:,}" for count in rows["samples"]],
     }
-    note = (
+    notes = [
         "The ranks are the search's own. The numbers are from fresh starts, "
         "so close rules may seem out of order."
-    )
-    return table_of(columns, note + f"\n{CUT_OFF_NOTE}" * bool(rows["cut_off"].any()))
+    ]
+    if len(winners["hex"][0]) > _MOST_DIGITS:
+        notes.append("The rules are shortened here. The CSV and the store have all their digits.")
+    return table_of(columns, "\n".join(notes + [CUT_OFF_NOTE] * bool(rows["cut_off"].any())))
 
 
 def write_winners(found: xr.Dataset, csv: Path, markdown: Path, latex: Path) -> None:

@@ -133,19 +133,22 @@ def has_passed(check: pd.DataFrame) -> bool:
     return bool((check["verdict"] == "consistent").all())
 
 
-def self_check_sentence(check: pd.DataFrame) -> str:
-    """The verdict. The rows of `check` are its details."""
+def self_check_sentence(check: pd.DataFrame, datasets: Iterable[xr.Dataset]) -> str:
+    """The verdict on the sweeps' `datasets`. The rows of `check` are its details."""
+    left_out = [bool(sweep_of(dataset).precision) for dataset in datasets]
+    if left_out and all(left_out):
+        return "Self-check not made: it does not apply to sweeps with precision."
+    remark = " Sweeps with precision are left out." * any(left_out)
     if check.empty:
-        return (
-            "Self-check not made: no point has an exact value (sweeps with precision are left out)."
-        )
+        where = " in the sweeps without precision" * any(left_out)
+        return f"Self-check not made: no point{where} has an exact value to compare with."
     if has_passed(check):
         return (
             "Self-check passed: the differences from exact values "
-            "are consistent with sampling error."
+            f"are consistent with sampling error.{remark}"
         )
     odd = ", ".join(check["statistic"][check["verdict"] != "consistent"])
     return (
         "Self-check FAILED: the differences from exact values "
-        f"are NOT consistent with sampling error, for {odd}."
+        f"are NOT consistent with sampling error, for {odd}.{remark}"
     )

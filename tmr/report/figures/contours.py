@@ -12,7 +12,8 @@ from matplotlib.patches import Patch, Rectangle
 
 from tmr.report.figures import style
 from tmr.report.figures.builder import FigureBuilder
-from tmr.report.figures.selections import Selection, axis_label, split, title_and_labels
+from tmr.report.figures.selections import Selection, split, title_and_labels
+from tmr.report.plot_axes import axis_label, wants_log_scale
 from tmr.report.rows import evenly
 
 _MOST_PANELS, _MOST_VALUES = 6, 400
@@ -34,7 +35,7 @@ class MapPanel:
             axes.set(
                 **{f"{name}label": axis_label("density" if as_density else dim, selection.data)}
             )
-            scale = builder.scales.get(name, "log" if style.wants_log_scale(values) else "linear")
+            scale = builder.scales.get(name, "log" if wants_log_scale(values) else "linear")
             shown = values[values > 0] if scale == "log" else values
             if 0 < len(shown) < len(values):
                 builder.note("the log axis leaves out values of 0 and below")

@@ -16,8 +16,10 @@ from tmr.report.captions import setting
 from tmr.report.crossings import crossing, size_dimensions
 from tmr.report.figures.builder import FigureBuilder
 from tmr.report.figures.curves import Curves
-from tmr.report.figures.selections import has_times, is_numeric, outline_of
-from tmr.report.figures.variables import LABELS, best_known, chosen_variable, has
+from tmr.report.figures.selections import is_numeric, outline_of
+from tmr.report.figures.variables import best_known, chosen_variable, has
+from tmr.report.measures import has_times
+from tmr.report.plot_axes import VARIABLE_LABELS
 from tmr.report.rows import other_coordinates
 from tmr.report.sweep_info import sweep_info
 from tmr.sweeps.observed_estimates import drift_warning
@@ -44,7 +46,7 @@ def draw(
     harmless = [] if name in ("mean_density", "all_zeros", "all_ones") else [DRIFTS["mean_density"]]
     if any(drift_warning(sweep.drop_vars(harmless, errors="ignore")) for sweep in sweeps):
         builder.note("the window may begin before the steady state")
-    axes.set_ylabel(LABELS[name])
+    axes.set_ylabel(VARIABLE_LABELS[name])
     builder.scale(axes, "y")
     return curves.finish(axes)
 

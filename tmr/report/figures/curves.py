@@ -12,16 +12,12 @@ from matplotlib.path import Path
 from matplotlib.ticker import MaxNLocator
 
 from tmr.config.figure_kinds import longest_shared
+from tmr.report.captions import shortened
 from tmr.report.figures import style
 from tmr.report.figures.builder import FigureBuilder, as_plain_text
-from tmr.report.figures.selections import (
-    axis_label,
-    is_numeric,
-    outline_of,
-    split,
-    title_and_labels,
-)
+from tmr.report.figures.selections import is_numeric, outline_of, split, title_and_labels
 from tmr.report.measures import is_cut_off
+from tmr.report.plot_axes import axis_label, wants_log_scale
 from tmr.report.rows import evenly
 
 _MOST_CURVES, _MOST_POINTS = 12, 400
@@ -79,9 +75,7 @@ class Curves:
             return sweep
         self.builder.note(f"thinned to at most {_MOST_POINTS} points a curve")
         kept = evenly(sweep.sizes[dim], _MOST_POINTS)
-        if self.builder.scales.get("x") == "log" and not style.wants_log_scale(
-            sweep[self.x].values
-        ):
+        if self.builder.scales.get("x") == "log" and not wants_log_scale(sweep[self.x].values):
             kept = (
                 np.unique(np.geomspace(1, sweep.sizes[dim], _MOST_POINTS).round()).astype(int) - 1
             )
@@ -92,7 +86,7 @@ class Curves:
         """Of the horizontal axis. The start of a run does not keep the time off a log axis."""
         values = np.concatenate(self.places)
         values = values[values > 0] if self.x == "time" else values
-        return "log" if style.wants_log_scale(values) else "linear"
+        return "log" if wants_log_scale(values) else "linear"
 
     def look(self, index: int) -> dict[str, Any]:
         return style.look(self._first + self._labels.index(self.selections[index].label)) | {
@@ -183,7 +177,7 @@ class Curves:
         axes.set_xlabel(self._x_label)
         if self._names:
             named = evenly(len(self._names), 30)
-            labels = [_shortened(self._names[at]) for at in named]
+            labels = [shortened(self._names[at], 24) for at in named]
             axes.set_xticks(named, labels, rotation=40, ha="right", rotation_mode="anchor")
             axes.set_xlim(-0.5, len(self._names) - 0.5)
             as_plain_text(axes.get_xticklabels())
@@ -204,7 +198,3 @@ def _arrow(direction: int, length: float) -> dict[str, Any]:
     strokes += [(2, length - 3), (0, length)]
     shape = Path(np.array(strokes) * (1, direction), [Path.MOVETO, Path.LINETO] * 4)
     return {"linestyle": "none", "marker": shape, "ms": 2 * length, "mfc": "none", "mew": 0.9}
-
-
-def _shortened(name: str) -> str:
-    return name if len(name) <= 24 else f"{name[:14]}…{name[-9:]}"

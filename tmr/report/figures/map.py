@@ -11,8 +11,9 @@ from tmr.report.crossings import standard_error
 from tmr.report.figures.builder import FigureBuilder
 from tmr.report.figures.contours import MapPanel, colour_bar, distinct, map_panels
 from tmr.report.figures.curves import CUT_OFF_LABEL, CUT_OFF_NOTE
-from tmr.report.figures.variables import LABELS, best_known, chosen_variable
+from tmr.report.figures.variables import best_known, chosen_variable
 from tmr.report.measures import is_cut_off
+from tmr.report.plot_axes import VARIABLE_LABELS
 from tmr.report.rows import dimensions
 from tmr.sweeps.estimates import Z_95
 
@@ -33,7 +34,7 @@ def draw(
         filled = panel.fill(best_known(panel.selection.data, name), levels, cmap="viridis")
         has_exact |= _draw_exact(panel, name, levels)
         handles += panel.hatch(is_cut_off(panel.selection.data), "///", "#909090", CUT_OFF_LABEL)
-    colour_bar(filled, panels, LABELS[name])
+    colour_bar(filled, panels, VARIABLE_LABELS[name])
     builder.note(CUT_OFF_NOTE if handles else "")
     errors = [standard_error(s, name).fillna(0).max().item() for s in sweeps if "samples" in s]
     remarks = [f"95% intervals are at most ±{Z_95 * max(errors):.2g}" if errors else "exact values"]

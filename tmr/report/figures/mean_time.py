@@ -6,11 +6,12 @@ from matplotlib.figure import Figure
 from tmr.report.figures.builder import FigureBuilder
 from tmr.report.figures.curves import Curves
 from tmr.report.figures.time import draw_times
+from tmr.report.plot_axes import VARIABLE_LABELS
 
 
 def draw(builder: FigureBuilder, sweeps: list[xr.Dataset], x: str | None) -> Figure:
     curves = Curves(builder, sweeps, x)
     (axes,) = builder.panels(1)
     draw_times(axes, curves, "mean_time")
-    axes.set_ylabel("mean time of correct runs (steps)")
+    axes.set_ylabel(VARIABLE_LABELS["mean_time"])
     return curves.finish(axes)

@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from tmr.report.figures.builder import FigureBuilder
 from tmr.report.figures.curves import Curves
 from tmr.report.figures.selections import Selection
+from tmr.report.plot_axes import VARIABLE_LABELS
 
 
 def draw(builder: FigureBuilder, sweeps: list[xr.Dataset], x: str | None) -> Figure:
@@ -32,7 +33,7 @@ def draw_memory(axes: Axes, curves: Curves) -> None:
         curves.reference(axes, index, exact, "exact")
         bound = np.where(was_lost, np.nan, selection("memory_time_low"))
         curves.bounds(axes, index, bound, 1, "no run lost: lower bound")
-    axes.set_ylabel("memory time (steps)")
+    axes.set_ylabel(VARIABLE_LABELS["memory_time"])
 
 
 def _exact(selection: Selection) -> Any:

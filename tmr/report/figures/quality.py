@@ -7,6 +7,7 @@ from matplotlib.figure import Figure
 
 from tmr.report.figures.builder import FigureBuilder
 from tmr.report.figures.curves import Curves
+from tmr.report.plot_axes import VARIABLE_LABELS
 
 _MOST_WITH_SHARES = 4
 
@@ -37,4 +38,4 @@ def draw_quality(axes: Axes, curves: Curves) -> None:
             axes.vlines(curves.places[index][marked], *ends, colour, alpha=0.2, lw=2, zorder=1)
             curves.intervals = "dark bars"
             curves.key("undecided share", linestyle="none", marker="|", ms=9, mew=2, alpha=0.4)
-    axes.set_ylabel("classification quality")
+    axes.set_ylabel(VARIABLE_LABELS["quality"])

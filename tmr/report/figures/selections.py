@@ -10,22 +10,14 @@ from tmr.automaton.catalogue import DEFAULT_RULE
 from tmr.config.figure_kinds import SweepOutline
 from tmr.config.variables import OBSERVED, VARIABLES
 from tmr.errors import InputError
-from tmr.report.captions import observation, setting, symbol
-from tmr.report.measures import is_observed, is_valid, per_row
+from tmr.report.captions import observation, setting
+from tmr.report.measures import has_times, is_observed, is_valid, per_row
 from tmr.report.rows import dimensions, evenly, ignored_by, is_distinct, other_coordinates
 from tmr.report.sweep_info import sweep_info
 from tmr.sweeps.estimates import Z_95
 from tmr.theory.model import model_time
 
 _SIMULATED = {"samples", "correct", "wrong", "undecided", "quality", "quality_low", "quality_high"}
-_AXIS_LABELS = {
-    "ell": "number of ones ℓ",
-    "density": "density ℓ/n",
-    "n": "ring size n",
-    "side": "side of the square",
-    "alpha": "update probability α",
-    "max_steps": "step limit",
-}
 
 
 class Selection(NamedTuple):
@@ -88,13 +80,6 @@ def is_numeric(values: Any) -> bool:
     return bool(values.dtype.kind in "iuf")
 
 
-def has_times(sweep: xr.Dataset) -> bool:
-    """Whether `time` is the step of an observation, and no name of the user's."""
-    return "time" in sweep.coords and (
-        "at" in sweep_info(sweep).observe or not sweep_info(sweep).keys
-    )
-
-
 def outline_of(sweep: xr.Dataset) -> SweepOutline:
     return SweepOutline(
         sizes={dim: sweep.sizes[dim] for dim in dimensions(sweep)},
@@ -106,19 +91,6 @@ def outline_of(sweep: xr.Dataset) -> SweepOutline:
         is_observed=is_observed(sweep),
         times=sweep["time"].size if has_times(sweep) else 0,
     )
-
-
-def axis_label(name: str, sweep: xr.Dataset) -> str:
-    info = sweep_info(sweep)
-    if name in info.parameters:
-        users = {rule for rule, template in info.templates.items() if name in template.parameters}
-        return "majority probability η" if users == {DEFAULT_RULE} else symbol(name)
-    is_square = "side" in sweep.coords and "side" not in info.parameters
-    if name == "n" and (is_square or "×" in info.shape):
-        return "number of cells n"
-    if name == "time" and has_times(sweep):
-        return "time t (steps)"
-    return _AXIS_LABELS.get(name, symbol(name))
 
 
 def title_and_labels(sweeps: Sequence[xr.Dataset], shown: Sequence[str]) -> tuple[str, list[str]]:

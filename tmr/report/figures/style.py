@@ -9,7 +9,6 @@ from pathlib import Path
 from typing import Any
 
 import matplotlib as mpl
-import numpy as np
 from matplotlib.axis import Axis, XAxis
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.collections import QuadMesh
@@ -118,13 +117,6 @@ def _lean_fonts() -> Iterator[None]:
 
 def look(index: int) -> dict[str, Any]:
     return {"color": COLOURS[index % len(COLOURS)], "marker": MARKERS[index % len(MARKERS)]}
-
-
-def wants_log_scale(values: Any) -> bool:
-    distinct = np.unique(values)
-    if len(distinct) < 3 or distinct[0] <= 0 or distinct[-1] < 20 * distinct[0]:
-        return False
-    return bool(np.diff(distinct).max() > 3 * np.diff(distinct).min())
 
 
 def label_log_axis(axis: Axis) -> None:

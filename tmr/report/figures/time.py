@@ -14,6 +14,7 @@ from tmr.report.figures import style
 from tmr.report.figures.builder import FigureBuilder
 from tmr.report.figures.curves import Curves
 from tmr.report.measures import model_error
+from tmr.report.plot_axes import VARIABLE_LABELS
 from tmr.report.sweep_info import sweep_info
 from tmr.sweeps.estimates import Z_95
 from tmr.theory.model import best_eta
@@ -30,7 +31,7 @@ def draw(builder: FigureBuilder, sweeps: list[xr.Dataset], x: str | None) -> Fig
     else:
         rows = builder.panels(1)
     draw_times(rows[0], curves, "capped_time")
-    rows[0].set_ylabel("capped time (steps)")
+    rows[0].set_ylabel(VARIABLE_LABELS["capped_time"])
     return curves.finish(*rows)
 
 

@@ -10,7 +10,8 @@ from matplotlib.figure import Figure
 from tmr.report.figures import style
 from tmr.report.figures.builder import FigureBuilder
 from tmr.report.figures.curves import Curves
-from tmr.report.figures.variables import LABELS, chosen_variable
+from tmr.report.figures.variables import chosen_variable
+from tmr.report.plot_axes import VARIABLE_LABELS
 from tmr.sweeps.estimates import Z_95
 
 _SPAN = 0.15  # of the time axis, over which a slope is taken
@@ -37,7 +38,7 @@ def draw(
         curves.band(rows[0], index, selection(name), selection.interval(name), exact)
         curves.reference(rows[0], index, exact, "exact")
         shown.append(np.where(np.isnan(selection(name)), exact, selection(name)))
-    rows[0].set_ylabel(LABELS[name])
+    rows[0].set_ylabel(VARIABLE_LABELS[name])
 
     values, times = np.concatenate(shown), np.concatenate(curves.places)
     x_scale = builder.scales.get(

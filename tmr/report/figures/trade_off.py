@@ -16,6 +16,7 @@ from tmr.report.figures.builder import FigureBuilder
 from tmr.report.figures.curves import CIRCLE, CUT_OFF_LABEL, CUT_OFF_NOTE
 from tmr.report.figures.selections import title_and_labels
 from tmr.report.measures import is_cut_off
+from tmr.report.plot_axes import VARIABLE_LABELS
 from tmr.report.rows import dimensions, distinct_rows, evenly
 from tmr.sweeps.estimates import Z_95
 
@@ -49,7 +50,7 @@ def draw(builder: FigureBuilder, sweeps: list[xr.Dataset], x: str | None) -> Fig
         axes.margins(x=0.15, y=0.1)
         axes.tick_params(labelbottom=True)
         if axes is builder.given or axes.get_subplotspec().is_first_col():
-            axes.set_ylabel("classification quality")
+            axes.set_ylabel(VARIABLE_LABELS["quality"])
     builder.scale(fullest := max(panels, key=lambda axes: len(axes.lines)), "x", "log")
     builder.scale(fullest, "y")
     handles = [
@@ -118,5 +119,5 @@ def draw_series(axes: Axes, series: list[TradeOffCurve]) -> None:
                 text = setting(each.varying[0], rows[each.varying[0]].iloc[end])
                 place: Any = {"xytext": (0, rise), "textcoords": "offset points", "ha": "center"}
                 axes.annotate(text, (time[end], quality[end]), fontsize=6.5, **place)
-    axes.set_xlabel("mean time of correct runs (steps)")
+    axes.set_xlabel(VARIABLE_LABELS["mean_time"])
     axes.grid(visible=True)

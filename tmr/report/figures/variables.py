@@ -8,21 +8,6 @@ import xarray as xr
 from tmr.errors import InputError
 from tmr.report.measures import is_observed
 
-LABELS = {
-    "quality": "classification quality",
-    "mean_time": "mean time of correct runs (steps)",
-    "capped_time": "capped time (steps)",
-    "mean_density": "density of ones",
-    "abs_magnetization": "absolute magnetization ⟨|m|⟩",
-    "magnetization_2": "second moment ⟨m²⟩",
-    "magnetization_4": "fourth moment ⟨m⁴⟩",
-    "susceptibility": "susceptibility",
-    "binder": "Binder cumulant",
-    "kink_density": "density of kinks",
-    "all_zeros": "share with all zeros",
-    "all_ones": "share with all ones",
-}
-
 
 def chosen_variable(sweeps: Sequence[xr.Dataset], variable: str | None) -> str:
     """By default the quality or the density. Where symmetry holds that at ½, it is ⟨|m|⟩."""

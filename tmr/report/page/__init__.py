@@ -76,7 +76,7 @@ def render_page(
         figures=figures,
         claims=checked,
         verdicts=Counter(claim["verdict"] for claim in checked).most_common(),
-        self_check=self_check_sentence(check),
+        self_check=self_check_sentence(check, [datasets[name] for name in study.sweeps]),
         has_passed=has_passed(check),
         check=_check_table(check),
         provenance=provenance,

@@ -91,6 +91,10 @@ function traces(dim, name, points, lines) {
   return [simulated, ...references, ...(cutOff.y.some((y) => y !== null) ? [cutOff] : [])];
 }
 
+function axisTitle(label, isLog) {
+  return { text: isLog ? `${label}, log scale` : label };
+}
+
 function buildExplorer(root) {
   const data = JSON.parse(root.querySelector("script").textContent);
   const { dims, variables, choices } = data;
@@ -121,8 +125,8 @@ function buildExplorer(root) {
     const isLog = variables[variable.value].log && points.some((p) => (p.value ?? p.bound) > 0);
     const layout = {
       margin: { l: 55, r: 10, t: 30, b: 45 },
-      xaxis: { title: { text: dim.label }, type: xType, automargin: true },
-      yaxis: { title: { text: variable.value }, type: isLog ? "log" : "linear", exponentformat: "power", automargin: true },
+      xaxis: { title: axisTitle(dim.axisLabel, xType === "log"), type: xType, automargin: true },
+      yaxis: { title: axisTitle(variables[variable.value].axisLabel, isLog), type: isLog ? "log" : "linear", exponentformat: "power", automargin: true },
       legend: { orientation: "h", y: 1.1 },
       hovermode: "x",
     };

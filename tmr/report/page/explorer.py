@@ -10,6 +10,7 @@ from tmr.config.variables import OBSERVED
 from tmr.report.captions import symbol
 from tmr.report.crossings import size_dimensions
 from tmr.report.measures import is_cut_off, is_observed, share
+from tmr.report.plot_axes import VARIABLE_LABELS, axis_label, wants_log_scale
 from tmr.report.rows import dimensions, evenly, flattened, other_coordinates
 from tmr.report.sweep_info import sweep_info
 
@@ -44,7 +45,11 @@ def explorer_data(dataset: xr.Dataset, most_points: int) -> dict[str, Any]:
     for name, variable in variables.items():
         exact = _EXACT.get(name, f"exact_{name}")
         has_exact = exact in variables and name not in ("wrong", "undecided")
-        variable |= {"exact": exact if has_exact else None, "log": name in _ON_A_LOG_AXIS}
+        variable |= {
+            "exact": exact if has_exact else None,
+            "log": name in _ON_A_LOG_AXIS,
+            "axisLabel": VARIABLE_LABELS.get(name, name),
+        }
     derived = [name for name in other_coordinates(thinned) if name in sweep_info(dataset).formulas]
     # As in the sweep's own figure. The density of a symmetric rule would show only noise.
     has_crossings = "over" in sweep_info(dataset).observe and size_dimensions(dataset)
@@ -55,6 +60,7 @@ def explorer_data(dataset: xr.Dataset, most_points: int) -> dict[str, Any]:
             {
                 "name": dim,
                 "label": symbol(dim),
+                "axisLabel": axis_label(dim, dataset),
                 "values": thinned[dim].values.tolist(),
                 "log": _is_log(dataset, dim),
             }
@@ -88,4 +94,6 @@ def _is_log(dataset: xr.Dataset, dim: str) -> bool:
     info = sweep_info(dataset)
     spec = info.observe.get("at") if dim not in dataset["samples"].dims else None
     spec = spec or info.keys.get(dim)
-    return isinstance(spec, dict) and spec.get("spacing") == "log"
+    if isinstance(spec, dict) and spec.get("spacing") == "log":
+        return True
+    return dim != "rule" and wants_log_scale(dataset[dim].values)

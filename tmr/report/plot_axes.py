@@ -1,0 +1,59 @@
+"""The labels and scales of axes, the same in the figures and in the page's charts."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from tmr.automaton.catalogue import DEFAULT_RULE
+from tmr.report.captions import symbol
+from tmr.report.measures import has_times
+from tmr.report.sweep_info import sweep_info
+
+VARIABLE_LABELS = {
+    "quality": "classification quality",
+    "mean_time": "mean time of correct runs (steps)",
+    "capped_time": "capped time (steps)",
+    "wrong_time": "mean time of wrong runs (steps)",
+    "memory_time": "memory time (steps)",
+    "wrong_share": "share of wrong runs",
+    "undecided_share": "share of undecided runs",
+    "mean_density": "density of ones",
+    "abs_magnetization": "absolute magnetization ⟨|m|⟩",
+    "magnetization_2": "second moment ⟨m²⟩",
+    "magnetization_4": "fourth moment ⟨m⁴⟩",
+    "susceptibility": "susceptibility",
+    "binder": "Binder cumulant",
+    "kink_density": "density of kinks",
+    "all_zeros": "share with all zeros",
+    "all_ones": "share with all ones",
+}
+_DIMENSION_LABELS = {
+    "ell": "number of ones ℓ",
+    "density": "density ℓ/n",
+    "n": "ring size n",
+    "side": "side of the square",
+    "alpha": "update probability α",
+    "max_steps": "step limit",
+}
+
+
+def axis_label(name: str, sweep: xr.Dataset) -> str:
+    info = sweep_info(sweep)
+    if name in info.parameters:
+        users = {rule for rule, template in info.templates.items() if name in template.parameters}
+        return "majority probability η" if users == {DEFAULT_RULE} else symbol(name)
+    is_square = "side" in sweep.coords and "side" not in info.parameters
+    if name == "n" and (is_square or "×" in info.shape):
+        return "number of cells n"
+    if name == "time" and has_times(sweep):
+        return "time t (steps)"
+    return _DIMENSION_LABELS.get(name, symbol(name))
+
+
+def wants_log_scale(values: Any) -> bool:
+    """Whether the values are spread unevenly over a wide range."""
+    distinct = np.unique(values)
+    if len(distinct) < 3 or distinct[0] <= 0 or distinct[-1] < 20 * distinct[0]:
+        return False
+    return bool(np.diff(distinct).max() > 3 * np.diff(distinct).min())

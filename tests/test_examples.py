@@ -98,9 +98,10 @@ def test_the_page_works_offline_and_shows_the_stores_values(paper, page, tmp_pat
 def test_the_page_shows_bounds_cut_off_runs_and_every_dimension(page, tmp_path):
     toom = {"rule": "toom", "ell": 0, "side": 3, "noise": [0.001, 0.2], "readout": "memory"}
     scaled = {"eta": "c/n", "c": [0.1, 4], "ell": 4, "n": 20, "quantiles": [0.5]}
+    sizes = {"rule": "gkl", "initial": "binomial", "n": [7, 41], "readout": "majority"}
     sweeps = {
         name: keys | {"max_steps": 40, "samples": 500}
-        for name, keys in {"toom": toom, "scaled": scaled}.items()
+        for name, keys in {"toom": toom, "scaled": scaled, "sizes": sizes}.items()
     }
     study = Study.parse({"sweeps": sweeps})
     datasets = {name: tmr.simulate(**keys) for name, keys in sweeps.items()}
@@ -129,6 +130,9 @@ def test_the_page_shows_bounds_cut_off_runs_and_every_dimension(page, tmp_path):
     )
     assert "max_steps may be the cause" in page.locator("#sweep-scaled .warning").inner_text()
     assert page.locator("#sweep-scaled option", has_text="time_quantile_0.5").count() == 1
+    assert "exact = " in at_first_point("sizes", "n = 7")
+    # A line through the one exact value would be invisible, so it has a mark.
+    assert page.locator("#sweep-sizes .scatterlayer .point").count() == 3
     assert page.locator(".warning").count() == 1 and not errors
 
 

@@ -242,9 +242,9 @@ def test_the_verdict_speaks_of_precision_only_where_it_left_a_sweep_out():
     stopped = tmr.simulate(**SMALL, precision={"quality": 0.1})
     assert "passed" in verdict_on(solved) and "not made: no point has" in verdict_on(unsolved)
     assert "precision" not in verdict_on(solved) + verdict_on(unsolved)
-    assert verdict_on(solved, stopped).endswith("error. Sweeps with precision are left out.")
-    assert "no point in the sweeps without precision" in verdict_on(unsolved, stopped)
-    assert "does not apply to sweeps with precision" in verdict_on(stopped)
+    assert verdict_on(solved, stopped).endswith('it leaves out sweeps that set "precision".')
+    assert '"precision", and no other point has' in verdict_on(unsolved, stopped)
+    assert "not made: it leaves out" in (alone := verdict_on(stopped)) and "exact" not in alone
 
 
 @pytest.fixture(scope="module")

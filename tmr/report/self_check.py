@@ -136,12 +136,13 @@ def has_passed(check: pd.DataFrame) -> bool:
 def self_check_sentence(check: pd.DataFrame, datasets: Iterable[xr.Dataset]) -> str:
     """The verdict on the sweeps' `datasets`. The rows of `check` are its details."""
     left_out = [bool(sweep_of(dataset).precision) for dataset in datasets]
+    reason = 'it leaves out sweeps that set "precision"'
     if left_out and all(left_out):
-        return "Self-check not made: it does not apply to sweeps with precision."
-    remark = " Sweeps with precision are left out." * any(left_out)
+        return f"Self-check not made: {reason}."
     if check.empty:
-        where = " in the sweeps without precision" * any(left_out)
-        return f"Self-check not made: no point{where} has an exact value to compare with."
+        which = f"{reason}, and no other" if any(left_out) else "no"
+        return f"Self-check not made: {which} point has an exact value to compare with."
+    remark = f" Note that {reason}." * any(left_out)
     if has_passed(check):
         return (
             "Self-check passed: the differences from exact values "

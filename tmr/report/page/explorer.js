@@ -58,7 +58,7 @@ function hoverLines(dim, x, name, point) {
 
 function traces(dim, name, points, lines) {
   const bar = (end) => points.map((p) => (p.interval ? Math.abs(p.interval[end] - p.value) : 0));
-  const isCurve = dim.name !== "rule" && points.length > 1;
+  const count = (kind) => points.filter((point) => point[kind] !== null).length;
   const simulated = {
     name,
     x: dim.values,
@@ -70,12 +70,12 @@ function traces(dim, name, points, lines) {
     hovertemplate: "%{text}<extra></extra>",
   };
   const references = Object.entries(REFERENCES)
-    .filter(([kind]) => points.some((point) => point[kind] !== null))
+    .filter(([kind]) => count(kind))
     .map(([kind, line]) => ({
       name: kind,
       x: dim.values,
       y: points.map((point) => point[kind]),
-      mode: isCurve ? "lines" : "markers",
+      mode: dim.name !== "rule" && count(kind) > 1 ? "lines" : "markers",
       line: { ...line, width: 1.5 },
       marker: { symbol: "line-ew-open", size: 18, color: line.color },
       hoverinfo: "skip",
@@ -91,8 +91,9 @@ function traces(dim, name, points, lines) {
   return [simulated, ...references, ...(cutOff.y.some((y) => y !== null) ? [cutOff] : [])];
 }
 
-function axisTitle(label, isLog) {
-  return { text: isLog ? `${label}, log scale` : label };
+function axisLayout(label, type) {
+  const title = { text: type === "log" ? `${label}, log scale` : label };
+  return { title, type, exponentformat: "power", zeroline: false, automargin: true };
 }
 
 function buildExplorer(root) {
@@ -125,8 +126,8 @@ function buildExplorer(root) {
     const isLog = variables[variable.value].log && points.some((p) => (p.value ?? p.bound) > 0);
     const layout = {
       margin: { l: 55, r: 10, t: 30, b: 45 },
-      xaxis: { title: axisTitle(dim.axisLabel, xType === "log"), type: xType, automargin: true },
-      yaxis: { title: axisTitle(variables[variable.value].axisLabel, isLog), type: isLog ? "log" : "linear", exponentformat: "power", automargin: true },
+      xaxis: axisLayout(dim.axisLabel, xType),
+      yaxis: axisLayout(variables[variable.value].axisLabel, isLog ? "log" : "linear"),
       legend: { orientation: "h", y: 1.1 },
       hovermode: "x",
     };

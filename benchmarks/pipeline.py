@@ -11,8 +11,8 @@ from pathlib import Path
 from typing import Any
 
 import tmr
+from benchmarks.command_times import CASES, waiting
 from benchmarks.common import print_machine, print_table, timed
-from benchmarks.waiting import CASES, waiting
 from tmr.config.sweep import Sweep
 from tmr.pipeline.layout import Results
 from tmr.storage.opening import temporary_ledger

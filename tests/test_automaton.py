@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import tmr
-from tmr.automaton.block_phases import find_boundaries
+from tmr.automaton.block_start_phases import find_boundaries
 from tmr.automaton.rule_parser import parse_rule
 from tmr.automaton.tables import probabilities, rule_from_table, widen
 

@@ -11,7 +11,7 @@ import tmr
 from tests.helpers import LEVEL, fit
 from tmr.automaton.lattices import unpack_rings
 from tmr.automaton.tables import probabilities, traffic_majority
-from tmr.config.given_starts import grid_from
+from tmr.config.grid_for_starts import grid_from
 from tmr.sweeps.grid import point_at
 from tmr.sweeps.single_runs import SingleRuns
 

@@ -18,7 +18,7 @@ from tests.helpers import call, tmr_command
 from tmr import limits
 from tmr.automaton.starts.files import read_starts
 from tmr.automaton.starts.text import read_text
-from tmr.config.given_starts import grid_from
+from tmr.config.grid_for_starts import grid_from
 from tmr.config.study import Study
 from tmr.config.sweep import Grid
 from tmr.errors import InputError

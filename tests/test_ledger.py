@@ -18,7 +18,7 @@ from tests.helpers import SMALL, stored_runs
 from tmr import files
 from tmr.config.sweep import Sweep
 from tmr.errors import RunError
-from tmr.storage.marks import add_marks, read_marks
+from tmr.storage.ledger_marks import add_marks, read_marks
 from tmr.storage.opening import open_ledger, temporary_ledger
 from tmr.storage.run_blocks import Block, PackedBlock, Row
 from tmr.storage.shard_files import shard_files

@@ -12,7 +12,7 @@ from click.testing import CliRunner
 import tmr
 from tests.helpers import assert_stored, computed_runs, run, write_config
 from tests.test_ledger import grow
-from tmr.cli.sweep import simulate
+from tmr.cli.without_config import simulate
 from tmr.config.study import Study
 from tmr.config.sweep import Sweep
 from tmr.notes import Note

@@ -28,7 +28,7 @@ from tmr.automaton.catalogue import DEFAULT_RULE
 from tmr.automaton.point import Point
 from tmr.automaton.starts.given import Given
 from tmr.config.formulas import whole_value
-from tmr.config.given_starts import grid_from
+from tmr.config.grid_for_starts import grid_from
 from tmr.config.shapes import to_shape
 from tmr.config.sweep import Grid
 from tmr.config.user_keys import USER_VARIABLES

@@ -6,10 +6,10 @@ from typing import Any
 
 import click
 
-from tmr.cli import ledger, study, sweep
+from tmr.cli import ledger, study, without_config
 from tmr.errors import InputError, RunError
 from tmr.notes import notes_to
-from tmr.pipeline import environment, interrupts
+from tmr.pipeline import interrupts, process_setup
 from tmr.pipeline.terminal import show_log, show_note, survive_lost_output
 from tmr.versions import TMR_VERSION
 
@@ -21,7 +21,7 @@ class _Commands(click.Group):
         show_log()
         interrupts.watch_for_ctrl_c()
         if sys.argv[1:2] in (["simulate"], ["show"]):
-            environment.hide_dask()
+            process_setup.hide_dask()
         # The collector need not keep rescanning the libraries' objects, least of all at the exit.
         gc.set_threshold(100_000)
         try:
@@ -59,6 +59,6 @@ main.add_command(study.print_config)
 main.add_command(ledger.status)
 main.add_command(ledger.merge)
 main.add_command(ledger.prune)
-main.add_command(sweep.simulate)
-main.add_command(sweep.show)
-main.add_command(sweep.rules)
+main.add_command(without_config.simulate)
+main.add_command(without_config.show)
+main.add_command(without_config.rules)

@@ -9,7 +9,7 @@ import click
 from tmr.cli.options import StudyCommand, read_study, study_command, take_overrides
 from tmr.cli.output import print_table
 from tmr.errors import InputError, named
-from tmr.pipeline import environment, interrupts
+from tmr.pipeline import interrupts, process_setup
 
 
 class _RunCommand(StudyCommand):
@@ -52,7 +52,7 @@ def run(
       tmr run my.yaml --shard 3/100
       tmr run my.yaml -- --workflow-profile slurm
     """
-    environment.use_one_thread()
+    process_setup.use_one_thread()
     from tmr.cluster.cpus import usable_cpus
     from tmr.number_parsing import to_integer
     from tmr.pipeline.run import run_study

@@ -23,7 +23,7 @@ from tmr.cluster.systems.base import BatchSystem
 from tmr.cluster.wait_times import Intervals
 from tmr.config.cluster import Cluster
 from tmr.errors import InputError, RunError, named
-from tmr.paths import user_path
+from tmr.user_paths import user_path
 
 log = logging.getLogger("tmr")
 

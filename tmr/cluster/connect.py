@@ -12,7 +12,7 @@ from tmr.cluster.cpus import in_batch_job, usable_cpus
 from tmr.cluster.local_cluster import LocalWorkers
 from tmr.config.cluster import BATCH_SYSTEMS, Cluster
 from tmr.errors import RunError, named
-from tmr.paths import user_path
+from tmr.user_paths import user_path
 
 if TYPE_CHECKING:
     from distributed import Client

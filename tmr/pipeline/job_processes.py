@@ -19,8 +19,8 @@ from typing import Any
 
 from tmr.errors import RunError
 from tmr.pipeline import interrupts
-from tmr.pipeline.environment import do_without_a_home
 from tmr.pipeline.layout import CHECKOUT, SIMULATING_RULES
+from tmr.pipeline.process_setup import do_without_a_home
 from tmr.pipeline.terminal import survive_lost_output
 
 # Simulating needs other libraries than the rest, so each kind has processes of its own.

@@ -15,12 +15,12 @@ from tmr.errors import InputError, RunError
 from tmr.files import write_text
 from tmr.notes import notes_to
 from tmr.pipeline import interrupts
-from tmr.pipeline.environment import hide_dask, load_plain_matplotlib
 from tmr.pipeline.job_specs import JobSpec
 from tmr.pipeline.layout import SIMULATING_RULES, Results
+from tmr.pipeline.process_setup import hide_dask, load_plain_matplotlib
 from tmr.pipeline.receipts import read_receipt, sources_of, write_receipt
 from tmr.pipeline.terminal import show_log
-from tmr.storage.marks import read_marks
+from tmr.storage.ledger_marks import read_marks
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -47,7 +47,7 @@ def _store(spec: Any, results: Results) -> dict[str, Any]:
 
 
 def _winners(spec: Any, results: Results) -> dict[str, Any]:
-    from tmr.pipeline.winners import gather_winners
+    from tmr.pipeline.search_outputs import gather_winners
 
     return gather_winners(spec, results)
 
@@ -110,7 +110,7 @@ _DRAWING = [
 _IMPORTS = {
     **{rule: ["tmr.pipeline.simulation", "tmr.kernels.dispatch"] for rule in SIMULATING_RULES},
     "store": ["zarr", "tmr.sweeps.dataset", "tmr.storage.store", "tmr.report.tables"],
-    "winners": ["zarr", *_DRAWING, "tmr.pipeline.winners"],
+    "winners": ["zarr", *_DRAWING, "tmr.pipeline.search_outputs"],
     "figure": ["zarr", *_DRAWING],
     "claims": ["zarr", "tmr.report.claims"],
     "page": ["zarr", "tmr.report.page"],

@@ -14,7 +14,7 @@ from tmr.config.study import Study
 from tmr.files import write_text
 from tmr.pipeline.job_specs import JobSpec, fingerprint, job_specs
 from tmr.pipeline.layout import Results
-from tmr.storage.marks import read_marks
+from tmr.storage.ledger_marks import read_marks
 
 
 class Staleness:

@@ -12,8 +12,8 @@ from tmr.config.study import Study
 from tmr.errors import RunError
 from tmr.files import exclusive
 from tmr.pipeline import interrupts, job_processes
-from tmr.pipeline.environment import check_results_folder, do_without_a_home, why_unwritable
 from tmr.pipeline.layout import Results
+from tmr.pipeline.process_setup import check_results_folder, do_without_a_home, why_unwritable
 from tmr.pipeline.receipts import Staleness
 from tmr.pipeline.snakemake_call import SnakemakeCall
 from tmr.pipeline.summary import summary

@@ -7,8 +7,8 @@ from tmr.config.study import Study
 from tmr.errors import InputError, named, quote
 from tmr.notes import note
 from tmr.number_parsing import to_integer
-from tmr.pipeline.environment import check_results_folder, do_without_a_home
 from tmr.pipeline.layout import Results
+from tmr.pipeline.process_setup import check_results_folder, do_without_a_home
 
 
 def read_shard(text: str) -> tuple[int, int]:

@@ -17,7 +17,7 @@ from tmr.pipeline.shard_work import open_share
 from tmr.searches.plan import plan_search
 from tmr.searches.winners import complete
 from tmr.storage.ledger import Ledger
-from tmr.storage.marks import add_marks
+from tmr.storage.ledger_marks import add_marks
 from tmr.storage.opening import open_ledger
 from tmr.sweeps.engine import RunStats, run_missing
 from tmr.sweeps.plan import plan

@@ -10,7 +10,6 @@ from typing import TYPE_CHECKING
 from tmr.config.study import Study
 from tmr.errors import InputError, named, quote, suggest
 from tmr.files import is_locked
-from tmr.paths import user_path
 from tmr.pipeline.layout import Results
 from tmr.pipeline.study_loader import load_study
 from tmr.searches.plan import plan_search
@@ -21,6 +20,7 @@ from tmr.sweeps.dataset import sweep_dataset
 from tmr.sweeps.plan import Plan, plan_of
 from tmr.sweeps.progress import duration
 from tmr.sweeps.status import SweepStatus
+from tmr.user_paths import user_path
 
 if TYPE_CHECKING:
     import xarray as xr

@@ -9,9 +9,9 @@ from tmr.config.reader import read_file
 from tmr.config.study import Study
 from tmr.errors import InputError, named
 from tmr.notes import note
-from tmr.paths import escape_path, results_folder
 from tmr.pipeline.layout import PAPER_CONFIG
 from tmr.pipeline.overrides import merge
+from tmr.user_paths import escape_path, results_folder
 
 
 def load_study(files: Sequence[Path | str], overrides: Mapping[str, Any] | None = None) -> Study:

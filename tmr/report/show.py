@@ -19,12 +19,12 @@ from tmr.config.formulas import arithmetic_in
 from tmr.config.sweep import Grid
 from tmr.errors import InputError, RunError, named
 from tmr.number_parsing import to_integer
-from tmr.paths import user_path
 from tmr.report import trajectory
 from tmr.report.captions import describe_end
 from tmr.report.find_run import find_run
 from tmr.report.rows import evenly
 from tmr.sweeps.grid import point_at
+from tmr.user_paths import user_path
 
 _START_KEYS = ("initial", "ell", "density", "n")
 _STEPS, _STEPS_FOR_A_CELL = 60, 10

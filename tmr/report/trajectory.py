@@ -19,7 +19,7 @@ from tmr.api.signatures import (
     Value,
     given_keys,
 )
-from tmr.automaton.block_phases import find_boundaries
+from tmr.automaton.block_start_phases import find_boundaries
 from tmr.automaton.catalogue import DEFAULT_RULE
 from tmr.automaton.diffusion import Diffusion
 from tmr.automaton.endings import UNDECIDED, outcomes_and_times

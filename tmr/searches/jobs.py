@@ -8,8 +8,8 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from tmr.searches.archive import RatedTable
 from tmr.searches.evolution import SelectionScheme, breed, evolve
+from tmr.searches.parent_archive import RatedTable
 from tmr.searches.problem import SearchProblem
 from tmr.searches.ranking import Score, bounds
 from tmr.searches.table_space import Tables, from_hex, to_hex

@@ -3,9 +3,9 @@
 import numpy as np
 
 from tmr import limits
-from tmr.searches.archive import Archive
 from tmr.searches.exploration import Explore
 from tmr.searches.jobs import Evaluate, JobResult, Refine, SearchJob
+from tmr.searches.parent_archive import Archive
 from tmr.searches.problem import SearchProblem
 from tmr.searches.ranking import Ranking
 from tmr.searches.stages import MOST_ENUMERATED, PlannedJob

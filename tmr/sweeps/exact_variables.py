@@ -13,6 +13,7 @@ from tmr.errors import quote
 from tmr.notes import note
 from tmr.sweeps.exact_groups import ProblemPlaces
 from tmr.theory.chain import Floats, Integers
+from tmr.theory.near_certainty import complement
 from tmr.theory.problem import (
     CORRECT_TIME,
     HISTOGRAM,
@@ -24,7 +25,6 @@ from tmr.theory.problem import (
     ExactProblem,
     row_of,
 )
-from tmr.theory.rounding import complement
 
 _FAILED = (
     "no exact values for {:,} of the points: their runs last more than 1e250 steps, or the "

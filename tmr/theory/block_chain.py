@@ -13,7 +13,7 @@ from tmr.theory.chain import (
     judged_chain,
     sparse_matrix,
 )
-from tmr.theory.rounding import complement
+from tmr.theory.near_certainty import complement
 
 _ALL_ZEROS, _ALL_ONES = 0, 1
 

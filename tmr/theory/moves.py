@@ -11,7 +11,7 @@ from tmr.automaton.lattices import Lattice, unpack_rings
 from tmr.automaton.tables import Table
 from tmr.automaton.updates import RandomOrder, Sequential, Update, neighbourhoods
 from tmr.theory.chain import Floats, Integers, Moves, sparse_matrix
-from tmr.theory.rounding import complement, flip_chances
+from tmr.theory.near_certainty import complement, flip_chances
 from tmr.theory.sizes import cell_order, deciding_offsets, is_listed
 from tmr.theory.states import States, every_configuration, up_to_shifts
 

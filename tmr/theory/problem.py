@@ -10,7 +10,7 @@ from tmr.automaton.point import Point
 from tmr.automaton.rules import Rule
 from tmr.automaton.starts.base import Start
 from tmr.theory.chain import CORRECT, UNDECIDED, Floats
-from tmr.theory.rounding import is_nearly_certain
+from tmr.theory.near_certainty import is_nearly_certain
 
 # The columns of a solution. A time is E[T; outcome], and the histogram is of the correct runs.
 QUALITY, CORRECT_TIME, WRONG_SHARE, WRONG_TIME, UNDECIDED_SHARE = range(5)

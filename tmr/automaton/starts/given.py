@@ -20,7 +20,7 @@ from tmr.automaton.starts.base import Start
 from tmr.automaton.starts.files import Arrange, base_folder, read_starts
 from tmr.errors import InputError, named, quote
 from tmr.number_parsing import to_integer
-from tmr.paths import escape_path, user_path
+from tmr.user_paths import escape_path, user_path
 
 
 @dataclass(frozen=True, kw_only=True)

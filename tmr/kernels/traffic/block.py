@@ -6,7 +6,6 @@ from tmr.kernels.batch import KernelBatch, must_stop
 from tmr.kernels.coins import Coins
 from tmr.kernels.jit import inlined, kernel, spliced
 from tmr.kernels.starts import draw_ell
-from tmr.kernels.traffic.archipelago import ending_within
 from tmr.kernels.traffic.eta_coins import (
     EVEN_BITS,
     PAIRS_AT_ONCE,
@@ -17,6 +16,7 @@ from tmr.kernels.traffic.eta_coins import (
     reserve,
     wait_for_heads,
 )
+from tmr.kernels.traffic.final_phase import ending_within
 from tmr.kernels.vectors import Words
 from tmr.kernels.words import popcount
 

@@ -6,8 +6,8 @@ from tmr.kernels.batch import KernelBatch, must_stop
 from tmr.kernels.coins import Coins
 from tmr.kernels.jit import kernel, spliced
 from tmr.kernels.starts import draw_ring
-from tmr.kernels.traffic.archipelago import ending_within, erode
 from tmr.kernels.traffic.eta_coins import CoinSupply, open_supply, step_cells
+from tmr.kernels.traffic.final_phase import ending_within, erode
 from tmr.kernels.vectors import WIDTH, Words, allocate, load, nonzero_words, splat, store
 from tmr.kernels.words import Pointer, address, lowest_bit, shift_down
 

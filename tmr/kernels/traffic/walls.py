@@ -6,9 +6,9 @@ from tmr.kernels.batch import KernelBatch, must_stop
 from tmr.kernels.coins import Coins
 from tmr.kernels.jit import inlined, kernel, spliced
 from tmr.kernels.starts import draw_ring
-from tmr.kernels.traffic.archipelago import cells_further, close_ring, ending_within, erode, in_ring
-from tmr.kernels.traffic.collisions import follow
 from tmr.kernels.traffic.eta_coins import CoinSupply, open_supply, step_cells
+from tmr.kernels.traffic.final_phase import cells_further, close_ring, ending_within, erode, in_ring
+from tmr.kernels.traffic.follow_stretches import follow
 from tmr.kernels.traffic.stretches import STRETCH, Stretches
 from tmr.kernels.vectors import LANES, Words, allocate, load, splat, store
 from tmr.kernels.words import Pointer, address, low_bits, lowest_bit, offset, popcount, shift_down

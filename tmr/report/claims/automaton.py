@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from tmr.automaton.block_phases import Boundaries, find_boundaries
+from tmr.automaton.block_start_phases import Boundaries, find_boundaries
 from tmr.automaton.lattices import Configurations, Ring, unpack_rings
 from tmr.automaton.point import Point
 from tmr.automaton.reference import run_rings

@@ -124,7 +124,7 @@ def show(output: str | None, others: Sequence[str], **options: str | None) -> No
       tmr show --rule toom --side 64 --noise 0.05 --steps 200 -o toom.gif
     """
     from tmr.config.reader import read_options
-    from tmr.pipeline.environment import load_plain_matplotlib
+    from tmr.pipeline.process_setup import load_plain_matplotlib
     from tmr.report.show import as_text, evolve, output_path, write_picture
 
     keys = read_options(options, others)

@@ -9,8 +9,8 @@ from tests.helpers import SMALL, write_config
 from tmr.config.study import Study
 from tmr.errors import InputError
 from tmr.notes import notes_to
-from tmr.paths import escape_path, user_path
 from tmr.pipeline.study_loader import load_study
+from tmr.user_paths import escape_path, user_path
 
 
 @pytest.fixture(autouse=True)

@@ -68,7 +68,7 @@ def test_simulate_keeps_its_notes_out_of_the_csv():
     line = "simulate --rule {hex:\\ '00011101'} --ell 4 --n 9 --max-steps 0 --samples 5 --csv"
     result = CliRunner().invoke(main, shlex.split(line), catch_exceptions=False)
     assert pd.read_csv(io.StringIO(result.stdout)).undecided.tolist() == [5]
-    assert result.stderr.count("{bits:") == 1 and "max_steps may be the cause" in result.stderr
+    assert result.stderr.count("{bits:") == 1 and "A higher max_steps may" in result.stderr
 
 
 def test_show_draws_the_trajectory():

@@ -128,7 +128,7 @@ def test_the_page_shows_bounds_cut_off_runs_and_every_dimension(page, tmp_path):
     assert f"undecided = {undecided:g}; η = 0.005; over 1% cut off" in at_first_point(
         "scaled", "c ="
     )
-    assert "max_steps may be the cause" in page.locator("#sweep-scaled .warning").inner_text()
+    assert "A higher max_steps may" in page.locator("#sweep-scaled .warning").inner_text()
     assert page.locator("#sweep-scaled option", has_text="time_quantile_0.5").count() == 1
     assert "exact = " in at_first_point("sizes", "n = 7")
     # A line through the one exact value would be invisible, so it has a mark.

@@ -58,6 +58,14 @@ def test_a_time_series_has_the_values_and_their_bands(decay):
     assert "leaves out values of 0" in title(figure)
 
 
+def test_the_axes_of_a_time_series_hold_its_bands():
+    voter = {"rule": {"neighbours": [0, 1], "table": [0, 0.5, 0.5, 1]}, "initial": "binomial"}
+    data = tmr.simulate(**voter, n=500, samples=64, observe={"at": [1, 4, 16, 64, 256]})
+    for axes in tmr.plot(data).axes:
+        band, (least, most) = axes.collections[0].get_paths()[0].vertices[:, 1], axes.get_ylim()
+        assert least < band.min() and band.max() < most
+
+
 @pytest.mark.parametrize(
     ("xscale", "yscale", "law"),
     [

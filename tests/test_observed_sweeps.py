@@ -99,6 +99,17 @@ def test_precision_does_not_trust_runs_that_were_all_alike():
     assert tmr.simulate(**keys, precision={"mean_density": 1e-3}).samples.item() == 4096
 
 
+def test_a_density_that_starts_as_a_block_by_default_is_noted():
+    keys = {"rule": 184, "n": 100, "samples": 8, "observe": {"at": [0]}}
+    with pytest.warns(Note, match="start as one block.*`initial: density`"):
+        block = tmr.simulate(**keys, density=0.5)
+    with warnings.catch_warnings(action="error"):
+        assert tmr.simulate(**keys, density=0.5, initial="block").equals(block)
+        scattered = tmr.simulate(**keys, density=0.5, initial="density")
+        tmr.simulate(**keys, density=[0, 1])
+    assert block.kink_density.item() == 0.02 and scattered.kink_density.item() > 0.4
+
+
 def test_a_window_that_begins_too_early_is_warned_of():
     keys = TOOM | {"side": 16, "noise": [0.12, 0.45], "samples": 64}
     with pytest.warns(Note, match="halves.*`mean_density` at 1, .* of 2 points"):

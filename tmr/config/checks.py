@@ -48,6 +48,16 @@ def _some(names: Sequence[str]) -> str:
     return ", ".join(names[:3]) + (f" and {len(names) - 3:,} more" if len(names) > 3 else "")
 
 
+def note_block_by_default(space: GridValues) -> None:
+    """Those who observe a density of 0.5 mostly mean a random start."""
+    density = space.values("density")
+    if ((density > 0) & (density < 1)).any():
+        note(
+            "without `initial`, the ones of `density` start as one block. For a random start, add "
+            "`initial: density`. To keep the block without this note, add `initial: block`"
+        )
+
+
 def starts_fill_the_lattice(start: Start, space: GridValues) -> None:
     if isinstance(start, Given) and (wrong := set(space.values("n").flat) - {start.n}):
         raise InputError(f"shape: it has {min(wrong):,} cells, but the starts have {start.n:,}")

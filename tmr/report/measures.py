@@ -13,7 +13,7 @@ from tmr.report.sweep_info import sweep_info
 
 _OBSERVED_OR_EXACT = (*OBSERVED, *(f"exact_{name}" for name in OBSERVED))
 _CUT_OFF_ONE_IN = 100
-CUT_OFF = "over 1% of the runs were cut off undecided"
+CUT_OFF = "over 1% of the runs were cut off by the step limit"
 
 
 def is_observed(dataset: xr.Dataset) -> bool:
@@ -72,7 +72,7 @@ def cut_off_note(dataset: xr.Dataset) -> str:
         return ""
     points = int(is_valid(dataset).sum())
     where = f"At {marked:,} of {points:,} points, {CUT_OFF}" if points > 1 else CUT_OFF.capitalize()
-    return f"{where}: max_steps may be the cause, so try a higher one."
+    return f"{where}. A higher max_steps may let them finish."
 
 
 def sweep_warning(dataset: xr.Dataset) -> str:

@@ -35,45 +35,48 @@ def draw(
     shown = []
     for index, selection in enumerate(curves.selections):
         exact = selection(f"exact_{name}")
-        curves.band(rows[0], index, selection(name), selection.interval(name), exact)
+        value, (low, high) = selection(name), selection.interval(name)
+        curves.band(rows[0], index, value, (low, high), exact)
         curves.reference(rows[0], index, exact, "exact")
-        shown.append(np.where(np.isnan(selection(name)), exact, selection(name)))
+        shown.append([np.where(np.isnan(value), exact, value), low, high])
     rows[0].set_ylabel(VARIABLE_LABELS[name])
 
-    values, times = np.concatenate(shown), np.concatenate(curves.places)
+    drawn, times = np.concatenate(shown, axis=1), np.concatenate(curves.places)
     x_scale = builder.scales.get(
         "x", "log" if rows[0].get_xscale() == "log" else curves.usual_scale
     )
-    values = values[(times > 0) | (x_scale == "linear")]
+    values, lows, highs = drawn[:, (times > 0) | (x_scale == "linear")]
     is_power = x_scale == "log" and name != "binder" and (values > 0).any()
     y_scale = builder.scale(rows[0], "y", "log" if is_power else "linear")
     if x_scale == "log" and (times == 0).any():
         builder.note("the log axis leaves out values of 0 and below")
     if y_scale == "log" and (values > 0).any():
-        _fit_log_axis(rows[0], curves, values)
+        _fit_log_axis(rows[0], curves, values, lows, highs)
     if has_slopes:
         _draw_slopes(rows[1], curves, name, x_scale, y_scale)
     return curves.finish(*rows)
 
 
-def _fit_log_axis(axes: Axes, curves: Curves, values: Any) -> None:
-    """A band may reach down to 0, and an exact curve may fall for ever."""
+def _fit_log_axis(axes: Axes, curves: Curves, values: Any, lows: Any, highs: Any) -> None:
+    """Shows the bands, but not one that nears 0, nor all of an exact curve that falls for ever."""
     if (values <= 0).any():
         curves.builder.note("the log axis leaves out values of 0 and below")
     if curves.builder.given is None:
-        most = np.nanmax(values)
-        least = max(values[values > 0].min(), 1e-12 * most)
+        most = np.nanmax(np.fmax(values, highs))
+        lows = np.where(lows > values / 3, lows, values)
+        least = max(lows[values > 0].min(), 1e-12 * most)
         margin = max(most / least, 1.5) ** 0.06
         axes.set_ylim(least / margin, most * margin)
 
 
 def _draw_slopes(axes: Axes, curves: Curves, name: str, *scales: str) -> None:
-    sharp = []
+    sharp, ends = [], []
     for index, selection in enumerate(curves.selections):
         times = curves.places[index]
         slope, error = local_slopes(times, selection(name), selection(f"{name}_se"), *scales)
         exact = local_slopes(times, selection(f"exact_{name}"), 0, *scales)[0]
-        curves.band(axes, index, slope, (slope - Z_95 * error, slope + Z_95 * error), exact)
+        ends += [slope - Z_95 * error, slope + Z_95 * error]
+        curves.band(axes, index, slope, ends[-2:], exact)
         curves.reference(axes, index, exact, "exact")
         sharp += [slope, exact]
     axes.axhline(0, **style.ZERO_LINE)
@@ -82,7 +85,8 @@ def _draw_slopes(axes: Axes, curves: Curves, name: str, *scales: str) -> None:
     if len(slopes := slopes[np.isfinite(slopes)]) and scales == ("log", "log"):
         # A curve that dies out plunges, and would hide the exponents of the others.
         reach = 4 * max(np.median(np.abs(slopes)), 0.05)
-        least, most = max(min(slopes.min(), 0), -reach), min(max(slopes.max(), 0), reach)
+        drawn = np.concatenate([[0], slopes, *ends])
+        least, most = max(np.nanmin(drawn), -reach), min(np.nanmax(drawn), reach)
         room = 0.08 * (most - least) or 0.1
         axes.set_ylim(least - room, most + room)
 

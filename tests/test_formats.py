@@ -5,6 +5,7 @@ import shutil
 import sqlite3
 import subprocess
 import sys
+import zlib
 from contextlib import closing
 
 import numpy as np
@@ -13,6 +14,7 @@ import xarray as xr
 
 import tmr
 from tests.helpers import DATA, stored_runs
+from tmr.kernels import cellwise
 from tmr.pipeline.study_loader import load_study
 from tmr.storage.merging import merge
 from tmr.storage.opening import open_ledger
@@ -77,6 +79,18 @@ def test_the_streams_change_only_with_the_sampler_version(fixture):
             sweep = sweep.model_copy(update={"exact": False})
             fresh = tmr.simulate(**sweep.resolved(), seed=study.seed)
             xr.testing.assert_equal(fresh, sweep_dataset(ledger, sweep, study.seed))
+
+
+@pytest.mark.parametrize(
+    ("side", "checksum"), [(16, 141991833), (17, 3184348451), (601, 2680699175)]
+)
+def test_random_updating_ends_on_the_lattice_of_release_2(side, checksum, monkeypatch):
+    """From 3ec5428. A large lattice redraws a few of its cells, which no count would show."""
+    made, new_cells = [], cellwise.new_cells
+    monkeypatch.setattr(cellwise, "new_cells", lambda *a: made.append(new_cells(*a)) or made[-1])
+    keys = {"rule": "toom", "ell": 0, "noise": 0.2, "readout": "majority", "update": "random"}
+    tmr.simulate(**keys, side=side, samples=1, max_steps=5, exact=False)
+    assert zlib.crc32(made[-1].views[: side**2] & 1) == checksum
 
 
 def test_a_reader_leaves_an_old_ledger_as_it_is(old):

@@ -1,6 +1,9 @@
 """Any table, one cell at a time: in random order, or in turn."""
 
+from typing import Any, NamedTuple
+
 import numpy as np
+from numpy.typing import NDArray
 
 from tmr.automaton.endings import UNDECIDED
 from tmr.automaton.point import Point
@@ -9,62 +12,109 @@ from tmr.automaton.updates import RandomOrder
 from tmr.kernels.batch import KernelBatch, ending_by_count, must_stop
 from tmr.kernels.cellwise_neighbours import Cells, flip, new_cells, set_run
 from tmr.kernels.jit import inlined, kernel
-from tmr.kernels.randomness import fill_randomly, random_below, random_word
+from tmr.kernels.randomness import (
+    fill_randomly,
+    load_state,
+    random_below,
+    random_vector,
+    random_word,
+    store_state,
+)
 from tmr.kernels.starts import draw_ring
-from tmr.kernels.vectors import WIDTH, Words, allocate
+from tmr.kernels.vectors import WIDTH, Words, allocate, signs, splat, store, times_low_halves
 from tmr.kernels.words import Pointer, address, shift_down
 
 _CHUNK = 256  # updates whose random words are drawn together
 _LOW_HALF = 2**32 - 1
 
 
+class Draws(NamedTuple):
+    """The random words of a chunk. A word's low half is a coin, and its high half picks a cell."""
+
+    words: Words
+    choices: Words  # the words with the cell's number as their high half
+    halves: NDArray[np.uint32]  # the memory of `choices`
+
+
 def run_cellwise(batch: KernelBatch, point: Point, rule: Table) -> None:
-    words, ring = allocate(_CHUNK // WIDTH), np.empty(point.n // 64 + 1, np.int64)
-    _run(batch, new_cells(point, rule, 1), isinstance(point.update, RandomOrder), words, ring)
+    choices, ring = allocate(_CHUNK // WIDTH + 1), np.empty(point.n // 64 + 1, np.int64)
+    draws = Draws(allocate(_CHUNK // WIDTH), choices, choices.view(np.uint32))
+    _run(batch, new_cells(point, rule, 1), isinstance(point.update, RandomOrder), draws, ring)
 
 
 @inlined
-def _update(
-    batch: KernelBatch, cells: Cells, words: Pointer, first: int, count: int, bits: int
-) -> int:
-    """Make `count` updates, and return the gain in ones. A word gives a place and a coin.
+def _may_flip(cells: Cells, place: int, coin: int) -> bool:
+    return coin <= address(cells.limits)[np.int64(cells.views[np.uint64(place)])]
 
-    They begin at the cell `first`, or are at random places if that is negative.
-    """
-    stream, limits, n, gain = address(batch.stream), address(cells.limits), batch.n, 0
+
+@inlined
+def _update(stream: Pointer, cells: Cells, place: int, coin: int, bits: int) -> int:
+    """Update one cell, and return the gain in ones."""
+    view = np.int64(cells.views[np.uint64(place)])
+    if _may_flip(cells, place, coin) and (
+        coin < address(cells.limits)[view]
+        or shift_down(random_word(stream), 2) < address(cells.remainders)[view]
+    ):
+        flip(cells, place, bits)
+        return 1 - 2 * int(view & 1)
+    return 0
+
+
+@inlined
+def _update_in_turn(stream: Pointer, cells: Cells, words: Pointer, first: int, count: int) -> int:
+    fill_randomly(stream, words, (count + WIDTH - 1) // WIDTH)
+    gain = 0
     for turn in range(count):
-        place, coin = first + turn, words[turn] & _LOW_HALF
-        if first < 0:
-            product = shift_down(words[turn], 32) * n
-            place = product >> 32
-            if product & _LOW_HALF < n and product & _LOW_HALF < 2**32 % n:
-                place = random_below(stream, n)  # Lemire's rejection, which keeps it uniform
-        view = np.int64(cells.views[np.uint64(place)])
-        if coin <= limits[view] and (
-            coin < limits[view]
-            or shift_down(random_word(stream), 2) < address(cells.remainders)[view]
-        ):
-            flip(cells, place, bits)
-            gain += 1 - 2 * int(view & 1)
+        gain += _update(stream, cells, first + turn, words[turn] & _LOW_HALF, cells.bits)
     return gain
 
 
 @inlined
-def _update_chunk(batch: KernelBatch, cells: Cells, words: Pointer, first: int, count: int) -> int:
-    fill_randomly(address(batch.stream), words, (count + WIDTH - 1) // WIDTH)
-    if first >= 0:
-        return _update(batch, cells, words, first, count, cells.bits)
+def _choose_cells(stream: Pointer, draws: Draws, count: int, n: int) -> None:
+    """A coin of 0 always calls for a second look, so it marks a doubtful choice, and the end."""
+    choices, low, state = address(draws.choices), splat(_LOW_HALF), load_state(stream)
+    for index in range((count + WIDTH - 1) // WIDTH):
+        state, word = random_vector(state)
+        product = times_low_halves(word >> splat(32), splat(n))
+        may_be_rejected = signs((product & low) + splat(-n))
+        store(address(draws.words), index, word)
+        store(choices, index, product & ~low | word & low & ~may_be_rejected)
+    choices[count] = 0
+    store_state(stream, state)
+
+
+@inlined
+def _update_chosen(batch: KernelBatch, cells: Cells, draws: Draws, count: int, bits: int) -> int:
+    stream, n, turn, gain = address(batch.stream), batch.n, 0, 0
+    while True:
+        coin: Any = np.int64(draws.halves[np.uint64(2 * turn)])
+        place: Any = np.int64(draws.halves[np.uint64(2 * turn + 1)])
+        if _may_flip(cells, place, coin):
+            if not coin:
+                if turn == count:
+                    return gain
+                word = address(draws.words)[turn]
+                coin = word & _LOW_HALF
+                if shift_down(word, 32) * n & _LOW_HALF < 2**32 % n:
+                    place = random_below(stream, n)  # Lemire's rejection, which keeps it uniform
+            gain += _update(stream, cells, place, coin, bits)
+        turn += 1
+
+
+@inlined
+def _update_at_random(batch: KernelBatch, cells: Cells, draws: Draws, count: int) -> int:
+    _choose_cells(address(batch.stream), draws, count, batch.n)
     if cells.bits == 3:  # the usual sizes get loops without a counter
-        return _update(batch, cells, words, -1, count, 3)
+        return _update_chosen(batch, cells, draws, count, 3)
     if cells.bits == 5:
-        return _update(batch, cells, words, -1, count, 5)
-    return _update(batch, cells, words, -1, count, cells.bits)
+        return _update_chosen(batch, cells, draws, count, 5)
+    return _update_chosen(batch, cells, draws, count, cells.bits)
 
 
 @kernel
-def _run(batch: KernelBatch, cells: Cells, at_random: bool, words: Words, ring: Words) -> None:
+def _run(batch: KernelBatch, cells: Cells, at_random: bool, draws: Draws, ring: Words) -> None:
     """Every run has an order of its own. Runs that shared one would be correlated."""
-    n = batch.n
+    stream, n = address(batch.stream), batch.n
     for run in range(len(batch.endings)):
         ones = draw_ring(batch, run, address(ring))
         set_run(cells, 0, address(ring), n)
@@ -77,9 +127,10 @@ def _run(batch: KernelBatch, cells: Cells, at_random: bool, words: Words, ring: 
                 if must_stop(batch, run, time):
                     return
                 count = min(_CHUNK, n - first)
-                ones += _update_chunk(
-                    batch, cells, address(words), -1 if at_random else first, count
-                )
+                if at_random:
+                    ones += _update_at_random(batch, cells, draws, count)
+                else:
+                    ones += _update_in_turn(stream, cells, address(draws.words), first, count)
             time += 1
         if must_stop(batch, run + 1, 0):
             return

@@ -121,6 +121,12 @@ def signs(builder: Any, vector: Any) -> Any:
     return builder.ashr(vector, LLVM_VECTOR([63] * WIDTH))
 
 
+@instruction(VECTOR, VECTOR, VECTOR)
+def times_low_halves(builder: Any, *factors: Any) -> Any:
+    """The products of the words' low 32 bits."""
+    return builder.mul(*(builder.and_(each, LLVM_VECTOR([2**32 - 1] * WIDTH)) for each in factors))
+
+
 @instruction(WORD, VECTOR)
 def nonzero_words(builder: Any, vector: Any) -> Any:
     """A bit for each word that is not 0."""

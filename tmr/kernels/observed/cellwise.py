@@ -25,7 +25,7 @@ from tmr.kernels.jit import inlined, kernel, outlined
 from tmr.kernels.observed.sums import KINKS_SHIFT, Piece, pieces_of
 from tmr.kernels.randomness import load_state, random_below, random_vector, random_word, store_state
 from tmr.kernels.starts import draw_ring
-from tmr.kernels.vectors import LLVM_VECTOR, VECTOR, WIDTH, Words, allocate, load, splat, store
+from tmr.kernels.vectors import WIDTH, Words, allocate, load, splat, store, times_low_halves
 from tmr.kernels.words import (
     POINTER,
     WORD,
@@ -83,11 +83,6 @@ def observe_cellwise(batch: KernelBatch, point: Point, rule: Table) -> Iterator[
             yield piece
 
 
-@instruction(VECTOR, VECTOR, VECTOR)
-def _times_low_halves(builder: Any, *factors: Any) -> Any:
-    return builder.mul(*(builder.and_(each, LLVM_VECTOR([_LOW_HALF] * WIDTH)) for each in factors))
-
-
 @instruction(WORD, WORD, WORD)
 def _shift_in(builder: Any, word: Any, bit: Any) -> Any:
     """Unlike numba's own sum, it may overflow."""
@@ -108,9 +103,9 @@ def _draw(stream: Pointer, group: Group, count: int, first_cell: int) -> None:
     choices, moved = splat(group.choices), splat(first_cell << 32)
     for x in range(0, (count + WIDTH - 1) // WIDTH, 2):
         state, bits = random_vector(state)
-        store(draws, x, _times_low_halves(bits, choices) + load(bases, x) + moved)
+        store(draws, x, times_low_halves(bits, choices) + load(bases, x) + moved)
         store(
-            draws, x + 1, _times_low_halves(bits >> splat(32), choices) + load(bases, x + 1) + moved
+            draws, x + 1, times_low_halves(bits >> splat(32), choices) + load(bases, x + 1) + moved
         )
     store_state(stream, state)
 

@@ -92,6 +92,9 @@ def test_the_page_works_offline_and_shows_the_stores_values(paper, page, tmp_pat
     page.set_viewport_size({"width": 375, "height": 700})
     page.reload()
     assert page.evaluate("document.documentElement.scrollWidth") <= 375
+    sweep.locator(".chart").scroll_into_view_if_needed()
+    legend, data = (sweep.locator(part).bounding_box() for part in (".legend", ".nsewdrag"))
+    assert legend["y"] + legend["height"] <= data["y"]
 
 
 @pytest.mark.processes

@@ -91,9 +91,17 @@ function traces(dim, name, points, lines) {
   return [simulated, ...references, ...(cutOff.y.some((y) => y !== null) ? [cutOff] : [])];
 }
 
-function axisLayout(label, type) {
-  const title = { text: type === "log" ? `${label}, log scale` : label };
-  return { title, type, exponentformat: "power", zeroline: false, automargin: true };
+// Plotly's bare digits between powers of ten look like exponents, and nine whole labels overlap.
+function logTicks(values) {
+  const shown = values.filter((value) => value > 0);
+  const ratio = Math.max(...shown) / Math.min(...shown);
+  if (ratio >= 100) return { minorloglabels: "none" };
+  return { minorloglabels: "complete", ...(ratio >= 5 && { dtick: "D2" }) }; // at 1, 2 and 5
+}
+
+function axisLayout(label, type, values) {
+  const layout = { title: { text: label }, type, exponentformat: "power", zeroline: false, automargin: true };
+  return type === "log" ? { ...layout, title: { text: `${label}, log scale` }, ...logTicks(values) } : layout;
 }
 
 function buildExplorer(root) {
@@ -123,12 +131,13 @@ function buildExplorer(root) {
     lines = points.map((point, at) => hoverLines(dim, dim.values[at], variable.value, point));
     readout.textContent = hint;
     const xType = dim.name === "rule" ? "category" : dim.log ? "log" : "linear";
-    const isLog = variables[variable.value].log && points.some((p) => (p.value ?? p.bound) > 0);
+    const heights = points.map((point) => point.value ?? point.bound);
+    const isLog = variables[variable.value].log && heights.some((height) => height > 0);
     const layout = {
       margin: { l: 55, r: 10, t: 30, b: 45 },
-      xaxis: axisLayout(dim.axisLabel, xType),
-      yaxis: axisLayout(variables[variable.value].axisLabel, isLog ? "log" : "linear"),
-      legend: { orientation: "h", y: 1.1 },
+      xaxis: axisLayout(dim.axisLabel, xType, dim.values),
+      yaxis: axisLayout(variables[variable.value].axisLabel, isLog ? "log" : "linear", heights),
+      legend: { orientation: "h", y: 1.02, yanchor: "bottom" }, // grows upward, away from the data
       hovermode: "x",
     };
     const options = { responsive: true, displayModeBar: false };

@@ -22,7 +22,7 @@ CASES: dict[str, tuple[Keys, int, int]] = {  # the keys, the ratio to reach, and
     "gkl, n = 149, noise 0.01, α = 0.7": (GKL | {"alpha": 0.7}, 80, 300),
     "toom, side 32, noise 0.09": (TOOM | {"noise": 0.09}, 100, 500),
     "a cube of 12³, three neighbours, noise 0.05": (CUBE | {"noise": 0.05}, 150, 400),
-    "toom, side 32, noise 0.05, random": (TOOM | {"noise": 0.05, "update": "random"}, 3, 20),
+    "toom, side 32, noise 0.05, random": (TOOM | {"noise": 0.05, "update": "random"}, 12, 30),
 }
 
 

@@ -27,6 +27,24 @@ def with_named(found, **changes):
     return found.assign_attrs(named_rules=json.dumps(named))
 
 
+def with_winners(found, digits, radius):
+    config = json.loads(found.attrs["config"]) | {"radius": radius}
+    return found.assign(hex=("rank", digits)).assign_attrs(config=json.dumps(config))
+
+
+def test_a_winner_that_is_a_named_rule_does_not_pass_for_a_new_one(found, tmp_path):
+    gkl = "005f005f005f005f005fff5f005fff5f"
+    first, second = (
+        with_winners(found, digits, radius=3) for digits in ([gkl, "0f" * 16], ["0f" * 16, gkl])
+    )
+    assert "rank 2 is gkl." in winners_table(second).note
+    save(figure := draw_progress(first), image := tmp_path / "a.png")
+    assert "winner (gkl) on" in figure.axes[0].get_legend_handles_labels()[1][-1]
+    study, images = Study.parse({"searches": {"a": KEYS}}), {"a": image, "a-runs": image}
+    pages = [render_page(study, {"a": x}, images, None, self_check([])) for x in (first, second)]
+    assert ["It is the named rule gkl." in page for page in pages] == [True, False]
+
+
 def test_gkl_is_always_drawn_and_rules_that_were_cut_off_are_marked(found):
     changed = with_named(
         found, gkl={"quality": 0.25, "undecided": 5}, das={"quality": 0.999, "undecided": 190}
@@ -43,12 +61,12 @@ def test_gkl_is_always_drawn_and_rules_that_were_cut_off_are_marked(found):
 def test_long_rules_are_shortened_for_reading_and_whole_in_the_csv(found, tmp_path):
     digits = ["0123456789abcdef" * 8, "f" * 128]
     paths = [tmp_path / f"a.{ending}" for ending in ("csv", "md", "tex")]
-    write_winners(found.assign(hex=("rank", digits)), *paths)
+    write_winners(with_winners(found, digits, radius=4), *paths)
     csv, markdown, latex = (path.read_text() for path in paths)
     assert all(rule in csv for rule in digits)
     assert "| 0123456789abcdef012…456789abcdef |" in markdown and "shortened" in markdown
     assert r"012\dots{}456" in latex and latex.isascii()
-    assert "shortened" not in winners_table(found.assign(hex=("rank", ["f" * 32] * 2))).note
+    assert "shortened" not in winners_table(with_winners(found, ["f" * 32] * 2, radius=3)).note
 
 
 def test_a_diagram_ends_soon_after_its_run(found):

@@ -7,7 +7,7 @@ from tmr.config.study import RUNS_SUFFIX, Study
 from tmr.pipeline.layout import Results
 from tmr.report.figures.style import save
 from tmr.report.search_figures import draw_progress, draw_runs
-from tmr.report.search_tables import write_winners
+from tmr.report.search_tables import known_winners, write_winners
 from tmr.searches.winners import search_dataset
 from tmr.storage.opening import open_ledger
 from tmr.storage.store import write_store
@@ -25,8 +25,9 @@ def gather_winners(spec: Any, results: Results) -> dict[str, Any]:
     for figure, draw in ((name, draw_progress), (name + RUNS_SUFFIX, draw_runs)):
         save(draw(found), *(results.figure(figure, suffix) for suffix in ("png", "pdf")))
     log.info("Wrote %s, its tables and its figures", results.store(name))
-    best = found.isel(rank=0)
+    best, known = found.isel(rank=0), known_winners(found).get(1)
+    which = f", which is {known}" if known else ""
     return {
         "runs": int(found.runs_spent[-1] + found.samples.sum()),
-        "best": f"quality {best.quality.item():.4f}, hex {best.hex.item()}",
+        "best": f"quality {best.quality.item():.4f}, hex {best.hex.item()}{which}",
     }

@@ -17,7 +17,7 @@ from tmr.report.figures.diagrams import draw_history
 from tmr.report.measures import is_cut_off
 from tmr.report.plot_axes import VARIABLE_LABELS
 from tmr.report.rows import evenly
-from tmr.report.search_tables import named_rows, search_of
+from tmr.report.search_tables import known_winners, named_rows, search_of
 from tmr.report.trajectory import run_once
 from tmr.sweeps.grid import point_at
 
@@ -41,7 +41,8 @@ def draw_progress(found: xr.Dataset) -> Figure:
         axes.plot(spent, proven, ".-", color="k", drawstyle="steps-post", label="best so far")
         quality = best.quality.item()
         errors = [[quality - best.quality_low.item()], [best.quality_high.item() - quality]]
-        label = f"winner on fresh starts, {quality:.3f}"
+        known = known_winners(found).get(1)
+        label = f"winner{f' ({known})' if known else ''} on fresh starts, {quality:.3f}"
         if is_cut_off(best):
             label += f" ({best.undecided.item() / best.samples.item():.0%} cut off)"
         axes.errorbar(spent[-1], quality, errors, fmt="*", ms=11, color="k", mfc="w", label=label)

@@ -6,9 +6,10 @@ from pathlib import Path
 import pandas as pd
 import xarray as xr
 
+from tmr.automaton.rule_parser import parse_rule
 from tmr.config.search import Search
 from tmr.files import replacing, write_text
-from tmr.report.captions import describe_search, shortened
+from tmr.report.captions import describe_search, listed, shortened
 from tmr.report.measures import is_cut_off
 from tmr.report.notation import MISSING
 from tmr.report.sweep_info import sweep_info
@@ -36,6 +37,17 @@ def named_rows(found: xr.Dataset) -> pd.DataFrame:
     return _with_cut_off(rows, found).sort_values("quality", ascending=False, kind="stable")
 
 
+def known_winners(found: xr.Dataset) -> dict[int, str]:
+    """The names of the winners that are named rules, by rank.
+
+    Its two rows may have different numbers of runs, so such a rule could seem to beat itself.
+    """
+    names = {parse_rule(name).at({}).key: name for name in json.loads(found.attrs["named_rules"])}
+    search = search_of(found)
+    keys = (parse_rule(search.rule_of(digits)).at({}).key for digits in found["hex"].values)
+    return {rank: names[key] for rank, key in enumerate(keys, 1) if key in names}
+
+
 def _with_cut_off(rows: pd.DataFrame, found: xr.Dataset) -> pd.DataFrame:
     counts = xr.Dataset({k: ("rule", rows[k]) for k in ("samples", "undecided")}, attrs=found.attrs)
     return rows.assign(cut_off=is_cut_off(counts).values)
@@ -58,6 +70,8 @@ def winners_table(found: xr.Dataset) -> TextTable:
         "The ranks are the search's own. The numbers are from fresh starts, "
         "so close rules may seem out of order."
     ]
+    if known := [f"rank {rank} is {name}" for rank, name in known_winners(found).items()]:
+        notes.append(f"Among the winners, {listed(known)}.")
     if len(winners["hex"][0]) > _MOST_DIGITS:
         notes.append("The rules are shortened here. The CSV and the store have all their digits.")
     return table_of(columns, "\n".join(notes + [CUT_OFF_NOTE] * bool(rows["cut_off"].any())))

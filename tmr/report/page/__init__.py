@@ -27,7 +27,7 @@ from tmr.report.captions import (
 from tmr.report.measures import count_points, is_observed, sweep_warning
 from tmr.report.page.explorer import explorer_data
 from tmr.report.rows import is_distinct
-from tmr.report.search_tables import winners_table
+from tmr.report.search_tables import known_winners, winners_table
 from tmr.report.self_check import has_passed, self_check_sentence
 from tmr.report.sweep_info import sweep_info
 from tmr.report.tables import TextTable, comparison_table, table_of
@@ -111,11 +111,14 @@ def _search(
 ) -> dict[str, Any]:
     search, best = study.searches[name], found.isel(rank=0)
     pngs = [_png(images[name + ending]) for ending in ("", RUNS_SUFFIX)]
+    outcome = f"The best rule found has a quality of {best['quality'].values:.4f}."
+    if known := known_winners(found).get(1):
+        outcome += f" It is the named rule {known}."
     return {
         "id": f"search-{name}",
         "name": name,
         "description": describe_search(search),
-        "outcome": f"The best rule found has a quality of {best['quality'].values:.4f}.",
+        "outcome": outcome,
         "figures": zip(pngs, search_captions(search), strict=True),
         "table": winners_table(found),
         "rule": json.dumps(search.rule_of(str(best["hex"].values))),

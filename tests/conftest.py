@@ -3,6 +3,8 @@ import signal
 import pytest
 from hypothesis import settings
 
+import tmr
+from tests.figure_sweeps import BLOCKS
 from tests.helpers import NASTY_CAPTION, ROOT, run_small
 
 # A shell's background command ignores Ctrl-C, and the tests' processes would inherit that.
@@ -20,3 +22,13 @@ def paper(tmp_path_factory):
     )
     assert "are consistent with sampling error" in output
     return folder / "results"
+
+
+@pytest.fixture(scope="module")
+def blocks():
+    return tmr.simulate(**BLOCKS, samples=2000, histogram=301, exact=True)
+
+
+@pytest.fixture(scope="module")
+def curve(blocks):
+    return blocks.sel(ell=10, n=31)

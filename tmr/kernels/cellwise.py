@@ -22,23 +22,22 @@ from tmr.kernels.randomness import (
 )
 from tmr.kernels.starts import draw_ring
 from tmr.kernels.vectors import WIDTH, Words, allocate, signs, splat, store, times_low_halves
-from tmr.kernels.words import Pointer, address, shift_down
+from tmr.kernels.words import LOW_HALF, Pointer, address, shift_down
 
 _CHUNK = 256  # updates whose random words are drawn together
-_LOW_HALF = 2**32 - 1
 
 
 class Draws(NamedTuple):
     """The random words of a chunk. A word's low half is a coin, and its high half picks a cell."""
 
     words: Words
-    choices: Words  # the words with the cell's number as their high half
-    halves: NDArray[np.uint32]  # the memory of `choices`
+    updates: Words  # the words with the cell's number as their high half
+    halves: NDArray[np.uint32]  # the memory of `updates`
 
 
 def run_cellwise(batch: KernelBatch, point: Point, rule: Table) -> None:
-    choices, ring = allocate(_CHUNK // WIDTH + 1), np.empty(point.n // 64 + 1, np.int64)
-    draws = Draws(allocate(_CHUNK // WIDTH), choices, choices.view(np.uint32))
+    updates, ring = allocate(_CHUNK // WIDTH + 1), np.empty(point.n // 64 + 1, np.int64)
+    draws = Draws(allocate(_CHUNK // WIDTH), updates, updates.view(np.uint32))
     _run(batch, new_cells(point, rule, 1), isinstance(point.update, RandomOrder), draws, ring)
 
 
@@ -65,21 +64,21 @@ def _update_in_turn(stream: Pointer, cells: Cells, words: Pointer, first: int, c
     fill_randomly(stream, words, (count + WIDTH - 1) // WIDTH)
     gain = 0
     for turn in range(count):
-        gain += _update(stream, cells, first + turn, words[turn] & _LOW_HALF, cells.bits)
+        gain += _update(stream, cells, first + turn, words[turn] & LOW_HALF, cells.bits)
     return gain
 
 
 @inlined
 def _choose_cells(stream: Pointer, draws: Draws, count: int, n: int) -> None:
     """A coin of 0 always calls for a second look, so it marks a doubtful choice, and the end."""
-    choices, low, state = address(draws.choices), splat(_LOW_HALF), load_state(stream)
+    updates, low, state = address(draws.updates), splat(LOW_HALF), load_state(stream)
     for index in range((count + WIDTH - 1) // WIDTH):
         state, word = random_vector(state)
         product = times_low_halves(word >> splat(32), splat(n))
         may_be_rejected = signs((product & low) + splat(-n))
         store(address(draws.words), index, word)
-        store(choices, index, product & ~low | word & low & ~may_be_rejected)
-    choices[count] = 0
+        store(updates, index, product & ~low | word & low & ~may_be_rejected)
+    updates[count] = 0
     store_state(stream, state)
 
 
@@ -94,8 +93,8 @@ def _update_chosen(batch: KernelBatch, cells: Cells, draws: Draws, count: int, b
                 if turn == count:
                     return gain
                 word = address(draws.words)[turn]
-                coin = word & _LOW_HALF
-                if shift_down(word, 32) * n & _LOW_HALF < 2**32 % n:
+                coin = word & LOW_HALF
+                if shift_down(word, 32) * n & LOW_HALF < 2**32 % n:
                     place = random_below(stream, n)  # Lemire's rejection, which keeps it uniform
             gain += _update(stream, cells, place, coin, bits)
         turn += 1

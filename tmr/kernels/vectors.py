@@ -11,7 +11,7 @@ from numba.extending import lower_builtin, models, register_model, type_callable
 from numpy.typing import NDArray
 
 from tmr.kernels.jit import inlined
-from tmr.kernels.words import I64, POINTER, WORD, at_byte, instruction
+from tmr.kernels.words import I64, LOW_HALF, POINTER, WORD, at_byte, instruction
 
 Vector: TypeAlias = Any
 Words: TypeAlias = NDArray[np.int64]
@@ -124,7 +124,7 @@ def signs(builder: Any, vector: Any) -> Any:
 @instruction(VECTOR, VECTOR, VECTOR)
 def times_low_halves(builder: Any, *factors: Any) -> Any:
     """The products of the words' low 32 bits."""
-    return builder.mul(*(builder.and_(each, LLVM_VECTOR([2**32 - 1] * WIDTH)) for each in factors))
+    return builder.mul(*(builder.and_(each, LLVM_VECTOR([LOW_HALF] * WIDTH)) for each in factors))
 
 
 @instruction(WORD, VECTOR)

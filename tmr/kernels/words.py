@@ -16,6 +16,7 @@ from tmr.kernels.jit import inlined, target
 Pointer: TypeAlias = Any
 WORD, POINTER = types.int64, types.CPointer(types.int64)
 I64 = ir.IntType(64)
+LOW_HALF = 2**32 - 1
 
 
 def instruction(result: Any, *arguments: Any) -> Callable[[Callable[..., Any]], Any]:

@@ -40,7 +40,7 @@ def named_rows(found: xr.Dataset) -> pd.DataFrame:
 def known_winners(found: xr.Dataset) -> dict[int, str]:
     """The names of the winners that are named rules, by rank.
 
-    Its two rows may have different numbers of runs, so such a rule could seem to beat itself.
+    Such a rule has two rows, from different numbers of runs, and could seem to beat itself.
     """
     names = {parse_rule(name).at({}).key: name for name in json.loads(found.attrs["named_rules"])}
     search = search_of(found)

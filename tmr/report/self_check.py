@@ -31,11 +31,15 @@ def self_check(datasets: Iterable[xr.Dataset]) -> pd.DataFrame:
     `p_shape` is a Kolmogorov–Smirnov test of the z-scores against the normal distribution.
     `p_worst` is the worst point's two-sided probability, times the number of points.
     """
-    # `precision` stops a point by its own results, which bends their distribution a little.
-    fixed = [dataset for dataset in datasets if not sweep_of(dataset).precision]
+    fixed = [dataset for dataset in datasets if not _is_left_out(dataset)]
     scores = _outcome_scores(fixed) | observed_scores(fixed)
     found = [_row(name, *pair) for name, pair in scores.items() if len(pair[1])]
     return pd.DataFrame(found, columns=_COLUMNS)
+
+
+def _is_left_out(dataset: xr.Dataset) -> bool:
+    """`precision` stops a point by its own results, which bends their distribution a little."""
+    return bool(sweep_of(dataset).precision)
 
 
 def _outcome_scores(datasets: list[xr.Dataset]) -> dict[str, tuple[Any, Any]]:
@@ -135,7 +139,7 @@ def has_passed(check: pd.DataFrame) -> bool:
 
 def self_check_sentence(check: pd.DataFrame, datasets: Iterable[xr.Dataset]) -> str:
     """The verdict on the sweeps' `datasets`. The rows of `check` are its details."""
-    left_out = [bool(sweep_of(dataset).precision) for dataset in datasets]
+    left_out = [_is_left_out(dataset) for dataset in datasets]
     reason = 'it leaves out sweeps that set "precision"'
     if left_out and all(left_out):
         return f"Self-check not made: {reason}."

@@ -27,6 +27,7 @@ from tmr.kernels.randomness import load_state, random_below, random_vector, rand
 from tmr.kernels.starts import draw_ring
 from tmr.kernels.vectors import WIDTH, Words, allocate, load, splat, store, times_low_halves
 from tmr.kernels.words import (
+    LOW_HALF,
     POINTER,
     WORD,
     Pointer,
@@ -46,7 +47,6 @@ _GROUP_RUNS, _GROUP_CELLS = 64, 2**20
 _LEAST_FOR_ROUNDS = 4
 
 _CACHED_CELLS = 2**18
-_LOW_HALF = 2**32 - 1
 
 
 class Group(NamedTuple):
@@ -69,7 +69,7 @@ def observe_cellwise(batch: KernelBatch, point: Point, rule: Table) -> Iterator[
         cells := new_cells(point, rule, most_runs),
         np.array(point.lattice.shape),
         choices,
-        possible=np.minimum(cells.limits + choices, _LOW_HALF).astype(np.uint32),
+        possible=np.minimum(cells.limits + choices, LOW_HALF).astype(np.uint32),
         bases=allocate(_DRAWS // WIDTH),
         draws=(draws := allocate(_DRAWS // WIDTH)),
         halves=draws.view(np.uint32),
@@ -113,7 +113,7 @@ def _draw(stream: Pointer, group: Group, count: int, first_cell: int) -> None:
 @outlined
 def _settle(stream: Pointer, group: Group, draw: int) -> None:
     exact = draw - 1 - random_below(stream, group.choices)
-    view, coin = np.int64(group.cells.views[np.uint64(exact >> 32)]), exact & _LOW_HALF
+    view, coin = np.int64(group.cells.views[np.uint64(exact >> 32)]), exact & LOW_HALF
     limit, remainder = address(group.cells.limits)[view], address(group.cells.remainders)[view]
     if coin < limit or (coin == limit and shift_down(random_word(stream), 2) < remainder):
         flip(group.cells, exact >> 32, group.cells.bits)
@@ -128,7 +128,7 @@ def _stays(group: Group, turn: int) -> bool:
 @inlined
 def _finish(stream: Pointer, group: Group, turn: int, bits: int) -> None:
     draw = address(group.draws)[turn]
-    place, fraction = shift_down(draw, 32), draw & _LOW_HALF
+    place, fraction = shift_down(draw, 32), draw & LOW_HALF
     view = np.int64(group.cells.views[np.uint64(place)])
     if group.choices <= fraction <= address(group.cells.limits)[view]:
         flip(group.cells, place, bits)

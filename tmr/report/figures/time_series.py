@@ -75,10 +75,11 @@ def _draw_slopes(axes: Axes, curves: Curves, name: str, *scales: str) -> None:
         times = curves.places[index]
         slope, error = local_slopes(times, selection(name), selection(f"{name}_se"), *scales)
         exact = local_slopes(times, selection(f"exact_{name}"), 0, *scales)[0]
-        ends += [slope - Z_95 * error, slope + Z_95 * error]
-        curves.band(axes, index, slope, ends[-2:], exact)
+        interval = [slope - Z_95 * error, slope + Z_95 * error]
+        curves.band(axes, index, slope, interval, exact)
         curves.reference(axes, index, exact, "exact")
         sharp += [slope, exact]
+        ends += interval
     axes.axhline(0, **style.ZERO_LINE)
     axes.set_ylabel(f"local slope\n{_SLOPES[scales[0], scales[1]]}")
     slopes = np.concatenate(sharp)

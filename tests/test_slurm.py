@@ -1,5 +1,6 @@
 """A real Slurm, which `.ci/slurm start` starts."""
 
+import atexit
 import os
 import signal
 import subprocess
@@ -7,6 +8,7 @@ import sys
 import time
 
 import dask.config
+import psutil
 import pytest
 import xarray as xr
 
@@ -165,6 +167,15 @@ def test_no_job_outlives_a_run_that_is_stopped_while_it_submits(slurm, tmp_path,
     for leftover in processes_in(tmp_path):
         if leftover.name() == "sleep":
             leftover.kill()
+
+
+def test_a_worker_that_hangs_as_it_closes_ends_with_its_job(tmp_path):
+    cluster = settings(python=f"env --ignore-signal=TERM {sys.executable}")
+    with open_cluster(cluster, 1, tmp_path) as runner:
+        wait_until(runner.threads)
+        runner._client.run(atexit.register, time.sleep, 120)
+        (worker,) = map(psutil.Process, runner._client.run(os.getpid).values())
+    wait_until(lambda: not worker.is_running(), 60)
 
 
 def test_a_search_gives_the_local_winners(slurm, tmp_path):

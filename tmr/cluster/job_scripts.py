@@ -48,10 +48,10 @@ class JobScripts:
         arguments += [
             f"--tls-{role}={system.script_path(path)}" for role, path in tls_files.items()
         ]
-        prologue = list(options["job_script_prologue"] or [])
         theirs = options["job_extra_directives"] or []
         chosen = re.search(r"(?:^| )-S +(\S+)", options.directives_text())
         shell = chosen[1] if chosen else _shell(options["shebang"] or "")
+        prologue = [*system.prologue(shell), *(options["job_script_prologue"] or [])]
         # Only TLS makes sure that the nodes see the folder, and a job fails if they do not.
         output = self.logs / f"{name}.out" if tls_files else None
         ours = system.directives(output, None if chosen else shell)

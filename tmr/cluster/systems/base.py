@@ -97,6 +97,10 @@ class BatchSystem:
         """Those that send the job's own output to a file or nowhere, and that choose its shell."""
         return []
 
+    def prologue(self, shell: str) -> list[str]:
+        """The commands that every job runs before the user's own."""
+        return []
+
     def jobs(self) -> list[ListedJob]:
         """The user's jobs. Raises `CommandError` if the system does not tell."""
         raise NotImplementedError

@@ -40,6 +40,14 @@ class Slurm(BatchSystem):
         path = str(output) if output and not re.search(r'["\\\n]', str(output)) else os.devnull
         return [f'--output="{path.replace("%", "%%")}"']
 
+    def prologue(self, shell: str) -> list[str]:
+        """With a trap, the shell outlives its worker. csh has none for SIGTERM.
+
+        A Dask worker can hang for ever if SIGTERM comes while it closes. Where Slurm tracks
+        processes by their parents, its SIGKILL would miss one whose shell had already died.
+        """
+        return [] if shell.endswith("csh") else ["trap 'exit 143' TERM"]
+
     def servers_in(self, script: str) -> list[str]:
         directives = " ".join(re.findall(r"^#SBATCH( .*)", script, re.M))
         named = re.findall(r" (?:-M *|--clusters?[= ] *)[\"']?([\w.,-]+)", directives)

@@ -1,5 +1,7 @@
 """The cluster on this machine."""
 
+import io
+import logging
 import os
 import signal
 import subprocess
@@ -7,6 +9,7 @@ import sys
 
 import psutil
 import pytest
+from distributed import SpecCluster
 
 from tests.clusters import assert_local_numbers
 from tests.helpers import SMALL, processes_in, started, wait_until
@@ -35,6 +38,20 @@ def test_workers_number_the_jobs_cpus_and_are_replaced(tmp_path, monkeypatch):
         forking_process().kill()
         with pytest.raises(RunError, match="the local workers have stopped"):
             wait_until(lambda: runner.threads() < 0)
+
+
+@pytest.mark.processes
+def test_dask_says_nothing_of_connections_that_the_end_breaks(tmp_path, monkeypatch):
+    printed, close = io.StringIO(), SpecCluster.close
+    monkeypatch.setattr(
+        logging.getLogger("distributed"), "handlers", [logging.StreamHandler(printed)]
+    )
+    say = logging.getLogger("distributed.batched").error
+    monkeypatch.setattr(SpecCluster, "close", lambda *a: (close(*a), say("a late message"))[0])
+    with open_cluster(Cluster(), 1, tmp_path):
+        pass
+    say("of the next cluster")
+    assert "a late message" not in printed.getvalue() and "next cluster" in printed.getvalue()
 
 
 # The task never lets go of the interpreter, so its worker can answer no request to stop.

@@ -35,7 +35,8 @@ def slurm(tmp_path, tmp_path_factory, monkeypatch):
     commands, folder = ["sbatch", "squeue", "scancel"], tmp_path_factory.mktemp("bin")
     with private_system("slurm", commands, folder, monkeypatch) as system:
         yield system
-        wait_until(lambda: not queue(system) and not processes_in(tmp_path), 60)
+        wait_until(lambda: not queue(system), 60)
+        wait_until(lambda: not processes_in(tmp_path), 60)
 
 
 def queue(slurm, *options):

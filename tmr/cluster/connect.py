@@ -45,6 +45,8 @@ def open_cluster(settings: Cluster, cores: int, folder: Path) -> Iterator["DaskR
 
         # Dask logs a stack for each failure that the run reports in a line.
         logging.getLogger("distributed.client").setLevel(logging.CRITICAL)
+        dask_log = logging.getLogger("distributed")
+        stack.callback(dask_log.setLevel, dask_log.level)
         stack.enter_context(dask.config.set(quiet))
         if settings.kind in BATCH_SYSTEMS:
             cluster, scripts = stack.enter_context(batch_scheduler(settings, web, folder))
@@ -59,6 +61,8 @@ def open_cluster(settings: Cluster, cores: int, folder: Path) -> Iterator["DaskR
             stack.callback(workers.stop)  # first, so that the rest has the CPUs
             workers.wait(cluster.scheduler)
             check_cluster = workers.check
+        # A closing cluster ends its `silence_logs` before it has heard of each broken connection.
+        stack.callback(dask_log.setLevel, logging.CRITICAL)
         assert client.scheduler is not None
         log.info("Dask cluster (%s): %s", settings.kind, client.scheduler.address)
         if settings.dashboard:

@@ -9,7 +9,7 @@ from tmr.config.study import Study
 from tmr.report.figures.style import save
 from tmr.report.page import render_page
 from tmr.report.search_figures import draw_progress, draw_runs
-from tmr.report.search_tables import winners_table, write_winners
+from tmr.report.search_tables import known_winners, winners_table, write_winners
 from tmr.report.self_check import self_check
 
 KEYS = {"radius": 2, "n": 25, "initial": "binomial", "max_steps": 50}
@@ -43,6 +43,22 @@ def test_a_winner_that_is_a_named_rule_does_not_pass_for_a_new_one(found, tmp_pa
     study, images = Study.parse({"searches": {"a": KEYS}}), {"a": image, "a-runs": image}
     pages = [render_page(study, {"a": x}, images, None, self_check([])) for x in (first, second)]
     assert ["It is the named rule gkl." in page for page in pages] == [True, False]
+
+
+def test_nor_does_a_named_rule_that_is_mirrored_or_rotated(found):
+    gkl = f"{0x005F005F005F005F005FFF5F005FFF5F:0128b}"
+    mirrored = "".join(gkl[int(f"{row:07b}"[::-1], 2)] for row in range(128))
+    ring = with_winners(found, [f"{int(bits, 2):032x}" for bits in (mirrored, gkl)], radius=3)
+    assert "rank 1 is gkl up to symmetry and rank 2 is gkl." in winners_table(ring).note
+    keys = {"neighbours": [[0, 0], [1, 0], [-1, 0], [0, 1], [0, -1]], "side": 5, "max_steps": 20}
+    square = tmr.search(**keys, initial="binomial", budget=10**4, samples=100, keep=2)
+
+    def majority_of(*places):
+        rows = [f"{row:05b}" for row in range(32)]
+        return f"{int(''.join(sorted(row[i] for i in places)[1] for row in rows), 2):08x}"
+
+    square = square.assign(hex=("rank", [majority_of(0, 1, 2), majority_of(0, 2, 3)]))
+    assert known_winners(square) == {2: "toom up to symmetry"}
 
 
 def test_gkl_is_always_drawn_and_rules_that_were_cut_off_are_marked(found):

@@ -165,9 +165,11 @@ def test_the_pipeline_resumes_stores_and_shows_a_search(at_once, tmp_path):
         wait_until(lambda: stored_records(tmp_path) >= 15)
     wait_until(lambda: not processes_in(tmp_path), 60)
     with open_ledger(results / "ledger.sqlite", write=True) as ledger:
-        assert 10**5 < plan_search(ledger, search_of(BUDGET), 3).stored_runs < BUDGET - 10**6
+        stored = plan_search(ledger, search_of(BUDGET), 3).stored_runs
+    assert 10**5 < stored < BUDGET - 10**6
     output = run(tmp_path, "--cores", "2", seed=3, searches=searches)
     assert "Done: 2 searches" in output and winner in output
+    assert f"reused    {stored + 100:,} runs" in output  # the square's winner shares toom's runs
     xr.testing.assert_identical(xr.open_zarr(results / "best.zarr").load(), at_once)
     page = (results / "report.html").read_text()
     assert page.count("data:image/png") == 4

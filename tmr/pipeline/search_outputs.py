@@ -7,7 +7,7 @@ from tmr.config.study import RUNS_SUFFIX, Study
 from tmr.pipeline.layout import Results
 from tmr.report.figures.style import save
 from tmr.report.search_figures import draw_progress, draw_runs
-from tmr.report.search_tables import known_winners, write_winners
+from tmr.report.search_tables import known_winners, named_rows, write_winners
 from tmr.searches.winners import search_dataset
 from tmr.storage.opening import open_ledger
 from tmr.storage.store import write_store
@@ -28,6 +28,6 @@ def gather_winners(spec: Any, results: Results) -> dict[str, Any]:
     best, known = found.isel(rank=0), known_winners(found).get(1)
     which = f", which is {known}" if known else ""
     return {
-        "runs": int(found.runs_spent[-1] + found.samples.sum()),
+        "runs": int(found.runs_spent[-1] + found.samples.sum() + named_rows(found).samples.sum()),
         "best": f"quality {best.quality.item():.4f}, hex {best.hex.item()}{which}",
     }

@@ -1,13 +1,16 @@
 """A search's winners as tables, beside the named rules."""
 
 import json
+from contextlib import suppress
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
 from tmr.automaton.rule_parser import parse_rule
 from tmr.config.search import Search
+from tmr.errors import InputError
 from tmr.files import replacing, write_text
 from tmr.report.captions import describe_search, listed, shortened
 from tmr.report.measures import is_cut_off
@@ -21,7 +24,9 @@ from tmr.report.tables import (
     to_latex,
     to_markdown,
 )
+from tmr.searches.table_space import space_of, to_hex
 
+_AN_IMAGE = "up to symmetry"
 _MOST_DIGITS = 32  # those of radius 3; more would push the quality off the page
 
 
@@ -38,14 +43,20 @@ def named_rows(found: xr.Dataset) -> pd.DataFrame:
 
 
 def known_winners(found: xr.Dataset) -> dict[int, str]:
-    """The names of the winners that are named rules, by rank.
+    """The names of the winners that are named rules or their images, by rank.
 
     Such a rule has two rows, from different numbers of runs, and could seem to beat itself.
     """
-    names = {parse_rule(name).at({}).key: name for name in json.loads(found.attrs["named_rules"])}
-    search = search_of(found)
-    keys = (parse_rule(search.rule_of(digits)).at({}).key for digits in found["hex"].values)
-    return {rank: names[key] for rank, key in enumerate(keys, 1) if key in names}
+    near, tables = search_of(found).neighbourhood, {}
+    for name in json.loads(found.attrs["named_rules"]):
+        with suppress(InputError):  # it looks at other cells
+            tables[name] = np.array(near.entries_of(parse_rule(name)), np.uint8)
+    names = {
+        to_hex(image): f"{name} {_AN_IMAGE}"
+        for name, table in tables.items()
+        for image in space_of(near.offsets).images(table)
+    } | {to_hex(table): name for name, table in tables.items()}
+    return {rank: names[key] for rank, key in enumerate(found["hex"].values, 1) if key in names}
 
 
 def _with_cut_off(rows: pd.DataFrame, found: xr.Dataset) -> pd.DataFrame:
@@ -72,6 +83,8 @@ def winners_table(found: xr.Dataset) -> TextTable:
     ]
     if known := [f"rank {rank} is {name}" for rank, name in known_winners(found).items()]:
         notes.append(f"Among the winners, {listed(known)}.")
+    if any(_AN_IMAGE in words for words in known):
+        notes.append("A symmetry mirrors or rotates a rule, or swaps the roles of 0 and 1.")
     if len(winners["hex"][0]) > _MOST_DIGITS:
         notes.append("The rules are shortened here. The CSV and the store have all their digits.")
     return table_of(columns, "\n".join(notes + [CUT_OFF_NOTE] * bool(rows["cut_off"].any())))

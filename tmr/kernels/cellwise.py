@@ -10,14 +10,13 @@ from tmr.automaton.point import Point
 from tmr.automaton.tables import Table
 from tmr.automaton.updates import RandomOrder
 from tmr.kernels.batch import KernelBatch, ending_by_count, must_stop
-from tmr.kernels.cellwise_neighbours import Cells, flip, new_cells, set_run
+from tmr.kernels.cellwise_neighbours import Cells, may_flip, new_cells, set_run, update_cell
 from tmr.kernels.jit import inlined, kernel
 from tmr.kernels.randomness import (
     fill_randomly,
     load_state,
     random_below,
     random_vector,
-    random_word,
     store_state,
 )
 from tmr.kernels.starts import draw_ring
@@ -42,29 +41,11 @@ def run_cellwise(batch: KernelBatch, point: Point, rule: Table) -> None:
 
 
 @inlined
-def _may_flip(cells: Cells, place: int, coin: int) -> bool:
-    return coin <= address(cells.limits)[np.int64(cells.views[np.uint64(place)])]
-
-
-@inlined
-def _update(stream: Pointer, cells: Cells, place: int, coin: int, bits: int) -> int:
-    """Update one cell, and return the gain in ones."""
-    view = np.int64(cells.views[np.uint64(place)])
-    if _may_flip(cells, place, coin) and (
-        coin < address(cells.limits)[view]
-        or shift_down(random_word(stream), 2) < address(cells.remainders)[view]
-    ):
-        flip(cells, place, bits)
-        return 1 - 2 * int(view & 1)
-    return 0
-
-
-@inlined
 def _update_in_turn(stream: Pointer, cells: Cells, words: Pointer, first: int, count: int) -> int:
     fill_randomly(stream, words, (count + WIDTH - 1) // WIDTH)
     gain = 0
     for turn in range(count):
-        gain += _update(stream, cells, first + turn, words[turn] & LOW_HALF, cells.bits)
+        gain += update_cell(stream, cells, first + turn, words[turn] & LOW_HALF, cells.bits)
     return gain
 
 
@@ -88,7 +69,7 @@ def _update_chosen(batch: KernelBatch, cells: Cells, draws: Draws, count: int, b
     while True:
         coin: Any = np.int64(draws.halves[np.uint64(2 * turn)])
         place: Any = np.int64(draws.halves[np.uint64(2 * turn + 1)])
-        if _may_flip(cells, place, coin):
+        if may_flip(cells, place, coin):
             if not coin:
                 if turn == count:
                     return gain
@@ -96,7 +77,7 @@ def _update_chosen(batch: KernelBatch, cells: Cells, draws: Draws, count: int, b
                 coin = word & LOW_HALF
                 if shift_down(word, 32) * n & LOW_HALF < 2**32 % n:
                     place = random_below(stream, n)  # Lemire's rejection, which keeps it uniform
-            gain += _update(stream, cells, place, coin, bits)
+            gain += update_cell(stream, cells, place, coin, bits)
         turn += 1
 
 

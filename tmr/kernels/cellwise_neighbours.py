@@ -15,8 +15,9 @@ from tmr.automaton.point import Point
 from tmr.automaton.tables import Table
 from tmr.automaton.updates import Update
 from tmr.kernels.jit import inlined
+from tmr.kernels.randomness import random_word
 from tmr.kernels.vectors import Words
-from tmr.kernels.words import Pointer, address
+from tmr.kernels.words import Pointer, address, shift_down
 
 
 class Cells(NamedTuple):
@@ -61,6 +62,24 @@ def flip(cells: Cells, place: int, bits: int) -> None:
     cells.views[np.uint64(place)] ^= 1
     for bit in range(1, bits):
         cells.views[np.uint64(place + address(cells.watchers)[row + bit])] ^= 1 << bit
+
+
+@inlined
+def may_flip(cells: Cells, place: int, coin: int) -> bool:
+    return coin <= address(cells.limits)[np.int64(cells.views[np.uint64(place)])]
+
+
+@inlined
+def update_cell(stream: Pointer, cells: Cells, place: int, coin: int, bits: int) -> int:
+    """Update one cell, and return the gain in ones."""
+    view = np.int64(cells.views[np.uint64(place)])
+    if may_flip(cells, place, coin) and (
+        coin < address(cells.limits)[view]
+        or shift_down(random_word(stream), 2) < address(cells.remainders)[view]
+    ):
+        flip(cells, place, bits)
+        return 1 - 2 * int(view & 1)
+    return 0
 
 
 @inlined

@@ -19,7 +19,7 @@ from tmr.kernels.vectors import (
     splat,
     store,
 )
-from tmr.kernels.words import Pointer, offset
+from tmr.kernels.words import LOW_HALF, Pointer, offset
 from tmr.kernels.words import shift_down as down
 
 State: TypeAlias = tuple[Vector, Vector, Vector, Vector]
@@ -52,7 +52,7 @@ def random_below(stream: Pointer, bound: int) -> int:
     """Exactly uniform on 0..bound − 1, for bound < 2³¹, by Lemire's multiply-and-reject."""
     while True:
         product = down(random_word(stream), 32) * bound
-        fraction = product & 0xFFFFFFFF
+        fraction = product & LOW_HALF
         if fraction >= bound or fraction >= 2**32 % bound:
             return product >> 32
 

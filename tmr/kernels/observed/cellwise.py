@@ -20,10 +20,10 @@ from tmr.automaton.point import Point
 from tmr.automaton.tables import Table
 from tmr.automaton.updates import RandomOrder
 from tmr.kernels.batch import KernelBatch, must_stop
-from tmr.kernels.cellwise_neighbours import Cells, flip, new_cells, set_run, spacing_of
+from tmr.kernels.cellwise_neighbours import Cells, flip, new_cells, set_run, spacing_of, update_cell
 from tmr.kernels.jit import inlined, kernel, outlined
 from tmr.kernels.observed.sums import KINKS_SHIFT, Piece, pieces_of
-from tmr.kernels.randomness import load_state, random_below, random_vector, random_word, store_state
+from tmr.kernels.randomness import load_state, random_below, random_vector, store_state
 from tmr.kernels.starts import draw_ring
 from tmr.kernels.vectors import WIDTH, Words, allocate, load, splat, store, times_low_halves
 from tmr.kernels.words import (
@@ -113,10 +113,7 @@ def _draw(stream: Pointer, group: Group, count: int, first_cell: int) -> None:
 @outlined
 def _settle(stream: Pointer, group: Group, draw: int) -> None:
     exact = draw - 1 - random_below(stream, group.choices)
-    view, coin = np.int64(group.cells.views[np.uint64(exact >> 32)]), exact & LOW_HALF
-    limit, remainder = address(group.cells.limits)[view], address(group.cells.remainders)[view]
-    if coin < limit or (coin == limit and shift_down(random_word(stream), 2) < remainder):
-        flip(group.cells, exact >> 32, group.cells.bits)
+    update_cell(stream, group.cells, exact >> 32, exact & LOW_HALF, group.cells.bits)
 
 
 @inlined

@@ -27,7 +27,7 @@ class Measured(NamedTuple):
 
 
 def measure(sweep: Sweep) -> Measured:
-    from tmr.sweeps.running_sums import running_sums
+    from tmr.sweeps.run_batches import running_sums
 
     sums, costs, points = running_sums(sweep), {}, [point for _, point in grid.points(sweep)]
     sums.run_batch(points[len(points) // 2], "typical", 10**6, 0)

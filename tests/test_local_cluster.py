@@ -20,7 +20,7 @@ from tmr.errors import RunError
 
 
 def forking_process():
-    (found,) = (c for c in psutil.Process().children() if "local_workers" in str(c.cmdline()))
+    (found,) = (c for c in psutil.Process().children() if "worker_supervisor" in str(c.cmdline()))
     return found
 
 

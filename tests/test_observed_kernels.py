@@ -13,7 +13,7 @@ from tests.points import ORDERS, any_point, given_starts
 from tmr import task_control
 from tmr.automaton.lattices import Lattice
 from tmr.automaton.observation import Observation
-from tmr.automaton.observed_sums import sum_names
+from tmr.automaton.observed_sum_names import sum_names
 from tmr.automaton.reference import observe_rings
 from tmr.automaton.tables import rule_from_neighbours
 from tmr.automaton.updates import UPDATES, Sequential, Synchronous

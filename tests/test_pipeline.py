@@ -147,7 +147,9 @@ def test_a_live_run_is_private_refuses_a_rival_and_survives_kills(tmp_path):
         family = psutil.Process(process.pid).children(recursive=True)
         sockets = [socket for each in family for socket in each.net_connections()]
         assert {socket.laddr.ip for socket in sockets if socket.status == "LISTEN"} == {"127.0.0.1"}
-        workers = [each for each in family if "local_workers" in " ".join(each.parent().cmdline())]
+        workers = [
+            each for each in family if "worker_supervisor" in " ".join(each.parent().cmdline())
+        ]
         assert len(workers) == 2
         workers[0].kill()
         assert "another run is using results" in call(command, tmp_path, ok=False)

@@ -14,7 +14,7 @@ from tmr.automaton.rule_parser import parse_rule
 from tmr.automaton.starts import STARTS, parse_start
 from tmr.automaton.starts.given import unpack_words
 from tmr.kernels import randomness
-from tmr.kernels.batch import new_batch
+from tmr.kernels.batch_record import new_batch
 from tmr.kernels.coins import SUPPLY, new_coins, toss_supply
 from tmr.kernels.starts import draw_ring
 from tmr.kernels.vectors import WIDTH

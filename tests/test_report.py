@@ -15,7 +15,7 @@ from tests.helpers import DATA, ROOT, SMALL, call, need
 from tmr.automaton.tables import rule_from_table
 from tmr.config.sweep import Sweep
 from tmr.pipeline.study_loader import load_study
-from tmr.report import notation
+from tmr.report import number_format
 from tmr.report import rows as rows_module
 from tmr.report.captions import describe_sweep
 from tmr.report.claims import check_claims
@@ -177,10 +177,12 @@ def test_captions_do_not_mislead(keys, words):
 
 @given(st.lists(st.floats(0, 1, allow_subnormal=False), min_size=1, max_size=6))
 def test_a_column_has_one_notation_and_keeps_its_digits(values):
-    for cells in (notation.shares(values), notation.settings(values)):
+    for cells in (number_format.shares(values), number_format.settings(values)):
         assert len({"e" in cell for cell in cells if cell != "0"}) <= 1
         assert list(map(float, cells)) == pytest.approx(values, rel=6e-3, abs=0)
-    assert len({len(cell.split("e")[0]) for cell in notation.shares(values) if cell != "0"}) <= 1
+    assert (
+        len({len(cell.split("e")[0]) for cell in number_format.shares(values) if cell != "0"}) <= 1
+    )
 
 
 def test_the_csv_is_that_of_pandas_for_any_number_and_name(monkeypatch):

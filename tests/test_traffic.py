@@ -20,7 +20,7 @@ from tmr.automaton.reference import run_rings
 from tmr.automaton.starts import parse_start
 from tmr.automaton.starts.given import Given
 from tmr.automaton.tables import traffic_majority
-from tmr.kernels.batch import new_batch
+from tmr.kernels.batch_record import new_batch
 from tmr.kernels.dispatch import run_endings
 from tmr.kernels.traffic import by_blocks, by_packed, by_walls, choose_kernel
 from tmr.theory.exact import ending_law

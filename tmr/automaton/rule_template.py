@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from tmr.automaton import tables
-from tmr.automaton.expressions import Expression
+from tmr.automaton.arithmetic import Expression
 from tmr.automaton.lattices import Offset
 from tmr.automaton.rules import Rule
 from tmr.errors import InputError, quote

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from tmr.automaton import tables
-from tmr.automaton.expressions import Expression, parse_expression
+from tmr.automaton.arithmetic import Expression, parse_expression
 from tmr.automaton.lattices import Offset
 from tmr.automaton.neighbours import neighbours_spec
 from tmr.automaton.rule_template import RuleTemplate

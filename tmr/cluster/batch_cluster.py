@@ -20,7 +20,7 @@ from tmr.cluster.job_pool import JobPool
 from tmr.cluster.job_scripts import JobScripts
 from tmr.cluster.systems import SYSTEMS
 from tmr.cluster.systems.base import BatchSystem
-from tmr.cluster.wait_times import Intervals
+from tmr.cluster.timeouts import Intervals
 from tmr.config.cluster import Cluster
 from tmr.errors import InputError, RunError, named
 from tmr.user_paths import user_path

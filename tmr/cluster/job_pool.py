@@ -12,7 +12,7 @@ from tmr.cluster.commands import CommandError
 from tmr.cluster.job_canceller import GONE, UNCONFIRMED, name_of
 from tmr.cluster.job_scripts import JobScripts
 from tmr.cluster.systems.base import BatchSystem, JobState, ListedJob, Refusal, matching_lines
-from tmr.cluster.wait_times import Intervals
+from tmr.cluster.timeouts import Intervals
 from tmr.errors import RunError
 
 log = logging.getLogger("tmr")

@@ -21,7 +21,7 @@ class LocalWorkers:
 
     def __init__(self, count: int) -> None:
         self._count = count
-        self._process = start_module("tmr.cluster.local_workers", [str(count)], _ONE_THREAD)
+        self._process = start_module("tmr.cluster.worker_supervisor", [str(count)], _ONE_THREAD)
 
     @contextmanager
     def cluster(self, tls: bool, web: dict[str, Any]) -> Iterator[Any]:

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from tmr import limits
-from tmr.automaton.expressions import PRECISE, as_written, to_precise
+from tmr.automaton.arithmetic import PRECISE, as_written, to_precise
 from tmr.config.base import NUMBER_SCHEMA, choice, unknown_key
 from tmr.config.formulas import arithmetic_in, computed
 from tmr.errors import InputError, named

@@ -8,7 +8,7 @@ from fractions import Fraction
 from typing import Any
 
 from tmr import limits
-from tmr.automaton.expressions import Expression, parse_expression
+from tmr.automaton.arithmetic import Expression, parse_expression
 from tmr.errors import InputError, named, quote
 from tmr.number_parsing import ROUNDING, is_number, to_float, to_integer
 

@@ -4,7 +4,7 @@ from fractions import Fraction
 from typing import Annotated, Any, NamedTuple
 
 from tmr import limits
-from tmr.automaton.expressions import parse_expression
+from tmr.automaton.arithmetic import parse_expression
 from tmr.config.base import NUMBER_SCHEMA, checked_by
 from tmr.config.formulas import Formula, arithmetic_in, computed
 from tmr.errors import InputError, quote

@@ -9,7 +9,7 @@ from tmr.automaton.endings import UNDECIDED
 from tmr.automaton.point import Point
 from tmr.automaton.tables import Table
 from tmr.automaton.updates import RandomOrder
-from tmr.kernels.batch import KernelBatch, ending_by_count, must_stop
+from tmr.kernels.batch_record import KernelBatch, ending_by_count, must_stop
 from tmr.kernels.cellwise_neighbours import Cells, may_flip, new_cells, set_run, update_cell
 from tmr.kernels.jit import inlined, kernel
 from tmr.kernels.randomness import (

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from tmr.automaton.diffusion import Diffusion
 from tmr.automaton.endings import UNDECIDED
-from tmr.kernels.batch import KernelBatch, ending_by_count, must_stop
+from tmr.kernels.batch_record import KernelBatch, ending_by_count, must_stop
 from tmr.kernels.jit import inlined, kernel
 from tmr.kernels.starts import draw_ring
 from tmr.kernels.vectors import Words

@@ -13,7 +13,7 @@ from tmr.automaton.lattices import Offset
 from tmr.automaton.point import Point
 from tmr.automaton.tables import Table
 from tmr.automaton.updates import Synchronous
-from tmr.kernels.batch import new_batch
+from tmr.kernels.batch_record import new_batch
 from tmr.kernels.vectors import Words
 
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from tmr.automaton.endings import UNDECIDED
 from tmr.automaton.lattices import Lattice
-from tmr.kernels.batch import KernelBatch, ending, ending_by_count
+from tmr.kernels.batch_record import KernelBatch, ending, ending_by_count
 from tmr.kernels.jit import inlined, outlined
 from tmr.kernels.starts import draw_ring
 from tmr.kernels.vectors import (

@@ -2,7 +2,7 @@
 
 from tmr.automaton import rule184_classifiers
 from tmr.automaton.lattices import Lattice
-from tmr.kernels.batch import KernelBatch, must_stop
+from tmr.kernels.batch_record import KernelBatch, must_stop
 from tmr.kernels.jit import inlined, kernel
 from tmr.kernels.lane_counts import by_majority, uniform_lanes
 from tmr.kernels.lanes import ACTIVE, Lanes, end_runs, new_lanes, start_runs

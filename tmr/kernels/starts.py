@@ -1,6 +1,13 @@
 """Starting rings, packed 64 cells to a word."""
 
-from tmr.kernels.batch import BINOMIAL, BLOCK, GIVEN, UNIFORM_BLOCK, UNIFORM_DENSITY, KernelBatch
+from tmr.kernels.batch_record import (
+    BINOMIAL,
+    BLOCK,
+    GIVEN,
+    UNIFORM_BLOCK,
+    UNIFORM_DENSITY,
+    KernelBatch,
+)
 from tmr.kernels.jit import inlined, outlined, spliced
 from tmr.kernels.randomness import random_below, random_word
 from tmr.kernels.words import Pointer, address, low_bits, lowest_bit, offset, popcount

@@ -14,7 +14,7 @@ from tmr.errors import InputError
 from tmr.files import replacing, write_text
 from tmr.report.captions import describe_search, listed, shortened
 from tmr.report.measures import is_cut_off
-from tmr.report.notation import MISSING
+from tmr.report.number_format import MISSING
 from tmr.report.sweep_info import sweep_info
 from tmr.report.tables import (
     CUT_OFF_NOTE,

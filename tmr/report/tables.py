@@ -13,11 +13,11 @@ import xarray as xr
 from tmr.config.axes import Axis
 from tmr.config.variables import DRIFTS, OBSERVED
 from tmr.files import replacing, write_text
-from tmr.report import notation
+from tmr.report import number_format
 from tmr.report.captions import caption_of_rows, symbol
 from tmr.report.csv_table import write_csv
 from tmr.report.measures import CUT_OFF, is_cut_off, is_observed
-from tmr.report.notation import MISSING
+from tmr.report.number_format import MISSING
 from tmr.report.rows import Rows, dimensions, evenly, is_distinct, other_coordinates
 from tmr.report.sweep_info import sweep_info
 
@@ -71,7 +71,7 @@ def comparison_table(dataset: xr.Dataset, most_rows: int) -> TextTable:
     info = sweep_info(dataset)
     shows_limit = info.has_several_limits or isinstance(info.keys.get("max_steps"), str)
     columns = {
-        symbol(name): list(rows[name]) if name == "rule" else notation.settings(rows[name])
+        symbol(name): list(rows[name]) if name == "rule" else number_format.settings(rows[name])
         for name in labels
         if name != "max_steps" or shows_limit  # or else the caption tells it
     }
@@ -120,23 +120,23 @@ def _observed(rows: pd.DataFrame) -> Columns:
     columns = {}
     for name in OBSERVED:
         values, exact = _values(rows, name), _values(rows, f"exact_{name}")
-        columns[name] = notation.with_errors(values, _values(rows, f"{name}_se"), decimals=4)
-        columns[f"exact {name}"] = notation.shares(exact)
+        columns[name] = number_format.with_errors(values, _values(rows, f"{name}_se"), decimals=4)
+        columns[f"exact {name}"] = number_format.shares(exact)
     return columns | {name: _column(rows, name, "{:+.1f}".format) for name in DRIFTS.values()}
 
 
 def _outcomes(rows: pd.DataFrame, cut_off: list[bool]) -> Columns:
     interval = zip(rows["quality_low"], rows["quality_high"], strict=True)
-    undecided = zip(notation.shares(rows["undecided"] / rows["samples"]), cut_off, strict=True)
+    undecided = zip(number_format.shares(rows["undecided"] / rows["samples"]), cut_off, strict=True)
     return {
-        "quality": notation.qualities(rows["quality"]),
+        "quality": number_format.qualities(rows["quality"]),
         "95% interval": [f"{low:.4f}–{high:.4f}" for low, high in interval],
-        "wrong": notation.shares(rows["wrong"] / rows["samples"]),
+        "wrong": number_format.shares(rows["wrong"] / rows["samples"]),
         "undecided": [f"{_MARK} " * is_cut + text for text, is_cut in undecided],
         "published quality": _column(rows, "published_quality", "{:.3f}".format),
-        "exact quality": notation.qualities(_values(rows, "exact_quality")),
-        "exact wrong": notation.shares(_values(rows, "exact_wrong")),
-        "exact undecided": notation.shares(_values(rows, "exact_undecided")),
+        "exact quality": number_format.qualities(_values(rows, "exact_quality")),
+        "exact wrong": number_format.shares(_values(rows, "exact_wrong")),
+        "exact undecided": number_format.shares(_values(rows, "exact_undecided")),
     }
 
 
@@ -144,7 +144,7 @@ def _memory(rows: pd.DataFrame) -> Columns:
     if "memory_time_low" not in rows:
         return {}
     bounds = list(zip(rows["memory_time_low"], rows["memory_time_high"], strict=True))
-    show, exact = notation.steps_like(bounds), _values(rows, "exact_memory_time")
+    show, exact = number_format.steps_like(bounds), _values(rows, "exact_memory_time")
     return {
         "memory time": [
             show(time) if math.isfinite(time) else f"> {show(low)}"
@@ -153,13 +153,13 @@ def _memory(rows: pd.DataFrame) -> Columns:
         "its 95% interval": [
             f"{show(low)}–{show(high)}" if math.isfinite(high) else MISSING for low, high in bounds
         ],
-        "exact memory time": notation.cells(exact, notation.steps_like(exact)),
+        "exact memory time": number_format.cells(exact, number_format.steps_like(exact)),
     }
 
 
 def _times(rows: pd.DataFrame) -> Columns:
     def with_error(name: str) -> list[str]:
-        return notation.with_errors(_values(rows, name), _values(rows, f"{name}_se"))
+        return number_format.with_errors(_values(rows, name), _values(rows, f"{name}_se"))
 
     quantiles = {
         f"{100 * float(found[1]):.10g}% by": _column(rows, found[0], "{:.0f}".format)
@@ -183,7 +183,7 @@ def _values(rows: pd.DataFrame, name: str) -> list[Any]:
 
 
 def _column(rows: pd.DataFrame, name: str, show: Callable[[float], str]) -> list[str]:
-    return notation.cells(_values(rows, name), show)
+    return number_format.cells(_values(rows, name), show)
 
 
 def to_markdown(table: TextTable, caption: str) -> str:

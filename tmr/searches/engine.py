@@ -3,8 +3,8 @@
 from collections import deque
 from collections.abc import Callable, Iterator
 
-from tmr.searches.jobs import JobResult, SearchJob
 from tmr.searches.problem import SearchProblem
+from tmr.searches.search_jobs import JobResult, SearchJob
 from tmr.searches.stages import PlannedJob, stage_sizes, stages
 from tmr.searches.state import SearchState
 from tmr.storage.ledger import Ledger

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 
 from tmr.searches.evolution import Optimum, SelectionScheme, breed, cross, evolve
-from tmr.searches.jobs import JobResult, SearchJob, counts_of
 from tmr.searches.parent_archive import Archive, RatedTable
 from tmr.searches.problem import SearchProblem
+from tmr.searches.search_jobs import JobResult, SearchJob, counts_of
 from tmr.searches.table_space import Genes, Symmetry, Tables, from_hex, to_hex
 from tmr.searches.training_sets import TrainingSet, telling_lead, with_leads
 from tmr.sweeps.costs import search_run_seconds

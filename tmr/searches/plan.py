@@ -8,8 +8,8 @@ from tmr.automaton.starts import Binomial
 from tmr.config.search import Search
 from tmr.config.sweep import Sweep
 from tmr.searches.engine import stored_state
-from tmr.searches.jobs import JobResult
 from tmr.searches.problem import SearchProblem
+from tmr.searches.search_jobs import JobResult
 from tmr.searches.stages import stages
 from tmr.searches.state import SearchState
 from tmr.searches.timing import slowness

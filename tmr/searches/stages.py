@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 from tmr.config.search import LEAST_BUDGET
 from tmr.searches.exploration import Explore
-from tmr.searches.jobs import Evaluate, Refine, SearchJob
 from tmr.searches.problem import SearchProblem
+from tmr.searches.search_jobs import Evaluate, Refine, SearchJob
 
 # Spaces of up to this many neighbours are ranked from the start, whole.
 MOST_ENUMERATED = 4

@@ -4,10 +4,10 @@ import numpy as np
 
 from tmr import limits
 from tmr.searches.exploration import Explore
-from tmr.searches.jobs import Evaluate, JobResult, Refine, SearchJob
 from tmr.searches.parent_archive import Archive
 from tmr.searches.problem import SearchProblem
 from tmr.searches.ranking import Ranking
+from tmr.searches.search_jobs import Evaluate, JobResult, Refine, SearchJob
 from tmr.searches.stages import MOST_ENUMERATED, PlannedJob
 from tmr.searches.table_space import to_hex
 

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from tmr.automaton.diffusion import Diffusion
 from tmr.automaton.point import Point
 from tmr.automaton.updates import Synchronous
-from tmr.sweeps import observed
+from tmr.sweeps import observed_batches
 
 _MOST_WORD_STEPS = 10**10
 _MOST_SINGLE_UPDATES = 2 * 10**9
@@ -54,12 +54,12 @@ class Batching(NamedTuple):
 
 # Small at first, so that `precision` can stop early, and large later, when it has less to gain.
 USUAL = Batching(((10**4, 10**3), (10**6, 10**4), (10**7, 10**5), (10**18, 10**6)))
-_OBSERVED = Batching(observed.TIERS)
+_OBSERVED = Batching(observed_batches.TIERS)
 
 
 def batching(point: Point) -> Batching:
     if point.observe:
-        return _at_most(_OBSERVED, observed.largest_batch(point))
+        return _at_most(_OBSERVED, observed_batches.largest_batch(point))
     largest = max(_least_batch(point), 10 ** (len(str(_affordable_runs(point))) - 1))
     return _at_most(USUAL, largest)
 

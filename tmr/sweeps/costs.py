@@ -8,7 +8,7 @@ import math
 from tmr.automaton.diffusion import Diffusion
 from tmr.automaton.point import Point
 from tmr.automaton.updates import PERFECT, Synchronous
-from tmr.sweeps import observed
+from tmr.sweeps import observed_batches
 
 BATCH_SECONDS = 6e-5
 # For one update of one cell.
@@ -18,7 +18,7 @@ _WITHOUT_A_CIRCUIT = 1e-10  # is added for a table in a search, which has too fe
 
 def run_seconds(point: Point) -> float:
     if point.observe:
-        return observed.run_seconds(point)
+        return observed_batches.run_seconds(point)
     if (eta := point.eta) is not None:
         return _traffic_seconds(point, eta)
     return point.n * (2e-10 + run_steps(point) * _update_seconds(point))
@@ -27,7 +27,7 @@ def run_seconds(point: Point) -> float:
 def longest_run_seconds(point: Point) -> float:
     """No kernel is slower than this."""
     if point.observe:
-        return 10 * observed.run_seconds(point)
+        return 10 * observed_batches.run_seconds(point)
     return 1e-7 + point.n * (point.max_steps + 1) * 3 * _update_seconds(point)
 
 

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tmr.automaton.observation import Observation
-from tmr.automaton.observed_sums import SAME_AT_ONE_TIME, Sums, sum_names
+from tmr.automaton.observed_sum_names import SAME_AT_ONE_TIME, Sums, sum_names
 from tmr.config.sweep import Sweep
 from tmr.config.variables import DRIFTS
 from tmr.sweeps.estimates import Z_95, Floats

@@ -44,7 +44,7 @@ class RangeOrder(NamedTuple):
     before: Sums | None
 
     def perform(self) -> RangeResult:
-        from tmr.sweeps.running_sums import running_sums  # only a worker pays for numba
+        from tmr.sweeps.run_batches import running_sums  # only a worker pays for numba
 
         sweep, control = self.sweep.value, task_control.current()
         sums, rows, values = running_sums(sweep), [], 0

@@ -7,7 +7,7 @@ written, as it does in a config's arithmetic.
 from collections.abc import Iterable
 from fractions import Fraction
 
-from tmr.automaton.expressions import as_written
+from tmr.automaton.arithmetic import as_written
 from tmr.automaton.point import Point
 from tmr.automaton.tables import Table
 from tmr.automaton.updates import Update

@@ -2,11 +2,11 @@
 
 from collections.abc import Iterator
 
-from tmr.automaton.observed_sums import Sums
+from tmr.automaton.observed_sum_names import Sums
 from tmr.automaton.point import Point
 from tmr.automaton.tables import Table
 from tmr.automaton.updates import Synchronous
-from tmr.kernels.batch import new_batch
+from tmr.kernels.batch_record import new_batch
 from tmr.kernels.observed.sums import Piece, add_up
 
 

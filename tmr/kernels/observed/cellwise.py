@@ -19,7 +19,7 @@ from numpy.typing import NDArray
 from tmr.automaton.point import Point
 from tmr.automaton.tables import Table
 from tmr.automaton.updates import RandomOrder
-from tmr.kernels.batch import KernelBatch, must_stop
+from tmr.kernels.batch_record import KernelBatch, must_stop
 from tmr.kernels.cellwise_neighbours import Cells, flip, new_cells, set_run, spacing_of, update_cell
 from tmr.kernels.jit import inlined, kernel, outlined
 from tmr.kernels.observed.sums import KINKS_SHIFT, Piece, pieces_of

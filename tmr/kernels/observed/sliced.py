@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from tmr.automaton.lattices import Lattice
 from tmr.automaton.point import Point
 from tmr.automaton.tables import Table
-from tmr.kernels.batch import KernelBatch, must_stop
+from tmr.kernels.batch_record import KernelBatch, must_stop
 from tmr.kernels.coins import SUPPLY
 from tmr.kernels.jit import kernel
 from tmr.kernels.lanes import ACTIVE, start_runs, vectors_for

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from tmr import task_control
 from tmr.automaton.observation import Observation
-from tmr.automaton.observed_sums import AT_SUMS, HALVED, PRODUCTS, TOTALS, Sums
+from tmr.automaton.observed_sum_names import AT_SUMS, HALVED, PRODUCTS, TOTALS, Sums
 from tmr.automaton.point import Point
 from tmr.kernels.jit import inlined, kernel
 from tmr.kernels.vectors import Words

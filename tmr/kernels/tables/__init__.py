@@ -13,7 +13,7 @@ from tmr.automaton.lattices import Offset
 from tmr.automaton.point import Point
 from tmr.automaton.tables import Table, within_radius
 from tmr.automaton.updates import Update
-from tmr.kernels.batch import KernelBatch
+from tmr.kernels.batch_record import KernelBatch
 from tmr.kernels.coins import new_coins
 from tmr.kernels.lane_counts import new_counts
 from tmr.kernels.lanes import Lanes, new_lanes

@@ -13,7 +13,7 @@ from numba import types
 
 from tmr.automaton.lattices import Offset
 from tmr.automaton.point import Point
-from tmr.kernels.batch import KernelBatch, must_stop
+from tmr.kernels.batch_record import KernelBatch, must_stop
 from tmr.kernels.jit import inlined, kernel, target
 from tmr.kernels.starts import draw_ring
 from tmr.kernels.vectors import (

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from tmr.automaton.endings import UNDECIDED
-from tmr.kernels.batch import KernelBatch, ending_by_count, must_stop
+from tmr.kernels.batch_record import KernelBatch, ending_by_count, must_stop
 from tmr.kernels.coins import SUPPLY
 from tmr.kernels.jit import inlined, kernel, spliced
 from tmr.kernels.lane_counts import by_majority, count_ones, judge_counts, uniform_lanes

@@ -4,7 +4,7 @@ import threading
 from collections.abc import Callable
 
 from tmr.automaton.point import Point
-from tmr.kernels.batch import KernelBatch
+from tmr.kernels.batch_record import KernelBatch
 from tmr.kernels.coins import coin_memory, new_coins
 from tmr.kernels.traffic.block import block_memory, run_blocks
 from tmr.kernels.traffic.eta_coins import supply_memory

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tmr.kernels.batch import KernelBatch, must_stop
+from tmr.kernels.batch_record import KernelBatch, must_stop
 from tmr.kernels.coins import Coins
 from tmr.kernels.jit import inlined, kernel, spliced
 from tmr.kernels.starts import draw_ell

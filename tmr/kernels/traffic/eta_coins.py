@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tmr.kernels.batch import KernelBatch
+from tmr.kernels.batch_record import KernelBatch
 from tmr.kernels.coins import SUPPLY, Coins, toss_supply
 from tmr.kernels.jit import inlined, outlined, spliced
 from tmr.kernels.vectors import LANES, WIDTH, Vector, Words, allocate, load, splat, store

@@ -1,7 +1,7 @@
 """The end of a run under traffic-majority, drawn without stepping."""
 
 from tmr.automaton.endings import UNDECIDED
-from tmr.kernels.batch import ending
+from tmr.kernels.batch_record import ending
 from tmr.kernels.jit import inlined, spliced
 from tmr.kernels.traffic.eta_coins import CoinSupply, count_heads, wait_for_heads
 from tmr.kernels.words import Pointer, popcount, shift_down

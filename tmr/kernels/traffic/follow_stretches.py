@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tmr.kernels.batch import KernelBatch, must_stop
+from tmr.kernels.batch_record import KernelBatch, must_stop
 from tmr.kernels.jit import spliced
 from tmr.kernels.traffic.eta_coins import CoinSupply, wait_for_heads
 from tmr.kernels.traffic.stretches import Stretches, advance, behind, collision_time, remove

@@ -16,7 +16,7 @@ import yaml
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from tmr.config.study import RUNS_SUFFIX, Study
-from tmr.report import notation
+from tmr.report import number_format
 from tmr.report.captions import (
     describe_search,
     describe_sweep,
@@ -129,12 +129,12 @@ def _check_table(check: pd.DataFrame) -> TextTable:
     columns = {
         "statistic": list(check["statistic"]),
         "verdict": list(check["verdict"]),
-        "z-scores": notation.cells(check["points"], "{:,}".format),
-        "their mean": notation.cells(check["mean_z"], "{:+.2f}".format),
-        "their s.d.": notation.cells(check["sd_z"], "{:.2f}".format),
-        "within ±1.96": notation.cells(check["within_95"], "{:.1%}".format),
-        "p of the distribution": notation.shares(check["p_shape"]),
-        "p of the worst point": notation.shares(check["p_worst"]),
+        "z-scores": number_format.cells(check["points"], "{:,}".format),
+        "their mean": number_format.cells(check["mean_z"], "{:+.2f}".format),
+        "their s.d.": number_format.cells(check["sd_z"], "{:.2f}".format),
+        "within ±1.96": number_format.cells(check["within_95"], "{:.1%}".format),
+        "p of the distribution": number_format.shares(check["p_shape"]),
+        "p of the worst point": number_format.shares(check["p_worst"]),
     }
     return table_of(columns, "")
 

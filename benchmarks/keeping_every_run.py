@@ -1,6 +1,6 @@
 """What it costs to keep every run, and to count them.
 
-Run it as `python -m benchmarks.single_runs`. Times are CPU times, the best of five.
+Run it as `python -m benchmarks.keeping_every_run`. Times are CPU times, the best of five.
 """
 
 from collections.abc import Callable

@@ -13,6 +13,7 @@ dependencies:
   - dask-jobqueue>=0.9,<0.10
   - distributed>=2026.1,<2027
   - filelock>=4.2
+  - fonttools>=4.22,<5
   - jinja2>=3.1
   - llvmlite>=0.50
   - matplotlib-base>=3.10

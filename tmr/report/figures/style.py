@@ -17,6 +17,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, NullLocator
 
 from tmr.files import replacing
+from tmr.report.figures.fonttools_internals import without_layout_tables
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
 BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY, BLACK, GREY = COLOURS = (
@@ -95,24 +96,11 @@ def save(figure: Figure, *paths: Path) -> None:
         for path in paths:
             kind = path.suffix[1:].lower()
             undated = {"CreationDate": None} if kind == "pdf" else None
-            with replacing(path) as draft, _lean_fonts() if kind == "pdf" else nullcontext():
+            with (
+                replacing(path) as draft,
+                without_layout_tables() if kind == "pdf" else nullcontext(),
+            ):
                 Figure.savefig(figure, draft, format=kind, metadata=undated)
-
-
-@contextmanager
-def _lean_fonts() -> Iterator[None]:
-    """Most of a PDF's time goes into the font's tables for placing glyphs, which it never uses.
-
-    matplotlib has no option for this. If fontTools changes, saving is slow again, and still right.
-    """
-    from fontTools.subset import Options
-
-    usual = getattr(Options, "_drop_tables_default", [])
-    Options._drop_tables_default = [*usual, "GDEF", "GPOS", "GSUB", "MATH", "kern"]
-    try:
-        yield
-    finally:
-        Options._drop_tables_default = usual
 
 
 def look(index: int) -> dict[str, Any]:

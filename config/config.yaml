@@ -53,6 +53,7 @@ sweeps:
     samples: 100000
     exact: true
   time_by_n_at_density:
+    initial: block
     eta: 0.3
     density: 0.2
     n: {start: 11, stop: 201, step: 2}

@@ -71,6 +71,38 @@ def test_simulate_keeps_its_notes_out_of_the_csv():
     assert result.stderr.count("{bits:") == 1 and "A higher max_steps may" in result.stderr
 
 
+def test_a_density_that_starts_as_a_block_by_default_is_noted():
+    line = "simulate --rule gkl --density 0.4 --n 21 --max-steps 50 --samples 5 --exact false"
+    assert "start as one block" in invoke(line)
+    assert "Note" not in invoke(f"{line} --initial block")
+    tmr.simulate(rule="gkl", density=0.4, n=21, max_steps=50, samples=5)  # a warning would raise
+
+
+@pytest.mark.parametrize(
+    ("options", "is_advised"),
+    [
+        ("--noise 0.1", True),
+        ("--noise '[0, 0.25]' --csv", True),
+        ("--noise 10/n", True),
+        ("--noise 0", False),
+        ("--noise 0.1 --readout '{within: 0.01}'", False),
+        ("--rule '{table: [0, 0, 0, 1, 1-noise, 1, noise, 1]}' --noise 0.1", False),
+    ],
+)
+def test_noisy_runs_that_never_agree_are_told_of_another_read_out(options, is_advised):
+    output = invoke(
+        f"simulate --rule gkl --initial binomial --n 99 --max-steps 9 --samples 50 {options}"
+    )
+    assert "cut off" in output and ("`readout: majority`" in output) == is_advised
+
+
+@pytest.mark.parametrize("command", ["plan", "status"])
+def test_a_command_without_a_config_says_whose_study_it_shows(tmp_path, command):
+    (note,) = re.findall("Note: .*", invoke(command))
+    assert "Redeker's paper" in note
+    assert "Note" not in invoke(f"{command} {write_config(tmp_path, sweeps={'a': SMALL})}")
+
+
 def test_show_draws_the_trajectory():
     assert invoke("show --start 0011100 --eta 0 --steps 1") == "··███··\n··██·█·\n"
     assert len(invoke("show --rule fuks --p 0.2 --initial binomial --steps 9").splitlines()) == 10
@@ -108,6 +140,7 @@ def test_the_plan_of_a_small_study_says_what_the_run_adds(tmp_path):
         (f"simulate {POINT} stray", "expected --NAME VALUE"),
         (f"simulate {POINT} --client x", "client"),
         ("simulate --eta 0.3", "samples: this key is required"),
+        ("simulate --eta 0.3 --n 9 --max-steps 9 --samples 9", "give `initial: binomial`"),
         ("show --rule gkl --eta 0.3", "the parameters of gkl are: none"),
         ("show --start 0101 --n 5", "either --start"),
         ("show --ell 99", "ell: 99 is past the limit"),

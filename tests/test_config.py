@@ -128,6 +128,7 @@ REFUSED = {
     "thousands point": (changed("samples: 10000", "samples: 10.000"), "could separate thousands"),
     "octal": (changed("ell: 10", "ell: 010"), "leading zero"),
     "tab": (changed("    n:", "\tn:"), "line 8: YAML does not allow a tab"),
+    "indentation": (changed("    n:", "   n:"), "check the indentation"),
     "zero step": (eta("{start: 0, stop: 1, step: 0}"), "never ends"),
     "backward range": (eta("{start: 1, stop: 0, step: 0.1}"), "never ends"),
     "open range": (eta("{start: 0, step: 0.1}"), "eta: stop: a range needs this key"),

@@ -4,6 +4,7 @@ import re
 
 import pytest
 
+import tmr
 from tmr.config.reader import read_text
 from tmr.config.study import Study
 from tmr.errors import InputError
@@ -42,6 +43,13 @@ def refusal(text):
 def test_the_advised_value_means_what_was_meant(key, written):
     advised = re.search(r"(?:write|brackets:) (\S+|\[.*\])$", refusal(config(**{key: written})))
     assert parsed(config(**{key: advised[1]})) == parsed(config())
+
+
+def test_a_function_is_told_of_tmr_table():
+    keys = {"ell": 2, "n": 9, "max_steps": 9, "samples": 5, "exact": False}
+    with pytest.raises(InputError, match=r"`tmr\.table`"):
+        tmr.simulate(rule=min, **keys)
+    assert tmr.simulate(rule=tmr.table(min, radius=1), **keys).quality.item() == 1
 
 
 def test_a_list_of_rules_needs_brackets():

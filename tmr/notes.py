@@ -25,6 +25,12 @@ def note(text: str, category: type[Warning] = Note) -> None:
     warnings.warn(text, category, stacklevel=level)
 
 
+def note_in_terminal(text: str) -> None:
+    """Never a warning, which would stop an older program that turns warnings into errors."""
+    if _LISTENER.get():
+        note(text)
+
+
 @contextmanager
 def notes_to(show: Callable[[str], object]) -> Iterator[None]:
     """Hand each different note to `show` once, in place of a warning.

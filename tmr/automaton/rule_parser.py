@@ -35,6 +35,8 @@ def parse_rule(spec: Any) -> RuleTemplate:
         return _named(spec)
     if isinstance(spec, Real) and not isinstance(spec, bool):
         raise InputError(_NO_ELEMENTARY_RULE)
+    if callable(spec):
+        raise InputError("a function must first be made into a table, with `tmr.table`")
     if not isinstance(spec, Mapping):
         raise InputError(f"expected a name or a form like {{wolfram: 184}}, not {quote(spec)}")
     for key in spec:

@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from tmr.notes import note
+
 if TYPE_CHECKING:
     from tmr.config.study import Study
 
@@ -46,7 +48,10 @@ def read_study(config: Path | None, overrides: Sequence[str]) -> "Study":
     from tmr.pipeline.overrides import read_overrides
     from tmr.pipeline.study_loader import load_study
 
-    return load_study([config] if config else [], read_overrides(overrides))
+    study = load_study([config] if config else [], read_overrides(overrides))
+    if not config:
+        note("no config was named, so this is the study of Redeker's paper.")
+    return study
 
 
 def take_overrides(words: Sequence[str]) -> tuple[list[str], list[str]]:

@@ -18,7 +18,7 @@ from tmr.config.axes import Axis, unit_axis, whole_axis
 from tmr.config.grid_values import GridValues
 from tmr.config.keys import AxisOrFormula, Rules
 from tmr.errors import InputError, named
-from tmr.notes import note
+from tmr.notes import note, note_in_terminal
 
 
 def tables_fit_at_ends(rules: Rules, parameters: Mapping[str, AxisOrFormula]) -> None:
@@ -48,11 +48,11 @@ def _some(names: Sequence[str]) -> str:
     return ", ".join(names[:3]) + (f" and {len(names) - 3:,} more" if len(names) > 3 else "")
 
 
-def note_block_by_default(space: GridValues) -> None:
-    """Those who observe a density of 0.5 mostly mean a random start."""
+def note_block_by_default(space: GridValues, *, is_observed: bool) -> None:
+    """Those who give a density mostly mean a random start."""
     density = space.values("density")
     if ((density > 0) & (density < 1)).any():
-        note(
+        (note if is_observed else note_in_terminal)(
             "without `initial`, the ones of `density` start as one block. For a random start, add "
             "`initial: density`. To keep the block without this note, add `initial: block`"
         )
@@ -105,7 +105,8 @@ def lengths_fit(
 ) -> None:
     given = (ell is not None) + (density is not None)
     if start.has_ell and given != 1:
-        raise InputError(f"`initial: {start}` needs either `ell` or `density`")
+        hint = ". For a fair coin in each cell, give `initial: binomial` instead" * (not given)
+        raise InputError(f"`initial: {start}` needs either `ell` or `density`{hint}")
     if not start.has_ell and given:
         raise InputError(f"`initial: {start}` takes neither `ell` nor `density`")
     if isinstance(ell, Axis) and 0 < most_cells < ell.least:

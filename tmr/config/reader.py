@@ -47,7 +47,11 @@ def read_text(text: str) -> tuple[Any, list[str]]:
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line if error.problem_mark else 0
         shown = "".join(text.splitlines()[line : line + 1])
-        cause = "YAML does not allow a tab here: use spaces" if "\t" in shown else error.problem
+        cause = error.problem
+        if "\t" in shown:
+            cause = "YAML does not allow a tab here: use spaces"
+        elif error.context == "while parsing a block mapping":
+            cause = f"{cause} (check the indentation and the quotes)"
         raise InputError(f"line {line + 1}: {cause}: {quote(shown.strip())}") from None
     except yaml.YAMLError:
         raise InputError("not a YAML or JSON file: it holds control characters") from None

@@ -202,8 +202,8 @@ class Grid(Model, json_schema_extra=_open_to_parameters, validate_default=True):
         checks.arithmetic_has_values(space)
         checks.starts_fill_the_lattice(self.initial, space)
         checks.has_a_start(self.initial, space)
-        if self.observe and self.density is not None and "initial" not in self.model_fields_set:
-            checks.note_block_by_default(space)
+        if self.density is not None and "initial" not in self.model_fields_set:
+            checks.note_block_by_default(space, is_observed=bool(self.observe))
         if self.max_steps is None:
             checks.ends_without_a_limit(self.readout, space)
         updates = checks.kinds_of_update(self.update, list(self.update_keys), space)

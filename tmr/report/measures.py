@@ -72,7 +72,17 @@ def cut_off_note(dataset: xr.Dataset) -> str:
         return ""
     points = int(is_valid(dataset).sum())
     where = f"At {marked:,} of {points:,} points, {CUT_OFF}" if points > 1 else CUT_OFF.capitalize()
-    return f"{where}. A higher max_steps may let them finish."
+    return f"{where}. A higher max_steps may let them finish. {noise_advice(dataset)}".strip()
+
+
+def noise_advice(dataset: xr.Dataset) -> str:
+    """For runs that were cut off while they waited for a noisy lattice to become uniform."""
+    info = sweep_info(dataset)
+    if info.option("noise") is None or "noise" not in dataset.coords or info.ending:
+        return ""
+    if not (is_cut_off(dataset) & (dataset["noise"] > 0)).any():
+        return ""
+    return "Under noise the cells may never all agree, so consider `readout: majority` instead."
 
 
 def sweep_warning(dataset: xr.Dataset) -> str:

@@ -16,7 +16,7 @@ from tmr.files import replacing, write_text
 from tmr.report import number_format
 from tmr.report.captions import caption_of_rows, symbol
 from tmr.report.csv_table import write_csv
-from tmr.report.measures import CUT_OFF, is_cut_off, is_observed
+from tmr.report.measures import CUT_OFF, is_cut_off, is_observed, noise_advice
 from tmr.report.number_format import MISSING
 from tmr.report.rows import Rows, dimensions, evenly, is_distinct, other_coordinates
 from tmr.report.sweep_info import sweep_info
@@ -87,7 +87,8 @@ def comparison_table(dataset: xr.Dataset, most_rows: int) -> TextTable:
     else:
         cut_off, waits = is_cut_off(dataset).values.ravel(), info.waits
         columns |= measured_columns(rows, cut_off[rows.index].tolist(), waits=waits)
-        notes += [CUT_OFF_NOTE] * bool(cut_off.any())
+        if cut_off.any():
+            notes += filter(None, [CUT_OFF_NOTE, noise_advice(dataset)])
         if waits and (unseen := _unseen_failures(dataset)):
             notes.append(
                 f"Where no run failed, failures too rare to be seen may add up to {unseen:,.0%} "

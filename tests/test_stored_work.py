@@ -194,6 +194,18 @@ def test_prune_keeps_what_any_config_needs_and_frees_the_rest():
         xr.testing.assert_identical(tmr.load(config, name), dataset)
 
 
+@pytest.mark.parametrize("steps", range(2, 6))  # the blocks' order follows from their hashes
+def test_sweeps_that_share_runs_leave_one_copy_of_them_after_a_prune(steps):
+    plain = SMALL | {"exact": False}
+    sweeps = {"plain": plain, "detailed": plain | {"histogram": steps}}
+    write_config(".", sweeps=sweeps)
+    expected = {name: tmr.simulate(**keys, results="results") for name, keys in sweeps.items()}
+    assert "Removed 12,000 runs" in invoke("prune my.yaml --yes")
+    assert "All the stored work is needed" in invoke("prune my.yaml")
+    for name, dataset in expected.items():
+        xr.testing.assert_identical(tmr.load("my.yaml", name), dataset)
+
+
 @pytest.mark.processes
 def test_a_prune_that_is_killed_leaves_the_ledger_whole():
     tmr.simulate(**SMALL | {"n": [31, 33]}, results="results")

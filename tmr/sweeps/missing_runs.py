@@ -51,7 +51,8 @@ def total(counts: Indices) -> int:
 def choose(rows: Rows, ends: Indices) -> Rows:
     """The rows that cover most of each point's runs below its end, with no run twice, in order.
 
-    An older sampler's rows come first, so that numbers never move.
+    An older sampler's rows come first, so that numbers never move. Ties go to fewer rows, and then
+    to the lower `block`, so that the choice stays the same once the other rows are pruned.
     """
     end = ends[rows["point"]]
     rows = rows[(rows["stop"] == end) | ((rows["stop"] < end) & ~rows["is_short"])]
@@ -62,7 +63,7 @@ def choose(rows: Rows, ends: Indices) -> Rows:
         return rows
     order = np.argsort(begins, kind="stable")
     if (begins[order][1:] < stops[order][:-1]).any():
-        return _without_overlaps(rows[np.lexsort((~stops, begins))])
+        return _without_overlaps(rows[np.lexsort((rows["block"], ~stops, begins))])
     return rows[order]
 
 
@@ -116,7 +117,8 @@ def _best_cover(rows: Rows) -> list[int]:
     best, before = [0], []
     for first, stop, age in zip(firsts, stops, ages, strict=True):
         before.append(bisect.bisect_right(stops, first))
-        best.append(max(best[-1], best[before[-1]] + (stop - first << _RUN_BITS * age)))
+        weight = (stop - first << _RUN_BITS * age) * (len(rows) + 1) - 1  # each row costs a little
+        best.append(max(best[-1], best[before[-1]] + weight))
     kept, count = [], len(rows)
     while count:
         if best[count] == best[count - 1]:

@@ -31,7 +31,8 @@ class StoredRuns:
     def rows_in(self, blocks: Mapping[str, BlockIndex]) -> Rows:
         """Those that could serve the sweep. They may overlap."""
         found: list[tuple[int, int, Rows]] = []
-        for name, block in blocks.items():
+        # Of two rows with the same runs, every sweep then chooses the one with more details.
+        for name, block in sorted(blocks.items(), key=lambda b: (-len(b[1].names), b[1].names)):
             places, points = self.index.find(block.ids)
             if not len(points):
                 continue

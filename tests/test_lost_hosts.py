@@ -94,9 +94,18 @@ def start_cluster():
     return client
 
 
+def keys_on(host, by_worker):
+    address = f"//{HOSTS[host]}:"
+    return {key for worker, keys in by_worker.items() if address in worker for key in keys}
+
+
 def tasks_on(client, host):
-    tasks = client.processing().items()
-    return {key for worker, keys in tasks if f"//{HOSTS[host]}:" in worker for key in keys}
+    return keys_on(host, client.processing())
+
+
+def holds_work(client, host):
+    """A task that ends just before the cut leaves a result that nobody can fetch."""
+    return tasks_on(client, host) or keys_on(host, client.has_what())
 
 
 def disturb(client):
@@ -108,7 +117,7 @@ def disturb(client):
     ip("link set host2 down")
     subprocess.run(["kill", "-9", *ip("netns pids host1").split()], check=True)
     time.sleep(2)
-    assert tasks_on(client, "host1") and tasks_on(client, "host2"), "they held no work"
+    assert holds_work(client, "host1") and holds_work(client, "host2"), "they held no work"
     ip("link set host2 up")
 
 

@@ -3,6 +3,7 @@
 import random
 from contextlib import suppress
 from functools import cache
+from unittest.mock import patch
 
 import pytest
 import xarray as xr
@@ -92,7 +93,8 @@ class Folder:
 
     def compute(self, ledger, study, share=None, lifetime=10**9):
         runner = Erratic(self.rng, lifetime)
-        return run_missing(ledger, study.sweeps.values(), 0, lambda: runner, share).runs
+        with patch.object(schedule, "task_seconds", lambda *_: 10 ** self.rng.uniform(-3.5, -2)):
+            return run_missing(ledger, study.sweeps.values(), 0, lambda: runner, share).runs
 
     def run(self, study, expected):
         with open_ledger(self.ledger, write=True) as ledger:
@@ -147,7 +149,7 @@ class Folder:
 def test_cuts_shards_merges_prunes_and_kills_change_no_number(family, seed, tmp_path, monkeypatch):
     rng = random.Random(seed)
     folders = [Folder(tmp_path / name, family, rng) for name in "ab"]
-    monkeypatch.setattr(schedule, "task_seconds", lambda *_: 10 ** rng.uniform(-3.5, -2))
+    monkeypatch.setattr("os.urandom", random.Random(seed).randbytes)  # it orders the shards' files
     for _ in range(20):
         folder, other = rng.sample(folders, 2)
         study = folder.draw_study()

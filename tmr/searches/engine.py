@@ -78,5 +78,5 @@ def advance(
                 schedule.add(results)
                 computed += [result.runs for result in results.values()]
             best = max(schedule.state.best_quality, default=0)
-            progress.show(schedule.spent - stored, f"best quality {best:.4f}")
+            progress.show(schedule.spent - stored, f"best quality {best:.4f}" if best else "")
     return schedule.state, sum(computed), len(computed)

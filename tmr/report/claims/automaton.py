@@ -195,7 +195,8 @@ def _archipelagos(evidence: Evidence) -> Finding:
     points = (_unlimited(evidence.rule_at(eta), Density(), _N) for eta in _ETAS)
     qualities = (solve_table(point, 0, rings[chosen])[CORRECT, :, CHANCE] for point in points)
     *inside, at_one = (quality.min() > 1 - ROUNDING for quality in qualities)
-    return across("η", _ETAS[:-1], inside, f"At η = 1, which the paper excludes, it is {at_one}.")
+    remark = f"At η = 1, which the paper excludes, it is {'true' if at_one else 'false'}."
+    return across("η", _ETAS[:-1], inside, remark)
 
 
 def _deterministic_quality(evidence: Evidence, eta: int, claimed: int) -> Finding:

@@ -9,7 +9,7 @@ import click
 from tmr.cli import ledger, study, without_config
 from tmr.errors import InputError, RunError
 from tmr.notes import notes_to
-from tmr.pipeline import interrupts, process_setup
+from tmr.pipeline import interrupts
 from tmr.pipeline.terminal import show_log, show_note, survive_lost_output
 from tmr.versions import TMR_VERSION
 
@@ -20,8 +20,6 @@ class _Commands(click.Group):
         survive_lost_output(with_stdout=sys.argv[1:2] == ["run"])
         show_log()
         interrupts.watch_for_ctrl_c()
-        if sys.argv[1:2] in (["simulate"], ["show"]):
-            process_setup.hide_dask()
         # The collector need not keep rescanning the libraries' objects, least of all at the exit.
         gc.set_threshold(100_000)
         try:

@@ -17,7 +17,7 @@ from tmr.notes import notes_to
 from tmr.pipeline import interrupts
 from tmr.pipeline.job_specs import JobSpec
 from tmr.pipeline.layout import SIMULATING_RULES, Results
-from tmr.pipeline.process_setup import hide_dask, load_plain_matplotlib
+from tmr.pipeline.process_setup import load_plain_matplotlib
 from tmr.pipeline.receipts import read_receipt, sources_of, write_receipt
 from tmr.pipeline.terminal import show_log
 from tmr.storage.ledger_marks import read_marks
@@ -120,7 +120,6 @@ _IMPORTS = {
 def import_for(rules: Sequence[str]) -> None:
     """If a module cannot be loaded, the job that needs it will say so."""
     if rules[0] not in SIMULATING_RULES:
-        hide_dask()
         load_plain_matplotlib()
     for rule in rules:
         for module in _IMPORTS[rule]:

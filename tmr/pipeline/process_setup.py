@@ -18,12 +18,6 @@ def use_one_thread() -> None:
     os.environ.update({f"{pool}_NUM_THREADS": "1" for pool in _THREAD_POOLS})
 
 
-def hide_dask() -> None:
-    """For a process that starts no cluster. xarray loads all of dask.array if it can find it."""
-    if "xarray" not in sys.modules:
-        sys.modules.setdefault("dask", None)  # type: ignore[arg-type]
-
-
 def do_without_a_home() -> None:
     """In a container or on a compute node, the user may have no writable home, or no name."""
     try:

@@ -1,6 +1,7 @@
 """Solve a chain up to a step limit, by stepping it until the rest is negligible or geometric."""
 
 import math
+import operator
 from collections.abc import Callable
 from functools import partial
 
@@ -20,7 +21,6 @@ from tmr.theory.chain import (
     Integers,
     step,
 )
-from tmr.theory.scipy_internals import multiplier
 from tmr.theory.squaring import solve_by_squaring
 
 # Subnormal numbers are slow. So chances are held in a tiny unit, and now and then those that are
@@ -105,7 +105,8 @@ def _lay_out(chain: Chain, during: Integers) -> tuple[Step, Integers]:
         places.append(place)
         size += part.shape[0]
     arrays = tuple(map(np.concatenate, (data, indices, pointers)))
-    return multiplier(sparse.csr_array(arrays, (size, size))), np.array(places)
+    matrix = sparse.csr_array(arrays, (size, size))
+    return partial(operator.matmul, matrix), np.array(places)
 
 
 def _record(sums: Floats, chances: Floats, times: Integers, max_steps: int) -> None:

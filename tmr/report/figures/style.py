@@ -4,7 +4,7 @@ import io
 import math
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +17,6 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, NullLocator
 
 from tmr.files import replacing
-from tmr.report.figures.fonttools_internals import without_layout_tables
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
 BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY, BLACK, GREY = COLOURS = (
@@ -37,7 +36,8 @@ ZERO_LINE: Any = {"color": "#bbbbbb", "linewidth": 0.8, "zorder": 0.8, "gid": "z
 
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _NOT_STYLE = ("backend", "backend_fallback", "interactive")
-_STYLE: Any = {k: v for k, v in dict.items(mpl.rcParamsDefault) if k not in _NOT_STYLE} | {
+_DEFAULTS = {key: mpl.rcParamsDefault[key] for key in mpl.rcParamsDefault if key not in _NOT_STYLE}
+_STYLE: Any = _DEFAULTS | {
     "axes.titlesize": "medium",
     "axes.titley": 1.0,  # or each drawing measures the axes again, to find a place for it
     "figure.labelsize": "medium",
@@ -96,10 +96,7 @@ def save(figure: Figure, *paths: Path) -> None:
         for path in paths:
             kind = path.suffix[1:].lower()
             undated = {"CreationDate": None} if kind == "pdf" else None
-            with (
-                replacing(path) as draft,
-                without_layout_tables() if kind == "pdf" else nullcontext(),
-            ):
+            with replacing(path) as draft:
                 Figure.savefig(figure, draft, format=kind, metadata=undated)
 
 

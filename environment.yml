@@ -11,13 +11,12 @@ dependencies:
   - cryptography>=44
   - dask>=2026.1
   - dask-jobqueue>=0.9,<0.10
-  - distributed>=2026.1,<2027
+  - distributed>=2026.1
   - filelock>=4.2
-  - fonttools>=4.22,<5
   - jinja2>=3.1
   - llvmlite>=0.50
   - matplotlib-base>=3.10
-  - numba>=0.68,<0.69
+  - numba>=0.68
   - numcodecs>=0.15
   - numpy>=2.2
   - pandas>=2.3
@@ -28,8 +27,8 @@ dependencies:
   - pydantic>=2.11
   - pyyaml>=6.0
   - rich>=14.0
-  - scipy>=1.15,<1.19
-  - snakemake-minimal>=9.27,<9.28
+  - scipy>=1.15
+  - snakemake-minimal>=9.27
   - snakemake-executor-plugin-slurm>=2.8
   - xarray>=2026.1
   - zarr>=3.1

@@ -74,10 +74,7 @@ def test_a_changed_callee_is_compiled_again_wherever_the_cache_is(tmp_path, is_w
 
 
 LOAD_A_KERNEL = """
-import numba.core.caching, numba.core.cpu
 from numba.core.registry import cpu_target
-
-{change}
 from tmr.kernels import jit
 import numpy as np
 from tmr.kernels.words import address
@@ -88,31 +85,39 @@ def first(words):
 
 assert first(np.array([7])) == 7
 assert jit.target() == cpu_target.target_context.codegen().magic_tuple()
-is_light = "numba.np.linalg" not in __import__("sys").modules
-print("hits", sum(first.stats.cache_hits.values()), "light", is_light)
+print("hits", sum(first.stats.cache_hits.values()))
 print("counts references", "NRT_" in first.overloads[first.signatures[0]].library.get_llvm_str())
 """
-RENAMED_LOADER = """
-cache = numba.core.caching.Cache
-load = cache._load_overload
-del cache._load_overload
-cache.load_overload = lambda self, sig, context: context.refresh() or load(self, sig, context)
-"""
-NO_PRIVATE_OPTIONS = """
-import tmr.kernels.numba_internals
-tmr.kernels.numba_internals.CPUTargetOptions = None
+# All that `numba_internals.py` looks for is gone, though numba itself still works.
+A_LATER_NUMBA = """
+import numba.core.cpu, numba.core.registry
+from tests.hidden_attributes import hide_from_tmr
+
+del numba.core.cpu.CPUTargetOptions
+numba.config = None
+hide_from_tmr(numba.core.registry.CPUDispatcher, "_cache")
 """
 
 
-@pytest.mark.parametrize(
-    "change", ["", RENAMED_LOADER, NO_PRIVATE_OPTIONS], ids=["as it is", "loader", "options"]
-)
-def test_numbas_private_hooks_work_and_each_can_be_done_without(tmp_path, change):
-    (tmp_path / "load.py").write_text(LOAD_A_KERNEL.format(change=change))
-    env = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path), "PYTHONPATH": str(ROOT)}
+@pytest.mark.parametrize("cpu", [{}, {"NUMBA_CPU_NAME": "generic"}], ids=["this CPU", "generic"])
+@pytest.mark.parametrize("change", ["", A_LATER_NUMBA], ids=["with", "without"])
+def test_kernels_are_cached_with_and_without_numbas_private_hooks(tmp_path, change, cpu):
+    (tmp_path / "load.py").write_text(change + LOAD_A_KERNEL)
+    env = os.environ | cpu | {"XDG_CACHE_HOME": str(tmp_path / "cache"), "PYTHONPATH": str(ROOT)}
+    env.pop("NUMBA_CACHE_DIR", None)
     cold, warm = (call([sys.executable, "load.py"], tmp_path, env=env) for _ in range(2))
-    assert "hits 0" in cold and f"counts references {change == NO_PRIVATE_OPTIONS}" in cold
-    assert f"hits 1 light {not change}" in warm
+    assert "hits 0" in cold and "hits 1" in warm
+    assert f"counts references {bool(change)}" in cold
+    (index,) = tmp_path.rglob("*.nbi")
+    assert index.is_relative_to(tmp_path / ("__pycache__" if change else "cache/tmr"))
+
+
+def test_the_numbers_are_the_same_without_numbas_private_hooks(tmp_path, capsys):
+    exec(EVERY_KERNEL)
+    here = capsys.readouterr().out
+    env = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path), "PYTHONPATH": str(ROOT)}
+    there = call([sys.executable, "-c", A_LATER_NUMBA + EVERY_KERNEL], tmp_path, env=env)
+    assert there.replace(f"{COMPILING}\n", "") == here
 
 
 def test_a_disabled_jit_is_named(tmp_path):

@@ -1,30 +1,61 @@
-"""Each of these fails if a part of Snakemake that has no promise from its makers changes."""
+"""The parts of Snakemake without a promise from its makers work, and can be done without."""
 
+import os
 import re
 import sys
 
 import pytest
 
 import tmr
-from tests.helpers import SMALL, call, write_config
+from tests.helpers import ROOT, SMALL, assert_stored, call, write_config
 from tmr.errors import InputError
 from tmr.pipeline.snakemake_call import SnakemakeCall
 
-# It reads the workflow as `snakefile_helpers.py` does, once to plan and once inside the job.
-SNAKEFILE = """
-given, config_given = workflow.resource_settings, workflow.config_settings
-print("seen", workflow.is_main_process, workflow.remote_exec, given.cores, given.nodes, flush=True)
-print("config", [*config_given.config_args], config == config_given.overwrite_config, flush=True)
+SNAKEMAKE = [sys.executable, "-m", "snakemake"]
+# Snakemake reads it once to plan, and once more inside the job.
+TELLING_SNAKEFILE = """
+from tmr.pipeline import snakemake_internals as internals
+
+print("seen", internals.is_planning(workflow), internals.may_be_batch_job(workflow), flush=True)
+given = internals.config_sources(workflow)
+print("config", given.assignments, config == given.merged, flush=True)
 
 rule job:
     output: touch("done")
     run: pass
 """
+WITH_A_LATER_WORKFLOW = """
+import tmr
+from tests.hidden_attributes import hide_from_tmr
+
+hide_from_tmr(
+    type(workflow), "config_settings", "default_target", "is_main_process", "nodes", "remote_exec"
+)
+
+include: tmr.snakefile()
+"""
+# `python -m snakemake` still works, but the functions behind it have other names.
+WITH_A_LATER_CLI = """
+import pathlib, sys, types
+import snakemake.cli
+from tmr.cli import main
+
+pathlib.Path("later").mkdir()
+pathlib.Path("later/__main__.py").write_text("from snakemake.moved import main; main()")
+snakemake.__path__.insert(0, "later")
+sys.modules["snakemake.moved"] = snakemake.cli
+sys.modules["snakemake.cli"] = types.ModuleType("snakemake.cli")
+main()
+"""
 
 
-def test_its_parser_tells_where_and_whether_jobs_run(tmp_path, monkeypatch):
+@pytest.fixture
+def no_profile(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.delenv("SNAKEMAKE_PROFILE", raising=False)
+
+
+def test_its_parser_tells_where_and_whether_jobs_run(no_profile):
     dry = SnakemakeCall(None, ["--dry-run", "-j", "3"])
     assert (dry.is_dry, dry.is_local, dry.cores) == (True, True, 3)
     remote = SnakemakeCall(None, ["--workflow-profile", "slurm"])
@@ -33,12 +64,23 @@ def test_its_parser_tells_where_and_whether_jobs_run(tmp_path, monkeypatch):
         SnakemakeCall(None, ["--no-such-option"])
 
 
+@pytest.mark.parametrize(
+    "parser",
+    [lambda words, more: None, lambda words: None, lambda words: (None, None)],
+    ids=["other arguments", "another answer", "other names"],
+)
+def test_with_a_changed_parser_a_run_is_taken_to_be_local(no_profile, monkeypatch, parser):
+    monkeypatch.setattr("snakemake.cli.parse_args", parser)
+    asked = SnakemakeCall(5, ["--dry-run"])
+    assert (asked.is_dry, asked.is_local, asked.cores) == (False, True, 5)
+
+
 @pytest.mark.processes
 def test_the_workflow_tells_a_job_from_the_process_that_plans(tmp_path):
-    (tmp_path / "Snakefile").write_text(SNAKEFILE)
-    output = call([sys.executable, "-m", "snakemake", "-c3", "--config", "name=007"], tmp_path)
+    (tmp_path / "Snakefile").write_text(TELLING_SNAKEFILE)
+    output = call([*SNAKEMAKE, "-c3", "--config", "name=007"], tmp_path)
     assert re.findall(r"^seen (\w+ \w+)", output, re.M) == ["True False", "False False"]
-    assert "seen True False 3 None" in output and "config ['name=007'] True" in output
+    assert "config ['name=007'] True" in output
 
 
 @pytest.mark.processes
@@ -48,7 +90,31 @@ def test_the_workflow_tells_a_job_from_the_process_that_plans(tmp_path):
     ids=["shards share this machine", "each shard has a node"],
 )
 def test_the_cores_reach_the_shards(tmp_path, options, threads):
-    command = [sys.executable, "-m", "snakemake", "-n", "-c6", "-s", tmr.snakefile(), *options]
+    command = [*SNAKEMAKE, "-n", "-c6", "-s", tmr.snakefile(), *options]
     config = write_config(tmp_path, shards=2, sweeps={"a": SMALL})
     output = call([*command, "--configfile", config], tmp_path)
     assert re.findall(r"threads: (\d+)", output) == [str(threads)] * 2
+
+
+@pytest.mark.processes
+def test_snakemake_runs_a_study_though_its_workflow_tells_nothing(tmp_path):
+    (tmp_path / "Snakefile").write_text(WITH_A_LATER_WORKFLOW)
+    config = write_config(tmp_path, sweeps={"a": SMALL})
+    env = os.environ | {"PYTHONPATH": str(ROOT)}
+    command = [*SNAKEMAKE, "all", "--cores", "2"]
+    assert "claims" in call([*command, "--dry-run", "--config", "seed=2"], tmp_path, env=env)
+
+    command += ["--configfile", config, "--config", "seed=2"]
+    output = call(command, tmp_path, env=env)
+    assert output.count("does not tell tmr which config files") == 1  # so no job has planned again
+    assert_stored(tmp_path, "a", SMALL, seed=2)
+    assert "Nothing to be done" in call(command, tmp_path, env=env)
+
+
+@pytest.mark.processes
+def test_tmr_runs_a_study_though_snakemakes_functions_have_moved(tmp_path):
+    config = write_config(tmp_path, sweeps={"a": SMALL})
+    command = [sys.executable, "-c", WITH_A_LATER_CLI, "run", config, "--", "--until", "store"]
+    call(command, tmp_path)
+    assert_stored(tmp_path, "a", SMALL)
+    assert not (tmp_path / "results/report.html").exists()  # so the options have arrived

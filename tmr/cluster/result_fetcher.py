@@ -64,7 +64,7 @@ class ResultFetcher:
         for group in by_worker.values():
             if len(by_worker) == 1 or not self._gather_at_once(group):
                 late.update(group)
-                loop = self._client.loop.asyncio_loop  # type: ignore[union-attr]
+                loop = self._client.sync(_running_loop)
                 self._late = [request for request in self._late if not request.done()]
                 self._late.append(asyncio.run_coroutine_threadsafe(self._gather_late(group), loop))
         return late
@@ -86,3 +86,7 @@ class ResultFetcher:
     async def _gather(self, futures: list[Future]) -> None:
         results = await self._client.gather(futures, asynchronous=True)
         self._results.update(zip(futures, results, strict=True))
+
+
+async def _running_loop() -> asyncio.AbstractEventLoop:
+    return asyncio.get_running_loop()

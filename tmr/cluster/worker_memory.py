@@ -2,9 +2,12 @@
 
 Dask pauses a worker at 80% of its limit, and waits for it to move data to disk. Ours have none to
 move, so one that is paused and runs nothing stays paused. At 95% its nanny kills and restarts it.
+
+Dask does not promise the fields in which it tells of this. If they change, the watch ends.
 """
 
 import logging
+import math
 from collections.abc import Mapping
 from time import monotonic
 from typing import Any
@@ -19,6 +22,10 @@ log = logging.getLogger("tmr")
 ADVICE = (
     "A worker process needs about 500 MB, and an exact solution up to 3.4 GB for each thread. "
     "Raise `memory` in `cluster.options`, or the `--memory-limit` of your own workers"
+)
+_CANNOT_WATCH = (
+    "tmr cannot read the workers' memory from this version of Dask. If the run stands still, "
+    "they may have too little"
 )
 # Each look costs the scheduler some time for every worker, so the pauses between them double.
 FIRST_PAUSE, LONGEST_PAUSE = 3.0, 30.0
@@ -49,9 +56,14 @@ class MemoryWatch:
         """
         if monotonic() < self._due:
             return []
-        workers = self._client.scheduler_info(n_workers=-1)["workers"]
-        self._check_kills(workers)
-        stuck = self._check_pauses(workers)
+        try:
+            workers = self._client.scheduler_info(n_workers=-1)["workers"]
+            self._check_kills(workers)
+            stuck = self._check_pauses(workers)
+        except (LookupError, TypeError):
+            log.warning("%s. %s", _CANNOT_WATCH, ADVICE)
+            self._due = math.inf
+            return []
         is_in_doubt = self._kills or len(stuck) < len(self._paused_since)
         self._pause = FIRST_PAUSE if is_in_doubt else min(2 * self._pause, LONGEST_PAUSE)
         self._due = monotonic() + self._pause

@@ -16,39 +16,36 @@ from platformdirs import user_cache_dir
 from tmr import task_control
 from tmr.compile_notice import announce_compiling
 from tmr.errors import RunError
-from tmr.kernels.numba_internals import improve_cache, known_options
+from tmr.kernels.numba_internals import (
+    cache_in,
+    forgive_cache_errors,
+    setting,
+    without_reference_counts,
+)
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-# numba's type stubs lack the settings that are used here.
+# numba's type stubs lack the options that are used here.
 _njit: Any = numba.njit
-_config: Any = numba.config
 # Kernels allocate nothing, so they need no reference counts, and a record of arrays is free.
-_OPTIONS = {"nogil": True, "error_model": "numpy"} | known_options(
-    _nrt=False, no_cfunc_wrapper=True
-)
-_HELPER_OPTIONS = _OPTIONS | known_options(no_cpython_wrapper=True)
+_OPTIONS = {"nogil": True, "error_model": "numpy"} | without_reference_counts()
 _PACKAGE = Path(__file__).parents[1]
 _kernels: list[Any] = []
 
 
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls, and keep its machine code on disk."""
-    if _config.DISABLE_JIT:
+    if setting("DISABLE_JIT", 0):
         return cast(Function, _refuse_to_run)
     # numba misses a change in a callee's file, and unlike nodes may share a home folder. It names
     # its files after the function, so a digest in that name holds in whichever folder it uses.
     function.__qualname__ += f"_{_digest(function.__module__)}"
-    theirs = _config.CACHE_DIR
-    # numba reads the folder here and only here, so the user's own numba code is unaffected.
-    _config.CACHE_DIR = os.environ.get("NUMBA_CACHE_DIR") or user_cache_dir("tmr")
     try:
-        dispatcher = _njit(cache=True, **_OPTIONS)(function)
-        improve_cache(dispatcher, allocates="_nrt" not in _OPTIONS)
+        with cache_in(os.environ.get("NUMBA_CACHE_DIR") or user_cache_dir("tmr")):
+            dispatcher = _njit(cache=True, **_OPTIONS)(function)
+        forgive_cache_errors(dispatcher)
     except RuntimeError:  # no writable folder: compile in every process
         dispatcher = _njit(**_OPTIONS)(function)
-    finally:
-        _config.CACHE_DIR = theirs
     _kernels.append(dispatcher)
     return dispatcher
 
@@ -62,7 +59,7 @@ def _refuse_to_run(*arguments: Any) -> NoReturn:
 
 def inlined(function: Function) -> Function:
     """Compile a helper into each kernel that calls it."""
-    return _njit(forceinline=True, **_HELPER_OPTIONS)(function)
+    return _njit(forceinline=True, **_OPTIONS)(function)
 
 
 def spliced(function: Function) -> Function:
@@ -71,24 +68,26 @@ def spliced(function: Function) -> Function:
     numba compiles an `inlined` helper on its own as well, with all that it calls. That is slow for
     one that calls large helpers.
     """
-    return _njit(inline="always", forceinline=True, **_HELPER_OPTIONS)(function)
+    return _njit(inline="always", forceinline=True, **_OPTIONS)(function)
 
 
 def outlined(function: Function) -> Function:
     """Compile a helper that is too large, or too seldom called, to belong in a hot loop."""
-    return _njit(**_HELPER_OPTIONS)(function)
+    return _njit(**_OPTIONS)(function)
 
 
 @cache
 def target() -> tuple[str, str, str]:
     """The triple, name and features of the CPU that numba compiles for, by its settings."""
-    name, features = _config.CPU_NAME, _config.CPU_FEATURES
+    name = setting("CPU_NAME", None)
+    features = setting("CPU_FEATURES", "" if name == "generic" else None)
     if features is None:
         try:
             features = binding.get_host_cpu_features().flatten()
         except RuntimeError:  # LLVM cannot tell on this platform
             features = ""
-        features = features if _config.ENABLE_AVX else features.replace("+avx", "-avx")
+        if not setting("ENABLE_AVX", 1):
+            features = features.replace("+avx", "-avx")
     name = binding.get_host_cpu_name() if name is None else name
     return binding.get_process_triple(), name, features
 

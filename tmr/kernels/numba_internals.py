@@ -1,47 +1,73 @@
-"""All that tmr uses of numba's private interfaces. Each use only saves time or trouble.
+"""All that tmr uses of numba without a promise from its makers.
 
-Where one has gone, the public behaviour takes its place. tests/test_kernel_cache.py then fails,
-and pyproject.toml admits only versions of numba that have passed it.
+Each part is looked for before it is used. Where it has gone, numba's public behaviour takes its
+place, and the numbers stay the same.
 """
 
-from contextlib import suppress
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from typing import Any
 
-try:
-    from numba.core.cpu import CPUTargetOptions
-except ImportError:
-    CPUTargetOptions = None  # type: ignore[assignment,misc]
+import numba
 
 
-def known_options(**options: bool) -> dict[str, bool]:
-    """Those of these undocumented options of `njit` that numba still has."""
-    return {name: value for name, value in options.items() if hasattr(CPUTargetOptions, name)}
+def without_reference_counts() -> dict[str, bool]:
+    """The option of `njit` that turns them off. If there is none, the kernels are slower."""
+    try:
+        from numba.core.cpu import CPUTargetOptions
+    except ImportError:
+        return {}
+    return {"_nrt": False} if hasattr(CPUTargetOptions, "_nrt") else {}
 
 
-def improve_cache(dispatcher: Any, *, allocates: bool) -> None:
-    cache = getattr(dispatcher, "_cache", None)
-    if all(hasattr(cache, name) for name in ("load_overload", "save_overload", "flush")):
-        dispatcher._cache = _ForgivingCache(cache, allocates)
+def setting(name: str, default: int | str | None) -> Any:
+    """One of numba's settings, or else the documented environment variable that it comes from."""
+    with suppress(AttributeError):
+        return getattr(numba.config, name)
+    text = os.environ.get(f"NUMBA_{name}")
+    if text is None:
+        return default
+    return int(text) if isinstance(default, int) else text
+
+
+@contextmanager
+def cache_in(folder: str) -> Iterator[None]:
+    """Cache the functions that are decorated meanwhile there, and not among the installed files.
+
+    numba reads its folder only as it decorates, so the user's own numba code is unaffected.
+    """
+    config: Any = getattr(numba, "config", None)
+    if not hasattr(config, "CACHE_DIR"):
+        yield
+        return
+    theirs = config.CACHE_DIR
+    config.CACHE_DIR = folder
+    try:
+        yield
+    finally:
+        config.CACHE_DIR = theirs
+
+
+def forgive_cache_errors(dispatcher: Any) -> None:
+    """Let a full disk or a damaged cache file cost a compilation. numba would raise an error."""
+    with suppress(AttributeError):
+        dispatcher._cache = _ForgivingCache(dispatcher._cache)
 
 
 class _ForgivingCache:
-    """A full disk or a damaged cache file costs a compilation, and no more."""
+    """Passes every call on to numba's own cache."""
 
-    def __init__(self, cache: Any, allocates: bool) -> None:
-        self._cache, self._allocates = cache, allocates
+    def __init__(self, cache: Any) -> None:
+        self._cache = cache
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self._cache, name)
 
     def load_overload(self, *arguments: Any, **keywords: Any) -> Any:
-        if not self._allocates:
-            # numba would first load its whole compiler, which takes half a second. Code that
-            # allocates nothing needs none of it.
-            with suppress(Exception):
-                return self._cache._load_overload(*arguments, **keywords)
         with suppress(Exception):
             return self._cache.load_overload(*arguments, **keywords)
-        with suppress(OSError):
+        with suppress(OSError, AttributeError):
             self._cache.flush()
         return None
 

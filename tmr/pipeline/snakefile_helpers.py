@@ -9,7 +9,7 @@ import atexit
 import os
 import re
 import sys
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from datetime import datetime
@@ -18,13 +18,13 @@ from pathlib import Path
 from typing import Any, ClassVar
 
 from snakemake.exceptions import WorkflowError
-from snakemake.io import ancient
 
 from tmr.cluster.cpus import usable_cpus
 from tmr.config.study import Study
 from tmr.errors import InputError, RunError, named
 from tmr.files import exclusive
-from tmr.notes import notes_to
+from tmr.notes import note, notes_to
+from tmr.pipeline import snakemake_internals as internals
 from tmr.pipeline.job_processes import run_job
 from tmr.pipeline.job_specs import JobSpec, job_label, job_specs, part_of
 from tmr.pipeline.layout import Results
@@ -35,15 +35,24 @@ from tmr.pipeline.summary import remarks
 from tmr.pipeline.terminal import show_note
 from tmr.report.captions import describe_search, figure_caption, table_caption
 
+_READ_BY_SNAKEMAKE = (
+    "this version of Snakemake does not tell tmr which config files it has read. So write "
+    "digits such as those of a rule table in quotes, give no key twice, and give paths from the "
+    "working folder. `tmr run` has none of these limits."
+)
+
 
 class StudyJobs:
     from_tmr_run: ClassVar[Staleness | None] = None  # which has read the config, and will sum up
 
-    def __init__(self, workflow: Any, config: Mapping[str, Any]) -> None:
+    def __init__(
+        self, workflow: Any, config: Mapping[str, Any], ancient: Callable[[str], str]
+    ) -> None:
+        """The arguments are what a Snakefile knows by these names."""
         self._workflow = workflow
-        self._has_default = bool(workflow.default_target)
-        # Snakemake also reads the workflow inside a job, which has been told what to do.
-        is_planning = workflow.is_main_process
+        self._ancient = ancient
+        self._has_default = internals.has_default_target(workflow)
+        is_planning = internals.is_planning(workflow)
         with _no_traceback(), notes_to(show_note if is_planning else lambda text: None):
             self._state = self.from_tmr_run
             self.study = self._state.study if self._state else _study_of(workflow, config)
@@ -72,13 +81,16 @@ class StudyJobs:
             return [*map(str, own + read)]
         # In a copied folder, an input may seem newer than what was made from it.
         made = min(map(_time, self._outputs(job)))
-        return [ancient(str(p)) if p in own or _time(p) > made else str(p) for p in own + read]
+        return [
+            self._ancient(str(path)) if path in own or _time(path) > made else str(path)
+            for path in own + read
+        ]
 
     def simulation_inputs(self, rule: str) -> list[str]:
         """Of `shard` and `simulate`, which run together or not at all."""
         shards = self.results.shards_done(self.study.shards) if rule == "simulate" else []
         paths = [*map(str, [self.results.stale_list, *shards])]
-        return paths if "simulate" in self._stale else [*map(ancient, paths)]
+        return paths if "simulate" in self._stale else [*map(self._ancient, paths)]
 
     def params(self, rule: str, name: str = "") -> Mapping[str, Any]:
         """The part of the config that a job's outputs depend on."""
@@ -95,12 +107,12 @@ class StudyJobs:
         has_shards = self.study.shards > 1
         if self.study.cluster.kind != "local" or (has_shards and rule == "simulate"):
             return 1
-        given = self._workflow.resource_settings
-        cores = given.cores or 1
-        if self._workflow.remote_exec:  # in a batch job Snakemake is given all the node's cores
+        cores = _cores_of(self._workflow)
+        if internals.may_be_batch_job(self._workflow):  # Snakemake then has all the node's cores
             return min(cores, usable_cpus())
-        # With --jobs, each job is sent to a node. Otherwise they share this machine.
-        return cores if given.nodes else max(1, cores // self.study.shards)
+        if internals.sends_jobs_to_nodes(self._workflow):
+            return cores
+        return max(1, cores // self.study.shards)
 
     def run(self, rule: str, config: Mapping[str, Any], name: str = "", threads: int = 1) -> None:
         known = self._jobs.get(job_label(rule, name))
@@ -132,8 +144,8 @@ class StudyJobs:
 
     def leave_the_default_to_the_user(self) -> None:
         """A module's first rule would be the default, even if the user's own first rule follows."""
-        if self._workflow.default_target and not self._has_default:
-            self._workflow.default_target = _Provisional(self._workflow.default_target)
+        if not self._has_default:
+            internals.make_default_target_provisional(self._workflow)
 
     def _job(self, rule: str, name: str) -> JobSpec:
         if not (job := self._jobs.get(job_label(rule, name))):
@@ -158,20 +170,31 @@ class StudyJobs:
                     os.utime(file, (now - 2, now - 2))
 
 
-class _Provisional(str):
-    """The name of a default target that the next rule replaces, as if there were none."""
-
-    def __bool__(self) -> bool:
-        return False
+def _cores_of(workflow: Any) -> int:
+    try:
+        return workflow.cores or 1
+    except WorkflowError:  # without --cores, as in a dry run
+        return 1
 
 
 def _study_of(workflow: Any, config: Mapping[str, Any]) -> Study:
     """Reads the command line again: Snakemake's own reading loses repeated keys and digits."""
-    given = workflow.config_settings
-    if config == given.overwrite_config:
-        return load_study(given.configfiles, read_overrides(given.config_args or []))
+    given = internals.config_sources(workflow)
+    if given is None:
+        return _study_as_snakemake_read_it(config)
+    if config == given.merged:
+        return load_study(given.files, read_overrides(given.assignments))
     with named("the module's config"):
         return check_study(config) if config else load_study([])
+
+
+def _study_as_snakemake_read_it(config: Mapping[str, Any]) -> Study:
+    if config:
+        note(_READ_BY_SNAKEMAKE)
+    if "sweeps" not in config and "searches" not in config:
+        return load_study([], config)
+    with named("the config"):
+        return check_study(config)
 
 
 def _time(path: Path) -> float:

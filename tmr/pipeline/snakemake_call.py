@@ -4,7 +4,6 @@ import io
 import json
 import logging
 import os
-import threading
 from collections.abc import Sequence
 from contextlib import redirect_stderr
 from pathlib import Path
@@ -15,6 +14,7 @@ from tmr.files import write_text
 from tmr.pipeline.job_specs import fingerprint
 from tmr.pipeline.layout import PROFILES, snakefile
 from tmr.pipeline.receipts import Staleness
+from tmr.pipeline.snakemake_internals import read_options, run_snakemake
 
 _CHATTER = ("Select jobs", "Execute ", "Assuming unrestricted", "Using shell", "Conda environments")
 _OURS = ("--snakefile", "-s", "--configfile", "--configfiles", "--directory", "-d")
@@ -43,9 +43,6 @@ class SnakemakeCall:
 
     def run(self, state: Staleness) -> bool:
         """Whether it succeeded."""
-        from snakemake.cli import main
-        from snakemake.logging import logger
-
         from tmr.pipeline.snakefile_helpers import StudyJobs
 
         # For the jobs of a remote executor, each of which reads the workflow again.
@@ -58,36 +55,32 @@ class SnakemakeCall:
         words += ["--quiet", "rules", "host", "reason", "progress"] * (not self.is_dry)
         words += ["--scheduler", "greedy"] * self.is_local  # the default starts a solver each time
         StudyJobs.from_tmr_run = state
-        logger.addFilter(_is_news)
+        logging.getLogger("snakemake.logging").addFilter(_is_news)
         try:
-            main([*words, "--snakefile", snakefile(), *self._options])
+            run_snakemake([*words, "--snakefile", snakefile(), *self._options])
         except SystemExit as end:
             if isinstance(end.code, str):
                 raise
             return not end.code
         finally:
             StudyJobs.from_tmr_run = None
-            for thread in threading.enumerate():
-                if isinstance(thread, threading.Timer):  # the scheduler's would delay the exit
-                    thread.cancel()
         return True
 
     def _read_options(self) -> None:
-        """Where and whether jobs will run, after the options and profiles have had their say."""
-        from snakemake import cli
-
-        if not hasattr(cli, "parse_args"):  # it is no public name. Most runs are local and real.
-            return
+        """Learn where and whether jobs will run. If that is unknown, they run, and run here."""
+        said = io.StringIO()
         try:
-            with redirect_stderr(said := io.StringIO()):
-                _, asked = cli.parse_args(["--snakefile", snakefile(), *self._options])
+            with redirect_stderr(said):
+                asked = read_options(["--snakefile", snakefile(), *self._options])
         except (Exception, SystemExit) as error:
             if isinstance(error, SystemExit) and not error.code:  # as after --help
                 raise
             cause = said.getvalue().splitlines()[-1] if isinstance(error, SystemExit) else error
             raise InputError(f"Snakemake cannot use its options or profile: {cause}") from None
-        self.is_local, self.is_dry = asked.executor in (None, "local"), asked.dryrun
-        self.cores = self.cores or asked.cores or (asked.jobs if self.is_local else None)
+        if asked:
+            self.is_local = asked.is_local
+            self.is_dry = asked.is_dry
+            self.cores = self.cores or asked.cores
 
 
 def _default_profile() -> str | None:

@@ -5,7 +5,7 @@ min_version("9.27")
 from tmr.pipeline.snakefile_helpers import StudyJobs
 
 # There is no `configfile:`, because Snakemake would merge a user's sweeps into the paper's.
-JOBS = StudyJobs(workflow, config)
+JOBS = StudyJobs(workflow, config, ancient)
 RESULTS = JOBS.results
 
 

@@ -36,6 +36,10 @@ LONG = {
 NASTY_CAPTION = "</script><img src=x onerror=\"document.title='x'\"> {{ 7 * 7 }}"
 # Tests are seeded, so this only has to keep honest chance from failing one when a seed changes.
 LEVEL = 1e-4
+# In seconds, for waits that the timeout of a test cannot end, as in a thread. It is never needed
+# unless something hangs. What must never end by itself sleeps `FOREVER`.
+PATIENCE = 500
+FOREVER = 86_400
 
 
 def need(is_there, what):
@@ -86,7 +90,6 @@ def call(command, folder, *, ok=True, **options):
         text=True,
         stdout=subprocess.PIPE,
         stderr=subprocess.STDOUT,
-        timeout=400,
         **options,
     )
     assert (done.returncode == 0) == ok, done.stdout
@@ -123,8 +126,8 @@ def started(command, folder, log="output.log", **options):
         process.wait()
 
 
-def wait_until(condition, seconds=180):
-    deadline = time.monotonic() + seconds
+def wait_until(condition):
+    deadline = time.monotonic() + PATIENCE
     while not (value := condition()):
         assert time.monotonic() < deadline, "timed out"
         time.sleep(0.05)

@@ -9,7 +9,7 @@ import xarray as xr
 from playwright.sync_api import sync_playwright
 
 import tmr
-from tests.helpers import NASTY_CAPTION, ROOT, need
+from tests.helpers import NASTY_CAPTION, PATIENCE, ROOT, need
 from tmr.config.study import Study
 from tmr.pipeline.study_loader import load_study
 from tmr.report.figures import draw
@@ -41,7 +41,7 @@ def browser():
     browser_path = shutil.which("chromium") or shutil.which("chromium-browser")
     need(browser_path, "chromium on PATH")
     with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=browser_path)
+        browser = playwright.chromium.launch(executable_path=browser_path, timeout=1000 * PATIENCE)
         yield browser
         browser.close()
 
@@ -49,6 +49,7 @@ def browser():
 @pytest.fixture
 def page(browser):
     with browser.new_context(offline=True) as context:
+        context.set_default_timeout(1000 * PATIENCE)
         yield context.new_page()
 
 

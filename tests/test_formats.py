@@ -187,7 +187,7 @@ for kind, stride in (("steps", 251), ("size", 3000)):
 
 @pytest.mark.processes
 def test_a_migration_survives_a_kill_at_any_moment(old):
-    subprocess.run([sys.executable, "-c", DYING, old], check=True, timeout=300)
+    subprocess.run([sys.executable, "-c", DYING, old], check=True)
     killed = list(old.glob("killed-*.sqlite"))
     assert len(list(old.glob(".killed-*.new"))) >= 5
 

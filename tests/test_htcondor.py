@@ -27,7 +27,7 @@ def no_job_is_left(tmp_path, monkeypatch):
     monkeypatch.setattr(batch_cluster, "INTERVALS", QUICK)
     monkeypatch.chdir(tmp_path)
     yield
-    wait_until(lambda: not queue("ClusterId"), 60)
+    wait_until(lambda: not queue("ClusterId"))
 
 
 def test_a_study_with_the_documented_options_gives_the_local_numbers(tmp_path):

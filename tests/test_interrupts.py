@@ -7,7 +7,6 @@ import subprocess
 import sys
 from contextlib import suppress
 
-import psutil
 import pytest
 
 from tests.helpers import (
@@ -23,7 +22,6 @@ from tmr.pipeline.interrupts import RESUMABLE
 
 pytestmark = pytest.mark.processes
 # Each of these commands would take hours. How soon it ends is for a person to judge.
-SOON = 30
 
 
 def test_a_run_stops_with_its_cluster_and_a_terminal_gets_a_bar(tmp_path):
@@ -41,8 +39,8 @@ def test_a_run_stops_with_its_cluster_and_a_terminal_gets_a_bar(tmp_path):
         with suppress(OSError):  # the terminal closes with its last process
             while chunk := os.read(screen, 4096):
                 later += chunk
-        assert process.wait(SOON) == 130
-        wait_until(lambda: not processes_in(tmp_path), SOON)
+        assert process.wait() == 130
+        wait_until(lambda: not processes_in(tmp_path))
     finally:
         os.close(screen)
         with suppress(ProcessLookupError):
@@ -55,11 +53,12 @@ def test_a_run_stops_with_its_cluster_and_a_terminal_gets_a_bar(tmp_path):
 
 def test_a_long_run_of_simulate_stops(tmp_path):
     keys = "--eta 0.6 --initial binomial --n 100001 --max-steps 1e9 --samples 1000"
+    log = tmp_path / "output.log"
     with started(tmr_command("simulate", *keys.split()), tmp_path) as process:
-        wait_until(lambda: psutil.Process(process.pid).cpu_times().user > 3)
+        wait_until(lambda: " steps" in log.read_text())
         process.send_signal(signal.SIGINT)
-        assert process.wait(SOON) == 130
-    lines = (tmp_path / "output.log").read_text().splitlines()
+        assert process.wait() == 130
+    lines = log.read_text().splitlines()
     assert [line for line in lines if not line.startswith(("Compiling", "Simulating"))] == [
         "Interrupted."
     ]
@@ -73,12 +72,12 @@ from tmr.cli import main
 @main.command()
 def stuck():
     pathlib.Path("begun").touch()
-    hashlib.pbkdf2_hmac("sha512", b"", b"", 2**31 - 1)
+    hashlib.pbkdf2_hmac("sha512", b"", b"", 2**31 - 1, dklen=2**16)
 
 main(["stuck"])
 """
     with started([sys.executable, "-c", program], tmp_path) as process:
         wait_until((tmp_path / "begun").exists)
         process.send_signal(signal.SIGINT)
-        assert process.wait(SOON) == 130
+        assert process.wait() == 130
     assert (tmp_path / "output.log").read_text() == "Interrupted.\n"

@@ -8,6 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from tests.clusters import heard
+from tests.helpers import FOREVER
 from tmr.cluster.commands import CommandError, Commands
 from tmr.cluster.job_canceller import cancel_all
 from tmr.cluster.job_pool import JobPool
@@ -229,6 +230,6 @@ def test_no_job_is_doubled_or_left_behind(refusals, wanted, starts, seconds):
 
 def test_a_command_that_hangs_or_is_missing_is_an_error():
     with pytest.raises(CommandError, match="sh timed out"):
-        Commands(timeout=0.1)(["sh", "-c", "sleep 600; true"])
+        Commands(timeout=0.1)(["sh", "-c", f"sleep {FOREVER}; true"])
     with pytest.raises(CommandError, match="cannot run no-such-sbatch"):
         Commands()(["no-such-sbatch"])

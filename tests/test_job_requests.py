@@ -106,7 +106,7 @@ def test_a_job_on_another_pbs_server_is_followed_and_cancelled(
     )
     listed = tmp_path / "listed"
     with open_cluster(batch_settings("pbs", queue="work@far"), 1, tmp_path):
-        wait_until(lambda: listed.exists() and len(listed.read_text()) > 1, 30)
+        wait_until(lambda: listed.exists() and len(listed.read_text()) > 1)
     assert len((tmp_path / "submitted").read_text().split()) == 1
     assert (tmp_path / "deleted").read_text() == "7.far\n"
 

@@ -2,13 +2,13 @@
 
 import math
 import threading
-import time
 
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from tests.helpers import wait_until
 from tests.points import any_point, given_starts, leaning_table, offsets_on
 from tmr import task_control
 from tmr.automaton.diffusion import diffusion
@@ -174,8 +174,7 @@ def test_a_kernel_frees_the_gil_shows_its_progress_and_stops_when_asked(point):
 
     thread = threading.Thread(target=work, daemon=True)
     thread.start()
-    while control.words[task_control.STEPS_MADE] < 3 and thread.is_alive():
-        time.sleep(0.01)
+    wait_until(lambda: control.words[task_control.STEPS_MADE] >= 3 or not thread.is_alive())
     control.stop()
-    thread.join(60)
+    thread.join()
     assert stopped

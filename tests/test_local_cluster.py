@@ -12,7 +12,7 @@ import pytest
 from distributed import SpecCluster
 
 from tests.clusters import assert_local_numbers
-from tests.helpers import SMALL, processes_in, started, wait_until
+from tests.helpers import FOREVER, SMALL, processes_in, started, wait_until
 from tmr.cluster.connect import open_cluster
 from tmr.cluster.cpus import usable_cpus
 from tmr.config.cluster import Cluster
@@ -55,7 +55,7 @@ def test_dask_says_nothing_of_connections_that_the_end_breaks(tmp_path, monkeypa
 
 
 # The task never lets go of the interpreter, so its worker can answer no request to stop.
-DRIVER = """
+DRIVER = f"""
 import pathlib, time
 from distributed import Client
 from tmr.cluster.connect import open_cluster
@@ -63,10 +63,10 @@ from tmr.config.cluster import Cluster
 def kernel():
     import ctypes
     pathlib.Path("busy").touch()
-    ctypes.PyDLL(None).sleep(600)
+    ctypes.PyDLL(None).sleep({FOREVER})
 with open_cluster(Cluster(tls=False), 2, pathlib.Path()) as runner:
     future = runner._client.submit(kernel)
-    time.sleep(600)
+    time.sleep({FOREVER})
 """
 
 
@@ -76,8 +76,8 @@ def test_workers_inside_a_kernel_end_with_the_run(tmp_path, stop):
     with started([sys.executable, "-c", DRIVER], tmp_path) as process:
         wait_until((tmp_path / "busy").exists)
         os.killpg(process.pid, stop)
-        assert process.wait(20) == -stop
-        wait_until(lambda: not processes_in(tmp_path), 20)
+        assert process.wait() == -stop
+        wait_until(lambda: not processes_in(tmp_path))
 
 
 @pytest.mark.skipif(not hasattr(os, "sched_setaffinity"), reason="needs an affinity mask")

@@ -10,8 +10,8 @@ import shutil
 import socket
 import subprocess
 import sys
+import threading
 import time
-from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -21,7 +21,8 @@ from distributed import Client, Security
 from platformdirs import user_cache_dir
 
 import tmr
-from tests.helpers import ROOT, need, started, wait_until
+from tests.helpers import PATIENCE, ROOT, need, started, wait_until
+from tmr.cluster.result_fetcher import ResultFetcher
 
 # The hosts cannot see the file of starts, which is too large to travel within each task.
 SWEEP = {"initial": {"file": "starts.npy"}, "eta": [0.5, 0.55, 0.6], "max_steps": 30_000}
@@ -54,7 +55,7 @@ def test_a_sweep_that_loses_hosts_has_the_counts_of_one_core(tmp_path):
     }
     network = ip("-brief address") + ip("route")
     with started(command, tmp_path, env=environment) as head:
-        assert head.wait(400) == 0, (tmp_path / "output.log").read_text()
+        assert head.wait() == 0, (tmp_path / "output.log").read_text()
     assert ip("-brief address") + ip("route") == network
 
 
@@ -89,8 +90,8 @@ def start_cluster():
         subprocess.Popen(
             ["ip", "netns", "exec", host, "sh", "-ec", HOST_SCRIPT, sys.executable, address]
         )
-    client = Client(f"tls://{HEAD}:8786", security=security, timeout=120)
-    client.wait_for_workers(2 * len(HOSTS), timeout=120)
+    client = Client(f"tls://{HEAD}:8786", security=security, timeout=PATIENCE)
+    client.wait_for_workers(2 * len(HOSTS))
     return client
 
 
@@ -99,40 +100,59 @@ def keys_on(host, by_worker):
     return {key for worker, keys in by_worker.items() if address in worker for key in keys}
 
 
-def tasks_on(client, host):
-    return keys_on(host, client.processing())
+def holds_results(client, host):
+    return keys_on(host, client.has_what())
 
 
 def holds_work(client, host):
-    """A task that ends just before the cut leaves a result that nobody can fetch."""
-    return tasks_on(client, host) or keys_on(host, client.has_what())
+    return keys_on(host, client.processing()) or holds_results(client, host)
 
 
-def disturb(client):
-    first = wait_until(lambda: tasks_on(client, "host1"))
-    wait_until(lambda: first - tasks_on(client, "host1"))  # so its kernels are at work
-    wait_until(lambda: tasks_on(client, "host1") and tasks_on(client, "host2"), 30)
+def cut_off_two_hosts(client):
+    wait_until(lambda: holds_results(client, "host1") and holds_work(client, "host2"))
     # The cable goes first, so that the scheduler hears nothing of the end, as in a power cut.
     ip("link set host1 down")
     ip("link set host2 down")
     subprocess.run(["kill", "-9", *ip("netns pids host1").split()], check=True)
-    time.sleep(2)
-    assert holds_work(client, "host1") and holds_work(client, "host2"), "they held no work"
-    ip("link set host2 up")
+
+
+def reconnect_later(host):
+    time.sleep(2)  # the length of the outage
+    ip(f"link set {host} up")
+
+
+def simulate_with_outages(client):
+    """The hosts are cut off before any result is fetched, so they are sure to hold work."""
+    collect = ResultFetcher.collect
+    reconnecting = threading.Thread(target=reconnect_later, args=["host2"])
+
+    def disturb_and_collect(fetcher, pause):
+        ResultFetcher.collect = collect
+        cut_off_two_hosts(client)
+        reconnecting.start()
+        return collect(fetcher, pause)
+
+    ResultFetcher.collect = disturb_and_collect
+    result = tmr.simulate(**SWEEP, client=client, results="results")
+    reconnecting.join()
+    return result
+
+
+def hosts_of(client):
+    return {worker["host"] for worker in client.scheduler_info(-1)["workers"].values()}
 
 
 def main():
     make_network()
     np.save("starts.npy", np.random.default_rng(0).integers(0, 2, (4000, 301), np.uint8))
     on_one_core = tmr.simulate(**SWEEP)
-    with start_cluster() as client, ThreadPoolExecutor(1) as pool:
+    with start_cluster() as client:
         folders = client.run(os.listdir, str(Path.cwd()))
         assert len(folders) == 8 and not any("starts.npy" in files for files in folders.values())
-        disturbance = pool.submit(disturb, client)
-        on_cluster = tmr.simulate(**SWEEP, client=client, results="results")
-        disturbance.result()
-        left = {worker["host"] for worker in client.scheduler_info(-1)["workers"].values()}
-        assert left == set(HOSTS.values()) - {HOSTS["host1"]}
+        on_cluster = simulate_with_outages(client)
+        wait_until(lambda: HOSTS["host1"] not in hosts_of(client))
+        # Whether Dask keeps host2 depends on how long its outage really took.
+        assert hosts_of(client) >= {HOSTS["host3"], HOSTS["host4"]}
     xr.testing.assert_identical(on_cluster, on_one_core)
     xr.testing.assert_identical(tmr.simulate(**SWEEP, results="results"), on_one_core)
 

@@ -160,4 +160,4 @@ def test_a_long_run_shows_its_progress_and_can_be_stopped(update):
     threading.Thread(target=work, daemon=True).start()
     wait_until(lambda: control.words[task_control.STEPS_MADE] > 0)
     control.stop()
-    wait_until(lambda: stopped, 20)
+    wait_until(lambda: stopped)

@@ -3,7 +3,6 @@
 import io
 import warnings
 
-import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
@@ -18,7 +17,7 @@ from tmr.config.sweep import Sweep
 from tmr.notes import Note
 from tmr.pipeline.shard_work import open_share
 from tmr.storage.opening import temporary_ledger
-from tmr.sweeps import observed_estimates, precision, schedule
+from tmr.sweeps import observed_estimates, precision, schedule, timing
 from tmr.sweeps.engine import run_missing
 from tmr.sweeps.plan import plan
 from tmr.sweeps.tasks import InProcess
@@ -120,12 +119,22 @@ def test_a_window_that_begins_too_early_is_warned_of():
     assert "warning" not in late.attrs
 
 
-def test_the_plan_times_a_sample_of_endless_runs():
+def test_the_plan_times_a_sample_of_endless_runs(monkeypatch):
+    """In place of the real clock, one by which each step takes twice what the formula says."""
+    spent, observe = [0.0], timing.observe
+
+    def counting(point, stream_name, runs):
+        spent[0] += 2 * runs * timing.run_seconds(point)
+        return observe(point, stream_name, runs)
+
+    monkeypatch.setattr(timing, "observe", counting)
+    monkeypatch.setattr(timing, "thread_time", lambda: spent[0])
     sweep = Sweep.parse(AT | {"side": 32, "noise": 0.1, "observe": {"at": [10, 10**9]}})
     with temporary_ledger() as ledger:
         rough, timed = plan(ledger, sweep, 0), plan(ledger, sweep, 0, timing_seconds=0.2)
     assert rough.missing_runs == timed.missing_runs == 1700
-    assert rough.seconds != timed.seconds and abs(np.log10(timed.seconds / rough.seconds)) < 2
+    assert timed.seconds == pytest.approx(2 * rough.seconds, rel=0.01)
+    assert spent[0] < timed.seconds / 1000
 
 
 @pytest.mark.parametrize(

@@ -3,7 +3,6 @@
 import os
 import re
 import resource
-import signal
 import sys
 from contextlib import contextmanager
 from unittest.mock import Mock
@@ -26,10 +25,12 @@ from tests.helpers import (
     wait_until,
     write_config,
 )
+from tests.pauses import Pause
 from tmr.cluster.connect import open_cluster
 from tmr.config.cluster import Cluster
 from tmr.config.sweep import Sweep
 from tmr.pipeline import lazy_cluster
+from tmr.storage.entries import BLOCK
 from tmr.storage.opening import temporary_ledger
 from tmr.sweeps.dataset import sweep_dataset
 from tmr.sweeps.engine import run_missing
@@ -136,14 +137,15 @@ def test_work_that_outlasts_its_forecast_moves_to_the_cluster(tmp_path, monkeypa
 def test_a_live_run_is_private_refuses_a_rival_and_survives_kills(tmp_path):
     config = write_config(tmp_path, sweeps={"a": LONG}, cluster={"dashboard": True})
     command = tmr_command("run", config, "--cores", 2)
-    with started(command, tmp_path):
-        wait_until(lambda: stored_runs(tmp_path))
-    wait_until(lambda: not processes_in(tmp_path), 30)
+    pause = Pause(tmp_path / "first pause", BLOCK)
+    with started(command, tmp_path, env=pause.environment):
+        pause.wait()
+    wait_until(lambda: not processes_in(tmp_path))
     kept = stored_runs(tmp_path)
-    assert kept < ALL_OF_LONG
-    with started(command, tmp_path) as process:
-        wait_until(lambda: stored_runs(tmp_path) > kept)
-        os.killpg(process.pid, signal.SIGSTOP)  # so that it cannot finish meanwhile
+    assert 0 < kept < ALL_OF_LONG
+    pause = Pause(tmp_path / "second pause", BLOCK)
+    with started(command, tmp_path, env=pause.environment) as process:
+        pause.wait()
         family = psutil.Process(process.pid).children(recursive=True)
         sockets = [socket for each in family for socket in each.net_connections()]
         assert {socket.laddr.ip for socket in sockets if socket.status == "LISTEN"} == {"127.0.0.1"}
@@ -153,9 +155,9 @@ def test_a_live_run_is_private_refuses_a_rival_and_survives_kills(tmp_path):
         assert len(workers) == 2
         workers[0].kill()
         assert "another run is using results" in call(command, tmp_path, ok=False)
-        os.killpg(process.pid, signal.SIGCONT)
-        assert process.wait(300) == 0
-        wait_until(lambda: not processes_in(tmp_path), 30)
+        pause.release()
+        assert process.wait() == 0
+        wait_until(lambda: not processes_in(tmp_path))
     output = (tmp_path / "output.log").read_text()
     assert "Dashboard: http://127.0.0.1:" in output
     assert computed_runs(output) == ALL_OF_LONG - kept

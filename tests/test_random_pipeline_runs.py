@@ -61,8 +61,8 @@ class User:
             wait_until(lambda: line in log.read_text() or process.poll() is not None)
             time.sleep(pause)
             process.send_signal(how)
-            process.wait(60)
-            wait_until(lambda: not processes_in(self.folder), 60)
+            process.wait()
+            wait_until(lambda: not processes_in(self.folder))
         assert "Traceback" not in log.read_text()
 
     def move(self):

@@ -30,7 +30,7 @@ def test_a_run_outlives_its_pipe(tmp_path):
         ["bash", "-c", '"$@" 2>&1 | head -1; exit $PIPESTATUS', "-", *tmr_command("run", config)],
         tmp_path,
     ) as shell:
-        assert shell.wait(120) == 0
+        assert shell.wait() == 0
     assert len((tmp_path / "output.log").read_text().splitlines()) == 1
     assert (tmp_path / "results/report.html").exists()
 
@@ -47,7 +47,7 @@ def test_a_run_outlives_its_terminal_in_a_folder_named_default(tmp_path):
             assert b"Building" in os.read(screen, 4096)
             os.close(screen)
             os.killpg(process.pid, signal.SIGHUP)  # as the shell does, unless the job is disowned
-            assert process.wait(120) == 0
+            assert process.wait() == 0
         finally:
             process.kill()
     assert has_store(config, tmp_path / "default")

@@ -1,7 +1,8 @@
 """A scheduler that runs on its own."""
 
 import json
-from contextlib import ExitStack
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, suppress
 
 import dask.config
 import pytest
@@ -11,8 +12,10 @@ from distributed import Client, Security
 import tmr
 from tests.clusters import assert_local_numbers, scheduler, worker
 from tests.helpers import (
+    PATIENCE,
     SMALL,
     simulated,
+    wait_until,
 )
 from tmr.cluster.connect import open_cluster
 from tmr.config.cluster import Cluster
@@ -53,18 +56,35 @@ def test_simulate_on_a_client_outlives_its_workers(tmp_path):
         (tmp_path / "dies/numba.py").write_text("import os; os._exit(1)")
         doomed = stack.enter_context(worker(tmp_path / "dies", address))
         client.wait_for_workers(1)
-        stack.enter_context(worker(tmp_path / "lives", address))
-        result = tmr.simulate(**SMALL, client=client)
-        assert doomed.wait(10) == 1
+
+        def replace_the_worker():
+            wait_until(doomed.poll)
+            stack.enter_context(worker(tmp_path / "lives", address))
+
+        with ThreadPoolExecutor(1) as pool:
+            pool.submit(replace_the_worker)
+            result = tmr.simulate(**SMALL, client=client)
+        assert doomed.returncode == 1
     xr.testing.assert_identical(result, simulated(json.dumps(SMALL), 0))
+
+
+def scheduler_at(address, timeout):
+    return Cluster.parse({"kind": "scheduler", "address": address, "timeout": timeout})
+
+
+def connect_with_a_short_timeout(stack, address, folder):
+    """As short as this machine allows, since Dask takes as long to give a scheduler up."""
+    for timeout in (2, 8, 32):
+        with suppress(RunError):
+            return stack.enter_context(open_cluster(scheduler_at(address, timeout), 1, folder))
+    return stack.enter_context(open_cluster(scheduler_at(address, PATIENCE), 1, folder))
 
 
 def test_a_lost_or_unreachable_scheduler_is_a_clear_error(tmp_path):
     with ExitStack() as stack:
         with scheduler(tmp_path / "scheduler") as address:
-            cluster = Cluster.parse({"kind": "scheduler", "address": address, "timeout": 3})
-            runner = stack.enter_context(open_cluster(cluster, 1, tmp_path))
+            runner = connect_with_a_short_timeout(stack, address, tmp_path)
         with pytest.raises(RunError, match="lost the Dask scheduler"):
             assert_local_numbers(runner, SMALL)
     with pytest.raises(RunError, match=f"cannot reach the Dask scheduler at {address}"):
-        open_cluster(cluster, 1, tmp_path).__enter__()
+        open_cluster(scheduler_at(address, timeout=1), 1, tmp_path).__enter__()

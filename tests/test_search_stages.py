@@ -11,11 +11,11 @@ from tests.helpers import (
     processes_in,
     run,
     started,
-    stored_records,
     tmr_command,
     wait_until,
     write_config,
 )
+from tests.pauses import Pause
 from tmr.config.search import Search
 from tmr.config.study import Study
 from tmr.searches.engine import stored_state
@@ -23,6 +23,7 @@ from tmr.searches.plan import plan_search
 from tmr.searches.problem import SearchProblem
 from tmr.searches.stages import stages
 from tmr.searches.winners import complete, search_dataset
+from tmr.storage.entries import RECORD
 from tmr.storage.opening import open_ledger, temporary_ledger
 from tmr.sweeps.tasks import PartialProgress, Reply
 
@@ -161,9 +162,10 @@ def test_the_pipeline_resumes_stores_and_shows_a_search(at_once, tmp_path):
     searches = {"best": KEYS | {"budget": BUDGET}, "square": square}
     results, winner = tmp_path / "results", at_once.hex.values[0]
     write_config(tmp_path, seed=3, searches={"best": searches["best"]})
-    with started(tmr_command("run", "my.yaml", "--cores", "1"), tmp_path):  # ends with kill -9
-        wait_until(lambda: stored_records(tmp_path) >= 15)
-    wait_until(lambda: not processes_in(tmp_path), 60)
+    pause = Pause(tmp_path / "pause", RECORD, count=15)
+    with started(tmr_command("run", "my.yaml", "--cores", "1"), tmp_path, env=pause.environment):
+        pause.wait()  # and then kill -9
+    wait_until(lambda: not processes_in(tmp_path))
     with open_ledger(results / "ledger.sqlite", write=True) as ledger:
         stored = plan_search(ledger, search_of(BUDGET), 3).stored_runs
     assert 10**5 < stored < BUDGET - 10**6

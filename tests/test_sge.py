@@ -9,7 +9,7 @@ from tests.clusters import (
     private_system,
     until_it_stops,
 )
-from tests.helpers import ROOT, SMALL, wait_until
+from tests.helpers import FOREVER, ROOT, SMALL, wait_until
 from tmr.cluster.connect import open_cluster
 
 pytestmark = [pytest.mark.processes, pytest.mark.xdist_group("sge")]
@@ -22,7 +22,7 @@ def sge(tmp_path, tmp_path_factory, monkeypatch):
     monkeypatch.chdir(tmp_path)
     with private_system("sge", commands, folder, monkeypatch) as system:
         yield system
-        wait_until(lambda: not system("qstat"), 60)
+        wait_until(lambda: not system("qstat"))
 
 
 def test_a_sweep_gives_the_local_numbers(sge, tmp_path):
@@ -41,9 +41,9 @@ def test_a_sweep_gives_the_local_numbers(sge, tmp_path):
 
 
 def test_a_kill_at_the_walltime_is_told_in_the_words_of_the_records(tmp_path):
-    cluster = batch_settings("sge", walltime="00:00:01", job_script_prologue=["sleep 100"])
+    cluster = batch_settings("sge", walltime="00:00:01", job_script_prologue=[f"sleep {FOREVER}"])
     with heard() as said, open_cluster(cluster, 1, tmp_path):
-        wait_until(lambda: any("qmaster enforced h_rt" in line for line in said), 90)
+        wait_until(lambda: any("qmaster enforced h_rt" in line for line in said))
 
 
 @pytest.mark.parametrize(

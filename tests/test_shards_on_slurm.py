@@ -37,6 +37,15 @@ def put(writer, entries, put=ShardWriter.put):
 ShardWriter.put, schedule._BRIEF_TASK = put, 0.01
 main()
 """
+HOLD_THE_FIRST_FOUR = """
+[ -e $HERE/released ] || A=(--hold "${A[@]}")
+real || exit
+held=$(squeue --noheader --states=PENDING --format=%i)
+if [ $(wc -w <<< "$held") = 4 ]; then
+    touch $HERE/released
+    scontrol release $held
+fi
+"""
 
 
 def test_the_documented_array_survives_a_killed_shard(slurm, tmp_path):
@@ -68,14 +77,15 @@ def test_the_documented_array_survives_a_killed_shard(slurm, tmp_path):
 
 
 def test_the_executor_makes_each_shard_a_slurm_job(slurm, tmp_path):
-    slurm.wrap("sbatch", "real && squeue --noheader | wc -l >> $HERE/queued")
+    # No shard starts until all four are queued, so the run would hang if one waited for another.
+    slurm.wrap("scontrol", "real")
+    slurm.wrap("sbatch", HOLD_THE_FIRST_FOUR)
     without_accounting = ["--slurm-status-command", "squeue", "--slurm-no-account"]
     quick = ["--slurm-init-seconds-before-status-checks", 3, "--seconds-between-status-checks", 1]
     options = ["--cores", 1, "--", "--workflow-profile", "slurm", *without_accounting, *quick]
     options += ["--until", "store"]  # each job starts Snakemake twice more
     output = run(tmp_path, *options, prefix=slurm.prefix, shards=4, sweeps={"a": PLAIN})
     assert output.count("SLURM jobid") == 6, output
-    assert "4" in (slurm.folder / "queued").read_text().split()  # no shard waits for another
     logs = tmp_path / "results/.pipeline/logs"
     shares = [computed_runs(log.read_text().lower()) for log in logs.glob("shard-*.log")]
     assert len(shares) == 4 and min(shares) > 0 and sum(shares) == 4 * PLAIN["samples"]

@@ -20,7 +20,9 @@ from tests.clusters import (
     private_system,
     until_it_stops,
 )
-from tests.helpers import SMALL, processes_in, run, started, wait_until
+from tests.helpers import FOREVER, SMALL, processes_in, run, started, wait_until
+from tmr.cluster import batch_cluster
+from tmr.cluster.commands import Commands
 from tmr.cluster.connect import open_cluster
 
 pytestmark = [pytest.mark.processes, pytest.mark.xdist_group("slurm")]
@@ -35,8 +37,8 @@ def slurm(tmp_path, tmp_path_factory, monkeypatch):
     commands, folder = ["sbatch", "squeue", "scancel"], tmp_path_factory.mktemp("bin")
     with private_system("slurm", commands, folder, monkeypatch) as system:
         yield system
-        wait_until(lambda: not queue(system), 60)
-        wait_until(lambda: not processes_in(tmp_path), 60)
+        wait_until(lambda: not queue(system))
+        wait_until(lambda: not processes_in(tmp_path))
 
 
 def queue(slurm, *options):
@@ -104,18 +106,17 @@ def test_jobs_on_another_cluster_are_followed_and_cancelled_there(slurm, tmp_pat
     cluster = settings(job_name="afar", job_extra_directives=["--clusters=far", *LATER])
     with heard() as said, open_cluster(cluster, 1, tmp_path) as runner:
         slurm("scancel", *wait_until(lambda: queue(slurm, "--name=afar")))
-        wait_until(lambda: runner.threads() or any("says: CANCELLED" in line for line in said), 30)
+        wait_until(lambda: runner.threads() or any("says: CANCELLED" in line for line in said))
         wait_until(lambda: queue(slurm, "--name=afar"))
     assert not queue(slurm, "--name=afar") and not (slurm.folder / "local").exists()
 
 
-def test_a_hanging_listing_holds_up_neither_the_feeding_nor_the_end(slurm, tmp_path):
-    slurm.wrap("squeue", "mkdir $HERE/asked 2> /dev/null && sleep 600; real")
+def test_a_hanging_listing_holds_up_neither_the_feeding_nor_the_end(slurm, tmp_path, monkeypatch):
+    monkeypatch.setattr(batch_cluster, "Commands", lambda timeout=None: Commands(FOREVER))
+    slurm.wrap("squeue", f"mkdir $HERE/asked 2> /dev/null && sleep {FOREVER}; real")
     with open_cluster(settings(job_extra_directives=LATER), 1, tmp_path) as runner:
         wait_until(lambda: runner.threads() == 0 and (slurm.folder / "asked").exists())
-        began = time.monotonic()
         assert runner.threads() == 0
-    assert time.monotonic() - began < 60
 
 
 @pytest.mark.parametrize(
@@ -144,27 +145,27 @@ def test_a_job_with_too_little_memory_stops_the_run(tmp_path, monkeypatch):
         assert_local_numbers(runner, SMALL | {"samples": 10**9})
 
 
-DRIVER = """
+DRIVER = f"""
 import sys, time, pathlib
 from tmr.cluster.connect import open_cluster
 from tmr.config.cluster import Cluster
 with open_cluster(Cluster.model_validate_json(sys.argv[1]), 1, pathlib.Path()):
-    time.sleep(600)
+    time.sleep({FOREVER})
 """
 
 
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGKILL])
 def test_no_job_outlives_a_run_that_is_stopped_while_it_submits(slurm, tmp_path, stop):
-    slurm.wrap("sbatch", "real; mkdir $HERE/once 2> /dev/null || sleep 20")
+    slurm.wrap("sbatch", f"real; mkdir $HERE/once 2> /dev/null || sleep {FOREVER}")
     # The run must not wait for this command, which cannot succeed until the run has ended.
     slurm.wrap("scancel", "[ -e $HERE/ended ] || exit 1; real")
     cluster = settings(jobs=2, job_extra_directives=LATER).model_dump_json(exclude_none=True)
     with started([sys.executable, "-c", DRIVER, cluster], tmp_path) as process:
         wait_until(lambda: len(queue(slurm)) == 2)
         os.killpg(process.pid, stop)
-        assert process.wait(25) == -stop
+        assert process.wait() == -stop
     (slurm.folder / "ended").touch()
-    wait_until(lambda: not queue(slurm), 60)
+    wait_until(lambda: not queue(slurm))
     for leftover in processes_in(tmp_path):
         if leftover.name() == "sleep":
             leftover.kill()
@@ -174,9 +175,9 @@ def test_a_worker_that_hangs_as_it_closes_ends_with_its_job(tmp_path):
     cluster = settings(python=f"env --ignore-signal=TERM {sys.executable}")
     with open_cluster(cluster, 1, tmp_path) as runner:
         wait_until(runner.threads)
-        runner._client.run(atexit.register, time.sleep, 120)
+        runner._client.run(atexit.register, time.sleep, FOREVER)
         (worker,) = map(psutil.Process, runner._client.run(os.getpid).values())
-    wait_until(lambda: not worker.is_running(), 60)
+    wait_until(lambda: not worker.is_running())
 
 
 def test_a_search_gives_the_local_winners(slurm, tmp_path):

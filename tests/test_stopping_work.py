@@ -17,7 +17,7 @@ import xarray as xr
 from distributed import Client, LocalCluster
 
 import tmr
-from tests.helpers import SMALL, wait_until
+from tests.helpers import FOREVER, SMALL, wait_until
 from tmr import task_control
 from tmr.cluster.dask_runner import dask_runner
 from tmr.cluster.on_worker import perform_watched
@@ -55,7 +55,7 @@ def working_threads():
 def ctrl_c_once(condition):
     def press():
         try:
-            wait_until(condition, 120)
+            wait_until(condition)
         finally:
             os.kill(os.getpid(), signal.SIGINT)
 
@@ -94,7 +94,7 @@ def test_long_work_shows_progress_and_stops(name, screen, moving, monkeypatch):
     monkeypatch.setattr(sys, "stderr", shown := screen())
     with ctrl_c_once(lambda: re.search(moving, shown.getvalue())):
         ENDLESS[name]()
-    wait_until(lambda: not working_threads(), 20)
+    wait_until(lambda: not working_threads())
     assert re.search(r"\r +\r$", shown.getvalue())
 
 
@@ -103,7 +103,7 @@ def test_tasks_on_a_cluster_show_progress_and_stop(name, client, monkeypatch):
     monkeypatch.setattr(sys, "stderr", shown := Terminal())
     with ctrl_c_once(lambda: "step" in shown.getvalue()):
         ENDLESS[name](client=client)
-    wait_until(lambda: not working_threads(), 20)
+    wait_until(lambda: not working_threads())
     xr.testing.assert_identical(tmr.simulate(**SMALL, client=client), tmr.simulate(**SMALL))
 
 
@@ -117,9 +117,17 @@ def test_a_long_task_on_a_large_cluster_reports_soon(client, monkeypatch):
 
 
 def test_a_task_is_finished_if_dask_no_longer_tells_its_state():
-    worker = SimpleNamespace(get_current_task=lambda: "a key", log_event=lambda *_: None)
-    task = Task([Call(partial(time.sleep, 0.5))], [1.0], 1)
-    assert perform_watched(task, worker, "a topic").results == [None]
+    was_asked = threading.Event()
+
+    class LaterWorker(SimpleNamespace):
+        @property
+        def status(self):
+            was_asked.set()
+            raise AttributeError("status")
+
+    worker = LaterWorker(get_current_task=lambda: "a key", log_event=lambda *_: None)
+    task = Task([Call(was_asked.wait)], [1.0], 1)
+    assert perform_watched(task, worker, "a topic").results == [True]
 
 
 def test_classify_gives_the_same_runs_on_a_cluster(client):
@@ -130,7 +138,7 @@ def test_classify_gives_the_same_runs_on_a_cluster(client):
 
 
 def test_nothing_is_shown_for_short_work_or_in_a_pipe(monkeypatch):
-    for screen, quiet_seconds in ((Terminal, 600), (io.StringIO, 0)):
+    for screen, quiet_seconds in ((Terminal, FOREVER), (io.StringIO, 0)):
         monkeypatch.setattr(progress, "QUIET_SECONDS", quiet_seconds)
         monkeypatch.setattr(sys, "stderr", shown := screen())
         tmr.simulate(**SMALL)
@@ -155,14 +163,17 @@ def test_a_thread_that_cannot_be_stopped_is_not_waited_for():
     def deaf():
         task_control.current().words[task_control.RUNS_ENDED] = 5
         entered.set()
-        released.wait(200)
+        released.wait(FOREVER)
 
-    with InProcess() as runner:
-        deliveries = perform_all(runner, [Call(deaf)])
-        next(deliveries), entered.wait(60)
-        assert next(deliveries).partial_progress == PartialProgress(seconds=1.0, runs=5)
-    assert working_threads()
-    released.set()
+    try:
+        with InProcess() as runner:
+            deliveries = perform_all(runner, [Call(deaf)])
+            next(deliveries)
+            entered.wait()
+            assert next(deliveries).partial_progress == PartialProgress(seconds=1.0, runs=5)
+        assert working_threads()
+    finally:
+        released.set()
     wait_until(lambda: not working_threads())
 
 

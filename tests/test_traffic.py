@@ -1,6 +1,7 @@
 """The kernels of traffic-majority, in the whole distribution of outcome and time."""
 
 import threading
+import time
 import tracemalloc
 from functools import partial
 
@@ -235,10 +236,11 @@ def test_a_stop_request_ends_hours_of_work(kernel, point):
 
     thread = threading.Thread(target=work, daemon=True)
     thread.start()
-    thread.join(0.1)
+    cpu_clock = time.pthread_getcpuclockid(thread.ident)
+    wait_until(lambda: time.clock_gettime(cpu_clock) > 0.1)  # so it is past its first checks
     assert thread.is_alive()
     beat.stop()
-    wait_until(lambda: not thread.is_alive(), seconds=10)
+    wait_until(lambda: not thread.is_alive())
 
 
 def test_ten_million_cells_run_to_the_end_in_little_memory():

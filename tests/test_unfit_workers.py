@@ -14,7 +14,7 @@ from distributed import Client
 
 import tmr
 from tests.clusters import heard, scheduler, worker
-from tests.helpers import ROOT, SMALL, simulated, wait_until
+from tests.helpers import PATIENCE, ROOT, SMALL, simulated, wait_until
 from tmr.cluster import result_fetcher, worker_memory
 from tmr.errors import RunError
 from tmr.sweeps import schedule
@@ -86,7 +86,7 @@ def test_a_worker_with_another_python_is_refused_and_lives_on(client, address, t
     cache = str(tmp_path / "bytecode")
     with worker(folder, address, python=python, PYTHONPATH=path, PYTHONPYCACHEPREFIX=cache) as odd:
         assert_refused_early_and_late(client, f"has Python {version}, not 3.")
-        assert client.submit(sum, [1, 2]).result(60) == 3 and odd.poll() is None
+        assert client.submit(sum, [1, 2]).result() == 3 and odd.poll() is None
 
 
 def test_a_run_stops_if_every_worker_is_paused(client, address, tmp_path):
@@ -94,6 +94,15 @@ def test_a_run_stops_if_every_worker_is_paused(client, address, tmp_path):
         wait_until(lambda: "'paused'" in str(dict(client.scheduler_info())))
         with pytest.raises(RunError, match=r"paused every worker.* small uses .* is 40.00 MiB"):
             tmr.simulate(**SMALL, client=client)
+
+
+def test_a_run_goes_on_if_dask_no_longer_tells_of_memory(client, address, tmp_path, monkeypatch):
+    monkeypatch.setattr(worker_memory, "FIRST_PAUSE", 0)
+    with worker(tmp_path / "sound", address), monkeypatch.context() as patch, heard() as said:
+        patch.setattr(client, "scheduler_info", lambda n_workers: {"renamed": {}})
+        result = tmr.simulate(**SMALL, client=client)
+    xr.testing.assert_identical(result, simulated(json.dumps(SMALL), 0))
+    assert sum("cannot read the workers' memory" in line for line in said) == 1
 
 
 def test_a_run_stops_if_its_workers_are_killed_for_memory(client, address, tmp_path):
@@ -148,15 +157,23 @@ def dask_setup(worker):
 
 
 def test_a_silent_worker_holds_up_only_its_own_results(client, address, tmp_path, monkeypatch):
-    monkeypatch.setattr(result_fetcher, "ANSWER_SECONDS", 1)
+    gather_at_once = result_fetcher.ResultFetcher._gather_at_once
+
+    def wait_for_the_sound_worker(fetcher, asked):
+        """However slow it is, it must not pass for silent."""
+        seconds = 1 if set(asked) & set(kept) else PATIENCE
+        monkeypatch.setattr(result_fetcher, "ANSWER_SECONDS", seconds)
+        return gather_at_once(fetcher, asked)
+
+    monkeypatch.setattr(result_fetcher.ResultFetcher, "_gather_at_once", wait_for_the_sound_worker)
     with (
         worker(tmp_path / "silent", address, "--preload", KEEP_THE_RESULTS),
         worker(tmp_path / "sound", address),
     ):
         client.wait_for_workers(2)
         fetcher, found = result_fetcher.ResultFetcher(client), []
-        futures = client.map(abs, range(-8, 0), workers="silent")
-        futures += client.map(abs, range(-16, -8), workers="sound")
+        kept = client.map(abs, range(-8, 0), workers="silent")
+        futures = kept + client.map(abs, range(-16, -8), workers="sound")
         wait_until(lambda: all(future.done() for future in futures))
         for future in futures:
             fetcher.watch(future)
@@ -165,11 +182,13 @@ def test_a_silent_worker_holds_up_only_its_own_results(client, address, tmp_path
             found.extend(result for _, result in fetcher.collect())
             return sorted(found)
 
-        wait_until(lambda: results() == [*range(9, 17)], 30)
+        def requests():
+            return sum(client.run(lambda dask_worker: getattr(dask_worker, "requests", 0)).values())
+
+        wait_until(lambda: results() == [*range(9, 17)])
         later = client.submit(abs, -17, workers="sound")
         fetcher.watch(later)
-        wait_until(lambda: results() == [*range(9, 18)], 30)
-        requests = client.run(lambda dask_worker: getattr(dask_worker, "requests", 0))
-        assert 0 < sum(requests.values()) < 8, "it was asked for each result in turn"
+        wait_until(lambda: results() == [*range(9, 18)])
+        assert wait_until(requests) < 8, "it was asked for each result in turn"
         (tmp_path / "silent/answer").touch()
-        wait_until(lambda: results() == [*range(1, 18)], 30)
+        wait_until(lambda: results() == [*range(1, 18)])

@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 UV := .uv/bin/uv
 
-.PHONY: all env test test-htcondor lint benchmark pins
+.PHONY: all env test test-installs test-htcondor lint benchmark pins
 
 all: env
 	$(BIN)/tmr run
@@ -12,6 +12,9 @@ env: $(VENV)/installed
 
 test: env
 	$(BIN)/pytest -n auto --dist loadgroup $(ARGS)
+
+test-installs: env
+	$(BIN)/python .ci/installs/check.py $(ARGS)
 
 test-htcondor: env
 	bash .ci/htcondor $(BIN)/python $(ARGS)

@@ -17,7 +17,6 @@ CASES: dict[str, Keys] = {
     **{
         name: noise_and_lattices.MEMORY | keys
         for name, (keys, *_) in noise_and_lattices.CASES.items()
-        if "shape" not in keys  # which the release lacks
     },
     "toom, side 512, noise 0.05": noise_and_lattices.MEMORY
     | {"rule": "toom", "side": 512, "noise": 0.05},

@@ -14,7 +14,7 @@ from tmr.kernels.jit import target
 from tmr.report.tables import TextTable, to_markdown
 
 ROOT = Path(__file__).parents[1]
-RELEASED = "3ec5428"  # release 2.0
+RELEASED = "80fe692"  # release 3.0
 
 
 def print_machine() -> None:

@@ -67,7 +67,8 @@ def test_a_worker_with_another_release_is_refused_by_name(client, address, tmp_p
 
 def other_python():
     pyenv = Path(os.environ.get("PYENV_ROOT", Path.home() / ".pyenv"))
-    for minor in sorted({11, 12, 13, 14} - {sys.version_info.minor}):
+    # On 3.11, Dask needs a library that the environment of a later Python lacks.
+    for minor in sorted({12, 13, 14} - {sys.version_info.minor}):
         name = f"python3.{minor}"
         for path in [*pyenv.glob(f"versions/*/bin/{name}"), *Path("/usr/bin").glob(name)]:
             if subprocess.run([path, "-c", "import ssl"], capture_output=True).returncode == 0:

@@ -132,7 +132,7 @@ class NewUser:
 def run_small_study(user: NewUser) -> None:
     shutil.copy(HERE / "study.yaml", user.folder)
     user.run("tmr run study.yaml", "Dask cluster (local)", "Self-check passed")
-    user.run("tmr status study.yaml", "complete")
+    user.run("tmr status study.yaml", "All the work is stored.")
     user.run("tmr simulate --eta 0.3 --ell 3 --n 31 --max-steps 300 --samples 1000", "quality")
     user.run("tmr show --rule traffic-majority --eta 0.3 --start 0111001100001", "·███··██····█")
     user.run_script("use_api.py")

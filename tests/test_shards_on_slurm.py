@@ -22,15 +22,20 @@ pytestmark = [pytest.mark.processes, pytest.mark.xdist_group("slurm")]
 slurm, queue = test_slurm.slurm, test_slurm.queue
 PLAIN = SMALL | {"samples": 10**6}
 PRECISE = PLAIN | {"n": 33, "precision": {"capped_time": 0.01}}
-# The command `tmr`, with short tasks. After each write, a shard waits for the file `go`.
+# The command `tmr`, with short tasks. Once a shard has written runs, it waits for the file `go`.
+# Its first write may hold only an exact solution, if that took long.
 PAUSING_TMR = f"""#!{sys.executable}
-import pathlib, time
+import os, pathlib, time
 from tmr.cli import main
+from tmr.storage.entries import BLOCK
 from tmr.storage.shard_files import ShardWriter
 from tmr.sweeps import schedule
 
 def put(writer, entries, put=ShardWriter.put):
     put(writer, entries)
+    if not any(entry.kind == BLOCK for entry in entries):
+        return
+    pathlib.Path("paused-" + os.environ["SLURM_ARRAY_TASK_ID"]).touch()
     while not pathlib.Path("go").exists():
         time.sleep(0.05)
 
@@ -58,7 +63,7 @@ def test_the_documented_array_survives_a_killed_shard(slurm, tmp_path):
     array, last = call(["bash", "-ec", f"{submission}echo $array"], tmp_path).split()[:-3:-1]
     files = tmp_path / "results/ledger.shards"
     try:
-        wait_until(lambda: len([f for f in files.glob("*.open") if f.stat().st_size]) == 4)
+        wait_until(lambda: len(list(tmp_path.glob("paused-*"))) == 4)
         assert len(queue(slurm, "--states=RUNNING", f"--jobs={array}")) == 4
         slurm("scancel", "--signal=KILL", f"{array}_2")
         wait_until(lambda: f"{array}_2" not in queue(slurm))

@@ -25,14 +25,15 @@ from tmr.sweeps import progress
 from tmr.sweeps.schedule import perform_all
 from tmr.sweeps.tasks import InProcess, PartialProgress, Task
 
-# Each would take hours, in a single batch or problem.
-BLINKING = {"eta": 0.9, "max_steps": 10**12}
+# The noise keeps a ring from ever becoming uniform, so each run makes all its steps.
+NEVER_UNIFORM = {"rule": "gkl", "noise": 0.3, "max_steps": 10**12}
+# A single batch or problem of each outlasts the test by far.
 ENDLESS = {
     "simulate": lambda **more: tmr.simulate(
-        **BLINKING, initial="binomial", n=100_001, samples=10, **more
+        **NEVER_UNIFORM, initial="binomial", n=1001, samples=10, **more
     ),
     "classify": lambda **more: tmr.classify(
-        tmr.starts(initial="binomial", n=100_001, samples=2), **BLINKING, **more
+        tmr.starts(initial="binomial", n=1001, samples=2), **NEVER_UNIFORM, **more
     ),
     "solve": lambda: tmr.solve(eta=[0.6, 0.61, 0.62], ell=9, n=601, max_steps=100_000),
 }
@@ -53,11 +54,14 @@ def working_threads():
 
 @contextmanager
 def ctrl_c_once(condition):
+    has_ended = threading.Event()
+
     def press():
         try:
-            wait_until(condition)
+            wait_until(lambda: has_ended.is_set() or condition())
         finally:
-            os.kill(os.getpid(), signal.SIGINT)
+            if not has_ended.is_set():  # or the signal would stop pytest itself
+                os.kill(os.getpid(), signal.SIGINT)
 
     before = signal.signal(signal.SIGINT, signal.default_int_handler)
     presser = threading.Thread(target=press)
@@ -66,6 +70,7 @@ def ctrl_c_once(condition):
         with pytest.raises(KeyboardInterrupt):
             yield
     finally:
+        has_ended.set()
         presser.join()
         signal.signal(signal.SIGINT, before)
 

@@ -1,3 +1,4 @@
+import math
 import signal
 
 import pytest
@@ -11,6 +12,12 @@ from tests.helpers import NASTY_CAPTION, ROOT, run_small
 signal.signal(signal.SIGINT, signal.default_int_handler)
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
+
+
+@pytest.fixture
+def whole_tasks(monkeypatch):
+    """A task does all its work, however long that takes, so its runs are stored in one block."""
+    monkeypatch.setattr("tmr.sweeps.schedule._PATIENCE", math.inf)
 
 
 @pytest.fixture(scope="session")

@@ -47,8 +47,7 @@ def grow(path, *sweeps):
 
 
 @pytest.fixture
-def path(tmp_path):
-    tmr.simulate(**SMALL)  # compiles, or the first task would hand its work back in parts
+def path(tmp_path, whole_tasks):
     grow(tmp_path / "ledger.sqlite", SMALL)
     return tmp_path / "ledger.sqlite"
 

@@ -1,5 +1,6 @@
 """The pipeline with real Snakemake and a real local cluster."""
 
+import math
 import os
 import re
 import resource
@@ -30,6 +31,9 @@ from tmr.cluster.connect import open_cluster
 from tmr.config.cluster import Cluster
 from tmr.config.sweep import Sweep
 from tmr.pipeline import lazy_cluster
+from tmr.pipeline.layout import Results
+from tmr.pipeline.simulation import simulate_study
+from tmr.pipeline.study_loader import load_study
 from tmr.storage.entries import BLOCK
 from tmr.storage.opening import temporary_ledger
 from tmr.sweeps.dataset import sweep_dataset
@@ -113,6 +117,18 @@ def test_a_growing_study_costs_only_the_new_work(tmp_path):
     for name, sweep in sweeps.items():
         assert_stored(tmp_path, name, sweep)
     assert stored_runs(tmp_path) == 31_000
+
+
+def test_short_work_starts_no_cluster(tmp_path, monkeypatch):
+    opening = Mock(wraps=open_cluster)
+    monkeypatch.setattr("tmr.cluster.connect.open_cluster", opening)
+    monkeypatch.setattr(lazy_cluster, "_PATIENCE_SECONDS", math.inf)  # leaves only the forecast
+    study = load_study([write_config(tmp_path, sweeps={"a": SMALL})], {})
+    results = Results(tmp_path / "results")
+    results.state.mkdir(parents=True)
+    simulate_study(study, {}, results, cores=2)
+    assert stored_runs(tmp_path) == 12_000
+    opening.assert_not_called()
 
 
 def test_work_that_outlasts_its_forecast_moves_to_the_cluster(tmp_path, monkeypatch):

@@ -70,7 +70,7 @@ def contents(folder):
 
 def test_a_folder_of_the_released_version_is_taken_up(finished):
     folder, output = finished
-    assert computed_runs(output) == 8 and "Dask cluster" not in output
+    assert computed_runs(output) == 8
     assert output.count("Note: ") == output.count("{bits:") == 1
     assert output.count("max_steps") == output.count("blocks: At 2 of 6 points") == 1
     old, new = (

@@ -134,8 +134,7 @@ def test_merge_adds_each_run_once_and_leaves_its_sources_alone():
 
 
 @pytest.mark.parametrize("samples", [[3000], [1000, 3000]], ids=["same cut", "another cut"])
-def test_sources_that_disagree_are_named_and_nothing_is_merged(samples):
-    tmr.simulate(**SMALL)  # compiles, or a task would hand its work back in parts
+def test_sources_that_disagree_are_named_and_nothing_is_merged(samples, whole_tasks):
     for each in samples:
         tmr.simulate(**SMALL | {"samples": each}, results="honest")
     tmr.simulate(**SMALL, results="sound")

@@ -16,6 +16,11 @@ from tmr.errors import RunError
 _AT_CURRENT_FOLDER, _RENAME_EXCHANGE = -100, 2
 
 
+def make_folder(folder: Path) -> None:
+    """With its parents, also where a symbolic link on the way leads to nothing yet."""
+    Path(os.path.realpath(folder)).mkdir(parents=True, exist_ok=True)
+
+
 @contextmanager
 def exclusive(lock_file: Path, folder: Path) -> Iterator[None]:
     """The operating system frees this lock when its process dies. A process may nest it."""
@@ -60,7 +65,7 @@ def is_locked(lock_file: Path) -> bool:
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
     """Yield a path for a new file or folder, which then takes the place of `path` at once."""
-    path.parent.mkdir(parents=True, exist_ok=True)
+    make_folder(path.parent)
     draft = path.with_name(f".{path.name}.new")
     _remove(draft)
     try:

@@ -55,8 +55,10 @@ def to_decimal(value: object) -> Decimal:
         value = value.__array__()[()]
     if isinstance(value, bool) or not isinstance(value, str | Real | Decimal):
         raise InputError(f"expected a number, not {quote(value)}")
-    if isinstance(value, Integral) and int(value).bit_length() > 512:
+    if isinstance(value, Integral | Fraction) and int(value).bit_length() > 512:
         raise InputError("the number is too large")
+    if isinstance(value, Fraction):
+        value = int(value) if value.denominator == 1 else float(value)
     text = str(value).strip()
     if re.fullmatch(r"[+-]?[0-9]+(,[0-9]+)+", text):
         raise InputError(
@@ -77,12 +79,18 @@ def to_integer(value: object, least: int, most: int) -> int:
 
     >>> [to_integer(text, 0, 10**9) for text in ("1e6", "10_000", "51.0")]
     [1000000, 10000, 51]
+    >>> to_integer(7.999999999999999, 0, 10)
+    8
     """
     if isinstance(value, str) and re.fullmatch(r"[1-9][0-9]{0,2}\.[0-9]{3}", value.strip()):
         raise InputError(f"the point in {quote(value)} could separate thousands: remove it")
     number = to_decimal(value)
-    if number != number.to_integral_value():
+    whole = number.to_integral_value()
+    # `numpy.geomspace(1, 64, 7)` has 7.999999999999999, and in single precision it is further off.
+    rounding = 2**-21 if getattr(value, "itemsize", 8) == 4 else ROUNDING
+    if abs(number - whole) > min(rounding * abs(float(whole)), 0.01):
         raise InputError(f"expected a whole number, not {number}")
+    number = whole
     if number < least:
         raise InputError(f"must be at least {least}, not {number}")
     if number > most:

@@ -85,7 +85,8 @@ def starts(
     Returns
     -------
     xarray.DataArray
-        The cells' states, 0 or 1, over `(start, cell)`. A lattice is listed row by row.
+        The cells' states, 0 or 1, over `(start, cell)`. A lattice is listed row by row, and the
+        attribute `shape` tells `classify` and `trajectory` its lengths.
 
     Examples
     --------
@@ -109,7 +110,8 @@ def starts(
     for first in range(0, samples, at_once):
         rings[first : first + at_once] = point.start.draw(n, at_once, rng, first)[: samples - first]
     coordinates = {"start": np.arange(samples), "cell": np.arange(n)}
-    return xr.DataArray(rings, coordinates, ("start", "cell"), name="state")
+    attributes = {"shape": list(point.lattice.shape)} if point.lattice.dimensions > 1 else {}
+    return xr.DataArray(rings, coordinates, ("start", "cell"), name="state", attrs=attributes)
 
 
 def _any_rule_for(keys: dict[str, Any]) -> dict[str, Any]:
@@ -124,7 +126,8 @@ def _any_rule_for(keys: dict[str, Any]) -> dict[str, Any]:
     Grid,
     {name: _MEANINGS[name] for name in ("outcome", "time")},
     starts="""One initial configuration or many: strings, lists, or arrays of integers or bools.
-        A lattice is an array over `(y, x)` or `(z, y, x)`, or a flat row.""",
+        A lattice is an array over `(y, x)` or `(z, y, x)`, a flat row, or the text of a Life
+        pattern.""",
     n="The number of cells. The starts tell it, so it is only checked.",
     max_steps="The step limit, which is required: a number, a list, or arithmetic like `2*n`.",
     repeats="The number of runs from each start.",

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 from tmr import limits
 from tmr.config.formulas import whole_value
 from tmr.errors import InputError, named, quote
+from tmr.files import make_folder
 from tmr.notes import note
 from tmr.storage.ledger import Ledger
 from tmr.storage.opening import open_ledger, temporary_ledger
@@ -51,7 +52,7 @@ def open_results(results: object) -> AbstractContextManager[Ledger]:
     with named("results"):
         folder, remark = results_folder(results)
         try:
-            folder.mkdir(parents=True, exist_ok=True)
+            make_folder(folder)
         except OSError as error:
             raise InputError(f"cannot make the folder {folder}: {error.strerror}") from None
     if remark:

@@ -40,13 +40,18 @@ def given_keys(function: Callable[..., Any], arguments: Mapping[str, Any]) -> di
     given = {
         name: arguments[name]
         for name, default in defaults.items()
-        if name not in _NO_KEYS and arguments[name] is not default
+        if name not in _NO_KEYS and not _is_default(arguments[name], default)
     }
     keys = {}
     for name, value in (given | arguments["parameters"]).items():
         with named(name):
             keys[name] = as_config_value(value)
     return keys
+
+
+def _is_default(value: object, default: object) -> bool:
+    """Equal texts need not be one object. Other values may be arrays, which `==` cannot judge."""
+    return value == default if isinstance(value, str) else value is default
 
 
 def is_parameter(name: str, keys: Mapping[str, Any]) -> bool:

@@ -27,9 +27,20 @@ class NamedOption:
 Choice = TypeVar("Choice", bound=NamedOption)
 
 
+def refuse_several(spec: object) -> None:
+    """For a key that names a choice, and so is no axis."""
+    if isinstance(spec, list | tuple | set):
+        raise InputError(
+            "it takes one value, and not a list. To compare several, make a sweep for each, and "
+            "draw them together: `tmr.plot([first, second])`, or in a config a figure with "
+            "`sweep: [first, second]`"
+        )
+
+
 def parse_choice(spec: object, choices: Mapping[str, type[Choice]], what: str) -> Choice:
     if isinstance(spec, tuple(choices.values())):
         return cast(Choice, spec)
+    refuse_several(spec)
     word, *arguments = (
         next(iter(spec.items())) if isinstance(spec, Mapping) and len(spec) == 1 else (spec,)
     )

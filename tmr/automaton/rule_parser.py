@@ -14,6 +14,7 @@ from tmr.automaton.rule_template import RuleTemplate
 from tmr.automaton.tables import Table
 from tmr.automaton.wolfram_numbers import elementary_number
 from tmr.errors import InputError, named, quote, suggest
+from tmr.notes import note
 from tmr.number_parsing import to_integer
 
 _FORMS = ("wolfram", "hex", "bits", "mix", "table")
@@ -87,10 +88,24 @@ def parse_neighbourhood(spec: Mapping[str, Any]) -> table_forms.Neighbourhood:
 def _named(spec: str) -> RuleTemplate:
     name = spec.strip().lower()
     if table_forms.is_bits(name):
+        _note_the_order(re.sub("[^01]", "", name))
         return table_forms.from_bits(name, table_forms.ANY_RADIUS)
     if name not in named_rules():
         raise InputError(_why_unknown(spec, name))
     return _from_catalogue(name)
+
+
+def _note_the_order(bits: str) -> None:
+    """Textbooks print a small table from 11…1 down, and papers on this task from 00…0 up."""
+    ours = int(bits[::-1], 2)
+    textbooks = int(bits, 2)
+    if len(bits) <= 32 and ours != textbooks:
+        wanted = textbooks if len(bits) == 8 else f"{{wolfram: {textbooks}, radius: 2}}"
+        note(
+            f'"{bits}" is read with the output for all zeros first, so it is rule {ours}. In the '
+            f"order of textbooks it is rule {textbooks}: for that, write `rule: {wanted}`. "
+            f'To keep rule {ours} without this note, write {{bits: "{bits}"}}'
+        )
 
 
 @cache

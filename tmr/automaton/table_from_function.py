@@ -1,6 +1,7 @@
 """`tmr.table`: a rule's table from a Python function."""
 
 import itertools
+import time
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any, SupportsFloat
 
@@ -9,7 +10,11 @@ import numpy as np
 from tmr.automaton.neighbours import neighbours_spec
 from tmr.automaton.rule_parser import parse_neighbourhood, parse_rule
 from tmr.errors import InputError, named, quote
+from tmr.notes import note
 from tmr.number_parsing import to_float
+
+_CALLS_TO_CHECK = 2**14
+_SECONDS_TO_CHECK = 2  # a slow function is asked only once more
 
 
 def table(
@@ -24,9 +29,10 @@ def table(
     Parameters
     ----------
     function
-        Called once for each neighbourhood, with a tuple of the neighbours' states, 0 or 1. It
-        returns the probability that the cell becomes 1: a number, `True` or `False`, or
-        arithmetic in the rule's parameters, such as `"1-p"`.
+        Called for each neighbourhood, with a tuple of the neighbours' states, 0 or 1. It returns
+        the probability that the cell becomes 1: a number, `True` or `False`, or arithmetic in the
+        rule's parameters, such as `"1-p"`. It must not toss coins itself. To check that, it is
+        called again, and a changed answer gives a warning.
     radius
         On a ring: the neighbours are the cells within this distance, from left to right, with
         the cell itself in the middle. It is 1 to 6, and 1 if `neighbours` is not given either.
@@ -58,12 +64,35 @@ def table(
         {"neighbours": neighbours_spec(offsets)} if offsets else {"radius": within or 1}
     )
     count = len(offsets) if offsets else 2 * rule["radius"] + 1
-    states = itertools.product((0, 1), repeat=count)
+    states = list(itertools.product((0, 1), repeat=count))
     rule["table"] = [_to_entry(function(cells), cells) for cells in states]
+    _note_if_random(function, dict(zip(states, rule["table"], strict=True)))
     if name is not None:
         rule["name"] = name
     parse_rule(rule)
     return rule
+
+
+def _note_if_random(
+    function: Callable[[tuple[int, ...]], object], entries: dict[tuple[int, ...], float | str]
+) -> None:
+    """Asks again, and often, since the function's coin may seldom change its answer."""
+    deadline = time.monotonic() + _SECONDS_TO_CHECK
+    for _ in range(max(_CALLS_TO_CHECK // len(entries), 2)):
+        for cells, first in entries.items():
+            try:
+                again = _to_entry(function(cells), cells)
+            except Exception:  # it may have read its values from a list, which is now used up
+                return
+            if again != first:
+                note(
+                    f"the function gave {quote(first)} and then {quote(again)} for {cells}, and "
+                    "the table holds only its first answers. It should not toss coins itself, but "
+                    "return the probability that the cell becomes 1, such as 0.9"
+                )
+                return
+        if time.monotonic() > deadline:
+            return
 
 
 def _to_entry(value: object, cells: tuple[int, ...]) -> float | str:

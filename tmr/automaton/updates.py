@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tmr.automaton.lattices import Configurations, Lattice, Offset
+from tmr.automaton.named_option import refuse_several
 from tmr.errors import InputError, quote, suggest
 
 
@@ -122,6 +123,7 @@ PERFECT = Synchronous()
 
 
 def parse_update(spec: object) -> type[Update]:
+    refuse_several(spec)
     name = str(spec).strip().lower()
     if name not in UPDATES:
         raise InputError(f"unknown way of updating {quote(spec)}; {suggest(name, UPDATES)}")

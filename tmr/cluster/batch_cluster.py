@@ -23,6 +23,7 @@ from tmr.cluster.systems.base import BatchSystem
 from tmr.cluster.timeouts import Intervals
 from tmr.config.cluster import Cluster
 from tmr.errors import InputError, RunError, named
+from tmr.files import make_folder
 from tmr.user_paths import user_path
 
 log = logging.getLogger("tmr")
@@ -43,7 +44,7 @@ def batch_scheduler(
     scheduler_options = web | (job_options["scheduler_options"] or {})
     scheduler_options["dashboard_address"] = _private(scheduler_options.get("dashboard_address"))
     logs = folder.resolve() / "logs"
-    logs.mkdir(parents=True, exist_ok=True)
+    make_folder(logs)
     with ExitStack() as stack:
         tls_files: dict[str, str] = {}
         if settings.tls:

@@ -4,6 +4,7 @@ import itertools
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from decimal import Decimal
 from fractions import Fraction
 from typing import Any
 
@@ -18,6 +19,7 @@ from tmr.number_parsing import refuse_unbracketed_list, to_float, to_integer, wi
 
 _NUMBER_KEYS = ["start", "stop", "step", "count"]
 _SPACINGS = ("linear", "log")
+_LAST_DIGITS = 3e-14  # far more than the relative error of numpy's spacings
 AXIS_SCHEMA: dict[str, Any] = {
     "anyOf": [
         NUMBER_SCHEMA,
@@ -139,7 +141,8 @@ def _parse_range(spec: Mapping[str, object], read: Callable[[object], Any], unit
             )
     exact = {key: as_written(value) for key, value in clean.items()}
     for key in () if unit else exact:
-        if expression := arithmetic_in(given[key]):  # so that steps of 1/21 reach 1
+        written = str(given[key]) if isinstance(given[key], Fraction) else given[key]
+        if expression := arithmetic_in(written):  # so that steps of 1/21 reach 1
             exact[key], clean[key] = expression.exact({}), expression.text
     start, stop = exact["start"], exact["stop"]
     if extent == "count":
@@ -170,22 +173,39 @@ def _counted(low: Fraction, high: Fraction, unit: int, clean: dict[str, Any]) ->
         return Axis([int(low) if unit else float(low)], None, clean)
     if not gaps:
         raise InputError("count: must be at least 2, for the two ends")
-    if not is_log and not unit:
+    if unit:
+        return Axis(_whole_values(int(low), int(high), gaps, unit, is_log), None, clean)
+    if not is_log:
         return _stepped(low, (high - low) / gaps, gaps + 1, unit, clean)
-    if is_log:
-        ratio = PRECISE.power(to_precise(high / low), PRECISE.divide(1, gaps))
-        ratios = itertools.repeat(ratio, gaps)
-        values = map(float, itertools.accumulate(ratios, PRECISE.multiply, initial=to_precise(low)))
-    else:
-        values = map(
-            (gaps).__rtruediv__, range(int(low * gaps), int(high * gaps) + 1, int(high - low))
-        )
-    if not unit:
-        return Axis(sorted(set(values)), None, clean)
+    ratios = itertools.repeat(_ratio(low, high, gaps), gaps)
+    values = itertools.accumulate(ratios, PRECISE.multiply, initial=to_precise(low))
+    return Axis(sorted(set(map(float, values))), None, clean)
+
+
+def _ratio(low: Fraction | int, high: Fraction | int, gaps: int) -> Decimal:
+    """Of two successive values of a log axis. Decimals give the same digits on every machine."""
+    return PRECISE.power(to_precise(Fraction(high, low)), PRECISE.divide(1, gaps))
+
+
+def _whole_values(low: int, high: int, gaps: int, unit: int, is_log: bool) -> list[int]:
+    """Evenly spaced on either scale, and rounded to multiples of `unit`. Odd ends keep all odd."""
     shift = int(low % 2 == 1 and high % 2 == 1)
     unit = 2 if shift else unit
-    rounded = {math.floor((value - shift) / unit + 0.5) * unit + shift for value in values}
-    return Axis(sorted(rounded | {int(low), int(high)}), None, clean)
+    values = np.geomspace(low, high, gaps + 1) if is_log else np.linspace(low, high, gaps + 1)
+    places = (values - shift) / unit + 0.5
+
+    # numpy's last digits depend on the machine, so a value that they could tip is worked out again.
+    is_doubtful = np.abs(places - places.round()) < _LAST_DIGITS * values
+    ratio = _ratio(low, high, gaps) if is_log else Decimal(1)
+    for index in np.flatnonzero(is_doubtful).tolist():
+        if is_log:
+            value = float(PRECISE.multiply(low, PRECISE.power(ratio, index)))
+        else:
+            value = (low * gaps + index * (high - low)) / gaps
+        places[index] = (value - shift) / unit + 0.5
+    rounded = np.floor(places).astype(np.int64) * unit + shift
+    rounded = np.sort(np.r_[low, rounded, high])
+    return rounded[np.r_[True, rounded[1:] > rounded[:-1]]].tolist()
 
 
 def _check_length(count: int) -> None:

@@ -7,6 +7,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from tmr import limits
 from tmr.automaton.catalogue import DEFAULT_RULE
 from tmr.automaton.lattices import Lattice
+from tmr.automaton.observation import Observation
 from tmr.automaton.readouts.base import Readout
 from tmr.automaton.readouts.uniform import Uniform, Within
 from tmr.automaton.starts.base import Start
@@ -17,6 +18,7 @@ from tmr.automaton.updates import Update
 from tmr.config.axes import Axis, unit_axis, whole_axis
 from tmr.config.grid_values import GridValues
 from tmr.config.keys import AxisOrFormula, Rules
+from tmr.config.variables import DRIFTS, OBSERVED, VARIABLES
 from tmr.errors import InputError, named
 from tmr.notes import note, note_in_terminal
 
@@ -42,6 +44,24 @@ def note_hidden_keys(rules: Rules, keys: Iterable[str]) -> None:
                 f"`{name}` is a parameter of {owner} here, and not the setting of that name, so "
                 f"it does not reach {_some(others)}. To use the setting, rename the parameter"
             )
+
+
+def note_hidden_variables(names: Iterable[str], observation: Observation | None) -> None:
+    """A name of the user's becomes a coordinate, and a Dataset has each name once."""
+    observed = {name + ending for name in OBSERVED for ending in ("", "_se")}
+    observed |= {f"exact_{name}" for name in OBSERVED}
+    if observation is None:
+        variables = VARIABLES.keys() - observed - set(DRIFTS.values())
+    elif observation.is_window:
+        variables = observed | set(DRIFTS.values())
+    else:
+        variables = observed
+    for name in sorted(variables.intersection(names)):
+        # A program with such a name for judged runs is older than the variable, and misses nothing.
+        (note if observation else note_in_terminal)(
+            f"`{name}` is your own parameter here, so the result lacks the measured variable of "
+            "that name. To get the variable, rename the parameter; stored runs are then reused"
+        )
 
 
 def _some(names: Sequence[str]) -> str:

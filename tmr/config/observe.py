@@ -3,6 +3,8 @@
 from collections.abc import Iterable, Mapping
 from typing import Annotated, Any
 
+import numpy as np
+
 from tmr import limits
 from tmr.automaton.diffusion import DIFFUSION
 from tmr.automaton.observation import Observation
@@ -13,6 +15,7 @@ from tmr.config.keys import Rules
 from tmr.errors import InputError, named, quote
 
 _KINDS = ["at", "over"]
+_MANY_TIMES = 10**4
 _SCHEMA = {
     "type": "object",
     "properties": dict.fromkeys(_KINDS, AXIS_SCHEMA),
@@ -40,10 +43,37 @@ def to_observation(spec: Any) -> Observation:
         raise InputError("give `at` or `over`, not both; two sweeps can have one each")
     ((kind, times),) = spec.items()
     with named(kind):
+        times = _without_repeats(times)
+        if kind == "at" and isinstance(times, np.ndarray | range):
+            _check_count(len(times))  # reading each of millions takes a while
         axis = whole_axis(times, most=limits.STEPS)
+        if kind == "at":
+            _check_count(len(axis))
     return Observation.of(
         axis.numerators, is_window=kind == "over", spec=axis.spec, is_log=axis.is_log
     )
+
+
+def _without_repeats(times: Any) -> Any:
+    """A long list of plain numbers becomes an array of the distinct ones."""
+    is_flat = isinstance(times, list | tuple) or getattr(times, "ndim", 0) == 1
+    if not is_flat or len(times) < _MANY_TIMES:
+        return times
+    if not isinstance(times, np.ndarray) and not set(map(type, times)) <= {int, float}:
+        return times
+    array = np.asarray(times)
+    if array.dtype.kind not in "iuf":
+        return times
+    array = np.sort(array)
+    return array[np.r_[True, array[1:] != array[:-1]]]
+
+
+def _check_count(times: int) -> None:
+    if times > limits.OBSERVED_VALUES:
+        raise InputError(
+            f"{times:,} times are past the limit of {limits.OBSERVED_VALUES:,}. "
+            "A few dozen for each power of ten make a smooth curve"
+        )
 
 
 ObserveKey = Annotated[Observation, *checked_by(to_observation, _SCHEMA)]
@@ -59,11 +89,15 @@ def check_keys(observation: Observation, given: Iterable[str], names: Iterable[s
 
 
 def check_size(observation: Observation, points: int) -> None:
-    if points * observation.width > limits.OBSERVED_VALUES:
-        raise InputError(
-            f"observe: {points:,} points × {observation.width:,} times are past the limit of "
-            f"{limits.OBSERVED_VALUES:,}. Take fewer times, such as with `spacing: log`"
-        )
+    if points * observation.width <= limits.OBSERVED_VALUES:
+        return
+    limit = f"past the limit of {limits.OBSERVED_VALUES:,}"
+    if observation.width == 1:
+        raise InputError(f"observe: {points:,} points are {limit}. Split the sweep into several")
+    raise InputError(
+        f"observe: {points:,} points × {observation.width:,} times are {limit}. "
+        f"Take fewer times{'' if observation.is_log else ', such as with `spacing: log`'}"
+    )
 
 
 def check_rules(rules: Rules) -> None:

@@ -101,15 +101,21 @@ def layout_of(keys: Mapping[str, Any]) -> StartsLayout:
     return StartsLayout(1)
 
 
+def names_a_file(initial: object) -> bool:
+    if not isinstance(initial, Mapping):
+        return False
+    return [str(key).strip().lower() for key in initial] == [Given.name]
+
+
 def with_file_read(keys: dict[str, Any]) -> dict[str, Any]:
     """`initial: {file: …}` becomes its starts, or the error that reading them gave."""
-    spec = keys.get("initial")
-    if not isinstance(spec, Mapping) or [str(key).strip().lower() for key in spec] != [Given.name]:
+    if not names_a_file(keys.get("initial")):
         return keys
-    (path,) = spec.values()
+    (path,) = keys["initial"].values()
+    layout = layout_of(keys)
     try:
         with named(Given.name), nullcontext() if keys.get("observe") is None else ties_allowed():
-            return keys | {"initial": Given.from_argument(path, layout_of(keys).arrange)}
+            return keys | {"initial": Given.from_argument(path, layout.arrange, layout.axes)}
     except InputError as error:
         return keys | {"initial": error}
 

@@ -195,9 +195,12 @@ class Grid(Model, json_schema_extra=_open_to_parameters, validate_default=True):
             given = [
                 key for key, value in self if key in self.model_fields_set and value is not None
             ]
+            if self.readout == UNIFORM and "readout" in given:  # the default, spelt out
+                given.remove("readout")
             observe.check_keys(self.observe, given, space.names)
             observe.check_size(self.observe, math.prod(self.sizes.values()))
             observe.check_rules(self.rule)
+        checks.note_hidden_variables(space.names, self.observe)
         checks.arithmetic_has_values(space.at_ends())
         checks.arithmetic_has_values(space)
         checks.starts_fill_the_lattice(self.initial, space)

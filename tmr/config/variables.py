@@ -34,8 +34,8 @@ DRIFTS = {name: f"{name}_drift" for name in ("mean_density", "abs_magnetization"
 
 VARIABLES = {
     "samples": "number of runs",
-    "correct": "runs that reached the uniform ring of their majority",
-    "wrong": "runs that reached the other uniform ring",
+    "correct": "runs that reached the uniform state of their majority",
+    "wrong": "runs that reached the other uniform state",
     "undecided": "runs that reached neither within the step limit",
     "quality": "classification quality",
     "quality_low": "lower end of the quality's 95% Wilson interval",

@@ -9,6 +9,7 @@ from contextlib import chdir, suppress
 from pathlib import Path
 
 from tmr.errors import RunError
+from tmr.files import make_folder
 
 _THREAD_POOLS = ("OMP", "OPENBLAS", "MKL")
 
@@ -61,7 +62,7 @@ def check_results_folder(folder: Path) -> None:
 def why_unwritable(folder: Path) -> str:
     """Empty if files can be written in the folder, which is made if it is missing."""
     try:
-        folder.mkdir(parents=True, exist_ok=True)
+        make_folder(folder)
         tempfile.TemporaryFile(dir=folder).close()
     except OSError as error:
         return error.strerror or str(error)

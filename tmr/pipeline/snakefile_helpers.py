@@ -22,7 +22,7 @@ from snakemake.exceptions import WorkflowError
 from tmr.cluster.cpus import usable_cpus
 from tmr.config.study import Study
 from tmr.errors import InputError, RunError, named
-from tmr.files import exclusive
+from tmr.files import exclusive, make_folder
 from tmr.notes import note, notes_to
 from tmr.pipeline import snakemake_internals as internals
 from tmr.pipeline.job_processes import run_job
@@ -161,7 +161,7 @@ class StudyJobs:
         """The date makes its content new too, since Snakemake compares checksums."""
         path = self.results.stale_list
         if self._stale or not path.exists():
-            path.parent.mkdir(parents=True, exist_ok=True)
+            make_folder(path.parent)
             path.write_text("\n".join([f"Stale at {datetime.now()}:", *sorted(self._stale), ""]))
             now = _time(path)
             shards = self.results.shards_done(self.study.shards)

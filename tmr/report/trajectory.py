@@ -28,7 +28,10 @@ from tmr.automaton.point import Point
 from tmr.automaton.reference import endings_at
 from tmr.automaton.rule_parser import parse_rule
 from tmr.automaton.rule_template import RuleTemplate
+from tmr.automaton.starts.arrays import is_life_pattern, to_cells
 from tmr.config.formulas import arithmetic_in
+from tmr.config.grid_for_starts import with_drawn_shape
+from tmr.config.rows_or_lattice import layout_of
 from tmr.config.shapes import entries_and_names
 from tmr.config.sweep import UPDATE_AXES, Grid, UnjudgedGrid
 from tmr.errors import InputError, named, quote
@@ -43,7 +46,8 @@ _SETTING = (*UPDATE_AXES, "update", "readout", "side", "shape")
 @documented(
     Grid,
     start="""The initial configuration: a string like `"0011100"`, a list or an array. A lattice is
-        an array over `(y, x)` or `(z, y, x)`, or a flat row with `side` or `shape`.""",
+        an array over `(y, x)` or `(z, y, x)`, or a flat row with `side` or `shape`. The text of
+        a Life pattern is put in the middle of that lattice.""",
     steps="The number of steps to make. The run does not end early.",
     rule="One rule, in any form that `simulate` takes. It is `traffic-majority` by default.",
     readout="How to judge the run, as in `simulate`. By default it is not judged.",
@@ -88,12 +92,13 @@ def trajectory(
     rule = keys.pop("rule", rule)
     start = start if getattr(start, "ndim", 0) else as_config_value(start)
     check_keys(rule, keys)
-    cells = parse_cells(start, rule)
+    keys = dict(with_drawn_shape(keys | {"rule": rule}, start))
+    cells = parse_cells(start, keys)
     with named("steps"):
         steps = to_integer(steps, 0, most_steps(cells.size))
     with named("seed"):
         seed = to_integer(seed, 0, limits.SEED)
-    grid = grid_for(cells, keys | {"rule": rule, "max_steps": steps})
+    grid = grid_for(cells, keys | {"max_steps": steps})
     return run_once(grid, point_at(grid), cells.ravel(), seed, is_judged=has_readout(grid, keys))
 
 
@@ -126,9 +131,13 @@ def parse_grid(keys: Mapping[str, Any], *, is_judged: bool = False) -> Grid:
     return Grid.parse(keys) if is_judged or has_readout(grid, keys) else grid
 
 
-def parse_cells(start: Any, rule: Any) -> Configurations:
-    """A flat row, or an array with the axes of the rule's lattice."""
-    dimensions = parse_rule(rule).dimensions
+def parse_cells(start: Any, keys: Mapping[str, Any]) -> Configurations:
+    """A flat row, or an array with the axes of the rule's lattice. `keys` has the rule."""
+    dimensions = parse_rule(keys["rule"]).dimensions
+    lattice = layout_of(Grid.sort_keys(keys)).axes
+    if is_life_pattern(start):
+        with named("start"):
+            start = to_cells(start, lattice)
     refusal = InputError(
         f"start: expected a row of 0s and 1s{f', or {dimensions} axes of them' * (dimensions > 1)}"
         f", not {quote(start)}"
@@ -143,9 +152,23 @@ def parse_cells(start: Any, rule: Any) -> Configurations:
     except ValueError:
         raise refusal from None
     cells = digits(start) if isinstance(start, str) else cells
+    is_from_starts = getattr(start, "dims", ()) == ("start", "cell")
+    if is_from_starts and len(cells) > 1:
+        raise InputError(f"start: these are {len(cells):,} starts: select one, as with [0]")
+    if is_from_starts or _is_a_list_of_one(cells, dimensions, lattice):
+        cells = cells[0]
     if cells.ndim not in (1, dimensions) or not cells.size or not np.isin(cells, (0, 1)).all():
         raise refusal
     return cells.astype(np.uint8)
+
+
+def _is_a_list_of_one(cells: np.ndarray, dimensions: int, lattice: tuple[int, ...]) -> bool:
+    """Whether the first axis counts starts, as for `classify`, and has just one."""
+    if cells.ndim < 2 or len(cells) != 1:
+        return False
+    if cells.ndim != dimensions:
+        return True
+    return bool(lattice) and cells.shape != lattice and cells.ndim == 2
 
 
 def grid_for(cells: Configurations, keys: Mapping[str, Any], *, is_judged: bool = False) -> Grid:

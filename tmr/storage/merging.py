@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tmr.errors import InputError, RunError
+from tmr.files import make_folder
 from tmr.storage import comparing
 from tmr.storage.database import explained
 from tmr.storage.entries import BLOCK, RECORD, SOLUTION, Entry
@@ -39,7 +40,7 @@ def merge(sources: Sequence[Path], target: Path) -> list[Added]:
         for path, ledger in zip(sources, ledgers, strict=True):
             with explained(path):
                 ledger.block_indexes()
-        target.parent.mkdir(parents=True, exist_ok=True)
+        make_folder(target.parent)
         ledgers.insert(0, into := stack.enter_context(open_ledger(target, write=True)))
         paths, names = [target, *sources], [[*ledger.block_indexes()] for ledger in ledgers]
         rows, conflicts = comparing.compare(_rows(ledgers, names))

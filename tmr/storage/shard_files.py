@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from tmr.errors import RunError
+from tmr.files import make_folder
 from tmr.storage.entries import Entry
 from tmr.versions import FORMAT_VERSION
 
@@ -84,7 +85,7 @@ class ShardWriter:
     def _append(self, data: bytes) -> bool:
         flags = os.O_WRONLY | os.O_APPEND
         if self._path is None:
-            self._folder.mkdir(parents=True, exist_ok=True)
+            make_folder(self._folder)
             self._path = self._folder / f"{self._label}.{os.urandom(8).hex()}{_RUNNING}"
             flags |= os.O_CREAT | os.O_EXCL
         try:

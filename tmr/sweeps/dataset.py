@@ -84,6 +84,8 @@ def to_dataset(sweep: Grid, columns: Columns, **attributes: Any) -> xr.Dataset:
 def labelled_coordinates(sweep: Grid) -> dict[str, Any]:
     # A rule's parameter that shares its name with a setting does not mean that setting.
     meanings = {k: v for k, v in COORDINATES.items() if k == "eta" or k not in sweep.parameters}
+    if sweep.dimensions > 1:
+        meanings["n"] = "number of cells n"
     return {
         name: (dims, values, {"long_name": meanings.get(name, f"parameter {name}")})
         for name, (dims, values) in grid.coordinates(sweep).items()

@@ -1,6 +1,7 @@
 """Starts as Python holds them: strings, lists and arrays."""
 
 import itertools
+import math
 from collections.abc import Callable, Iterable, Iterator, Mapping, Set
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -10,19 +11,25 @@ import numpy as np
 
 from tmr import limits
 from tmr.automaton.lattices import Configurations
+from tmr.automaton.starts.life_patterns import is_pattern, read_pattern
 from tmr.automaton.starts.text import read_row, read_text
 from tmr.errors import InputError, quote
 
 _ALLOWS_TIES: ContextVar[bool] = ContextVar("allows_ties", default=False)
 
 
-def to_cells(value: Any) -> Configurations:
+def to_cells(value: Any, lattice: tuple[int, ...] = ()) -> Configurations:
     """One start or many, over (start, cell), or with the axes that they come with.
+
+    The text of a Life pattern is put on the `lattice`, whose lengths are over (y, x).
 
     >>> to_cells("0011100").shape, to_cells(["011", [True, False, False]]).shape
     ((1, 7), (2, 3))
     """
-    if isinstance(value := _unwrapped(value), str):
+    value = _unwrapped(value)
+    if is_life_pattern(value):
+        value = read_pattern(value.splitlines(), lattice)
+    elif isinstance(value, str):
         value = read_text(value.splitlines())[0]
     if "cell" in getattr(value, "dims", ()):
         value = value.transpose(..., "cell")
@@ -33,7 +40,7 @@ def to_cells(value: Any) -> Configurations:
         raise InputError(f"expected rows of 0s and 1s, not {quote(value)}")
     cells = np.atleast_2d(cells)
     if cells[0].size > limits.RING_SIZE:
-        raise InputError(f"the ring size is past the limit of {limits.RING_SIZE:,}")
+        raise InputError(f"the number of cells is past the limit of {limits.RING_SIZE:,}")
     kind = cells.dtype.kind
     # A pass over the cells takes a tenth of the time of their runs, so integers get the fewest.
     if kind in "iu" and cells.max() <= 1 and (kind == "u" or cells.min() >= 0):
@@ -42,6 +49,18 @@ def to_cells(value: Any) -> Configurations:
         place = np.unravel_index(others.argmax(), cells.shape)
         raise InputError(f"start {place[0]}: expected 0s and 1s, not {cells[place]}")
     return np.asarray(cells != 0, order="C").view(np.uint8)
+
+
+def is_life_pattern(value: object) -> bool:
+    return isinstance(value, str) and is_pattern(value)
+
+
+def drawn_shape(starts: Any) -> list[int]:
+    """The `shape` that `tmr.starts` drew these flat rows for. It is empty for any other starts."""
+    if "cell" not in getattr(starts, "dims", ()):
+        return []
+    shape = np.atleast_1d(starts.attrs.get("shape", [])).tolist()
+    return shape if shape and math.prod(shape) == starts.sizes["cell"] else []
 
 
 @contextmanager

@@ -13,6 +13,7 @@ import numpy as np
 from tmr import limits
 from tmr.automaton.lattices import Configurations
 from tmr.automaton.starts.arrays import refuse_ties, to_cells
+from tmr.automaton.starts.life_patterns import CHARACTERS_TO_TELL, is_pattern, read_pattern
 from tmr.automaton.starts.text import read_text
 from tmr.errors import InputError, named
 from tmr.notes import note
@@ -48,8 +49,13 @@ def base_folder() -> Path:
     return _FOLDER.get().absolute()
 
 
-def read_starts(path: Path, arrange: Arrange = np.asarray) -> Configurations:
-    """Over (start, cell), (start, y, x) or (start, z, y, x). A tied start is refused."""
+def read_starts(
+    path: Path, arrange: Arrange = np.asarray, lattice: tuple[int, ...] = ()
+) -> Configurations:
+    """Over (start, cell), (start, y, x) or (start, z, y, x). A tied start is refused.
+
+    A Life pattern is put on the `lattice`, whose lengths are over (y, x).
+    """
     with named(str(path)):
         try:
             status = path.stat()
@@ -67,8 +73,8 @@ def read_starts(path: Path, arrange: Arrange = np.asarray) -> Configurations:
                 if head.startswith(np.lib.format.MAGIC_PREFIX):
                     refuse_ties(cells := arrange(_read_array(path)))
                     return cells
-                text = io.TextIOWrapper(file, encoding_of(head), "replace")
-                return _read_text(text, path, arrange)
+                with io.TextIOWrapper(file, encoding_of(head), "replace") as text:
+                    return _read_text(text, path, arrange, lattice)
         except OSError as error:
             raise InputError(f"cannot be read: {error.strerror}") from None
 
@@ -86,9 +92,17 @@ def _read_array(path: Path) -> Configurations:
     return to_cells(array)
 
 
-def _read_text(text: io.TextIOWrapper, path: Path, arrange: Arrange) -> Configurations:
-    with text:
-        cells, numbers = read_text(part for line in text for part in line.splitlines())
+def _read_text(
+    text: io.TextIOWrapper, path: Path, arrange: Arrange, lattice: tuple[int, ...]
+) -> Configurations:
+    beginning = text.read(CHARACTERS_TO_TELL)
+    text.seek(0)
+    lines = (part for line in text for part in line.splitlines())
+    if is_pattern(beginning):
+        cells = arrange(read_pattern(lines, lattice))
+        refuse_ties(cells, lambda index: "the pattern")
+        return cells
+    cells, numbers = read_text(lines)
     if cells.shape[1:] == (1,) and len(cells) > 1:  # as `np.savetxt` writes a single ring
         header = ". If pandas saved it, its first 0 is a header: save it with header=False"
         note(

@@ -19,6 +19,7 @@ from tmr.automaton.starts.arrays import ties_allowed
 from tmr.automaton.starts.base import Start
 from tmr.automaton.starts.files import Arrange, base_folder, read_starts
 from tmr.errors import InputError, named, quote
+from tmr.notes import notes_to
 from tmr.number_parsing import to_integer
 from tmr.user_paths import escape_path, user_path
 
@@ -42,6 +43,8 @@ class Given(Start):
     is_square: bool = field(default=False, compare=False)  # they came as side × side arrays
     path: str = field(default="", compare=False)  # as the user wrote it
     folder: Path | None = field(default=None, compare=False)  # where that path begins
+    # The sweep's lengths over (y, x). A file that holds a Life pattern does not tell them.
+    lattice: tuple[int, ...] = field(default=(), compare=False)
 
     name, description, example = "file", "the starts of a file", "starts.txt"
 
@@ -55,21 +58,23 @@ class Given(Start):
         return cls(digest=digest, n=n, count=count, held=words, is_square=rings.ndim == 3)
 
     @classmethod
-    def from_argument(cls, argument: Any, arrange: Arrange = np.asarray) -> Self:
+    def from_argument(
+        cls, argument: Any, arrange: Arrange = np.asarray, lattice: tuple[int, ...] = ()
+    ) -> Self:
         """A path, or a `spec`, which knows the rings already and so needs no file."""
         known = dict(argument) if isinstance(argument, Mapping) else {"path": argument}
         path, folder = known.pop("path", ""), known.pop("folder", None)
         folder = user_path(folder) if folder else base_folder()
         if not known:
-            given = cls.of(read_starts(user_path(path, folder), arrange))
-            return replace(given, path=os.fspath(path), folder=folder)
+            given = cls.of(read_starts(user_path(path, folder), arrange, lattice))
+            return replace(given, path=os.fspath(path), folder=folder, lattice=lattice)
         if set(known) != {"digest", "n", "count"} or not isinstance(path, str):
             raise InputError(f"expected a path, not {quote(argument)}")
         if not re.fullmatch("[0-9a-f]{32}", digest := str(known["digest"])):
             raise InputError(f"{quote(digest)} is not a digest of rings")
         n = to_integer(known["n"], 1, limits.RING_SIZE)
         count = to_integer(known["count"], 1, limits.SAMPLES)
-        return cls(digest=digest, n=n, count=count, path=path, folder=folder)
+        return cls(digest=digest, n=n, count=count, path=path, folder=folder, lattice=lattice)
 
     @property
     def spec(self) -> Any:
@@ -127,8 +132,9 @@ class Given(Start):
 
 @lru_cache(maxsize=4)
 def _words_in(path: Path, expected: Given) -> NDArray[np.int64]:
-    with ties_allowed():  # the digest tells whether these are the rings that were accepted
-        cells = read_starts(path)
+    # The digest tells whether these are the rings that were accepted, with any notes on them.
+    with ties_allowed(), notes_to(lambda text: None):
+        cells = read_starts(path, lattice=expected.lattice)
     found = Given.of(cells if cells.size % expected.n else cells.reshape(-1, expected.n))
     if found.digest != expected.digest or found.held is None:
         raise InputError(f"{path} holds other rings than it did when the sweep was read")

@@ -97,7 +97,7 @@ def _stacked(rows: Iterable[Row]) -> tuple[Configurations, list[int]]:
             raise InputError(f"line {number}: this ring has {len(digits):,} cells, but {first}")
         if (width := len(digits)) > limits.RING_SIZE:
             raise InputError(
-                f"line {number}: the ring size is past the limit of {limits.RING_SIZE:,}"
+                f"line {number}: the number of cells is past the limit of {limits.RING_SIZE:,}"
             )
         cells += digits.encode()
         numbers.append(number)

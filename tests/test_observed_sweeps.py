@@ -98,6 +98,55 @@ def test_precision_does_not_trust_runs_that_were_all_alike():
     assert tmr.simulate(**keys, precision={"mean_density": 1e-3}).samples.item() == 4096
 
 
+@pytest.mark.parametrize(
+    ("name", "keys"),
+    [
+        ("mean_density", {"rule": "toom", "side": 3, "noise": 0.015, "ell": 0}),  # a rare flip
+        ("kink_density", {"rule": "domany-kinzel", "p1": 0.6, "p2": "p1", "n": 12, "density": 1}),
+    ],
+)
+@pytest.mark.filterwarnings("ignore:the two halves")
+def test_a_scatter_of_nearly_zero_is_not_precision(name, keys):
+    keys = keys | {"observe": {"over": {"start": 100, "stop": 300}}}
+    exact = tmr.solve(**keys)[f"exact_{name}"].item()
+    keys |= {"samples": 10**6, "precision": {name: 0.001}, "exact": False}
+    results = [tmr.simulate(**keys, seed=seed) for seed in range(30)]
+    assert min(result.samples for result in results) > 3841
+    assert sum(abs(result[name].item() - exact) <= 0.001 for result in results) >= 27
+
+
+@pytest.mark.parametrize(("name", "noise"), [("binder", 0.05), ("mean_density", 0.3)])
+def test_a_small_scatter_is_trusted_where_noise_leaves_nothing_to_hide(name, noise):
+    keys = {"rule": "toom", "side": 16, "noise": noise, "ell": 0, "samples": 10**6}
+    observe = {"over": {"start": 100, "stop": 300}}
+    assert tmr.simulate(**keys, observe=observe, precision={name: 0.001}).samples.item() == 512
+
+
+ANTI_TOOM = {"neighbours": [[0, 0], [1, 0], [0, 1]], "bits": "11101000"}
+
+
+@pytest.mark.parametrize("stop", [110, 200, 201, 202])
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"rule": 51, "n": 101, "ell": 0, "noise": 1e-7},
+        {"rule": ANTI_TOOM, "side": 16, "ell": 0, "noise": 0.03},
+        {"rule": 1, "n": 30, "ell": 1},  # its kinks and |m| alternate too
+    ],
+)
+def test_an_oscillation_is_no_drift(keys, stop):
+    steady = tmr.simulate(**keys, samples=256, observe={"over": {"start": 100, "stop": stop}})
+    assert "warning" not in steady.attrs
+
+
+def test_a_drift_beneath_an_oscillation_or_at_the_windows_edge_is_still_seen():
+    fading = {"rule": 51, "n": 101, "ell": 0, "noise": 1e-3}
+    one_jump = {"rule": 0, "n": 101, "density": 1}
+    for keys, start, name in ((fading, 100, "abs_magnetization"), (one_jump, 0, "mean_density")):
+        with pytest.warns(Note, match=f"halves.*`{name}`"):
+            tmr.simulate(**keys, samples=64, observe={"over": {"start": start, "stop": 200}})
+
+
 def test_a_density_that_starts_as_a_block_by_default_is_noted():
     keys = {"rule": 184, "n": 100, "samples": 8, "observe": {"at": [0]}}
     with pytest.warns(Note, match="start as one block.*`initial: density`"):

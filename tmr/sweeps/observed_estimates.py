@@ -1,4 +1,4 @@
-"""From the sums of observed runs to the variables, their errors, and the rule for `precision`.
+"""From the sums of observed runs to the variables, their errors, and the warning of a drift.
 
 Errors come from the scatter between runs, which are independent however slowly each forgets.
 Variances are formed in integers, where the subtractions lose nothing.
@@ -15,13 +15,15 @@ from tmr.automaton.observation import Observation
 from tmr.automaton.observed_sum_names import SAME_AT_ONE_TIME, Sums, sum_names
 from tmr.config.sweep import Sweep
 from tmr.config.variables import DRIFTS
-from tmr.sweeps.estimates import Z_95, Floats
+from tmr.sweeps.estimates import Floats
 
 if TYPE_CHECKING:
     import xarray as xr  # workers need none
 
 _VALUES_AT_ONCE = 2**14
 _FALSE_ALARMS = 1e-3  # the chance that a sweep in its steady state is warned of a drift
+_CHANCE_DRIFT = 3  # a smaller score needs no explanation, and never gives a warning
+_FEW_TIMES = 6  # cannot tell an oscillation from a drift
 _TOTAL_BEHIND = {"mean_density": "ones", "abs_magnetization": "excess", "kink_density": "kinks"}
 
 
@@ -78,8 +80,45 @@ class _Runs:
             {"excess_2": -2 * fourth * scale, "excess_4": second * scale}, 3 * second**3
         )
         if self.is_window:
-            found |= {DRIFTS[name]: self.drift(total) for name, total in _TOTAL_BEHIND.items()}
+            found |= self.drifts(found, dimensions)
         return found
+
+    def drifts(self, found: dict[str, Floats], dimensions: int) -> dict[str, Floats]:
+        """Each is NaN where an oscillation explains it, as a half may hold part of a cycle."""
+        swings = self.swings(found)
+        drifts = {}
+        for name, total in _TOTAL_BEHIND.items():
+            early = self.sums[f"early_{total}"]
+            late = self.sums[total] - early
+            unit = self.count * self.n * (dimensions if total == "kinks" else 1)
+            half = self.times // 2
+            change = _ratio(late, unit * (self.times - half)) - _ratio(early, unit * half)
+            # With this swing, the least change that a one-way drift can make is that of a jump
+            # at the window's edge, which is about swing · √times / half.
+            is_cycle = np.abs(change) * half < 0.8 * swings[name] * math.sqrt(self.times)
+            score = self.drift(total)
+            is_excused = is_cycle & (np.abs(score) > _CHANCE_DRIFT) & (self.times > _FEW_TIMES)
+            drifts[DRIFTS[name]] = np.where(is_excused, np.nan, score)
+        return drifts
+
+    def swings(self, found: dict[str, Floats]) -> dict[str, Floats]:
+        """The standard deviation with which each mean moves in time, in step for all the runs.
+
+        It shows where single configurations vary far more than the runs' averages let one expect.
+        """
+        squares = found["magnetization_2"]
+        variances = {
+            "mean_density": squares / 4 - (found["mean_density"] - 0.5) ** 2,
+            "abs_magnetization": squares - found["abs_magnetization"] ** 2,
+        }
+        swings = {}
+        for name, variance in variances.items():
+            expected = found[f"{name}_se"] ** 2 * self.count.astype(float) * self.times
+            swings[name] = np.sqrt(np.where(variance > 4 * expected + 1e-14, variance, 0))
+        # The squares of the kinks are not summed over time. They swing at most as the cells do.
+        cells = np.maximum(swings["mean_density"], swings["abs_magnetization"])
+        swings["kink_density"] = np.minimum(2 * cells, found["kink_density"])
+        return swings
 
     def drift(self, total: str) -> Floats:
         """The window's second half less its first, as a standard normal score."""
@@ -105,13 +144,13 @@ def _ratio(above: Any, below: Any) -> Floats:
 
 def observed_columns(sweep: Sweep, sums: Sums, n: Any) -> dict[str, NDArray[Any]]:
     """`n` and `sums["samples"]` are over the points, and the other sums over (point, time)."""
-    found = _estimates(sweep, sums, n)
+    found = estimates(sweep, sums, n)
     if sweep.observe and sweep.observe.is_window:
         found = {name: values[:, 0] for name, values in found.items()}
     return {"samples": sums["samples"], **found}
 
 
-def _estimates(sweep: Sweep, sums: Sums, n: Any) -> dict[str, Floats]:
+def estimates(sweep: Sweep, sums: Sums, n: Any) -> dict[str, Floats]:
     """Over (point, time). Python's integers are large, so only some are made at a time."""
     observation, samples, n = sweep.observe, sums["samples"], np.asarray(n)
     assert observation
@@ -130,31 +169,6 @@ def _estimates(sweep: Sweep, sums: Sums, n: Any) -> dict[str, Floats]:
                 found[name] = np.empty(shape)
             found[name].flat[part] = values
     return found
-
-
-def runs_needed(sweep: Sweep, sums: Sums, n: Any) -> Floats:
-    """For each point, a forecast of the runs with which it meets the precision at every time.
-
-    A sample says nothing of runs that are too rare to be in it. So for the shares of uniform
-    configurations, and wherever all runs were alike, it allows for z² ≈ 4 unseen runs that differ
-    as much as runs can.
-    """
-    from scipy.special import stdtrit
-
-    assert sweep.observe and sweep.precision
-    found, count = _estimates(sweep, sums, n), sums["samples"][:, None].astype(float)
-    quantile = stdtrit(np.maximum(count - 1, 1), 0.975)
-    has_moved = np.ones(sweep.observe.width, bool)
-    has_moved[0] = sweep.observe.is_window or sweep.observe.times[0] > 0
-    needs = np.zeros(len(count))
-    for name, width in sweep.precision:
-        if width:
-            error = np.nan_to_num(found[f"{name}_se"])
-            may_hide = has_moved & ((error == 0) | (name in ("all_zeros", "all_ones")))
-            reach = np.reshape(n, (-1, 1)) if name == "susceptibility" else 1
-            need = count * (quantile * error / width) ** 2 + may_hide * Z_95**2 * reach / width
-            needs = np.maximum(needs, need.max(axis=1))
-    return needs
 
 
 def drift_warning(data: "xr.Dataset") -> str | None:

@@ -3,7 +3,8 @@
 The variance of a sample says nothing of runs that are too rare to be in it, and one failure, at
 the step limit, can outweigh thousands of quick runs. So a mean time must meet its target in an
 interval of Wilson's kind, which allows for z² ≈ 4 unseen runs that lie `reach` from the mean. For
-a variance v, its half-width is at most w from z² · (v / w² + reach / w) runs on.
+a variance v, its half-width is at most w from z² · (v / w² + reach / w) runs on. An observed
+variable gets the same allowance where its scatter is small, and a rare run could differ widely.
 """
 
 import math
@@ -23,6 +24,9 @@ from tmr.sweeps.point_index import Indices
 
 # An unseen correct run is taken to last at most this many times as long as the long ones seen.
 _TAIL = 10
+# A scatter that calls for this many times the runs of the allowance needs no allowance.
+_SMALL_SCATTER = 3
+_STIRRING_FLIPS = 10
 
 
 def runs_needed(sweep: Sweep, sums: Sums, points: Iterable[Point]) -> Floats:
@@ -34,7 +38,7 @@ def runs_needed(sweep: Sweep, sums: Sums, points: Iterable[Point]) -> Floats:
     assert precision
     with np.errstate(invalid="ignore", divide="ignore", over="ignore"):
         if sweep.observe:
-            needs = observed_estimates.runs_needed(sweep, sums, [point.n for point in points])
+            needs = _for_observed_runs(sweep, sums, list(points))
         else:
             needs = _for_judged_runs(Counts.of(sums), points, precision)
     if isinstance(sweep.initial, Given):
@@ -64,6 +68,53 @@ def first_forecast(sweep: Sweep) -> int:
     if sweep.observe:  # a mean over cells scatters less than a run's outcome
         return min(sweep.samples, max(least_runs(sweep), int(1e-3 * scale * scale)))
     return min(sweep.samples, max(1000, int(0.1 * scale * scale)))
+
+
+def _for_observed_runs(sweep: Sweep, sums: Sums, points: list[Point]) -> Floats:
+    """A point must meet each target at every time."""
+    from scipy.special import stdtrit  # slow to load
+
+    assert sweep.observe and sweep.precision
+    n = np.array([point.n for point in points])
+    found = observed_estimates.estimates(sweep, sums, n)
+    count = sums["samples"][:, None].astype(float)
+    quantile = stdtrit(np.maximum(count - 1, 1), 0.975)
+    has_moved = np.ones(sweep.observe.width, bool)
+    has_moved[0] = sweep.observe.is_window or sweep.observe.times[0] > 0
+    needs = np.zeros(len(count))
+    for name, width in sweep.precision:
+        if not width:
+            continue
+        error = np.nan_to_num(found[f"{name}_se"])
+        for_the_scatter = count * (quantile * error / width) ** 2
+        reach = n[:, None] if name == "susceptibility" else 1
+        for_unseen_runs = Z_95**2 * reach / width
+        is_small = for_the_scatter < _SMALL_SCATTER * for_unseen_runs
+        may_hide = (error == 0) | (is_small & _may_differ_widely(name, found, points))
+        may_hide |= name in ("all_zeros", "all_ones")
+        need = for_the_scatter + (has_moved & may_hide) * for_unseen_runs
+        needs = np.maximum(needs, need.max(axis=1))
+    return needs
+
+
+def _may_differ_widely(name: str, found: dict[str, Floats], points: list[Point]) -> np.ndarray:
+    """Over (point, time), whether a rare run could be in a far state that none has shown so far.
+
+    A run may die out, or outlive all others, unless noise keeps stirring the lattice. Under noise a
+    lattice may still flip as a whole, which changes the sign of m and little else.
+    """
+    is_stirred = np.array([_least_flips(point) >= _STIRRING_FLIPS for point in points])[:, None]
+    if name != "mean_density":
+        return ~is_stirred
+    magnetization = np.abs(2 * found["mean_density"] - 1)
+    keeps_its_sign = magnetization > 0.9 * found["abs_magnetization"]
+    return ~is_stirred | keeps_its_sign
+
+
+def _least_flips(point: Point) -> float:
+    """How many cells noise is expected to flip in a run, from the state that it disturbs least."""
+    update = point.update
+    return update.noise * (1 - abs(update.bias)) * point.n * point.max_steps
 
 
 def _for_judged_runs(counts: Counts, points: Iterable[Point], precision: Precision) -> Floats:

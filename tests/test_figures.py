@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from matplotlib.patches import StepPatch
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy import stats
 
 import tmr
 from tests.figure_contents import assert_filled, legend, lines, marks, rings, title
@@ -50,7 +51,8 @@ def test_failure(curve):
 @pytest.mark.parametrize(("kind", "name"), [("time", "capped_time"), ("mean-time", "mean_time")])
 def test_times(curve, kind, name):
     figure = tmr.plot(curve, kind=kind)
-    axes, time, margin = figure.axes[0], curve[name], Z_95 * curve[f"{name}_se"]
+    axes, time, margin = figure.axes[0], curve[name], curve[f"{name}_se"]
+    margin = margin * stats.t.ppf(0.975, curve["correct" if kind == "mean-time" else "samples"] - 1)
     assert_allclose(marks(axes), [[curve.eta, time, time - margin, time + margin]])
     assert_array_equal(lines(axes, linestyle="-")[0][1], curve[f"exact_{name}"])
     assert_array_equal(lines(axes, linestyle="--")[0][1], curve.model_time)

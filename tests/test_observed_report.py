@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 from matplotlib.figure import Figure
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy import stats
 
 import tmr
 from tests.figure_contents import assert_filled, legend, lines, marks, title
@@ -20,10 +21,10 @@ from tmr.report.page import render_page
 from tmr.report.page.explorer import explorer_data
 from tmr.report.self_check import self_check
 from tmr.report.tables import comparison_table, write_tables
-from tmr.sweeps.estimates import Z_95
 
 DECAY = {"rule": "domany-kinzel", "p1": [0.6, 0.7], "p2": "p1", "density": 1, "n": 300}
 DECAY |= {"samples": 32, "observe": {"at": [0, 1, 2, 4, 8, 16, 32, 64, 128]}}
+T_95 = stats.t.ppf(0.975, 31)
 ORDER = {"rule": "toom", "shape": ["L", "L"], "L": [5, 8, 16], "ell": 0, "samples": 64}
 ORDER |= {"noise": [0.06, 0.08, 0.1, 0.12], "observe": {"over": {"start": 200, "stop": 600}}}
 SMALL_RING = {"eta": [0.2, 0.4], "initial": "binomial", "n": 8, "observe": {"at": [0, 1, 2, 3, 4]}}
@@ -51,7 +52,7 @@ def test_a_time_series_has_the_values_and_their_bands(decay):
     assert (top.get_xscale(), top.get_yscale()) == ("log", "log")
     assert_array_equal(lines(top), [[decay.time, curve] for curve in curves.mean_density])
     point = curves.sel(p1=0.7, time=16)
-    expected = point.mean_density.item() + Z_95 * point.mean_density_se.item() * np.array([-1, 1])
+    expected = point.mean_density.item() + T_95 * point.mean_density_se.item() * np.array([-1, 1])
     assert_allclose(band_at(top.collections[1], 16), expected)
     assert list(legend(figure)) == ["p1 = 0.6", "p1 = 0.7"]
     assert title(figure).startswith("domany-kinzel, from all ones, n = 300, p2 = p1, 32 runs")
@@ -88,7 +89,7 @@ def test_a_slopes_band_follows_from_the_errors_of_its_ends(decay):
     ends = curve.sel(time=[8, 32])
     error = np.hypot(*(ends.mean_density_se / ends.mean_density).values) / np.log(4)
     assert np.ptp(band_at(tmr.plot(curve).axes[1].collections[0], 16)) == pytest.approx(
-        2 * Z_95 * error
+        2 * T_95 * error
     )
 
 
@@ -102,6 +103,8 @@ def test_exact_curves_are_drawn_and_a_flat_density_gives_way():
 
 
 def test_a_crossing_figure_marks_what_crossing_finds(order):
+    assert "do not cross" in title(tmr.plot(order.isel(noise=[2, 3])))
+    order = tmr.simulate(**ORDER | {"noise": {"start": 0.08, "stop": 0.11, "step": 0.002}})
     assert fitting_figure("a", Sweep.parse(ORDER)).kind == "crossing"
     found = tmr.crossing(order, "binder", x="noise").squeeze()
     assert found.L.values.tolist() == [8, 16] and (abs(found.crossing - 0.09) < 0.015).all()
@@ -115,7 +118,6 @@ def test_a_crossing_figure_marks_what_crossing_finds(order):
         assert_allclose(shown, found.sel(L=16).to_dataarray(), atol=6e-4)
     assert_array_equal([m[1] for m in marks(tmr.plot(order).axes[0])], order.binder.squeeze().T)
     assert "L × L cells, averaged over 401 times from step 200 to 600" in title(figure)
-    assert "do not cross" in title(tmr.plot(order.isel(noise=[2, 3])))
 
 
 def test_selections_and_other_kinds(decay, order):

@@ -33,7 +33,11 @@ def show_number(value: float) -> str:
     """The values of a log axis have no short form, and need none to be told apart."""
     if value == round(value) and abs(value) < 1e15:
         return f"{value:.0f}"
-    return text if len(text := f"{value:.10g}") <= 10 else f"{value:.5g}"
+    short = f"{value:.10g}"
+    if len(short) <= 10:
+        return short
+    as_typed = f"{value:.12g}"
+    return as_typed if float(as_typed) == value else f"{value:.5g}"
 
 
 def listed(words: Sequence[str]) -> str:

@@ -8,38 +8,51 @@ import xarray as xr
 from scipy import special
 
 from tmr.config.variables import OBSERVED
+from tmr.report.check_scores import HEAVY_TAILS, UNSEEN_RUNS, Scores, is_so_for_a_neighbour
 from tmr.report.rows import sweep_of
 
-# A kind of run that is expected this often is all but sure to be seen.
-UNSEEN_RUNS = 15
 # A score is close to normal if the error is this many times what one run could change, and if the
 # exact mean leaves room for this much binomial variance.
 _LEAST_ERROR, _LEAST_VARIANCE = 5, 500
 _ROUNDING = 1e-9
 
 
-def observed_scores(datasets: list[xr.Dataset]) -> dict[str, tuple[Any, Any]]:
-    """For each variable, independent z-scores, and the two-sided probability of every value."""
+def observed_scores(datasets: list[xr.Dataset]) -> dict[str, Scores]:
     found = {}
     for name in OBSERVED:
         tested = [each for each in datasets if {name, f"exact_{name}"} <= set(each.data_vars)]
-        if not tested:
-            continue
-        rows = pd.concat([_rows(each, name) for each in tested], ignore_index=True)
-        # Sweeps may share a point, and two places of one sweep may be the same point.
-        rows = rows.drop_duplicates(["value", "se", "exact", "runs"])
-        error, spread, one_run = (
-            rows["value"] - rows["exact"],
-            rows["se"],
-            rows["reach"] / rows["runs"],
-        )
-        # A sample that lacks a rare kind of run is off, and also understates its own error.
-        beyond = error.abs() - UNSEEN_RUNS * one_run - _ROUNDING
-        student = (beyond / spread).where(beyond > 0, 0)
-        tails = 2 * special.stdtr(np.minimum(rows["runs"] - 1, 30), -student)
-        is_normal = rows["is_chosen"] & (spread >= _LEAST_ERROR * one_run)
-        found[name] = (error / spread)[is_normal].to_numpy(), np.asarray(tails)
+        if tested:
+            rows = pd.concat([_rows(each, name) for each in tested], ignore_index=True)
+            # Sweeps may share a point, and two places of one sweep may be the same point.
+            found[name] = _scores(rows.drop_duplicates(["value", "se", "exact", "runs"]))
     return found
+
+
+def _scores(rows: pd.DataFrame) -> Scores:
+    error = (rows["value"] - rows["exact"]).to_numpy()
+    spread = rows["se"].to_numpy()
+    one_run = (rows["reach"] / rows["runs"]).to_numpy()
+
+    is_normal = rows["is_chosen"].to_numpy(bool, copy=True)
+    is_wide = spread >= _LEAST_ERROR * one_run
+    is_normal[is_normal] = is_so_for_a_neighbour(is_wide[is_normal], rows["exact"][is_normal])
+    is_normal &= spread > 0
+
+    # A sample that lacks a rare kind of run is off, and also understates its own error.
+    excused = UNSEEN_RUNS * one_run + _ROUNDING
+    beyond = np.abs(error) - excused
+    with np.errstate(divide="ignore", invalid="ignore"):
+        student = np.where(beyond > 0, beyond / spread, 0)
+    freedom = np.minimum(rows["runs"].to_numpy() - 1, HEAVY_TAILS)
+    return Scores(
+        z=error[is_normal] / spread[is_normal],
+        z_error=spread[is_normal],
+        z_skew=one_run[is_normal] / spread[is_normal],
+        tails=2 * special.stdtr(freedom, -student),
+        tail_error=spread,
+        excused=excused,
+        freedom=freedom,
+    )
 
 
 def _rows(dataset: xr.Dataset, name: str) -> pd.DataFrame:

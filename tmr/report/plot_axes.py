@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from tmr.automaton.catalogue import DEFAULT_RULE
+from tmr.config.variables import COORDINATES
 from tmr.report.captions import symbol
 from tmr.report.measures import has_times
 from tmr.report.sweep_info import sweep_info
@@ -31,21 +32,21 @@ VARIABLE_LABELS = {
 _DIMENSION_LABELS = {
     "ell": "number of ones ℓ",
     "density": "density ℓ/n",
-    "n": "ring size n",
+    "n": "number of cells n",
     "side": "side of the square",
     "alpha": "update probability α",
     "max_steps": "step limit",
 }
 
 
-def axis_label(name: str, sweep: xr.Dataset) -> str:
+def axis_label(name: str, sweep: xr.Dataset, *others: xr.Dataset) -> str:
+    """For an axis of a sweep, which `others` may share."""
     info = sweep_info(sweep)
     if name in info.parameters:
         users = {rule for rule, template in info.templates.items() if name in template.parameters}
         return "majority probability η" if users == {DEFAULT_RULE} else symbol(name)
-    is_square = "side" in sweep.coords and "side" not in info.parameters
-    if name == "n" and (is_square or "×" in info.shape):
-        return "number of cells n"
+    if name == "n" and all(sweep_info(each).is_ring for each in (sweep, *others)):
+        return COORDINATES["n"]
     if name == "time" and has_times(sweep):
         return "time t (steps)"
     return _DIMENSION_LABELS.get(name, symbol(name))

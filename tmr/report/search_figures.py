@@ -15,6 +15,7 @@ from tmr.report.figures import style
 from tmr.report.figures.builder import FigureBuilder
 from tmr.report.figures.diagrams import draw_history
 from tmr.report.measures import is_cut_off
+from tmr.report.number_format import fixed
 from tmr.report.plot_axes import VARIABLE_LABELS
 from tmr.report.rows import evenly
 from tmr.report.search_tables import known_winners, named_rows, search_of
@@ -32,7 +33,7 @@ def draw_progress(found: xr.Dataset) -> Figure:
     with FigureBuilder() as builder:
         (axes,) = builder.panels(1)
         for index, (name, row) in enumerate(rows.iterrows()):
-            label = f"{name}, {row['quality']:.3f}"
+            label = f"{name}, {fixed(row['quality'], 3)}"
             if row["cut_off"]:
                 label += f" ({row['undecided'] / row['samples']:.0%} cut off)"
                 builder.note("a dotted line's rule may do better with a larger max_steps")
@@ -42,7 +43,7 @@ def draw_progress(found: xr.Dataset) -> Figure:
         quality = best.quality.item()
         errors = [[quality - best.quality_low.item()], [best.quality_high.item() - quality]]
         known = known_winners(found).get(1)
-        label = f"winner{f' ({known})' if known else ''} on fresh starts, {quality:.3f}"
+        label = f"winner{f' ({known})' if known else ''} on fresh starts, {fixed(quality, 3)}"
         if is_cut_off(best):
             label += f" ({best.undecided.item() / best.samples.item():.0%} cut off)"
         axes.errorbar(spent[-1], quality, errors, fmt="*", ms=11, color="k", mfc="w", label=label)

@@ -16,6 +16,7 @@ from tmr.automaton.starts import parse_start
 from tmr.automaton.starts.given import Given
 from tmr.config.base import choice
 from tmr.config.formulas import arithmetic_in
+from tmr.config.rows_or_lattice import names_a_file
 from tmr.config.sweep import Grid
 from tmr.errors import InputError, RunError, named
 from tmr.number_parsing import to_integer
@@ -67,17 +68,20 @@ def _point(keys: dict[str, Any], *, is_judged: bool) -> tuple[Grid, Point]:
     if "start" in keys:
         if set(keys) & set(_START_KEYS):
             raise InputError("give either --start, or --initial, --ell and --n")
-        cells = trajectory.parse_cells(keys.pop("start"), keys["rule"])
+        cells = trajectory.parse_cells(keys.pop("start"), keys)
         grid = trajectory.grid_for(cells, keys, is_judged=is_judged)
         return grid, point_at(grid)._replace(start=Given.of(cells.reshape(1, -1)))
+    parse = partial(trajectory.parse_grid, is_judged=is_judged)
+    if names_a_file(keys.get("initial")):
+        grid = parse(keys)
+        return grid, point_at(grid)
     template = parse_rule(keys["rule"])
     # On a square, a block is a stripe, which most rules leave as it is.
     is_open = template.dimensions > 1 and not {"ell", "density"} & set(keys)
     with named("initial"):
         initial = parse_start(keys.setdefault("initial", "binomial" if is_open else "block"))
-    if not isinstance(initial, Given) and not trajectory.has_size(keys, template):
+    if not trajectory.has_size(keys, template):
         keys |= trajectory.size_keys(_USUAL_LATTICES[template.dimensions - 1])
-    parse = partial(trajectory.parse_grid, is_judged=is_judged)
     if not initial.has_ell or "density" in keys or arithmetic_in(keys.get("ell")):
         return (grid := parse(keys)), point_at(grid)
     grid = parse({k: v for k, v in keys.items() if k != "ell"} | {"initial": "binomial"})

@@ -74,6 +74,11 @@ class SweepInfo:
         return f"{' × '.join(parts)} cells"
 
     @property
+    def is_ring(self) -> bool:
+        """Whether the lattice is known to have one axis."""
+        return bool(self.keys) and not self.option("side") and "×" not in self.shape
+
+    @property
     def uniform_start(self) -> str:
         """Words for the start, if `ell` or `density` allows no other."""
         for (key, value), words in _UNIFORM_STARTS.items():

@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -17,7 +18,7 @@ from tmr.report import number_format
 from tmr.report.captions import caption_of_rows, symbol
 from tmr.report.csv_table import write_csv
 from tmr.report.measures import CUT_OFF, is_cut_off, is_observed, noise_advice
-from tmr.report.number_format import MISSING
+from tmr.report.number_format import MISSING, fixed
 from tmr.report.rows import Rows, dimensions, evenly, is_distinct, other_coordinates
 from tmr.report.sweep_info import sweep_info
 
@@ -127,11 +128,10 @@ def _observed(rows: pd.DataFrame) -> Columns:
 
 
 def _outcomes(rows: pd.DataFrame, cut_off: list[bool]) -> Columns:
-    interval = zip(rows["quality_low"], rows["quality_high"], strict=True)
     undecided = zip(number_format.shares(rows["undecided"] / rows["samples"]), cut_off, strict=True)
     return {
         "quality": number_format.qualities(rows["quality"]),
-        "95% interval": [f"{low:.4f}–{high:.4f}" for low, high in interval],
+        "95% interval": number_format.intervals(rows["quality_low"], rows["quality_high"]),
         "wrong": number_format.shares(rows["wrong"] / rows["samples"]),
         "undecided": [f"{_MARK} " * is_cut + text for text, is_cut in undecided],
         "published quality": _column(rows, "published_quality", "{:.3f}".format),
@@ -174,7 +174,7 @@ def _times(rows: pd.DataFrame) -> Columns:
         "capped time ± s.e.": with_error("capped_time"),
         "model time": _column(rows, "model_time", "{:.2f}".format),
         "model error": _column(rows, "model_error", "{:+.2%}".format),
-        "exact capped time": _column(rows, "exact_capped_time", "{:.3f}".format),
+        "exact capped time": _column(rows, "exact_capped_time", partial(fixed, decimals=3)),
         "z-score": _column(rows, "capped_time_z", "{:+.2f}".format),
     }
 

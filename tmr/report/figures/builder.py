@@ -43,6 +43,7 @@ class FigureBuilder:
         self.font_size = style.FONT_SIZE if (self._width or _USUAL_WIDTH) > 4.7 else 7.0
         self._axes: list[Axes] = []
         self._notes: dict[str, None] = {}
+        self._callers_math = _math_on(ax) if ax else []
         self._stack = ExitStack()
 
     def __enter__(self) -> Self:
@@ -105,15 +106,14 @@ class FigureBuilder:
 
     def finish(self, title: str = "", remark: str = "", handles: Sequence[Artist] = ()) -> Figure:
         """Add the words. The figure grows by their height, so that the panels keep theirs."""
-        labels = [str(handle.get_label()) for handle in handles]
         if self.given is None:
             texts = self._surround("; ".join(filter(None, [title, remark, *self._notes])))
-            texts += self._legend_below(handles, labels) if handles else []
+            texts += self._legend_below(handles) if handles else []
         else:
-            texts = self._on_given(handles, labels)
+            texts = self._on_given(handles)
         for axes in self._axes:
             texts += [axes.title, axes.xaxis.label, axes.yaxis.label, *axes.texts]
-        as_plain_text(texts)
+        as_plain_text(texts, self._callers_math)
         return self.figure
 
     def wrap(self, text: str, share: float = 1.0) -> str:
@@ -137,8 +137,8 @@ class FigureBuilder:
         self._grow(1.1 * len(text.splitlines()))
         return [self.figure.suptitle(text)] if text else []
 
-    def _legend_below(self, handles: Sequence[Artist], labels: list[str]) -> list[Text]:
-        labels = [self.wrap(label, 0.95) for label in labels]
+    def _legend_below(self, handles: Sequence[Artist]) -> list[Text]:
+        labels = [self.wrap(str(handle.get_label()), 0.95) for handle in handles]
         size = style.smaller(self.font_size)
         lengths = np.array([max(map(len, label.split("\n"))) for label in labels])
         room = self.figure.get_figwidth() * _POINTS / size
@@ -152,7 +152,7 @@ class FigureBuilder:
         place = {"loc": "outside lower center", "ncols": columns}
         return list(self.figure.legend(handles, labels, **place, **spacing).get_texts())
 
-    def _on_given(self, handles: Sequence[Artist], labels: list[str]) -> list[Text]:
+    def _on_given(self, handles: Sequence[Artist]) -> list[Text]:
         (axes,) = self._axes
         if self._notes:
             notes = self.wrap("; ".join(self._notes), 1.2 * axes.get_position().width)
@@ -161,10 +161,8 @@ class FigureBuilder:
             return []
         # They join the axes, so that a later `ax.legend()` or `tmr.plot` still finds them.
         for handle in handles:
-            if (
-                handle.axes is None
-                and handle.get_label() not in axes.get_legend_handles_labels()[1]
-            ):
+            is_listed = handle.get_label() in axes.get_legend_handles_labels()[1]
+            if handle.axes is None and not is_listed:
                 axes.add_artist(handle).set_in_layout(False)
         return list(axes.legend(fontsize="small").get_texts())
 
@@ -172,7 +170,25 @@ class FigureBuilder:
         self.figure.set_figheight(self.figure.get_figheight() + lines * self.font_size / _POINTS)
 
 
-def as_plain_text(texts: Iterable[Text]) -> None:
+def _math_on(axes: Axes) -> list[str]:
+    """The texts and labels with math that the axes have already."""
+    legend = axes.get_legend()
+    texts = [axes.title, *axes.texts, *(legend.get_texts() if legend else [])]
+    plain = {text.get_text() for text in texts if not text.get_parse_math()}
+    found = [text.get_text() for text in texts] + axes.get_legend_handles_labels()[1]
+    return [words for words in found if "$" in words and words not in plain]
+
+
+def as_plain_text(texts: Iterable[Text], callers_math: Sequence[str] = ()) -> None:
+    """A name from a user's data is never math, or TeX. What the caller wrote on the axes may be.
+
+    Math is switched off only where it would act, since that also holds for a label set later.
+    """
     for text in texts:
-        text.set_parse_math(False)
-        text.set_usetex(False)
+        ours = text.get_text()
+        for words in callers_math:
+            ours = ours.replace(words, "")
+        if ours:
+            text.set_usetex(False)
+        if "$" in ours:
+            text.set_parse_math(False)

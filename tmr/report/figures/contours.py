@@ -92,6 +92,8 @@ def map_panels(
         sweep.isel({dim: evenly(sweep.sizes[dim], _MOST_VALUES) for dim in dims_of(sweep)})
         for sweep in sweeps
     ]
+    if any(sweep.sizes[dim] > _MOST_VALUES for sweep in sweeps for dim in dims_of(sweep)):
+        builder.note(f"thinned to at most {_MOST_VALUES} values along each axis")
     selections, note = split(thinned, labels, dims_of, _MOST_PANELS)
     builder.note(note)
     panels = zip(builder.panels(len(selections), 0.66), selections, strict=True)

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Iterator
+from collections import defaultdict
 from typing import Any
 
 import numpy as np
@@ -13,14 +13,14 @@ from matplotlib.figure import Figure
 from tmr.config.figure_kinds import longest_shared
 from tmr.config.variables import DRIFTS
 from tmr.report.captions import setting
-from tmr.report.crossings import crossing, size_dimensions
+from tmr.report.crossings import Meeting, curves_of, meeting, rounded_outwards, size_dimensions
 from tmr.report.figures.builder import FigureBuilder
 from tmr.report.figures.curves import Curves
-from tmr.report.figures.selections import is_numeric, outline_of
+from tmr.report.figures.selections import Selection, is_numeric, outline_of
 from tmr.report.figures.variables import best_known, chosen_variable, has
 from tmr.report.measures import has_times
 from tmr.report.plot_axes import VARIABLE_LABELS
-from tmr.report.rows import other_coordinates
+from tmr.report.rows import evenly, other_coordinates
 from tmr.report.sweep_info import sweep_info
 from tmr.sweeps.observed_estimates import drift_warning
 
@@ -28,8 +28,14 @@ from tmr.sweeps.observed_estimates import drift_warning
 def draw(
     builder: FigureBuilder, sweeps: list[xr.Dataset], x: str | None, variable: str | None
 ) -> Figure:
-    curves = Curves(builder, sweeps, x or _parameter(sweeps))
-    pairs = list(_successive_sizes(curves, sweeps))
+    along = x or _parameter(sweeps)
+
+    def choose(selections: list[Selection], most: int) -> list[int]:
+        return _whole_families(_families(selections, sweeps, along), most)
+
+    curves = Curves(builder, sweeps, along, choose)
+    families = _families(curves.selections, sweeps, along)
+    pairs = [pair for family in families for pair in itertools.pairwise(family)]
     if variable is None and pairs and all(has(sweep, "binder") for sweep in sweeps):
         variable = "binder"
     name = chosen_variable(sweeps, variable)
@@ -39,9 +45,12 @@ def draw(
         curves.simulated(axes, index, selection(name), selection.interval(name), exact)
         curves.reference(axes, index, exact, "exact")
         curves.mark_cut_off(axes, index, best_known(selection.data, name).values)
-    crossed = [_mark_crossing(axes, curves, name, *pair) for pair in pairs]
-    if not all(crossed):
-        builder.note("some curves do not cross" if any(crossed) else "the curves do not cross")
+    meetings = [_meeting_of(curves, name, *pair) for pair in pairs]
+    for found, pair in zip(meetings, pairs, strict=True):
+        if np.isfinite([found.at, found.low, found.high]).all():
+            _mark_crossing(axes, curves, found, *pair)
+    for remark in _remarks(meetings):
+        builder.note(remark)
     # A lattice that has yet to flip biases only what depends on the sign of m.
     harmless = [] if name in ("mean_density", "all_zeros", "all_ones") else [DRIFTS["mean_density"]]
     if any(drift_warning(sweep.drop_vars(harmless, errors="ignore")) for sweep in sweeps):
@@ -63,74 +72,93 @@ def _parameter(sweeps: list[xr.Dataset]) -> str:
     )
 
 
-def _successive_sizes(curves: Curves, sweeps: list[xr.Dataset]) -> Iterator[tuple[int, int]]:
-    """The pairs of curves that differ only in size. They may come from different sweeps."""
+def _families(selections: list[Selection], sweeps: list[xr.Dataset], x: str) -> list[list[int]]:
+    """The indices of curves that differ only in size, smallest first. Each curve is in one list.
+
+    The curves of a family may come from different sweeps.
+    """
     of_size = {"n", "side", *({"max_steps"} - {dim for sweep in sweeps for dim in sweep.dims})}
     for sweep in sweeps:
         dims = set(sweep["n"].dims if "n" in sweep.coords else ())
         of_size |= {str(name) for name, each in sweep.coords.items() if dims & set(each.dims)}
-    groups: dict[Any, list[int]] = {}
-    for index, selection in enumerate(curves.selections):
-        if selection("n").ndim or np.isnan(selection("n")) or not is_numeric(selection(curves.x)):
+    groups = defaultdict(list)
+    families = []
+    for index, selection in enumerate(selections):
+        if selection("n").ndim or np.isnan(selection("n")) or not is_numeric(selection(x)):
+            families.append([index])
             continue
-        names = [
-            k
-            for k in other_coordinates(selection.data)
-            if k not in of_size and not selection(k).ndim
-        ]
+        names = sorted(set(other_coordinates(selection.data)) - of_size)
+        fixed = [(name, selection(name).item()) for name in names if not selection(name).ndim]
         info = sweep_info(selection.data)
-        words = (info.updating, info.ending, info.initial)
-        groups.setdefault((*words, *((k, selection(k).item()) for k in names)), []).append(index)
+        groups[info.updating, info.ending, info.initial, *fixed].append(index)
     for group in groups.values():
-        sizes = {curves.selections[index]("n").item(): index for index in group}
+        sizes = {selections[index]("n").item(): index for index in group}
         if len(sizes) == len(group):
-            yield from itertools.pairwise(sizes[n] for n in sorted(sizes))
+            families.append([sizes[n] for n in sorted(sizes)])
+        else:
+            families += [[index] for index in group]
+    return sorted(families)
 
 
-def _mark_crossing(axes: Axes, curves: Curves, name: str, smaller: int, larger: int) -> bool:
-    x, selections = curves.x, [curves.selections[smaller], curves.selections[larger]]
-    shared, *places = np.intersect1d(
-        *(selection(x) for selection in selections), return_indices=True
-    )
-    if len(shared) < 2:
-        return False
-    name = name if all("samples" in selection.data for selection in selections) else f"exact_{name}"
-    names = [name + end for end in ("", "_se", "_low", "_high")] + ["samples"]
-    pair = {
-        each: (
-            ("size", x),
-            [
-                np.broadcast_to(c(each), c(x).shape)[at]
-                for c, at in zip(selections, places, strict=True)
-            ],
-        )
-        for each in names
-        if all(each in selection.data.data_vars for selection in selections)
-    }
-    if name not in pair:
-        return False
-    found = crossing(xr.Dataset(pair, {x: shared}), name, x, along="size")
-    at, low, high = (found[each].item() for each in found)
-    if math.isnan(at):
-        return False
+def _whole_families(families: list[list[int]], most: int) -> list[int]:
+    """As many as fit, so that no size is skipped. Of a family that is too large, the largest."""
+    longest = max(map(len, families))
+    kept = [families[at] for at in evenly(len(families), max(1, most // longest))]
+    return sorted(index for family in kept for index in family[-most:])
+
+
+def _meeting_of(curves: Curves, name: str, smaller: int, larger: int) -> Meeting:
+    pair = []
+    for index in (smaller, larger):
+        data = curves.unthinned[index].data
+        variable = name if "samples" in data else f"exact_{name}"
+        data = data.sortby(curves.x)
+        pair.append(curves_of(data, variable, curves.x, data[curves.x].dims))
+    if any(len(np.unique(curve.x)) < len(curve.x) for curve in pair):
+        return Meeting(problem=f"a value of {curves.x} occurs twice")
+    return meeting(pair[0], pair[1], variable, curves.x)
+
+
+def _mark_crossing(axes: Axes, curves: Curves, found: Meeting, smaller: int, larger: int) -> None:
     look: Any = {"color": curves.look(larger)["color"], "linestyle": "-.", "linewidth": 0.8}
-    axes.axvline(at, gid="crossing", zorder=1, **look)
-    axes.axvspan(max(low, shared[0]), min(high, shared[-1]), color=look["color"], alpha=0.12, lw=0)
-    first, second = (selection.label.split(", ") for selection in selections)
-    own = ", ".join(part for part in first if part not in second)
-    place = setting(x, _with_interval(at, low, high))
-    curves.key(f"{selections[1].label} crosses {own} at {place}", **look)
-    return True
+    axes.axvspan(found.low, found.high, color=look["color"], alpha=0.12, lw=0)
+    smaller_label = curves.selections[smaller].label
+    larger_label = curves.selections[larger].label
+    own = [part for part in smaller_label.split(", ") if part not in larger_label.split(", ")]
+    words = f"{larger_label} crosses {', '.join(own)}"
+    if found.is_between_points:  # a line would claim more than is known
+        start, stop = rounded_outwards(found.low, found.high)
+        between = f"between {setting(curves.x, start)} and {stop}"
+        band: Any = {"alpha": 0.2, "linewidth": 6, "solid_capstyle": "butt"}
+        curves.key(f"{words} {between}", color=look["color"], **band)
+        return
+    axes.axvline(found.at, gid="crossing", zorder=1, **look)
+    place = setting(curves.x, _with_interval(found.at, found.low, found.high))
+    curves.key(f"{words} at {place}", **look)
+
+
+def _remarks(meetings: list[Meeting]) -> list[str]:
+    """Why a crossing is missing from the figure, or is not sharp."""
+    remarks = []
+    for found in meetings:
+        if found.is_between_points:
+            remarks.append("a finer grid would locate a crossing better")
+        elif found.problem:
+            everywhere = all(other.problem == found.problem for other in meetings)
+            remarks.append(found.problem if everywhere else f"for some sizes, {found.problem}")
+    stay_apart = [math.isnan(found.at) and not found.problem for found in meetings]
+    if any(stay_apart):
+        remarks.append("the curves do not cross" if all(stay_apart) else "some curves do not cross")
+    return remarks
 
 
 def _with_interval(at: float, low: float, high: float) -> str:
     """
-    >>> _with_interval(0.089512, 0.08934, 0.08971), _with_interval(0.25, -math.inf, 0.312)
-    ('0.08951 (0.08934 to 0.08971)', '0.250 (−∞ to 0.312)')
+    >>> _with_interval(0.089512, 0.08934, 0.08971), _with_interval(0.25, 0.25, 0.25)
+    ('0.08951 (0.08934 to 0.08971)', '0.25')
     """
-    widths = [width for width in (at - low, high - at) if 0 < width < math.inf]
+    widths = [width for width in (at - low, high - at) if width > 0]
     if not widths:
-        return f"{at:.4g}" + " (unbounded)" * (low < high)
+        return f"{at:.4g}"
     decimals = min(max(0, 1 - math.floor(math.log10(min(widths)))), 12)
-    at_, low_, high_ = (f"{value:.{decimals}f}" for value in (at, low, high))
-    return f"{at_} ({low_} to {high_})".replace("inf", "∞").replace("-", "−")
+    return f"{at:.{decimals}f} ({low:.{decimals}f} to {high:.{decimals}f})".replace("-", "−")

@@ -15,7 +15,14 @@ from tmr.config.figure_kinds import longest_shared
 from tmr.report.captions import shortened
 from tmr.report.figures import style
 from tmr.report.figures.builder import FigureBuilder, as_plain_text
-from tmr.report.figures.selections import is_numeric, outline_of, split, title_and_labels
+from tmr.report.figures.selections import (
+    Chooser,
+    Selection,
+    is_numeric,
+    outline_of,
+    split,
+    title_and_labels,
+)
 from tmr.report.measures import is_cut_off
 from tmr.report.plot_axes import axis_label, wants_log_scale
 from tmr.report.rows import evenly
@@ -29,17 +36,30 @@ LINES: dict[str, dict[str, Any]] = {
 CIRCLE: dict[str, Any] = {"linestyle": "none", "marker": "o", "ms": 7.5, "mfc": "none", "mew": 0.5}
 CUT_OFF_LABEL = "over 1% cut off"
 CUT_OFF_NOTE = "runs that were cut off had not ended by max_steps"
+NO_INTERVALS = "a single run gives no interval"
 
 
 class Curves:
     """One curve is told from its references by colour, and several from each other."""
 
-    def __init__(self, builder: FigureBuilder, sweeps: Sequence[xr.Dataset], x: str | None) -> None:
+    def __init__(
+        self,
+        builder: FigureBuilder,
+        sweeps: Sequence[xr.Dataset],
+        x: str | None,
+        choose: Chooser | None = None,
+    ) -> None:
         self.builder, self.x = builder, x or longest_shared([outline_of(sweep) for sweep in sweeps])
         self._title, labels = title_and_labels(sweeps, [self.x])
-        self._x_label = axis_label(self.x, sweeps[0])
-        along = [self._thinned(sweep) for sweep in sweeps]
-        self.selections, note = split(along, labels, lambda s: [self._dim(s)], _MOST_CURVES, self.x)
+        self._x_label = axis_label(self.x, *sweeps)
+        along = [sweep if sweep[self.x].dims else sweep.expand_dims(self.x) for sweep in sweeps]
+        self.unthinned, note = split(
+            along, labels, lambda sweep: [self._dim(sweep)], _MOST_CURVES, self.x, choose
+        )
+        self.selections = [
+            Selection(label, self._thinned(self._own_points(data)))
+            for label, data in self.unthinned
+        ]
         self._labels = list(dict.fromkeys(selection.label for selection in self.selections))
         builder.note(note)
         values = [selection.data[self.x].values for selection in self.selections]
@@ -61,15 +81,21 @@ class Curves:
         self.is_single = len(self._labels) == 1 and not self._first
         self._joins: dict[int, str] = {}
         self.intervals = "bars"
+        self._has_intervals = False
         self._bounds: list[set[Any]] = []
         self._keys: dict[str, Line2D] = {}
 
     def _dim(self, sweep: xr.Dataset) -> str:
         return str(max(sweep[self.x].dims, key=lambda dim: sweep.sizes[dim]))
 
+    def _own_points(self, curve: xr.Dataset) -> xr.Dataset:
+        """Without the places that joining has added for other curves, which break its line."""
+        dim = self._dim(curve)
+        if "samples" not in curve or curve["samples"].dims != (dim,):
+            return curve
+        return curve.isel({dim: curve["samples"].notnull().values})
+
     def _thinned(self, sweep: xr.Dataset) -> xr.Dataset:
-        if not sweep[self.x].dims:
-            return sweep.expand_dims(self.x)
         dim = self._dim(sweep)
         if sweep.sizes[dim] <= _MOST_POINTS:
             return sweep
@@ -106,6 +132,7 @@ class Curves:
             return
         lacks_exact = (np.isnan(exact) & ~np.isnan(value)).any()
         self._joins[index] = ":" if lacks_exact and not self._names else "none"
+        self._has_intervals |= bool(np.isfinite(bounds).any())
         errors = np.abs(np.array(bounds) - value)
         lines: Any = {"linestyle": self._joins[index], "linewidth": 0.9, "elinewidth": 0.9}
         axes.errorbar(self.places[index], value, errors, **self.look(index) | lines | look)
@@ -116,6 +143,7 @@ class Curves:
             return
         self._joins[index] = ":" if (np.isnan(exact) & ~np.isnan(value)).any() else "none"
         self.intervals = "bands"
+        self._has_intervals |= bool(np.isfinite(bounds).any())
         look: Any = self.look(index) | {"markersize": _DOT * min(0.8, max(0.3, 30 / len(value)))}
         axes.fill_between(self.places[index], *bounds, color=look["color"], alpha=0.25, lw=0)
         axes.plot(self.places[index], value, linestyle=self._joins[index], linewidth=0.9, **look)
@@ -138,6 +166,7 @@ class Curves:
             return
         behind = sum(bool(places & earlier) for earlier in self._bounds)
         self._bounds.append(places)
+        self._has_intervals = True
         self._joins.setdefault(index, "none")
         look: Any = _arrow(direction, _ARROW * (1 + 0.6 * behind)) | {"zorder": 2 - 0.01 * behind}
         axes.plot(self.places[index], value, color=self.look(index)["color"], gid="bound", **look)
@@ -170,7 +199,9 @@ class Curves:
                     selection.label,
                     Line2D([], [], label=selection.label, color=self.look(index)["color"]),
                 )
-        remark = f"{self.intervals} are 95% intervals" if self._joins else ""
+        remark = ""
+        if self._joins:
+            remark = f"{self.intervals} are 95% intervals" if self._has_intervals else NO_INTERVALS
         return self.builder.finish(self._title, remark, [*handles.values(), *self._keys.values()])
 
     def _label_x(self, axes: Axes) -> None:

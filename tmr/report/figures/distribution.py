@@ -12,6 +12,7 @@ from tmr.report.figures.builder import FigureBuilder
 from tmr.report.figures.curves import CUT_OFF_NOTE, LINES
 from tmr.report.figures.selections import Selection, split, title_and_labels
 from tmr.report.measures import is_cut_off
+from tmr.report.number_format import fixed
 from tmr.report.sweep_info import sweep_info
 from tmr.sweeps.estimates import wilson
 from tmr.theory.model import time_distribution
@@ -54,8 +55,9 @@ def _outcomes(selection: Selection) -> str:
         shares = [
             selection(name) / selection("samples") for name in ("correct", "wrong", "undecided")
         ]
-    words = zip(("quality {:.4f}", "wrong {:.3g}", "undecided {:.3g}"), shares, strict=True)
-    return ", ".join(text.format(share) for text, share in words if np.isfinite(share))
+    quality, wrong, undecided = shares
+    words = [f"quality {fixed(quality, 4)}", f"wrong {wrong:.3g}", f"undecided {undecided:.3g}"]
+    return ", ".join(text for text, share in zip(words, shares, strict=True) if np.isfinite(share))
 
 
 def draw_distribution(axes: Axes, selection: Selection, colour: str, name: str) -> float:

@@ -7,15 +7,14 @@ import xarray as xr
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from tmr.report.crossings import standard_error
 from tmr.report.figures.builder import FigureBuilder
 from tmr.report.figures.contours import MapPanel, colour_bar, distinct, map_panels
-from tmr.report.figures.curves import CUT_OFF_LABEL, CUT_OFF_NOTE
+from tmr.report.figures.curves import CUT_OFF_LABEL, CUT_OFF_NOTE, NO_INTERVALS
 from tmr.report.figures.variables import best_known, chosen_variable
+from tmr.report.intervals import interval
 from tmr.report.measures import is_cut_off
 from tmr.report.plot_axes import VARIABLE_LABELS
 from tmr.report.rows import dimensions
-from tmr.sweeps.estimates import Z_95
 
 
 def draw(
@@ -36,10 +35,19 @@ def draw(
         handles += panel.hatch(is_cut_off(panel.selection.data), "///", "#909090", CUT_OFF_LABEL)
     colour_bar(filled, panels, VARIABLE_LABELS[name])
     builder.note(CUT_OFF_NOTE if handles else "")
-    errors = [standard_error(s, name).fillna(0).max().item() for s in sweeps if "samples" in s]
-    remarks = [f"95% intervals are at most ±{Z_95 * max(errors):.2g}" if errors else "exact values"]
+    remarks = [_precision_remark(sweeps, name)]
     remarks += ["dashed contours are exact"] * has_exact
     return builder.finish(title, "; ".join(remarks), distinct(handles))
+
+
+def _precision_remark(sweeps: list[xr.Dataset], name: str) -> str:
+    intervals = [interval(sweep, name) for sweep in sweeps if "samples" in sweep]
+    if not intervals:
+        return "exact values"
+    widest = np.fmax.reduce([(high - low).max().item() for low, high in intervals])
+    if np.isnan(widest):
+        return NO_INTERVALS
+    return f"95% intervals are at most ±{widest / 2:.2g}"
 
 
 def _levels(variables: list[xr.DataArray], *, is_share: bool) -> Any:

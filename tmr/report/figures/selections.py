@@ -10,14 +10,18 @@ from tmr.automaton.catalogue import DEFAULT_RULE
 from tmr.config.figure_kinds import SweepOutline
 from tmr.config.variables import OBSERVED, VARIABLES
 from tmr.errors import InputError
-from tmr.report.captions import observation, setting
+from tmr.report.captions import listed, observation, setting
+from tmr.report.intervals import interval
 from tmr.report.measures import has_times, is_observed, is_valid, per_row
+from tmr.report.provenance import is_joined, refuse_arithmetic
 from tmr.report.rows import dimensions, evenly, ignored_by, is_distinct, other_coordinates
 from tmr.report.sweep_info import sweep_info
-from tmr.sweeps.estimates import Z_95
 from tmr.theory.model import model_time
 
 _SIMULATED = {"samples", "correct", "wrong", "undecided", "quality", "quality_low", "quality_high"}
+_JOINED = "<joined>"  # an attribute of a prepared dataset
+_MOST_TO_CHOOSE_FROM = 240
+_MOST_NAMED = 3
 
 
 class Selection(NamedTuple):
@@ -33,10 +37,14 @@ class Selection(NamedTuple):
 
     def interval(self, name: str) -> tuple[Any, Any]:
         """The ends of a variable's 95% interval."""
-        if f"{name}_low" in self.data:
-            return self(f"{name}_low"), self(f"{name}_high")
-        margin = Z_95 * self(f"{name}_se")
-        return self(name) - margin, self(name) + margin
+        if name not in self.data.data_vars:
+            return self(name), self(name)
+        low, high = interval(self.data, name)
+        return low.values, high.values
+
+
+# Picks at most so many of the selections, and returns their indices.
+Chooser = Callable[[list[Selection], int], list[int]]
 
 
 def prepared(dataset: Any) -> xr.Dataset:
@@ -52,13 +60,17 @@ def prepared(dataset: Any) -> xr.Dataset:
             f"but this one lacks {', '.join(sorted(missing))}"
         )
     dataset = dataset.compute()
+    refuse_arithmetic(dataset)
     if not is_valid(dataset).any():
         raise InputError("the dataset has no point with a value")
+    joined = is_joined(dataset)
     for dim in dimensions(dataset):
         if dim not in dataset.coords:
             dataset = dataset.assign_coords({dim: np.arange(dataset.sizes[dim])})
         elif is_numeric(dataset[dim].values) and (np.diff(dataset[dim].values) < 0).any():
             dataset = dataset.sortby(dim)
+    if joined:  # its config tells the rule and the setting of only the first sweep
+        return dataset.assign_attrs({_JOINED: True})
     if "rule" not in dataset.coords and len(sweep_info(dataset).templates) == 1:
         dataset = dataset.assign_coords(rule=next(iter(sweep_info(dataset).templates)))
     return dataset if "samples" in dataset or is_observed(dataset) else _with_model(dataset)
@@ -116,25 +128,26 @@ def _facts(sweep: xr.Dataset, shown: Sequence[str]) -> dict[str, str]:
     fixed = {name: each.item(0) for name, each in values.items() if (each == each.item(0)).all()}
     ignored = ignored_by(fixed.get("rule", ""), sweep) | {"max_steps", "rule"}
     ignored |= {"n"} if "side" in names and "side" not in info.parameters else set()
-    ignored |= {"n"} if info.shape else set()
-    facts = {"rule": "" if "rule" in shown else fixed.get("rule"), "initial": info.starts()}
+    is_one_sweep = _JOINED not in sweep.attrs
+    ignored |= {"n"} if info.shape and is_one_sweep else set()
+    facts = {"rule": "" if "rule" in shown else fixed.get("rule")}
+    facts["initial"] = info.starts() if is_one_sweep else "joined or edited sweeps"
     if {"ell", "n"} <= set(names) - info.parameters and not {"ell", "density"} & set(shown):
         for words, ones in (("from all zeros", 0), ("from all ones", sweep["n"])):
             if (sweep["ell"] == ones).all():
-                facts["initial"] = words
+                facts["initial"] = words if is_one_sweep else f"{facts['initial']}, {words}"
                 ignored |= {"ell", "density"}
-    values = {name: value for name, value in fixed.items() if name not in shown}
-    for name, value in (values | info.formulas).items():
+    settings = {name: value for name, value in fixed.items() if name not in shown}
+    if is_one_sweep:
+        settings |= info.formulas
+    for name, value in settings.items():
         facts[name] = facts.get(name) if name in ignored else setting(name, value)
-    steps = info.step_limit
+    if is_one_sweep:
+        facts |= {"<shape>": info.shape, "<update>": info.updating, "<end>": info.ending}
+        facts["<steps>"] = observation(info) if "over" in info.observe else info.step_limit
     is_plain = isinstance(info.keys.get("max_steps", 0), int) or info.has_several_limits
-    if "max_steps" in names and is_plain:
-        # Joined stores keep the first one's config.
-        steps = f"{_span(sweep['max_steps'].values)} steps"
-    if "over" in info.observe:
-        steps = observation(info)
-    facts |= {"<shape>": info.shape, "<update>": info.updating}
-    facts |= {"<end>": info.ending, "<steps>": steps}
+    if "max_steps" in names and (is_plain or not is_one_sweep):
+        facts["<steps>"] = f"{_span(sweep['max_steps'].values)} steps"
     return {key: text for key, text in facts.items() if text}
 
 
@@ -144,36 +157,56 @@ def split(
     keep: Callable[[xr.Dataset], Sequence[str]],
     most: int,
     x: str | None = None,
+    choose: Chooser | None = None,
 ) -> tuple[list[Selection], str]:
     """Cuts along all but the dimensions to `keep`, and a note if there are too many to draw.
 
-    Two selections share a label only if they are parts of one curve, at other values of `x`.
+    It then takes some evenly, unless there is a way to `choose`. Two selections share a label only
+    if they are parts of one curve, at other values of `x`.
     """
     masks = [is_distinct(sweep, is_valid(sweep).any(keep(sweep))) for sweep in sweeps]
     found = [np.flatnonzero(mask.values) for mask in masks]
     places = np.concatenate(found)
     owners = np.repeat(np.arange(len(sweeps)), [len(each) for each in found])
-    selections = []
-    for at in evenly(len(places), most):
-        index = int(owners[at])
-        sweep, mask = sweeps[index], masks[index]
-        indices = np.unravel_index(places[at], mask.shape)
-        place = {str(dim): int(i) for dim, i in zip(mask.dims, indices, strict=True)}
-        selection = sweep.isel(place)
-        ignored = ignored_by(selection["rule"].item(), sweep) if "rule" in place else ()
-        varying = [dim for dim in place if sweep.sizes[dim] > 1 and dim not in ignored]
-        parts = [labels[index], *(setting(dim, selection[dim].item()) for dim in varying)]
-        selections.append((index, Selection(", ".join(filter(None, parts)), selection)))
-    spots = [
-        (c.label, at) for _, c in selections for at in ({*c.data[x].values.flat} if x else [0])
-    ]
-    if len(set(spots)) < len(spots) and len(sweeps) > 1:
+
+    def cut(at: int) -> Selection:
+        owner = owners[at]
+        return _cut(sweeps[owner], labels[owner], masks[owner], places[at])
+
+    chosen = evenly(len(places), most).tolist()
+    if choose and len(places) > most:
+        chosen = choose([cut(at) for at in range(min(len(places), _MOST_TO_CHOOSE_FROM))], most)
+    selections = [cut(at) for at in chosen]
+    if len(sweeps) > 1 and _hide_one_another(selections, x):
         selections = [
-            (i, c._replace(label=f"{c.label} (sweep {i + 1})".strip())) for i, c in selections
+            selection._replace(label=f"{selection.label} (sweep {owners[at] + 1})".strip())
+            for at, selection in zip(chosen, selections, strict=True)
         ]
-    note = (
-        f"{len(selections)} of {len(places):,} combinations are drawn"
-        if len(selections) < len(places)
-        else ""
-    )
-    return [selection for _, selection in selections], note
+    left_out = np.setdiff1d(np.arange(len(places)), chosen)
+    if not len(left_out):
+        return selections, ""
+    names = [f"({cut(at).label or f'sweep {owners[at] + 1}'})" for at in left_out[:_MOST_NAMED]]
+    if len(left_out) > len(names):
+        names.append(f"{len(left_out) - len(names):,} more")
+    note = f"{len(chosen)} of {len(places):,} combinations are drawn, leaving out {listed(names)}"
+    return selections, note
+
+
+def _cut(sweep: xr.Dataset, label: str, mask: xr.DataArray, flat_place: int) -> Selection:
+    """The selection at one place of the flattened mask, named by what sets it apart."""
+    indices = np.unravel_index(flat_place, mask.shape)
+    place = {str(dim): int(index) for dim, index in zip(mask.dims, indices, strict=True)}
+    selection = sweep.isel(place)
+    ignored = ignored_by(selection["rule"].item(), sweep) if "rule" in place else ()
+    varying = [dim for dim in place if sweep.sizes[dim] > 1 and dim not in ignored]
+    parts = [label, *(setting(dim, selection[dim].item()) for dim in varying)]
+    return Selection(", ".join(filter(None, parts)), selection)
+
+
+def _hide_one_another(selections: list[Selection], x: str | None) -> bool:
+    """Whether two of them have the same label at the same place."""
+    spots = []
+    for selection in selections:
+        places = set(selection.data[x].values.flat) if x else {0}
+        spots += [(selection.label, place) for place in places]
+    return len(set(spots)) < len(spots)

@@ -16,7 +16,6 @@ from tmr.report.figures.curves import Curves
 from tmr.report.measures import model_error
 from tmr.report.plot_axes import VARIABLE_LABELS
 from tmr.report.sweep_info import sweep_info
-from tmr.sweeps.estimates import Z_95
 from tmr.theory.model import best_eta
 
 
@@ -43,12 +42,9 @@ def need_a_step_limit(sweeps: list[xr.Dataset]) -> None:
 def draw_times(axes: Axes, curves: Curves, measure: str) -> None:
     shown = []
     for index, selection in enumerate(curves.selections):
-        time, exact, margin = (
-            selection(measure),
-            selection(f"exact_{measure}"),
-            Z_95 * selection(f"{measure}_se"),
-        )
-        curves.simulated(axes, index, time, (time - margin, time + margin), exact)
+        time = selection(measure)
+        exact = selection(f"exact_{measure}")
+        curves.simulated(axes, index, time, selection.interval(measure), exact)
         curves.reference(axes, index, exact, "exact")
         curves.reference(axes, index, selection("model_time"), "model")
         shown.append(np.where(np.isnan(time), exact, time))
@@ -64,8 +60,9 @@ def draw_times(axes: Axes, curves: Curves, measure: str) -> None:
 
 def draw_model_error(axes: Axes, curves: Curves) -> None:
     for index, selection in enumerate(curves.selections):
-        time, margin = selection("capped_time"), Z_95 * selection("capped_time_se")
-        times: Any = np.array([time, time + margin, time - margin, selection("exact_capped_time")])
+        shortest, longest = selection.interval("capped_time")
+        time = selection("capped_time")
+        times: Any = np.array([time, longest, shortest, selection("exact_capped_time")])
         error, low, high, exact = 100 * model_error(selection("model_time"), times)
         curves.simulated(axes, index, error, (low, high), exact)
         curves.reference(axes, index, exact, "exact")

@@ -11,8 +11,8 @@ from tmr.report.figures import style
 from tmr.report.figures.builder import FigureBuilder
 from tmr.report.figures.curves import Curves
 from tmr.report.figures.variables import chosen_variable
+from tmr.report.intervals import errors_for_95
 from tmr.report.plot_axes import VARIABLE_LABELS
-from tmr.sweeps.estimates import Z_95
 
 _SPAN = 0.15  # of the time axis, over which a slope is taken
 _SLOPES = {
@@ -75,7 +75,8 @@ def _draw_slopes(axes: Axes, curves: Curves, name: str, *scales: str) -> None:
         times = curves.places[index]
         slope, error = local_slopes(times, selection(name), selection(f"{name}_se"), *scales)
         exact = local_slopes(times, selection(f"exact_{name}"), 0, *scales)[0]
-        interval = [slope - Z_95 * error, slope + Z_95 * error]
+        margin = error * errors_for_95(selection("samples") - 1)
+        interval = [slope - margin, slope + margin]
         curves.band(axes, index, slope, interval, exact)
         curves.reference(axes, index, exact, "exact")
         sharp += [slope, exact]

@@ -15,17 +15,19 @@ from tmr.report.figures import style
 from tmr.report.figures.builder import FigureBuilder
 from tmr.report.figures.curves import CIRCLE, CUT_OFF_LABEL, CUT_OFF_NOTE
 from tmr.report.figures.selections import title_and_labels
+from tmr.report.intervals import interval
 from tmr.report.measures import is_cut_off
 from tmr.report.plot_axes import VARIABLE_LABELS
 from tmr.report.rows import dimensions, distinct_rows, evenly
-from tmr.sweeps.estimates import Z_95
 
-_MOST_PANELS, _MOST_RULES, _MOST_POINTS = 6, 24, 200
+_MOST_PANELS, _MOST_RULES, _MOST_POINTS = 6, 24, 2000
 _NEAR = 0.025  # of a panel's extent
 _NEEDED = (
-    *("samples", "quality", "quality_low", "quality_high", "mean_time", "mean_time_se"),
+    *("samples", "quality", "quality_low", "quality_high", "mean_time"),
     *("exact_quality", "exact_mean_time"),
 )
+# Columns of our own. No parameter can have such a name.
+_CUT_OFF, _TIME_MARGIN, _ON_FRONT = "<cut off>", "<time margin>", "<on front>"
 
 
 class TradeOffCurve(NamedTuple):
@@ -40,11 +42,13 @@ def draw(builder: FigureBuilder, sweeps: list[xr.Dataset], x: str | None) -> Fig
     apart = ["n", "side", *(dim for s in sweeps for dim in size_dimensions(s))] * has_panels
     title, labels = title_and_labels(sweeps, ["rule", *apart])
     every = [each for pair in zip(sweeps, labels, strict=True) for each in _series(*pair, apart)]
-    series = [each for each in every if len(each.rows)][:_MOST_RULES]
+    timed = _with_front([each for each in every if len(each.rows)], has_panels)
+    series = _chosen_rules(timed)
     shown: Any = [sizes[at] for at in evenly(len(sizes), _MOST_PANELS)] if has_panels else [None]
     panels = builder.panels(len(shown), 0.62, per_row=3, sharex=True, sharey=True)
     for axes, n in zip(panels, shown, strict=True):
-        draw_series(axes, [s._replace(rows=s.rows[s.rows["n"] == n]) if n else s for s in series])
+        own = [s._replace(rows=s.rows[s.rows["n"] == n]) if n else s for s in series]
+        draw_series(axes, [_thinned(each, builder) for each in own])
         if n:
             axes.set_title(setting("n", n))
         axes.margins(x=0.15, y=0.1)
@@ -56,11 +60,15 @@ def draw(builder: FigureBuilder, sweeps: list[xr.Dataset], x: str | None) -> Fig
     handles = [
         Line2D([], [], label=each.label, **_look(index, each)) for index, each in enumerate(series)
     ]
-    if any(each.rows["cut_off"].any() for each in series):
+    if any(each.rows[_CUT_OFF].any() for each in series):
         handles.append(Line2D([], [], label=CUT_OFF_LABEL, color=style.GREY, **CIRCLE))
     builder.note(CUT_OFF_NOTE if any(is_cut_off(sweep).any() for sweep in sweeps) else "")
     if len(series) < len(every):
         builder.note(f"{len(series)} of {len(every):,} rules are drawn, each with a correct run")
+    if len(series) < len(timed):
+        on_front = sum(each.rows[_ON_FRONT].any() for each in timed)
+        share = "all" if on_front <= len(series) else f"{len(series)} of the {on_front:,}"
+        builder.note(f"they include {share} that no other beats in both quality and time")
     if has_panels and len(shown) < len(sizes):
         builder.note(f"{len(shown)} of {len(sizes)} sizes are drawn")
     is_simulated = any("samples" in sweep for sweep in sweeps)
@@ -69,10 +77,14 @@ def draw(builder: FigureBuilder, sweeps: list[xr.Dataset], x: str | None) -> Fig
 
 def _series(sweep: xr.Dataset, label: str, apart: list[str]) -> list[TradeOffCurve]:
     rows = distinct_rows(sweep[[name for name in _NEEDED if name in sweep.data_vars]])
-    rows = rows.assign(cut_off=is_cut_off(sweep).values.ravel()[rows.index])
-    if "samples" not in rows:
+    rows[_CUT_OFF] = is_cut_off(sweep).values.ravel()[rows.index]
+    rows[_TIME_MARGIN] = 0.0
+    if "samples" in rows:
+        margin = interval(sweep, "mean_time")[1] - sweep["mean_time"]
+        rows[_TIME_MARGIN] = margin.values.ravel()[rows.index]
+    else:
         exact = dict.fromkeys(["quality", "quality_low", "quality_high"], rows["exact_quality"])
-        rows = rows.assign(**exact, mean_time=rows["exact_mean_time"], mean_time_se=0.0)
+        rows = rows.assign(**exact, mean_time=rows["exact_mean_time"])
     axes = [dim for dim in dimensions(sweep) if dim not in ("rule", *apart)]
     found = []
     for rule, own in rows.groupby("rule", sort=False) if "rule" in rows else [("", rows)]:
@@ -84,6 +96,43 @@ def _series(sweep: xr.Dataset, label: str, apart: list[str]) -> list[TradeOffCur
             )
         )
     return found
+
+
+def _with_front(series: list[TradeOffCurve], has_panels: bool) -> list[TradeOffCurve]:
+    """Marks the points that no other in their panel beats in both quality and time."""
+    if not series:
+        return series
+    points = pd.concat([each.rows for each in series], keys=range(len(series)))
+    points = points.sort_values(["mean_time", "quality"], ascending=[True, False])
+    panel = points["n"] if has_panels else np.zeros(len(points))
+    best_so_far = points["quality"].groupby(panel).cummax()
+    best_before = best_so_far.groupby(panel).shift(fill_value=-1)
+    is_on_front = (points["quality"] > best_before).sort_index()
+    return [
+        each._replace(rows=each.rows.assign(**{_ON_FRONT: is_on_front[index]}))
+        for index, each in enumerate(series)
+    ]
+
+
+def _chosen_rules(series: list[TradeOffCurve]) -> list[TradeOffCurve]:
+    """Where there are too many, those on the front come first, and then those of high quality."""
+
+    def merit(index: int) -> tuple[bool, float]:
+        rows = series[index].rows
+        return rows[_ON_FRONT].any(), rows["quality"].max()
+
+    best = sorted(range(len(series)), key=merit, reverse=True)[:_MOST_RULES]
+    return [series[index] for index in sorted(best)]
+
+
+def _thinned(series: TradeOffCurve, builder: FigureBuilder) -> TradeOffCurve:
+    rows = series.rows
+    if len(rows) <= _MOST_POINTS:
+        return series
+    builder.note(f"thinned to {_MOST_POINTS:,} points a rule, and all those on the front")
+    is_kept = rows[_ON_FRONT].to_numpy(copy=True)
+    is_kept[evenly(len(rows), _MOST_POINTS)] = True
+    return series._replace(rows=rows[is_kept])
 
 
 def _look(index: int, series: TradeOffCurve) -> dict[str, Any]:
@@ -107,11 +156,11 @@ def draw_series(axes: Axes, series: list[TradeOffCurve]) -> None:
         )
         if len(each.rows) == 1 or np.ptp(places[index], axis=0).max() == 0:
             look["markersize"] += 3 * min(crowd, 6)
-        rows = each.rows.iloc[evenly(len(each.rows), _MOST_POINTS)]
+        rows = each.rows
         time, quality = rows["mean_time"].to_numpy(), rows["quality"].to_numpy()
         errors = [quality - rows["quality_low"], rows["quality_high"] - quality]
-        axes.errorbar(time, quality, errors, Z_95 * rows["mean_time_se"], **look)
-        if (marked := rows["cut_off"].to_numpy()).any():
+        axes.errorbar(time, quality, errors, rows[_TIME_MARGIN], **look)
+        if (marked := rows[_CUT_OFF].to_numpy()).any():
             ring: Any = CIRCLE | {"ms": look["markersize"] + 5, "color": style.GREY}
             axes.plot(time[marked], quality[marked], **ring)
         if len(each.varying) == 1:

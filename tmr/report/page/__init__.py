@@ -28,7 +28,7 @@ from tmr.report.measures import count_points, is_observed, sweep_warning
 from tmr.report.page.explorer import explorer_data
 from tmr.report.rows import is_distinct
 from tmr.report.search_tables import known_winners, winners_table
-from tmr.report.self_check import has_passed, self_check_sentence
+from tmr.report.self_check import has_passed, self_check_sentence, show_error
 from tmr.report.sweep_info import sweep_info
 from tmr.report.tables import TextTable, comparison_table, table_of
 from tmr.versions import FORMAT_VERSION, SAMPLER_VERSION, TMR_VERSION
@@ -111,7 +111,8 @@ def _search(
 ) -> dict[str, Any]:
     search, best = study.searches[name], found.isel(rank=0)
     pngs = [_png(images[name + ending]) for ending in ("", RUNS_SUFFIX)]
-    outcome = f"The best rule found has a quality of {best['quality'].values:.4f}."
+    quality = number_format.fixed(best["quality"].item(), 4)
+    outcome = f"The best rule found has a quality of {quality}."
     if known := known_winners(found).get(1):
         outcome += f" It is the named rule {known}."
     return {
@@ -135,6 +136,7 @@ def _check_table(check: pd.DataFrame) -> TextTable:
         "within ±1.96": number_format.cells(check["within_95"], "{:.1%}".format),
         "p of the distribution": number_format.shares(check["p_shape"]),
         "p of the worst point": number_format.shares(check["p_worst"]),
+        "least error noticed": list(map(show_error, check["statistic"], check["least_error"])),
     }
     return table_of(columns, "")
 

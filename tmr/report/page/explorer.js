@@ -1,6 +1,5 @@
 "use strict";
 
-const Z_95 = 1.959963984540054;
 const CUT_OFF = "over 1% cut off by max_steps";
 const REFERENCES = {
   exact: { color: "#000000", dash: "solid" },
@@ -25,10 +24,9 @@ function show(value) {
 // What the store holds about one variable at one place of the flattened grid.
 function describePoint({ variables, derived, cutOff }, name, place) {
   const read = (key) => variables[key]?.values[place] ?? null;
-  const [value, error, low, high] = ["", "_se", "_low", "_high"].map((end) => read(name + end));
-  let interval = null;
-  if (value !== null && low !== null && high !== null) interval = [low, high];
-  if (value !== null && error !== null) interval = [value - Z_95 * error, value + Z_95 * error];
+  const value = read(name);
+  const [low, high] = variables[name].interval?.map((end) => end[place]) ?? [read(`${name}_low`), read(`${name}_high`)];
+  const interval = value !== null && low !== null && high !== null ? [low, high] : null;
   const isTime = name === "capped_time" || name === "mean_time";
   const failures = name === "quality" && value !== null ? ["wrong", "undecided"] : [];
   return {

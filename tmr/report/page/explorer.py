@@ -9,6 +9,7 @@ import xarray as xr
 from tmr.config.variables import OBSERVED
 from tmr.report.captions import symbol
 from tmr.report.crossings import size_dimensions
+from tmr.report.intervals import interval
 from tmr.report.measures import is_cut_off, is_observed, share
 from tmr.report.plot_axes import VARIABLE_LABELS, axis_label, wants_log_scale
 from tmr.report.rows import dimensions, evenly, flattened, other_coordinates
@@ -50,6 +51,9 @@ def explorer_data(dataset: xr.Dataset, most_points: int) -> dict[str, Any]:
             "log": name in _ON_A_LOG_AXIS,
             "axisLabel": VARIABLE_LABELS.get(name, name),
         }
+        if f"{name}_se" in variables:
+            ends = interval(thinned, name)
+            variable["interval"] = [_listed(end.variable.set_dims(sizes).values) for end in ends]
     derived = [name for name in other_coordinates(thinned) if name in sweep_info(dataset).formulas]
     # As in the sweep's own figure. The density of a symmetric rule would show only noise.
     has_crossings = "over" in sweep_info(dataset).observe and size_dimensions(dataset)

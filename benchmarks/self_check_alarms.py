@@ -1,0 +1,49 @@
+"""How often the self-check fails on right numbers, and on numbers for a slightly wrong η.
+
+python -m benchmarks.self_check_alarms
+"""
+
+import warnings
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+import tmr
+from tmr.report.self_check import has_passed, self_check
+
+HONEST_SEEDS, BIASED_SEEDS = 400, 20
+ETAS = np.linspace(0.1, 0.5, 20)
+SMALL_RING = {"eta": ETAS, "initial": "density", "ell": [3, 4], "n": 9}
+STUDIES: dict[str, dict[str, Any]] = {
+    "blocks": {"eta": ETAS, "ell": range(2, 10), "n": 21, "max_steps": 200, "samples": 5000},
+    "noisy": SMALL_RING | {"noise": 0.02, "max_steps": 50, "samples": 20_000},
+    "at": SMALL_RING | {"observe": {"at": [3, 10]}, "samples": 20_000},
+    "over": SMALL_RING | {"noise": 0.02, "observe": {"over": [5, 7, 9]}, "samples": 20_000},
+    "many points": {
+        **{"rule": "toom", "side": 2, "noise": np.linspace(0.05, 0.1, 600), "ell": 1},
+        **{"observe": {"at": [50]}, "samples": 2500},
+    },
+}
+
+
+def fails(keys: dict[str, Any], exact: xr.Dataset, seed: int) -> bool:
+    simulated = tmr.simulate(**keys, exact=False, seed=seed)
+    twins = {name: (values.dims, values.values) for name, values in exact.data_vars.items()}
+    return not has_passed(self_check([simulated.assign(twins)]))
+
+
+def main() -> None:
+    warnings.simplefilter("ignore", UserWarning)  # that a window is not in the steady state
+    for name, keys in STUDIES.items():
+        exact = tmr.solve(**{key: value for key, value in keys.items() if key != "samples"})
+        alarms = sum(fails(keys, exact, seed) for seed in range(HONEST_SEEDS))
+        print(f"{name}: {alarms} false alarms in {HONEST_SEEDS} studies", flush=True)
+        if "eta" in keys:
+            biased = keys | {"eta": 1.03 * ETAS}
+            noticed = sum(fails(biased, exact, seed) for seed in range(BIASED_SEEDS))
+            print(f"{name}: η off by 3% is noticed in {noticed} of {BIASED_SEEDS}", flush=True)
+
+
+if __name__ == "__main__":
+    main()

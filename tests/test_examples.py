@@ -6,6 +6,7 @@ import shutil
 import pandas as pd
 import pytest
 import xarray as xr
+from scipy import stats
 from playwright.sync_api import sync_playwright
 
 import tmr
@@ -73,7 +74,8 @@ def test_the_page_works_offline_and_shows_the_stores_values(paper, page, tmp_pat
     sweep.locator("output", has_text="η = 0.3;").wait_for()
     shown = re.findall(r"\d+\.?\d*", sweep.locator("output").inner_text().replace("95%", ""))
     point = xr.open_zarr(paper / "block_quality_map.zarr").sel(eta=0.3, ell=7, n=51).load()
-    time, margin = point.capped_time, 1.959964 * point.capped_time_se
+    time = point.capped_time
+    margin = stats.t.ppf(0.975, point.samples - 1) * point.capped_time_se
     expected = [0.3, time, time - margin, time + margin, point.exact_capped_time, point.model_time]
     assert list(map(float, shown)) == pytest.approx(list(map(float, expected)), rel=1e-6)
     assert sweep.locator(".hovertext").count() == 1

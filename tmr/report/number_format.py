@@ -31,9 +31,10 @@ def fixed(value: float, decimals: int) -> str:
     """
     if 0 < abs(value) < 1e-4:
         return f"{value:.2e}"
-    for distance in (abs(value), 1 - value):
-        if _ROUNDING < distance < 10 ** (1 - decimals):
-            decimals = 2 - math.floor(math.log10(distance) + 1e-9)
+    looks_like_one = round(value, decimals) == 1
+    distance = 1 - value if looks_like_one else abs(value)
+    if _ROUNDING < distance < 10 ** (1 - decimals):
+        decimals = 2 - math.floor(math.log10(distance) + 1e-9)
     return f"{value:.{decimals}f}"
 
 

@@ -40,7 +40,7 @@ def is_pattern(text: str) -> bool:
 def read_pattern(lines: Iterable[str], lattice: tuple[int, ...] = ()) -> Configurations:
     """One start over (1, y, x), with the pattern in the middle of a `lattice` over (y, x).
 
-    >>> read_pattern(["x = 3, y = 2, rule = B3/S23", "bo$3o!"]).tolist()
+    >>> read_pattern(["x = 3, y = 2, rule = B3/S23", "bo$3o!"], (2, 3)).tolist()
     [[[0, 1, 0], [1, 1, 1]]]
     >>> read_pattern(["O"], (3, 3)).tolist()
     [[[0, 0, 0], [0, 1, 0], [0, 0, 0]]]

@@ -166,6 +166,21 @@ def test_an_axis_may_have_any_name(name):
     assert tmr.crossing(data, "binder", x=name).crossing.item() == pytest.approx(TRUE)
 
 
+@pytest.mark.parametrize("name", ["error", "runs", "value"])
+@pytest.mark.filterwarnings("ignore::tmr.notes.Note")
+def test_the_axis_of_a_simulated_sweep_may_have_any_name(name):
+    def crossing_over(axis):
+        votes = [f"1-{axis}" if ones > 1 else axis for ones in (0, 1, 1, 2, 1, 2, 2, 3)]
+        rule = {"neighbours": [[0, 0], [1, 0], [0, 1]], "table": votes}
+        keys = {axis: np.linspace(0.02, 0.2, 10), "observe": {"over": {"start": 50, "stop": 400}}}
+        sweep = tmr.simulate(rule=rule, side=[4, 8], ell=0, samples=64, exact=False, **keys)
+        return tmr.crossing(sweep, "binder", x=axis).to_dataarray().values
+
+    expected = crossing_over("q")
+    assert np.isfinite(expected).all()
+    assert_allclose(crossing_over(name), expected)
+
+
 def test_errors_from_few_runs_widen_the_interval():
     rng, x = np.random.default_rng(2), np.array([0, 1.0])
     runs = rng.normal(size=(3, 2, 400, 2)) * 0.05 + np.array([0, 1])[:, None, None] * line(x)

@@ -6,8 +6,8 @@ import shutil
 import pandas as pd
 import pytest
 import xarray as xr
-from scipy import stats
 from playwright.sync_api import sync_playwright
+from scipy import stats
 
 import tmr
 from tests.helpers import NASTY_CAPTION, PATIENCE, ROOT, need

@@ -81,7 +81,7 @@ KINDS = {
         takes_variable=True,
     ),
     "crossing": Kind(
-        "A curve for each size, with 95% intervals. Vertical lines mark their crossings.",
+        "A curve for each size, with 95% intervals. Vertical bands show where they cross.",
         takes_variable=True,
     ),
 }

@@ -31,7 +31,7 @@ def fixed(value: float, decimals: int) -> str:
     """
     if 0 < abs(value) < 1e-4:
         return f"{value:.2e}"
-    looks_like_one = round(value, decimals) == 1
+    looks_like_one = round(float(value), decimals) == 1
     distance = 1 - value if looks_like_one else abs(value)
     if _ROUNDING < distance < 10 ** (1 - decimals):
         decimals = 2 - math.floor(math.log10(distance) + 1e-9)

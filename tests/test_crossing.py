@@ -59,10 +59,15 @@ def test_the_interval_covers_as_stated(x, shape, error, missing):
     measured = shape(x) + error * rng.normal(size=(seeds, len(x)))
     measured[rng.random(measured.shape) < missing] = np.nan
     found = tmr.crossing(curves(x, measured, error, seed=range(seeds)), "binder", x="noise")
-    assert 0.935 <= covers(found) <= 0.99
+    assert 0.935 <= covers(found) <= 0.98
     # It is no wider than the scatter calls for.
     half = (found.crossing_high - found.crossing_low).median() / 2
     assert half < 1.35 * 1.96 * np.sqrt(((found.crossing - TRUE) ** 2).mean())
+
+
+def test_two_points_tell_only_that_it_lies_between_them():
+    x = np.array([0, 1.0])
+    assert ends(x, line(x), 0.03) == [0.5, 0, 1]
 
 
 def grid(kind, points):

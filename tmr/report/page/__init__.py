@@ -136,7 +136,7 @@ def _check_table(check: pd.DataFrame) -> TextTable:
         "within ±1.96": number_format.cells(check["within_95"], "{:.1%}".format),
         "p of the distribution": number_format.shares(check["p_shape"]),
         "p of the worst point": number_format.shares(check["p_worst"]),
-        "least error noticed": list(map(show_error, check["statistic"], check["least_error"])),
+        "least error": list(map(show_error, check["statistic"], check["least_error"])),
     }
     return table_of(columns, "")
 

@@ -204,8 +204,13 @@ def _whole_values(low: int, high: int, gaps: int, unit: int, is_log: bool) -> li
             value = (low * gaps + index * (high - low)) / gaps
         places[index] = (value - shift) / unit + 0.5
     rounded = np.floor(places).astype(np.int64) * unit + shift
-    rounded = np.sort(np.r_[low, rounded, high])
-    return rounded[np.r_[True, rounded[1:] > rounded[:-1]]].tolist()
+    return sorted_distinct(np.r_[low, rounded, high]).tolist()
+
+
+def sorted_distinct(values: np.ndarray) -> np.ndarray:
+    """As `numpy.unique`, which takes seconds for millions of integers."""
+    values = np.sort(values)
+    return values[np.r_[True, values[1:] != values[:-1]]]
 
 
 def _check_length(count: int) -> None:

@@ -9,7 +9,7 @@ from tmr import limits
 from tmr.automaton.diffusion import DIFFUSION
 from tmr.automaton.observation import Observation
 from tmr.automaton.rule184_classifiers import PROCEDURES
-from tmr.config.axes import AXIS_SCHEMA, whole_axis
+from tmr.config.axes import AXIS_SCHEMA, sorted_distinct, whole_axis
 from tmr.config.base import checked_by, unknown_key
 from tmr.config.keys import Rules
 from tmr.errors import InputError, named, quote
@@ -64,8 +64,7 @@ def _without_repeats(times: Any) -> Any:
     array = np.asarray(times)
     if array.dtype.kind not in "iuf":
         return times
-    array = np.sort(array)
-    return array[np.r_[True, array[1:] != array[:-1]]]
+    return sorted_distinct(array)
 
 
 def _check_count(times: int) -> None:

@@ -1,27 +1,15 @@
 """The errors and the 95% intervals of a sweep's variables, for all that shows or uses them."""
 
-from typing import Any
-
 import numpy as np
 import xarray as xr
-from scipy import special
 
 from tmr.errors import InputError, quote, suggest
 from tmr.report.sweep_info import sweep_info
-from tmr.sweeps.estimates import Z_95, wilson
+from tmr.sweeps.estimates import Z_95, errors_for_95, wilson
 
 # Every other variable with a standard error is a mean over all the runs.
 _RUNS_BEHIND = {"mean_time": "correct", "wrong_time": "wrong"}
 _SHARES_OF_RUNS = ("all_zeros", "all_ones")
-
-
-def errors_for_95(freedom: Any) -> Any:
-    """How many standard errors a 95% interval reaches to each side, by Student's t.
-
-    >>> errors_for_95(np.array([1, 7, np.inf])).round(2).tolist()
-    [12.71, 2.36, 1.96]
-    """
-    return special.stdtrit(np.maximum(freedom, 1), 0.975)
 
 
 def standard_error(dataset: xr.Dataset, variable: str) -> xr.DataArray:

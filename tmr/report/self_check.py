@@ -46,8 +46,9 @@ def _has_exact_values(dataset: xr.Dataset) -> bool:
 
 
 def _row(statistic: str, scores: Scores) -> dict[str, Any]:
-    row = {"statistic": statistic, "points": len(scores.z), "p_worst": p_of_the_worst(scores)}
-    is_consistent = p_of_the_worst(scores) >= LEVEL
+    p_worst = p_of_the_worst(scores)
+    row = {"statistic": statistic, "points": len(scores.z), "p_worst": p_worst}
+    is_consistent = p_worst >= LEVEL
     if len(scores.z):
         p_shape = p_of_the_shape(scores)
         is_consistent &= p_shape >= LEVEL

@@ -18,8 +18,7 @@ from numpy.polynomial.polynomial import polyvander
 from scipy import special
 
 from tmr.report.curve_difference import Curve
-from tmr.report.intervals import errors_for_95
-from tmr.sweeps.estimates import Floats
+from tmr.sweeps.estimates import Floats, errors_for_95, normal_score
 
 _FALSE_SIDES = 0.015  # for each of two tests, the chance that noise passes for a side of zero
 _CLEAR_SCORE = 2.45  # a single point that is this many errors from zero bounds the interval
@@ -105,8 +104,7 @@ def _normal_scores(curve: Curve) -> Floats:
     """Each value in its errors, as the normal score that is as rare as it is by Student's t."""
     with np.errstate(divide="ignore", invalid="ignore"):
         student = np.where(curve.value == 0, 0, np.abs(curve.value) / curve.error)
-    normal = -special.ndtri(special.stdtr(curve.freedom, -student))
-    return np.sign(curve.value) * np.minimum(np.minimum(normal, student), 1e9)
+    return np.sign(curve.value) * np.minimum(normal_score(student, curve.freedom), 1e9)
 
 
 def _with_pooled_errors(curve: Curve) -> Curve:

@@ -63,6 +63,24 @@ def columns(sums: Sums, max_steps: NDArray[np.int64]) -> dict[str, np.ndarray]:
     }
 
 
+def errors_for_95(freedom: Any) -> Any:
+    """How many standard errors a 95% interval reaches to each side, by Student's t.
+
+    >>> errors_for_95(np.array([1, 7, np.inf])).round(2).tolist()
+    [12.71, 2.36, 1.96]
+    """
+    from scipy.special import stdtrit  # slow to load
+
+    return stdtrit(np.maximum(freedom, 1), 0.975)
+
+
+def normal_score(student: Any, freedom: Any) -> Any:
+    """The normal score that is as rare as this one of Student's t, which is not negative."""
+    from scipy.special import ndtri, stdtr  # slow to load
+
+    return np.minimum(-ndtri(stdtr(freedom, -student)), student)
+
+
 def wilson(correct: Any, samples: Any) -> tuple[Any, Any]:
     """The centre and the half-width of the 95% Wilson interval, for numbers or arrays."""
     square = Z_95 * Z_95

@@ -15,7 +15,7 @@ from tmr.automaton.observation import Observation
 from tmr.automaton.observed_sum_names import SAME_AT_ONE_TIME, Sums, sum_names
 from tmr.config.sweep import Sweep
 from tmr.config.variables import DRIFTS
-from tmr.sweeps.estimates import Floats
+from tmr.sweeps.estimates import Floats, normal_score
 
 if TYPE_CHECKING:
     import xarray as xr  # workers need none
@@ -122,8 +122,6 @@ class _Runs:
 
     def drift(self, total: str) -> Floats:
         """The window's second half less its first, as a standard normal score."""
-        from scipy.special import ndtri, stdtr
-
         early = f"early_{total}"
         weights = {early: -self.times, total: self.times // 2}
         change = sum(weight * self.sums[name] for name, weight in weights.items())
@@ -131,7 +129,7 @@ class _Runs:
         # Runs that are all alike leave no doubt.
         squared = np.where(spread == 0, np.where(change == 0, 0, np.inf), squared)
         student, freedom = np.sqrt(squared), self.count.astype(float) - 1
-        score = np.minimum(-ndtri(stdtr(freedom, -student)), student)
+        score = normal_score(student, freedom)
         is_known = (freedom > 0) & (self.times > 1)
         return np.where(is_known, np.where(change < 0, -score, score), np.nan)
 

@@ -19,7 +19,7 @@ from tmr.config.precision import Precision
 from tmr.config.sweep import Sweep
 from tmr.storage.sums import Sums
 from tmr.sweeps import observed_estimates
-from tmr.sweeps.estimates import Z_95, Counts, Floats, capped_time, mean_time, wilson
+from tmr.sweeps.estimates import Z_95, Counts, Floats, capped_time, errors_for_95, mean_time, wilson
 from tmr.sweeps.point_index import Indices
 
 # An unseen correct run is taken to last at most this many times as long as the long ones seen.
@@ -72,15 +72,14 @@ def first_forecast(sweep: Sweep) -> int:
 
 def _for_observed_runs(sweep: Sweep, sums: Sums, points: list[Point]) -> Floats:
     """A point must meet each target at every time."""
-    from scipy.special import stdtrit  # slow to load
-
     assert sweep.observe and sweep.precision
     n = np.array([point.n for point in points])
     found = observed_estimates.estimates(sweep, sums, n)
     count = sums["samples"][:, None].astype(float)
-    quantile = stdtrit(np.maximum(count - 1, 1), 0.975)
+    quantile = errors_for_95(count - 1)
     has_moved = np.ones(sweep.observe.width, bool)
     has_moved[0] = sweep.observe.is_window or sweep.observe.times[0] > 0
+    is_stirred = np.array([_least_flips(point) >= _STIRRING_FLIPS for point in points])[:, None]
     needs = np.zeros(len(count))
     for name, width in sweep.precision:
         if not width:
@@ -90,20 +89,19 @@ def _for_observed_runs(sweep: Sweep, sums: Sums, points: list[Point]) -> Floats:
         reach = n[:, None] if name == "susceptibility" else 1
         for_unseen_runs = Z_95**2 * reach / width
         is_small = for_the_scatter < _SMALL_SCATTER * for_unseen_runs
-        may_hide = (error == 0) | (is_small & _may_differ_widely(name, found, points))
+        may_hide = (error == 0) | (is_small & _may_differ_widely(name, found, is_stirred))
         may_hide |= name in ("all_zeros", "all_ones")
         need = for_the_scatter + (has_moved & may_hide) * for_unseen_runs
         needs = np.maximum(needs, need.max(axis=1))
     return needs
 
 
-def _may_differ_widely(name: str, found: dict[str, Floats], points: list[Point]) -> np.ndarray:
+def _may_differ_widely(name: str, found: dict[str, Floats], is_stirred: np.ndarray) -> np.ndarray:
     """Over (point, time), whether a rare run could be in a far state that none has shown so far.
 
     A run may die out, or outlive all others, unless noise keeps stirring the lattice. Under noise a
     lattice may still flip as a whole, which changes the sign of m and little else.
     """
-    is_stirred = np.array([_least_flips(point) >= _STIRRING_FLIPS for point in points])[:, None]
     if name != "mean_density":
         return ~is_stirred
     magnetization = np.abs(2 * found["mean_density"] - 1)

@@ -12,6 +12,7 @@ import xarray as xr
 from click.testing import CliRunner
 
 import tmr
+from tests.clusters import heard
 from tests.helpers import SMALL, stored_records, stored_runs, write_config
 from tmr.cli import main
 from tmr.pipeline.shard_work import open_share
@@ -220,3 +221,101 @@ def test_a_prune_that_is_killed_leaves_the_ledger_whole():
     assert Path("results/ledger.sqlite").read_bytes() == before
     assert "Removed 12,000 runs" in invoke("prune my.yaml --yes")
     assert not list(Path("results").glob(".*.new"))
+
+
+def test_a_prune_with_a_mistyped_seed_warns_and_can_be_undone():
+    whole = tmr.simulate(**SMALL, results="results")
+    tmr.simulate(**SMALL | {"ell": 3}, seed=1, results="results")
+    preview = invoke("prune my.yaml")
+    assert "1 traffic block 2 6,000 0 0 traffic block 0 0 12,000" in preview
+    assert "What stays: 12,000 runs, 2 exact solutions" in preview and "Warning" not in preview
+    assert "Warning: none of the stored runs stays" in invoke("prune my.yaml --config seed=2")
+    invoke("prune my.yaml --yes")
+    output = invoke("prune my.yaml --config seed=2 --yes")
+    assert stored_runs(".") == 0
+    assert output.endswith("tmr merge results/pruned-2.sqlite --into results")
+    invoke(output.rpartition("tmr ")[2])
+    xr.testing.assert_identical(tmr.load("my.yaml", "mine"), whole)
+    invoke("merge results/pruned-1.sqlite")
+    assert stored_runs(".") == 18_000
+
+
+def test_all_kinds_of_pruned_work_come_back(whole_tasks):
+    sweep = tmr.simulate(**SMALL, results="results")  # one block, of which a half stays
+    search = tmr.search(**SEARCH, results="results")
+    runs = stored_runs(".")
+    invoke("prune my.yaml --config 'sweeps={mine: {eta: 0.1}}' --yes")
+    assert (stored_runs("."), stored_records(".")) == (6000, 0)
+    invoke("merge results/pruned-1.sqlite")
+    write_config(".", sweeps={"mine": SMALL}, searches={"best": SEARCH})
+    assert stored_runs(".") == runs
+    xr.testing.assert_identical(tmr.load("my.yaml", "mine"), sweep)
+    xr.testing.assert_identical(tmr.load("my.yaml", "best"), search)
+
+
+@pytest.mark.parametrize("form", ["files", "renamed files", "their folder"])
+def test_merge_takes_the_files_of_shards(form):
+    for number in (1, 2):
+        run_shard(number, 2)
+    Path("results/ledger.shards").rename("copied")
+    sources = sorted(Path("copied").iterdir())
+    if form == "renamed files":
+        sources = [path.rename(f"copied/{number}.bin") for number, path in enumerate(sources)]
+    before = contents("copied")
+    invoke("merge copied" if form == "their folder" else shlex.join(["merge", *map(str, sources)]))
+    assert contents("copied") == before
+    xr.testing.assert_identical(tmr.load("my.yaml", "mine"), tmr.simulate(**SMALL))
+
+
+@pytest.mark.parametrize(
+    "config",
+    [
+        {"sweeps": {"mine": SMALL | {"exact": False}}},
+        {"sweeps": {"mine": SMALL | {"samples": 10**5, "precision": {"quality": 0.01}}}},
+        {"sweeps": {"mine": SMALL | {"samples": 10}}, "searches": {"best": SEARCH}},
+    ],
+)
+def test_status_lists_just_the_shards_that_have_work_left(config):
+    def listed(options=""):
+        found = re.search(r"--array=(\S+)", invoke(f"status my.yaml {options}"))
+        stretches = [each.split("-") for each in found[1].split(",")] if found else []
+        return [number for ends in stretches for number in range(int(ends[0]), int(ends[-1]) + 1)]
+
+    write_config(".", **config)
+    assert listed() == []
+    with_work = listed("--config shards=8")
+    for number in [with_work.pop(1), *sorted(set(range(1, 9)) - set(with_work))]:
+        invoke(f"run my.yaml --shard {number}/8 --cores 1")
+    while with_work:
+        assert listed() == with_work
+        output = invoke(f"run my.yaml --shard {with_work.pop()}/8 --cores 1")
+        assert "computed 0 runs and 0 exact" not in output
+    assert listed() == [] and "All the work is stored" in invoke("status my.yaml")
+
+
+OBSERVED = {"rule": "toom", "side": 4, "noise": [0.1, 0.2], "ell": 0, "observe": {"at": [5]}}
+
+
+@pytest.mark.parametrize(
+    ("sweep", "before", "change", "repeated"),
+    [
+        (OBSERVED, 96, {"samples": 384}, 2 * 96),
+        (OBSERVED, 512, {"samples": 1000}, 0),
+        (SMALL, 3100, {"samples": 5000}, 4 * 100),
+        (SMALL, 3000, {"samples": 2000}, 4 * 2000),
+        (SMALL, 3000, {"samples": 4000, "histogram": 4}, 4 * 3000),
+        (SMALL, 3000, {"eta": [0.1, 0.2]}, 0),
+    ],
+)
+def test_a_plan_and_a_run_say_which_stored_runs_they_repeat(
+    sweep, before, change, repeated, whole_tasks
+):
+    tmr.simulate(**sweep | {"samples": before}, results="results")
+    write_config(".", sweeps={"mine": sweep | change})
+    planned = invoke("plan my.yaml")
+    with heard() as said:
+        tmr.simulate(**sweep | change, results="results")
+    for text in (planned, " ".join(said)):
+        counts = re.findall(r"([\d,]+) stored runs are run again", text)
+        assert counts == ([f"{repeated:,}"] if repeated else [])
+    assert "run again" not in invoke("plan my.yaml")

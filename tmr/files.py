@@ -1,19 +1,43 @@
-"""Locks and writes that survive a kill at any moment."""
+"""Locks, writes that survive a kill at any moment, and reads that see past the caches of NFS."""
 
 import ctypes
 import errno
 import fcntl
 import os
 import shutil
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import TypeVar
 
 from filelock import FileLock, Timeout
 
 from tmr.errors import RunError
 
 _AT_CURRENT_FOLDER, _RENAME_EXCHANGE = -100, 2
+_TRIES_AFTER_ESTALE = 3
+
+_Found = TypeVar("_Found")
+
+
+def afresh(path: Path, use: Callable[[Path], _Found]) -> _Found:
+    """`use(path)`, for a file that another host may just have made, replaced or removed.
+
+    NFS remembers for up to a minute which names a folder has, unless the folder is opened. It
+    answers ESTALE for a name that it remembers wrongly.
+    """
+    for _ in range(_TRIES_AFTER_ESTALE):
+        with suppress(OSError):
+            os.scandir(path.parent).close()
+        try:
+            return use(path)
+        except OSError as error:
+            if error.errno != errno.ESTALE:
+                raise
+    raise RunError(
+        f"the file server keeps answering that {path} has been replaced (stale file handle). "
+        "What is stored is safe. Run the same command again."
+    )
 
 
 def make_folder(folder: Path) -> None:

@@ -21,6 +21,7 @@ from tmr.pipeline.process_setup import load_plain_matplotlib
 from tmr.pipeline.receipts import read_receipt, sources_of, write_receipt
 from tmr.pipeline.terminal import show_log
 from tmr.storage.ledger_marks import read_marks
+from tmr.storage.store_names import clash_warning, refuse_shared_folders
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -43,7 +44,8 @@ def _store(spec: Any, results: Results) -> dict[str, Any]:
     write_tables(dataset, *(results.table(name, suffix) for suffix in ("csv", "md", "tex")))
     log.info("Wrote %s and its tables", results.store(name))
     counts = {"runs": int(dataset.samples.sum()), "points": count_points(dataset)}
-    return counts | {"warning": sweep_warning(dataset)}
+    warnings = [sweep_warning(dataset), clash_warning(map(str, dataset.variables))]
+    return counts | {"warning": " ".join(filter(None, warnings))}
 
 
 def _winners(spec: Any, results: Results) -> dict[str, Any]:
@@ -161,6 +163,8 @@ def _simulate(job: JobSpec, results: Results, threads: int) -> None:
     from tmr.pipeline.simulation import simulate_study
 
     study, complete = Study.parse(job.config["study"]), read_marks(results.ledger, thoroughly=True)
+    for name, sweep in study.sweeps.items():  # before the work, as far as the names are known
+        refuse_shared_folders(sweep.space.names, results.store(name))
     marks = {name: key for name, key in job.config["marks"].items() if key not in complete}
     work = {
         kind: {name: each for name, each in getattr(study, kind).items() if name in marks}

@@ -50,6 +50,10 @@ class Results:
     def lock(self) -> Path:
         return self.folder / ".run.lock"
 
+    def pruned(self, number: int) -> Path:
+        """What a `tmr prune` has taken out of the ledger."""
+        return self.folder / f"pruned-{number}.sqlite"
+
     def store(self, sweep: str) -> Path:
         return self.folder / f"{sweep}.zarr"
 

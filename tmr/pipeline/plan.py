@@ -9,8 +9,10 @@ from tmr.pipeline.layout import Results
 from tmr.pipeline.receipts import Staleness
 from tmr.searches.plan import plan_search
 from tmr.storage.opening import open_ledger
-from tmr.sweeps.plan import TIMING_SECONDS, Plan, plan
+from tmr.storage.store_names import clash_warning
+from tmr.sweeps.plan import TIMING_SECONDS, Plan, plan_of
 from tmr.sweeps.progress import duration
+from tmr.sweeps.status import SweepStatus, repetition_text
 
 _HEADER = [
     "sweep",
@@ -29,9 +31,15 @@ _JOB_SECONDS = {"store": 0.2, "winners": 2.0, "figure": 1.0, "claims": 5.0, "pag
 def plan_table(study: Study) -> tuple[list[str], list[list[str]], str]:
     with open_ledger(Results(Path(study.results)).ledger, write=False) as ledger:
         timing = TIMING_SECONDS / max(1, len(study.sweeps))
-        plans = [
-            (name, plan(ledger, sweep, study.seed, timing)) for name, sweep in study.sweeps.items()
-        ]
+        plans = []
+        remarks = []
+        for name, sweep in study.sweeps.items():
+            status = SweepStatus(ledger, sweep, study.seed)
+            plans.append((name, plan_of(status, timing)))
+            if repeated := status.repeated_runs():
+                remarks.append(f"{name}: {repetition_text(repeated)}")
+            if warning := clash_warning(sweep.space.names):
+                remarks.append(f"{name}: {warning}")
         plans += [
             (name, replace(plan_search(ledger, search, study.seed, timed=True), points=0))
             for name, search in study.searches.items()
@@ -43,6 +51,7 @@ def plan_table(study: Study) -> tuple[list[str], list[list[str]], str]:
         notes = ["Core time (h:mm:ss) is the computing on one core, estimated from a small sample."]
         if any(sweep.precision for sweep in study.sweeps.values()):
             notes.append("With `precision`, missing runs are a forecast.")
+    notes += remarks
     if stale := Counter(job.rule for job in Staleness(study).stale):
         seconds = _START_SECONDS + sum(_JOB_SECONDS[rule] * count for rule, count in stale.items())
         figures = stale["figure"] + 2 * stale["winners"]

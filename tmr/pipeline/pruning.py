@@ -1,10 +1,12 @@
-"""`tmr prune`: find the stored work that no given study needs, and remove it."""
+"""`tmr prune`: find the stored work that no given study needs, and move it out of the ledger."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass, field
+from itertools import count
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,33 +14,47 @@ from numpy.typing import NDArray
 from tmr.config.study import Study
 from tmr.config.sweep import Sweep
 from tmr.errors import InputError
-from tmr.files import exclusive
+from tmr.files import afresh, exclusive
 from tmr.pipeline.layout import Results
 from tmr.searches.plan import needed_work
 from tmr.storage.database import write_database
-from tmr.storage.entries import BLOCK, RECORD, SOLUTION, Entry
+from tmr.storage.entries import BLOCK, RECORD, SOLUTION, Amount, Entry
 from tmr.storage.ledger import Ledger
 from tmr.storage.opening import open_ledger
-from tmr.storage.point_ids import number_ids
+from tmr.storage.point_ids import PointIds, number_ids
 from tmr.storage.shard_files import shard_files
 from tmr.sweeps.exact_work import distinct_solves
 from tmr.sweeps.status import SweepStatus
 
 
+class Group(NamedTuple):
+    """Stored runs that a user would recognise as belonging together."""
+
+    seed: str
+    rule: str  # only its kind
+    start: str
+
+
 @dataclass
-class Unneeded:
-    # The points and the runs, by seed, kind of rule and kind of start.
-    runs: dict[tuple[str, str, str], tuple[int, int]] = field(default_factory=dict)
-    solutions: int = 0
-    records: int = 0
+class GroupRuns:
+    unneeded_points: int = 0
+    unneeded_runs: int = 0
+    needed_runs: int = 0
+
+
+@dataclass
+class Pruning:
+    """What a prune would do, or has done."""
+
+    groups: dict[Group, GroupRuns] = field(default_factory=dict)
+    needed: Amount = field(default_factory=Amount)
+    unneeded: Amount = field(default_factory=Amount)
     bytes_before: int = 0
-    bytes_after: int | None = None  # once it is removed
-
-    def __bool__(self) -> bool:
-        return bool(self.runs or self.solutions or self.records)
+    bytes_after: int = 0
+    moved_to: Path | None = None
 
 
-def prune(studies: Sequence[Study], *, remove: bool) -> Unneeded:
+def prune(studies: Sequence[Study], *, remove: bool) -> Pruning:
     folders = {Path(study.results).resolve(): None for study in studies}
     if len(folders) > 1:
         raise InputError(
@@ -46,31 +62,47 @@ def prune(studies: Sequence[Study], *, remove: bool) -> Unneeded:
             "Prune one folder at a time, or name it with --config results=FOLDER."
         )
     results = Results(Path(studies[0].results))
-    if not (size := _size(results.ledger)):
-        return Unneeded()
+    size = _size(results.ledger)
+    if not size:
+        return Pruning()
     with ExitStack() as stack:
         if remove:
             stack.enter_context(exclusive(results.lock, results.folder))
         ledger = stack.enter_context(open_ledger(results.ledger, write=remove))
         needs = _Needs(ledger, studies)
-        unneeded = needs.unneeded()
-        unneeded.bytes_before = size
-        if remove and (unneeded or (ledger.database and ledger.database.keys("damaged"))):
-            write_database(results.ledger, needs.entries())
-            unneeded.bytes_after = _size(results.ledger)
-    return unneeded
+        pruning = needs.pruning()
+        pruning.bytes_before = size
+        if not remove:
+            return pruning
+        if pruning.unneeded:  # first, so that a kill loses nothing
+            pruning.moved_to = _unused_file(results)
+            write_database(pruning.moved_to, needs.entries(needed=False))
+        if pruning.unneeded or (ledger.database and ledger.database.keys("damaged")):
+            write_database(results.ledger, needs.entries(needed=True))
+        pruning.bytes_after = _size(results.ledger)
+    return pruning
+
+
+def _unused_file(results: Results) -> Path:
+    paths = map(results.pruned, count(1))
+    return next(path for path in paths if not afresh(path, Path.exists))
 
 
 def _size(ledger: Path) -> int:
-    paths = [ledger, *(file.path for file in shard_files(ledger))]
-    return sum(path.stat().st_size for path in paths if path.exists())
+    size = 0
+    for path in [ledger, *(file.path for file in shard_files(ledger))]:
+        with suppress(FileNotFoundError, NotADirectoryError):
+            size += afresh(path, Path.stat).st_size
+    return size
 
 
 class _Needs:
+    """Which rows and entries of a ledger some studies need."""
+
     def __init__(self, ledger: Ledger, studies: Sequence[Study]) -> None:
-        self._ledger, indexes = ledger, ledger.block_indexes()
+        self._ledger = ledger
         self._rows: dict[str, NDArray[np.bool_]] = {
-            name: np.zeros(len(index.ids), bool) for name, index in indexes.items()
+            name: np.zeros(len(index.ids), bool) for name, index in ledger.block_indexes().items()
         }
         self._keys: dict[str, set[str]] = {SOLUTION: set(), RECORD: set()}
         for study in studies:
@@ -90,31 +122,54 @@ class _Needs:
         for own in np.split(rows, np.flatnonzero(np.diff(rows["block"])) + 1) if len(rows) else ():
             self._rows[status.stored.block_names[own["block"][0]]][own["row"]] = True
 
-    def entries(self) -> Iterator[Entry]:
+    def entries(self, *, needed: bool) -> Iterator[Entry]:
+        """Those with the needed work, or those with all the rest."""
         for name, is_needed in self._rows.items():
-            if is_needed.any():
-                block = self._ledger.block(name).take(np.flatnonzero(is_needed))
+            rows = np.flatnonzero(is_needed == needed)
+            if len(rows):
+                block = self._ledger.block(name).take(rows)
                 yield Entry(BLOCK, block.name, block.packed)
         for kind, keys in self._keys.items():
-            yield from (entry for entry in self._ledger.entries(kind) if entry.key in keys)
+            for entry in self._ledger.entries(kind):
+                if (entry.key in keys) == needed:
+                    yield entry
 
-    def unneeded(self) -> Unneeded:
-        found, ids, runs = Unneeded(), defaultdict(list), defaultdict[tuple, int](int)
+    def pruning(self) -> Pruning:
+        groups = self._groups()
+        needed_runs = sum(each.needed_runs for each in groups.values())
+        unneeded_runs = sum(each.unneeded_runs for each in groups.values())
+        needed_solutions, unneeded_solutions = self._count(SOLUTION)
+        needed_records, unneeded_records = self._count(RECORD)
+        needed = Amount(needed_runs, needed_solutions, needed_records)
+        unneeded = Amount(unneeded_runs, unneeded_solutions, unneeded_records)
+        return Pruning(groups, needed, unneeded)
+
+    def _count(self, kind: str) -> tuple[int, int]:
+        """How many entries of this kind are needed, and how many are not."""
+        is_needed = [entry.key in self._keys[kind] for entry in self._ledger.entries(kind)]
+        return is_needed.count(True), is_needed.count(False)
+
+    def _groups(self) -> dict[Group, GroupRuns]:
+        groups: dict[Group, GroupRuns] = defaultdict(GroupRuns)
+        unneeded_ids: dict[Group, list[PointIds]] = defaultdict(list)
         for name, is_needed in self._rows.items():
-            if is_needed.all():
-                continue
-            block, rows = self._ledger.block(name), defaultdict(list)
-            keys = block.keys()
-            for row in np.flatnonzero(~is_needed).tolist():
-                seed, rule, start, _ = keys[row].split("|", 3)
-                rows[seed, rule.partition(":")[0], start.partition(":")[0]].append(row)
-            for group, own in rows.items():
-                ids[group].append(block.index.ids[own])
-                runs[group] += int(np.diff(block.index.ranges[own, :2]).sum())
-        for group, parts in ids.items():
-            found.runs[group] = int(number_ids(np.concatenate(parts)).max()) + 1, runs[group]
-        found.solutions, found.records = (
-            sum(entry.key not in keys for entry in self._ledger.entries(kind))
-            for kind, keys in self._keys.items()
-        )
-        return found
+            block = self._ledger.block(name)
+            runs = block.index.ranges[:, 1] - block.index.ranges[:, 0]
+            for group, rows in _rows_by_group(block.keys()).items():
+                needed = rows[is_needed[rows]]
+                unneeded = rows[~is_needed[rows]]
+                groups[group].needed_runs += int(runs[needed].sum())
+                groups[group].unneeded_runs += int(runs[unneeded].sum())
+                if len(unneeded):
+                    unneeded_ids[group].append(block.index.ids[unneeded])
+        for group, ids in unneeded_ids.items():
+            groups[group].unneeded_points = int(number_ids(np.concatenate(ids)).max()) + 1
+        return groups
+
+
+def _rows_by_group(keys: Sequence[str]) -> dict[Group, NDArray[np.int64]]:
+    rows = defaultdict(list)
+    for row, key in enumerate(keys):
+        seed, rule, start, _ = key.split("|", 3)
+        rows[seed, rule.partition(":")[0], start.partition(":")[0]].append(row)
+    return {Group(*group): np.array(own) for group, own in rows.items()}

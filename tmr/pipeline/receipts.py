@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from tmr.config.study import Study
-from tmr.files import write_text
+from tmr.files import afresh, write_text
 from tmr.pipeline.job_specs import JobSpec, fingerprint, job_specs
 from tmr.pipeline.layout import Results
 from tmr.storage.ledger_marks import read_marks
@@ -56,7 +56,7 @@ def write_receipt(results: Results, job: JobSpec, **record: Any) -> None:
 def read_receipt(results: Results, job: JobSpec) -> dict[str, Any]:
     """Empty if it is missing or damaged."""
     try:
-        receipt = dict(json.loads(results.receipt(job.label).read_bytes()))
+        receipt = dict(json.loads(afresh(results.receipt(job.label), Path.read_bytes)))
     except (OSError, ValueError, TypeError):
         return {}
     return receipt if receipt.pop("checksum", None) == fingerprint(receipt) else {}
@@ -64,7 +64,7 @@ def read_receipt(results: Results, job: JobSpec) -> dict[str, Any]:
 
 def _hash(file: Path) -> str | None:
     try:
-        with file.open("rb") as opened:
+        with afresh(file, lambda path: path.open("rb")) as opened:
             return hashlib.file_digest(opened, "sha256").hexdigest()[:32]
     except OSError:
         return None

@@ -1,6 +1,5 @@
 """Look at the work that a study has stored so far. Nothing here writes."""
 
-import re
 import time
 from contextlib import suppress
 from os import PathLike
@@ -9,13 +8,14 @@ from typing import TYPE_CHECKING
 
 from tmr.config.study import Study
 from tmr.errors import InputError, named, quote, suggest
-from tmr.files import is_locked
+from tmr.files import afresh, is_locked
 from tmr.pipeline.layout import Results
+from tmr.pipeline.shard_work import MissingWork, array_text, shard_of
 from tmr.pipeline.study_loader import load_study
 from tmr.searches.plan import plan_search
 from tmr.searches.winners import search_dataset
 from tmr.storage.opening import lock_file, open_ledger
-from tmr.storage.shard_files import shard_files
+from tmr.storage.shard_files import ShardFile, shard_files
 from tmr.sweeps.dataset import sweep_dataset
 from tmr.sweeps.plan import Plan, plan_of
 from tmr.sweeps.progress import duration
@@ -84,18 +84,32 @@ def load(
 def status_table(study: Study) -> tuple[list[str], list[list[str]], str]:
     results, seed = Results(Path(study.results)), study.seed
     is_alive = is_locked(results.lock) or is_locked(lock_file(results.ledger))
+    files = shard_files(results.ledger)
+    counts = _shard_counts(study, files)
+    missing = MissingWork(study)
     with open_ledger(results.ledger, write=False) as ledger:
         plans, complete = {}, {}
         for name, sweep in study.sweeps.items():
             status = SweepStatus(ledger, sweep, seed)
             plans[name], complete[name] = plan_of(status), status.complete_places()
-        plans |= {name: plan_search(ledger, each, seed) for name, each in study.searches.items()}
+            if counts:
+                missing.add_sweep(status)
+        for name, search in study.searches.items():
+            plans[name] = plan_search(ledger, search, seed)
+            if plans[name].missing_runs:
+                missing.add_search(name)
     rows = [_row(name, each, complete.get(name)) for name, each in plans.items()]
     notes = [f"{'A run is' if is_alive else 'No run is'} using the folder {results.folder}."]
-    notes += _shard_notes(results.ledger)
+    notes += _shard_notes(files)
     if any(study.sweeps[name].precision for name in study.sweeps if plans[name].missing_runs):
         notes.append("With `precision`, missing runs are a forecast.")
-    if not any(each.missing_runs or each.missing_solves for each in plans.values()):
+    if any(each.missing_runs or each.missing_solves for each in plans.values()):
+        for count in counts:
+            if numbers := missing.shards(count):
+                notes.append(
+                    f"Missing shards, {len(numbers):,} of {count:,}: --array={array_text(numbers)}"
+                )
+    else:
         notes.append("All the work is stored.")
     return _HEADER, rows, "\n".join(notes)
 
@@ -114,21 +128,31 @@ def _row(name: str, planned: Plan, complete: int | None) -> list[str]:
     ]
 
 
-def _shard_notes(ledger: Path) -> list[str]:
+def _shard_counts(study: Study, files: list[ShardFile]) -> list[int]:
+    """Into how many shards the study is split, by its config or else by the files of shards."""
+    if study.shards > 1:
+        return [study.shards]
+    shards = filter(None, (shard_of(file.label) for file in files))
+    return sorted({count for _, count in shards})
+
+
+def _shard_notes(files: list[ShardFile]) -> list[str]:
     """A shard holds no lock, so only its writing shows that it is alive."""
-    if not (files := shard_files(ledger)):
+    if not files:
         return []
     finished = {file.label for file in files if file.is_finished}
     written: dict[str, float] = {}
     for file in (file for file in files if file.label not in finished):
         with suppress(FileNotFoundError):
-            written[file.label] = max(written.get(file.label, 0), file.path.stat().st_mtime)
+            changed = afresh(file.path, Path.stat).st_mtime
+            written[file.label] = max(written.get(file.label, 0), changed)
     notes = [
         f"Shard files that the next `tmr run` takes in: {len(finished):,} finished, "
         f"{len(written):,} running or stopped."
     ]
     for label in sorted(written, key=written.__getitem__)[:_MOST_NAMED]:
-        shard = re.sub(r"(\d+)-of-(\d+)-.*", r"\1/\2", label)
+        numbers = shard_of(label)
+        shard = f"{numbers[0]}/{numbers[1]}" if numbers else label
         ago = duration(max(0, time.time() - written[label]))
         notes.append(f"Shard {shard} has not finished, and last wrote {ago} ago.")
     return notes

@@ -1,7 +1,9 @@
 """What the user reads at the end of a run."""
 
 import json
+from pathlib import Path
 
+from tmr.files import afresh
 from tmr.pipeline.receipts import Staleness, read_receipt
 
 _MOST_NAMED = 12
@@ -11,7 +13,7 @@ def summary(before: Staleness) -> str:
     """`before` is the state in which the run found the results folder."""
     results, facts = before.results, _facts(before)
     records = [results.simulated, *results.shards_done(before.study.shards)] * before.must_simulate
-    stats = [json.loads(path.read_bytes()) for path in records]
+    stats = [json.loads(afresh(path, Path.read_bytes)) for path in records]
     computed = {key: sum(each[key] for each in stats) for key in ("runs", "solves")}
     reused = max(0, sum(each.get("runs", 0) for each in facts.values()) - computed["runs"])
     sweeps, searches = len(before.study.sweeps), len(before.study.searches)

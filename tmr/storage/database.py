@@ -1,6 +1,7 @@
 """The ledger's SQLite file. It has no write-ahead log, because that does not work over NFS."""
 
 import os
+import shlex
 import shutil
 import sqlite3
 import tempfile
@@ -10,7 +11,9 @@ from pathlib import Path
 from typing import Any
 
 from tmr.errors import RunError
+from tmr.files import no_locks, replacing
 from tmr.storage.entries import MARK, Damaged, Entry
+from tmr.storage.sqlite_pages import forbids_writing
 from tmr.versions import FORMAT_VERSION
 
 APPLICATION_ID = int.from_bytes(b"tmr.")
@@ -29,6 +32,24 @@ class Busy(Exception):
     """Another program keeps the file from being written."""
 
 
+class DamagedLedger(RunError):
+    """SQLite cannot read the file, so only a rescue can."""
+
+    def __init__(self, path: Path, fault: str) -> None:
+        super().__init__(path, fault)
+        self.fault = fault
+        aside = shlex.quote(str(name_for_damaged(path)))
+        self._message = (
+            f"the ledger {path} is damaged: {fault}. It was left as it is. Restore it from a "
+            "backup, or rescue its sound work with these two commands:\n"
+            f"  mv {shlex.quote(str(path))} {aside}\n"
+            f"  tmr merge {aside} --into {shlex.quote(str(path.parent))}"
+        )
+
+    def __str__(self) -> str:
+        return self._message
+
+
 class Database:
     def __init__(self, connection: sqlite3.Connection, path: Path) -> None:
         self.connection, self.path = connection, path
@@ -38,10 +59,20 @@ class Database:
         if self.version > FORMAT_VERSION:
             raise RunError(
                 f"the ledger {path} has the newer format {self.version}, and this tmr reads up to "
-                f"{FORMAT_VERSION}. It was left as it is. Upgrade tmr."
+                f"{FORMAT_VERSION}. It was left as it is. Upgrade tmr. If no newer tmr has "
+                "written to it, it is damaged: restore it from a backup."
             )
         if self.version < 1:
             raise sqlite3.DatabaseError(f"there is no format {self.version}")
+        if not self._has_readable_schema():
+            raise sqlite3.DatabaseError("its description of its tables cannot be read")
+
+    def _has_readable_schema(self) -> bool:
+        try:
+            texts = self._rows("SELECT CAST(sql AS BLOB) FROM sqlite_master WHERE type = 'table'")
+        except UnicodeDecodeError:  # in SQLite's message, which quotes the damaged text
+            return False
+        return all(text.isascii() for (text,) in texts)
 
     def _rows(self, query: str, *values: Any) -> list[Any]:
         """All at once, because an open cursor would keep a writer waiting."""
@@ -51,8 +82,9 @@ class Database:
         return self._rows(f"PRAGMA {name}")[0][0]
 
     def structural_fault(self) -> str | None:
+        """SQLite's `quick_check` would pass an index that does not match its table."""
         try:
-            verdict = self._pragma("quick_check(1)")
+            verdict = self._pragma("integrity_check(1)")
         except sqlite3.DatabaseError as error:
             verdict = _if_corrupt(error)
         return None if verdict == "ok" else " ".join(verdict.split())
@@ -128,8 +160,6 @@ def open_database(path: Path, *, write: bool) -> Iterator[Database]:
 
 def write_database(path: Path, entries: Iterable[Entry]) -> None:
     """A new file takes the place of the old one whole, so a kill leaves one or the other."""
-    from tmr.files import replacing
-
     path = path.resolve()
     with replacing(path) as draft:
         # SQLite would make it with mode 0644, whatever the umask allows.
@@ -156,18 +186,20 @@ def explained(path: Path) -> Iterator[None]:
         if cause.startswith("BUSY"):
             raise RunError(f"another program keeps the ledger {path} locked. Close it.") from None
         if cause.startswith("IOERR") and "LOCK" in cause:
-            from tmr.files import no_locks
-
             raise no_locks(path.parent) from None
+        if cause == "READONLY" and forbids_writing(path):
+            raise DamagedLedger(path, "its header forbids writing") from None
         if cause.startswith(_ACCESS_ERRORS):
             raise RunError(
                 f"cannot use the ledger {path}: {error}. Is the disk full or read-only? "
-                "What is stored is safe, and the same command continues from it."
+                "Or has another host replaced the file? What is stored is safe, and the same "
+                "command continues from it."
             ) from None
-        raise RunError(
-            f"the ledger {path} is damaged: {error}. It was left as it is. "
-            "Restore it from a backup, or move it away to start again."
-        ) from None
+        raise DamagedLedger(path, str(error)) from None
+
+
+def name_for_damaged(path: Path) -> Path:
+    return path.with_name(f"{path.name}.damaged-{os.urandom(4).hex()}")
 
 
 def busy_text(path: Path) -> str:

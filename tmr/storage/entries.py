@@ -31,6 +31,23 @@ class Entry(NamedTuple):
             raise Damaged("it fails its checksum")
 
 
+class Amount(NamedTuple):
+    """How much work some entries hold."""
+
+    runs: int = 0
+    solutions: int = 0
+    records: int = 0
+
+    def __bool__(self) -> bool:
+        return any(self)
+
+    def __str__(self) -> str:
+        return (
+            f"{self.runs:,} runs, {self.solutions:,} exact solutions "
+            f"and {self.records:,} search steps"
+        )
+
+
 def pack_solution(values: NDArray[np.float64], *, compress: bool = True) -> bytes:
     shape = " ".join(map(str, values.shape))
     level = zlib.Z_DEFAULT_COMPRESSION if compress else zlib.Z_NO_COMPRESSION

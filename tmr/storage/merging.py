@@ -1,48 +1,39 @@
-"""Add the work of other ledgers to one."""
+"""Add the work of other ledgers and of shard files to one ledger."""
 
 import zlib
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
 from tmr.errors import InputError, RunError
 from tmr.files import make_folder
 from tmr.storage import comparing
-from tmr.storage.database import explained
-from tmr.storage.entries import BLOCK, RECORD, SOLUTION, Entry
-from tmr.storage.ledger import Ledger
-from tmr.storage.opening import open_ledger
-from tmr.storage.shard_files import shard_files
+from tmr.storage.database import DamagedLedger, explained, open_database
+from tmr.storage.entries import BLOCK, RECORD, SOLUTION, Amount, Entry
+from tmr.storage.ledger import DamageLog, Ledger
+from tmr.storage.opening import open_ledger, read_ledger
+from tmr.storage.rescue import Rescue
+from tmr.storage.shard_files import ShardFile, is_shard_file, shard_files, shard_files_in
 from tmr.versions import SAMPLER_VERSION
 
 _MOST_NAMED = 5
 _BYTES_A_COMMIT = 2**25
 
 
-class Added(NamedTuple):
-    runs: int = 0
-    solutions: int = 0
-    records: int = 0
+def merge(sources: Sequence[Path], target: Path) -> list[Amount]:
+    """Returns what each source added. If any two disagree, nothing is added.
 
-
-def merge(sources: Sequence[Path], target: Path) -> list[Added]:
-    """Returns what each source added. If any two disagree, nothing is added."""
-    for source in sources:
-        if not source.is_file() and not shard_files(source):
-            raise InputError(f"{source.parent} holds no work: there is no {source.name} in it")
-        if source.resolve() == target.resolve():
-            raise InputError(f"{source.parent} is the folder to merge into, and so no source")
+    A source is a ledger, a shard file, or a folder with either.
+    """
+    found = [_files_of(source, target) for source in sources]
     with ExitStack() as stack:
-        ledgers = [stack.enter_context(open_ledger(path, write=False)) for path in sources]
-        for path, ledger in zip(sources, ledgers, strict=True):
-            with explained(path):
-                ledger.block_indexes()
+        damaged = DamageLog()
+        ledgers = [_opened(path, files, damaged, stack) for path, files in found]
         make_folder(target.parent)
         ledgers.insert(0, into := stack.enter_context(open_ledger(target, write=True)))
-        paths, names = [target, *sources], [[*ledger.block_indexes()] for ledger in ledgers]
+        paths, names = [target.parent, *sources], [[*ledger.block_indexes()] for ledger in ledgers]
         rows, conflicts = comparing.compare(_rows(ledgers, names))
         problems = [
             _disagreement(each, paths, ledgers, names) for each in conflicts[: _MOST_NAMED + 1]
@@ -58,6 +49,52 @@ def merge(sources: Sequence[Path], target: Path) -> list[Added]:
             _copy(ledgers[number], names[number], rows[rows["ledger"] == number], into)
             for number in range(1, len(ledgers))
         ]
+
+
+def _files_of(source: Path, target: Path) -> tuple[Path | None, list[ShardFile]]:
+    """A source's ledger, if it has one, and its shard files."""
+    if source.is_file() and is_shard_file(source):
+        return None, [ShardFile(source)]
+    path = source if source.is_file() else source / target.name
+    if path.resolve() == target.resolve():
+        raise InputError(f"{path.parent} is the folder to merge into, and so no source")
+    files = shard_files(path) + shard_files_in(source)
+    if not path.is_file() and not files:
+        raise InputError(f"{source} holds no work: there is no {path.name} or shard file in it")
+    return (path if path.is_file() else None), files
+
+
+def _opened(
+    path: Path | None, files: list[ShardFile], damaged: DamageLog, stack: ExitStack
+) -> Ledger:
+    """All the sound work of a source, however damaged its ledger is."""
+    rescued: list[Entry] = []
+    if path:
+        try:
+            return _sound_ledger(path, files, damaged, stack)
+        except DamagedLedger as error:
+            rescue = Rescue(path, error.fault)
+        rescued = list(rescue.entries())
+        if not rescued and not files:
+            raise RunError(
+                f"{path} is damaged, or is no file of tmr: {rescue.fault}. "
+                "It holds no work that can be rescued."
+            )
+        rescue.report()
+    return Ledger(held=rescued + [entry for file in files for entry in file.entries(damaged)])
+
+
+def _sound_ledger(
+    path: Path, files: list[ShardFile], damaged: DamageLog, stack: ExitStack
+) -> Ledger:
+    with explained(path), open_database(path, write=False) as database:
+        fault = database.structural_fault()
+    if fault:
+        raise DamagedLedger(path, fault)
+    ledger = stack.enter_context(read_ledger(path, files, damaged=damaged))
+    with explained(path):
+        ledger.block_indexes()
+    return ledger
 
 
 def _rows(ledgers: Sequence[Ledger], names: Sequence[Sequence[str]]) -> comparing.Rows:
@@ -78,7 +115,7 @@ def _disagreement(
 ) -> str:
     number, block, row = rows[["ledger", "block", "row"]][0].tolist()
     key = ledgers[number].block(names[number][block]).keys()[row]
-    folders = " and ".join(str(paths[each].parent) for each in np.unique(rows["ledger"]))
+    folders = " and ".join(str(paths[each]) for each in np.unique(rows["ledger"]))
     return f"{folders} disagree about the same runs of the point {key[:200]}"
 
 
@@ -88,7 +125,7 @@ def _unequal_records(paths: Sequence[Path], ledgers: Sequence[Ledger]) -> Iterat
         for _, key, data in ledger.entries(RECORD):
             other, checksum = seen.setdefault(key, (path, own := _content_checksum(data)))
             if checksum != own:
-                yield f"{other.parent} and {path.parent} disagree about the search step {key[:200]}"
+                yield f"{other} and {path} disagree about the search step {key[:200]}"
 
 
 def _content_checksum(data: bytes) -> int:
@@ -99,12 +136,13 @@ def _content_checksum(data: bytes) -> int:
         return zlib.crc32(data)
 
 
-def _copy(source: Ledger, names: Sequence[str], rows: comparing.Rows, into: Ledger) -> Added:
+def _copy(source: Ledger, names: Sequence[str], rows: comparing.Rows, into: Ledger) -> Amount:
     rows = rows[np.lexsort((rows["row"], rows["block"]))]
     entries = [each for each in source.entries(SOLUTION) if not into.has_solution(each.key)]
     solutions = len(entries)
     entries += [each for each in source.entries(RECORD) if into.record(each.key) is None]
-    added = Added(sum((rows["stop"] - rows["first"]).tolist()), solutions, len(entries) - solutions)
+    runs = sum((rows["stop"] - rows["first"]).tolist())
+    added = Amount(runs, solutions, len(entries) - solutions)
     size = 0
     for own in np.split(rows, np.flatnonzero(np.diff(rows["block"])) + 1) if len(rows) else ():
         block = source.block(names[own["block"][0]]).take(own["row"])

@@ -3,41 +3,71 @@
 import sqlite3
 import zlib
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from tmr.storage.entries import BLOCK, RECORD, SOLUTION, Entry
 from tmr.storage.run_blocks import Block, Row
+from tmr.storage.sqlite_pages import RawRow
 from tmr.storage.sums import TIME_BINS, UNTIMED_BATCHES, histogram_name
 
 _FORMAT_1 = (1, None, None, None)  # in format 2, the later columns of a row from format 1
+_COLUMNS = {"batches": (11, 15), "solutions": (3, 4), "records": (3,)}  # in format 1, and in 2
 _VALUES_A_BLOCK, _VALUES_A_ROW = 10**6, 100
 
 
 def old_entries(connection: sqlite3.Connection, damaged: Callable[[str], None]) -> Iterator[Entry]:
     """A row that fails its checksum is left out, and named to `damaged`."""
-    for block in _blocks(connection, damaged):
+    tables: dict[str, Iterable[Any]] = {"records": []}
+    has_records = connection.execute(
+        "SELECT 1 FROM sqlite_master WHERE name = 'records'"
+    ).fetchall()
+    for name in _COLUMNS if has_records else ("batches", "solutions"):
+        cursor = connection.execute(f"SELECT * FROM {name}")
+        if len(cursor.description) not in _COLUMNS[name]:
+            raise sqlite3.DatabaseError(f"its table of {name} has the wrong columns")
+        tables[name] = cursor
+    return converted(tables, damaged)
+
+
+def sort_raw_row(row: RawRow, tables: Mapping[str, list[Any]]) -> None:
+    """Add a row of a damaged file to the table that its form suggests, if there is one."""
+    values = row.values
+    if row.rowid is None and len(values) == 11:
+        tables["batches"].append(values)
+    elif row.rowid is None and len(values) == 15:
+        # The file holds the columns of the primary key first, and `format` is the fifth of them.
+        tables["batches"].append([*values[:4], *values[5:12], values[4], *values[12:]])
+    elif row.rowid is not None and len(values) in (3, 4) and isinstance(values[1], bytes):
+        is_record = len(values) == 3 and str(values[0]).startswith("search|")
+        tables["records" if is_record else "solutions"].append(values)
+
+
+def converted(
+    tables: Mapping[str, Iterable[Any]], damaged: Callable[[str], None]
+) -> Iterator[Entry]:
+    """The entries that hold the sound rows of these tables."""
+    for block in _blocks(tables["batches"], damaged):
         yield Entry(BLOCK, block.name, block.packed)
-    for key, packed, checksum, *later in connection.execute("SELECT * FROM solutions"):
+    for key, packed, checksum, *later in tables["solutions"]:
         shape = later[0] if later else None
         if _is_sound(checksum, [key] if shape is None else [key, shape], packed):
             yield Entry(SOLUTION, key, f"{shape or ''}\n".encode() + packed)
         else:
             damaged(f"the solution {key}")
-    if connection.execute("SELECT 1 FROM sqlite_master WHERE name = 'records'").fetchall():
-        for key, value, checksum in connection.execute("SELECT * FROM records"):
-            if _is_sound(checksum, [key], value):
-                yield Entry(RECORD, key, value)
-            else:
-                damaged(f"the record {key}")
+    for key, value, checksum in tables["records"]:
+        if _is_sound(checksum, [key], value):
+            yield Entry(RECORD, key, value)
+        else:
+            damaged(f"the record {key}")
 
 
-def _blocks(connection: sqlite3.Connection, damaged: Callable[[str], None]) -> Iterator[Block]:
+def _blocks(batches: Iterable[Any], damaged: Callable[[str], None]) -> Iterator[Block]:
     """Each batch keeps a row of its own, so that it serves all the sweeps that it did."""
     groups: dict[tuple[int, int, bool], list[Row]] = defaultdict(list)
-    for stored in connection.execute("SELECT * FROM batches"):
+    for stored in batches:
         if (row := _row(stored)) is None:
             damaged(f"the batch from run {stored[1]} of {stored[0]}")
             continue

@@ -1,16 +1,25 @@
 """Open the ledger of a results folder: to read it, to write it, or as a shard."""
 
 import logging
-import os
 import shutil
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 
-from tmr.storage.database import Busy, Database, explained, open_database, write_database
+from tmr.files import afresh, exclusive
+from tmr.storage.database import (
+    Busy,
+    Database,
+    explained,
+    name_for_damaged,
+    open_database,
+    write_database,
+)
 from tmr.storage.entries import MARK, Entry
 from tmr.storage.ledger import DamageLog, Ledger
+from tmr.storage.old_formats import old_entries
+from tmr.storage.rescue import Rescue
 from tmr.storage.shard_files import ShardFile, ShardWriter, shard_files
 from tmr.versions import FORMAT_VERSION
 
@@ -62,8 +71,6 @@ def lock_file(path: Path) -> Path:
 
 @contextmanager
 def writer_lock(path: Path) -> Iterator[None]:
-    from tmr.files import exclusive  # slow to load, and a temporary ledger needs no lock
-
     with exclusive(lock_file(path), path.parent):
         yield
 
@@ -82,44 +89,47 @@ def read_ledger(
     # The shard files come first, because their work may be moving into the database.
     held = [entry for file in files for entry in file.entries(damaged)]
     with explained(path), ExitStack() as stack:
-        database = stack.enter_context(open_database(path, write=False)) if path.exists() else None
+        database = None
+        if afresh(path, Path.exists):
+            database = stack.enter_context(open_database(path, write=False))
         if database and database.version < FORMAT_VERSION:
-            held[:0] = _sound_entries(database, damaged) if old_formats else ()
+            held[:0] = _old_entries(database, damaged) if old_formats else ()
             database = None
         yield Ledger(database, held, shard=shard, damaged=damaged)
 
 
 def _prepared(path: Path, damaged: DamageLog, stack: ExitStack) -> Database:
     """In today's format, and with a sound structure."""
-    if not path.exists():
+    if not afresh(path, Path.exists):
         write_database(path, ())
     with open_database(path, write=True) as old:
-        fault = old.structural_fault()
-
-        def entries() -> Iterator[Entry]:
-            yield from _sound_entries(old, damaged)
-            if fault or damaged.names:
-                _keep_a_copy(path, fault or "some of its rows fail their checksums")
-
-        if fault or old.version < FORMAT_VERSION:
-            write_database(path, entries())
+        if fault := old.structural_fault():
+            write_database(path, _rescued(path, fault))
+        elif old.version < FORMAT_VERSION:
+            write_database(path, _migrated(old, damaged))
     return stack.enter_context(open_database(path, write=True))
 
 
-def _sound_entries(database: Database, damaged: DamageLog) -> Iterator[Entry]:
-    if database.version == FORMAT_VERSION:
-        return Ledger(database, damaged=damaged).entries()
-    from tmr.storage.old_formats import old_entries
+def _rescued(path: Path, fault: str) -> Iterator[Entry]:
+    rescue = Rescue(path, fault)
+    yield from rescue.entries()
+    rescue.report()
+    _keep_a_copy(path)
 
+
+def _migrated(old: Database, damaged: DamageLog) -> Iterator[Entry]:
+    yield from _old_entries(old, damaged)
+    if damaged.names:
+        _keep_a_copy(old.path)
+
+
+def _old_entries(database: Database, damaged: DamageLog) -> Iterator[Entry]:
     return old_entries(database.connection, lambda name: damaged(f"{name} in {database.path}"))
 
 
-def _keep_a_copy(path: Path, fault: str) -> None:
-    copy = shutil.copyfile(path, path.with_name(f"{path.name}.damaged-{os.urandom(4).hex()}"))
-    log.warning(
-        "The ledger was damaged (%s). Its sound work is kept, and the old file is now %s.",
-        *(fault, copy),
-    )
+def _keep_a_copy(path: Path) -> None:
+    copy = shutil.copyfile(path, name_for_damaged(path))
+    log.warning("The damaged ledger is kept as %s.", copy)
 
 
 def _take_in_shards(database: Database, damaged: DamageLog) -> list[Entry] | None:
@@ -136,7 +146,7 @@ def _take_in_shards(database: Database, damaged: DamageLog) -> list[Entry] | Non
                 database.drop_marks()
             database.put(entry for entry in entries if entry.kind != MARK or not damaged.names)
             for file in files[:count]:
-                file.path.unlink(missing_ok=True)
+                file.remove()
             del files[:count]
     except Busy:
         return [entry for file in files for entry in file.entries(damaged)]

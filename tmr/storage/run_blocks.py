@@ -6,6 +6,7 @@ ended. docs/formats.md has the layout of a block's bytes.
 
 import hashlib
 import json
+import re
 import zlib
 from collections.abc import Mapping, Sequence
 from functools import cached_property
@@ -123,6 +124,12 @@ class PackedBlock(Block):
         shape, (numbers, *data) = self._shapes[name], self._parts[name]
         values = unpack_integers(numbers, (len(self.index.ids), *(shape or ())))
         return Blobs(values, np.frombuffer(zlib.decompress(data[0]), np.uint8)) if data else values
+
+
+def runs_in_name(name: str) -> int:
+    """The runs that a block of this name held, or 0 if the name is too damaged to tell."""
+    found = re.match(r"\w+ \((\d[\d,]*) runs", name)
+    return int(found[1].replace(",", "")) if found else 0
 
 
 def _entropy_coded(data: NDArray[np.uint8]) -> bytes:

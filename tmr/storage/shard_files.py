@@ -3,8 +3,12 @@
 Each has one writer, who only appends, so no lock is needed. A run may take a file in while its
 writer is alive: it renames the file before it reads it, and the writer, who looks after each
 write whether the file still has its name, then writes the same again to a new one.
+
+A file begins with the entry `_BEGIN`, and a finished one ends with `_END`. So a copy that is cut
+short between two entries shows too. The files of release 3.0 have neither.
 """
 
+import errno
 import os
 import struct
 import zlib
@@ -14,7 +18,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from tmr.errors import RunError
-from tmr.files import make_folder
+from tmr.files import afresh, make_folder
 from tmr.storage.entries import Entry
 from tmr.versions import FORMAT_VERSION
 
@@ -24,10 +28,14 @@ _MAGIC = b"tmr" + bytes([FORMAT_VERSION])
 _HEAD = struct.Struct("<4sIQI")
 _HEAD_BYTES = _HEAD.size + 4
 _RUNNING, _FINISHED, _TAKEN = ".open", ".done", ".taken"
+_SUFFIXES = (_RUNNING, _FINISHED, _TAKEN)
+_BEGIN = Entry("file", "begin", b"")
+_END = Entry("file", "end", b"")
 
 
 class ShardFile(NamedTuple):
     path: Path
+    was_finished: bool = False  # before it was claimed
 
     @property
     def label(self) -> str:
@@ -40,17 +48,36 @@ class ShardFile(NamedTuple):
 
     def entries(self, damaged: Callable[[str], None]) -> Iterator[Entry]:
         """None if a run has taken it in meanwhile: they are then in the ledger."""
+        if self.path.suffix not in _SUFFIXES:  # a copy that the user has renamed
+            return _parse(self.path.read_bytes(), self.path, damaged, is_finished=True)
         for suffix in dict.fromkeys([self.path.suffix, _FINISHED, _TAKEN]):
             with suppress(FileNotFoundError):
-                return _parse(self.path.with_suffix(suffix).read_bytes(), self.path, damaged)
+                data = afresh(self.path.with_suffix(suffix), Path.read_bytes)
+                is_finished = self.was_finished or _FINISHED in (suffix, self.path.suffix)
+                name = self.path.with_suffix(_FINISHED) if is_finished else self.path
+                return _parse(data, name, damaged, is_finished=is_finished)
         return iter(())
 
     def claimed(self) -> "ShardFile":
         """From now on, its writer adds nothing that it does not also write elsewhere."""
+        taken = self.path.with_suffix(_TAKEN)
         for suffix in (self.path.suffix, _FINISHED):
             with suppress(FileNotFoundError):
-                self.path.with_suffix(suffix).rename(self.path.with_suffix(_TAKEN))
-        return ShardFile(self.path.with_suffix(_TAKEN))
+                afresh(self.path.with_suffix(suffix), lambda path: path.rename(taken))
+                return ShardFile(taken, was_finished=suffix == _FINISHED)
+        return ShardFile(taken)
+
+    def remove(self) -> None:
+        with suppress(FileNotFoundError):
+            afresh(self.path, Path.unlink)
+
+
+def is_shard_file(path: Path) -> bool:
+    """By its name, or by its first bytes if it has been renamed."""
+    if path.suffix in _SUFFIXES:
+        return True
+    with path.open("rb") as file:
+        return file.read(len(_MAGIC)) == _MAGIC
 
 
 def shard_folder(ledger: Path) -> Path:
@@ -58,11 +85,15 @@ def shard_folder(ledger: Path) -> Path:
 
 
 def shard_files(ledger: Path) -> list[ShardFile]:
+    return shard_files_in(shard_folder(ledger))
+
+
+def shard_files_in(folder: Path) -> list[ShardFile]:
     try:
-        paths = sorted(shard_folder(ledger).iterdir())
+        paths = afresh(folder, lambda folder: sorted(folder.iterdir()))
     except (FileNotFoundError, NotADirectoryError):
         return []
-    return [ShardFile(path) for path in paths if path.suffix in (_RUNNING, _FINISHED, _TAKEN)]
+    return [ShardFile(path) for path in paths if path.suffix in _SUFFIXES]
 
 
 class ShardWriter:
@@ -88,21 +119,21 @@ class ShardWriter:
             make_folder(self._folder)
             self._path = self._folder / f"{self._label}.{os.urandom(8).hex()}{_RUNNING}"
             flags |= os.O_CREAT | os.O_EXCL
+            data = _framed(_BEGIN) + data
         try:
             with os.fdopen(os.open(self._path, flags, 0o666), "ab") as file:
                 file.write(data)
                 file.flush()
                 os.fsync(file.fileno())
-            os.close(os.open(self._path, os.O_RDONLY))  # over NFS, only opening asks the server
+            return afresh(self._path, Path.exists)
         except OSError as error:
-            if flags & os.O_CREAT and not isinstance(error, FileNotFoundError):
+            if flags & os.O_CREAT and error.errno not in (errno.ENOENT, errno.ESTALE):
                 raise
             return False
-        return True
 
     def finish(self) -> None:
-        if self._path:
-            with suppress(OSError):
+        with suppress(OSError):
+            if self._path and self._append(_framed(_END)):
                 self._path.rename(self._path.with_suffix(_FINISHED))
 
 
@@ -112,9 +143,12 @@ def _framed(entry: Entry) -> bytes:
     return b"".join([head, zlib.crc32(head).to_bytes(4, "little"), name, entry.data])
 
 
-def _parse(data: bytes, path: Path, damaged: Callable[[str], None]) -> Iterator[Entry]:
-    """An entry that is cut off at the end was being written, and is no damage."""
+def _parse(
+    data: bytes, path: Path, damaged: Callable[[str], None], *, is_finished: bool
+) -> Iterator[Entry]:
+    """In a file that is not finished, an entry that is cut off was only being written."""
     at = 0
+    is_whole = bool(data)
     while at + _HEAD_BYTES <= len(data):
         magic, name_bytes, data_bytes, checksum = _HEAD.unpack_from(data, at)
         begin = at + _HEAD_BYTES
@@ -125,10 +159,14 @@ def _parse(data: bytes, path: Path, damaged: Callable[[str], None]) -> Iterator[
         if magic[3] > FORMAT_VERSION:
             raise RunError(f"{path} has the newer format {magic[3]}. Upgrade tmr.")
         if (at := begin + name_bytes + data_bytes) > len(data):
-            return
+            break
         kind, _, key = data[begin : begin + name_bytes].decode(errors="replace").partition("|")
         entry = Entry(kind, key, data[begin + name_bytes : at])
-        if entry.checksum == checksum:
-            yield entry
-        else:
+        if entry.checksum != checksum:
             damaged(f"the {kind} {key} in {path}")
+        elif entry in (_BEGIN, _END):
+            is_whole = entry == _END
+        else:
+            yield entry
+    if is_finished and not (is_whole and at == len(data)):
+        damaged(f"the end of {path}, which is cut short after {len(data):,} bytes")

@@ -10,11 +10,14 @@ import xarray as xr
 from numcodecs import Blosc
 
 from tmr.files import replacing
+from tmr.storage.netcdf import has_large_integers
+from tmr.storage.store_names import refuse_shared_folders
 
 _CHUNK_VALUES = 2**20
 
 
 def write_store(dataset: xr.Dataset, path: Path) -> None:
+    refuse_shared_folders(map(str, dataset.variables), path)
     encoding = {name: _encoding(variable) for name, variable in dataset.variables.items()}
     with replacing(path) as draft:
         # In format 2, a missing chunk of integers has no defined value.
@@ -29,4 +32,7 @@ def _encoding(variable: xr.Variable) -> dict[str, Any]:
         room //= max(1, length)
     # xarray carries a store's codecs into a copy, where they fail. Small arrays need none.
     compressor = Blosc("lz4", 5, Blosc.SHUFFLE) if variable.size > _CHUNK_VALUES else None
-    return {"chunks": tuple(chunks), "compressors": compressor}
+    encoding = {"chunks": tuple(chunks), "compressors": compressor}
+    if has_large_integers(variable):  # an opened store can then be written as netCDF 3
+        encoding["dtype"] = "float64"
+    return encoding

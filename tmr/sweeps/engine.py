@@ -16,7 +16,7 @@ from tmr.sweeps.progress import Progress, runs_text
 from tmr.sweeps.schedule import Delivery, perform_all
 from tmr.sweeps.shards import Share
 from tmr.sweeps.simulation_work import RangeWork
-from tmr.sweeps.status import SweepStatus
+from tmr.sweeps.status import SweepStatus, repetition_text
 from tmr.sweeps.tasks import Runner, Work
 from tmr.sweeps.work_source import WorkSource
 
@@ -94,9 +94,9 @@ def _work_sources(
         source = sources[id(status.index)] = WorkSource(status, share, status.index.find(taken)[1])
         if len(sources) < len(sweeps):
             taken = np.concatenate([taken, status.index.ids[source.points]])
-        if not is_warned and any(
-            np.isin(some, source.points).any() for some in status.stored.outdated
-        ):
+        if share is None and len(source.points) and (repeated := status.repeated_runs()):
+            log.info(repetition_text(repeated))
+        if not is_warned and np.isin(status.stored.outdated_points(), source.points).any():
             is_warned = True
             log.warning(
                 "Some runs that an earlier tmr stored lack the `histogram` or `quantiles` that a "

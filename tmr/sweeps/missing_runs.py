@@ -35,6 +35,10 @@ class Ranges(NamedTuple):
     first: Indices
     stop: Indices
 
+    @staticmethod
+    def first_runs(points: Indices) -> "Ranges":
+        return Ranges(points, np.zeros_like(points), np.ones_like(points))
+
     def take(self, which: Any) -> "Ranges":
         return Ranges(*(column[which] for column in self))
 
@@ -88,6 +92,22 @@ def gaps(chosen: Rows, wanted: Ranges) -> Ranges:
             np.insert(first, at.searchsorted(before, side="right"), wanted.stop),
         )
     return wanted.take(wanted.first < wanted.stop)
+
+
+def covered_runs(rows: Rows, ends: Indices) -> int:
+    """How many of the points' runs below their ends are in at least one of these rows.
+
+    >>> rows = np.zeros(3, ROW)
+    >>> rows["point"], rows["first"], rows["stop"] = [0, 0, 1], [0, 5, 0], [10, 20, 99]
+    >>> covered_runs(rows, np.array([50, 7]))
+    27
+    """
+    rows = rows[rows["first"] < ends[rows["point"]]]
+    rows["stop"] = np.minimum(rows["stop"], ends[rows["point"]])
+    rows = rows[np.argsort(_positions(rows, "first"))]
+    reached = np.maximum.accumulate(_positions(rows, "stop"))
+    reached_before = np.r_[np.uint64(0), reached][:-1]
+    return int((reached - np.maximum(_positions(rows, "first"), reached_before)).sum())
 
 
 def _positions(rows: Rows, end: str) -> NDArray[np.uint64]:

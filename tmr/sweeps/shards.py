@@ -5,7 +5,8 @@ dealt to the shards back and forth, so that errors of the estimate even out.
 """
 
 from collections.abc import Iterable, Mapping, Sequence
-from typing import NamedTuple
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -24,51 +25,69 @@ _UNITS_A_PIECE = 20  # so that rounding a piece to whole units of work changes i
 _Cut = tuple[int, int]  # an item, and a run of it
 
 
-class _Group(NamedTuple):
+@dataclass
+class _Group:
     """Items of one kind: a sweep's points, the exact problems, or the searches."""
 
     costs: Floats
     unit: float  # the most that cannot be divided
     points: PointIndex | None = None  # if its items may be cut between batches
 
+    @cached_property
+    def total(self) -> float:
+        return float(self.costs.sum())
+
+    @cached_property
+    def ends(self) -> Floats:
+        """Where each item ends on the line."""
+        return self.costs.cumsum()
+
+
+class Workload:
+    """All the work of a study, with its estimated costs."""
+
+    def __init__(
+        self, sweeps: Iterable[Sweep], seed: int, search_seconds: Mapping[str, float]
+    ) -> None:
+        sweeps = list(sweeps)
+        solves = {s.key: s.seconds() for sweep in sweeps for s in distinct_solves(sweep)}
+        self.searches = list(search_seconds)
+        self.solves = list(solves)
+        # For each sweep, by its `id`: which of its points no earlier sweep has.
+        self.is_needed = dict(zip(map(id, sweeps), _needed_points(sweeps, seed), strict=True))
+        self.groups = [_whole([*search_seconds.values()]), _whole([*solves.values()])]
+        self.groups += [_points(sweep, seed, self.is_needed[id(sweep)]) for sweep in sweeps]
+
 
 class Share:
     """The work of shard `number`, counted from 1, of `count`."""
 
-    def __init__(
-        self,
-        number: int,
-        count: int,
-        sweeps: Iterable[Sweep],
-        seed: int,
-        search_seconds: Mapping[str, float],
-    ) -> None:
-        self._number, self._count, sweeps = number - 1, count, list(sweeps)
-        solves = {s.key: s.seconds() for sweep in sweeps for s in distinct_solves(sweep)}
-        self._is_needed = dict(zip(map(id, sweeps), _needed_points(sweeps, seed), strict=True))
-        groups = [_whole([*search_seconds.values()]), _whole([*solves.values()])]
-        groups += [_points(sweep, seed, self._is_needed[id(sweep)]) for sweep in sweeps]
-        of_searches, of_solves, *of_sweeps = self._pieces(groups)
-        self.searches = _named([*search_seconds], of_searches)
-        self.solves = _named([*solves], of_solves)
-        self._cuts = dict(zip(map(id, sweeps), of_sweeps, strict=True))
+    def __init__(self, number: int, count: int, workload: Workload) -> None:
+        self._number = number - 1
+        self._count = count
+        self._is_needed = workload.is_needed
+        of_searches, of_solves, *of_sweeps = self._pieces(workload.groups)
+        self.searches = _named(workload.searches, of_searches)
+        self.solves = _named(workload.solves, of_solves)
+        self._cuts = dict(zip(workload.is_needed, of_sweeps, strict=True))
 
     def ranges_within(self, sweep: Sweep, ranges: Ranges) -> Ranges:
-        ranges = ranges.take(self._is_needed[id(sweep)][ranges.point])
+        is_needed = self._is_needed[id(sweep)]
         parts = [ranges.take(slice(0))]
         for (low, first), (high, stop) in self._cuts[id(sweep)]:
             part = ranges.take(slice(*ranges.point.searchsorted([low, high + 1])))
             firsts = np.maximum(part.first, (part.point == low) * first)
             stops = np.where(part.point == high, np.minimum(part.stop, stop), part.stop)
-            parts.append(Ranges(part.point, firsts, stops).take(firsts < stops))
+            is_ours = (firsts < stops) & is_needed[part.point]
+            parts.append(Ranges(part.point, firsts, stops).take(is_ours))
         return Ranges(*map(np.concatenate, zip(*parts, strict=True)))
 
     def points_within(self, sweep: Sweep, points: Indices) -> Indices:
-        return self.ranges_within(sweep, Ranges(points, points * 0, points * 0 + 1)).point
+        return self.ranges_within(sweep, Ranges.first_runs(points)).point
 
     def _pieces(self, groups: Sequence[_Group]) -> list[list[tuple[_Cut, _Cut]]]:
         """A group with enough units is a line of its own. The others share one."""
-        totals = [float(group.costs.sum()) for group in groups]
+        totals = [group.total for group in groups]
         is_coarse = [
             self._rounds(t, group.unit) < 1 for group, t in zip(groups, totals, strict=True)
         ]
@@ -122,7 +141,8 @@ def _needed_points(sweeps: Sequence[Sweep], seed: int) -> list[np.ndarray]:
 
 
 def _cuts(group: _Group, positions: Floats) -> list[_Cut]:
-    ends, cuts = group.costs.cumsum(), []
+    ends = group.ends
+    cuts: list[_Cut] = []
     for position in positions.tolist():
         item = int(ends.searchsorted(position, side="right")) if position > 0 else 0
         if position <= 0 or item == len(ends):

@@ -6,7 +6,7 @@ import numpy as np
 
 from tmr.config.sweep import Sweep
 from tmr.storage.ledger import Ledger
-from tmr.sweeps.missing_runs import Ranges, Rows, choose, gaps
+from tmr.sweeps.missing_runs import Ranges, Rows, choose, covered_runs, gaps
 from tmr.sweeps.point_index import Indices
 from tmr.sweeps.precision import PrecisionStatus
 from tmr.sweeps.stored_runs import StoredRuns
@@ -57,6 +57,14 @@ class SweepStatus:
         forecast = self.precision.forecast() if self.precision else self.ends
         return np.maximum(forecast, self.ends + self._is_open()) - self.runs_so_far()
 
+    def repeated_runs(self) -> int:
+        """How many of the runs to come are stored, but only in sums that cannot serve the sweep."""
+        stored = np.concatenate([self.rows, *self.stored.without_details])
+        if len(stored) == len(self.chosen):
+            return 0
+        ends = self.runs_so_far() + self.runs_to_come()
+        return covered_runs(stored, ends) - covered_runs(self.needed_rows(), ends)
+
     def complete_places(self) -> int:
         points = self.index.point_at[self.index.point_at >= 0]
         return int((self.runs_to_come()[points] == 0).sum())
@@ -70,3 +78,10 @@ class SweepStatus:
 
     def _is_open(self) -> np.ndarray:
         return self.precision.is_open() if self.precision else np.zeros(len(self.index), bool)
+
+
+def repetition_text(runs: int) -> str:
+    return (
+        f"{runs:,} stored runs are run again. The ledger keeps only sums of runs, and these sums "
+        "end inside a batch, reach past `samples`, or lack what the sweep now asks for."
+    )

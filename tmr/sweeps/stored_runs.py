@@ -24,8 +24,7 @@ class StoredRuns:
     def __init__(self, ledger: Ledger, sweep: Sweep, seed: int) -> None:
         self.ledger, self.sweep, self.index = ledger, sweep, PointIndex.of(sweep, seed)
         self.block_names: list[str] = []  # by the rows' `block`
-        # Points with runs of an older sampler that lack a detail, and cannot be made again.
-        self.outdated: list[Indices] = []
+        self.without_details: list[Rows] = []  # so they cannot serve the sweep
         self._details = details_of(sweep)
 
     def rows_in(self, blocks: Mapping[str, BlockIndex]) -> Rows:
@@ -36,13 +35,13 @@ class StoredRuns:
             places, points = self.index.find(block.ids)
             if not len(points):
                 continue
-            if not self._details.issubset(block.names):
-                self.outdated += [points] if block.sampler < SAMPLER_VERSION else []
-                continue
             rows = np.zeros(len(points), ROW)
             rows["first"], rows["stop"], batches = block.ranges[places].T
             rows["point"], rows["row"], rows["is_one_batch"] = points, places, batches == 1
             rows["block"], rows["sampler"] = len(self.block_names), block.sampler
+            if not self._details.issubset(block.names):
+                self.without_details.append(rows)
+                continue
             found.append((points[0], len(found), rows))
             self.block_names.append(name)
         if not found:
@@ -51,6 +50,11 @@ class StoredRuns:
         rows = np.concatenate([each for *_, each in sorted(found)])
         self._find_short_batches(rows)
         return rows
+
+    def outdated_points(self) -> Indices:
+        """Those with runs of an older sampler that lack a detail, and cannot be made again."""
+        rows = np.concatenate([np.zeros(0, ROW), *self.without_details])
+        return rows["point"][rows["sampler"] < SAMPLER_VERSION]
 
     def sums(self, rows: Rows, groups: Indices, count: int, *, details: bool = False) -> Sums:
         """The rows' sums, added up in `count` groups. `samples` is among them."""

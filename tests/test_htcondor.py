@@ -7,7 +7,8 @@ import sys
 import pytest
 
 from tests.clusters import QUICK, assert_local_numbers, batch_settings, heard, until_it_stops
-from tests.helpers import ROOT, SMALL, assert_stored, run, wait_until
+from tests.helpers import ROOT, SMALL, assert_stored, run, wait_until, write_config
+from tests.test_local_cluster import TELLING_ITS_CORES
 from tmr.cluster import batch_cluster
 from tmr.cluster.connect import open_cluster
 
@@ -54,6 +55,17 @@ def test_a_job_gets_its_request_and_is_replaced_at_its_walltime(tmp_path):
     assert all(
         "1 CPU" in log.read_text() for log in wait_until(lambda: [*folder.glob("*/*-1.log")])
     )
+
+
+def test_a_shard_uses_the_cpus_of_its_job(tmp_path):
+    write_config(tmp_path, sweeps={"a": SMALL})
+    (tmp_path / "job.py").write_text(TELLING_ITS_CORES)
+    job = f"executable = {sys.executable}\narguments = job.py run my.yaml --shard 1/1\n"
+    job += f"environment = PYTHONPATH={ROOT}\nrequest_cpus = 2\noutput = job.out\n"
+    job += "should_transfer_files = no\ntransfer_executable = false\nqueue"
+    subprocess.run(["condor_submit"], input=job, text=True, check=True)
+    wait_until(lambda: not queue("ClusterId"))
+    assert (tmp_path / "job.out").read_text().split() == ["2", "2"]
 
 
 def test_a_job_that_cannot_open_its_log_works_all_the_same(tmp_path, monkeypatch):

@@ -1,4 +1,4 @@
-"""Ctrl-C ends every command, with one line."""
+"""Ctrl-C and SIGTERM end every command, with one line."""
 
 import os
 import pty
@@ -51,6 +51,20 @@ def test_a_run_stops_with_its_cluster_and_a_terminal_gets_a_bar(tmp_path):
     assert not any(word in later for word in (b"Traceback", b"Error", b"Exception", b"Warning"))
 
 
+@pytest.mark.parametrize("options", [[], ["--shard", "1/2"]], ids=["a run", "a shard"])
+@pytest.mark.parametrize("kill", [os.kill, os.killpg], ids=["as by kill", "as by timeout"])
+def test_sigterm_stops_a_run_as_ctrl_c_does(tmp_path, options, kill):
+    config = write_config(tmp_path, sweeps={"a": SMALL | {"samples": 10**12}})
+    with started(tmr_command("run", config, "--cores", 2, *options), tmp_path) as process:
+        wait_until(lambda: stored_runs(tmp_path))
+        kill(process.pid, signal.SIGTERM)
+        assert process.wait() == 143
+        wait_until(lambda: not processes_in(tmp_path))
+    output = (tmp_path / "output.log").read_text()
+    assert output.endswith(f"{RESUMABLE}\n") and output.count("Interrupted") == 1
+    assert not any(word in output for word in ("Traceback", "Error", "Exception", "Will exit"))
+
+
 def test_a_long_run_of_simulate_stops(tmp_path):
     keys = "--eta 0.6 --initial binomial --n 100001 --max-steps 1e9 --samples 1000"
     log = tmp_path / "output.log"
@@ -64,7 +78,8 @@ def test_a_long_run_of_simulate_stops(tmp_path):
     ]
 
 
-def test_a_command_stops_inside_a_library_that_never_returns(tmp_path):
+@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])
+def test_a_command_stops_inside_a_library_that_never_returns(tmp_path, stop):
     program = """
 import hashlib, pathlib
 from tmr.cli import main
@@ -78,6 +93,6 @@ main(["stuck"])
 """
     with started([sys.executable, "-c", program], tmp_path) as process:
         wait_until((tmp_path / "begun").exists)
-        process.send_signal(signal.SIGINT)
-        assert process.wait() == 130
+        process.send_signal(stop)
+        assert process.wait() == 128 + stop
     assert (tmp_path / "output.log").read_text() == "Interrupted.\n"

@@ -41,6 +41,7 @@ class Site:
         self.now, self.calls, self.tracked, self.jobs = 0, [], [], {}
         self.refusals, self.limit, self.new = list(refusals), limit, (state, reason)
         self.is_listing_down = False
+        self.enforced = "associations"
         self.system = Slurm(self, ["scancel"])
         self.pool = JobPool(
             "slurm", wanted, self.system, JobScripts(), self.track, Intervals(), lambda: self.now
@@ -73,6 +74,9 @@ class Site:
             if job["at"] <= self.now
         ]
         return "".join([*lines, "900|RUNNING|main|None|other /logs/tmr-ffffffff-1.sh\n"])
+
+    def scontrol(self, *words):
+        return f"AccountingStorageEnforce = {self.enforced}\n"
 
     def scancel(self, *job_ids):
         for job_id in job_ids:
@@ -188,6 +192,22 @@ def test_a_job_that_cannot_start_is_reported_and_the_last_ends_the_run(phase):
 def test_nodes_that_are_down_are_waited_for():
     site = Site(1, state="PENDING", reason="PartitionNodeLimit")
     assert "PENDING (PartitionNodeLimit)" in site.live(900)
+    assert list(site.alive()) == ["1"]
+
+
+@pytest.mark.parametrize("reason", ["InvalidAccount", "InvalidQOS"])
+def test_an_invalid_account_ends_the_run_only_if_it_lasts_and_is_enforced(reason):
+    site = Site(1, state="PENDING", reason=reason)
+    assert reason in site.live(1500)
+    site.jobs["1"]["is"] = ("PENDING", "Priority")
+    site.live(100)
+    site.jobs["1"]["is"] = ("PENDING", reason)
+    site.live(1500)
+    with pytest.raises(RunError, match=f"no slurm job can start.*{reason}"):
+        site.live(500)
+    site = Site(1, state="PENDING", reason=reason)
+    site.enforced = "none"
+    site.live(9000)
     assert list(site.alive()) == ["1"]
 
 

@@ -47,7 +47,7 @@ def script(folder, kind, **options):
     [
         ("slurm", ["--cpus-per-task=16", "--mem=16G", "-t 1-01:00:30", "-p batch"]),
         ("pbs", ["-l select=1:ncpus=16:mem=16GB", "-l walltime=25:00:30", "-q batch"]),
-        ("sge", ["-pe shared 16", "-l h_vmem=1024M,h_rss=16384M", "h_rt=25:00:30", "-q batch"]),
+        ("sge", ["-pe shared 16", "-l h_vmem=1216M,h_rss=16384M", "h_rt=25:00:30", "-q batch"]),
         ("lsf", ["-n 16", "-M 17179870", "-W 25:01", "-q batch"]),
         ("htcondor", ["Cores = 16", "Memory = 17179869184", "duration = 90030", "= /bin/bash"]),
     ],
@@ -64,7 +64,7 @@ def test_a_systems_own_forms_are_left_as_they_are(tmp_path, install):
     install(GRID_ENGINE)
     assert "-W 01:30\n" in script(tmp_path, "lsf", walltime="01:30")
     text = script(tmp_path, "sge", cores=4, job_extra_directives=["-pe mine 4"], memory="4GiB")
-    assert text.count("-pe ") == 1 and "h_vmem=1024M" in text
+    assert text.count("-pe ") == 1 and "h_vmem=1696M" in text
     assert "h_vmem" not in script(tmp_path, "sge", resource_spec="m_mem_free=2G")
 
 
@@ -81,6 +81,21 @@ def test_what_else_a_system_needs_is_said_at_once(tmp_path, kind, options, advic
     with pytest.raises(RunError) as caught:
         script(tmp_path, kind, **options)
     assert advice in str(caught.value)
+
+
+@pytest.mark.parametrize(
+    ("version", "options", "line"),
+    [
+        ("echo 'Version: 6.1.3' >&2", {}, "-l nodes=1:ppn=16,mem=16384mb"),
+        ("echo 'version: 2.5.12' >&2", {"job_extra_directives": ["-l pmem=1gb"]}, "ppn=16"),
+        ("echo 'Version: 6.1.3' >&2", {"resource_spec": "procs=4"}, "-l procs=4"),
+        ("echo 'pbs_version = 23.06.06'", {}, "-l select=1:ncpus=16:mem=16GB"),
+    ],
+)
+def test_torque_gets_its_own_form_of_request(tmp_path, install, version, options, line):
+    install({"qstat": f'[ "$1" = --version ] && {version}'})
+    text = script(tmp_path, "pbs", **DOCUMENTED, **options)
+    assert f"{line}\n" in text and ("select=" in text) == ("select=" in line)
 
 
 def test_dask_jobqueue_submits_no_jobs_of_its_own(tmp_path):

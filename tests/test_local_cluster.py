@@ -12,7 +12,7 @@ import pytest
 from distributed import SpecCluster
 
 from tests.clusters import assert_local_numbers
-from tests.helpers import FOREVER, SMALL, processes_in, started, wait_until
+from tests.helpers import FOREVER, SMALL, call, processes_in, started, wait_until, write_config
 from tmr.cluster.connect import open_cluster
 from tmr.cluster.cpus import usable_cpus
 from tmr.config.cluster import Cluster
@@ -109,3 +109,27 @@ def test_each_system_tells_the_cpus_in_its_own_way(monkeypatch, environment, cpu
     monkeypatch.setattr(os, "sched_getaffinity", lambda pid: set(range(8)), raising=False)
     monkeypatch.setattr(os, "environ", environment)
     assert usable_cpus() == cpus
+
+
+# The command `tmr`. For a shard, it prints its cores and those that a further process would find.
+TELLING_ITS_CORES = """
+import subprocess, sys
+import tmr.pipeline.run_shard
+from tmr.cli import main
+
+def run_shard(study, number, count, cores):
+    probe = "from tmr.cluster.cpus import usable_cpus; print(usable_cpus())"
+    return f"{cores} {subprocess.check_output([sys.executable, '-c', probe], text=True)}"
+
+tmr.pipeline.run_shard.run_shard = run_shard
+main()
+"""
+
+
+@pytest.mark.skipif(len(os.sched_getaffinity(0)) < 2, reason="needs two CPUs")
+@pytest.mark.parametrize("granted", ["1", "2"])
+def test_a_command_keeps_the_cpus_that_htcondor_has_granted(tmp_path, granted):
+    config = write_config(tmp_path, sweeps={"a": SMALL})
+    command = [sys.executable, "-c", TELLING_ITS_CORES, "run", config, "--shard", "1/1"]
+    job = os.environ | {"_CONDOR_JOB_AD": "a file", "OMP_NUM_THREADS": granted}
+    assert call(command, tmp_path, env=job).split() == [granted] * 2

@@ -1,5 +1,9 @@
 """A real Grid Engine, which `.ci/sge start` starts. Its queue's shell is csh."""
 
+import os
+import resource
+
+import psutil
 import pytest
 
 from tests.clusters import (
@@ -38,6 +42,18 @@ def test_a_sweep_gives_the_local_numbers(sge, tmp_path):
         assert "environment: threads range: 2" in details and "mem_total=1908M" in details
     assert len(list(folder.glob("logs/*.sh"))) == 1
     assert list(tmp_path.iterdir()) == [folder]
+
+
+def test_a_site_that_limits_virtual_memory_kills_no_sound_worker(sge, tmp_path):
+    sge.wrap("qconf", "real | sed -E 's/^(h_vmem .* YES +)NO/\\1YES/'")  # as if it were booked
+    prologue = [f"export PYTHONPATH={ROOT}"]
+    cluster = batch_settings("sge", memory="500MB", nanny=True, job_script_prologue=prologue)
+    with heard() as said, open_cluster(cluster, 1, tmp_path) as runner:
+        assert_local_numbers(runner, SMALL)
+        (limit,) = runner._client.run(resource.getrlimit, resource.RLIMIT_AS).values()
+        (shell,) = map(psutil.Process, runner._client.run(os.getsid, 0).values())
+        mapped = sum(each.memory_info().vms for each in [shell, *shell.children(recursive=True)])
+    assert 500e6 < mapped < limit[1] and not any("has ended" in line for line in said)
 
 
 def test_a_kill_at_the_walltime_is_told_in_the_words_of_the_records(tmp_path):

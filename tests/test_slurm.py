@@ -134,6 +134,68 @@ def test_a_run_that_can_get_no_worker_says_why(tmp_path, monkeypatch, options, m
     assert message in until_it_stops(settings(**options), tmp_path)
 
 
+def test_a_passing_invalid_account_is_waited_out(slurm, tmp_path):
+    """This Slurm is too old to show that reason by itself."""
+    slurm.wrap("scontrol", "real")
+    slurm.wrap("squeue", "echo >> $HERE/listings; real | sed s/BeginTime/InvalidAccount/")
+    listings = slurm.folder / "listings"
+    with open_cluster(settings(job_extra_directives=LATER), 1, tmp_path) as runner:
+        wait_until(lambda: runner.threads() or (listings.exists() and listings.stat().st_size > 6))
+        slurm("scontrol", "update", f"JobId={queue(slurm)[0]}", "StartTime=now")
+        assert_local_numbers(runner, SMALL)
+
+
+# In place of the workers' Python. It starts as many workers in one process, each with a second
+# connection such as its nanny would have.
+MANY_WORKERS = """#!{python}
+import asyncio, resource, sys
+from distributed import Worker
+from distributed.comm import connect
+
+async def main(address, name):
+    workers, nannies = [], []
+    for number in range(200):
+        workers.append(await Worker(
+            address, nthreads=1, name=f"{{name}}-{{number}}", host="127.0.0.1", memory_limit=0,
+            dashboard_address="127.0.0.1:0", profile_cycle_interval="1h",
+        ))
+        nannies.append(await connect(address))
+    await asyncio.Event().wait()
+
+resource.setrlimit(resource.RLIMIT_NOFILE, [resource.getrlimit(resource.RLIMIT_NOFILE)[1]] * 2)
+asyncio.run(main(sys.argv[3], sys.argv[sys.argv.index("--name") + 1]))
+"""
+UNDER_A_LIMIT = """
+import pathlib, resource, sys
+from tests.clusters import assert_local_numbers
+from tests.helpers import SMALL, wait_until
+from tmr.cluster.connect import open_cluster
+from tmr.config.cluster import Cluster
+
+resource.setrlimit(resource.RLIMIT_NOFILE, (1024, int(sys.argv[2])))
+with open_cluster(Cluster.model_validate_json(sys.argv[1]), 1, pathlib.Path()) as runner:
+    wait_until(lambda: runner.threads() == int(sys.argv[3]))
+    assert_local_numbers(runner, SMALL)
+"""
+
+
+@pytest.mark.parametrize(("hard_limit", "workers"), [(4096, 400), (1024, 200)])
+def test_the_limit_on_open_files_is_raised_or_named(slurm, tmp_path, hard_limit, workers):
+    python = slurm.folder / "many-workers"
+    python.write_text(MANY_WORKERS.format(python=sys.executable))
+    python.chmod(0o755)
+    slurm.wrap("sbatch", f"cp {tmp_path}/output.log $HERE/said-before; real")
+    quiet = ["TICK__INTERVAL", "SYSTEM_MONITOR__INTERVAL"]
+    prologue = [f"export DASK_DISTRIBUTED__ADMIN__{name}=60s" for name in quiet]
+    options = {"cores": 200, "processes": 200, "job_cpu": 1, "job_script_prologue": prologue}
+    cluster = settings(jobs=2, tls=False, python=str(python), **options)
+    arguments = [cluster.model_dump_json(exclude_none=True), str(hard_limit), str(workers)]
+    with started([sys.executable, "-c", UNDER_A_LIMIT, *arguments], tmp_path) as process:
+        assert process.wait() == 0, (tmp_path / "output.log").read_text()
+    is_told = "only 1 of the 2 jobs" in (slurm.folder / "said-before").read_text()
+    assert is_told == (workers < 400)
+
+
 def test_a_job_with_too_little_memory_stops_the_run(tmp_path, monkeypatch):
     monkeypatch.setattr("tmr.cluster.worker_memory.LONGEST_PAUSE", 1)
     monkeypatch.setattr("tmr.cluster.worker_memory.FIRST_PAUSE", 1)

@@ -2,6 +2,7 @@
 
 import io
 import os
+import pickle
 import re
 import signal
 import sys
@@ -180,6 +181,32 @@ def test_a_thread_that_cannot_be_stopped_is_not_waited_for():
     finally:
         released.set()
     wait_until(lambda: not working_threads())
+
+
+def fail(error):
+    raise error
+
+
+class FailsToArrive(NamedTuple):
+    """Unpickling it raises the error, as when a worker cannot read tmr's own files."""
+
+    error: BaseException
+
+    def __reduce__(self):
+        return fail, (self.error,)
+
+
+@pytest.mark.parametrize("is_early", [False, True], ids=["in the work", "before it"])
+@pytest.mark.parametrize(
+    "error", [TimeoutError("slow disk"), OSError(28, "full disk"), ConnectionError("lost disk")]
+)
+def test_a_tasks_own_error_ends_the_run_under_its_own_name(client, error, is_early, monkeypatch):
+    if is_early:
+        call = pickle.dumps(FailsToArrive(error))
+        monkeypatch.setattr("tmr.cluster.dask_runner.checked_call", lambda *_: call)
+    with dask_runner(client) as runner, pytest.raises(tmr.RunError) as caught:
+        list(perform_all(runner, [Call(partial(fail, error))]))
+    assert repr(error) in str(caught.value) and "scheduler" not in str(caught.value)
 
 
 def test_an_error_in_the_thread_reaches_the_caller():

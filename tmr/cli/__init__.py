@@ -19,7 +19,7 @@ class _Commands(click.Group):
         """The start of a process that is the command's own."""
         survive_lost_output(with_stdout=sys.argv[1:2] == ["run"])
         show_log()
-        interrupts.watch_for_ctrl_c()
+        interrupts.watch_for_signals()
         # The collector need not keep rescanning the libraries' objects, least of all at the exit.
         gc.set_threshold(100_000)
         try:

@@ -18,6 +18,7 @@ from tmr.cluster.job_canceller import JobCanceller
 from tmr.cluster.job_options import JobOptions
 from tmr.cluster.job_pool import JobPool
 from tmr.cluster.job_scripts import JobScripts
+from tmr.cluster.open_files import make_room
 from tmr.cluster.systems import SYSTEMS
 from tmr.cluster.systems.base import BatchSystem
 from tmr.cluster.timeouts import Intervals
@@ -118,8 +119,9 @@ def worker_jobs(
     """A thread talks to the batch system. What this yields raises that thread's error, if any."""
     commands, stop, errors = Commands(), threading.Event(), []
     system = SYSTEMS[settings.kind](commands, scripts.cancel_command, scripts.servers)
+    jobs = make_room(settings.jobs, "jobs", scripts.worker_processes)
     canceller = JobCanceller(settings.kind, system, scripts.logs / "cancel.log")
-    pool = JobPool(settings.kind, settings.jobs, system, scripts, canceller.track, INTERVALS)
+    pool = JobPool(settings.kind, jobs, system, scripts, canceller.track, INTERVALS)
 
     def maintain() -> None:
         try:

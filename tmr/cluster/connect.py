@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 from tmr.cluster.cpus import in_batch_job, usable_cpus
 from tmr.cluster.local_cluster import LocalWorkers
+from tmr.cluster.open_files import make_room
 from tmr.config.cluster import BATCH_SYSTEMS, Cluster
 from tmr.errors import RunError, named
 from tmr.user_paths import user_path
@@ -34,7 +35,8 @@ def open_cluster(settings: Cluster, cores: int, folder: Path) -> Iterator["DaskR
         quiet |= {f"distributed.{role}.http.routes": [] for role in ("scheduler", "worker")}
     with ExitStack() as stack:
         if settings.kind == "local":
-            workers = LocalWorkers(min(cores, usable_cpus()) if in_batch_job() else cores)
+            count = min(cores, usable_cpus()) if in_batch_job() else cores
+            workers = LocalWorkers(make_room(count, "workers"))
             stack.callback(workers.stop)
         # Only here, so that the workers do their imports at the same time.
         import dask.config

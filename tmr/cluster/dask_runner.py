@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
 from time import monotonic
-from typing import Any
+from typing import Any, NoReturn
 from uuid import uuid4
 
 from distributed import Client, Future, KilledWorker, Variable
@@ -131,16 +131,16 @@ class DaskRunner:
     def _take(self, future: Future, answer: Any) -> tuple[Task, Reply] | None:
         if future not in self._tasks:  # withdrawn
             return None
-        try:
-            answer = answer or future.result(timeout=ANSWER_SECONDS)  # which raises its error
-        except TimeoutError:
-            self._fetcher.watch(future)
-            return None
-        except KilledWorker:
-            answer = None
-        except (ImportError, AttributeError, SyntaxError):
-            refuse_other_installations(self._client)
-            raise
+        if answer is None:
+            try:
+                error = future.exception(timeout=ANSWER_SECONDS)
+            except TimeoutError:  # Dask's own, since the task's error is returned and not raised
+                error = None
+            if error is None:  # Dask has since begun the task again
+                self._fetcher.watch(future)
+                return None
+            if not isinstance(error, KilledWorker):
+                self._raise_task_error(self._tasks[future], error)
         task = self._tasks.pop(future)
         self._reports.pop(future.key, None)
         future.release()
@@ -157,6 +157,13 @@ class DaskRunner:
                 f"workers keep dying on {task.items[0].key}: give them more memory or walltime"
             )
         return task, Reply([], 0)
+
+    def _raise_task_error(self, task: Task, error: BaseException) -> NoReturn:
+        if isinstance(error, ImportError | AttributeError | SyntaxError):
+            refuse_other_installations(self._client)
+        if isinstance(error, OSError | CancelledError):  # or it would pass for a lost scheduler
+            raise RunError(f"a worker failed on {task.items[0].key}: {error!r}") from error
+        raise error
 
     def cancel(self) -> None:
         """A worker stops a task that nobody waits for."""

@@ -5,6 +5,7 @@ from typing import Any
 
 import dask.config
 from dask.utils import parse_bytes
+from distributed.deploy.utils import nprocesses_nthreads
 
 # dask-jobqueue honours the older key only while the newer is unset, and tmr sets the newer.
 _OLDER_KEYS = {
@@ -29,6 +30,13 @@ class JobOptions:
 
     def memory_bytes(self) -> int:
         return parse_bytes(self["memory"] or 0)
+
+    def cores(self) -> int:
+        return int(self["cores"] or 1)
+
+    def worker_processes(self) -> int:
+        """In one job. By default they are as many as dask-jobqueue chooses."""
+        return int(self["processes"] or nprocesses_nthreads(self.cores())[0])
 
     def directives_text(self) -> str:
         return " ".join(map(str, self["job_extra_directives"] or []))

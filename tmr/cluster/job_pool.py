@@ -189,7 +189,8 @@ class JobPool:
             self._replace(job, listed.reason)
         else:
             if listed.state is JobState.STUCK and not _is_stuck(job):
-                log.warning("Job %s cannot start: %s", job.id, listed.reason)
+                verdict = "cannot start for now" if listed.may_pass else "cannot start"
+                log.warning("Job %s %s: %s", job.id, verdict, listed.reason)
                 job.since, self._quiet_listings = self._clock(), 0
             job.listed = listed
 
@@ -226,9 +227,13 @@ class JobPool:
 
     def _stop_if_stuck(self) -> None:
         jobs = list(self._jobs.values())
-        is_seen_for_long = all(self._listed_at - job.since >= self._intervals.stuck for job in jobs)
-        if jobs and not self._working and all(map(_is_stuck, jobs)) and is_seen_for_long:
+        if jobs and not self._working and all(map(self._is_stuck_for_good, jobs)):
             raise RunError(f"no {self._kind} job can start: {_reasons(jobs)}")
+
+    def _is_stuck_for_good(self, job: _WorkerJob) -> bool:
+        may_pass = job.listed is not None and job.listed.may_pass
+        patience = self._intervals.outage if may_pass else self._intervals.stuck
+        return _is_stuck(job) and self._listed_at - job.since >= patience
 
     def _remind(self) -> None:
         idle = [job for job in self._jobs.values() if job.id and job.name not in self._working]

@@ -38,6 +38,7 @@ class JobScripts:
         self._template: str = job.job_script()
         self._submit_command = shlex.split(job.submit_command)
         self._on_stdin = getattr(job, "use_stdin", False)
+        self.worker_processes = options.worker_processes()
         self.cancel_command = shlex.split(job.cancel_command)
         self.servers = system.servers_in(self._template)
 

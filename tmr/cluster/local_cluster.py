@@ -10,10 +10,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
 
+from tmr.cluster.cpus import one_thread_variables
 from tmr.cluster.helper_process import start_module
 from tmr.errors import RunError
-
-_ONE_THREAD = {f"{library}_NUM_THREADS": "1" for library in ("OMP", "MKL", "OPENBLAS")}
 
 
 class LocalWorkers:
@@ -21,7 +20,8 @@ class LocalWorkers:
 
     def __init__(self, count: int) -> None:
         self._count = count
-        self._process = start_module("tmr.cluster.worker_supervisor", [str(count)], _ONE_THREAD)
+        supervisor = "tmr.cluster.worker_supervisor"
+        self._process = start_module(supervisor, [str(count)], one_thread_variables())
 
     @contextmanager
     def cluster(self, tls: bool, web: dict[str, Any]) -> Iterator[Any]:

@@ -52,7 +52,7 @@ def perform_checked(wanted: Mapping[str, object], payload: bytes, topic: str) ->
         return f"{name} cannot read the task: {error!r}. Install the same tmr"
     try:
         return pickle.dumps(perform_watched(task, worker, topic))
-    except ImportError as error:
+    except (ImportError, OSError) as error:
         return f"{name} cannot run the task: {error!r}"
     except MemoryError as error:
         return f"{name} ran out of memory: {error!r}. Give it more memory, or fewer threads"

@@ -1,4 +1,4 @@
-"""Ctrl-C ends a command at once, with one line, whatever the command is in the middle of."""
+"""Ctrl-C or SIGTERM ends a command at once and with one line, whatever it is in the middle of."""
 
 import os
 import signal
@@ -12,7 +12,6 @@ from dataclasses import dataclass
 from typing import Any, NoReturn
 
 SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
-INTERRUPTED = 130
 RESUMABLE = "Interrupted. What was finished is stored, and the same command continues."
 _UNWINDING_SECONDS = 1.0
 _WIPE_LINE_AND_SHOW_CURSOR = "\r\033[K\033[?25h"
@@ -26,6 +25,7 @@ class Ending:
     at_first: Callable[[], None] = lambda: None
     at_last: Callable[[], None] = lambda: None
     has_begun: bool = False
+    signal_number: int = signal.SIGINT
 
 
 ending = Ending()
@@ -48,7 +48,7 @@ def unwind(number: int, frame: object) -> None:
     raise KeyboardInterrupt
 
 
-def watch_for_ctrl_c() -> None:
+def watch_for_signals() -> None:
     """The main thread gets a moment to unwind. It may be in a library that will not let it."""
     heard, told = os.pipe()
     os.set_blocking(told, False)
@@ -65,12 +65,18 @@ def watch_for_ctrl_c() -> None:
 
     def watch() -> None:
         signal.pthread_sigmask(signal.SIG_BLOCK, SIGNALS)  # they must wake the main thread
-        while os.read(heard, 1)[0] != signal.SIGINT:
-            pass
+        number = 0
+        while number not in (signal.SIGINT, signal.SIGTERM):
+            number = os.read(heard, 1)[0]
+        if number == signal.SIGTERM:
+            # Snakemake sets its own handler for it, which would wait for the running jobs.
+            ending.signal_number = number
+            signal.pthread_kill(threading.main_thread().ident or 0, signal.SIGINT)
         time.sleep(_UNWINDING_SECONDS)
         end()
 
     signal.signal(signal.SIGINT, interrupt)
+    signal.signal(signal.SIGTERM, overhear)
     threading.Thread(target=watch, daemon=True).start()
 
 
@@ -83,4 +89,4 @@ def end() -> NoReturn:
                 wipe = _WIPE_LINE_AND_SHOW_CURSOR * os.isatty(2)
                 os.write(2, f"{wipe}{ending.line}\n".encode())
         finally:
-            os._exit(INTERRUPTED)
+            os._exit(128 + ending.signal_number)  # as a shell reports a death by that signal

@@ -8,15 +8,14 @@ import tempfile
 from contextlib import chdir, suppress
 from pathlib import Path
 
+from tmr.cluster.cpus import one_thread_variables
 from tmr.errors import RunError
 from tmr.files import make_folder
-
-_THREAD_POOLS = ("OMP", "OPENBLAS", "MKL")
 
 
 def use_one_thread() -> None:
     """Call this before numpy loads. Jobs and Dask's workers already fill the cores."""
-    os.environ.update({f"{pool}_NUM_THREADS": "1" for pool in _THREAD_POOLS})
+    os.environ.update(one_thread_variables())
 
 
 def do_without_a_home() -> None:

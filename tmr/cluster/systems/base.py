@@ -37,6 +37,7 @@ class ListedJob(NamedTuple):
     label: str  # holds the name that tmr gave the job
     state: JobState
     reason: str  # in the system's own words
+    may_pass: bool = False  # it is stuck for a reason that often goes away by itself
 
 
 _OUTAGE = (

@@ -1,5 +1,6 @@
 """PBS Professional, OpenPBS and Torque."""
 
+import math
 import re
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -38,7 +39,15 @@ class PBS(BatchSystem):
     kill_messages = r"PBS: job killed"
 
     def translate(self, options: "JobOptions") -> dict[str, Any]:
-        return {"walltime": without_days(options["walltime"])}
+        changes = {"walltime": without_days(options["walltime"])}
+        if not options["resource_spec"] and self._is_torque():
+            changes["resource_spec"] = _torque_resources(options)
+        return changes
+
+    def _is_torque(self) -> bool:
+        """Torque prints `Version: 6.1` as an error, and the others print `pbs_version = 23.06`."""
+        answer = self.try_run("/bin/sh", "-c", "qstat --version 2>&1")
+        return re.search(r"^version:", answer, re.I | re.M) is not None
 
     def servers_in(self, script: str) -> list[str]:
         queues = re.findall(r"^#PBS\b.* -q *(\S+)", script, re.M)
@@ -65,6 +74,17 @@ class PBS(BatchSystem):
     def exit_reason(self, job_id: str) -> str | None:
         record = _unfolded(self.try_run("qstat", "-x", "-f", job_id))
         return matching_lines(r"^ +(comment|Exit_status) = ", record)
+
+
+def _torque_resources(options: "JobOptions") -> str | None:
+    """Torque ignores the `select=` that dask-jobqueue writes. A user's own directives hold."""
+    theirs = options.directives_text()
+    requests = []
+    if not re.search(r"\b(nodes|procs|ncpus)=", theirs):
+        requests.append(f"nodes=1:ppn={options.cores()}")
+    if not re.search(r"\bp?v?mem=", theirs):
+        requests.append(f"mem={math.ceil(options.memory_bytes() / 2**20)}mb")
+    return ",".join(requests) or None
 
 
 def _unfolded(listing: str) -> str:

@@ -25,6 +25,14 @@ _STATES = {
 # Grid Engine's check of a job ignores load values, so it fails for a job that asks for one.
 _MAY_PASS = r"unknown resource|\b[ghq][lLc]:(?!mem_total)|temporarily|disabled"
 _MEMORY_RESOURCES = ("h_vmem", "h_rss", "h_data", "m_mem_free", "mem_free", "virtual_free", "mem")
+# These limit what a job maps, which is more than it uses: a worker maps its libraries and a stack
+# for each thread, and a job has a further process, Dask's nanny.
+_LIMITS_ON_MAPPING = ("h_vmem", "h_data")
+_MAPPED_BY_A_JOB = 512 * 2**20
+_MAPPED_BY_A_WORKER = 512 * 2**20
+_MAPPED_BY_A_THREAD = 32 * 2**20
+# Otherwise malloc and BLAS would map ever more on a node with many cores.
+_MAP_LESS = "-v MALLOC_ARENA_MAX=2,OMP_NUM_THREADS=1,OPENBLAS_NUM_THREADS=1,MKL_NUM_THREADS=1"
 
 
 class GridEngine(BatchSystem):
@@ -44,14 +52,15 @@ class GridEngine(BatchSystem):
         directives = list(options["job_extra_directives"] or [])
         theirs = f"{options.directives_text()} -l {options['resource_spec'] or ''}"
         resources = " ".join(re.findall(r"(?:^| )-l +(\S+)", theirs))
-        slots, cores = 1, int(options["cores"] or 1)
+        slots, cores = 1, options.cores()
         if chosen := re.search(r"(?:^| )-pe +\S+ +(\d*)", theirs):
             slots = int(chosen[1] or cores)
         elif cores > 1 and not re.search(r"excl|num_proc", resources):
             slots = cores
             directives.append(f"-pe {self._parallel_environment(options['queue'], cores)} {cores}")
         if options["memory"] and not re.search(r"mem|rss|h_data|virtual|\b(vf|mf)=", resources):
-            directives.append(f"-l {self._memory_request(options.memory_bytes(), slots)}")
+            directives.append(f"-l {self._memory_request(options, slots)}")
+        directives.insert(0, _MAP_LESS)
         return {"job_extra_directives": directives, "walltime": without_days(options["walltime"])}
 
     def _parallel_environment(self, queue: str | None, cores: int) -> str:
@@ -68,14 +77,19 @@ class GridEngine(BatchSystem):
             f'`job_extra_directives: ["-pe smp {cores}"]`, or use `cores: 1` and more `jobs`'
         )
 
-    def _memory_request(self, size: int, slots: int) -> str:
+    def _memory_request(self, options: "JobOptions", slots: int) -> str:
         """The resources that the site books, or else a host that is large enough."""
+        used = options.memory_bytes()
+        mapped = used + _MAPPED_BY_A_JOB
+        mapped += _MAPPED_BY_A_WORKER * options.worker_processes()
+        mapped += _MAPPED_BY_A_THREAD * options.cores()
         requests = []
         for words in map(str.split, self.try_run("qconf", "-sc").splitlines()):
             if len(words) > 5 and words[0] in _MEMORY_RESOURCES and words[5] != "NO":
+                size = mapped if words[0] in _LIMITS_ON_MAPPING else used
                 share = size / slots if words[5] == "YES" else size  # YES counts for each slot
                 requests.append(f"{words[0]}={math.ceil(share / 2**20)}M")
-        return ",".join(requests) or f"mem_total={math.ceil(size / 2**20)}M"
+        return ",".join(requests) or f"mem_total={math.ceil(used / 2**20)}M"
 
     def directives(self, output: Path | None, shell: str | None) -> list[str]:
         # Without -S, the queue's shell runs the script, whatever its first line says.

@@ -20,6 +20,8 @@ _NEVER = (
     rf"{_PAST_A_LIMIT}|Partition(TimeLimit|Config)|[Hh]eld|JobHold|BadConstraints"
     r"|DependencyNeverSatisfied|Invalid(Account|QOS)|(Account|QOS)NotAllowed|MaxMemPerLimit"
 )
+# Slurm also shows these while it cannot reach its accounting database, or if it has none.
+_MAY_PASS = ("InvalidAccount", "InvalidQOS")
 
 
 class Slurm(BatchSystem):
@@ -35,6 +37,7 @@ class Slurm(BatchSystem):
     )
     kill_messages = r"slurmstepd|error: \*\*\*|oom.kill"
     lists_scripts = True
+    _config: str | None = None  # asked for once
 
     def directives(self, output: Path | None, shell: str | None) -> list[str]:
         path = str(output) if output and not re.search(r'["\\\n]', str(output)) else os.devnull
@@ -67,6 +70,16 @@ class Slurm(BatchSystem):
                 jobs.append(_listed(f"{number}@{cluster}" if cluster else number, *rest))
         return jobs
 
+    def diagnose(self, job: ListedJob) -> ListedJob:
+        """Where accounts are not enforced, no job is held back by its account."""
+        if not job.may_pass or "@" in job.id:  # another cluster has its own config
+            return job
+        if self._config is None:
+            self._config = self.try_run("scontrol", "show", "config")
+        if re.search(r"^AccountingStorageEnforce *= *none", self._config, re.M):
+            return job._replace(state=JobState.WAITING)
+        return job
+
     def cancel(self, job_ids: Sequence[str]) -> None:
         numbers: dict[str, list[str]] = {}
         for number, _, cluster in (job_id.partition("@") for job_id in job_ids):
@@ -91,4 +104,5 @@ def _listed(job_id: str, code: str, partitions: str, reason: str, label: str) ->
     has_others = "," in partitions and reason.startswith("Partition")
     if code == "PENDING" and re.search(_NEVER, reason) and not has_others:
         state = JobState.STUCK
-    return ListedJob(job_id, label, state, code if reason == "None" else f"{code} ({reason})")
+    said = code if reason == "None" else f"{code} ({reason})"
+    return ListedJob(job_id, label, state, said, may_pass=reason in _MAY_PASS)

@@ -17,6 +17,7 @@ from tests.helpers import (
     wait_until,
     write_config,
 )
+from tests.test_snakemake_jobs import STORAGE_PROFILE
 
 pytestmark = [pytest.mark.processes, pytest.mark.xdist_group("slurm")]
 slurm, queue = test_slurm.slurm, test_slurm.queue
@@ -89,6 +90,9 @@ def test_the_executor_makes_each_shard_a_slurm_job(slurm, tmp_path):
     quick = ["--slurm-init-seconds-before-status-checks", 3, "--seconds-between-status-checks", 1]
     options = ["--cores", 1, "--", "--workflow-profile", "slurm", *without_accounting, *quick]
     options += ["--until", "store"]  # each job starts Snakemake twice more
+    (tmp_path / "site").mkdir()
+    (tmp_path / "site/config.yaml").write_text(STORAGE_PROFILE)
+    options += ["--profile", "site"]
     output = run(tmp_path, *options, prefix=slurm.prefix, shards=4, sweeps={"a": PLAIN})
     assert output.count("SLURM jobid") == 6, output
     logs = tmp_path / "results/.pipeline/logs"

@@ -29,7 +29,8 @@ import tmr
 from tests.hidden_attributes import hide_from_tmr
 
 hide_from_tmr(
-    type(workflow), "config_settings", "default_target", "is_main_process", "nodes", "remote_exec"
+    type(workflow), "config_settings", "default_target", "is_main_process", "nodes", "remote_exec",
+    "storage_settings",
 )
 
 include: tmr.snakefile()

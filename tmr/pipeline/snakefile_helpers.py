@@ -22,8 +22,9 @@ from snakemake.exceptions import WorkflowError
 from tmr.cluster.cpus import usable_cpus
 from tmr.config.study import Study
 from tmr.errors import InputError, RunError, named
-from tmr.files import exclusive, make_folder
+from tmr.files import afresh, exclusive, make_folder
 from tmr.notes import note, notes_to
+from tmr.pipeline import job_memory
 from tmr.pipeline import snakemake_internals as internals
 from tmr.pipeline.job_processes import run_job
 from tmr.pipeline.job_specs import JobSpec, job_label, job_specs, part_of
@@ -40,17 +41,26 @@ _READ_BY_SNAKEMAKE = (
     "digits such as those of a rule table in quotes, give no key twice, and give paths from the "
     "working folder. `tmr run` has none of these limits."
 )
+_NOT_SHARED = (
+    "`shared-fs-usage` lacks `input-output`, so Snakemake runs all of tmr's jobs on this machine. "
+    "Add it if the nodes see the results folder, or use `tmr run`, which adds it."
+)
 
 
 class StudyJobs:
     from_tmr_run: ClassVar[Staleness | None] = None  # which has read the config, and will sum up
 
     def __init__(
-        self, workflow: Any, config: Mapping[str, Any], ancient: Callable[[str], str]
+        self,
+        workflow: Any,
+        config: Mapping[str, Any],
+        ancient: Callable[[str], str],
+        local: Callable[[Path], str],
     ) -> None:
         """The arguments are what a Snakefile knows by these names."""
         self._workflow = workflow
         self._ancient = ancient
+        self._local = local
         self._has_default = internals.has_default_target(workflow)
         is_planning = internals.is_planning(workflow)
         with _no_traceback(), notes_to(show_note if is_planning else lambda text: None):
@@ -64,6 +74,9 @@ class StudyJobs:
                 self._stale = {job.label for job in self._state.stale}
                 self._stale |= {"simulate"} if self._state.must_simulate else set()
                 self._write_stale_list()
+                is_shared = internals.shares_results_with_nodes(workflow)
+                if internals.sends_jobs_to_nodes(workflow) and not is_shared:
+                    note(_NOT_SHARED)
 
     def names(self, rule: str) -> str:
         """A wildcard constraint."""
@@ -78,18 +91,20 @@ class StudyJobs:
         own = [self.results.stale_list, *[self.results.simulated] * job.makes_store]
         read = [path for each in job.needs for path in self._outputs(each)]
         if job.label in self._stale:
-            return [*map(str, own + read)]
+            return [*map(self._local, own + read)]
         # In a copied folder, an input may seem newer than what was made from it.
         made = min(map(_time, self._outputs(job)))
         return [
-            self._ancient(str(path)) if path in own or _time(path) > made else str(path)
+            self._ancient(self._local(path))
+            if path in own or _time(path) > made
+            else self._local(path)
             for path in own + read
         ]
 
     def simulation_inputs(self, rule: str) -> list[str]:
         """Of `shard` and `simulate`, which run together or not at all."""
         shards = self.results.shards_done(self.study.shards) if rule == "simulate" else []
-        paths = [*map(str, [self.results.stale_list, *shards])]
+        paths = [*map(self._local, [self.results.stale_list, *shards])]
         return paths if "simulate" in self._stale else [*map(self._ancient, paths)]
 
     def params(self, rule: str, name: str = "") -> Mapping[str, Any]:
@@ -113,6 +128,13 @@ class StudyJobs:
         if internals.sends_jobs_to_nodes(self._workflow):
             return cores
         return max(1, cores // self.study.shards)
+
+    def simulation_mb(self, rule: str, attempt: int, threads: int) -> int:
+        """A job may have failed for lack of memory, so each attempt asks for more."""
+        return attempt * job_memory.simulation_mb(rule, self.study, threads)
+
+    def output_mb(self, rule: str, attempt: int, name: str = "") -> int:
+        return attempt * job_memory.output_mb(self._job(rule, name), self.study)
 
     def run(self, rule: str, config: Mapping[str, Any], name: str = "", threads: int = 1) -> None:
         known = self._jobs.get(job_label(rule, name))
@@ -199,7 +221,7 @@ def _study_as_snakemake_read_it(config: Mapping[str, Any]) -> Study:
 
 def _time(path: Path) -> float:
     try:
-        return path.stat().st_mtime
+        return afresh(path, Path.stat).st_mtime
     except FileNotFoundError:
         return 0
 

@@ -14,9 +14,16 @@ from tmr.files import write_text
 from tmr.pipeline.job_specs import fingerprint
 from tmr.pipeline.layout import PROFILES, snakefile
 from tmr.pipeline.receipts import Staleness
-from tmr.pipeline.snakemake_internals import read_options, run_snakemake
+from tmr.pipeline.snakemake_internals import SHARED_RESULTS, read_options, run_snakemake
 
-_CHATTER = ("Select jobs", "Execute ", "Assuming unrestricted", "Using shell", "Conda environments")
+_CHATTER = (
+    "Select jobs",
+    "Execute ",
+    "Assuming unrestricted",
+    "Using shell",
+    "Conda environments",
+    "Will exit after",  # its answer to SIGTERM, at which tmr stops the jobs at once
+)
 _OURS = ("--snakefile", "-s", "--configfile", "--configfiles", "--directory", "-d")
 # Our lock dies with its process, and Snakemake's does not. Receipts say what has changed.
 _ALWAYS = ("--rerun-triggers", "mtime", "--nolock", "--rerun-incomplete", "--force-use-threads")
@@ -33,13 +40,18 @@ class SnakemakeCall:
             os.environ.pop("SNAKEMAKE_PROFILE", None)
         profile = _default_profile()
         self._options = ["--workflow-profile", profile or "none", *_with_shipped_profiles(options)]
-        self.cores, self.is_local, self.is_dry = cores, True, False
+        if cores:
+            self._options[:0] = ["--cores", str(cores)]
+        self.cores = cores
+        self.is_local = True
+        self.is_dry = False
+        self._jobs: int | None = None
         self.directory = Path()
         if options or profile or "SNAKEMAKE_PROFILE" in os.environ:
             self._read_options()
         if self.is_local and not self.cores:
-            self.cores = cores = usable_cpus()
-        self._options[:0] = ["--cores", str(cores)] * bool(cores)
+            self.cores = usable_cpus()
+            self._options[:0] = ["--cores", str(self.cores)]
 
     def run(self, state: Staleness) -> bool:
         """Whether it succeeded."""
@@ -56,8 +68,15 @@ class SnakemakeCall:
         words += ["--scheduler", "greedy"] * self.is_local  # the default starts a solver each time
         StudyJobs.from_tmr_run = state
         logging.getLogger("snakemake.logging").addFilter(_is_news)
+        words += ["--snakefile", snakefile()]
+        if self.is_local and self.cores and self._jobs:
+            # Once it has `--jobs`, Snakemake takes `--cores` to be for each job, as on a cluster.
+            jobs = min(self._jobs, self.cores)
+            threads = self.cores // min(jobs, state.study.shards)
+            words += ["--set-threads", f"shard={threads}"]
+            self._overrule("--jobs", str(jobs))
         try:
-            run_snakemake([*words, "--snakefile", snakefile(), *self._options])
+            run_snakemake([*words, *self._options])
         except SystemExit as end:
             if isinstance(end.code, str):
                 raise
@@ -65,6 +84,11 @@ class SnakemakeCall:
         finally:
             StudyJobs.from_tmr_run = None
         return True
+
+    def _overrule(self, *option: str) -> None:
+        """Of an option that is given twice, the last counts."""
+        end = self._options.index("--") if "--" in self._options else len(self._options)
+        self._options[end:end] = option
 
     def _read_options(self) -> None:
         """Learn where and whether jobs will run. If that is unknown, they run, and run here."""
@@ -80,7 +104,10 @@ class SnakemakeCall:
         if asked:
             self.is_local = asked.is_local
             self.is_dry = asked.is_dry
-            self.cores = self.cores or asked.cores
+            self.cores = asked.cores or (asked.jobs if asked.is_local else None)
+            self._jobs = asked.jobs if asked.cores else None  # alone, it stands for `--cores`
+            if SHARED_RESULTS not in asked.shared:  # or every job would run on this machine
+                self._overrule("--shared-fs-usage", SHARED_RESULTS, *asked.shared)
 
 
 def _default_profile() -> str | None:

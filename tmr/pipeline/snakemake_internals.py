@@ -12,6 +12,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
+SHARED_RESULTS = "input-output"  # a value of `--shared-fs-usage`
+
 
 class RunOptions(NamedTuple):
     """Where and whether jobs will run, after the options and profiles have had their say."""
@@ -19,6 +21,8 @@ class RunOptions(NamedTuple):
     is_local: bool
     is_dry: bool
     cores: int | None
+    jobs: int | None
+    shared: list[str]  # what the nodes share with this machine, as `--shared-fs-usage` says
 
 
 class ConfigSources(NamedTuple):
@@ -66,8 +70,8 @@ def read_options(words: list[str]) -> RunOptions | None:
     try:
         _, asked = answer
         is_local = asked.executor in (None, "local")
-        cores = asked.cores or (asked.jobs if is_local else None)
-        return RunOptions(is_local, asked.dryrun, cores)
+        shared = [usage.item_to_choice() for usage in asked.shared_fs_usage]
+        return RunOptions(is_local, asked.dryrun, asked.cores, asked.jobs, shared)
     except (AttributeError, TypeError, ValueError):
         return None
 
@@ -88,6 +92,15 @@ def may_be_batch_job(workflow: Any) -> bool:
 def sends_jobs_to_nodes(workflow: Any) -> bool:
     """Whether `--jobs` was given. If Snakemake does not tell, the jobs share this machine."""
     return bool(getattr(workflow, "nodes", None))
+
+
+def shares_results_with_nodes(workflow: Any) -> bool:
+    """What `--shared-fs-usage` says. If Snakemake does not tell, it has its default."""
+    try:
+        usages = workflow.storage_settings.shared_fs_usage
+        return any(usage.item_to_choice() == SHARED_RESULTS for usage in usages)
+    except (AttributeError, TypeError):
+        return True
 
 
 def config_sources(workflow: Any) -> ConfigSources | None:

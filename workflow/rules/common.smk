@@ -5,7 +5,8 @@ min_version("9.27")
 from tmr.pipeline.snakefile_helpers import StudyJobs
 
 # There is no `configfile:`, because Snakemake would merge a user's sweeps into the paper's.
-JOBS = StudyJobs(workflow, config, ancient)
+JOBS = StudyJobs(workflow, config, ancient, local)
+# Every file is `local`, since the jobs would miss one that a default storage provider had moved.
 RESULTS = JOBS.results
 
 

@@ -2,20 +2,22 @@ rule figure:
     input:
         lambda wildcards: JOBS.inputs("figure", wildcards.figure),
     output:
-        receipt=RESULTS.receipt("figure-{figure}"),
+        receipt=local(RESULTS.receipt("figure-{figure}")),
         png=report(
-            str(RESULTS.figure("{figure}", "png")),
+            local(RESULTS.figure("{figure}", "png")),
             caption="../report/caption.rst",
             category="Figures",
             labels={"figure": "{figure}"},
         ),
-        pdf=RESULTS.figure("{figure}", "pdf"),
+        pdf=local(RESULTS.figure("{figure}", "pdf")),
     log:
-        RESULTS.log("figure-{figure}"),
+        local(RESULTS.log("figure-{figure}")),
     threads: 1
     resources:
-        mem_mb=1000,
-        runtime=10,
+        mem_mb=lambda wildcards, attempt: JOBS.output_mb(
+            "figure", attempt, wildcards.figure
+        ),
+        runtime=lambda wildcards, attempt: attempt * 10,
     params:
         config=lambda wildcards: JOBS.params("figure", wildcards.figure),
         caption=lambda wildcards: JOBS.figure_caption(wildcards.figure),
@@ -28,19 +30,19 @@ rule claims:
     input:
         lambda wildcards: JOBS.inputs("claims"),
     output:
-        receipt=RESULTS.receipt("claims"),
+        receipt=local(RESULTS.receipt("claims")),
         csv=report(
-            str(RESULTS.table("claims", "csv")),
+            local(RESULTS.table("claims", "csv")),
             caption="../report/claims.rst",
             category="Checks",
         ),
-        markdown=RESULTS.table("claims", "md"),
+        markdown=local(RESULTS.table("claims", "md")),
     log:
-        RESULTS.log("claims"),
+        local(RESULTS.log("claims")),
     threads: 1
     resources:
-        mem_mb=1000,
-        runtime=10,
+        mem_mb=lambda wildcards, attempt: JOBS.output_mb("claims", attempt),
+        runtime=lambda wildcards, attempt: attempt * 10,
     params:
         config=lambda wildcards: JOBS.params("claims"),
     run:
@@ -52,19 +54,19 @@ rule page:
     input:
         lambda wildcards: JOBS.inputs("page"),
     output:
-        receipt=RESULTS.receipt("page"),
-        page=RESULTS.report,
+        receipt=local(RESULTS.receipt("page")),
+        page=local(RESULTS.report),
         self_check=report(
-            str(RESULTS.table("self-check", "csv")),
+            local(RESULTS.table("self-check", "csv")),
             caption="../report/self-check.rst",
             category="Checks",
         ),
     log:
-        RESULTS.log("page"),
+        local(RESULTS.log("page")),
     threads: 1
     resources:
-        mem_mb=2000,
-        runtime=10,
+        mem_mb=lambda wildcards, attempt: JOBS.output_mb("page", attempt),
+        runtime=lambda wildcards, attempt: attempt * 10,
     params:
         config=lambda wildcards: JOBS.params("page"),
     run:

@@ -3,14 +3,16 @@ rule shard:
     input:
         lambda wildcards: JOBS.simulation_inputs("shard"),
     output:
-        RESULTS.shard_done("{shard}"),
+        local(RESULTS.shard_done("{shard}")),
     log:
-        RESULTS.log("shard-{shard}"),
+        local(RESULTS.log("shard-{shard}")),
     wildcard_constraints:
         shard=r"\d+",
     threads: JOBS.simulation_threads("shard")
     resources:
-        mem_mb=lambda wildcards, threads: 1000 + 500 * threads,
+        mem_mb=lambda wildcards, threads, attempt: JOBS.simulation_mb(
+            "shard", attempt, threads
+        ),
         runtime=240,
     params:
         config=lambda wildcards: JOBS.simulation_params,
@@ -24,12 +26,14 @@ rule simulate:
         lambda wildcards: JOBS.simulation_inputs("simulate"),
     output:
         # It outlasts a failed job, or every store would seem to need this job.
-        update(str(RESULTS.simulated)),
+        update(local(RESULTS.simulated)),
     log:
-        RESULTS.log("simulate"),
+        local(RESULTS.log("simulate")),
     threads: JOBS.simulation_threads("simulate")
     resources:
-        mem_mb=lambda wildcards, threads: 1000 + 500 * threads,
+        mem_mb=lambda wildcards, threads, attempt: JOBS.simulation_mb(
+            "simulate", attempt, threads
+        ),
         runtime=240,
     params:
         config=lambda wildcards: JOBS.simulation_params,
@@ -42,21 +46,23 @@ rule store:
     input:
         lambda wildcards: JOBS.inputs("store", wildcards.sweep),
     output:
-        receipt=RESULTS.receipt("store-{sweep}"),
+        receipt=local(RESULTS.receipt("store-{sweep}")),
         csv=report(
-            str(RESULTS.table("{sweep}", "csv")),
+            local(RESULTS.table("{sweep}", "csv")),
             caption="../report/caption.rst",
             category="Tables",
             labels={"sweep": "{sweep}"},
         ),
-        markdown=RESULTS.table("{sweep}", "md"),
-        latex=RESULTS.table("{sweep}", "tex"),
+        markdown=local(RESULTS.table("{sweep}", "md")),
+        latex=local(RESULTS.table("{sweep}", "tex")),
     log:
-        RESULTS.log("store-{sweep}"),
+        local(RESULTS.log("store-{sweep}")),
     threads: 1
     resources:
-        mem_mb=2000,
-        runtime=30,
+        mem_mb=lambda wildcards, attempt: JOBS.output_mb(
+            "store", attempt, wildcards.sweep
+        ),
+        runtime=lambda wildcards, attempt: attempt * 30,
     params:
         config=lambda wildcards: JOBS.params("store", wildcards.sweep),
         caption=lambda wildcards: JOBS.table_caption(wildcards.sweep),

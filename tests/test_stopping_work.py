@@ -209,6 +209,19 @@ def test_a_tasks_own_error_ends_the_run_under_its_own_name(client, error, is_ear
     assert repr(error) in str(caught.value) and "scheduler" not in str(caught.value)
 
 
+def test_a_task_that_someone_else_cancels_ends_the_run(client):
+    with dask_runner(client) as runner, pytest.raises(tmr.RunError, match="cancelled"):
+        runner.submit(Task([Call(wait_to_be_stopped)], [1.0], 1))
+        runner.collect()
+        client.cancel(list(runner._tasks))
+        wait_until(runner.collect)
+    wait_until(lambda: not working_threads())
+
+
+def wait_to_be_stopped():
+    wait_until(task_control.current().check)
+
+
 def test_an_error_in_the_thread_reaches_the_caller():
     with InProcess() as runner, pytest.raises(TypeError):
         list(perform_all(runner, [Call(time.time), Call(time.sleep)]))

@@ -132,6 +132,8 @@ class DaskRunner:
         if future not in self._tasks:  # withdrawn
             return None
         if answer is None:
+            if future.cancelled():
+                future.result()  # which raises the reason
             try:
                 error = future.exception(timeout=ANSWER_SECONDS)
             except TimeoutError:  # Dask's own, since the task's error is returned and not raised

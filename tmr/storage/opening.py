@@ -105,6 +105,7 @@ def _prepared(path: Path, damaged: DamageLog, stack: ExitStack) -> Database:
     with open_database(path, write=True) as old:
         if fault := old.structural_fault():
             write_database(path, _rescued(path, fault))
+            damaged.names[str(path)] = None  # so that no mark in a shard file is trusted
         elif old.version < FORMAT_VERSION:
             write_database(path, _migrated(old, damaged))
     return stack.enter_context(open_database(path, write=True))

@@ -140,7 +140,7 @@ class Folder:
     def pruned(self, study, expected):
         self.run(study, expected)
         prune([study], remove=True)
-        assert not prune([study], remove=False)
+        assert not prune([study], remove=False).unneeded
         assert self.run(study, expected) == 0
 
 

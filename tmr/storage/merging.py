@@ -55,12 +55,13 @@ def _files_of(source: Path, target: Path) -> tuple[Path | None, list[ShardFile]]
     """A source's ledger, if it has one, and its shard files."""
     if source.is_file() and is_shard_file(source):
         return None, [ShardFile(source)]
-    path = source if source.is_file() else source / target.name
+    path = source / target.name if source.is_dir() else source
     if path.resolve() == target.resolve():
         raise InputError(f"{path.parent} is the folder to merge into, and so no source")
     files = shard_files(path) + shard_files_in(source)
     if not path.is_file() and not files:
-        raise InputError(f"{source} holds no work: there is no {path.name} or shard file in it")
+        cause = f"it has no {path.name} or shard file" if source.is_dir() else "it does not exist"
+        raise InputError(f"{source} holds no work: {cause}")
     return (path if path.is_file() else None), files
 
 

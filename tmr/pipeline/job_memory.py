@@ -9,6 +9,7 @@ from tmr.automaton.starts.given import Given
 from tmr.config.study import Study
 from tmr.config.sweep import Grid, Sweep
 from tmr.pipeline.job_specs import JobSpec
+from tmr.theory.costs import LARGEST_BLOCK_RING, MOST_CELLS
 
 _LEAST_MB = {
     "shard": 1000,
@@ -25,10 +26,9 @@ _BYTES_A_POINT = 800  # with `observe`, for each of its times
 _BYTES_A_BIN = 80
 _BYTES_A_QUANTILE = 250
 _BYTES_A_CELL = 20  # of the lattice that a worker simulates
-# The exact solvers' chains, over blocks and over all configurations, at their largest n.
-_LARGEST_BLOCK_CHAIN = 3001
+# The exact solvers' chains, over blocks and over all configurations.
 _BYTES_A_PAIR_OF_CELLS = 200
-_LARGE_FULL_CHAINS = range(16, 22)
+_LARGE_FULL_CHAINS = range(16, MOST_CELLS + 1)
 _BYTES_A_FULL_CHAIN = 10**9
 
 
@@ -65,7 +65,7 @@ def _working_bytes(grid: Grid) -> int:
     sizes = grid.space.values("n")
     needs = [_BYTES_A_CELL * int(sizes.max())]
     if isinstance(grid, Sweep) and grid.exact is True:
-        solved = set(sizes[sizes <= _LARGEST_BLOCK_CHAIN].tolist())
+        solved = set(sizes[sizes <= LARGEST_BLOCK_RING].tolist())
         needs += [_BYTES_A_PAIR_OF_CELLS * n**2 for n in solved]
         needs += [_BYTES_A_FULL_CHAIN for n in solved if n in _LARGE_FULL_CHAINS]
     return max(needs)

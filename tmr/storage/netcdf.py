@@ -16,10 +16,6 @@ def fit_for_netcdf(data: Labelled) -> Labelled:
         if isinstance(value, int) and 2**31 <= value < 2**53:
             data.attrs[name] = float(value)
     for variable in (data if isinstance(data, xr.Dataset) else data.coords).variables.values():
-        if has_large_integers(variable):
+        if variable.dtype == "int64" and variable.values.max(initial=0) >= 2**31:
             variable.encoding["dtype"] = "float64"
     return data
-
-
-def has_large_integers(variable: xr.Variable) -> bool:
-    return variable.dtype == "int64" and 2**31 <= variable.values.max(initial=0) <= 2**53

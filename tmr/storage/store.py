@@ -10,7 +10,6 @@ import xarray as xr
 from numcodecs import Blosc
 
 from tmr.files import replacing
-from tmr.storage.netcdf import has_large_integers
 from tmr.storage.store_names import refuse_shared_folders
 
 _CHUNK_VALUES = 2**20
@@ -33,6 +32,6 @@ def _encoding(variable: xr.Variable) -> dict[str, Any]:
     # xarray carries a store's codecs into a copy, where they fail. Small arrays need none.
     compressor = Blosc("lz4", 5, Blosc.SHUFFLE) if variable.size > _CHUNK_VALUES else None
     encoding = {"chunks": tuple(chunks), "compressors": compressor}
-    if has_large_integers(variable):  # an opened store can then be written as netCDF 3
-        encoding["dtype"] = "float64"
+    if "dtype" in variable.encoding:  # from `fit_for_netcdf`, so that it holds for the opened store
+        encoding["dtype"] = variable.encoding["dtype"]
     return encoding

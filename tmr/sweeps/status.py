@@ -59,9 +59,9 @@ class SweepStatus:
 
     def repeated_runs(self) -> int:
         """How many of the runs to come are stored, but only in sums that cannot serve the sweep."""
-        stored = np.concatenate([self.rows, *self.stored.without_details])
-        if len(stored) == len(self.chosen):
+        if len(self.rows) == len(self.chosen) and not self.stored.without_details:
             return 0
+        stored = np.concatenate([self.rows, *self.stored.without_details])
         ends = self.runs_so_far() + self.runs_to_come()
         return covered_runs(stored, ends) - covered_runs(self.needed_rows(), ends)
 

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 from xml.etree import ElementTree
 
 from tmr.cluster.commands import CommandError
+from tmr.cluster.cpus import one_thread_variables
 from tmr.cluster.systems.base import BatchSystem, JobState, ListedJob, matching_lines, user
 from tmr.cluster.walltime import without_days
 
@@ -31,8 +32,6 @@ _LIMITS_ON_MAPPING = ("h_vmem", "h_data")
 _MAPPED_BY_A_JOB = 512 * 2**20
 _MAPPED_BY_A_WORKER = 512 * 2**20
 _MAPPED_BY_A_THREAD = 32 * 2**20
-# Otherwise malloc and BLAS would map ever more on a node with many cores.
-_MAP_LESS = "-v MALLOC_ARENA_MAX=2,OMP_NUM_THREADS=1,OPENBLAS_NUM_THREADS=1,MKL_NUM_THREADS=1"
 
 
 class GridEngine(BatchSystem):
@@ -60,7 +59,9 @@ class GridEngine(BatchSystem):
             directives.append(f"-pe {self._parallel_environment(options['queue'], cores)} {cores}")
         if options["memory"] and not re.search(r"mem|rss|h_data|virtual|\b(vf|mf)=", resources):
             directives.append(f"-l {self._memory_request(options, slots)}")
-        directives.insert(0, _MAP_LESS)
+        # Otherwise malloc and BLAS would map ever more on a node with many cores.
+        variables = {"MALLOC_ARENA_MAX": "2"} | one_thread_variables()
+        directives.insert(0, "-v " + ",".join(f"{key}={text}" for key, text in variables.items()))
         return {"job_extra_directives": directives, "walltime": without_days(options["walltime"])}
 
     def _parallel_environment(self, queue: str | None, cores: int) -> str:

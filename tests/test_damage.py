@@ -179,6 +179,14 @@ def test_damage_to_the_first_page_loses_nothing(fixture, old, new):
     assert stored_runs(".") == stored_runs("whole") + 12_000
 
 
+def test_a_table_that_a_user_has_added_is_no_damage():
+    tmr.simulate(**SMALL, results="results")
+    with closing(sqlite3.connect(LEDGER)) as connection:
+        connection.execute("CREATE TABLE notes (η REAL)")
+    tmr.simulate(**SMALL, seed=1, results="results")
+    assert stored_runs(".") == 24_000
+
+
 def test_the_steps_of_a_search_are_rescued():
     tmr.search(**SEARCH, results="whole/results")
     Path("headless").write_bytes(bytes(100) + Path("whole", LEDGER).read_bytes()[100:])

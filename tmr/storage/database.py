@@ -22,6 +22,7 @@ PRAGMA application_id = {APPLICATION_ID};
 PRAGMA user_version = {FORMAT_VERSION};
 CREATE TABLE entries (kind TEXT, key TEXT, checksum INTEGER, data BLOB, PRIMARY KEY (kind, key));
 """
+_TABLES_OF_ANY_FORMAT = "('entries', 'batches', 'solutions', 'records')"
 _INSERT = "INSERT OR REPLACE INTO entries VALUES (?,?,?,?)"
 # A reader waits only for a commit. A writer also waits for any query that somebody left open.
 _READER_WAITS_MS, _WRITER_WAITS_MS = 60_000, 2000
@@ -68,8 +69,9 @@ class Database:
             raise sqlite3.DatabaseError("its description of its tables cannot be read")
 
     def _has_readable_schema(self) -> bool:
+        query = f"SELECT CAST(sql AS BLOB) FROM sqlite_master WHERE name IN {_TABLES_OF_ANY_FORMAT}"
         try:
-            texts = self._rows("SELECT CAST(sql AS BLOB) FROM sqlite_master WHERE type = 'table'")
+            texts = self._rows(query)
         except UnicodeDecodeError:  # in SQLite's message, which quotes the damaged text
             return False
         return all(text.isascii() for (text,) in texts)

@@ -12,7 +12,7 @@ from benchmarks.common import keep_to_one_core, print_machine, print_table
 from tmr.config.sweep import Grid
 from tmr.kernels.dispatch import run_endings
 from tmr.kernels.tally import tally
-from tmr.sweeps.grid import point_at
+from tmr.sweeps.planning.grid import point_at
 
 STARTS = 10**5
 RULES = {

@@ -10,7 +10,7 @@ from benchmarks.common import keep_to_one_core, print_machine, print_table
 from benchmarks.paired_timing import Keys, compare, rate, run_tmr, with_range
 from tmr.automaton.point import Point
 from tmr.config.sweep import Grid
-from tmr.sweeps.grid import point_at
+from tmr.sweeps.planning.grid import point_at
 
 BINOMIAL = {"initial": "binomial"}
 CASES: dict[str, tuple[Keys, int, int]] = {  # the keys, the ratio to reach, and the aim

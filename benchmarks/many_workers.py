@@ -22,9 +22,9 @@ from benchmarks.sleeping_kernels import Measured, measure, pretend
 from tmr import task_control
 from tmr.config.sweep import Sweep
 from tmr.storage.opening import open_ledger
-from tmr.sweeps.dataset import sweep_dataset
-from tmr.sweeps.engine import run_missing
-from tmr.sweeps.tasks import WAIT_SECONDS, PartialProgress, Reply, Task
+from tmr.sweeps.estimating.dataset import sweep_dataset
+from tmr.sweeps.running.engine import run_missing
+from tmr.sweeps.running.tasks import WAIT_SECONDS, PartialProgress, Reply, Task
 
 
 def _study(measured: Measured, core_seconds: float) -> tuple[dict[str, Any], float]:

@@ -12,7 +12,7 @@ from benchmarks.common import keep_to_one_core, print_machine, print_table
 from benchmarks.paired_timing import Action, Keys, compare, rate_of, with_range
 from tmr.automaton.point import Point
 from tmr.config.sweep import Grid
-from tmr.sweeps.grid import point_at
+from tmr.sweeps.planning.grid import point_at
 
 MEMORY = {"ell": 0, "readout": "memory", "max_steps": 1000}
 GKL, TOOM = {"rule": "gkl", "n": 149, "noise": 0.01}, {"rule": "toom", "side": 32}

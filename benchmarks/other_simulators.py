@@ -4,13 +4,13 @@ import cellpylib
 import numpy as np
 
 from tmr.automaton.point import Point
-from tmr.automaton.reference import run_rings
+from tmr.automaton.reference import judge_starts
 
 
 def plain_numpy(point: Point, runs: int) -> None:
     """All runs as rows of one array, with the finished ones dropped."""
     rng = np.random.default_rng(runs)
-    run_rings(point, point.start.draw(point.n, runs, rng), rng)
+    judge_starts(point, point.start.draw(point.n, runs, rng), rng)
 
 
 def cellpylib_steps(point: Point, steps: int) -> None:

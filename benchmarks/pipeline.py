@@ -16,9 +16,9 @@ from benchmarks.common import print_machine, print_table, timed
 from tmr.config.sweep import Sweep
 from tmr.pipeline.layout import Results
 from tmr.storage.opening import temporary_ledger
-from tmr.sweeps.dataset import sweep_dataset
-from tmr.sweeps.engine import run_missing
-from tmr.sweeps.tasks import InProcess
+from tmr.sweeps.estimating.dataset import sweep_dataset
+from tmr.sweeps.running.engine import run_missing
+from tmr.sweeps.running.tasks import InProcess
 
 GRID = {"initial": "density", "eta": {"start": 0, "stop": 1, "step": 0.02}, "ell": "all"}
 CONTOURS = GRID | {"n": 51, "max_steps": 400, "exact": False}

@@ -13,7 +13,7 @@ import tmr
 from benchmarks.common import print_machine, print_table
 from tmr.config.sweep import Sweep
 from tmr.storage.ledger import Ledger
-from tmr.sweeps.plan import TIMING_SECONDS, plan
+from tmr.sweeps.planning.plan import TIMING_SECONDS, plan
 
 _RNG = np.random.default_rng(0)
 _DENSE = {"table": [0, *_RNG.random(126).tolist(), 1]}

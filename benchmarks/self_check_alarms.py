@@ -10,7 +10,7 @@ import numpy as np
 import xarray as xr
 
 import tmr
-from tmr.report.self_check import has_passed, self_check
+from tmr.analysis.self_check import has_passed, self_check
 
 HONEST_SEEDS, BIASED_SEEDS = 400, 20
 ETAS = np.linspace(0.1, 0.5, 20)

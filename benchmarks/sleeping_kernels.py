@@ -12,10 +12,10 @@ from typing import Any, NamedTuple
 
 from tmr import task_control
 from tmr.config.sweep import Sweep
-from tmr.storage.run_blocks import Block, Row
-from tmr.sweeps import grid
-from tmr.sweeps.batches import batching
-from tmr.sweeps.simulation_work import RangeOrder, RangeResult
+from tmr.measurements.batches import batching
+from tmr.storage.segments import Row, Segment
+from tmr.sweeps.planning import grid
+from tmr.sweeps.running.simulation_work import RangeOrder, RangeResult
 from tmr.versions import SAMPLER_VERSION
 
 _TIMED_RUNS = 5000
@@ -27,7 +27,7 @@ class Measured(NamedTuple):
 
 
 def measure(sweep: Sweep) -> Measured:
-    from tmr.sweeps.run_batches import running_sums
+    from tmr.measurements.run_batches import running_sums
 
     sums, costs, points = running_sums(sweep), {}, [point for _, point in grid.points(sweep)]
     sums.run_batch(points[len(points) // 2], "typical", 10**6, 0)
@@ -58,8 +58,8 @@ def pretend(
             if (spent := spent + (end - first) * measured.run_seconds[key]) > allowed:
                 break
         spend(spent)
-        block = Block.of(rows, SAMPLER_VERSION)
-        return RangeResult(block, len(rows) - (end < stop), end if end < stop else None)
+        segment = Segment.of(rows, SAMPLER_VERSION)
+        return RangeResult(segment, len(rows) - (end < stop), end if end < stop else None)
 
     RangeOrder.perform = perform
 

@@ -21,8 +21,8 @@ from tmr.config.cluster import Cluster
 from tmr.config.sweep import Sweep
 from tmr.errors import RunError
 from tmr.storage.opening import temporary_ledger
-from tmr.sweeps.dataset import sweep_dataset
-from tmr.sweeps.engine import run_missing
+from tmr.sweeps.estimating.dataset import sweep_dataset
+from tmr.sweeps.running.engine import run_missing
 
 QUICK = Intervals(first=0.3, longest_between_listings=1, longest_between_submissions=1, stuck=0.5)
 LOOPBACK = {

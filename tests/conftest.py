@@ -16,8 +16,8 @@ settings.load_profile("seeded")
 
 @pytest.fixture
 def whole_tasks(monkeypatch):
-    """A task does all its work, however long that takes, so its runs are stored in one block."""
-    monkeypatch.setattr("tmr.sweeps.schedule._PATIENCE", math.inf)
+    """A task does all its work, however long that takes, so its runs are stored in one segment."""
+    monkeypatch.setattr("tmr.sweeps.running.schedule._PATIENCE", math.inf)
 
 
 @pytest.fixture(scope="session")

@@ -6,9 +6,9 @@ from tests.helpers import DATA
 from tmr.pipeline.study_loader import load_study
 from tmr.storage.opening import open_ledger
 from tmr.storage.store import write_store
-from tmr.sweeps.dataset import sweep_dataset
-from tmr.sweeps.engine import run_missing
-from tmr.sweeps.tasks import InProcess
+from tmr.sweeps.estimating.dataset import sweep_dataset
+from tmr.sweeps.running.engine import run_missing
+from tmr.sweeps.running.tasks import InProcess
 from tmr.versions import FORMAT_VERSION, SAMPLER_VERSION
 
 CONFIG = """\

@@ -146,7 +146,7 @@ def processes_in(folder):
 def stored_runs(folder):
     """Another process may be writing them."""
     with open_ledger(Path(folder, "results", "ledger.sqlite"), write=False) as ledger:
-        return sum(index.runs for index in ledger.block_indexes().values())
+        return sum(index.runs for index in ledger.segment_indexes().values())
 
 
 def stored_records(folder):

@@ -11,13 +11,13 @@ from scipy import stats
 
 import tmr
 from tests.helpers import NASTY_CAPTION, PATIENCE, ROOT, need
+from tmr.analysis.self_check import self_check
 from tmr.config.study import Study
 from tmr.pipeline.study_loader import load_study
 from tmr.report.figures import draw
 from tmr.report.figures.style import save
 from tmr.report.page import render_page
 from tmr.report.search_figures import draw_progress, draw_runs
-from tmr.report.self_check import self_check
 
 PAPER_FIGURES = [
     *("local-recognition-quality", "local-block-recognition", "quality", "block-quality", "phases"),

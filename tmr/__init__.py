@@ -11,16 +11,16 @@ from typing import TYPE_CHECKING, Any
 from tmr.versions import TMR_VERSION
 
 if TYPE_CHECKING:
+    from tmr.analysis.crossings import crossing
     from tmr.api.runs import classify, starts
     from tmr.api.searches import search
     from tmr.api.sweeps import simulate, solve
-    from tmr.automaton.table_from_function import table
+    from tmr.api.trajectory import trajectory
     from tmr.errors import InputError, RunError
+    from tmr.parsing.rules.table_from_function import table
     from tmr.pipeline.layout import snakefile
     from tmr.pipeline.stored_work import load
-    from tmr.report.crossings import crossing
     from tmr.report.figures import plot
-    from tmr.report.trajectory import trajectory
     from tmr.theory.model import model_time
 
 __version__ = TMR_VERSION
@@ -46,7 +46,7 @@ _HOMES = {
     "InputError": "tmr.errors",
     "RunError": "tmr.errors",
     "classify": "tmr.api.runs",
-    "crossing": "tmr.report.crossings",
+    "crossing": "tmr.analysis.crossings",
     "load": "tmr.pipeline.stored_work",
     "plot": "tmr.report.figures",
     "model_time": "tmr.theory.model",
@@ -55,8 +55,8 @@ _HOMES = {
     "snakefile": "tmr.pipeline.layout",
     "solve": "tmr.api.sweeps",
     "starts": "tmr.api.runs",
-    "table": "tmr.automaton.table_from_function",
-    "trajectory": "tmr.report.trajectory",
+    "table": "tmr.parsing.rules.table_from_function",
+    "trajectory": "tmr.api.trajectory",
 }
 
 if not TYPE_CHECKING:  # or a type checker would accept any name

@@ -1,6 +1,6 @@
 """The stated limits. Input past one is refused before anything is allocated."""
 
-RING_SIZE = 10_000_001
+CELLS = 10_000_001
 ROWS = 10**6  # of a lattice. The kernels pad each to some hundred bytes.
 STEPS = 10**12
 SAMPLES = 10**12

@@ -24,7 +24,6 @@ from tmr.api.signatures import (
     given_keys,
     is_parameter,
 )
-from tmr.automaton.catalogue import DEFAULT_RULE
 from tmr.automaton.point import Point
 from tmr.automaton.starts.given import Given
 from tmr.config.formulas import whole_value
@@ -33,15 +32,16 @@ from tmr.config.shapes import to_shape
 from tmr.config.sweep import Grid
 from tmr.config.user_keys import USER_VARIABLES
 from tmr.errors import InputError, named, quote
+from tmr.measurements.batches import spans
+from tmr.measurements.judging.costs import run_seconds
 from tmr.notes import notes_to
+from tmr.parsing.rules.catalogue import DEFAULT_RULE
 from tmr.storage.netcdf import fit_for_netcdf
-from tmr.sweeps.batches import spans
-from tmr.sweeps.costs import run_seconds
-from tmr.sweeps.dataset import labelled_coordinates
-from tmr.sweeps.grid import point_at, points
-from tmr.sweeps.progress import Progress, runs_text
-from tmr.sweeps.schedule import perform_all
-from tmr.sweeps.single_runs import SingleRuns
+from tmr.sweeps.estimating.dataset import labelled_coordinates
+from tmr.sweeps.planning.grid import point_at, points
+from tmr.sweeps.running.progress import Progress, runs_text
+from tmr.sweeps.running.schedule import perform_all
+from tmr.sweeps.running.single_runs import SingleRuns
 from tmr.versions import SAMPLER_VERSION, TMR_VERSION
 
 if TYPE_CHECKING:

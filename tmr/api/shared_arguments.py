@@ -8,10 +8,10 @@ from tmr.config.formulas import whole_value
 from tmr.errors import InputError, named, quote
 from tmr.files import make_folder
 from tmr.notes import note
+from tmr.parsing.user_paths import results_folder
 from tmr.storage.ledger import Ledger
 from tmr.storage.opening import open_ledger, temporary_ledger
-from tmr.sweeps.tasks import InProcess, Runner
-from tmr.user_paths import results_folder
+from tmr.sweeps.running.tasks import InProcess, Runner
 
 if TYPE_CHECKING:
     from distributed import Client

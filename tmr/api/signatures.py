@@ -7,10 +7,10 @@ from typing import Any, SupportsFloat, SupportsIndex, TypeAlias
 
 from numpy.typing import ArrayLike
 
-from tmr.automaton.catalogue import DEFAULT_RULE
 from tmr.config.keys import to_rules
 from tmr.errors import InputError, named
-from tmr.plain_values import as_config_value
+from tmr.parsing.plain_values import as_config_value
+from tmr.parsing.rules.catalogue import DEFAULT_RULE
 
 # A whole number may come as a float, such as 1e6.
 Number: TypeAlias = SupportsFloat

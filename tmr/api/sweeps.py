@@ -21,14 +21,14 @@ from tmr.api.signatures import (
     given_keys,
     is_parameter,
 )
-from tmr.automaton.catalogue import DEFAULT_RULE
 from tmr.config.sweep import Grid, Sweep
 from tmr.config.variables import VARIABLES
 from tmr.notes import note
-from tmr.sweeps.dataset import sweep_dataset, to_dataset
-from tmr.sweeps.engine import run_missing
-from tmr.sweeps.exact import all_problems
-from tmr.sweeps.exact_work import solved_columns
+from tmr.parsing.rules.catalogue import DEFAULT_RULE
+from tmr.sweeps.estimating.dataset import sweep_dataset, to_dataset
+from tmr.sweeps.planning.exact_problems import all_problems
+from tmr.sweeps.running.engine import run_missing
+from tmr.sweeps.running.exact_work import solved_columns
 
 if TYPE_CHECKING:
     from distributed import Client

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 Endings: TypeAlias = NDArray[np.int64]
-UNDECIDED = -1
+NO_ENDING = -1
 
 
 def wrong_at(time: Any) -> Any:
@@ -17,8 +17,8 @@ def wrong_at(time: Any) -> Any:
 def outcomes_and_times(endings: Endings, max_steps: int) -> tuple[NDArray[np.int8], Endings]:
     """1 for correct, −1 for wrong and 0 for undecided; and the steps that each run made.
 
-    >>> [part.tolist() for part in outcomes_and_times(np.array([3, wrong_at(0), UNDECIDED]), 9)]
+    >>> [part.tolist() for part in outcomes_and_times(np.array([3, wrong_at(0), NO_ENDING]), 9)]
     [[1, -1, 0], [3, 0, 9]]
     """
-    times = np.where(endings == UNDECIDED, max_steps, np.maximum(endings, wrong_at(endings)))
-    return np.sign(endings - UNDECIDED).astype(np.int8), times
+    times = np.where(endings == NO_ENDING, max_steps, np.maximum(endings, wrong_at(endings)))
+    return np.sign(endings - NO_ENDING).astype(np.int8), times

@@ -103,6 +103,6 @@ def in_space(offset: Offset) -> tuple[int, int, int]:
     return dx, dy, dz
 
 
-def unpack_rings(codes: NDArray[np.int64], n: int) -> Configurations:
+def unpack_codes(codes: NDArray[np.int64], n: int) -> Configurations:
     """The rings whose cell x is bit x of each code."""
     return np.stack([(codes >> x & 1).astype(np.uint8) for x in range(n)], axis=-1)

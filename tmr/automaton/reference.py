@@ -6,29 +6,29 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tmr import task_control
-from tmr.automaton.endings import UNDECIDED, Endings, wrong_at
+from tmr.automaton.endings import NO_ENDING, Endings, wrong_at
 from tmr.automaton.lattices import Configurations
 from tmr.automaton.observation import count_kinks
 from tmr.automaton.point import Point
 
 
 def endings_at(point: Point, cells: Any, ones_lead: Any, time: int) -> Endings:
-    """How each run ends at `time`, or `UNDECIDED`. `ones_lead` is its starting majority."""
+    """How each run ends at `time`, or `NO_ENDING`. `ones_lead` is its starting majority."""
     n, readout = point.n, point.readout
     ones = point.rule.count_ones(cells, time)
     held = np.where(ones_lead, ones, n - ones)
     correct_from, wrong_up_to = readout.at_end(n) if time == point.max_steps else readout.during(n)
-    return np.select([held >= correct_from, held <= wrong_up_to], [time, wrong_at(time)], UNDECIDED)
+    return np.select([held >= correct_from, held <= wrong_up_to], [time, wrong_at(time)], NO_ENDING)
 
 
-def run_rings(point: Point, rings: Configurations, rng: np.random.Generator) -> Endings:
+def judge_starts(point: Point, rings: Configurations, rng: np.random.Generator) -> Endings:
     """Run each row of `rings`, in place of the point's own starts."""
     ones_lead = 2 * rings.sum(axis=-1, dtype=np.int64) > point.n
-    endings = np.full(len(rings), UNDECIDED)
+    endings = np.full(len(rings), NO_ENDING)
     running, cells = np.arange(len(rings)), point.rule.begin(rings)
     for time in range(point.max_steps + 1):
         endings[running] = endings_at(point, cells, ones_lead[running], time)
-        goes_on = endings[running] == UNDECIDED
+        goes_on = endings[running] == NO_ENDING
         running, cells = running[goes_on], cells[goes_on]
         if not len(running) or time == point.max_steps:
             break
@@ -37,7 +37,7 @@ def run_rings(point: Point, rings: Configurations, rng: np.random.Generator) -> 
     return endings
 
 
-def observe_rings(
+def observe_starts(
     point: Point, rings: Configurations, rng: np.random.Generator
 ) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
     """The ones and the kinks of each row of `rings` at the observed times, over (time, run)."""

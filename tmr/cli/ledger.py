@@ -55,9 +55,9 @@ def merge(sources: Sequence[str], into: str) -> None:
       tmr merge copied/*.done
     """
     from tmr.errors import InputError
+    from tmr.parsing.user_paths import user_path
     from tmr.pipeline.layout import Results
     from tmr.storage.merging import merge as merge_ledgers
-    from tmr.user_paths import user_path
 
     if (folder := user_path(into)).is_file():
         raise InputError(f"--into: {folder} is a file, not a folder")

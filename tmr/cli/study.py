@@ -54,7 +54,7 @@ def run(
     """
     process_setup.use_one_thread()
     from tmr.cluster.cpus import usable_cpus
-    from tmr.number_parsing import to_integer
+    from tmr.parsing.numbers import to_integer
     from tmr.pipeline.run import run_study
     from tmr.pipeline.run_shard import read_shard, run_shard
 

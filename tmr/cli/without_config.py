@@ -73,9 +73,9 @@ def simulate(csv: bool, others: Sequence[str], **options: str | None) -> None:
           --observe '{over: {start: 200, stop: 400}}'
     """
     import tmr
+    from tmr.analysis.measures import cut_off_note
+    from tmr.analysis.rows import all_rows
     from tmr.config.reader import read_options
-    from tmr.report.measures import cut_off_note
-    from tmr.report.rows import all_rows
     from tmr.report.tables import comparison_table
 
     dataset = tmr.simulate(**read_options(options, others))
@@ -147,7 +147,7 @@ def rules() -> None:
     Example:
       tmr rules
     """
-    from tmr.automaton.catalogue import named_rules
+    from tmr.parsing.rules.catalogue import named_rules
 
     rows = [[name, rule.summary, rule.source] for name, rule in named_rules().items()]
     print_table(["rule", "what it is", "source"], rows, justify="left")

@@ -25,7 +25,7 @@ from tmr.cluster.timeouts import Intervals
 from tmr.config.cluster import Cluster
 from tmr.errors import InputError, RunError, named
 from tmr.files import make_folder
-from tmr.user_paths import user_path
+from tmr.parsing.user_paths import user_path
 
 log = logging.getLogger("tmr")
 

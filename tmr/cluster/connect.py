@@ -13,7 +13,7 @@ from tmr.cluster.local_cluster import LocalWorkers
 from tmr.cluster.open_files import make_room
 from tmr.config.cluster import BATCH_SYSTEMS, Cluster
 from tmr.errors import RunError, named
-from tmr.user_paths import user_path
+from tmr.parsing.user_paths import user_path
 
 if TYPE_CHECKING:
     from distributed import Client

@@ -22,7 +22,7 @@ from tmr.cluster.worker_versions import (
     refuse_other_pythons,
 )
 from tmr.errors import RunError
-from tmr.sweeps.tasks import PartialProgress, Reply, Shared, Task, remembered
+from tmr.sweeps.running.tasks import PartialProgress, Reply, Shared, Task, remembered
 
 log = logging.getLogger("tmr")
 

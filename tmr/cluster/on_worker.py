@@ -6,7 +6,7 @@ from typing import Any
 
 from distributed import Variable, get_client
 
-from tmr.sweeps.tasks import WAIT_SECONDS, Reply, RunningTask, Task
+from tmr.sweeps.running.tasks import WAIT_SECONDS, Reply, RunningTask, Task
 
 _REPORTS_A_DOUBLING = 20  # the scheduler hears ever more seldom from a long task
 

@@ -10,7 +10,7 @@ from typing import Any
 
 from distributed import Client, Future
 
-from tmr.sweeps.tasks import WAIT_SECONDS
+from tmr.sweeps.running.tasks import WAIT_SECONDS
 
 ANSWER_SECONDS = 2.0
 

@@ -11,11 +11,11 @@ from typing import Any
 import numpy as np
 
 from tmr import limits
-from tmr.automaton.arithmetic import PRECISE, as_written, to_precise
 from tmr.config.base import NUMBER_SCHEMA, choice, unknown_key
 from tmr.config.formulas import arithmetic_in, computed
 from tmr.errors import InputError, named
-from tmr.number_parsing import refuse_unbracketed_list, to_float, to_integer, widened
+from tmr.parsing.arithmetic import PRECISE, as_written, to_precise
+from tmr.parsing.numbers import refuse_unbracketed_list, to_float, to_integer, widened
 
 _NUMBER_KEYS = ["start", "stop", "step", "count"]
 _SPACINGS = ("linear", "log")
@@ -88,7 +88,7 @@ def unit_axis(spec: object) -> Axis:
     return real_axis(spec, 0, 1)
 
 
-def whole_axis(spec: object, least: int = 0, most: int = limits.RING_SIZE, unit: int = 1) -> Axis:
+def whole_axis(spec: object, least: int = 0, most: int = limits.CELLS, unit: int = 1) -> Axis:
     """The values that a range with `count` makes are multiples of `unit`."""
     return _parse(spec, lambda value: to_integer(computed(value), least, most), unit)
 

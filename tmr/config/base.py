@@ -16,7 +16,7 @@ from pydantic_core import ErrorDetails, InitErrorDetails, PydanticCustomError, c
 from tmr import limits
 from tmr.config.formulas import computed, whole_value
 from tmr.errors import InputError, quote, suggest
-from tmr.number_parsing import is_number, to_float
+from tmr.parsing.numbers import is_number, to_float
 
 NUMBER_SCHEMA = {"type": ["number", "string"]}
 # Parts of an error's location that are not keys of the user's file.

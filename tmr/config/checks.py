@@ -5,7 +5,6 @@ import math
 from collections.abc import Iterable, Mapping, Sequence
 
 from tmr import limits
-from tmr.automaton.catalogue import DEFAULT_RULE
 from tmr.automaton.lattices import Lattice
 from tmr.automaton.observation import Observation
 from tmr.automaton.readouts.base import Readout
@@ -13,7 +12,6 @@ from tmr.automaton.readouts.uniform import Uniform, Within
 from tmr.automaton.starts.base import Start
 from tmr.automaton.starts.given import Given
 from tmr.automaton.tables import Table
-from tmr.automaton.uniform_states import ChangingRule
 from tmr.automaton.updates import Update
 from tmr.config.axes import Axis, unit_axis, whole_axis
 from tmr.config.grid_values import GridValues
@@ -21,6 +19,8 @@ from tmr.config.keys import AxisOrFormula, Rules
 from tmr.config.variables import DRIFTS, OBSERVED, VARIABLES
 from tmr.errors import InputError, named
 from tmr.notes import note, note_in_terminal
+from tmr.parsing.rules.catalogue import DEFAULT_RULE
+from tmr.parsing.rules.uniform_states import ChangingRule
 
 
 def tables_fit_at_ends(rules: Rules, parameters: Mapping[str, AxisOrFormula]) -> None:

@@ -13,7 +13,7 @@ from tmr.config.figure_kinds import KINDS, OF_JUDGED_RUNS, SweepOutline, check_f
 from tmr.config.sweep import Sweep
 from tmr.config.variables import OBSERVED
 from tmr.errors import InputError
-from tmr.number_parsing import to_float
+from tmr.parsing.numbers import to_float
 
 DIAGRAM_KINDS = ("phases", "evolutions")
 SCALES = ("linear", "log")

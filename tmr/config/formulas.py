@@ -8,9 +8,9 @@ from fractions import Fraction
 from typing import Any
 
 from tmr import limits
-from tmr.automaton.arithmetic import Expression, parse_expression
 from tmr.errors import InputError, named, quote
-from tmr.number_parsing import ROUNDING, is_number, to_float, to_integer
+from tmr.parsing.arithmetic import Expression, parse_expression
+from tmr.parsing.numbers import ROUNDING, is_number, to_float, to_integer
 
 _NO_NAMES = re.compile(r"[+-]?\.?(nan|inf|infinity)|true|false|yes|no|on|off|null|none", re.I)
 

@@ -4,7 +4,6 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-from tmr.automaton.starts.arrays import drawn_shape, refuse_ties, to_cells
 from tmr.automaton.starts.given import Given
 from tmr.config.axes import whole_axis
 from tmr.config.keys import Rules
@@ -12,6 +11,7 @@ from tmr.config.rows_or_lattice import StartsLayout, layout_of
 from tmr.config.sweep import Grid
 from tmr.errors import InputError, named
 from tmr.notes import note
+from tmr.parsing.starts.arrays import drawn_shape, refuse_ties, to_cells
 
 
 def grid_from(starts: Any, keys: Mapping[str, Any], *, ties: bool = False) -> Grid:

@@ -12,7 +12,7 @@ from tmr import limits
 from tmr.config.axes import Axis
 from tmr.config.formulas import Formula
 from tmr.errors import InputError
-from tmr.number_parsing import ROUNDING
+from tmr.parsing.numbers import ROUNDING
 
 
 class GridValues:
@@ -96,9 +96,9 @@ class GridValues:
         cells = math.prod(length.astype(float) for length in lengths)  # which cannot overflow
         if min(length.min() for length in lengths) < 1:
             raise InputError("shape: a length must be at least 1, not 0")
-        if np.max(cells) > limits.RING_SIZE:
+        if np.max(cells) > limits.CELLS:
             raise InputError(
-                f"shape: {np.max(cells):,.0f} cells are past the limit of {limits.RING_SIZE:,}"
+                f"shape: {np.max(cells):,.0f} cells are past the limit of {limits.CELLS:,}"
             )
         if (rows := np.max(cells / lengths[0])) > limits.ROWS:
             raise InputError(

@@ -9,23 +9,23 @@ from typing import Annotated, Any, NamedTuple
 import numpy as np
 
 from tmr import limits
-from tmr.automaton.catalogue import named_rules
 from tmr.automaton.diffusion import DIFFUSION, MOST_LEVELS
 from tmr.automaton.named_option import NamedOption
 from tmr.automaton.readouts import READOUTS, parse_readout
 from tmr.automaton.readouts.base import Readout
-from tmr.automaton.rule_parser import is_every_elementary_rule, parse_rule
-from tmr.automaton.rule_template import RuleTemplate
 from tmr.automaton.starts import STARTS, parse_start
 from tmr.automaton.starts.base import Start
 from tmr.automaton.updates import UPDATES, Update, parse_update
-from tmr.automaton.wolfram_numbers import ELEMENTARY_RULES, elementary_number
 from tmr.config.axes import AXIS_SCHEMA, Axis, real_axis, unit_axis, whole_axis
 from tmr.config.base import checked_by, choice, to_switch
 from tmr.config.formulas import Formula, arithmetic_in, step_limit
 from tmr.config.variables import RESERVED_NAMES
 from tmr.errors import InputError, quote
-from tmr.number_parsing import refuse_unbracketed_list
+from tmr.parsing.numbers import refuse_unbracketed_list
+from tmr.parsing.rules.catalogue import named_rules
+from tmr.parsing.rules.parser import is_every_elementary_rule, parse_rule
+from tmr.parsing.rules.template import RuleTemplate
+from tmr.parsing.rules.wolfram_numbers import ELEMENTARY_RULES, elementary_number
 
 AxisOrFormula = Axis | Formula
 
@@ -178,7 +178,7 @@ SignedShare = Annotated[
 ]
 Length = Annotated[AxisOrFormula, *_axis(values_of, to_axis=whole_axis, rounding=math.floor)]
 RingSize = Annotated[Axis, *_axis(whole_axis, least=1)]
-Side = Annotated[Axis, *_axis(whole_axis, least=1, most=math.isqrt(limits.RING_SIZE))]
+Side = Annotated[Axis, *_axis(whole_axis, least=1, most=math.isqrt(limits.CELLS))]
 StepLimit = Annotated[AxisOrFormula, *checked_by(_to_step_limits, _STEPS_SCHEMA)]
 Quantiles = Annotated[Axis, *_axis(_to_quantiles)]
 Exact = Annotated[Any, *checked_by(_to_exact, {"enum": ["auto", True, False]})]

@@ -6,7 +6,7 @@ from pydantic import model_validator
 
 from tmr.config.base import Model, Positive
 from tmr.errors import InputError
-from tmr.number_parsing import is_number
+from tmr.parsing.numbers import is_number
 
 
 class Precision(Model):

@@ -16,7 +16,7 @@ from yaml.resolver import BaseResolver
 
 from tmr import limits
 from tmr.errors import InputError, named, quote
-from tmr.text_encoding import encoding_of
+from tmr.parsing.text_encoding import encoding_of
 
 _FAST_PARSER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 # dask-jobqueue receives `cluster.options` as they are, so these values of it need their types.

@@ -6,7 +6,6 @@ from contextlib import nullcontext, suppress
 from typing import Any, NamedTuple
 
 from tmr.automaton.lattices import Configurations
-from tmr.automaton.starts.arrays import ties_allowed
 from tmr.automaton.starts.given import Given
 from tmr.config.axes import whole_axis
 from tmr.config.grid_values import GridValues
@@ -15,6 +14,7 @@ from tmr.config.shapes import to_shape
 from tmr.config.user_keys import PARAMETERS, USER_VARIABLES, value_or_raise
 from tmr.errors import InputError, named
 from tmr.notes import note
+from tmr.parsing.starts.arrays import ties_allowed
 
 # Rows that would make a still more slender lattice are taken for many starts with no warning.
 _MOST_ASPECT_RATIO = 16

@@ -9,8 +9,6 @@ from pydantic import field_validator, model_validator
 
 from tmr import limits
 from tmr.automaton.lattices import Offset
-from tmr.automaton.neighbours import neighbours_spec, parse_neighbours
-from tmr.automaton.rule_template import RuleTemplate
 from tmr.automaton.starts.given import Given
 from tmr.automaton.tables import LARGEST_RADIUS, Table, within_radius
 from tmr.config import keys
@@ -19,6 +17,8 @@ from tmr.config.shapes import to_shape
 from tmr.config.sweep import Grid
 from tmr.config.user_keys import PARAMETERS, USER_VARIABLES
 from tmr.errors import InputError, named
+from tmr.parsing.rules.neighbours import neighbours_spec, parse_neighbours
+from tmr.parsing.rules.template import RuleTemplate
 
 LEAST_BUDGET = 10_000  # the first stage
 _LEAST_RUNS_A_WINNER = 200

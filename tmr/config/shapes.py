@@ -4,11 +4,11 @@ from fractions import Fraction
 from typing import Annotated, Any, NamedTuple
 
 from tmr import limits
-from tmr.automaton.arithmetic import parse_expression
 from tmr.config.base import NUMBER_SCHEMA, checked_by
 from tmr.config.formulas import Formula, arithmetic_in, computed
 from tmr.errors import InputError, quote
-from tmr.number_parsing import to_integer
+from tmr.parsing.arithmetic import parse_expression
+from tmr.parsing.numbers import to_integer
 
 
 class Shape(NamedTuple):
@@ -55,7 +55,7 @@ def _to_length(spec: object) -> Formula:
             if name in expression.names:
                 raise InputError(f"the name {name!r} is taken: choose another, such as L")
         return Formula(expression, expression.text, _refuse_fraction)
-    length = to_integer(computed(spec), 1, limits.RING_SIZE)
+    length = to_integer(computed(spec), 1, limits.CELLS)
     return Formula(parse_expression(str(length)), length, _refuse_fraction)
 
 

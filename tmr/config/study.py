@@ -12,7 +12,7 @@ from tmr.config.figures import Diagram, Figure, SweepFigure, fitting_figure
 from tmr.config.search import Search
 from tmr.config.sweep import Sweep
 from tmr.errors import InputError, named, quote, suggest
-from tmr.user_paths import escape_path, results_folder
+from tmr.parsing.user_paths import escape_path, results_folder
 
 # Tables that the pipeline writes beside those of the sweeps.
 CLAIMS, SELF_CHECK = "claims", "self-check"

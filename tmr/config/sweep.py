@@ -10,7 +10,6 @@ from typing import Annotated, Any, ClassVar, Self
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from tmr import limits
-from tmr.automaton.catalogue import DEFAULT_RULE
 from tmr.automaton.lattices import Lattice
 from tmr.automaton.readouts import UNIFORM
 from tmr.automaton.rules import Rule
@@ -34,6 +33,7 @@ from tmr.config.user_keys import (
 )
 from tmr.config.variables import OBSERVED
 from tmr.errors import InputError
+from tmr.parsing.rules.catalogue import DEFAULT_RULE
 
 # The keys that are both axes and arguments of an `Update`, in the order of their dimensions.
 UPDATE_AXES = ("noise", "bias", "alpha")

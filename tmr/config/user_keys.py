@@ -6,7 +6,6 @@ from functools import partial
 from typing import Any
 
 from tmr import limits
-from tmr.automaton.catalogue import DEFAULT_RULE
 from tmr.automaton.diffusion import DIFFUSION
 from tmr.config.axes import whole_axis, with_widened_shares
 from tmr.config.formulas import arithmetic_in
@@ -14,6 +13,7 @@ from tmr.config.keys import AxisOrFormula, to_rules, values_of
 from tmr.config.shapes import entries_and_names
 from tmr.config.variables import RESERVED_IN_ARITHMETIC
 from tmr.errors import InputError
+from tmr.parsing.rules.catalogue import DEFAULT_RULE
 
 PARAMETERS, USER_VARIABLES = "<parameters>", "<own names>"
 # The parameters of the named rules, each with a rule that has it.

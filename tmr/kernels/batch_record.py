@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from tmr import task_control
-from tmr.automaton.endings import UNDECIDED
+from tmr.automaton.endings import NO_ENDING
 from tmr.automaton.point import Point
 from tmr.automaton.readouts.base import Thresholds
-from tmr.automaton.starts.given import Given, pack_rings
+from tmr.automaton.starts.given import Given, pack_cells
 from tmr.kernels.jit import inlined
 from tmr.kernels.randomness import new_stream
 from tmr.kernels.vectors import Words
@@ -27,7 +27,7 @@ _NO_RINGS = np.zeros((0, 1), np.int64)
 
 
 class KernelBatch(NamedTuple):
-    endings: Words  # one for each run, and `UNDECIDED` at first
+    endings: Words  # one for each run, and `NO_ENDING` at first
     stream: Words
     control: Words
     n: int
@@ -49,9 +49,9 @@ def new_batch(point: Point, stream_name: str, runs: int, first: int = 0) -> Kern
         given = start.words(first, runs)
     elif kind == GIVEN:
         rng = np.random.default_rng(new_stream(f"{stream_name}|starts")[:4].view(np.uint64))
-        given = pack_rings(start.draw(n, runs, rng, first))
+        given = pack_cells(start.draw(n, runs, rng, first))
     endings = np.empty(runs, np.int64)
-    endings.fill(UNDECIDED)
+    endings.fill(NO_ENDING)
     if point.observe:
         during = at_end = Thresholds(correct_from=n + 1, wrong_up_to=-1)  # never met
     else:
@@ -83,7 +83,7 @@ def must_stop(batch: KernelBatch, runs_ended: int, steps_made: int) -> bool:
 @inlined
 def ending(time: int, is_correct: bool) -> int:
     """As `automaton.endings` defines it."""
-    return time if is_correct else UNDECIDED - 1 - time
+    return time if is_correct else NO_ENDING - 1 - time
 
 
 @inlined
@@ -92,5 +92,5 @@ def ending_by_count(batch: KernelBatch, ones: int, ones_lead: bool, time: int) -
     held = ones if ones_lead else batch.n - ones
     limits = batch.at_end if time == batch.max_steps else batch.during
     if limits.wrong_up_to < held < limits.correct_from:
-        return UNDECIDED
+        return NO_ENDING
     return ending(time, held >= limits.correct_from)

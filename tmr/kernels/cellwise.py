@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from tmr.automaton.endings import UNDECIDED
+from tmr.automaton.endings import NO_ENDING
 from tmr.automaton.point import Point
 from tmr.automaton.tables import Table
 from tmr.automaton.updates import RandomOrder
@@ -19,7 +19,7 @@ from tmr.kernels.randomness import (
     random_vector,
     store_state,
 )
-from tmr.kernels.starts import draw_ring
+from tmr.kernels.starts import draw_start
 from tmr.kernels.vectors import WIDTH, Words, allocate, signs, splat, store, times_low_halves
 from tmr.kernels.words import LOW_HALF, Pointer, address, shift_down
 
@@ -96,12 +96,12 @@ def _run(batch: KernelBatch, cells: Cells, at_random: bool, draws: Draws, ring: 
     """Every run has an order of its own. Runs that shared one would be correlated."""
     stream, n = address(batch.stream), batch.n
     for run in range(len(batch.endings)):
-        ones = draw_ring(batch, run, address(ring))
+        ones = draw_start(batch, run, address(ring))
         set_run(cells, 0, address(ring), n)
         ones_lead, time = 2 * ones > n, 0
         while True:
             batch.endings[run] = ending_by_count(batch, ones, ones_lead, time)
-            if batch.endings[run] != UNDECIDED or time == batch.max_steps:
+            if batch.endings[run] != NO_ENDING or time == batch.max_steps:
                 break
             for first in range(0, n, _CHUNK):
                 if must_stop(batch, run, time):

@@ -6,10 +6,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tmr.automaton.diffusion import Diffusion
-from tmr.automaton.endings import UNDECIDED
+from tmr.automaton.endings import NO_ENDING
 from tmr.kernels.batch_record import KernelBatch, ending_by_count, must_stop
 from tmr.kernels.jit import inlined, kernel
-from tmr.kernels.starts import draw_ring
+from tmr.kernels.starts import draw_start
 from tmr.kernels.vectors import Words
 from tmr.kernels.words import address
 
@@ -53,13 +53,13 @@ def _run(batch: KernelBatch, rule: DiffusionStep) -> None:
     """
     ring = address(rule.ring)
     for run in range(len(batch.endings)):
-        ones, now, following = draw_ring(batch, run, ring), rule.rows[0], rule.rows[1]
+        ones, now, following = draw_start(batch, run, ring), rule.rows[0], rule.rows[1]
         for x in range(batch.n):
             now[x + 1] = rule.extreme if ring[x >> 6] >> (x & 63) & 1 else -rule.extreme
         ones_lead, time = 2 * ones > batch.n, 0
         while not must_stop(batch, run, time):
             batch.endings[run] = ending_by_count(batch, ones, ones_lead, time)
-            if batch.endings[run] != UNDECIDED or time == batch.max_steps:
+            if batch.endings[run] != NO_ENDING or time == batch.max_steps:
                 break
             ones, changed = _step(rule, now, following)
             now, following, time = following, now, time + 1 if changed else batch.max_steps

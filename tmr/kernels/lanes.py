@@ -10,11 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tmr.automaton.endings import UNDECIDED
+from tmr.automaton.endings import NO_ENDING
 from tmr.automaton.lattices import Lattice
 from tmr.kernels.batch_record import KernelBatch, ending, ending_by_count
 from tmr.kernels.jit import inlined, outlined
-from tmr.kernels.starts import draw_ring
+from tmr.kernels.starts import draw_start
 from tmr.kernels.vectors import (
     LANES,
     VECTOR_BYTES,
@@ -177,9 +177,9 @@ def start_runs(batch: KernelBatch, lanes: Lanes, run: int, time: int) -> int:
         idle = was_idle = masks[_USABLE * WIDTH + group] & ~masks[ACTIVE * WIDTH + group]
         ones_lead = masks[ONES_LEAD * WIDTH + group] & ~idle
         while idle and run < len(batch.endings):
-            ones = draw_ring(batch, run, ring)
+            ones = draw_start(batch, run, ring)
             endings[run] = ending_by_count(batch, ones, 2 * ones > batch.n, 0)
-            if endings[run] == UNDECIDED:
+            if endings[run] == NO_ENDING:
                 bit = lowest_bit(idle)
                 idle &= idle - 1
                 for word in range(words):

@@ -63,7 +63,7 @@ def _clear_random_ones(stream: Pointer, ring: Pointer, n: int, surplus: int) -> 
 
 @inlined
 def _scatter_in_word(stream: Pointer, n: int, ell: int) -> int:
-    """As `draw_ring`, for n < 64. A random word holds ten places, and those past n are misses."""
+    """As `draw_start`, for n < 64. A random word holds ten places, and those past n are misses."""
     minority, ring = min(ell, n - ell), low_bits(n)
     first, second, third = random_word(stream), random_word(stream), random_word(stream)
     # The share of ones is the nearest of 0, ⅛, ¼, ⅜ and ½.
@@ -98,17 +98,17 @@ def _copy_given(batch: KernelBatch, run: int, ring: Pointer) -> int:
 
 
 @spliced
-def draw_ring(batch: KernelBatch, run: int, ring: Pointer) -> int:
+def draw_start(batch: KernelBatch, run: int, ring: Pointer) -> int:
     """Write the start of a run to n // 64 + 1 words, and return its number of ones."""
     if batch.start == GIVEN:
         return _copy_given(batch, run, ring)
-    return _draw_random_ring(
+    return _draw_random_start(
         address(batch.stream), batch.start, batch.n, batch.ell, batch.allows_ties, ring
     )
 
 
 @outlined
-def _draw_random_ring(
+def _draw_random_start(
     stream: Pointer, start: int, n: int, ell: int, allows_ties: bool, ring: Pointer
 ) -> int:
     """It takes no `KernelBatch`, whose forty words cost as much to pass as a ring to draw.

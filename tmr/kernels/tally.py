@@ -5,7 +5,7 @@ from operator import add
 import numpy as np
 from numpy.typing import NDArray
 
-from tmr.automaton.endings import UNDECIDED
+from tmr.automaton.endings import NO_ENDING
 from tmr.kernels.jit import inlined, kernel
 from tmr.kernels.vectors import Words
 
@@ -85,9 +85,9 @@ def _add(memory: Words, used: int, ending: int, runs: int) -> int:
 
     T < 2⁴⁰ is squared in two halves, so 2²³ runs cannot overflow any of the sums.
     """
-    if ending == UNDECIDED:
+    if ending == NO_ENDING:
         return used
-    time, sums = max(ending, UNDECIDED - 1 - ending), _RIGHT if ending >= 0 else _WRONG
+    time, sums = max(ending, NO_ENDING - 1 - ending), _RIGHT if ending >= 0 else _WRONG
     high, low = time >> 20, time & 0xFFFFF
     memory[sums] += runs
     memory[sums + 1] += runs * time

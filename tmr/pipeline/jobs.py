@@ -30,11 +30,11 @@ log = logging.getLogger("tmr")
 
 
 def _store(spec: Any, results: Results) -> dict[str, Any]:
-    from tmr.report.measures import count_points, sweep_warning
+    from tmr.analysis.measures import count_points, sweep_warning
     from tmr.report.tables import write_tables
     from tmr.storage.opening import open_ledger
     from tmr.storage.store import write_store
-    from tmr.sweeps.dataset import sweep_dataset
+    from tmr.sweeps.estimating.dataset import sweep_dataset
 
     study = Study.parse(spec["study"])
     ((name, sweep),) = study.sweeps.items()
@@ -75,8 +75,8 @@ def _claims(spec: Any, results: Results) -> None:
 
 
 def _page(spec: Any, results: Results) -> None:
+    from tmr.analysis.self_check import self_check, self_check_sentence
     from tmr.report.page import render_page
-    from tmr.report.self_check import self_check, self_check_sentence
 
     study = Study.parse(spec["study"])
     datasets = {name: _open(results, name) for name in study.sweeps}
@@ -111,7 +111,7 @@ _DRAWING = [
 ]
 _IMPORTS = {
     **{rule: ["tmr.pipeline.simulation", "tmr.kernels.dispatch"] for rule in SIMULATING_RULES},
-    "store": ["zarr", "tmr.sweeps.dataset", "tmr.storage.store", "tmr.report.tables"],
+    "store": ["zarr", "tmr.sweeps.estimating.dataset", "tmr.storage.store", "tmr.report.tables"],
     "winners": ["zarr", *_DRAWING, "tmr.pipeline.search_outputs"],
     "figure": ["zarr", *_DRAWING],
     "claims": ["zarr", "tmr.report.claims"],

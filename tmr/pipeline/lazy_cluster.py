@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager
 
-from tmr.sweeps.tasks import InProcess, PartialProgress, Reply, Runner, Task
+from tmr.sweeps.running.tasks import InProcess, PartialProgress, Reply, Runner, Task
 
 _START_SECONDS = 3.0
 # A forecast may be far too low. Loading the kernels takes some of this time.

@@ -10,9 +10,9 @@ from tmr.pipeline.receipts import Staleness
 from tmr.searches.plan import plan_search
 from tmr.storage.opening import open_ledger
 from tmr.storage.store_names import clash_warning
-from tmr.sweeps.plan import TIMING_SECONDS, Plan, plan_of
-from tmr.sweeps.progress import duration
-from tmr.sweeps.status import SweepStatus, repetition_text
+from tmr.sweeps.planning.plan import TIMING_SECONDS, Plan, plan_of
+from tmr.sweeps.planning.status import SweepStatus, repetition_text
+from tmr.sweeps.running.progress import duration
 
 _HEADER = [
     "sweep",

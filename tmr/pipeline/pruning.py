@@ -18,13 +18,13 @@ from tmr.files import afresh, exclusive
 from tmr.pipeline.layout import Results
 from tmr.searches.plan import needed_work
 from tmr.storage.database import write_database
-from tmr.storage.entries import BLOCK, RECORD, SOLUTION, Amount, Entry
+from tmr.storage.entries import RECORD, SEGMENT, SOLUTION, Amount, Entry
 from tmr.storage.ledger import Ledger
 from tmr.storage.opening import open_ledger
 from tmr.storage.point_ids import PointIds, number_ids
 from tmr.storage.shard_files import shard_files
-from tmr.sweeps.exact_work import distinct_solves
-from tmr.sweeps.status import SweepStatus
+from tmr.sweeps.planning.status import SweepStatus
+from tmr.sweeps.running.exact_work import distinct_solves
 
 
 class Group(NamedTuple):
@@ -102,7 +102,7 @@ class _Needs:
     def __init__(self, ledger: Ledger, studies: Sequence[Study]) -> None:
         self._ledger = ledger
         self._rows: dict[str, NDArray[np.bool_]] = {
-            name: np.zeros(len(index.ids), bool) for name, index in ledger.block_indexes().items()
+            name: np.zeros(len(index.ids), bool) for name, index in ledger.segment_indexes().items()
         }
         self._keys: dict[str, set[str]] = {SOLUTION: set(), RECORD: set()}
         for study in studies:
@@ -118,17 +118,19 @@ class _Needs:
         self._keys[SOLUTION].update(solve.key for solve in distinct_solves(sweep))
         status = SweepStatus(self._ledger, sweep, seed)
         rows = status.needed_rows()
-        rows = rows[np.argsort(rows["block"])]
-        for own in np.split(rows, np.flatnonzero(np.diff(rows["block"])) + 1) if len(rows) else ():
-            self._rows[status.stored.block_names[own["block"][0]]][own["row"]] = True
+        rows = rows[np.argsort(rows["segment"])]
+        for own in (
+            np.split(rows, np.flatnonzero(np.diff(rows["segment"])) + 1) if len(rows) else ()
+        ):
+            self._rows[status.stored.segment_names[own["segment"][0]]][own["row"]] = True
 
     def entries(self, *, needed: bool) -> Iterator[Entry]:
         """Those with the needed work, or those with all the rest."""
         for name, is_needed in self._rows.items():
             rows = np.flatnonzero(is_needed == needed)
             if len(rows):
-                block = self._ledger.block(name).take(rows)
-                yield Entry(BLOCK, block.name, block.packed)
+                segment = self._ledger.segment(name).take(rows)
+                yield Entry(SEGMENT, segment.name, segment.packed)
         for kind, keys in self._keys.items():
             for entry in self._ledger.entries(kind):
                 if (entry.key in keys) == needed:
@@ -153,15 +155,15 @@ class _Needs:
         groups: dict[Group, GroupRuns] = defaultdict(GroupRuns)
         unneeded_ids: dict[Group, list[PointIds]] = defaultdict(list)
         for name, is_needed in self._rows.items():
-            block = self._ledger.block(name)
-            runs = block.index.ranges[:, 1] - block.index.ranges[:, 0]
-            for group, rows in _rows_by_group(block.keys()).items():
+            segment = self._ledger.segment(name)
+            runs = segment.index.ranges[:, 1] - segment.index.ranges[:, 0]
+            for group, rows in _rows_by_group(segment.keys()).items():
                 needed = rows[is_needed[rows]]
                 unneeded = rows[~is_needed[rows]]
                 groups[group].needed_runs += int(runs[needed].sum())
                 groups[group].unneeded_runs += int(runs[unneeded].sum())
                 if len(unneeded):
-                    unneeded_ids[group].append(block.index.ids[unneeded])
+                    unneeded_ids[group].append(segment.index.ids[unneeded])
         for group, ids in unneeded_ids.items():
             groups[group].unneeded_points = int(number_ids(np.concatenate(ids)).max()) + 1
         return groups

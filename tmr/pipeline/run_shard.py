@@ -6,7 +6,7 @@ from tmr import limits
 from tmr.config.study import Study
 from tmr.errors import InputError, named, quote
 from tmr.notes import note
-from tmr.number_parsing import to_integer
+from tmr.parsing.numbers import to_integer
 from tmr.pipeline.layout import Results
 from tmr.pipeline.process_setup import check_results_folder, do_without_a_home
 

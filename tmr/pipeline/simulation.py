@@ -19,11 +19,11 @@ from tmr.searches.winners import complete
 from tmr.storage.ledger import Ledger
 from tmr.storage.ledger_marks import add_marks
 from tmr.storage.opening import open_ledger
-from tmr.sweeps.engine import RunStats, run_missing
-from tmr.sweeps.plan import plan
-from tmr.sweeps.progress import duration
-from tmr.sweeps.shards import Share
-from tmr.sweeps.tasks import InProcess, Runner
+from tmr.sweeps.planning.plan import plan
+from tmr.sweeps.planning.shards import Share
+from tmr.sweeps.running.engine import RunStats, run_missing
+from tmr.sweeps.running.progress import duration
+from tmr.sweeps.running.tasks import InProcess, Runner
 
 log = logging.getLogger("tmr")
 

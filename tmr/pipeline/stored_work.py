@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 from tmr.config.study import Study
 from tmr.errors import InputError, named, quote, suggest
 from tmr.files import afresh, is_locked
+from tmr.parsing.user_paths import user_path
 from tmr.pipeline.layout import Results
 from tmr.pipeline.shard_work import MissingWork, array_text, shard_of
 from tmr.pipeline.study_loader import load_study
@@ -16,11 +17,10 @@ from tmr.searches.plan import plan_search
 from tmr.searches.winners import search_dataset
 from tmr.storage.opening import lock_file, open_ledger
 from tmr.storage.shard_files import ShardFile, shard_files
-from tmr.sweeps.dataset import sweep_dataset
-from tmr.sweeps.plan import Plan, plan_of
-from tmr.sweeps.progress import duration
-from tmr.sweeps.status import SweepStatus
-from tmr.user_paths import user_path
+from tmr.sweeps.estimating.dataset import sweep_dataset
+from tmr.sweeps.planning.plan import Plan, plan_of
+from tmr.sweeps.planning.status import SweepStatus
+from tmr.sweeps.running.progress import duration
 
 if TYPE_CHECKING:
     import xarray as xr

@@ -4,14 +4,14 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from tmr.automaton.starts.files import relative_to
 from tmr.config.reader import read_file
 from tmr.config.study import Study
 from tmr.errors import InputError, named
 from tmr.notes import note
+from tmr.parsing.starts.files import relative_to
+from tmr.parsing.user_paths import escape_path, results_folder
 from tmr.pipeline.layout import PAPER_CONFIG
 from tmr.pipeline.overrides import merge
-from tmr.user_paths import escape_path, results_folder
 
 
 def load_study(files: Sequence[Path | str], overrides: Mapping[str, Any] | None = None) -> Study:
@@ -37,7 +37,7 @@ def check_study(data: Any, earlier_problems: Sequence[str] = ()) -> Study:
         raise InputError("\n".join([*problems, str(error)])) from None
     for name, sweep in study.sweeps.items():
         if sweep.exact is True:
-            from tmr.sweeps.exact import all_problems  # scipy is slow to load
+            from tmr.sweeps.planning.exact_problems import all_problems  # scipy is slow to load
 
             try:
                 all_problems(sweep)

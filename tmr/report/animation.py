@@ -6,9 +6,9 @@ import numpy as np
 import xarray as xr
 from PIL import Image, ImageDraw
 
+from tmr.analysis.rows import evenly
+from tmr.api.trajectory import first_plane
 from tmr.files import replacing
-from tmr.report.rows import evenly
-from tmr.report.trajectory import first_plane
 
 _PIXELS, _CAPTION, _CAPTION_WIDTH = 384, 18, 100
 _MOST_FRAMES, _MOST_PIXELS = 400, 10**8

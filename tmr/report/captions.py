@@ -3,12 +3,12 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from tmr.analysis.sweep_info import SweepInfo
 from tmr.config.axes import Axis
 from tmr.config.figure_kinds import KINDS
 from tmr.config.figures import Diagram, SweepFigure
 from tmr.config.search import Search
 from tmr.config.sweep import Sweep
-from tmr.report.sweep_info import SweepInfo
 
 _SYMBOLS = {"eta": "η", "ell": "ℓ", "alpha": "α", "sigma": "σ"}
 _MOST_LISTED = 4

@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 from pydantic_core import to_json
 
-from tmr.report.rows import Rows
+from tmr.analysis.rows import Rows
 
 
 def write_csv(dataset: xr.Dataset, file: IO[str]) -> None:

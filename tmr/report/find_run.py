@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from tmr.automaton.endings import UNDECIDED, Endings, outcomes_and_times
+from tmr.automaton.endings import NO_ENDING, Endings, outcomes_and_times
 from tmr.automaton.lattices import Configurations
 from tmr.automaton.point import Point
 from tmr.automaton.reference import endings_at
@@ -74,12 +74,12 @@ def _plain(
     """Also the cells of run `kept`. The same starts and stream give the same runs again."""
     rng, rows = np.random.default_rng([*stream, 1]), []
     ones_lead = 2 * starts.sum(axis=-1, dtype=np.int64) > point.n
-    endings = np.full(len(starts), UNDECIDED)
+    endings = np.full(len(starts), NO_ENDING)
     running, cells = np.arange(len(starts)), point.rule.begin(starts)
     for time in range(point.max_steps + 1):
         rows += list(cells[running == kept])
         endings[running] = endings_at(point, cells, ones_lead[running], time)
-        goes_on = endings[running] == UNDECIDED
+        goes_on = endings[running] == NO_ENDING
         running, cells = running[goes_on], cells[goes_on]
         if not len(running) or time == point.max_steps or (rows and kept not in running):
             break

@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from tmr.automaton.catalogue import DEFAULT_RULE
+from tmr.analysis.measures import has_times
+from tmr.analysis.sweep_info import sweep_info
 from tmr.config.variables import COORDINATES
+from tmr.parsing.rules.catalogue import DEFAULT_RULE
 from tmr.report.captions import symbol
-from tmr.report.measures import has_times
-from tmr.report.sweep_info import sweep_info
 
 VARIABLE_LABELS = {
     "quality": "classification quality",

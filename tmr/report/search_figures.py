@@ -7,6 +7,9 @@ import pandas as pd
 import xarray as xr
 from matplotlib.figure import Figure
 
+from tmr.analysis.measures import is_cut_off
+from tmr.analysis.rows import evenly
+from tmr.api.trajectory import run_once
 from tmr.automaton.lattices import Lattice
 from tmr.automaton.starts import Binomial, Given
 from tmr.config.sweep import Grid
@@ -14,13 +17,10 @@ from tmr.report.captions import describe_end
 from tmr.report.figures import style
 from tmr.report.figures.builder import FigureBuilder
 from tmr.report.figures.diagrams import draw_history
-from tmr.report.measures import is_cut_off
 from tmr.report.number_format import fixed
 from tmr.report.plot_axes import VARIABLE_LABELS
-from tmr.report.rows import evenly
 from tmr.report.search_tables import known_winners, named_rows, search_of
-from tmr.report.trajectory import run_once
-from tmr.sweeps.grid import point_at
+from tmr.sweeps.planning.grid import point_at
 
 _MOST_NAMED, _RUNS, _SNAPSHOTS = 6, 3, 5
 _CLASSIC = ("gkl", "toom")

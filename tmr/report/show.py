@@ -8,10 +8,10 @@ import numpy as np
 import xarray as xr
 
 from tmr import limits
-from tmr.automaton.catalogue import DEFAULT_RULE
+from tmr.analysis.rows import evenly
+from tmr.api import trajectory
 from tmr.automaton.lattices import Lattice
 from tmr.automaton.point import Point
-from tmr.automaton.rule_parser import parse_rule
 from tmr.automaton.starts import parse_start
 from tmr.automaton.starts.given import Given
 from tmr.config.base import choice
@@ -19,13 +19,13 @@ from tmr.config.formulas import arithmetic_in
 from tmr.config.rows_or_lattice import names_a_file
 from tmr.config.sweep import Grid
 from tmr.errors import InputError, RunError, named
-from tmr.number_parsing import to_integer
-from tmr.report import trajectory
+from tmr.parsing.numbers import to_integer
+from tmr.parsing.rules.catalogue import DEFAULT_RULE
+from tmr.parsing.rules.parser import parse_rule
+from tmr.parsing.user_paths import user_path
 from tmr.report.captions import describe_end
 from tmr.report.find_run import find_run
-from tmr.report.rows import evenly
-from tmr.sweeps.grid import point_at
-from tmr.user_paths import user_path
+from tmr.sweeps.planning.grid import point_at
 
 _START_KEYS = ("initial", "ell", "density", "n")
 _STEPS, _STEPS_FOR_A_CELL = 60, 10

@@ -11,16 +11,16 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from tmr.analysis.measures import CUT_OFF, is_cut_off, is_observed, noise_advice
+from tmr.analysis.rows import Rows, dimensions, evenly, is_distinct, other_coordinates
+from tmr.analysis.sweep_info import sweep_info
 from tmr.config.axes import Axis
 from tmr.config.variables import DRIFTS, OBSERVED
 from tmr.files import replacing, write_text
 from tmr.report import number_format
 from tmr.report.captions import caption_of_rows, symbol
 from tmr.report.csv_table import write_csv
-from tmr.report.measures import CUT_OFF, is_cut_off, is_observed, noise_advice
 from tmr.report.number_format import MISSING, fixed
-from tmr.report.rows import Rows, dimensions, evenly, is_distinct, other_coordinates
-from tmr.report.sweep_info import sweep_info
 
 _MOST_ROWS = 5000
 _ROWS_ON_A_PAGE = 55

@@ -8,9 +8,9 @@ from tmr.searches.search_jobs import JobResult, SearchJob
 from tmr.searches.stages import PlannedJob, stage_sizes, stages
 from tmr.searches.state import SearchState
 from tmr.storage.ledger import Ledger
-from tmr.sweeps.progress import Progress
-from tmr.sweeps.schedule import perform_all
-from tmr.sweeps.tasks import Runner
+from tmr.sweeps.running.progress import Progress
+from tmr.sweeps.running.schedule import perform_all
+from tmr.sweeps.running.tasks import Runner
 
 # A stage is planned from all but the one before it. So its jobs can begin while that one's last
 # are still running, and which of those happen to have finished changes nothing.

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tmr.automaton.starts.given import pack_rings
+from tmr.automaton.starts.given import pack_cells
 from tmr.searches.table_space import Genes, Symmetry
 from tmr.searches.training_sets import TrainingSet
 
@@ -37,7 +37,7 @@ class Exclusion(NamedTuple):
 
     def outside(self, offspring: Genes, count: int) -> Genes:
         """Those outside it come first. A matrix product would leave BLAS's threads spinning."""
-        differences = pack_rings(self.optima)[:, None] ^ pack_rings(offspring)
+        differences = pack_cells(self.optima)[:, None] ^ pack_cells(offspring)
         distances = np.bitwise_count(differences.view(np.uint64)).sum(axis=2, dtype=np.int16)
         return offspring[(distances.min(axis=0) <= self.radius).argsort(kind="stable")[:count]]
 

@@ -9,13 +9,13 @@ from typing import Any
 
 import numpy as np
 
+from tmr.measurements.judging.costs import search_run_seconds
 from tmr.searches.evolution import Optimum, SelectionScheme, breed, cross, evolve
 from tmr.searches.parent_archive import Archive, RatedTable
 from tmr.searches.problem import SearchProblem
 from tmr.searches.search_jobs import JobResult, SearchJob, counts_of
 from tmr.searches.table_space import Genes, Symmetry, Tables, from_hex, to_hex
 from tmr.searches.training_sets import TrainingSet, telling_lead, with_leads
-from tmr.sweeps.costs import search_run_seconds
 
 _USUAL = SelectionScheme(256, (16, 64, 768), parents=8, patience=3)
 _CHEAP, _CHEAP_BELOW = SelectionScheme(64, (16, 32, 128), parents=4, patience=4), 300_000

@@ -7,6 +7,7 @@ from typing import Any
 from tmr.automaton.starts import Binomial
 from tmr.config.search import Search
 from tmr.config.sweep import Sweep
+from tmr.measurements.judging.costs import search_run_seconds
 from tmr.searches.engine import stored_state
 from tmr.searches.problem import SearchProblem
 from tmr.searches.search_jobs import JobResult
@@ -15,8 +16,7 @@ from tmr.searches.state import SearchState
 from tmr.searches.timing import slowness
 from tmr.searches.winners import measurements
 from tmr.storage.ledger import Ledger
-from tmr.sweeps.costs import search_run_seconds
-from tmr.sweeps.plan import Plan, plan
+from tmr.sweeps.planning.plan import Plan, plan
 
 _WORTH_TIMING = 5.0  # seconds
 

@@ -12,7 +12,7 @@ from tmr.automaton.starts.given import Given
 from tmr.automaton.updates import Sequential
 from tmr.config.search import Search
 from tmr.searches.table_space import TableSpace, space_of, to_hex
-from tmr.sweeps.grid import point_at
+from tmr.sweeps.planning.grid import point_at
 
 # Raise it with any change that makes a search take another path. Its stored work is then unused.
 METHOD = 1

@@ -8,13 +8,13 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
+from tmr.measurements.judging.costs import search_run_seconds
 from tmr.searches.evolution import SelectionScheme, breed, evolve
 from tmr.searches.parent_archive import RatedTable
 from tmr.searches.problem import SearchProblem
 from tmr.searches.ranking import Score, bounds
 from tmr.searches.table_space import Tables, from_hex, to_hex
 from tmr.searches.training_sets import RunBudget, TrainingSet
-from tmr.sweeps.costs import search_run_seconds
 
 
 class JobResult(NamedTuple):

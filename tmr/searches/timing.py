@@ -6,7 +6,7 @@ import numpy as np
 
 from tmr.automaton.lattices import Offset
 from tmr.automaton.point import Point
-from tmr.sweeps.costs import search_run_seconds, search_update_seconds
+from tmr.measurements.judging.costs import search_run_seconds, search_update_seconds
 
 _TIMED_TABLES, _TIMED_SECONDS, _TIMED_STEPS, _MOST_TIMED_CELLS = 16, 0.01, 60, 2000
 

@@ -8,8 +8,6 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from tmr.automaton.catalogue import named_rules
-from tmr.automaton.rule_parser import parse_rule
 from tmr.automaton.starts.given import Given
 from tmr.automaton.tables import Table
 from tmr.automaton.updates import RandomOrder
@@ -17,15 +15,17 @@ from tmr.config.search import Search
 from tmr.config.sweep import Sweep
 from tmr.config.variables import SEARCH_NAMES
 from tmr.errors import RunError
+from tmr.parsing.rules.catalogue import named_rules
+from tmr.parsing.rules.parser import parse_rule
 from tmr.searches.engine import advance, stored_state
 from tmr.searches.problem import SearchProblem, part_of
 from tmr.searches.state import SearchState
 from tmr.storage.ledger import Ledger
 from tmr.storage.netcdf import fit_for_netcdf
-from tmr.sweeps.dataset import sweep_dataset
-from tmr.sweeps.engine import run_missing
-from tmr.sweeps.grid import point_at
-from tmr.sweeps.tasks import Runner
+from tmr.sweeps.estimating.dataset import sweep_dataset
+from tmr.sweeps.planning.grid import point_at
+from tmr.sweeps.running.engine import run_missing
+from tmr.sweeps.running.tasks import Runner
 
 _MOST_SAMPLES_OF_NAMED = 10**5
 

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tmr.storage.point_ids import number_ids
-from tmr.storage.run_blocks import Block
+from tmr.storage.segments import Segment
 from tmr.storage.sums import Blobs, is_detail
 
 _WORD = 2**64
@@ -15,19 +15,19 @@ _WORD = 2**64
 # `sums` stands for all of a row's sums, and adds up as they do.
 ROW = np.dtype(
     [("id", "u8", 2), ("sums", "u8")]
-    + [(name, "i8") for name in ("first", "stop", "sampler", "ledger", "block", "row", "names")]
+    + [(name, "i8") for name in ("first", "stop", "sampler", "ledger", "segment", "row", "names")]
 )
 Rows = NDArray[Any]
 
 
-def rows_of(block: Block, /, **labels: int) -> Rows:
-    index, rows = block.index, np.zeros(len(block.index.ids), ROW)
+def rows_of(segment: Segment, /, **labels: int) -> Rows:
+    index, rows = segment.index, np.zeros(len(segment.index.ids), ROW)
     rows["id"], rows["sampler"], rows["row"] = index.ids, index.sampler, np.arange(len(rows))
     rows["first"], rows["stop"], _ = index.ranges.T
     for name, label in labels.items():
         rows[name] = label
     for name in (name for name in index.names if not is_detail(name)):
-        column = block.column(name)
+        column = segment.column(name)
         assert not isinstance(column, Blobs)
         column = column.reshape(len(rows), -1)
         words = (column % _WORD if column.dtype == object else column).astype(np.uint64)

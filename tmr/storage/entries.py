@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 # The kinds: sums of runs, the values of an exact problem, and a step of a search.
-BLOCK, SOLUTION, RECORD = "block", "solution", "record"
-KINDS = (BLOCK, SOLUTION, RECORD)
+SEGMENT, SOLUTION, RECORD = "block", "solution", "record"
+KINDS = (SEGMENT, SOLUTION, RECORD)
 MARK = "mark"  # says that some work is complete, and so holds only in its own ledger
 
 

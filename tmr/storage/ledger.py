@@ -1,4 +1,4 @@
-"""The ledger, which holds all computed work: blocks of runs, exact solutions and search records."""
+"""The ledger, which holds all computed work: segments of runs, exact solutions and search records."""
 
 import logging
 from collections import defaultdict
@@ -11,16 +11,16 @@ from numpy.typing import NDArray
 from tmr.errors import RunError
 from tmr.storage.database import Busy, Database, busy_text
 from tmr.storage.entries import (
-    BLOCK,
     KINDS,
     RECORD,
+    SEGMENT,
     SOLUTION,
     Damaged,
     Entry,
     pack_solution,
     unpack_solution,
 )
-from tmr.storage.run_blocks import Block, BlockIndex, PackedBlock
+from tmr.storage.segments import PackedSegment, Segment, SegmentIndex
 from tmr.storage.shard_files import ShardWriter
 
 log = logging.getLogger("tmr")
@@ -66,22 +66,24 @@ class Ledger:
         self.database, self.damaged = database, damaged or DamageLog()
         self._is_writable, self._shard = is_writable, shard
         self._held: dict[str, dict[str, bytes]] = defaultdict(dict)
-        self._held_blocks: dict[str, Block] = {}
-        self._indexes: dict[str, BlockIndex] | None = None
+        self._held_segments: dict[str, Segment] = {}
+        self._indexes: dict[str, SegmentIndex] | None = None
         self._hold(held)
 
-    def block_indexes(self) -> Mapping[str, BlockIndex]:
-        """By the blocks' names. The first call checks every block."""
+    def segment_indexes(self) -> Mapping[str, SegmentIndex]:
+        """By the segments' names. The first call checks every segment."""
         if self._indexes is None:
-            self._indexes = {key: PackedBlock(data).index for _, key, data in self.entries(BLOCK)}
+            self._indexes = {
+                key: PackedSegment(data).index for _, key, data in self.entries(SEGMENT)
+            }
         return self._indexes
 
-    def block(self, name: str) -> Block:
-        if name in self._held_blocks:
-            return self._held_blocks[name]
-        if (data := self._get(BLOCK, name)) is None:
-            raise RunError(f"the block {name} is no longer in the ledger. Run again.")
-        return PackedBlock(data)
+    def segment(self, name: str) -> Segment:
+        if name in self._held_segments:
+            return self._held_segments[name]
+        if (data := self._get(SEGMENT, name)) is None:
+            raise RunError(f"the segment {name} is no longer in the ledger. Run again.")
+        return PackedSegment(data)
 
     def has_solution(self, key: str) -> bool:
         return self._get(SOLUTION, key) is not None
@@ -103,24 +105,24 @@ class Ledger:
                     yield Entry(kind, key, data)
 
     def add(
-        self, blocks: Sequence[Block], solutions: Mapping[str, NDArray[np.float64]]
+        self, segments: Sequence[Segment], solutions: Mapping[str, NDArray[np.float64]]
     ) -> list[str]:
-        """Store finished work. Returns the names of the blocks."""
+        """Store finished work. Returns the names of the segments."""
         is_kept = self._is_writable or self._shard is not None
         entries = [
             Entry(SOLUTION, key, pack_solution(each, compress=is_kept))
             for key, each in solutions.items()
         ]
-        self.block_indexes()
+        self.segment_indexes()
         if is_kept:
-            names = [block.name for block in blocks]
-            entries += [Entry(BLOCK, block.name, block.packed) for block in blocks]
+            names = [segment.name for segment in segments]
+            entries += [Entry(SEGMENT, segment.name, segment.packed) for segment in segments]
         else:  # packing would be a waste of time
-            names = [str(len(self._held_blocks) + at) for at in range(len(blocks))]
-            self._held_blocks.update(zip(names, blocks, strict=True))
+            names = [str(len(self._held_segments) + at) for at in range(len(segments))]
+            self._held_segments.update(zip(names, segments, strict=True))
         self.put(entries)
         assert self._indexes is not None
-        self._indexes.update(zip(names, (block.index for block in blocks), strict=True))
+        self._indexes.update(zip(names, (segment.index for segment in segments), strict=True))
         return names
 
     def keep(self, records: Mapping[str, bytes]) -> None:

@@ -11,7 +11,7 @@ from tmr.errors import InputError, RunError
 from tmr.files import make_folder
 from tmr.storage import comparing
 from tmr.storage.database import DamagedLedger, explained, open_database
-from tmr.storage.entries import BLOCK, RECORD, SOLUTION, Amount, Entry
+from tmr.storage.entries import RECORD, SEGMENT, SOLUTION, Amount, Entry
 from tmr.storage.ledger import DamageLog, Ledger
 from tmr.storage.opening import open_ledger, read_ledger
 from tmr.storage.rescue import Rescue
@@ -33,7 +33,10 @@ def merge(sources: Sequence[Path], target: Path) -> list[Amount]:
         ledgers = [_opened(path, files, damaged, stack) for path, files in found]
         make_folder(target.parent)
         ledgers.insert(0, into := stack.enter_context(open_ledger(target, write=True)))
-        paths, names = [target.parent, *sources], [[*ledger.block_indexes()] for ledger in ledgers]
+        paths, names = (
+            [target.parent, *sources],
+            [[*ledger.segment_indexes()] for ledger in ledgers],
+        )
         rows, conflicts = comparing.compare(_rows(ledgers, names))
         problems = [
             _disagreement(each, paths, ledgers, names) for each in conflicts[: _MOST_NAMED + 1]
@@ -94,7 +97,7 @@ def _sound_ledger(
         raise DamagedLedger(path, fault)
     ledger = stack.enter_context(read_ledger(path, files, damaged=damaged))
     with explained(path):
-        ledger.block_indexes()
+        ledger.segment_indexes()
     return ledger
 
 
@@ -102,9 +105,9 @@ def _rows(ledgers: Sequence[Ledger], names: Sequence[Sequence[str]]) -> comparin
     kinds: dict[tuple[str, ...], int] = {}
     found = [np.zeros(0, comparing.ROW)]
     for number, ledger in enumerate(ledgers):
-        for place, block in enumerate(map(ledger.block, names[number])):
-            kind = kinds.setdefault(tuple(sorted(block.index.names)), len(kinds))
-            found.append(comparing.rows_of(block, ledger=number, block=place, names=kind))
+        for place, segment in enumerate(map(ledger.segment, names[number])):
+            kind = kinds.setdefault(tuple(sorted(segment.index.names)), len(kinds))
+            found.append(comparing.rows_of(segment, ledger=number, segment=place, names=kind))
     return np.concatenate(found)
 
 
@@ -114,8 +117,8 @@ def _disagreement(
     ledgers: Sequence[Ledger],
     names: Sequence[Sequence[str]],
 ) -> str:
-    number, block, row = rows[["ledger", "block", "row"]][0].tolist()
-    key = ledgers[number].block(names[number][block]).keys()[row]
+    number, segment, row = rows[["ledger", "segment", "row"]][0].tolist()
+    key = ledgers[number].segment(names[number][segment]).keys()[row]
     folders = " and ".join(str(paths[each]) for each in np.unique(rows["ledger"]))
     return f"{folders} disagree about the same runs of the point {key[:200]}"
 
@@ -138,17 +141,17 @@ def _content_checksum(data: bytes) -> int:
 
 
 def _copy(source: Ledger, names: Sequence[str], rows: comparing.Rows, into: Ledger) -> Amount:
-    rows = rows[np.lexsort((rows["row"], rows["block"]))]
+    rows = rows[np.lexsort((rows["row"], rows["segment"]))]
     entries = [each for each in source.entries(SOLUTION) if not into.has_solution(each.key)]
     solutions = len(entries)
     entries += [each for each in source.entries(RECORD) if into.record(each.key) is None]
     runs = sum((rows["stop"] - rows["first"]).tolist())
     added = Amount(runs, solutions, len(entries) - solutions)
     size = 0
-    for own in np.split(rows, np.flatnonzero(np.diff(rows["block"])) + 1) if len(rows) else ():
-        block = source.block(names[own["block"][0]]).take(own["row"])
-        entries.append(Entry(BLOCK, block.name, block.packed))
-        if (size := size + len(block.packed)) > _BYTES_A_COMMIT:
+    for own in np.split(rows, np.flatnonzero(np.diff(rows["segment"])) + 1) if len(rows) else ():
+        segment = source.segment(names[own["segment"][0]]).take(own["row"])
+        entries.append(Entry(SEGMENT, segment.name, segment.packed))
+        if (size := size + len(segment.packed)) > _BYTES_A_COMMIT:
             into.put(entries)
             entries, size = [], 0
     into.put(entries)

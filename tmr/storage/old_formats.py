@@ -8,14 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from tmr.storage.entries import BLOCK, RECORD, SOLUTION, Entry
-from tmr.storage.run_blocks import Block, Row
+from tmr.storage.entries import RECORD, SEGMENT, SOLUTION, Entry
+from tmr.storage.segments import Row, Segment
 from tmr.storage.sqlite_pages import RawRow
 from tmr.storage.sums import TIME_BINS, UNTIMED_BATCHES, histogram_name
 
 _FORMAT_1 = (1, None, None, None)  # in format 2, the later columns of a row from format 1
 _COLUMNS = {"batches": (11, 15), "solutions": (3, 4), "records": (3,)}  # in format 1, and in 2
-_VALUES_A_BLOCK, _VALUES_A_ROW = 10**6, 100
+_VALUES_A_SEGMENT, _VALUES_A_ROW = 10**6, 100
 
 
 def old_entries(connection: sqlite3.Connection, damaged: Callable[[str], None]) -> Iterator[Entry]:
@@ -49,8 +49,8 @@ def converted(
     tables: Mapping[str, Iterable[Any]], damaged: Callable[[str], None]
 ) -> Iterator[Entry]:
     """The entries that hold the sound rows of these tables."""
-    for block in _blocks(tables["batches"], damaged):
-        yield Entry(BLOCK, block.name, block.packed)
+    for segment in _segments(tables["batches"], damaged):
+        yield Entry(SEGMENT, segment.name, segment.packed)
     for key, packed, checksum, *later in tables["solutions"]:
         shape = later[0] if later else None
         if _is_sound(checksum, [key] if shape is None else [key, shape], packed):
@@ -64,7 +64,7 @@ def converted(
             damaged(f"the record {key}")
 
 
-def _blocks(batches: Iterable[Any], damaged: Callable[[str], None]) -> Iterator[Block]:
+def _segments(batches: Iterable[Any], damaged: Callable[[str], None]) -> Iterator[Segment]:
     """Each batch keeps a row of its own, so that it serves all the sweeps that it did."""
     groups: dict[tuple[int, int, bool], list[Row]] = defaultdict(list)
     for stored in batches:
@@ -73,10 +73,10 @@ def _blocks(batches: Iterable[Any], damaged: Callable[[str], None]) -> Iterator[
             continue
         bins, sampler = stored[3:5]
         (rows := groups[sampler, bins, TIME_BINS in row.sums]).append(row)
-        if len(rows) * (_VALUES_A_ROW + bins) >= _VALUES_A_BLOCK:
-            yield Block.of(rows, sampler)
+        if len(rows) * (_VALUES_A_ROW + bins) >= _VALUES_A_SEGMENT:
+            yield Segment.of(rows, sampler)
             rows.clear()
-    yield from (Block.of(rows, sampler) for (sampler, *_), rows in groups.items() if rows)
+    yield from (Segment.of(rows, sampler) for (sampler, *_), rows in groups.items() if rows)
 
 
 def _row(stored: Sequence[Any]) -> Row | None:

@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from tmr.storage import old_formats
-from tmr.storage.entries import BLOCK, KINDS, RECORD, SOLUTION, Amount, Entry
-from tmr.storage.run_blocks import runs_in_name
+from tmr.storage.entries import KINDS, RECORD, SEGMENT, SOLUTION, Amount, Entry
+from tmr.storage.segments import runs_in_name
 from tmr.storage.sqlite_pages import RawRow, missing_bytes, raw_rows
 
 log = logging.getLogger("tmr")
@@ -71,5 +71,5 @@ class Rescue:
         names = {name for rowid, name in self._names.items() if rowid not in self._sound_rowids}
         names -= self._sound_names
         kinds = [kind for kind, _ in names]
-        runs = sum(runs_in_name(key) for kind, key in names if kind == BLOCK)
+        runs = sum(runs_in_name(key) for kind, key in names if kind == SEGMENT)
         return Amount(runs, kinds.count(SOLUTION), kinds.count(RECORD))

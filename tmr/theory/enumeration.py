@@ -6,9 +6,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from tmr.automaton.endings import outcomes_and_times
-from tmr.automaton.lattices import Configurations, unpack_rings
+from tmr.automaton.lattices import Configurations, unpack_codes
 from tmr.automaton.point import Point
-from tmr.automaton.reference import run_rings
+from tmr.automaton.reference import judge_starts
 from tmr.automaton.rule184_classifiers import Procedure
 from tmr.theory.chain import BINS, CHANCE, CORRECT, TIME, UNDECIDED, WRONG, Floats, Integers
 from tmr.theory.problem import ExactProblem
@@ -23,7 +23,7 @@ def enumerate_runs(problem: ExactProblem) -> Floats:
         point = point._replace(max_steps=2 * n if max_steps is None else min(max_steps, 2 * n))
     sums = np.zeros((3, problem.shape[0], 2 + bins))
     for rings, rows, weights in _starts(point):
-        endings = run_rings(point, rings, np.random.default_rng(0))
+        endings = judge_starts(point, rings, np.random.default_rng(0))
         outcomes, times = outcomes_and_times(endings, point.max_steps)
         verdicts = np.array([UNDECIDED, CORRECT, WRONG])[outcomes]
         np.add.at(sums[..., CHANCE], (verdicts, rows), weights)
@@ -39,7 +39,7 @@ def _starts(point: Point) -> Iterator[tuple[Configurations, Integers, Floats]]:
     start, n = point.start, point.n
     if start.placement:
         rings = (
-            np.tri(n + 1, n, -1, np.uint8) if start.is_block else unpack_rings(np.arange(2**n), n)
+            np.tri(n + 1, n, -1, np.uint8) if start.is_block else unpack_codes(np.arange(2**n), n)
         )
         rows, weights = rings.sum(axis=1, dtype=np.int64), np.ones(len(rings))
     else:

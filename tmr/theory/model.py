@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from tmr.errors import InputError
-from tmr.plain_values import as_config_value
+from tmr.parsing.plain_values import as_config_value
 
 _quietly = np.errstate(divide="ignore", invalid="ignore")
 

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
 from tmr import task_control
-from tmr.automaton.lattices import Lattice, unpack_rings
+from tmr.automaton.lattices import Lattice, unpack_codes
 from tmr.automaton.tables import Table
 from tmr.automaton.updates import RandomOrder, Sequential, Update, neighbourhoods
 from tmr.theory.chain import Floats, Integers, Moves, sparse_matrix
@@ -22,7 +22,7 @@ _RAREST = 1e-300  # a possible move must not underflow to an impossible one
 def states_and_moves(rule: Table, lattice: Lattice, update: Update) -> tuple[States, Moves]:
     in_turn = isinstance(update, Sequential)
     states = every_configuration(lattice) if in_turn else up_to_shifts(lattice)
-    rings = unpack_rings(states.codes, lattice.n)
+    rings = unpack_codes(states.codes, lattice.n)
     # A cell's law is its chance of becoming 0 and of becoming 1.
     laws, law_of = np.unique(_laws(rule, update).reshape(-1, 2), axis=0, return_inverse=True)
     cell_laws = law_of.astype(np.int16).reshape(2, -1)[

@@ -7,10 +7,10 @@ written, as it does in a config's arithmetic.
 from collections.abc import Iterable
 from fractions import Fraction
 
-from tmr.automaton.arithmetic import as_written
 from tmr.automaton.point import Point
 from tmr.automaton.tables import Table
 from tmr.automaton.updates import Update
+from tmr.parsing.arithmetic import as_written
 
 _NEAR = 1e-6  # further from 1, a plain subtraction keeps ten digits
 

@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from tmr.automaton.lattices import Lattice, unpack_rings
+from tmr.automaton.lattices import Lattice, unpack_codes
 from tmr.automaton.observation import count_kinks
 from tmr.automaton.tables import Table
 from tmr.theory.chain import SMALLEST, Floats, Integers, Moves, step
@@ -44,7 +44,7 @@ def _quantities(codes: Integers, lattice: Lattice) -> Floats:
         "abs_magnetization": size,
         "magnetization_2": size * size,
         "magnetization_4": size * size * size * size,
-        "kink_density": count_kinks(unpack_rings(codes, n), lattice) / (n * lattice.dimensions),
+        "kink_density": count_kinks(unpack_codes(codes, n), lattice) / (n * lattice.dimensions),
         "all_zeros": ones == 0,
         "all_ones": ones == n,
         "disorder": 1 - size,

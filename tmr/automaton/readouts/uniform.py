@@ -5,7 +5,7 @@ from typing import Any, Self
 
 from tmr.automaton.readouts.base import Readout, Thresholds
 from tmr.errors import InputError
-from tmr.number_parsing import cells_of, to_float, widened
+from tmr.parsing.numbers import cells_of, to_float, widened
 
 
 class Uniform(Readout):

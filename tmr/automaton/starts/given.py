@@ -15,13 +15,13 @@ from numpy.typing import NDArray
 
 from tmr import limits
 from tmr.automaton.lattices import Configurations
-from tmr.automaton.starts.arrays import ties_allowed
 from tmr.automaton.starts.base import Start
-from tmr.automaton.starts.files import Arrange, base_folder, read_starts
 from tmr.errors import InputError, named, quote
 from tmr.notes import notes_to
-from tmr.number_parsing import to_integer
-from tmr.user_paths import escape_path, user_path
+from tmr.parsing.numbers import to_integer
+from tmr.parsing.starts.arrays import ties_allowed
+from tmr.parsing.starts.files import Arrange, base_folder, read_starts
+from tmr.parsing.user_paths import escape_path, user_path
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -52,7 +52,7 @@ class Given(Start):
     def of(cls, rings: Configurations) -> Self:
         """The rings are rows of 0 and 1, or arrays with more axes."""
         count, n = len(rings), math.prod(rings.shape[1:])
-        words = pack_rings(rings.reshape(count, n))
+        words = pack_cells(rings.reshape(count, n))
         (hashed := hashlib.sha256(b"%d:" % n)).update(words.data)
         digest = hashed.hexdigest()[:32]
         return cls(digest=digest, n=n, count=count, held=words, is_square=rings.ndim == 3)
@@ -72,7 +72,7 @@ class Given(Start):
             raise InputError(f"expected a path, not {quote(argument)}")
         if not re.fullmatch("[0-9a-f]{32}", digest := str(known["digest"])):
             raise InputError(f"{quote(digest)} is not a digest of rings")
-        n = to_integer(known["n"], 1, limits.RING_SIZE)
+        n = to_integer(known["n"], 1, limits.CELLS)
         count = to_integer(known["count"], 1, limits.SAMPLES)
         return cls(digest=digest, n=n, count=count, path=path, folder=folder, lattice=lattice)
 
@@ -141,7 +141,7 @@ def _words_in(path: Path, expected: Given) -> NDArray[np.int64]:
     return found.held
 
 
-def pack_rings(rings: Configurations) -> NDArray[np.int64]:
+def pack_cells(rings: Configurations) -> NDArray[np.int64]:
     count, n = rings.shape
     packed = np.zeros((count, 8 * (n // 64 + 1)), np.uint8)
     packed[:, : (n + 7) // 8] = np.packbits(rings, axis=1, bitorder="little")

@@ -24,7 +24,7 @@ from tmr.kernels.cellwise_neighbours import Cells, flip, new_cells, set_run, spa
 from tmr.kernels.jit import inlined, kernel, outlined
 from tmr.kernels.observed.sums import KINKS_SHIFT, Piece, pieces_of
 from tmr.kernels.randomness import load_state, random_below, random_vector, store_state
-from tmr.kernels.starts import draw_ring
+from tmr.kernels.starts import draw_start
 from tmr.kernels.vectors import WIDTH, Words, allocate, load, splat, store, times_low_halves
 from tmr.kernels.words import (
     LOW_HALF,
@@ -197,7 +197,7 @@ def _count(group: Group, first: int, n: int) -> int:
 def _observe(batch: KernelBatch, group: Group, piece: Piece) -> None:
     stream, ring, n, now = address(batch.stream), address(group.ring), batch.n, piece.now
     for run in range(piece.runs if piece.is_first else 0):
-        draw_ring(batch, piece.first_run + run, ring)
+        draw_start(batch, piece.first_run + run, ring)
         set_run(group.cells, run, ring, n)
     most_rounds = _DRAWS // piece.runs
     for index in range(len(piece.times)):

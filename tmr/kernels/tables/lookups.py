@@ -15,7 +15,7 @@ from tmr.automaton.lattices import Offset
 from tmr.automaton.point import Point
 from tmr.kernels.batch_record import KernelBatch, must_stop
 from tmr.kernels.jit import inlined, kernel, target
-from tmr.kernels.starts import draw_ring
+from tmr.kernels.starts import draw_start
 from tmr.kernels.vectors import (
     LLVM_VECTOR,
     VECTOR,
@@ -139,7 +139,7 @@ def _draw_starts(batch: KernelBatch, starts: Words) -> None:
     for run in range(len(starts)):
         row = offset(address(starts), run * starts.shape[1])
         ring = offset(row, 1)
-        row[0] = draw_ring(batch, run, ring)
+        row[0] = draw_start(batch, run, ring)
         for x in range(3):
             ring[(batch.n + x) >> 6] |= (ring[0] >> x & 1) << ((batch.n + x) & 63)
 

@@ -2,13 +2,13 @@
 
 from typing import NamedTuple
 
-from tmr.automaton.endings import UNDECIDED
+from tmr.automaton.endings import NO_ENDING
 from tmr.kernels.batch_record import KernelBatch, ending_by_count, must_stop
 from tmr.kernels.coins import SUPPLY
 from tmr.kernels.jit import inlined, kernel, spliced
 from tmr.kernels.lane_counts import by_majority, count_ones, judge_counts, uniform_lanes
 from tmr.kernels.lanes import ACTIVE, Lanes, end_runs, lanes_due, start_runs
-from tmr.kernels.starts import draw_ring
+from tmr.kernels.starts import draw_start
 from tmr.kernels.tables.preimages import can_become_uniform
 from tmr.kernels.tables.program import write_leaves
 from tmr.kernels.tables.step import CompiledTable, Noise, step
@@ -82,7 +82,7 @@ def _run(
 @spliced
 def _judge_starts(batch: KernelBatch, ring: Pointer) -> None:
     for run in range(len(batch.endings)):
-        ones = draw_ring(batch, run, ring)
+        ones = draw_start(batch, run, ring)
         address(batch.endings)[run] = ending_by_count(batch, ones, 2 * ones > batch.n, 0)
 
 
@@ -91,9 +91,9 @@ def _score(batch: KernelBatch, score: Pointer) -> None:
     correct = wrong = steps = 0
     for run in range(len(batch.endings)):
         code = address(batch.endings)[run]
-        correct += code > UNDECIDED
-        wrong += code < UNDECIDED
-        steps += batch.max_steps if code == UNDECIDED else max(code, UNDECIDED - 1 - code)
+        correct += code > NO_ENDING
+        wrong += code < NO_ENDING
+        steps += batch.max_steps if code == NO_ENDING else max(code, NO_ENDING - 1 - code)
     score[0], score[1], score[2] = correct, wrong, steps
 
 

@@ -1,6 +1,6 @@
 """The end of a run under traffic-majority, drawn without stepping."""
 
-from tmr.automaton.endings import UNDECIDED
+from tmr.automaton.endings import NO_ENDING
 from tmr.kernels.batch_record import ending
 from tmr.kernels.jit import inlined, spliced
 from tmr.kernels.traffic.eta_coins import CoinSupply, count_heads, wait_for_heads
@@ -9,7 +9,7 @@ from tmr.kernels.words import Pointer, popcount, shift_down
 
 @inlined
 def ending_within(max_steps: int, time: int, is_correct: bool) -> int:
-    return ending(time, is_correct) if time <= max_steps else UNDECIDED
+    return ending(time, is_correct) if time <= max_steps else NO_ENDING
 
 
 @inlined

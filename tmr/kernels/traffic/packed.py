@@ -5,7 +5,7 @@ import numpy as np
 from tmr.kernels.batch_record import KernelBatch, must_stop
 from tmr.kernels.coins import Coins
 from tmr.kernels.jit import kernel, spliced
-from tmr.kernels.starts import draw_ring
+from tmr.kernels.starts import draw_start
 from tmr.kernels.traffic.eta_coins import CoinSupply, open_supply, step_cells
 from tmr.kernels.traffic.final_phase import ending_within, erode
 from tmr.kernels.vectors import WIDTH, Words, allocate, load, nonzero_words, splat, store
@@ -71,7 +71,7 @@ def run_packed(
     alarm = 0  # no run is overdue until after this time
     while finished < runs and not must_stop(batch, finished, time):
         if started < runs and active != _ALL_LANES:
-            ones = draw_ring(batch, started, ring)
+            ones = draw_start(batch, started, ring)
             if 0 < ones < n:
                 lane = lowest_bit(~active)
                 for word in range(words):

@@ -5,7 +5,7 @@ import numpy as np
 from tmr.kernels.batch_record import KernelBatch, must_stop
 from tmr.kernels.coins import Coins
 from tmr.kernels.jit import inlined, kernel, spliced
-from tmr.kernels.starts import draw_ring
+from tmr.kernels.starts import draw_start
 from tmr.kernels.traffic.eta_coins import CoinSupply, open_supply, step_cells
 from tmr.kernels.traffic.final_phase import cells_further, close_ring, ending_within, erode, in_ring
 from tmr.kernels.traffic.follow_stretches import follow
@@ -88,7 +88,7 @@ def run_walls(
     supply, ring, n = open_supply(batch, coins, supply_words), address(cells), batch.n
     sample = low_bits(min(n, 63))
     for run in range(len(batch.endings)):
-        ones = draw_ring(batch, run, ring)
+        ones = draw_start(batch, run, ring)
         if ones in (0, n):
             batch.endings[run] = 0
             continue

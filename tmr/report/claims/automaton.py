@@ -9,17 +9,17 @@ from typing import Any
 import numpy as np
 
 from tmr.automaton.block_start_phases import Boundaries, find_boundaries
-from tmr.automaton.lattices import Configurations, Ring, unpack_rings
+from tmr.automaton.lattices import Configurations, Ring, unpack_codes
 from tmr.automaton.point import Point
-from tmr.automaton.reference import run_rings
+from tmr.automaton.reference import judge_starts
 from tmr.automaton.rule184_classifiers import PROCEDURES, Procedure
-from tmr.automaton.rule_parser import parse_rule
 from tmr.automaton.rules import Rule
 from tmr.automaton.starts.base import Start
 from tmr.automaton.starts.blocks import Block
 from tmr.automaton.starts.scattered import Density
 from tmr.automaton.tables import Table, probabilities
 from tmr.automaton.updates import PERFECT
+from tmr.parsing.rules.parser import parse_rule
 from tmr.report.claims.verdicts import ROUNDING, Claims, Evidence, Finding, across, either, equal
 from tmr.theory.chain import CHANCE, CORRECT, Floats
 from tmr.theory.exact import solve_problem
@@ -121,7 +121,7 @@ def _rule_symmetry(evidence: Evidence) -> Finding:
     "Solved for P(T = t), t < 100, from every ring of n = 9, for seven values of η.",
 )
 def _inversion(evidence: Evidence) -> Finding:
-    rings = unpack_rings(np.arange(2**9), 9)
+    rings = unpack_codes(np.arange(2**9), 9)
     inverted = (1 - rings[:, ::-1]) @ (1 << np.arange(9))
     solutions = (_early_times(evidence.rule_at(eta), Density(), 9, rings) for eta in _ETAS)
     return equal(rows - rows[inverted] for rows in solutions)
@@ -189,7 +189,7 @@ CLAIMS.add(
     f"Solved for the quality of every archipelago of n = {_N}, with no step limit.",
 )
 def _archipelagos(evidence: Evidence) -> Finding:
-    rings = unpack_rings(np.arange(2**_N), _N)
+    rings = unpack_codes(np.arange(2**_N), _N)
     pairs = rings + np.roll(rings, 1, axis=1)
     chosen = (pairs < 2).all(axis=1) | (pairs > 0).all(axis=1)
     points = (_unlimited(evidence.rule_at(eta), Density(), _N) for eta in _ETAS)
@@ -225,7 +225,7 @@ CLAIMS.add("Theorem 5, η = 1", "A random block has quality 2/n.", _BY_SIZE)(
 def _traffic_phase_1(evidence: Evidence) -> Finding:
     rule, ells = evidence.rule_at(0), range(2, 16)
     rings = np.array([_ring(ell, 0, 31) for ell in ells])
-    never = run_rings(Point(rule, Block(), Ring(31), 1000), rings, np.random.default_rng(0)) < 0
+    never = judge_starts(Point(rule, Block(), Ring(31), 1000), rings, np.random.default_rng(0)) < 0
     follows = [
         _history(rule, ell, 31, ell - 1) == [(0, ell - 1 - t, ell - 1 + t) for t in range(ell)]
         for ell in ells

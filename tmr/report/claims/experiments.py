@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from tmr.measurements.judging.estimates import Z_95
 from tmr.report.captions import symbol
 from tmr.report.claims.verdicts import ROUNDING, Claims, Evidence, Finding, across, either
-from tmr.sweeps.estimates import Z_95
 
 CLAIMS = Claims()
 _GOOD_QUALITY, _GOOD_MODEL = 0.9, 0.05

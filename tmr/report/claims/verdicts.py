@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
+from tmr.analysis.rows import sweep_of
 from tmr.automaton.tables import Table
-from tmr.report.rows import sweep_of
-from tmr.sweeps.grid import points
+from tmr.sweeps.planning.grid import points
 
 HOLDS, NARROWER, FAILS = "holds", "holds in a narrower range", "does not hold"
 NOT_CHECKED = "not checked"

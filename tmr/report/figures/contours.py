@@ -10,11 +10,11 @@ from matplotlib.axes import Axes
 from matplotlib.colors import BoundaryNorm
 from matplotlib.patches import Patch, Rectangle
 
+from tmr.analysis.rows import evenly
 from tmr.report.figures import style
 from tmr.report.figures.builder import FigureBuilder
 from tmr.report.figures.selections import Selection, split, title_and_labels
 from tmr.report.plot_axes import axis_label, wants_log_scale
-from tmr.report.rows import evenly
 
 _MOST_PANELS, _MOST_VALUES = 6, 400
 # Contours of more pieces than this only trace the noise, and take long to draw.

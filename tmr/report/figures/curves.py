@@ -11,6 +11,8 @@ from matplotlib.lines import Line2D
 from matplotlib.path import Path
 from matplotlib.ticker import MaxNLocator
 
+from tmr.analysis.measures import is_cut_off
+from tmr.analysis.rows import evenly
 from tmr.config.figure_kinds import longest_shared
 from tmr.report.captions import shortened
 from tmr.report.figures import style
@@ -23,9 +25,7 @@ from tmr.report.figures.selections import (
     split,
     title_and_labels,
 )
-from tmr.report.measures import is_cut_off
 from tmr.report.plot_axes import axis_label, wants_log_scale
-from tmr.report.rows import evenly
 
 _MOST_CURVES, _MOST_POINTS = 12, 400
 _DOT, _ARROW = 3.2, 9

@@ -11,12 +11,12 @@ from matplotlib.figure import Figure
 from matplotlib.image import AxesImage
 from matplotlib.ticker import MaxNLocator
 
+from tmr.analysis.rows import evenly
+from tmr.api.trajectory import trajectory
 from tmr.config.figures import Diagram
 from tmr.report.captions import describe_history, setting
 from tmr.report.figures import style
 from tmr.report.figures.builder import FigureBuilder
-from tmr.report.rows import evenly
-from tmr.report.trajectory import trajectory
 
 HISTORY_DIMS = (("time", "cell"), ("time", "y", "x"), ("time", "z", "y", "x"))
 _SNAPSHOTS, _PLANES = 6, 3

@@ -7,14 +7,14 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from tmr.analysis.measures import is_cut_off
+from tmr.analysis.sweep_info import sweep_info
+from tmr.measurements.judging.estimates import wilson
 from tmr.report.figures import style
 from tmr.report.figures.builder import FigureBuilder
 from tmr.report.figures.curves import CUT_OFF_NOTE, LINES
 from tmr.report.figures.selections import Selection, split, title_and_labels
-from tmr.report.measures import is_cut_off
 from tmr.report.number_format import fixed
-from tmr.report.sweep_info import sweep_info
-from tmr.sweeps.estimates import wilson
 from tmr.theory.model import time_distribution
 
 _MOST_PANELS = 6

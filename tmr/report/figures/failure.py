@@ -7,9 +7,9 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from tmr.measurements.judging.estimates import wilson
 from tmr.report.figures.builder import FigureBuilder
 from tmr.report.figures.curves import Curves
-from tmr.sweeps.estimates import wilson
 
 _OPEN: dict[str, Any] = {"markerfacecolor": "white", "markersize": 4.2, "markeredgewidth": 0.8}
 

@@ -7,14 +7,14 @@ import xarray as xr
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from tmr.analysis.intervals import interval
+from tmr.analysis.measures import is_cut_off
+from tmr.analysis.rows import dimensions
 from tmr.report.figures.builder import FigureBuilder
 from tmr.report.figures.contours import MapPanel, colour_bar, distinct, map_panels
 from tmr.report.figures.curves import CUT_OFF_LABEL, CUT_OFF_NOTE, NO_INTERVALS
 from tmr.report.figures.variables import best_known, chosen_variable
-from tmr.report.intervals import interval
-from tmr.report.measures import is_cut_off
 from tmr.report.plot_axes import VARIABLE_LABELS
-from tmr.report.rows import dimensions
 
 
 def draw(

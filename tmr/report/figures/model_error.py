@@ -8,11 +8,11 @@ from matplotlib.artist import Artist
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from tmr.analysis.measures import is_cut_off, model_error
 from tmr.report.figures.builder import FigureBuilder
 from tmr.report.figures.contours import colour_bar, distinct, map_panels
 from tmr.report.figures.curves import CUT_OFF_LABEL, CUT_OFF_NOTE
 from tmr.report.figures.time import need_a_step_limit
-from tmr.report.measures import is_cut_off, model_error
 
 _LEVELS = [-50, -20, -5, -1, 1, 5, 20, 50]
 _CONTOURS: dict[int, Any] = {1: "solid", 5: "dashed"}

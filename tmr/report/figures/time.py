@@ -8,14 +8,14 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FixedLocator
 
-from tmr.automaton.catalogue import DEFAULT_RULE
+from tmr.analysis.measures import model_error
+from tmr.analysis.sweep_info import sweep_info
 from tmr.errors import InputError
+from tmr.parsing.rules.catalogue import DEFAULT_RULE
 from tmr.report.figures import style
 from tmr.report.figures.builder import FigureBuilder
 from tmr.report.figures.curves import Curves
-from tmr.report.measures import model_error
 from tmr.report.plot_axes import VARIABLE_LABELS
-from tmr.report.sweep_info import sweep_info
 from tmr.theory.model import best_eta
 
 

@@ -7,12 +7,12 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from tmr.measurements.judging.estimates import errors_for_95
 from tmr.report.figures import style
 from tmr.report.figures.builder import FigureBuilder
 from tmr.report.figures.curves import Curves
 from tmr.report.figures.variables import chosen_variable
 from tmr.report.plot_axes import VARIABLE_LABELS
-from tmr.sweeps.estimates import errors_for_95
 
 _SPAN = 0.15  # of the time axis, over which a slope is taken
 _SLOPES = {

@@ -9,16 +9,16 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from tmr.analysis.crossings import size_dimensions
+from tmr.analysis.intervals import interval
+from tmr.analysis.measures import is_cut_off
+from tmr.analysis.rows import dimensions, distinct_rows, evenly
 from tmr.report.captions import setting, symbol
-from tmr.report.crossings import size_dimensions
 from tmr.report.figures import style
 from tmr.report.figures.builder import FigureBuilder
 from tmr.report.figures.curves import CIRCLE, CUT_OFF_LABEL, CUT_OFF_NOTE
 from tmr.report.figures.selections import title_and_labels
-from tmr.report.intervals import interval
-from tmr.report.measures import is_cut_off
 from tmr.report.plot_axes import VARIABLE_LABELS
-from tmr.report.rows import dimensions, distinct_rows, evenly
 
 _MOST_PANELS, _MOST_RULES, _MOST_POINTS = 6, 24, 2000
 _NEAR = 0.025  # of a panel's extent

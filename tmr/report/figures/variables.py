@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 import xarray as xr
 
+from tmr.analysis.measures import is_observed
 from tmr.errors import InputError
-from tmr.report.measures import is_observed
 
 
 def chosen_variable(sweeps: Sequence[xr.Dataset], variable: str | None) -> str:

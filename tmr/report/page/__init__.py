@@ -15,6 +15,10 @@ import xarray as xr
 import yaml
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
+from tmr.analysis.measures import count_points, is_observed, sweep_warning
+from tmr.analysis.rows import is_distinct
+from tmr.analysis.self_check import has_passed, self_check_sentence, show_error
+from tmr.analysis.sweep_info import sweep_info
 from tmr.config.study import RUNS_SUFFIX, Study
 from tmr.report import number_format
 from tmr.report.captions import (
@@ -24,12 +28,8 @@ from tmr.report.captions import (
     name_rules,
     search_captions,
 )
-from tmr.report.measures import count_points, is_observed, sweep_warning
 from tmr.report.page.explorer import explorer_data
-from tmr.report.rows import is_distinct
 from tmr.report.search_tables import known_winners, winners_table
-from tmr.report.self_check import has_passed, self_check_sentence, show_error
-from tmr.report.sweep_info import sweep_info
 from tmr.report.tables import TextTable, comparison_table, table_of
 from tmr.versions import FORMAT_VERSION, SAMPLER_VERSION, TMR_VERSION
 

@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from tmr.analysis.crossings import size_dimensions
+from tmr.analysis.intervals import interval
+from tmr.analysis.measures import is_cut_off, is_observed, share
+from tmr.analysis.rows import dimensions, evenly, flattened, other_coordinates
+from tmr.analysis.sweep_info import sweep_info
 from tmr.config.variables import OBSERVED
 from tmr.report.captions import symbol
-from tmr.report.crossings import size_dimensions
-from tmr.report.intervals import interval
-from tmr.report.measures import is_cut_off, is_observed, share
 from tmr.report.plot_axes import VARIABLE_LABELS, axis_label, wants_log_scale
-from tmr.report.rows import dimensions, evenly, flattened, other_coordinates
-from tmr.report.sweep_info import sweep_info
 
 _FIRST = (
     *("memory_time", "quality", "wrong_share", "undecided_share", "capped_time", "mean_time"),

@@ -1,0 +1,50 @@
+"""The memory time, which is all steps made over the runs lost, and its 95% interval.
+
+If a run is lost at a steady rate, k losses give the rate a gamma distribution of shape k, and the
+interval is Garwood's, which is exact for few losses too. Real runs are not steady: they need time
+to get to a loss, or are lost at once if they start near a tie. So the runs' own scatter is held
+against a steady rate's. Less scatter counts as more losses. More scatter is put down to the steps
+made, as a second gamma variable, and the ratio of the two has an F distribution.
+"""
+
+import math
+
+from tmr.measurements.judging.estimates import Counts
+
+NAMES = ("memory_time", "memory_time_low", "memory_time_high")
+_TAIL = 0.025
+_STEADY_LOSSES = 3  # a scatter that is measured on few losses is drawn towards a steady rate's
+_DOUBT = 7
+_LARGEST_SHAPE = 1e13
+
+
+def memory_time(counts: Counts, max_steps: int) -> tuple[float, float, float]:
+    """The estimate, and the ends of its interval.
+
+    >>> memory_time(Counts(samples=100, correct=100), max_steps=1000)  # doctest: +ELLIPSIS
+    (inf, 27108.5..., inf)
+    """
+    from scipy.special import betaincinv  # slow to load
+
+    lost, kept = counts.wrong, counts.samples - counts.wrong
+    steps = counts.wrong_sum + kept * max_steps
+    if not lost:
+        return math.inf, steps / -math.log(_TAIL), math.inf
+    # lost² · Σ(T − estimate · [lost])² over all runs, in integers.
+    residue = lost * lost * (counts.wrong_squares + kept * max_steps * max_steps)
+    residue += lost * steps * (steps - 2 * counts.wrong_sum)
+    # Like a variance, it has one degree of freedom less than there are runs.
+    freedom = lost * (1 - 1 / counts.samples)
+    scatter = (residue / (steps * steps) + _STEADY_LOSSES) / (freedom + _STEADY_LOSSES)
+    # As with Student's t, a scatter that is itself uncertain widens the interval.
+    scatter *= 1 + _DOUBT * lost / counts.samples * freedom / (freedom + _STEADY_LOSSES) ** 2
+    of_losses = min(lost / min(scatter, 1), _LARGEST_SHAPE)
+    of_steps = min(lost / max(scatter - 1, 1e-6), _LARGEST_SHAPE)
+
+    def end(steps_shape: float, losses_shape: float, tail: float) -> float:
+        share = float(betaincinv(losses_shape, steps_shape, tail))
+        return steps / lost * (1 - share) / share * of_losses / of_steps
+
+    # Where runs are cut off, the count of losses is the random part, and it is a whole number.
+    low = end(of_steps, of_losses + kept / counts.samples, 1 - _TAIL)
+    return steps / lost, low, end(of_steps + 1, of_losses, _TAIL)

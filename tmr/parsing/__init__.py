@@ -1,0 +1,1 @@
+"""From what users write to the parts of the model: numbers, paths, rules and starts."""

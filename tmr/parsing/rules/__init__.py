@@ -1,0 +1,1 @@
+"""Rules in all the forms that users write them in."""

@@ -1,0 +1,1 @@
+"""Starts as users hold them in Python, or save them in files."""

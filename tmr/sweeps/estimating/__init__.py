@@ -1,0 +1,1 @@
+"""From the sums in the ledger to the Dataset of a sweep."""

@@ -1,0 +1,1 @@
+"""Which points a sweep has, and which of their runs the ledger still lacks."""

@@ -1,0 +1,1 @@
+"""Cut missing work into tasks, have them done, and store their results."""

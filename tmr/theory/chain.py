@@ -1,8 +1,11 @@
-"""A Markov chain of lattices, with the verdict of a read-out on each of its states.
+"""A Markov chain of configurations, with the verdict of a read-out on each of its states.
 
 The solvers run a chain backwards: a step turns the chance of some event from each state into its
 chance one step later. So one pass serves every start. They only add and multiply probabilities,
 and so a small one keeps its relative accuracy.
+
+Every solver returns *sums*: an array over (verdict, row, sum). A row is one distribution of starts,
+and `CHANCE`, `TIME` and `BINS` index the last axis. T is the time at which a run ends.
 """
 
 from typing import TYPE_CHECKING, NamedTuple, TypeAlias
@@ -21,15 +24,23 @@ Flags: TypeAlias = NDArray[np.bool_]
 # Sparse matrices that make one step together. Each acts on the leading axes of the last result.
 Moves: TypeAlias = "list[csr_array]"
 
-# The verdicts on a state. The first three index a solver's result.
+# The verdicts on a state.
 CORRECT, WRONG, UNDECIDED, RUNNING = range(4)
-# The last axis of that result: P(verdict), E[T; verdict], and then the histogram of T.
-CHANCE, TIME, BINS = 0, 1, slice(2, None)
+# Those with which a run can end. They index the first axis of the sums.
+FINAL_VERDICTS = (CORRECT, WRONG, UNDECIDED)
+
+# The last axis of the sums.
+CHANCE = 0  # P(verdict)
+TIME = 1  # E[T; verdict]
+BINS = slice(2, None)  # the histogram of T
+
 # A probability below this is given as 0.
 SMALLEST = 1e-250
 
 
 class Chain(NamedTuple):
+    """The moves between the states, and the verdicts on each state."""
+
     moves: Moves  # none leaves a state that is not `RUNNING`
     during: Integers  # the verdict before the step limit; `UNDECIDED` if none can ever come
     at_end: Integers  # the verdict at the step limit
@@ -42,50 +53,89 @@ class IllConditioned(ArithmeticError):
     """A method cannot give this chain's values to six digits."""
 
 
+def zero_sums(rows: int, bins: int = 0) -> Floats:
+    """Return sums over (verdict, row, sum) to which no run has been added."""
+    return np.zeros((len(FINAL_VERDICTS), rows, BINS.start + bins))
+
+
+def bin_of(times: Integers, max_steps: int, bins: int) -> Integers:
+    """Return the histogram's bin for each time. The bins divide 0..max_steps evenly."""
+    return times * bins // (max_steps + 1)
+
+
 def step(moves: Moves, values: Floats) -> Floats:
-    check, shape = task_control.current().check, values.shape
+    """Return for each state the mean of the `values` of the states that its next step leads to."""
+    control = task_control.current()
+    shape = values.shape
     for factor in moves:
-        check()
+        control.check()
         values = factor @ values.reshape(factor.shape[1], -1)
     return values.reshape(shape)
-
-
-def judged_chain(
-    moves: Moves, during: Integers, at_end: Integers, mirror: Integers | None = None
-) -> Chain:
-    """End the runs where the read-out does, and in traps, from which no verdict can be reached."""
-    decisive = (during != RUNNING) | (at_end != UNDECIDED)
-    during = np.where(_can_reach(moves, decisive), during, UNDECIDED)
-    last = moves[-1].copy()
-    last.data *= np.repeat(during == RUNNING, np.diff(last.indptr))
-    last.eliminate_zeros()
-    return Chain([*moves[:-1], last], during, at_end, mirror)
 
 
 def sparse_matrix(
     chances: Floats, rows: Integers, columns: Integers, shape: tuple[int, int]
 ) -> "csr_array":
-    """Entries at the same place add up."""
+    """Return the matrix with these entries. Those with the same row and column add up."""
     from scipy.sparse import csr_array
 
-    matrix = csr_array((chances, (rows.astype(np.int32), columns.astype(np.int32))), shape)
+    coordinates = (rows.astype(np.int32), columns.astype(np.int32))
+    matrix = csr_array((chances, coordinates), shape)
     matrix.eliminate_zeros()
     return matrix
 
 
-def _can_reach(moves: Moves, targets: Flags) -> Flags:
+def judged_chain(
+    moves: Moves, during: Integers, at_end: Integers, mirror: Integers | None = None
+) -> Chain:
+    """Return the chain whose runs end where the read-out ends them, and in traps.
+
+    A trap is a state from which no verdict can be reached. Its runs are undecided.
+    """
+    is_decisive = (during != RUNNING) | (at_end != UNDECIDED)
+    during = np.where(_can_reach(moves, is_decisive), during, UNDECIDED)
+
+    # The rows of the last factor are the states that a step leaves.
+    last_factor = moves[-1].copy()
+    entries_per_row = np.diff(last_factor.indptr)
+    leaves_an_ended_state = np.repeat(during != RUNNING, entries_per_row)
+    last_factor.data[leaves_an_ended_state] = 0
+    last_factor.eliminate_zeros()
+    return Chain([*moves[:-1], last_factor], during, at_end, mirror)
+
+
+def _can_reach(moves: Moves, is_target: Flags) -> Flags:
+    """Return for each state whether it is a target, or some steps can lead from it to one."""
+    if len(moves) > 1:
+        return _can_reach_by_stepping(moves, is_target)
+    return _can_reach_by_search(moves[0], is_target)
+
+
+def _can_reach_by_stepping(moves: Moves, is_target: Flags) -> Flags:
+    """Add the states that lead to a target in one step, until there are no more."""
+    possible_moves = [factor.sign() for factor in moves]  # a product of chances could underflow
+    reaches = is_target
+    while True:
+        leads_there = step(possible_moves, reaches.astype(float)) > 0
+        widened = reaches | leads_there
+        if (widened == reaches).all():
+            return reaches
+        reaches = widened
+
+
+def _can_reach_by_search(matrix: "csr_array", is_target: Flags) -> Flags:
+    """Follow the moves backwards from the targets, breadth first."""
     from scipy.sparse import csgraph, csr_array, vstack
 
-    if len(moves) > 1:
-        possible = [factor.sign() for factor in moves]  # a product of chances could underflow
-        while ((wider := targets | (step(possible, targets.astype(float)) > 0)) != targets).any():
-            targets = wider
-        return targets
     # One search serves all targets, from an extra state that leads to each of them.
-    size = len(targets)
-    backwards = vstack([moves[0].T.tocsr(), csr_array(targets[None] * 1.0)], format="csr")
+    size = len(is_target)
+    extra_state = size
+    to_targets = csr_array(is_target[None].astype(float))
+    backwards = vstack([matrix.T.tocsr(), to_targets], format="csr")
     backwards.resize(size + 1, size + 1)
+
     task_control.current().check()
-    reached = np.zeros(size + 1, bool)
-    reached[csgraph.breadth_first_order(backwards, size, return_predecessors=False)] = True
-    return reached[:size]
+    visited = csgraph.breadth_first_order(backwards, extra_state, return_predecessors=False)
+    reaches = np.zeros(size + 1, bool)
+    reaches[visited] = True
+    return reaches[:size]

@@ -1,4 +1,8 @@
-"""Solve a chain with no step limit, as a linear system over its running states."""
+"""Solve a chain with no step limit, as a linear system over its running states.
+
+A fast method is tried first: a sparse factorisation, or else an iteration. If the runs last too
+long for it to keep its digits, the slower `elimination` takes over.
+"""
 
 from contextlib import suppress
 
@@ -10,78 +14,108 @@ from tmr import task_control
 from tmr.theory.chain import (
     CHANCE,
     CORRECT,
+    FINAL_VERDICTS,
     RUNNING,
     TIME,
     UNDECIDED,
-    WRONG,
     Chain,
     Floats,
     IllConditioned,
+    Moves,
     step,
+    zero_sums,
 )
 from tmr.theory.costs import MOST_DENSE_STATES
 from tmr.theory.elimination import LEAK, Solver, eliminating_solver
 
+# What `LEAK` may take. A chance must be so many times that of the leaked runs, and these may hold
+# at most this share of a row's mean lifetime.
+_LEAST_CHANCE_OVER_LEAKED = 1e7
+_MOST_LEAKED_SHARE = 1e-30
+
+# The factorisation.
+_FEW_STATES = 3000  # fewer are factorised even if the factors fill up
+_LEAST_PIVOT = 1e-200
 # Rounding errors grow by the most moves that a run is expected to make. This leaves 11 digits, or 8
 # in a chain that is too large to eliminate densely.
-_MOST_MOVES, _MOST_MOVES_IF_LARGE = 1e5, 1e8
-# The iteration is tried if from every state a run ends within so many steps with this chance.
-_PROBING_STEPS, _LEAST_ENDED = 100, 1e-4
-_RESIDUAL, _NEGLIGIBLE = 1e-14, 1e-262
+_MOST_MOVES = 1e5
+_MOST_MOVES_IF_LARGE = 1e8
+
+# The iteration. It is tried if from every state a run ends within so many steps with this chance.
+_PROBING_STEPS = 100
+_LEAST_ENDED = 1e-4
+_RELATIVE_RESIDUAL = 1e-14
+_FLOOR_FACTOR = 1e-4  # by which the floor sinks
+_LOWEST_FLOOR = 1e-262
+_MOST_PASSES_PER_FLOOR = 8
 
 
 def solve_forever(chain: Chain, starts: sparse.csr_array) -> Floats:
-    """P(verdict) and E[T; verdict], over (verdict, row of `starts`, sum).
+    """Return P(verdict) and E[T; verdict], over (verdict, row of `starts`, sum).
 
     Every running state can reach a verdict, so the system is regular. A row that cannot be
     solved to six digits is NaN.
     """
-    for solver in (_factorised if _factorises_well(chain) else _iterated, eliminating_solver):
+    fast_solver = _factorising_solver if _factorises_well(chain) else _iterating_solver
+    for make_solver in (fast_solver, eliminating_solver):
         with suppress(IllConditioned):
-            return _sums(chain, starts, solver(chain))
-    return np.full((3, starts.shape[0], 2), np.nan)
+            return _sums(chain, starts, make_solver(chain))
+    return np.full_like(zero_sums(starts.shape[0]), np.nan)
 
 
 def _sums(chain: Chain, starts: sparse.csr_array, solve: Solver) -> Floats:
-    running, sums = chain.during == RUNNING, np.zeros((3, starts.shape[0], 2))
-    for verdict in (CORRECT, WRONG, UNDECIDED) if chain.mirror is None else (CORRECT, UNDECIDED):
-        if (ends := chain.during == verdict).any():
-            chance = solve(ends * 1.0)
-            sums[verdict, :, CHANCE] = starts @ chance
-            if verdict != UNDECIDED:
-                sums[verdict, :, TIME] = starts @ solve(chance * running)
-    # Underflow is like a tiny chance to vanish at each step. What the runs that the far larger
-    # `LEAK` takes add to a sum, bounds its error.
-    lifetimes = solve(1.0 * running)
-    leaked = LEAK * (starts @ lifetimes)
-    sums[sums[..., CHANCE] < 1e7 * leaked] = 0
-    if lifetimes.max() * LEAK > 1e-30:
-        sums[:, starts @ solve(LEAK * lifetimes) > 1e-30 * (starts @ lifetimes)] = np.nan
+    """Return what `solve_forever` does, by one solver."""
+    is_running = chain.during == RUNNING
+    sums = zero_sums(starts.shape[0])
+    verdicts = FINAL_VERDICTS if chain.mirror is None else (CORRECT, UNDECIDED)
+    for verdict in verdicts:
+        has_verdict = chain.during == verdict
+        if not has_verdict.any():
+            continue
+        chances = solve(has_verdict.astype(float))
+        sums[verdict, :, CHANCE] = starts @ chances
+        if verdict != UNDECIDED:
+            # Each step of a run adds 1 to T, and counts with the chance that the verdict follows.
+            sums[verdict, :, TIME] = starts @ solve(chances * is_running)
+    _discard_inaccurate(sums, starts, solve, lifetimes=solve(is_running.astype(float)))
     return sums
 
 
+def _discard_inaccurate(
+    sums: Floats, starts: sparse.csr_array, solve: Solver, lifetimes: Floats
+) -> None:
+    """Set the sums that underflow may have spoilt to 0, and the rows that last too long to NaN.
+
+    Underflow is like a tiny chance to vanish at each step. `LEAK` is such a chance, and far larger.
+    So what the leaked runs add to a sum bounds its error.
+    """
+    mean_lifetimes = starts @ lifetimes
+    leaked_chances = LEAK * mean_lifetimes
+    sums[sums[..., CHANCE] < _LEAST_CHANCE_OVER_LEAKED * leaked_chances] = 0
+    if lifetimes.max() * LEAK > _MOST_LEAKED_SHARE:
+        leaked_lifetimes = starts @ solve(LEAK * lifetimes)
+        sums[:, leaked_lifetimes > _MOST_LEAKED_SHARE * mean_lifetimes] = np.nan
+
+
 def _factorises_well(chain: Chain) -> bool:
-    """The only chain with a mirror is that of blocks, which is a plane grid."""
+    """Return whether a step is a single matrix whose factors will stay small."""
+    if len(chain.moves) != 1:
+        return False
     size = len(chain.during)
-    is_sparse = chain.mirror is not None or chain.moves[0].nnz <= size
-    return len(chain.moves) == 1 and (is_sparse or size < 3000)
+    is_plane_grid = chain.mirror is not None  # only the chain of blocks has a mirror
+    has_one_move_per_state = chain.moves[0].nnz <= size
+    return is_plane_grid or has_one_move_per_state or size < _FEW_STATES
 
 
-def _factorised(chain: Chain) -> Solver:
-    """With pivots on the diagonal, only they see a subtraction, and small results stay accurate."""
-    (moves,) = chain.moves
-    leaving = moves - sparse.diags_array(moves.diagonal())
+def _factorising_solver(chain: Chain) -> Solver:
+    """Return a solver that uses sparse LU factors, or raise `IllConditioned`.
+
+    With pivots on the diagonal, only they see a subtraction, and small results stay accurate.
+    """
+    (matrix,) = chain.moves
+    leaving = matrix - sparse.diags_array(matrix.diagonal())
     pivots = np.where(chain.during == RUNNING, leaving.sum(axis=1), 1)
-    system = (sparse.diags_array(pivots) - leaving).tocsc()
-    task_control.current().check()
-    try:
-        factors = linalg.splu(
-            system, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True}
-        )
-    except RuntimeError as error:
-        if "singular" not in str(error):  # SuperLU's only other failure
-            raise MemoryError(f"the exact solver ran out of memory: {error}") from None
-        raise IllConditioned from None
+    factors = _factorise((sparse.diags_array(pivots) - leaving).tocsc())
 
     def solve(gains: Floats) -> Floats:
         task_control.current().check()
@@ -89,41 +123,67 @@ def _factorised(chain: Chain) -> Solver:
 
     # Steps that change nothing are not in the pivots, and cost no digits.
     moves_made = solve(pivots)
-    most = _MOST_MOVES if len(pivots) <= MOST_DENSE_STATES else _MOST_MOVES_IF_LARGE
-    if not (0 < moves_made.min() <= moves_made.max() < most and pivots.min() > 1e-200):
+    most_moves = _MOST_MOVES if len(pivots) <= MOST_DENSE_STATES else _MOST_MOVES_IF_LARGE
+    keeps_digits = 0 < moves_made.min() <= moves_made.max() < most_moves  # false for NaN too
+    if keeps_digits and pivots.min() > _LEAST_PIVOT:
+        return solve
+    raise IllConditioned
+
+
+def _factorise(system: sparse.csc_array) -> linalg.SuperLU:
+    """Return the LU factors of a matrix, with the pivots taken from its diagonal."""
+    task_control.current().check()
+    try:
+        return linalg.splu(
+            system, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True}
+        )
+    except RuntimeError as error:
+        if "singular" not in str(error):  # SuperLU's only other failure
+            raise MemoryError(f"the exact solver ran out of memory: {error}") from None
+        raise IllConditioned from None
+
+
+def _iterating_solver(chain: Chain) -> Solver:
+    """Return a solver that uses GMRES, or raise `IllConditioned` if some runs end too seldom."""
+    has_ended = (chain.during != RUNNING).astype(float)
+    chance_to_end = has_ended
+    for _ in range(_PROBING_STEPS):
+        chance_to_end = has_ended + step(chain.moves, chance_to_end)
+    if chance_to_end.min() < _LEAST_ENDED:
         raise IllConditioned
-    return solve
+    return lambda gains: _iterate(chain.moves, gains)
 
 
-def _iterated(chain: Chain) -> Solver:
-    """GMRES, repeated until each state's residual is as small, against its own value, as rounding.
+def _iterate(moves: Moves, gains: Floats) -> Floats:
+    """Repeat GMRES until each state's residual is as small, against its own value, as rounding.
 
     One pass only resolves values near the largest. So later passes measure each state by its value
     plus a floor, which sinks whenever all values above it are known.
     """
-    ended = ends = 1.0 * (chain.during != RUNNING)
-    for _ in range(_PROBING_STEPS):
-        ended = ends + step(chain.moves, ended)
-    if ended.min() < _LEAST_ENDED:
-        raise IllConditioned
+    solution = np.zeros_like(gains)
+    floor = 1.0
+    passes_at_floor = 0
+    while passes_at_floor < _MOST_PASSES_PER_FLOOR:
+        residual = gains + step(moves, solution) - solution
+        while (np.abs(residual) <= _RELATIVE_RESIDUAL * (np.abs(solution) + floor)).all():
+            if floor < _LOWEST_FLOOR:
+                return solution
+            floor *= _FLOOR_FACTOR
+            passes_at_floor = 0
+        solution += _correction(moves, residual, scale=np.abs(solution) + floor)
+        passes_at_floor += 1
+    raise IllConditioned
 
-    def correction(residual: Floats, scale: Floats) -> Floats:
-        system = linalg.LinearOperator(
-            (len(scale),) * 2, lambda x: x - step(chain.moves, x * scale) / scale, dtype=float
-        )
-        found, _ = linalg.gmres(system, residual / scale, rtol=1e-8, restart=200, maxiter=10)
-        return scale * found
 
-    def solve(gains: Floats) -> Floats:
-        solution, floor, passes = np.zeros_like(gains), 1.0, 0
-        while passes < 8:
-            residual = gains + step(chain.moves, solution) - solution
-            while (np.abs(residual) <= _RESIDUAL * (np.abs(solution) + floor)).all():
-                if floor < _NEGLIGIBLE:
-                    return solution
-                floor, passes = floor * 1e-4, 0
-            solution += correction(residual, np.abs(solution) + floor)
-            passes += 1
-        raise IllConditioned
+def _correction(moves: Moves, residual: Floats, scale: Floats) -> Floats:
+    """Return what one pass of GMRES adds to a solution, with each state in units of its `scale`."""
 
-    return solve
+    def apply_system(scaled: Floats) -> Floats:
+        return scaled - step(moves, scaled * scale) / scale
+
+    size = len(scale)
+    system = linalg.LinearOperator((size, size), apply_system, dtype=float)
+    scaled_correction, _ = linalg.gmres(
+        system, residual / scale, rtol=1e-8, restart=200, maxiter=10
+    )
+    return scale * scaled_correction

@@ -4,12 +4,24 @@ Rounding would double with each squaring. So each row is scaled back to a total 
 """
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from tmr import task_control
-from tmr.theory.chain import CHANCE, RUNNING, TIME, Chain, Floats, Integers, Moves, step
+from tmr.theory.chain import (
+    CHANCE,
+    FINAL_VERDICTS,
+    RUNNING,
+    TIME,
+    Chain,
+    Floats,
+    Integers,
+    Moves,
+    step,
+    zero_sums,
+)
 from tmr.theory.costs import LARGEST_PLAIN_PRODUCT
 
 _COLUMNS_AT_ONCE = 8
@@ -17,58 +29,109 @@ _NEGLIGIBLE = 1e-300
 
 
 def dense_step(moves: Moves, states: Integers) -> Floats:
-    """The matrix of one step among some states."""
-    size, matrix = moves[-1].shape[0], np.empty((len(states),) * 2)
+    """Return the dense matrix of one step among some of the states."""
+    all_states = np.arange(moves[-1].shape[0])
+    matrix = np.empty((len(states), len(states)))
     for first in range(0, len(states), _COLUMNS_AT_ONCE):
-        targets = states[first : first + _COLUMNS_AT_ONCE]
-        arrivals = step(moves, 1.0 * (np.arange(size)[:, None] == targets))
-        matrix[:, first : first + len(targets)] = arrivals[states]
+        columns = slice(first, first + _COLUMNS_AT_ONCE)
+        is_target = all_states[:, None] == states[columns]
+        arrivals = step(moves, is_target.astype(float))
+        matrix[:, columns] = arrivals[states]
     return matrix
 
 
 def product(matrix: Floats, values: Floats) -> Floats:
-    """A small one avoids BLAS, whose last bits depend on the CPU and on its threads."""
+    """Return `matrix @ values`, with its negligible entries set to 0."""
     task_control.current().check()
-    is_small = len(matrix) <= LARGEST_PLAIN_PRODUCT
-    found = np.einsum("ij,jk->ik", matrix, values) if is_small else matrix @ values
-    found[found < _NEGLIGIBLE] = 0
-    return found
+    if len(matrix) <= LARGEST_PLAIN_PRODUCT:
+        # This avoids BLAS, whose last bits depend on the CPU and on its threads.
+        result = np.einsum("ij,jk->ik", matrix, values)
+    else:
+        result = matrix @ values
+    result[result < _NEGLIGIBLE] = 0
+    return result
 
 
 def after_steps(matrix: Floats, counts: Sequence[int], values: list[Floats]) -> list[Floats]:
-    """Each of the values after its own count of steps, in a chain whose runs never end."""
+    """Return each of the values after its own count of steps, in a chain whose runs never end."""
     values = values.copy()
     for digit in range(max(counts).bit_length()):
-        if digit:
-            matrix = product(matrix, matrix)
+        if digit > 0:
+            matrix = product(matrix, matrix)  # it makes 2**digit steps
             matrix /= matrix.sum(axis=1, keepdims=True)
         for index, count in enumerate(counts):
-            if count >> digit & 1:
+            if (count >> digit) & 1:
                 values[index] = product(matrix, values[index])
     return values
 
 
+class _Endings(NamedTuple):
+    """How the runs end within some steps, over (running state, verdict)."""
+
+    chances: Floats  # P(verdict)
+    times: Floats  # E[T; verdict]
+
+
+class _Stride(NamedTuple):
+    """Several steps, taken as one."""
+
+    steps: int
+    matrix: Floats  # among the running states
+    endings: _Endings
+
+    def followed_by(self, later: _Endings) -> _Endings:
+        """Return the endings within this stride and some later steps."""
+        delayed_times = later.times + self.steps * later.chances
+        times = self.endings.times + product(self.matrix, delayed_times)
+        chances = self.endings.chances + product(self.matrix, later.chances)
+        return _Endings(chances, times)
+
+    def doubled(self) -> "_Stride":
+        """Return the stride of twice as many steps."""
+        chances, times = self.followed_by(self.endings)
+        matrix = product(self.matrix, self.matrix)
+        total_chances = (matrix.sum(axis=1) + chances.sum(axis=1))[:, None]
+        matrix /= total_chances
+        return _Stride(2 * self.steps, matrix, _Endings(chances / total_chances, times))
+
+
 def solve_by_squaring(chain: Chain, starts: sparse.csr_array, max_steps: int) -> Floats:
-    """As `solve_within`, for a limit of one step or more and no histogram."""
-    running, verdicts = np.flatnonzero(chain.during == RUNNING), np.arange(3)
-    ended, at_end = (1.0 * (each[:, None] == verdicts) for each in (chain.during, chain.at_end))
-    # A stride of `length` steps: its matrix, and P(verdict) and E[T; verdict] within it.
-    matrix, length = dense_step(chain.moves, running), 1
-    stride_chances = stride_times = step(chain.moves, ended)[running]
-    # The same sums over the last step. Strides are put before it, one for each binary digit.
-    chances = times = step(chain.moves, at_end)[running]
-    left = max_steps - 1
-    while left:
-        if left & 1:
-            times = stride_times + product(matrix, times + length * chances)
-            chances = stride_chances + product(matrix, chances)
-        if left := left >> 1:
-            stride_times = stride_times + product(matrix, stride_times + length * stride_chances)
-            stride_chances = stride_chances + product(matrix, stride_chances)
-            matrix, length = product(matrix, matrix), 2 * length
-            totals = (matrix.sum(axis=1) + stride_chances.sum(axis=1))[:, None]
-            matrix, stride_chances = matrix / totals, stride_chances / totals
-    sums = np.zeros((3, starts.shape[0], 2))
-    sums[..., CHANCE] = (starts @ ended + starts[:, running] @ chances).T
-    sums[..., TIME] = (starts[:, running] @ times).T
+    """Return the sums over (verdict, row of `starts`, sum), as `solve_within` does.
+
+    The limit must be one step or more, and there is no histogram.
+    """
+    running = np.flatnonzero(chain.during == RUNNING)
+    verdicts_during = _indicators(chain.during)
+    stride = _Stride(
+        steps=1,
+        matrix=dense_step(chain.moves, running),
+        endings=_endings_of_one_step(chain.moves, verdicts_during, running),
+    )
+
+    # Begin with the last step, which has verdicts of its own. Then put strides before it, one for
+    # each binary digit of the number of the other steps.
+    endings = _endings_of_one_step(chain.moves, _indicators(chain.at_end), running)
+    other_steps = max_steps - 1
+    while other_steps:
+        if other_steps & 1:
+            endings = stride.followed_by(endings)
+        other_steps >>= 1
+        if other_steps:
+            stride = stride.doubled()
+
+    running_starts = starts[:, running]
+    ended_at_once = starts @ verdicts_during
+    sums = zero_sums(starts.shape[0])
+    sums[..., CHANCE] = (ended_at_once + running_starts @ endings.chances).T
+    sums[..., TIME] = (running_starts @ endings.times).T
     return sums
+
+
+def _indicators(verdicts: Integers) -> Floats:
+    """Return an array over (state, final verdict) that is 1 where the state has the verdict."""
+    return (verdicts[:, None] == np.array(FINAL_VERDICTS)).astype(float)
+
+
+def _endings_of_one_step(moves: Moves, indicators: Floats, running: Integers) -> _Endings:
+    chances = step(moves, indicators)[running]
+    return _Endings(chances, times=chances)  # T is 1

@@ -1,9 +1,16 @@
-"""Solve a chain up to a step limit, by stepping it until the rest is negligible or geometric."""
+"""Solve a chain up to a step limit, by stepping it until the rest is negligible or geometric.
+
+States with the same two verdicts, before the step limit and at it, make a *class*. For each class,
+the solver holds the chance from each state of being in that class after the steps so far. A run
+that has ended is in no class after that. So for a class of ended states, this is the chance to end
+at just this time.
+"""
 
 import math
 import operator
 from collections.abc import Callable
 from functools import partial
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 from scipy import sparse
@@ -17,160 +24,335 @@ from tmr.theory.chain import (
     TIME,
     WRONG,
     Chain,
+    Flags,
     Floats,
     Integers,
+    bin_of,
     step,
+    zero_sums,
 )
 from tmr.theory.squaring import solve_by_squaring
 
 # Subnormal numbers are slow. So chances are held in a tiny unit, and now and then those that are
 # far below `SMALLEST` are dropped.
 _ONE = 2.0**800
-_DROPPED, _NEGLIGIBLE = 1e-290 * _ONE, 1e-275 * _ONE
+_DROPPED = 1e-290 * _ONE
+_NEGLIGIBLE = 1e-275 * _ONE
 
-Step = Callable[[Floats], Floats]
+# The endings of several steps are recorded together: at most so many steps, and so many values.
+_STEPS_AT_ONCE = 32
+_VALUES_AT_ONCE = 2**20
+
+_CHECK_SPACING = 6  # whether to stop is checked each time that the time has grown by a sixth
+_NEGLIGIBLE_SHARE = 1e-13  # of a sum
+_ROUNDING_PER_STEP = 2e-14  # relative; it grows with the root of the number of steps
+_LEAST_DECAY_FOR_CLOSED_FORM = 1e-2
+
+_Whole = TypeVar("_Whole", int, Integers)
 
 
 def solve_within(
     chain: Chain, starts: sparse.csr_array, max_steps: int, bins: int, patience: float = math.inf
 ) -> Floats:
-    """The sums over (verdict, row of `starts`, sum). After `patience` steps it turns to squaring.
+    """Return the sums over (verdict, row of `starts`, sum), for runs of at most `max_steps`.
 
-    States with the same two verdicts make a class. For each class, `values` holds the chance from
-    each state of being in it after `time` steps. A run that has ended is in none after that.
+    If it is not done after `patience` steps, it turns to squaring, which gives no histogram.
     """
-    pairs = chain.during * 4 + chain.at_end
-    classes = np.unique(pairs if chain.mirror is None else pairs[chain.during != WRONG])
-    during, at_end = np.divmod(classes, 4)
-    running = during == RUNNING
-    advance, places = _lay_out(chain, during)
-    values = np.zeros(places.max() + 1)
-    values[places] = _ONE * (pairs == classes[:, None])
-
-    used = np.unique(starts.indices)
-    used_starts, used_places = starts[:, used], places[~running][:, used]
-    sums = np.zeros((3, starts.shape[0], 2 + bins))
-    chunk = max(1, min(32, 2**20 // max(1, used_places.size)))
-    peaks, earlier = np.zeros(places[~running].shape), np.full(len(pairs), _ONE)
-    time = last_look = 0
-    while time < max_steps:
-        if time > patience:
+    stepper = _Stepper(chain, starts, max_steps, bins)
+    history = _History(stepper.classes)
+    while stepper.time < max_steps:
+        if stepper.time > patience:
             return solve_by_squaring(chain, starts, max_steps)
-        times = np.arange(time, min(time + chunk, max_steps))
-        ending = np.empty((len(times), *used_places.shape))
-        task_control.current().check()
-        for row in ending:
-            values.take(used_places, out=row, mode="clip")
-            values = advance(values)
-        for index, verdict in enumerate(during[~running]):
-            _record(sums[verdict], used_starts @ ending[:, index].T, times, max_steps)
-        values[values < _DROPPED] = 0
-        time += len(times)
-        if not last_look + last_look // 6 <= time < max_steps:
+        stepper.make_some_steps()
+        if stepper.time >= max_steps or not history.is_check_due(stepper.time):
             continue
-        now = values[places]
-        alive, arriving = now[running].sum(axis=0), now[~running]
-        strides = max(0, _next_edge(time, max_steps, bins) - 1 - time) // (time - last_look)
-        if _dies_out(alive, earlier, strides) and _is_spent(arriving, peaks, time):
-            return sums / _ONE
-        peaks, earlier, last_look = np.maximum(peaks, arriving), alive, time
-        if (shares := _common_shares(now, alive, time)) is not None:
-            # Each correct run of a mirrored chain stands for a wrong one too.
-            counted = np.where((during == CORRECT) & (chain.mirror is not None), 2, 1)
-            rate = math.log1p((shares * counted)[~running].sum())
-            for verdict, row in zip(during[~running], arriving, strict=True):
-                _record_tail(sums[verdict], starts @ row, rate, time, max_steps)
-            decay = math.exp(-rate * (max_steps - time) / 2)
-            values = values * decay * decay
-            break
-    for verdict, row in zip(at_end, values[places], strict=True):
-        _record(sums[verdict], (starts @ row)[:, None], np.array([max_steps]), max_steps)
-    return sums / _ONE
+
+        snapshot = stepper.snapshot()
+        if history.shows_negligible_rest(snapshot, max_steps, bins):
+            return stepper.sums()
+        history.add(snapshot)
+
+        shares = _common_shares(snapshot)
+        if shares is not None:
+            stepper.skip_to_limit(snapshot, shares)
+    stepper.record_verdicts_at_limit()
+    return stepper.sums()
 
 
-def _lay_out(chain: Chain, during: Integers) -> tuple[Step, Integers]:
-    """A step for all classes at once, and the place in their vector of each (class, state)."""
-    states = np.arange(len(chain.during))
+class _Classes(NamedTuple):
+    """The classes of a chain's states."""
+
+    during: Integers  # each class's verdict before the step limit
+    at_end: Integers  # and at the step limit
+    members: Flags  # over (class, state)
+
+    @property
+    def is_running(self) -> Flags:
+        return self.during == RUNNING
+
+    @property
+    def has_ended(self) -> Flags:
+        return self.during != RUNNING
+
+
+def _classes_of(chain: Chain) -> _Classes:
+    """Group the states by their two verdicts. With a mirror, the wrong ones need no class."""
+    verdict_count = RUNNING + 1
+    state_codes = chain.during * verdict_count + chain.at_end
     if chain.mirror is None:
-        return partial(step, chain.moves), states * len(during) + np.arange(len(during))[:, None]
-    # A class that is its own mirror image needs only half of the states.
-    (moves,) = chain.moves
-    kept, folded = np.unique(np.minimum(states, chain.mirror), return_inverse=True)
-    data, indices, pointers, places, size = [], [], [np.zeros(1, np.int32)], [], 0
-    for verdict in during:
-        part, place = (moves, states + size) if verdict == CORRECT else (moves[kept], folded + size)
-        data.append(part.data)
-        indices.append(place.astype(np.int32)[part.indices])
-        pointers.append(part.indptr[1:] + pointers[-1][-1])
-        places.append(place)
-        size += part.shape[0]
-    arrays = tuple(map(np.concatenate, (data, indices, pointers)))
+        class_codes = np.unique(state_codes)
+    else:
+        class_codes = np.unique(state_codes[chain.during != WRONG])
+    during, at_end = np.divmod(class_codes, verdict_count)
+    return _Classes(during, at_end, members=state_codes == class_codes[:, None])
+
+
+class _Layout(NamedTuple):
+    """How the chances of all classes lie in one vector, so that one product makes a step."""
+
+    step: Callable[[Floats], Floats]
+    indices: Integers  # into that vector, over (class, state)
+
+
+def _plain_layout(chain: Chain, classes: _Classes) -> _Layout:
+    """Return the layout of a matrix with a row for each state and a column for each class."""
+    class_count, state_count = classes.members.shape
+    indices = np.arange(state_count) * class_count + np.arange(class_count)[:, None]
+    return _Layout(partial(step, chain.moves), indices)
+
+
+def _mirrored_layout(moves: sparse.csr_array, mirror: Integers, classes: _Classes) -> _Layout:
+    """Return a layout with one class after another, which a block-diagonal matrix steps.
+
+    Every class but the correct one is its own mirror image, and so needs only half of the states.
+    """
+    states = np.arange(len(mirror))
+    half_of_states, index_in_half = np.unique(np.minimum(states, mirror), return_inverse=True)
+
+    # The three arrays of the matrix in CSR form, in a piece for each class.
+    entries = []
+    columns = []
+    row_ends = [np.zeros(1, np.int32)]
+    indices = []
+    size = 0
+    for verdict in classes.during:
+        if verdict == CORRECT:
+            class_moves = moves
+            class_indices = size + states
+        else:
+            class_moves = moves[half_of_states]
+            class_indices = size + index_in_half
+        entries_before = row_ends[-1][-1]
+        entries.append(class_moves.data)
+        columns.append(class_indices.astype(np.int32)[class_moves.indices])
+        row_ends.append(class_moves.indptr[1:] + entries_before)
+        indices.append(class_indices)
+        size += class_moves.shape[0]
+
+    arrays = (np.concatenate(entries), np.concatenate(columns), np.concatenate(row_ends))
     matrix = sparse.csr_array(arrays, (size, size))
-    return partial(operator.matmul, matrix), np.array(places)
+    return _Layout(partial(operator.matmul, matrix), np.array(indices))
 
 
-def _record(sums: Floats, chances: Floats, times: Integers, max_steps: int) -> None:
-    sums[:, CHANCE] += chances.sum(axis=1)
-    sums[:, TIME] += (chances * times).sum(axis=1)
-    if bins := sums[:, BINS].shape[1]:
-        np.add.at(sums[:, BINS].T, times * bins // (max_steps + 1), chances.T)
+class _Snapshot(NamedTuple):
+    """The chances from every state at one time, in units of `_ONE`."""
+
+    time: int
+    chances: Floats  # of being in a class, over (class, state)
+    alive: Floats  # of still running, over the states
+    ending: Floats  # of ending at just this time, over (class of ended states, state)
 
 
-def _next_edge(time: int, max_steps: int, bins: int) -> int:
-    """The next time from which on a chance of its own is reported."""
-    if not bins:
-        return max_steps
-    return min(max_steps, -(-((time - 1) * bins // (max_steps + 1) + 1) * (max_steps + 1) // bins))
+class _Stepper:
+    """A chain on its way to the step limit, with the sums of the runs that have ended so far."""
+
+    def __init__(self, chain: Chain, starts: sparse.csr_array, max_steps: int, bins: int) -> None:
+        self.time = 0
+        self.classes = _classes_of(chain)
+        self._starts = starts
+        self._max_steps = max_steps
+        self._has_mirror = chain.mirror is not None
+        self._sums = zero_sums(starts.shape[0], bins)  # in units of `_ONE`
+
+        if chain.mirror is None:
+            self._layout = _plain_layout(chain, self.classes)
+        else:
+            (moves,) = chain.moves
+            self._layout = _mirrored_layout(moves, chain.mirror, self.classes)
+        indices = self._layout.indices
+        self._chances = np.zeros(indices.max() + 1)
+        self._chances[indices] = np.where(self.classes.members, _ONE, 0.0)
+
+        # The sums need only the chances to end, and only from the states in which runs start.
+        start_states = np.unique(starts.indices)
+        self._start_weights = starts[:, start_states]
+        self._recorded_indices = indices[self.classes.has_ended][:, start_states]
+        self._ending_verdicts = self.classes.during[self.classes.has_ended]
+        steps_that_fit = _VALUES_AT_ONCE // max(1, self._recorded_indices.size)
+        self._steps_at_once = max(1, min(_STEPS_AT_ONCE, steps_that_fit))
+
+    def sums(self) -> Floats:
+        """Return the sums of all endings that have been recorded."""
+        return self._sums / _ONE
+
+    def snapshot(self) -> _Snapshot:
+        chances = self._chances[self._layout.indices]
+        alive = chances[self.classes.is_running].sum(axis=0)
+        return _Snapshot(self.time, chances, alive, ending=chances[self.classes.has_ended])
+
+    def make_some_steps(self) -> None:
+        """Make a few steps, not past the limit, and record the runs that end before each."""
+        times = np.arange(self.time, min(self.time + self._steps_at_once, self._max_steps))
+        endings = np.empty((len(times), *self._recorded_indices.shape))  # (time, class, state)
+        task_control.current().check()
+        for endings_at_time in endings:
+            # No index needs clipping, but in this mode numpy writes straight into `out`.
+            self._chances.take(self._recorded_indices, out=endings_at_time, mode="clip")
+            self._chances = self._layout.step(self._chances)
+
+        for index, verdict in enumerate(self._ending_verdicts):
+            row_chances = self._start_weights @ endings[:, index].T
+            _record(self._sums[verdict], row_chances, times, self._max_steps)
+        self._chances[self._chances < _DROPPED] = 0
+        self.time += len(times)
+
+    def skip_to_limit(self, snapshot: _Snapshot, shares: Floats) -> None:
+        """Make all remaining steps at once, given that each class keeps its share of the runs."""
+        if self._has_mirror:
+            # Each correct run of a mirrored chain stands for a wrong one too.
+            shares = np.where(self.classes.during == CORRECT, 2 * shares, shares)
+        rate = math.log1p(shares[self.classes.has_ended].sum())
+        for verdict, chances in zip(self._ending_verdicts, snapshot.ending, strict=True):
+            row_chances = self._starts @ chances
+            _record_tail(self._sums[verdict], row_chances, rate, self.time, self._max_steps)
+
+        # The whole decay could underflow, where a chance in units of `_ONE` does not.
+        half_decay = math.exp(-rate * (self._max_steps - self.time) / 2)
+        self._chances = self._chances * half_decay * half_decay
+        self.time = self._max_steps
+
+    def record_verdicts_at_limit(self) -> None:
+        """Record the runs that last to the step limit, which must have been reached."""
+        times = np.array([self._max_steps])
+        class_chances = self._chances[self._layout.indices]
+        for verdict, chances in zip(self.classes.at_end, class_chances, strict=True):
+            row_chances = (self._starts @ chances)[:, None]
+            _record(self._sums[verdict], row_chances, times, self._max_steps)
+
+
+class _History:
+    """What the earlier snapshots showed. It tells when further steps can add nothing."""
+
+    def __init__(self, classes: _Classes) -> None:
+        state_count = classes.members.shape[1]
+        self._last_time = 0
+        self._last_alive = np.full(state_count, _ONE)
+        self._peak_ending = np.zeros((np.count_nonzero(classes.has_ended), state_count))
+
+    def is_check_due(self, time: int) -> bool:
+        return time >= self._last_time + self._last_time // _CHECK_SPACING
+
+    def add(self, snapshot: _Snapshot) -> None:
+        self._last_time = snapshot.time
+        self._last_alive = snapshot.alive
+        self._peak_ending = np.maximum(self._peak_ending, snapshot.ending)
+
+    def shows_negligible_rest(self, snapshot: _Snapshot, max_steps: int, bins: int) -> bool:
+        """Return whether the steps after this snapshot would change no sum noticeably."""
+        # A later bin and the step limit have sums of their own, so no run may be left by then.
+        steps_left = max(0, _next_edge(snapshot.time, max_steps, bins) - 1 - snapshot.time)
+        strides_left = steps_left // (snapshot.time - self._last_time)
+        if not _dies_out(snapshot.alive, self._last_alive, strides_left):
+            return False
+        return _later_endings_are_negligible(snapshot, self._peak_ending)
 
 
 def _dies_out(alive: Floats, earlier: Floats, strides: int) -> bool:
-    """Whether no run is left after so many more strides like that from `earlier` to `alive`.
+    """Return whether no run is left after so many more strides like that from `earlier` to `alive`.
 
     If a stride leaves at most some share from every state, then so does each later one.
     """
-    left = alive > _NEGLIGIBLE
-    share = min(1.0, (alive[left] / earlier[left]).max(initial=0))
-    return alive.max() * share ** (strides // 2) * share ** (strides // 2) <= _NEGLIGIBLE
+    has_runs = alive > _NEGLIGIBLE
+    share = min(1.0, (alive[has_runs] / earlier[has_runs]).max(initial=0))
+    half_decay = share ** (strides // 2)  # the whole decay could underflow
+    return alive.max() * half_decay * half_decay <= _NEGLIGIBLE
 
 
-def _is_spent(arriving: Floats, peaks: Floats, time: int) -> bool:
-    """Whether all later endings add less than 10⁻¹³ of each sum.
+def _later_endings_are_negligible(snapshot: _Snapshot, peak_ending: Floats) -> bool:
+    """Return whether all later endings add less than `_NEGLIGIBLE_SHARE` of each sum.
 
-    If `arriving` is at most ε of earlier values from every state, then so is all that follows
+    If the chance to end is at most ε of earlier ones from every state, then so is all that follows
     from it, with each step counted at most `time` times.
     """
-    return bool((arriving <= 1e-13 / time**2 * peaks + _NEGLIGIBLE).all())
+    bound = _NEGLIGIBLE_SHARE / snapshot.time**2 * peak_ending + _NEGLIGIBLE
+    return bool((snapshot.ending <= bound).all())
 
 
-def _common_shares(now: Floats, alive: Floats, time: int) -> Floats | None:
-    """The ratio of each class's chance to `alive`, if that is the same from every state.
+def _common_shares(snapshot: _Snapshot) -> Floats | None:
+    """Return each class's chance over that of still running, if it is the same from every state.
 
     Steps keep such ratios for ever, so all chances then fall by one factor a step.
     """
-    if not alive.any():
+    if not snapshot.alive.any():
         return None
-    shares = now.sum(axis=1) / alive.sum()
-    expected = shares[:, None] * alive
-    tolerance = 2e-14 * math.sqrt(time) * expected + _NEGLIGIBLE
-    return shares if (np.abs(now - expected) <= tolerance).all() else None
+    shares = snapshot.chances.sum(axis=1) / snapshot.alive.sum()
+    expected = shares[:, None] * snapshot.alive
+    tolerance = _ROUNDING_PER_STEP * math.sqrt(snapshot.time) * expected + _NEGLIGIBLE
+    if (np.abs(snapshot.chances - expected) <= tolerance).all():
+        return shares
+    return None
+
+
+def _next_edge(time: int, max_steps: int, bins: int) -> int:
+    """Return the next time from which on a chance of its own is reported.
+
+    That is where the bin after that of `time` − 1 begins, or else the step limit.
+    """
+    if not bins:
+        return max_steps
+    next_bin = (time - 1) * bins // (max_steps + 1) + 1
+    return min(max_steps, _first_time_in_bin(next_bin, max_steps, bins))
+
+
+def _first_time_in_bin(index: _Whole, max_steps: int, bins: int) -> _Whole:
+    return -(-index * (max_steps + 1) // bins)  # a division that rounds up
+
+
+def _record(sums: Floats, chances: Floats, times: Integers, max_steps: int) -> None:
+    """Add the chances to end, over (row, time), to the sums of one verdict."""
+    sums[:, CHANCE] += chances.sum(axis=1)
+    sums[:, TIME] += (chances * times).sum(axis=1)
+    bins = sums[:, BINS].shape[1]
+    if bins:
+        np.add.at(sums[:, BINS].T, bin_of(times, max_steps, bins), chances.T)
 
 
 def _record_tail(sums: Floats, chances: Floats, rate: float, time: int, max_steps: int) -> None:
     """Add `chances` at `time`, and e^−rate as much at each later time before `max_steps`."""
+    steps = max_steps - time
+    tail_chances = chances * _geometric_sum(rate, np.array(steps))
+    sums[:, CHANCE] += tail_chances
+    sums[:, TIME] += tail_chances * (time + _mean_delay(rate, steps))
+    bins = sums[:, BINS].shape[1]
+    if bins:
+        edges = _first_time_in_bin(np.arange(bins + 1), max_steps, bins)
+        edges = np.clip(edges, time, max_steps)
+        decay_before_bin = np.exp(-rate * (edges[:-1] - time))
+        bin_weights = decay_before_bin * _geometric_sum(rate, np.diff(edges))
+        sums[:, BINS] += chances[:, None] * bin_weights
 
-    def total(count: Integers) -> Floats:
-        return np.expm1(-rate * count) / math.expm1(-rate) if rate else count.astype(float)
 
-    count = max_steps - time
-    if (span := rate * count) < 1e-2:  # the closed form cancels here
-        mean = (count - 1) / 2 - (span * count - rate) / 12 + (span**3 * count - rate**3) / 720
-    else:
-        mean = 1 / math.expm1(rate) + count * math.exp(-span) / math.expm1(-span)
-    whole = chances * total(np.array(count))
-    sums[:, CHANCE] += whole
-    sums[:, TIME] += whole * (time + mean)
-    if bins := sums[:, BINS].shape[1]:
-        edges = np.clip(-(-np.arange(bins + 1) * (max_steps + 1) // bins), time, max_steps)
-        sums[:, BINS] += chances[:, None] * (
-            np.exp(-rate * (edges[:-1] - time)) * total(np.diff(edges))
-        )
+def _geometric_sum(rate: float, steps: Integers) -> Floats:
+    """Return the sum of e^(−rate·t) over t in 0..steps − 1."""
+    if not rate:
+        return steps.astype(float)
+    return np.expm1(-rate * steps) / math.expm1(-rate)
+
+
+def _mean_delay(rate: float, steps: int) -> float:
+    """Return the mean of t in 0..steps − 1, if each t has the weight e^(−rate·t)."""
+    decay = rate * steps
+    if decay < _LEAST_DECAY_FOR_CLOSED_FORM:
+        # The closed form cancels here, so this is its Taylor series.
+        return (steps - 1) / 2 - (decay * steps - rate) / 12 + (decay**3 * steps - rate**3) / 720
+    return 1 / math.expm1(rate) + steps * math.exp(-decay) / math.expm1(-decay)

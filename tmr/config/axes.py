@@ -1,4 +1,8 @@
-"""The values of one key of a sweep: a number, a list or a range."""
+"""The values of one key of a sweep: a number, a list or a range.
+
+A range is `{start, stop, step}`, or `{start, stop, count}` with a linear or a log `spacing`. Its
+values are the same on every machine, since they become part of the keys of stored points.
+"""
 
 import itertools
 import math
@@ -6,7 +10,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from decimal import Decimal
 from fractions import Fraction
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,8 +22,10 @@ from tmr.parsing.arithmetic import PRECISE, as_written, to_precise
 from tmr.parsing.numbers import refuse_unbracketed_list, to_float, to_integer, widened
 
 _NUMBER_KEYS = ["start", "stop", "step", "count"]
+_RANGE_KEYS = [*_NUMBER_KEYS, "spacing"]
 _SPACINGS = ("linear", "log")
 _LAST_DIGITS = 3e-14  # far more than the relative error of numpy's spacings
+
 AXIS_SCHEMA: dict[str, Any] = {
     "anyOf": [
         NUMBER_SCHEMA,
@@ -39,7 +45,9 @@ AXIS_SCHEMA: dict[str, Any] = {
 
 @dataclass(frozen=True)
 class Axis:
-    """Sorted, distinct values. An evenly spaced range is not expanded until they are asked for.
+    """The sorted, distinct values of a key.
+
+    An evenly spaced range is not expanded until its values are asked for.
 
     >>> real_axis({"start": 0.1, "stop": 0.3, "step": 0.1}).values()
     [0.1, 0.2, 0.3]
@@ -49,7 +57,7 @@ class Axis:
 
     numerators: range | list[Any]
     denominator: int | None  # None if the numerators are the values
-    spec: Any  # clean, and parses to this axis again
+    spec: Any  # the key in one clean spelling, which parses to this axis again
 
     def __len__(self) -> int:
         return len(self.numerators)
@@ -61,6 +69,7 @@ class Axis:
         return [numerator / self.denominator for numerator in self.numerators]
 
     def ends(self) -> "Axis":
+        """Return the axis with only its least and its largest value."""
         return replace(self, numerators=sorted({self.numerators[0], self.numerators[-1]}))
 
     @property
@@ -76,8 +85,20 @@ class Axis:
         return isinstance(self.spec, dict) and self.spec.get("spacing") == "log"
 
 
+class _NumberKind(NamedTuple):
+    """The kind of number that an axis holds."""
+
+    read: Callable[[object], Any]  # reads and checks one value
+    unit: int  # the default step of whole numbers; 0 for real ones
+
+    @property
+    def is_whole(self) -> bool:
+        return self.unit != 0
+
+
 def real_axis(spec: object, least: float = -math.inf, most: float = math.inf) -> Axis:
-    axis = _parse(spec, lambda value: to_float(computed(value)), unit=0)
+    """Read an axis of real numbers in least..most."""
+    axis = _parse(spec, _NumberKind(lambda value: to_float(computed(value)), unit=0))
     if axis.least < least or axis.most > most:
         outlier = axis.least if axis.least < least else axis.most
         raise InputError(f"{outlier} is outside {least}..{most}")
@@ -85,16 +106,24 @@ def real_axis(spec: object, least: float = -math.inf, most: float = math.inf) ->
 
 
 def unit_axis(spec: object) -> Axis:
+    """Read an axis of real numbers in 0..1."""
     return real_axis(spec, 0, 1)
 
 
 def whole_axis(spec: object, least: int = 0, most: int = limits.CELLS, unit: int = 1) -> Axis:
-    """The values that a range with `count` makes are multiples of `unit`."""
-    return _parse(spec, lambda value: to_integer(computed(value), least, most), unit)
+    """Read an axis of whole numbers in least..most.
+
+    `unit` is the default `step` of a range. The values that a range with `count` makes are
+    multiples of it.
+    """
+    return _parse(spec, _NumberKind(lambda value: to_integer(computed(value), least, most), unit))
 
 
 def with_widened_shares(spec: Any, sizes: Sequence[int] | None = None) -> Any:
-    """Values in single precision would lose a cell where they are multiplied by n."""
+    """Return the spec with each share ℓ/n that is in single precision as the double ℓ/n.
+
+    Such a share would otherwise lose a cell where it is multiplied by n, one of the `sizes`.
+    """
     if hasattr(spec, "__array__"):
         spec = list(np.atleast_1d(spec))
     if isinstance(spec, list | tuple):
@@ -102,117 +131,182 @@ def with_widened_shares(spec: Any, sizes: Sequence[int] | None = None) -> Any:
     return widened(spec, sizes)
 
 
-def _parse(spec: Any, read: Callable[[object], Any], unit: int) -> Axis:
-    """`unit` is 0 for real numbers."""
-    if isinstance(spec, Mapping):
-        return _parse_range(spec, read, unit)
-    if hasattr(spec, "__array__"):
-        spec = list(np.atleast_1d(spec))
-    elif not isinstance(spec, list | tuple | range | set):
-        refuse_unbracketed_list(spec)
-        spec = [spec]
-    if not spec:
-        raise InputError("the list is empty")
-    _check_length(len(spec))
-    values = sorted({read(value) for value in spec})
-    return Axis(values, None, values)
-
-
-def _parse_range(spec: Mapping[str, object], read: Callable[[object], Any], unit: int) -> Axis:
-    for key in spec:
-        if key not in (known := [*_NUMBER_KEYS, "spacing"]):
-            raise InputError(f"{key}: {unknown_key(key, known)}")
-    if "count" in spec and "step" in spec:
-        raise InputError("a range takes `step` or `count`, and not both")
-    with named("spacing"):
-        is_log = choice(spec.get("spacing", "linear"), _SPACINGS) == "log"
-    extent = "count" if "count" in spec or is_log else "step"
-    given = {**({"step": unit} if unit else {}), **spec}
-    clean: dict[str, Any] = {}
-    for key in ("start", "stop", extent):
-        with named(key):
-            if key not in given:
-                raise InputError("a range needs this key" + ", or `count`" * (key == "step"))
-            if key == "step" and to_float(computed(given[key])) <= 0:
-                raise InputError(f"must be above 0, or the range never ends; it is {given[key]}")
-            is_count = key == "count"
-            clean[key] = (
-                to_integer(given[key], 1, limits.GRID_POINTS) if is_count else read(given[key])
-            )
-    exact = {key: as_written(value) for key, value in clean.items()}
-    for key in () if unit else exact:
-        written = str(given[key]) if isinstance(given[key], Fraction) else given[key]
-        if expression := arithmetic_in(written):  # so that steps of 1/21 reach 1
-            exact[key], clean[key] = expression.exact({}), expression.text
-    start, stop = exact["start"], exact["stop"]
-    if extent == "count":
-        clean |= {"spacing": "log"} if is_log else {}
-        return _counted(min(start, stop), max(start, stop), unit, clean)
-    if stop < start:
-        raise InputError(f"the range never ends: stop {clean['stop']} is below its start")
-    step = exact["step"]
-    return _stepped(start, step, (stop - start) // step + 1, unit, clean)
-
-
-def _stepped(start: Fraction, step: Fraction, count: int, unit: int, clean: Any) -> Axis:
-    _check_length(count)
-    largest = max(abs(start), abs(start + (count - 1) * step))
-    if not unit and count > 1 and step < math.ulp(float(largest)):
-        raise InputError("step: too small to tell the values apart")
-    scale = math.lcm(start.denominator, step.denominator)
-    first, stride = int(start * scale), int(step * scale)
-    return Axis(range(first, first + count * stride, stride), None if unit else scale, clean)
-
-
-def _counted(low: Fraction, high: Fraction, unit: int, clean: dict[str, Any]) -> Axis:
-    """Values that are equal once they are rounded count as one."""
-    gaps, is_log = clean["count"] - 1, "spacing" in clean
-    if is_log and low <= 0:
-        raise InputError(f"spacing: log needs both ends above 0, not {float(low):g}")
-    if low == high:
-        return Axis([int(low) if unit else float(low)], None, clean)
-    if not gaps:
-        raise InputError("count: must be at least 2, for the two ends")
-    if unit:
-        return Axis(_whole_values(int(low), int(high), gaps, unit, is_log), None, clean)
-    if not is_log:
-        return _stepped(low, (high - low) / gaps, gaps + 1, unit, clean)
-    ratios = itertools.repeat(_ratio(low, high, gaps), gaps)
-    values = itertools.accumulate(ratios, PRECISE.multiply, initial=to_precise(low))
-    return Axis(sorted(set(map(float, values))), None, clean)
-
-
-def _ratio(low: Fraction | int, high: Fraction | int, gaps: int) -> Decimal:
-    """Of two successive values of a log axis. Decimals give the same digits on every machine."""
-    return PRECISE.power(to_precise(Fraction(high, low)), PRECISE.divide(1, gaps))
-
-
-def _whole_values(low: int, high: int, gaps: int, unit: int, is_log: bool) -> list[int]:
-    """Evenly spaced on either scale, and rounded to multiples of `unit`. Odd ends keep all odd."""
-    shift = int(low % 2 == 1 and high % 2 == 1)
-    unit = 2 if shift else unit
-    values = np.geomspace(low, high, gaps + 1) if is_log else np.linspace(low, high, gaps + 1)
-    places = (values - shift) / unit + 0.5
-
-    # numpy's last digits depend on the machine, so a value that they could tip is worked out again.
-    is_doubtful = np.abs(places - places.round()) < _LAST_DIGITS * values
-    ratio = _ratio(low, high, gaps) if is_log else Decimal(1)
-    for index in np.flatnonzero(is_doubtful).tolist():
-        if is_log:
-            value = float(PRECISE.multiply(low, PRECISE.power(ratio, index)))
-        else:
-            value = (low * gaps + index * (high - low)) / gaps
-        places[index] = (value - shift) / unit + 0.5
-    rounded = np.floor(places).astype(np.int64) * unit + shift
-    return sorted_distinct(np.r_[low, rounded, high]).tolist()
-
-
 def sorted_distinct(values: np.ndarray) -> np.ndarray:
-    """As `numpy.unique`, which takes seconds for millions of integers."""
+    """Return what `numpy.unique` does, which takes seconds for millions of integers."""
     values = np.sort(values)
-    return values[np.r_[True, values[1:] != values[:-1]]]
+    is_new = np.r_[True, values[1:] != values[:-1]]
+    return values[is_new]
+
+
+def _parse(spec: Any, kind: _NumberKind) -> Axis:
+    if isinstance(spec, Mapping):
+        return _parse_range(spec, kind)
+    listed = _as_collection(spec)
+    if not listed:
+        raise InputError("the list is empty")
+    _check_length(len(listed))
+    values = sorted({kind.read(value) for value in listed})
+    return Axis(values, denominator=None, spec=values)
+
+
+def _as_collection(spec: Any) -> Any:
+    """Return the values of an array, a list or a single number, still unread."""
+    if hasattr(spec, "__array__"):
+        return list(np.atleast_1d(spec))
+    if isinstance(spec, list | tuple | range | set):
+        return spec
+    refuse_unbracketed_list(spec)
+    return [spec]
 
 
 def _check_length(count: int) -> None:
     if count > limits.GRID_POINTS:
         raise InputError(f"the number of values is past the limit of {limits.GRID_POINTS:,}")
+
+
+def _parse_range(spec: Mapping[str, object], kind: _NumberKind) -> Axis:
+    _check_range_keys(spec)
+    with named("spacing"):
+        is_log = choice(spec.get("spacing", "linear"), _SPACINGS) == "log"
+    is_counted = is_log or "count" in spec
+    given = dict(spec)
+    if kind.is_whole:
+        given.setdefault("step", kind.unit)
+
+    clean: dict[str, Any] = {}
+    for key in ("start", "stop", "count" if is_counted else "step"):
+        with named(key):
+            clean[key] = _read_range_key(key, given, kind)
+    exact = {key: as_written(value) for key, value in clean.items()}
+    if not kind.is_whole:
+        _keep_arithmetic_exact(given, exact, clean)
+
+    start = exact["start"]
+    stop = exact["stop"]
+    if is_counted:
+        if is_log:
+            clean["spacing"] = "log"
+        return _counted_axis(min(start, stop), max(start, stop), kind, clean)
+    if stop < start:
+        raise InputError(f"the range never ends: stop {clean['stop']} is below its start")
+    count = (stop - start) // exact["step"] + 1
+    return _stepped_axis(start, exact["step"], count, kind, clean)
+
+
+def _check_range_keys(spec: Mapping[str, object]) -> None:
+    for key in spec:
+        if key not in _RANGE_KEYS:
+            raise InputError(f"{key}: {unknown_key(key, _RANGE_KEYS)}")
+    if "count" in spec and "step" in spec:
+        raise InputError("a range takes `step` or `count`, and not both")
+
+
+def _read_range_key(key: str, given: Mapping[str, object], kind: _NumberKind) -> Any:
+    """Return the number under a key that the range needs."""
+    if key not in given:
+        alternative = ", or `count`" if key == "step" else ""
+        raise InputError(f"a range needs this key{alternative}")
+    value = given[key]
+    if key == "count":
+        return to_integer(value, 1, limits.GRID_POINTS)
+    if key == "step" and to_float(computed(value)) <= 0:
+        raise InputError(f"must be above 0, or the range never ends; it is {value}")
+    return kind.read(value)
+
+
+def _keep_arithmetic_exact(
+    given: Mapping[str, object], exact: dict[str, Fraction], clean: dict[str, Any]
+) -> None:
+    """Where a key was given as arithmetic, replace its rounded value in `exact` and `clean`.
+
+    Only then do steps of 1/21 reach 1.
+    """
+    for key in exact:
+        written = given[key]
+        if isinstance(written, Fraction):
+            written = str(written)
+        expression = arithmetic_in(written)
+        if expression:
+            exact[key] = expression.exact({})
+            clean[key] = expression.text
+
+
+def _stepped_axis(
+    start: Fraction, step: Fraction, count: int, kind: _NumberKind, spec: dict[str, Any]
+) -> Axis:
+    """Return the axis of `count` values, `step` apart, as numerators over one denominator."""
+    _check_length(count)
+    last = start + (count - 1) * step
+    largest = max(abs(start), abs(last))
+    if not kind.is_whole and count > 1 and step < math.ulp(float(largest)):
+        raise InputError("step: too small to tell the values apart")
+    denominator = math.lcm(start.denominator, step.denominator)
+    first = int(start * denominator)
+    stride = int(step * denominator)
+    numerators = range(first, first + count * stride, stride)
+    return Axis(numerators, None if kind.is_whole else denominator, spec)
+
+
+def _counted_axis(low: Fraction, high: Fraction, kind: _NumberKind, spec: dict[str, Any]) -> Axis:
+    """Return the axis of a range with `count`. Values that are equal once rounded count as one."""
+    gaps = spec["count"] - 1
+    is_log = "spacing" in spec
+    if is_log and low <= 0:
+        raise InputError(f"spacing: log needs both ends above 0, not {float(low):g}")
+    if low == high:
+        value = int(low) if kind.is_whole else float(low)
+        return Axis([value], None, spec)
+    if gaps == 0:
+        raise InputError("count: must be at least 2, for the two ends")
+    if kind.is_whole:
+        return Axis(_whole_values(int(low), int(high), gaps, kind.unit, is_log), None, spec)
+    if is_log:
+        return Axis(_real_log_values(low, high, gaps), None, spec)
+    return _stepped_axis(low, (high - low) / gaps, gaps + 1, kind, spec)
+
+
+def _log_ratio(low: Fraction | int, high: Fraction | int, gaps: int) -> Decimal:
+    """Return the ratio of two successive values of a log axis.
+
+    Decimals give the same digits on every machine.
+    """
+    return PRECISE.power(to_precise(Fraction(high, low)), PRECISE.divide(1, gaps))
+
+
+def _real_log_values(low: Fraction, high: Fraction, gaps: int) -> list[float]:
+    ratios = itertools.repeat(_log_ratio(low, high, gaps), gaps)
+    values = itertools.accumulate(ratios, PRECISE.multiply, initial=to_precise(low))
+    return sorted(set(map(float, values)))
+
+
+def _whole_values(low: int, high: int, gaps: int, unit: int, is_log: bool) -> list[int]:
+    """Return values that are evenly spaced on either scale, and rounded to multiples of `unit`.
+
+    If both ends are odd, the values are rounded to odd numbers instead.
+    """
+    remainder = 0
+    if low % 2 == 1 and high % 2 == 1:
+        unit = 2
+        remainder = 1
+
+    def in_units(value: Any) -> Any:
+        """Return a number whose floor tells the nearest allowed value."""
+        return (value - remainder) / unit + 0.5
+
+    spaced = np.geomspace if is_log else np.linspace
+    values = spaced(low, high, gaps + 1)
+    units = in_units(values)
+
+    # numpy's last digits depend on the machine, so a value that they could tip is worked out again.
+    is_doubtful = np.abs(units - units.round()) < _LAST_DIGITS * values
+    doubtful = np.flatnonzero(is_doubtful).tolist()
+    if is_log:
+        ratio = _log_ratio(low, high, gaps)
+        for index in doubtful:
+            units[index] = in_units(float(PRECISE.multiply(low, PRECISE.power(ratio, index))))
+    else:
+        for index in doubtful:
+            units[index] = in_units((low * gaps + index * (high - low)) / gaps)
+
+    rounded = np.floor(units).astype(np.int64) * unit + remainder
+    return sorted_distinct(np.r_[low, rounded, high]).tolist()

@@ -1,4 +1,4 @@
-"""What all config models share: plain messages, and all problems listed at once."""
+"""What all config models share: plain messages, all problems listed at once, and types of keys."""
 
 from collections.abc import Callable, Mapping
 from typing import Annotated, Any, Self
@@ -21,6 +21,8 @@ from tmr.parsing.numbers import is_number, to_float
 NUMBER_SCHEMA = {"type": ["number", "string"]}
 # Parts of an error's location that are not keys of the user's file.
 _NOT_KEYS = {"[key]", "<parameters>", "<own names>", "<of a sweep>", "<diagram>"}
+_LONGEST_UNQUOTED_KEY = 69
+_PYDANTIC_PREFIX = "Value error, "  # it stands before the message of a validator
 
 
 class Model(BaseModel):
@@ -32,64 +34,77 @@ class Model(BaseModel):
 
     @classmethod
     def parse(cls, data: object) -> Self:
-        """Validate, or raise an `InputError` with a line for each problem."""
+        """Return the validated model, or raise an `InputError` with a line for each problem."""
         try:
             return cls.model_validate(data)
         except ValidationError as error:
-            raise InputError("\n".join(map(_describe, error.errors()))) from None
-
-    @model_validator(mode="wrap")
-    @classmethod
-    def _reword(cls, data: Any, validate: Callable[[Any], Self]) -> Self:
-        try:
-            return validate(data)
-        except ValidationError as error:
-            details = [
-                InitErrorDetails(
-                    type=PydanticCustomError("plain", "{text}", {"text": cls._explain(problem)}),
-                    loc=problem["loc"],
-                    input=None,
-                )
-                for problem in error.errors()
-            ]
-            raise ValidationError.from_exception_data(cls.__name__, details) from None
-
-    @classmethod
-    def _explain(cls, problem: ErrorDetails) -> str:
-        if problem["type"] == "extra_forbidden":
-            return unknown_key(problem["loc"][-1], cls.known_keys())
-        if problem["type"] == "missing":
-            return "this key is required"
-        if problem["type"] == "string_type":
-            return f"expected text, not {quote(problem['input'])}"
-        if problem["type"] in ("model_type", "dict_type"):
-            return f"expected keys with values, not {quote(problem['input'])}"
-        return problem["msg"].removeprefix("Value error, ")
+            descriptions = [_describe(problem) for problem in error.errors()]
+            raise InputError("\n".join(descriptions)) from None
 
     @classmethod
     def known_keys(cls) -> list[str]:
+        """Return the keys to suggest in place of an unknown one."""
         return list(cls.model_fields)
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _reword_problems(cls, data: Any, validate: Callable[[Any], Self]) -> Self:
+        """Validate, and give each problem the message from `_explain` in place of pydantic's."""
+        try:
+            return validate(data)
+        except ValidationError as error:
+            reworded = []
+            for problem in error.errors():
+                message = PydanticCustomError("plain", "{text}", {"text": cls._explain(problem)})
+                reworded.append(InitErrorDetails(type=message, loc=problem["loc"], input=None))
+            raise ValidationError.from_exception_data(cls.__name__, reworded) from None
+
+    @classmethod
+    def _explain(cls, problem: ErrorDetails) -> str:
+        """Return a problem in plain words. A model may override this to give better hints."""
+        kind = problem["type"]
+        if kind == "extra_forbidden":
+            return unknown_key(problem["loc"][-1], cls.known_keys())
+        if kind == "missing":
+            return "this key is required"
+        if kind == "string_type":
+            return f"expected text, not {quote(problem['input'])}"
+        if kind in ("model_type", "dict_type"):
+            return f"expected keys with values, not {quote(problem['input'])}"
+        return problem["msg"].removeprefix(_PYDANTIC_PREFIX)
 
 
 def _describe(problem: ErrorDetails) -> str:
-    keys = [str(key) for key in problem["loc"] if key not in _NOT_KEYS]
-    place = ".".join(key if key.isprintable() and len(key) < 70 else quote(key) for key in keys)
-    lines = problem["msg"].removeprefix("Value error, ").splitlines()
-    return "\n".join(f"{place}{place and ': '}{line}" for line in lines)
+    """Return a problem's message, with the path of its key before each line."""
+    keys = [_shown_key(str(key)) for key in problem["loc"] if key not in _NOT_KEYS]
+    path = ".".join(keys)
+    prefix = f"{path}: " if path else ""
+    lines = problem["msg"].removeprefix(_PYDANTIC_PREFIX).splitlines()
+    return "\n".join(prefix + line for line in lines)
+
+
+def _shown_key(key: str) -> str:
+    if key.isprintable() and len(key) <= _LONGEST_UNQUOTED_KEY:
+        return key
+    return quote(key)
 
 
 def unknown_key(key: object, known: list[str]) -> str:
-    if str(key).isdigit():
+    """Return the message for a key that is not among the `known` ones, with a hint."""
+    # In `{eta: 0,3}` and `{eta: 0.1, 0.2}`, YAML takes the number after the comma for a key.
+    text = str(key)
+    if text.isdigit():
         return (
             "unknown key; a decimal comma splits a number in two, so write 0.3, not 0,3. "
             "Write several values as a list in brackets, like [51, 101]"
         )
-    if is_number(str(key)):
+    if is_number(text):
         return "unknown key; write several values as a list in brackets, like [0.1, 0.2]"
-    return f"unknown key; {suggest(str(key), known)}"
+    return f"unknown key; {suggest(text, known)}"
 
 
 def choice(value: object, choices: tuple[str, ...]) -> str:
+    """Return the choice that a value names, in whatever case it is written."""
     word = str(value).strip().lower()
     if word not in choices:
         raise InputError(f"unknown value {quote(value)}; {suggest(word, choices)}")
@@ -97,29 +112,37 @@ def choice(value: object, choices: tuple[str, ...]) -> str:
 
 
 def to_switch(value: object) -> bool:
-    return choice(value, ("true", "false", "yes", "no", "on", "off")) in ("true", "yes", "on")
+    """Read a key that is either on or off."""
+    word = choice(value, ("true", "false", "yes", "no", "on", "off"))
+    return word in ("true", "yes", "on")
+
+
+def _to_positive(value: object) -> float:
+    number = to_float(computed(value))
+    if number <= 0:
+        raise InputError(f"must be above 0, not {number}")
+    return number
 
 
 def checked_by(parse: Callable[..., Any], schema: Mapping[str, Any]) -> tuple[Any, Any]:
-    """The annotations of a key that `parse` alone reads, and that has this JSON schema."""
+    """Return the annotations of a key that `parse` alone reads, and that has this JSON schema.
+
+    Use them as in `Annotated[float, *checked_by(…)]`.
+    """
     # `PlainValidator` would also inspect the type of the result, which slows every start.
     validator = core_schema.no_info_plain_validator_function(parse)
     return GetPydanticSchema(lambda *_: validator.copy()), WithJsonSchema(dict(schema))
 
 
 def whole_number(least: int, most: int) -> tuple[Any, Any]:
+    """Return the annotations of a key that takes a whole number in least..most."""
     schema = {"type": ["integer", "string"], "minimum": least, "maximum": most}
     return checked_by(lambda value: whole_value(value, least, most), schema)
 
 
 def one_of(choices: tuple[str, ...]) -> tuple[Any, Any]:
+    """Return the annotations of a key that takes one of these words."""
     return checked_by(lambda value: choice(value, choices), {"enum": list(choices)})
-
-
-def _to_positive(value: object) -> float:
-    if (number := to_float(computed(value))) <= 0:
-        raise InputError(f"must be above 0, not {number}")
-    return number
 
 
 Seed = Annotated[int, *whole_number(0, limits.SEED)]

@@ -1,4 +1,4 @@
-"""The `cluster` section."""
+"""The `cluster` section of a config, which says where the work runs."""
 
 import re
 from typing import Annotated, Any, Self
@@ -9,11 +9,19 @@ from tmr.config.base import Model, Positive, Switch, one_of, whole_number
 from tmr.errors import InputError, quote
 
 BATCH_SYSTEMS = ("slurm", "pbs", "sge", "lsf", "htcondor")
+
+# The keys that only some kinds of cluster take, and those that each kind does take.
+_SCHEDULER_KEYS = ("address", "scheduler_file")
+_BATCH_KEYS = ("jobs", "options")
 _KEYS_OF_KIND = {
     "local": (),
-    "scheduler": ("address", "scheduler_file"),
-    **dict.fromkeys(BATCH_SYSTEMS, ("jobs", "options")),
+    "scheduler": _SCHEDULER_KEYS,
+    **dict.fromkeys(BATCH_SYSTEMS, _BATCH_KEYS),
 }
+
+# dask-jobqueue writes these options into a job's script as they are.
+_OPTIONS_IN_SCRIPT = ("job_name", "name", "queue", "account", "project", "walltime", "memory")
+_SAFE_IN_SCRIPT = re.compile(r"[\w .,:@+=/-]*")
 
 
 class Cluster(Model):
@@ -36,15 +44,22 @@ class Cluster(Model):
     """The seconds to wait for a scheduler to answer."""
 
     @model_validator(mode="after")
-    def _keys_fit_the_kind(self) -> Self:
-        for key in ("address", "scheduler_file", "jobs", "options"):
-            is_set = getattr(self, key) != type(self).model_fields[key].default
-            if is_set and key not in _KEYS_OF_KIND[self.kind]:
-                raise InputError(f"`{key}` has no meaning for `kind: {self.kind}`")
-        if self.kind == "scheduler" and bool(self.address) == bool(self.scheduler_file):
-            raise InputError("`kind: scheduler` needs either `address` or `scheduler_file`")
-        # dask-jobqueue writes these into a script as they are.
-        for key in ("job_name", "name", "queue", "account", "project", "walltime", "memory"):
-            if not re.fullmatch(r"[\w .,:@+=/-]*", value := str(self.options.get(key, ""))):
-                raise InputError(f"options.{key}: {quote(value)} is not safe in a job script")
+    def _check_across_keys(self) -> Self:
+        self._check_keys_fit_the_kind()
+        self._check_options_are_safe()
         return self
+
+    def _check_keys_fit_the_kind(self) -> None:
+        for key in (*_SCHEDULER_KEYS, *_BATCH_KEYS):
+            default = type(self).model_fields[key].default
+            if getattr(self, key) != default and key not in _KEYS_OF_KIND[self.kind]:
+                raise InputError(f"`{key}` has no meaning for `kind: {self.kind}`")
+        has_both_or_neither = bool(self.address) == bool(self.scheduler_file)
+        if self.kind == "scheduler" and has_both_or_neither:
+            raise InputError("`kind: scheduler` needs either `address` or `scheduler_file`")
+
+    def _check_options_are_safe(self) -> None:
+        for key in _OPTIONS_IN_SCRIPT:
+            value = str(self.options.get(key, ""))
+            if not _SAFE_IN_SCRIPT.fullmatch(value):
+                raise InputError(f"options.{key}: {quote(value)} is not safe in a job script")

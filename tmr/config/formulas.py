@@ -1,4 +1,4 @@
-"""A key of a sweep whose value is arithmetic in other keys."""
+"""Arithmetic in the value of a key: a constant like `2**24`, or a formula like `2*n**2`."""
 
 import math
 import re
@@ -12,28 +12,44 @@ from tmr.errors import InputError, named, quote
 from tmr.parsing.arithmetic import Expression, parse_expression
 from tmr.parsing.numbers import ROUNDING, is_number, to_float, to_integer
 
-_NO_NAMES = re.compile(r"[+-]?\.?(nan|inf|infinity)|true|false|yes|no|on|off|null|none", re.I)
+# Words that look like names, but are meant as values.
+_VALUE_WORDS = re.compile(r"[+-]?\.?(nan|inf|infinity)|true|false|yes|no|on|off|null|none", re.I)
+_SIGN_OF_ARITHMETIC = re.compile(
+    r"^[A-Za-z_]"  # a name at the beginning
+    r"|[*/^(]"  # an operator or a bracket
+    r"|.[+-]"  # a plus or a minus that is not the number's sign
+    r"|[0-9] ?n$"  # a multiple of n, like 2n
+)
+_RELATIVE_ROUNDING_BITS = 49  # a few roundings of a float leave so many of its bits right
 
 
 @dataclass(frozen=True)
 class Formula:
+    """The value of a key, as arithmetic in other keys."""
+
     expression: Expression
-    spec: Any  # clean, and parses to this formula again
-    rounding: Callable[[Fraction], int] | None = None  # for a whole number
-    is_over_n: bool = False  # even if it does not name n
+    spec: Any  # the key in one clean spelling, which parses to this formula again
+    rounding: Callable[[Fraction], int] | None = None  # if the key takes a whole number
+    is_over_n: bool = False  # it has a value for each n, even if it does not name n
 
     @property
     def names(self) -> tuple[str, ...]:
+        """The keys on which the value depends."""
         names = self.expression.names
-        return (*names, "n") if self.is_over_n and "n" not in names else names
+        if self.is_over_n and "n" not in names:
+            return (*names, "n")
+        return names
 
     def __str__(self) -> str:
         if isinstance(self.spec, Mapping):
             return f"{self.spec['per_cell']:,} n"
-        return f"{self.spec:,}" if isinstance(self.spec, int) else self.spec
+        if isinstance(self.spec, int):
+            return f"{self.spec:,}"
+        return self.spec
 
     def value(self, values: Mapping[str, float]) -> float:
-        """
+        """Return the result for these values of the `names`.
+
         >>> step_limit({"per_cell": 2.15}).value({"n": 149})
         321
         >>> step_limit("d * n").value({"d": 10 / 21, "n": 21})
@@ -42,11 +58,8 @@ class Formula:
         if self.rounding is None:
             return self.expression.value(values)
         exact = self.expression.exact(values)
-        # As in `cells_of`, what is whole but for the rounding of floats counts as whole.
         whole = round(exact)
-        if whole != exact and abs(exact - whole) > max(
-            whole / 2**49, values.get("n", 1) * ROUNDING
-        ):
+        if not _differs_only_by_rounding(exact, whole, values.get("n", 1)):
             whole = self.rounding(exact)
         if whole < 0:
             raise InputError(f"{quote(self.spec)} is {whole}, and must be at least 0")
@@ -55,17 +68,34 @@ class Formula:
         return whole
 
 
+def _differs_only_by_rounding(exact: Fraction, whole: int, n: float) -> bool:
+    """Return whether a result is whole but for the rounding of floats, as in `cells_of`."""
+    if whole == exact:
+        return True
+    tolerance = max(whole / 2**_RELATIVE_ROUNDING_BITS, n * ROUNDING)
+    return abs(exact - whole) <= tolerance
+
+
 def arithmetic_in(spec: object) -> Expression | None:
-    """None for a plain number, and for what looks more like a faulty number than arithmetic."""
-    if not isinstance(spec, str) or is_number(text := spec.strip()):
+    """Return the arithmetic that a value holds, if any.
+
+    It is None for a plain number, and for what looks more like a faulty number than arithmetic.
+    """
+    if not isinstance(spec, str):
         return None
-    if _NO_NAMES.fullmatch(text) or not re.search(r"^[A-Za-z_]|[*/^(]|.[+-]|[0-9] ?n$", text):
+    text = spec.strip()
+    if is_number(text) or _VALUE_WORDS.fullmatch(text):
+        return None
+    if not _SIGN_OF_ARITHMETIC.search(text):
         return None
     return parse_expression(text)
 
 
 def computed(spec: object) -> object:
-    """The value of arithmetic without names, such as 2**24. Anything else is left as it is."""
+    """Return the value of arithmetic without names, such as 2**24.
+
+    Arithmetic with names is refused, and anything else is left as it is.
+    """
     expression = arithmetic_in(spec)
     if expression is None:
         return spec
@@ -75,30 +105,44 @@ def computed(spec: object) -> object:
 
 
 def whole_value(spec: object, least: int, most: int) -> int:
-    """A whole number in least..most, which may be written as arithmetic without names.
+    """Read a whole number in least..most, which may be written as arithmetic without names.
 
     >>> whole_value("2**62 + 1", 0, 2**63)
     4611686018427387905
     """
-    if (expression := arithmetic_in(spec)) and not expression.names:
-        exact = expression.exact({})
-        spec = exact.numerator if exact.denominator == 1 else float(exact)
-    return to_integer(spec, least, most)
+    expression = arithmetic_in(spec)
+    if expression is None or expression.names:
+        return to_integer(spec, least, most)
+    exact = expression.exact({})
+    number = exact.numerator if exact.denominator == 1 else float(exact)
+    return to_integer(number, least, most)
 
 
 def step_limit(spec: Any) -> Formula:
-    if isinstance(spec, Mapping) and list(spec) == ["per_cell"]:
-        with named("per_cell"):
-            if (factor := to_float(computed(spec["per_cell"]))) <= 0:
-                raise InputError(f"must be above 0, not {factor:g}")
-        text = f"{factor!r} * n"
-        spec = {"per_cell": int(factor) if factor.is_integer() else factor}
-    elif isinstance(spec, Mapping):
+    """Read a `max_steps` that is a number, arithmetic or `{per_cell: k}`. It is rounded up."""
+    if isinstance(spec, Mapping):
+        factor = _steps_per_cell(spec)
+        clean_spec = {"per_cell": int(factor) if factor.is_integer() else factor}
+        return _step_limit_formula(f"{factor!r} * n", clean_spec)
+    expression = arithmetic_in(spec)
+    if expression:
+        return _step_limit_formula(expression.text, expression.text)
+    steps = to_integer(spec, 0, limits.STEPS)
+    return _step_limit_formula(str(steps), steps)
+
+
+def _steps_per_cell(spec: Mapping[str, Any]) -> float:
+    """Return the k of `{per_cell: k}`."""
+    if list(spec) != ["per_cell"]:
         raise InputError(
             f"expected a number, a list, a range, arithmetic or {{per_cell: k}}, not {quote(spec)}"
         )
-    elif expression := arithmetic_in(spec):
-        text = spec = expression.text
-    else:
-        text = str(spec := to_integer(spec, 0, limits.STEPS))
-    return Formula(parse_expression(text), spec, math.ceil, is_over_n=True)
+    with named("per_cell"):
+        factor = to_float(computed(spec["per_cell"]))
+        if factor <= 0:
+            raise InputError(f"must be above 0, not {factor:g}")
+    return factor
+
+
+def _step_limit_formula(text: str, spec: Any) -> Formula:
+    return Formula(parse_expression(text), spec, rounding=math.ceil, is_over_n=True)

@@ -1,4 +1,8 @@
-"""The keys of a search, which are also the arguments of `tmr.search`."""
+"""The keys of a search, which are also the arguments of `tmr.search`.
+
+A search looks for the deterministic table that does best at one point. So it has the keys of a
+grid, and in place of a rule, the neighbours that its tables may read.
+"""
 
 from collections.abc import Mapping
 from contextlib import suppress
@@ -20,60 +24,87 @@ from tmr.errors import InputError, named
 from tmr.parsing.rules.neighbours import neighbours_spec, parse_neighbours
 from tmr.parsing.rules.template import RuleTemplate
 
-LEAST_BUDGET = 10_000  # the first stage
-_LEAST_RUNS_A_WINNER = 200
-_ONLY_OF_SWEEPS = ("rule", "histogram", "observe")
+LEAST_BUDGET = 10_000  # the runs of one population's first stage
+_LEAST_RUNS_PER_WINNER = 200
+_KEYS_ONLY_OF_SWEEPS = ("rule", "histogram", "observe")
 
 
 class Neighbours(NamedTuple):
+    """The cells that the tables of a search read, as offsets from the cell that is updated."""
+
     offsets: tuple[Offset, ...]
     dimensions: int
 
     @property
     def spec(self) -> list[Any]:
+        """The offsets as a config writes them."""
         return neighbours_spec(self.offsets)
 
     @property
     def tables(self) -> int:
-        """How many there are. The first entry of each is 0, and the last 1."""
-        return 2 ** (2 ** len(self.offsets) - 2)
+        """The number of tables to choose from. The first entry of each is 0, and the last 1."""
+        free_entries = 2 ** len(self.offsets) - 2
+        return 2**free_entries
 
     def entries_of(self, template: RuleTemplate) -> list[int]:
-        """A rule as a table over these neighbours."""
+        """Return a rule's table over these neighbours. Refuse a rule that has none."""
         rule = template.fixed
         if not isinstance(rule, Table) or not rule.is_deterministic:
             raise InputError(f"{template.name} is not a deterministic table")
         if rule.dimensions != self.dimensions:
             raise InputError(f"{template.name} is a rule for another kind of lattice")
-        cube = np.reshape(rule.table, [2] * len(rule.neighbours))
-        rows, index = np.arange(2 ** len(self.offsets)), []
+
+        # The rule's table gets an axis for the state of each of its own neighbours.
+        next_states = np.reshape(rule.table, [2] * len(rule.neighbours))
+        entries = np.arange(2 ** len(self.offsets))
+        neighbour_states = []  # for each axis, the state that each entry gives that neighbour
         for axis, offset in enumerate(rule.neighbours):
             if offset in self.offsets:
-                index.append(rows >> (len(self.offsets) - 1 - self.offsets.index(offset)) & 1)
-            elif (cube.take(0, axis) == cube.take(1, axis)).all():
-                index.append(0 * rows)
+                # The first neighbour is the highest bit of an entry's index.
+                bit = len(self.offsets) - 1 - self.offsets.index(offset)
+                neighbour_states.append((entries >> bit) & 1)
+            elif _is_constant_along(next_states, axis):
+                neighbour_states.append(np.zeros_like(entries))
             else:
-                (place,) = neighbours_spec([offset])
-                raise InputError(
-                    f"{template.name} looks at the cell {place}, which is no neighbour"
-                )
-        return cube[tuple(index)].astype(int).tolist()
+                (cell,) = neighbours_spec([offset])
+                raise InputError(f"{template.name} looks at the cell {cell}, which is no neighbour")
+        return next_states[tuple(neighbour_states)].astype(int).tolist()
+
+
+def _is_constant_along(next_states: np.ndarray, axis: int) -> bool:
+    """Return whether a table ignores the neighbour of this axis."""
+    return bool((next_states.take(0, axis) == next_states.take(1, axis)).all())
 
 
 def _to_neighbours(spec: object) -> Neighbours:
-    neighbours = Neighbours(*parse_neighbours(spec))
-    if len(neighbours.offsets) == 1:
+    offsets, dimensions = parse_neighbours(spec)
+    if len(offsets) == 1:
         raise InputError("one neighbour allows just one rule, so there is nothing to search")
-    return neighbours
+    return Neighbours(offsets, dimensions)
 
 
-def _without_rules(schema: dict[str, Any]) -> None:
-    for key in (PARAMETERS, USER_VARIABLES, *_ONLY_OF_SWEEPS):
+def _likely_dimensions(data: Mapping[str, Any]) -> int:
+    """Return the number of the lattice's axes, as far as the unchecked keys of a search tell."""
+    if data.get("side") is not None:
+        return 2
+    if data.get("n") is not None:
+        return 1
+    with suppress(InputError):  # the faulty key reports it
+        if data.get("shape") is not None:
+            return len(to_shape(data["shape"]).lengths)
+        _, dimensions = parse_neighbours(data.get("neighbours"))
+        return dimensions
+    return 1
+
+
+def _remove_rule_keys(schema: dict[str, Any]) -> None:
+    """Remove from a search's JSON schema the keys that it inherits and does not take."""
+    for key in (PARAMETERS, USER_VARIABLES, *_KEYS_ONLY_OF_SWEEPS):
         del schema["properties"][key]
     schema["additionalProperties"] = True  # the names in arithmetic
 
 
-class Search(Grid, json_schema_extra=_without_rules):
+class Search(Grid, json_schema_extra=_remove_rule_keys):
     """A sweep's keys with one value each, and in place of its rule, the tables to choose from."""
 
     max_steps: keys.StepLimit
@@ -95,7 +126,8 @@ class Search(Grid, json_schema_extra=_without_rules):
 
     @classmethod
     def known_keys(cls) -> list[str]:
-        return [key for key in super().known_keys() if key not in (*_ONLY_OF_SWEEPS, "eta")]
+        not_taken = (*_KEYS_ONLY_OF_SWEEPS, "eta")
+        return [key for key in super().known_keys() if key not in not_taken]
 
     @classmethod
     def _explain(cls, problem: Any) -> str:
@@ -105,71 +137,70 @@ class Search(Grid, json_schema_extra=_without_rules):
 
     @model_validator(mode="before")
     @classmethod
-    def _has_a_stand_in(cls, data: Any) -> Any:
-        """A grid needs a rule, and takes from it whether the starts in a file are squares."""
+    def _add_stand_in_rule(cls, data: Any) -> Any:
+        """Add a rule that leaves every cell as it is, on a lattice of the search's kind.
+
+        A grid needs a rule, and takes from it whether the starts in a file are squares.
+        """
         if not isinstance(data, Mapping):
             return data
-        dimensions = 1 if data.get("side") is None else 2
-        with suppress(InputError):  # the key reports it
-            if data.get("n") is None and data.get("side") is None:
-                if data.get("shape") is None:
-                    dimensions = parse_neighbours(data.get("neighbours"))[1]
-                else:
-                    dimensions = len(to_shape(data["shape"]).lengths)
-        stand_in = {"neighbours": [[0] * dimensions], "bits": "01"}
-        return {**data, "rule": None if "rule" in data else stand_in}
+        if "rule" in data:
+            return {**data, "rule": None}  # for `_refuse_own_rule`, which reports it at its key
+        own_cell = [0] * _likely_dimensions(data)
+        return {**data, "rule": {"neighbours": [own_cell], "bits": "01"}}
 
     @field_validator("rule", mode="before")
     @classmethod
-    def _has_no_rule(cls, stand_in: Any) -> Any:
+    def _refuse_own_rule(cls, stand_in: Any) -> Any:
         if stand_in is None:
             raise InputError("a search finds its rules. To begin with some, use `start_from`")
         return stand_in
 
     @field_validator("histogram", "observe", mode="before")
     @classmethod
-    def _has_no_key_of_a_sweep(cls, value: Any) -> None:
+    def _refuse_key_of_a_sweep(cls, value: Any) -> None:
         if value is not None:
             raise InputError("this is a key of a sweep: give one the winner's hex as its rule")
 
     @field_validator("start_from", mode="before")
     @classmethod
-    def _may_be_empty(cls, rules: Any) -> Any:
-        return None if isinstance(rules, list | tuple) and not rules else rules
+    def _empty_list_as_none(cls, rules: Any) -> Any:
+        if isinstance(rules, list | tuple) and not rules:
+            return None
+        return rules
 
     @model_validator(mode="after")
-    def _is_one_problem(self) -> Self:
-        if several := [name for name, size in self.sizes.items() if size > 1]:
-            raise InputError("\n".join(f"{name}: a search takes one value" for name in several))
+    def _check_search(self) -> Self:
+        self._check_one_point()
         self._check_neighbours()
         self._check_starts()
-        winners = min(self.keep, self.neighbourhood.tables)
-        least = max(LEAST_BUDGET * self.populations, _LEAST_RUNS_A_WINNER * winners)
-        if self.budget < least:
-            each = f" with {self.populations:,} populations," * (self.populations > 1)
-            raise InputError(
-                f"budget: {self.budget:,} runs are too few to search{each} and to rank "
-                f"{winners:,} rule{'s' * (winners > 1)}: give at least {least:,}"
-            )
-        with named("start_from"):
-            if len(self.first_tables()) > limits.WINNERS:
-                raise InputError(f"the number of rules is past the limit of {limits.WINNERS:,}")
+        self._check_budget()
+        self._check_first_tables()
         return self
 
+    def _check_one_point(self) -> None:
+        swept = [name for name, size in self.sizes.items() if size > 1]
+        if swept:
+            raise InputError("\n".join(f"{name}: a search takes one value" for name in swept))
+
     def _check_neighbours(self) -> None:
-        if bool(self.radius) == bool(self.neighbours):
-            raise InputError("give `radius` or `neighbours`" + ", not both" * bool(self.radius))
+        """Check that the neighbours are given in one way, and have the lattice's axes."""
+        if self.radius and self.neighbours:
+            raise InputError("give `radius` or `neighbours`, not both")
+        if not self.radius and not self.neighbours:
+            raise InputError("give `radius` or `neighbours`")
         if self.neighbourhood.dimensions == self.dimensions:
             return
+
+        key = "radius" if self.radius else "neighbours"
         if self.shape:
             raise InputError(
-                f"{'radius' if self.radius else 'neighbours'}: this `shape` needs `neighbours` "
+                f"{key}: this `shape` needs `neighbours` "
                 f"with a part for each of its axes, like {[0] * self.dimensions}"
             )
         if self.side:
             raise InputError(
-                f"{'radius' if self.radius else 'neighbours'}: a square needs `neighbours` "
-                "that are pairs, like [[0, 0], [0, 1], [1, 0]]"
+                f"{key}: a square needs `neighbours` that are pairs, like [[0, 0], [0, 1], [1, 0]]"
             )
         if self.neighbourhood.dimensions == 3:
             raise InputError("neighbours: they lie on three axes, so give `shape`, and not `n`")
@@ -181,24 +212,54 @@ class Search(Grid, json_schema_extra=_without_rules):
         if isinstance(self.initial, Given) and self.initial.count < 2:
             raise InputError("initial: a search needs two starts or more, to keep some fresh")
 
+    def _check_budget(self) -> None:
+        """Check that the budget pays for the first stage, and for ranking the winners."""
+        winners = min(self.keep, self.neighbourhood.tables)
+        least = max(LEAST_BUDGET * self.populations, _LEAST_RUNS_PER_WINNER * winners)
+        if self.budget >= least:
+            return
+        populations = f" with {self.populations:,} populations," if self.populations > 1 else ""
+        rules = "rules" if winners > 1 else "rule"
+        raise InputError(
+            f"budget: {self.budget:,} runs are too few to search{populations} and to rank "
+            f"{winners:,} {rules}: give at least {least:,}"
+        )
+
+    def _check_first_tables(self) -> None:
+        """Check that the rules of `start_from` are tables over the neighbours, and not too many."""
+        with named("start_from"):
+            if len(self.first_tables()) > limits.WINNERS:
+                raise InputError(f"the number of rules is past the limit of {limits.WINNERS:,}")
+
     @property
     def neighbourhood(self) -> Neighbours:
-        return self.neighbours or Neighbours(within_radius(2 * 4 ** (self.radius or 1)), 1)
+        """The neighbours, whether `neighbours` or `radius` gives them."""
+        if self.neighbours:
+            return self.neighbours
+        radius = self.radius or 1
+        table_length = 2 ** (2 * radius + 1)
+        return Neighbours(within_radius(table_length), dimensions=1)
 
     def first_tables(self) -> list[list[int]]:
-        templates = self.start_from.templates if self.start_from else ()
-        return [self.neighbourhood.entries_of(template) for template in templates]
+        """Return the rules of `start_from` as tables over the search's neighbours."""
+        if not self.start_from:
+            return []
+        return [self.neighbourhood.entries_of(template) for template in self.start_from.templates]
 
     def rule_of(self, digits: str) -> dict[str, Any]:
-        """A winner's hex, as a sweep's `rule`."""
-        place: dict[str, Any] = {"neighbours": self.neighbours.spec} if self.neighbours else {}
-        return {**(place or {"radius": self.radius}), "hex": digits}
+        """Return a winner's hex digits as a sweep's `rule`."""
+        if self.neighbours:
+            return {"neighbours": self.neighbours.spec, "hex": digits}
+        return {"radius": self.radius, "hex": digits}
 
     def resolved(self, *, full_paths: bool = False) -> dict[str, Any]:
-        found = super().resolved(full_paths=full_paths)
-        del found["rule"]
-        if own := self.user_variables.get("populations"):
-            found["populations"] = own.spec
+        """Return the keys in one clean spelling, which parses to this search again."""
+        spec = super().resolved(full_paths=full_paths)
+        del spec["rule"]  # the stand-in
+        # The key `populations` gives way if the user's arithmetic has a variable of that name.
+        variable = self.user_variables.get("populations")
+        if variable:
+            spec["populations"] = variable.spec
         elif self.populations == 1:
-            del found["populations"]
-        return found
+            del spec["populations"]
+        return spec

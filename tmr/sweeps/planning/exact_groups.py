@@ -1,8 +1,13 @@
-"""Which places of a grid share an exact problem. Python sees each problem, and never each point."""
+"""Find which places of a grid share an exact problem.
+
+One solve serves many points, such as those of every ℓ. A grid may have millions of points, so
+Python sees each problem here, and never each point.
+"""
 
 import itertools
 import math
 from collections.abc import Iterable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,19 +16,34 @@ from tmr.sweeps.planning.grid import has_starts, points_at
 from tmr.theory.chain import Integers
 from tmr.theory.problem import ExactProblem
 
-_PROBLEMS_AT_ONCE, _PLACES_AT_ONCE = 256, 2**20
+_PROBLEMS_AT_ONCE = 256
+_PLACES_AT_ONCE = 2**20
+
+
+class _Group(NamedTuple):
+    """The problems of one size, for rules with the same parameters."""
+
+    first_places: Integers  # one for each problem
+    offsets: Integers  # from a problem's first place to each of its places
 
 
 class ProblemPlaces:
-    """A place is an index into the flattened grid, and so a sum of one offset for each axis."""
+    """The exact problems of a grid, and the places that each of them serves.
+
+    A place is an index into the flattened grid, and so a sum of one offset for each axis. The
+    rules make the first axis. A place has no point if its start does not fit its lattice.
+    """
 
     def __init__(self, grid: Grid) -> None:
         self._grid = grid
-        self._shape = [len(grid.rule.templates), *map(len, grid.axes.values())]
+        self._rule_count = len(grid.rule.templates)
+        self._axis_lengths = [len(axis) for axis in grid.axes.values()]  # without the rules
+        self._places_per_rule = math.prod(self._axis_lengths)
         self._strides = {
-            name: math.prod(self._shape[number + 2 :]) for number, name in enumerate(grid.axes)
+            name: math.prod(self._axis_lengths[index + 1 :]) for index, name in enumerate(grid.axes)
         }
-        self._has_starts = np.broadcast_to(has_starts(grid), self._shape)
+        shape = [self._rule_count, *self._axis_lengths]
+        self._has_point = np.broadcast_to(has_starts(grid), shape)
 
     @property
     def sizes(self) -> list[int]:
@@ -31,44 +51,75 @@ class ProblemPlaces:
         return np.unique(self._grid.space.values("n")).tolist()
 
     def every(self, stride: int) -> Integers:
-        """The first place with a point, and every `stride`-th after it."""
-        of_one_rule = np.flatnonzero(self._has_starts[0])
-        wanted = np.arange(0, self._shape[0] * len(of_one_rule), stride)
-        rules, rest = np.divmod(wanted, max(1, len(of_one_rule)))
-        return rules * math.prod(self._shape[1:]) + of_one_rule[rest]
+        """Return the first place that has a point, and every `stride`-th such place after it."""
+        places_of_first_rule = np.flatnonzero(self._has_point[0])  # the same for every rule
+        points_per_rule = len(places_of_first_rule)
+        point_numbers = np.arange(0, self._rule_count * points_per_rule, stride)
+        rules, numbers_within_rule = np.divmod(point_numbers, max(1, points_per_rule))
+        return rules * self._places_per_rule + places_of_first_rule[numbers_within_rule]
 
     def problems(self, n: int) -> Iterator[tuple[ExactProblem, Integers]]:
-        """Each problem of n cells, with places that it serves. One with two spellings recurs."""
-        grid, bins = self._grid, self._grid.histogram or 0
-        for firsts, alike in self._groups(n):
-            count = max(1, min(_PROBLEMS_AT_ONCE, _PLACES_AT_ONCE // len(alike)))
-            for begin in range(0, len(firsts), count):
-                places = firsts[begin : begin + count, None] + alike
-                valid = self._has_starts.flat[places]
-                rows = np.flatnonzero(valid.any(axis=1))
-                points = points_at(grid, places[rows, valid[rows].argmax(axis=1)])
-                for row, point in zip(rows, points, strict=False):
-                    yield ExactProblem.of(point, bins), places[row, valid[row]]
+        """Yield each problem of n cells, with places that it serves.
 
-    def _groups(self, n: int) -> Iterator[tuple[Integers, Integers]]:
-        """For rules of the same parameters: a place of each problem, and offsets to its others."""
-        grid, space = self._grid, self._grid.space
-        index = np.nonzero(np.atleast_1d(space.values("n")) == n)
-        of_size = np.ravel_multi_index(index, self._shape[1:] or [1])
-        free = [name for name in grid.axes if name not in space.dims("n")]
-        settings = [*grid.update_keys, *["max_steps"] * bool(grid.max_steps)]
-        settings += ["ell"] * (grid.initial.has_ell and not grid.initial.placement)
-        first = 0
-        for parameters, group in itertools.groupby(t.parameters for t in grid.rule.templates):
-            deciding = {dim for name in (*parameters, *settings) for dim in space.dims(name)}
-            rules = np.arange(first, first := first + len(list(group))) * math.prod(self._shape[1:])
-            own = self._offsets(name for name in free if name in deciding)
-            others = self._offsets(name for name in free if name not in deciding)
-            yield (rules[:, None, None] + own[:, None] + of_size).ravel(), others
+        A problem that the grid spells in two ways comes twice, each time with other places.
+        """
+        for first_places, offsets in self._groups(n):
+            at_once = max(1, min(_PROBLEMS_AT_ONCE, _PLACES_AT_ONCE // len(offsets)))
+            for begin in range(0, len(first_places), at_once):
+                places = first_places[begin : begin + at_once, None] + offsets
+                yield from self._problems_at(places)
 
-    def _offsets(self, names: Iterable[str]) -> Integers:
+    def _problems_at(self, places: Integers) -> Iterator[tuple[ExactProblem, Integers]]:
+        """Yield the problem of each row of places, with those of its places that have a point."""
+        bins = self._grid.histogram or 0
+        has_point = self._has_point.flat[places]
+        rows = np.flatnonzero(has_point.any(axis=1))
+        first_with_point = has_point[rows].argmax(axis=1)
+        points = points_at(self._grid, places[rows, first_with_point])
+        for row, point in zip(rows, points, strict=False):
+            yield ExactProblem.of(point, bins), places[row, has_point[row]]
+
+    def _groups(self, n: int) -> Iterator[_Group]:
+        """Yield the problems of n cells, for each series of rules with the same parameters."""
+        grid = self._grid
+        size_offsets = self._offsets_of_size(n)
+        other_axes = [name for name in grid.axes if name not in grid.space.dims("n")]
+        parameters_of_rules = (template.parameters for template in grid.rule.templates)
+
+        first_rule = 0
+        for parameters, same_parameters in itertools.groupby(parameters_of_rules):
+            stop_rule = first_rule + len(list(same_parameters))
+            rule_offsets = np.arange(first_rule, stop_rule) * self._places_per_rule
+            first_rule = stop_rule
+
+            deciding = self._deciding_axes(parameters)
+            between_problems = self._offsets(name for name in other_axes if name in deciding)
+            within_problem = self._offsets(name for name in other_axes if name not in deciding)
+            first_places = rule_offsets[:, None, None] + between_problems[:, None] + size_offsets
+            yield _Group(first_places.ravel(), within_problem)
+
+    def _deciding_axes(self, parameters: Iterable[str]) -> set[str]:
+        """Return the axes along which the problem changes, for a rule with these parameters."""
+        grid = self._grid
+        keys = [*parameters, *grid.update_keys]
+        if grid.max_steps:
+            keys.append("max_steps")
+        if grid.initial.has_ell and not grid.initial.placement:
+            keys.append("ell")  # with a placement, one solve serves every ℓ
+        axes: set[str] = set()
+        for key in keys:
+            axes.update(grid.space.dims(key))
+        return axes
+
+    def _offsets_of_size(self, n: int) -> Integers:
+        """Return the offsets, along the axes on which n depends, at which a lattice has n cells."""
+        indices = np.nonzero(np.atleast_1d(self._grid.space.values("n")) == n)
+        return np.ravel_multi_index(indices, self._axis_lengths or [1])
+
+    def _offsets(self, axes: Iterable[str]) -> Integers:
+        """Return the offset of each combination of values along these axes."""
         offsets = np.zeros(1, np.int64)
-        for name in names:
-            along = np.arange(len(self._grid.axes[name])) * self._strides[name]
-            offsets = (offsets[:, None] + along).ravel()
+        for name in axes:
+            along_axis = np.arange(len(self._grid.axes[name])) * self._strides[name]
+            offsets = (offsets[:, None] + along_axis).ravel()
         return offsets

@@ -1,10 +1,16 @@
-"""Hand out the work that one sweep lacks. With `precision`, each point goes on by itself."""
+"""Hand out the work that one sweep lacks.
+
+Without `precision`, all missing runs are known at once. With it, a point is *open* until it is
+precise enough or has all its `samples`. Each open point gets more work as its own results arrive,
+and waits for no other.
+"""
 
 from collections.abc import Mapping
 from functools import cached_property
 
 import numpy as np
 
+from tmr.automaton.point import Point
 from tmr.automaton.starts.given import Given
 from tmr.config.sweep import Sweep
 from tmr.measurements.batches import batching
@@ -12,84 +18,138 @@ from tmr.storage.segments import SegmentIndex
 from tmr.storage.sums import Sums
 from tmr.sweeps.planning.missing_runs import Ranges
 from tmr.sweeps.planning.point_index import Indices
+from tmr.sweeps.planning.precision import PrecisionStatus
 from tmr.sweeps.planning.shards import Share
 from tmr.sweeps.planning.status import SweepStatus
 from tmr.sweeps.running.simulation_work import RangeWork
 from tmr.sweeps.running.tasks import Shared
 
+# A forecast of the runs that a point needs is far if it is so many times the runs so far. Only a
+# share of a far forecast is handed out, because runs past a point's end are wasted.
+_FAR_FORECAST = 1.2
+_SHARE_OF_FAR_FORECAST = 0.85
 _MOST_GROWTH = 30  # a forecast from few runs is not trusted further than this
 _MOST_RANGES = 2**15  # in one piece of work, since dividing it copies them
 
 
 class WorkSource:
+    """The source of one sweep's work, for one pass over what the ledger lacks.
+
+    With a `share`, only the work of that shard is handed out. The `waiting` points are left for a
+    later pass. `needs_another_pass` tells whether runs may still be missing after this one.
+    """
+
     def __init__(self, status: SweepStatus, share: Share | None, waiting: Indices) -> None:
-        """The `waiting` points are left for later."""
-        self.sweep, self._status = status.sweep, status
-        self._missing, self._open = status.missing, status.open_points
+        self.sweep = status.sweep
+        self._status = status
+        self._missing = status.missing
+        self._open_points = status.open_points
         if share:
             self._missing = share.ranges_within(self.sweep, self._missing)
-            self._open = share.points_within(self.sweep, self._open)
+            self._open_points = share.points_within(self.sweep, self._open_points)
+
         # A point ends with a whole round of a file's starts, which the next pass then completes.
-        self.needs_another_pass = bool(len(self._open)) and isinstance(self.sweep.initial, Given)
+        has_file_of_starts = isinstance(self.sweep.initial, Given)
+        self.needs_another_pass = has_file_of_starts and len(self._open_points) > 0
         if len(waiting):
-            waits = [np.isin(points, waiting) for points in (self._missing.point, self._open)]
-            self.needs_another_pass |= any(each.any() for each in waits)
-            self._missing, self._open = self._missing.take(~waits[0]), self._open[~waits[1]]
+            self._postpone(waiting)
+
         # With `precision`, the run up to which each point's work has been handed out.
-        self._promised = np.zeros(len(status.index) if status.precision else 0, np.int64)
+        self._handed_out = np.zeros(len(status.index) if status.precision else 0, np.int64)
+
+    def _postpone(self, points: Indices) -> None:
+        """Leave the work of these points for another pass."""
+        range_waits = np.isin(self._missing.point, points)
+        open_point_waits = np.isin(self._open_points, points)
+        if range_waits.any() or open_point_waits.any():
+            self.needs_another_pass = True
+        self._missing = self._missing.take(~range_waits)
+        self._open_points = self._open_points[~open_point_waits]
 
     @property
     def points(self) -> Indices:
-        """Those that get work. Some may be named twice."""
-        return np.concatenate([self._missing.point, self._open])
+        """The points that get work. Some may be named twice."""
+        return np.concatenate([self._missing.point, self._open_points])
 
     def first_work(self) -> list[RangeWork]:
-        work = self._work(self._missing)
-        if precision := self._status.precision:
-            gaps = precision.missing(self._open, precision.ends[self._open])
-            gaps = gaps.take(gaps.first == precision.checked[gaps.point])
-            expected = np.minimum(precision.forecast(gaps.point), gaps.stop) - gaps.first
-            before = {name: values[gaps.point] for name, values in precision.sums.items()}
-            work += self._work(gaps, np.maximum(expected, 1), before)
+        """Return the work that can begin at once."""
+        work = self._as_work(self._missing)
+        if self._status.precision:
+            work += self._work_for_open_points(self._status.precision)
         return work
 
+    def _work_for_open_points(self, precision: PrecisionStatus) -> list[RangeWork]:
+        """Return for each open point the missing runs that follow directly on its checked ones.
+
+        The sums so far go with them, so that a worker can stop the point once it is precise enough.
+        """
+        gaps = precision.missing(self._open_points, precision.ends[self._open_points])
+        gaps = gaps.take(gaps.first == precision.checked[gaps.point])
+        expected_stops = np.minimum(precision.forecast(gaps.point), gaps.stop)
+        expected_runs = np.maximum(expected_stops - gaps.first, 1)
+        sums_so_far = {name: values[gaps.point] for name, values in precision.sums.items()}
+        return self._as_work(gaps, expected_runs, sums_so_far)
+
     def next_work(self, arrived: Mapping[str, SegmentIndex]) -> list[RangeWork]:
-        """A point that outlasts a task is costly, so its further runs spread over the workers."""
-        if (precision := self._status.precision) is None:
+        """Take in newly stored segments, and return more work for their points that are still open.
+
+        A point that outlasts a task is costly, so its further runs spread over the workers.
+        """
+        precision = self._status.precision
+        if precision is None:
             return []
         rows = self._status.stored.rows_in(arrived)
         precision.add(rows)
+
         points = np.unique(rows["point"])
         points = points[precision.is_open(points)]
-        points = points[precision.checked[points] >= self._promised[points]]
-        stops = precision.ends[points]
-        for at, point in enumerate(self._status.index.points(points)):
-            runs, needed = int(precision.checked[points[at]]), precision.needed[points[at]]
-            # Aim a little short of a far forecast, because runs past the end are wasted.
-            aim = min(needed if needed < 1.2 * runs else 0.85 * needed, _MOST_GROWTH * runs)
-            sizes = batching(point)
-            cut = max(sizes.nearest_cut(int(aim)), runs + sizes.size_at(runs))
-            stops[at] = min(cut, stops[at])
-        self._promised[points] = stops
-        return self._work(precision.missing(points, stops))
+        has_no_work_left = precision.checked[points] >= self._handed_out[points]
+        points = points[has_no_work_left]
+
+        stops = precision.ends[points]  # a copy
+        checked_runs = precision.checked[points]
+        needed_runs = precision.needed[points]
+        for index, point in enumerate(self._status.index.points(points)):
+            stop = _next_stop(point, int(checked_runs[index]), needed_runs[index])
+            stops[index] = min(stop, stops[index])
+        self._handed_out[points] = stops
+        return self._as_work(precision.missing(points, stops))
 
     def imprecise_points(self) -> int:
-        """Those that have all their `samples`, and still miss their `precision`."""
-        if (precision := self._status.precision) is None:
+        """Return how many points have all their `samples`, and still miss their `precision`."""
+        precision = self._status.precision
+        if precision is None:
             return 0
-        return int(((precision.needed > 0) & ~precision.is_open()).sum())
+        is_imprecise = precision.needed > 0
+        return int((is_imprecise & ~precision.is_open()).sum())
 
-    def _work(
-        self, ranges: Ranges, expected: Indices | None = None, before: Sums | None = None
+    def _as_work(
+        self, ranges: Ranges, expected_runs: Indices | None = None, sums_so_far: Sums | None = None
     ) -> list[RangeWork]:
-        if not (count := len(ranges.point)):
+        """Return the ranges as pieces of work of a handy size."""
+        count = len(ranges.point)
+        if not count:
             return []
-        whole = RangeWork.of(self._shared, self._status.index, ranges, expected, before)
-        return [whole.part(at, at + _MOST_RANGES) for at in range(0, count, _MOST_RANGES)]
+        index = self._status.index
+        whole = RangeWork.of(self._sweep_for_workers, index, ranges, expected_runs, sums_so_far)
+        return [whole.part(first, first + _MOST_RANGES) for first in range(0, count, _MOST_RANGES)]
 
     @cached_property
-    def _shared(self) -> Shared[Sweep]:
-        """A worker may not see the file of starts, so the starts travel with the sweep."""
+    def _sweep_for_workers(self) -> Shared[Sweep]:
+        """The sweep with the starts that it uses inside, since a worker may not see their file."""
         start = self.sweep.initial.window(0, self.sweep.samples)
-        is_same = start is self.sweep.initial
-        return Shared(self.sweep if is_same else self.sweep.model_copy(update={"initial": start}))
+        if start is self.sweep.initial:
+            return Shared(self.sweep)
+        return Shared(self.sweep.model_copy(update={"initial": start}))
+
+
+def _next_stop(point: Point, checked_runs: int, needed_runs: float) -> int:
+    """Return the run up to which to hand out an open point's work: one or more whole batches."""
+    if needed_runs < _FAR_FORECAST * checked_runs:
+        aim = needed_runs
+    else:
+        aim = _SHARE_OF_FAR_FORECAST * needed_runs
+    aim = min(aim, _MOST_GROWTH * checked_runs)
+    batches = batching(point)
+    end_of_next_batch = checked_runs + batches.size_at(checked_runs)
+    return max(batches.nearest_cut(int(aim)), end_of_next_batch)

@@ -4,6 +4,11 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from difflib import get_close_matches
 
+_MOST_BITS_QUOTED = 512  # Python refuses to write a huge whole number in decimal
+_MOST_CHARACTERS_QUOTED = 70
+_MOST_CHARACTERS_COMPARED = 100
+_ELLIPSIS = "..."
+
 
 class InputError(ValueError):
     """A config or an argument cannot be used. The message names the key and the cause."""
@@ -14,18 +19,22 @@ class RunError(RuntimeError):
 
 
 def quote(value: object) -> str:
-    """Show a user's value in a message, escaped and of bounded length."""
-    if isinstance(value, int) and value.bit_length() > 512:
+    """Return a user's value as a message shows it: escaped, and of bounded length."""
+    if isinstance(value, int) and value.bit_length() > _MOST_BITS_QUOTED:
         return "a number of over 150 digits"
     text = repr(value)
-    return text if len(text) <= 70 else text[:67] + "..."
+    if len(text) <= _MOST_CHARACTERS_QUOTED:
+        return text
+    return text[: _MOST_CHARACTERS_QUOTED - len(_ELLIPSIS)] + _ELLIPSIS
 
 
 def suggest(word: str, choices: Iterable[str]) -> str:
-    """Name the choice that `word` was probably meant to be, or else all of them."""
+    """Return a hint that names the choice that `word` was probably meant to be, or else all."""
     names = list(choices)
-    nearest = get_close_matches(word.lower()[:100], names, n=1)
-    return f"did you mean {nearest[0]!r}?" if nearest else f"choose from {', '.join(names)}"
+    nearest = get_close_matches(word.lower()[:_MOST_CHARACTERS_COMPARED], names, n=1)
+    if nearest:
+        return f"did you mean {nearest[0]!r}?"
+    return f"choose from {', '.join(names)}"
 
 
 @contextmanager

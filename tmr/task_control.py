@@ -12,10 +12,13 @@ from time import perf_counter
 
 import numpy as np
 
-# The shared words. The last two are about the batch that is being run.
-STOP, RUNS_ENDED, STEPS_MADE = range(3)
+# The indices into `TaskControl.words`.
+STOP = 0  # 1 once the work is asked to stop
+RUNS_ENDED = 1  # in the batch that is being run
+STEPS_MADE = 2  # in the batch that is being run
+_WORD_COUNT = 3
 
-_local = threading.local()
+_this_thread = threading.local()
 
 
 class Stopped(Exception):
@@ -23,45 +26,65 @@ class Stopped(Exception):
 
 
 class TaskControl:
+    """The request to stop a task, its deadline and its progress.
+
+    Kernels read and write the array `words` directly.
+    """
+
     def __init__(self) -> None:
-        self.words = np.zeros(3, np.int64)
+        self.words = np.zeros(_WORD_COUNT, np.int64)
         self.compiling_since: float | None = None
         self.compile_seconds = 0.0  # they say nothing of the work's cost, so no clock counts them
         self.runs_before = 0  # in earlier batches of the present work
         self.deadline = math.inf  # after which work that can be divided hands the rest back
 
     def count_runs(self, runs: int) -> None:
-        """A batch has ended."""
-        self.words[RUNS_ENDED] = self.words[STEPS_MADE] = 0
+        """Note that a batch of this many runs has ended."""
+        self._clear_batch_progress()
         self.runs_before += runs
 
+    def reset_progress(self) -> None:
+        """Count from zero again, for the task's next item of work."""
+        self._clear_batch_progress()
+        self.runs_before = 0
+
     def note_compiling(self, is_compiling: bool) -> None:
+        """Note that the compiling of a kernel begins or ends."""
         if self.compiling_since is not None:
             self.compile_seconds += perf_counter() - self.compiling_since
         self.compiling_since = perf_counter() if is_compiling else None
 
     def is_overdue(self) -> bool:
+        """Return whether the deadline has passed, not counting the time spent compiling."""
         return perf_counter() - self.compile_seconds > self.deadline
 
     def stop(self) -> None:
+        """Ask the work to stop. Any thread may do so."""
         self.words[STOP] = 1
 
     def check(self) -> None:
+        """Raise `Stopped` if the work has been asked to stop."""
         if self.words[STOP]:
             raise Stopped
 
+    def _clear_batch_progress(self) -> None:
+        self.words[RUNS_ENDED] = 0
+        self.words[STEPS_MADE] = 0
+
 
 def current() -> TaskControl:
-    """The control of this thread's work."""
-    if not hasattr(_local, "control"):
-        _local.control = TaskControl()
-    return _local.control
+    """Return the control of this thread's work. A thread outside any task gets one of its own."""
+    if not hasattr(_this_thread, "control"):
+        _this_thread.control = TaskControl()
+    return _this_thread.control
 
 
 @contextmanager
 def controlled_by(control: TaskControl) -> Iterator[None]:
-    before, _local.control = current(), control
+    """Make `control` this thread's current one, for the length of the `with` block."""
+    previous = current()
+    _this_thread.control = control
     try:
         yield
     finally:
-        _local.control = before
+        _this_thread.control = previous

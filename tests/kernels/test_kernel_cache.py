@@ -7,7 +7,7 @@ import sys
 import pytest
 
 from tests.helpers import ROOT, call, tmr_command
-from tmr.compile_notice import COMPILING
+from tmr.notes import COMPILING
 
 pytestmark = pytest.mark.processes
 EVERY_KERNEL = """

@@ -14,7 +14,6 @@ from numba.core import event
 from platformdirs import user_cache_dir
 
 from tmr import task_control
-from tmr.compile_notice import announce_compiling
 from tmr.errors import RunError
 from tmr.kernels.numba_internals import (
     cache_in,
@@ -22,6 +21,7 @@ from tmr.kernels.numba_internals import (
     setting,
     without_reference_counts,
 )
+from tmr.notes import announce_compiling
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 

@@ -1,7 +1,11 @@
-"""Run all that some sweeps lack, and keep it in the ledger."""
+"""Simulate and solve all that some sweeps lack, and keep it in the ledger.
+
+The work is done in *passes*. One is usually enough. A sweep needs another if some of its points
+had to wait for an earlier sweep, or must complete a round of a file's starts.
+"""
 
 import logging
-from collections import deque
+from collections import defaultdict, deque
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import AbstractContextManager, ExitStack
 from dataclasses import dataclass
@@ -11,6 +15,7 @@ import numpy as np
 
 from tmr.config.sweep import Sweep
 from tmr.storage.ledger import Ledger
+from tmr.storage.segments import SegmentIndex
 from tmr.sweeps.planning.shards import Share
 from tmr.sweeps.planning.status import SweepStatus, repetition_text
 from tmr.sweeps.running.exact_work import distinct_solves
@@ -22,6 +27,16 @@ from tmr.sweeps.running.work_source import WorkSource
 
 log = logging.getLogger("tmr")
 
+_BATCHES_COLUMN = 2  # of a segment's ranges
+_OUTDATED_RUNS = (
+    "Some runs that an earlier tmr stored lack the `histogram` or `quantiles` that a "
+    "sweep asks for. They are drawn afresh, so that sweep's numbers move within their "
+    "errors. Without these keys, it keeps its earlier numbers."
+)
+
+# Each sweep's source of work, by the `id` of its point index, which its work also holds.
+_Sources = dict[int, WorkSource]
+
 
 @dataclass
 class RunStats:
@@ -31,7 +46,7 @@ class RunStats:
     batches: int = 0
     solves: int = 0
     tasks: int = 0
-    imprecise_points: int = 0
+    imprecise_points: int = 0  # that used up their `samples` before they met their `precision`
     task_seconds: float = 0
     ledger_seconds: float = 0
     estimated_seconds: float = 0
@@ -44,37 +59,34 @@ def run_missing(
     open_runner: Callable[[], AbstractContextManager[Runner]],
     share: Share | None = None,
 ) -> RunStats:
-    """The runner is opened once, and only if something is missing. Long work shows its progress.
+    """Compute the runs and exact solutions that the ledger lacks for the sweeps, and store them.
 
+    The runner is opened once, and only if something is missing. Long work shows its progress.
     With a `share`, only that part of the work is done.
     """
-    stats, runner, total = RunStats(), None, 0.0
-    # Where sweeps share a point, the runs of an earlier one in this order serve the later ones.
-    due = sorted(sweeps, key=lambda each: (not each.precision, each.samples, not each.histogram))
-    solves = {solve.key: solve for sweep in due for solve in distinct_solves(sweep)}
-    queue: deque[Work] = deque(
-        solve
-        for key, solve in solves.items()
-        if (share is None or key in share.solves) and not ledger.has_solution(key)
-    )
+    due_sweeps = sorted(sweeps, key=_order_of_work)
+    queue: deque[Work] = deque(_missing_solves(ledger, due_sweeps, share))
+    stats = RunStats()
+    coordinator: _Coordinator | None = None
     with ExitStack() as stack:
-        while due:
-            sources = _work_sources(ledger, due, seed, share)
-            queue += [work for source in sources.values() for work in source.first_work()]
-            if queue and runner is None:
+        while due_sweeps:
+            sources = _work_sources(ledger, due_sweeps, seed, share)
+            for source in sources.values():
+                queue.extend(source.first_work())
+
+            if queue and coordinator is None:
                 runner = stack.enter_context(open_runner())
-                progress = stack.enter_context(Progress("Simulating", lambda: total))  # noqa: B023
-            for delivery in perform_all(runner, _stream(queue)) if runner else ():
-                queue += _store(delivery, ledger, sources, stats)
-                total = stats.estimated_seconds + delivery.estimated_seconds_left
-                done = stats.estimated_seconds + delivery.partial_progress.seconds
-                progress.show(done, runs_text(stats.runs, delivery.partial_progress))
-            due = [source.sweep for source in sources.values() if source.needs_another_pass]
-            stats.imprecise_points += sum(
-                source.imprecise_points()
-                for source in sources.values()
-                if not source.needs_another_pass
-            )
+                coordinator = _Coordinator(runner, ledger, stats)
+                stack.enter_context(coordinator.progress)
+            if coordinator is not None:
+                coordinator.work_off(queue, sources)
+
+            due_sweeps = []
+            for source in sources.values():
+                if source.needs_another_pass:
+                    due_sweeps.append(source.sweep)
+                else:
+                    stats.imprecise_points += source.imprecise_points()
     if stats.imprecise_points:
         log.warning(
             "%d of the points used up their `samples` before they met their `precision`.",
@@ -83,54 +95,106 @@ def run_missing(
     return stats
 
 
-def _work_sources(
-    ledger: Ledger, sweeps: list[Sweep], seed: int, share: Share | None
-) -> dict[int, WorkSource]:
-    """By the id of their point index. A point that an earlier sweep also lacks waits for that."""
-    sources: dict[int, WorkSource] = {}
-    taken, is_warned = np.zeros((0, 2), np.uint64), False
-    for sweep in {id(sweep): sweep for sweep in sweeps}.values():
+def _order_of_work(sweep: Sweep) -> tuple[bool, int, bool]:
+    """Return the key that sorts sweeps so that an earlier one's runs serve the later ones too.
+
+    Those with `precision` come first, then those with fewer samples, then those with a histogram.
+    """
+    return (not sweep.precision, sweep.samples, not sweep.histogram)
+
+
+def _missing_solves(ledger: Ledger, sweeps: list[Sweep], share: Share | None) -> list[Work]:
+    """Return the exact solves that the sweeps need and the ledger lacks, each once."""
+    solves: dict[str, Work] = {}
+    for sweep in sweeps:
+        for solve in distinct_solves(sweep):
+            solves[solve.key] = solve
+    missing = []
+    for key, work in solves.items():
+        is_in_share = share is None or key in share.solves
+        if is_in_share and not ledger.has_solution(key):
+            missing.append(work)
+    return missing
+
+
+def _work_sources(ledger: Ledger, sweeps: list[Sweep], seed: int, share: Share | None) -> _Sources:
+    """Return the sources of work for one pass.
+
+    A point that an earlier sweep also lacks gets no work in this pass, but waits for that sweep.
+    """
+    sources: _Sources = {}
+    taken_ids = np.zeros((0, 2), np.uint64)  # of the points that earlier sweeps work on
+    has_warned = False
+    distinct_sweeps = {id(sweep): sweep for sweep in sweeps}.values()
+    for sweep in distinct_sweeps:
         status = SweepStatus(ledger, sweep, seed)
-        source = sources[id(status.index)] = WorkSource(status, share, status.index.find(taken)[1])
-        if len(sources) < len(sweeps):
-            taken = np.concatenate([taken, status.index.ids[source.points]])
-        if share is None and len(source.points) and (repeated := status.repeated_runs()):
-            log.info(repetition_text(repeated))
-        if not is_warned and np.isin(status.stored.outdated_points(), source.points).any():
-            is_warned = True
-            log.warning(
-                "Some runs that an earlier tmr stored lack the `histogram` or `quantiles` that a "
-                "sweep asks for. They are drawn afresh, so that sweep's numbers move within their "
-                "errors. Without these keys, it keeps its earlier numbers."
-            )
+        _, waiting_points = status.index.find(taken_ids)
+        source = WorkSource(status, share, waiting_points)
+        sources[id(status.index)] = source
+        if len(sources) < len(sweeps):  # the last sweep's ids are of use to no other
+            taken_ids = np.concatenate([taken_ids, status.index.ids[source.points]])
+
+        if share is None and len(source.points):
+            repeated_runs = status.repeated_runs()
+            if repeated_runs:
+                log.info(repetition_text(repeated_runs))
+        if not has_warned and np.isin(status.stored.outdated_points(), source.points).any():
+            has_warned = True
+            log.warning(_OUTDATED_RUNS)
     return sources
 
 
-def _stream(queue: deque[Work]) -> Iterator[Work | None]:
+class _Coordinator:
+    """Hands work to a runner, stores the results, and counts them in `stats` and in its display."""
+
+    def __init__(self, runner: Runner, ledger: Ledger, stats: RunStats) -> None:
+        self._runner = runner
+        self._ledger = ledger
+        self._stats = stats
+        self._total_seconds = 0.0  # estimated, of all the work that is known so far
+        self.progress = Progress("Simulating", lambda: self._total_seconds)
+
+    def work_off(self, queue: deque[Work], sources: _Sources) -> None:
+        """Perform the work in the queue, and all the work that follows from its results."""
+        stats = self._stats
+        for delivery in perform_all(self._runner, _stream_from(queue)):
+            stats.tasks += delivery.tasks
+            stats.task_seconds += delivery.task_seconds
+            stats.estimated_seconds += delivery.estimated_seconds
+            if delivery.results:
+                for source_id, stored_segments in self._store(delivery).items():
+                    queue.extend(sources[source_id].next_work(stored_segments))
+
+            self._total_seconds = stats.estimated_seconds + delivery.estimated_seconds_left
+            seconds_done = stats.estimated_seconds + delivery.partial_progress.seconds
+            self.progress.show(seconds_done, runs_text(stats.runs, delivery.partial_progress))
+
+    def _store(self, delivery: Delivery) -> dict[int, dict[str, SegmentIndex]]:
+        """Add the results to the ledger, and return the new segments of each source, by name."""
+        segments = []
+        source_ids = []
+        solutions = {}
+        for work, result in delivery.results:
+            if isinstance(work, RangeWork):
+                segments.append(result.segment)
+                source_ids.append(id(work.index))
+            else:
+                solutions[work.key] = result
+
+        began = perf_counter()
+        names = self._ledger.add(segments, solutions)
+        self._stats.ledger_seconds += perf_counter() - began
+        self._stats.solves += len(solutions)
+
+        stored: dict[int, dict[str, SegmentIndex]] = defaultdict(dict)
+        for name, segment, source_id in zip(names, segments, source_ids, strict=True):
+            self._stats.runs += segment.index.runs
+            self._stats.batches += int(segment.index.ranges[:, _BATCHES_COLUMN].sum())
+            stored[source_id][name] = segment.index
+        return stored
+
+
+def _stream_from(queue: deque[Work]) -> Iterator[Work | None]:
+    """Yield the queue's work without end, and None whenever it is empty, since it may yet grow."""
     while True:
         yield queue.popleft() if queue else None
-
-
-def _store(
-    delivery: Delivery, ledger: Ledger, sources: dict[int, WorkSource], stats: RunStats
-) -> list[Work]:
-    """Returns the work that follows from it."""
-    stats.tasks += delivery.tasks
-    stats.task_seconds += delivery.task_seconds
-    stats.estimated_seconds += delivery.estimated_seconds
-    if not delivery.results:
-        return []
-    segments = [
-        (work, got.segment) for work, got in delivery.results if isinstance(work, RangeWork)
-    ]
-    solutions = {work.key: got for work, got in delivery.results if not isinstance(work, RangeWork)}
-    began = perf_counter()
-    names = ledger.add([segment for _, segment in segments], solutions)
-    stats.ledger_seconds += perf_counter() - began
-    stats.solves += len(solutions)
-    arrived: dict[int, dict] = {}
-    for name, (work, segment) in zip(names, segments, strict=True):
-        stats.runs += segment.index.runs
-        stats.batches += int(segment.index.ranges[:, 2].sum())
-        arrived.setdefault(id(work.index), {})[name] = segment.index
-    return [work for key, some in arrived.items() for work in sources[key].next_work(some)]

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from datetime import timedelta
 from time import monotonic
-from typing import Self
+from typing import NamedTuple, Self
 
 from tmr.sweeps.running.tasks import PartialProgress
 
@@ -16,80 +16,127 @@ log = logging.getLogger("tmr")
 QUIET_SECONDS = 2.0  # shorter work shows nothing
 _DRAWING_SECONDS = 0.25
 # The log gets a line after a tenth of the time so far, within these bounds.
-_LOGGING_SECONDS, _MOST_LOGGING_SECONDS = 10.0, 900.0
+_LEAST_LOGGING_SECONDS = 10.0
+_MOST_LOGGING_SECONDS = 900.0
+_SECONDS_TO_MEASURE_A_RATE = 1
 _BAR_WIDTH = 16
+_DEFAULT_COLUMNS = 100
+_FEWEST_STEPS_SHOWN = 1000
+_LONGEST_DURATION = 1e13  # seconds; a `timedelta` holds little more
+
+
+class _Reading(NamedTuple):
+    """How much work was done at some time."""
+
+    time: float
+    done: float
 
 
 class Progress:
-    """`total` gives all the work, done or not, in any unit. Short work never calls it."""
+    """The display of one long piece of work. Leaving its `with` block erases the line.
+
+    `total` returns the amount of all the work, done or not, in any unit. Short work never calls it.
+    """
 
     def __init__(self, label: str, total: Callable[[], float]) -> None:
-        self._label, self._total = label, total
+        self._label = label
+        self._total = total
         self._is_watched = _is_watched()
         self._began = monotonic()
-        self._draw_at, self._log_at = self._began + QUIET_SECONDS, self._began + _LOGGING_SECONDS
-        self._first: tuple[float, float] | None = None
-        self._drawn = 0
+        self._draw_at = self._began + QUIET_SECONDS
+        self._log_at = self._began + _LEAST_LOGGING_SECONDS
+        # The rate is measured from the first work done, to leave out queueing and compiling.
+        self._first_reading: _Reading | None = None
+        self._drawn_width = 0
 
     def __enter__(self) -> Self:
-        log.addFilter(self._make_room)
+        log.addFilter(self._erase_before_logging)
         return self
 
     def __exit__(self, *_: object) -> None:
-        log.removeFilter(self._make_room)
-        self._draw("")
+        log.removeFilter(self._erase_before_logging)
+        self._erase()
 
     def show(self, done: float, detail: str = "") -> None:
-        """Call it as often as you like."""
+        """Show that this much of the total is `done`, if a line is due. Call it at any rate."""
         now = monotonic()
-        if done and self._first is None:  # the rate leaves out queueing and compiling
-            self._first = now, done
-        draws = self._is_watched and now >= self._draw_at
-        logs = now >= self._log_at and log.isEnabledFor(logging.INFO)
-        if not (draws or logs):
+        if done and self._first_reading is None:
+            self._first_reading = _Reading(now, done)
+        is_drawing_due = self._is_watched and now >= self._draw_at
+        is_logging_due = now >= self._log_at and log.isEnabledFor(logging.INFO)
+        if not (is_drawing_due or is_logging_due):
             return
+
         total = max(done, self._total())
         share = done / total if total else 0.0
-        time = f"{duration(now - self._began)} spent"
-        if self._first and now > self._first[0] + 1 and done > self._first[1]:
-            rate = (done - self._first[1]) / (now - self._first[0])
-            time = f"{duration((total - done) / rate)} left"
-        text = ", ".join(filter(None, [f"{int(100 * share)}%", detail, time]))
-        if logs:
-            pause = max(_LOGGING_SECONDS, (now - self._began) / 10)
+        parts = [f"{int(100 * share)}%", detail, self._time_text(now, done, total)]
+        text = ", ".join(part for part in parts if part)
+        if is_logging_due:
+            pause = max(_LEAST_LOGGING_SECONDS, (now - self._began) / 10)
             self._log_at = now + min(pause, _MOST_LOGGING_SECONDS)
             log.info("%s: %s", self._label, text, extra={"is_progress": True})
-        if self._is_watched:
+        if self._is_watched:  # due or not, since logging erases the line
             self._draw_at = now + _DRAWING_SECONDS
-            self._draw(f"{self._label} [{'#' * int(share * _BAR_WIDTH):.<{_BAR_WIDTH}}] {text}")
+            bar = ("#" * int(share * _BAR_WIDTH)).ljust(_BAR_WIDTH, ".")
+            self._draw(f"{self._label} [{bar}] {text}")
+
+    def _time_text(self, now: float, done: float, total: float) -> str:
+        """Return the time left, or the time spent for as long as no rate is known."""
+        first = self._first_reading
+        if first and now > first.time + _SECONDS_TO_MEASURE_A_RATE and done > first.done:
+            rate = (done - first.done) / (now - first.time)
+            return f"{duration((total - done) / rate)} left"
+        return f"{duration(now - self._began)} spent"
 
     def _draw(self, line: str) -> None:
-        """A carriage return is all that terminals and notebooks have in common."""
-        if line or self._drawn:
-            line = line[: shutil.get_terminal_size((100, 0)).columns - 1]
-            with suppress(OSError):  # the terminal may have closed
-                sys.stderr.write("\r" + line.ljust(self._drawn) + ("" if line else "\r"))
-                sys.stderr.flush()
-            self._drawn = len(line)
+        """Write over the line that was drawn last.
 
-    def _make_room(self, record: logging.LogRecord) -> bool:
-        self._draw("")
+        A carriage return is all that terminals and notebooks have in common.
+        """
+        columns = shutil.get_terminal_size((_DEFAULT_COLUMNS, 0)).columns
+        line = line[: columns - 1]
+        output = "\r" + line.ljust(self._drawn_width)
+        if not line:
+            output += "\r"
+        with suppress(OSError):  # the terminal may have closed
+            sys.stderr.write(output)
+            sys.stderr.flush()
+        self._drawn_width = len(line)
+
+    def _erase(self) -> None:
+        if self._drawn_width:
+            self._draw("")
+
+    def _erase_before_logging(self, record: logging.LogRecord) -> bool:
+        """Make room for a record of the log. As a filter, it lets every record pass."""
+        self._erase()
         return True
 
 
 def runs_text(runs: int, partial_progress: PartialProgress) -> str:
-    """Inside a batch whose runs are slow to end, the steps show that it moves."""
+    """Return the detail of a simulation's progress, whose finished tasks had this many `runs`.
+
+    Inside a batch whose runs are slow to end, the steps show that it moves.
+    """
     text = f"{runs + partial_progress.runs:,} runs"
     if partial_progress.is_compiling:
         return f"{text}, compiling a kernel"
-    return f"{text}, {partial_progress.steps:,} steps" if partial_progress.steps >= 1000 else text
+    if partial_progress.steps >= _FEWEST_STEPS_SHOWN:
+        return f"{text}, {partial_progress.steps:,} steps"
+    return text
 
 
 def duration(seconds: float) -> str:
-    return str(timedelta(seconds=round(min(seconds, 1e13))))
+    """Return a duration as text, in whole seconds.
+
+    >>> duration(3725.4)
+    '1:02:05'
+    """
+    return str(timedelta(seconds=round(min(seconds, _LONGEST_DURATION))))
 
 
 def _is_watched() -> bool:
+    """Return whether the standard error stream is a terminal or a notebook."""
     stream = sys.stderr
     is_notebook = type(stream).__module__.startswith("ipykernel")
     return is_notebook or (stream is not None and stream.isatty())

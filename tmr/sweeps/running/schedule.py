@@ -1,62 +1,88 @@
-"""Keep a runner busy with a stream of work, in tasks whose length follows from the work left."""
+"""Keep a runner busy with a stream of work, in tasks whose length follows from the work left.
+
+Two kinds of seconds occur here. *Estimated* seconds come from the work's own cost formula, and
+*measured* seconds from a clock. The ratio of the two is learned as tasks finish.
+"""
 
 import math
 from collections import deque
 from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from tmr.sweeps.running.tasks import PartialProgress, Reply, Runner, Task, Work
 
+# The planned duration of a task, in seconds.
 _SHORTEST_TASK = 0.25
-# With its patience, and the batch that is then running, a kill loses under half a minute.
-_LONGEST_TASK, _PATIENCE = 18.0, 1.3
 # Tasks in this process cost next to nothing. So does the first one, which learns the real speed.
 _BRIEF_TASK = 2.0
+# With its patience, and the batch that is then running, a kill loses under half a minute.
+_LONGEST_TASK = 18.0
+# A task hands the rest of its work back after this many times its planned duration.
+_PATIENCE = 1.3
+
 _TASK_OVERHEAD = 0.008  # seconds of the caller and the scheduler, which serve one task at a time
-_MOST_ITEMS, _MOST_AHEAD = 5000, 50_000
+_MOST_ITEMS_IN_A_TASK = 5000
+_MOST_ITEMS_QUEUED = 50_000
+_TASKS_QUEUED_A_THREAD = 4  # the queue holds work for this many of the longest tasks
+_THREADS_A_SPARE_LONG_TASK = 20
+# One task counts as at most this many times slower than expected, because a worker's first task
+# includes its imports.
+_MOST_SLOWDOWN = 10
 
 
-class Delivery(NamedTuple):
-    """What has finished since the last one."""
+@dataclass
+class Delivery:
+    """What has finished since the delivery before, and how far the rest of the work is."""
 
-    results: list[tuple[Any, Any]]  # each work, with its result
-    tasks: int
-    task_seconds: float
-    estimated_seconds: float
     partial_progress: PartialProgress
-    estimated_seconds_left: float  # of the work that is known so far
+    results: list[tuple[Any, Any]] = field(default_factory=list)  # each work, with its result
+    tasks: int = 0
+    task_seconds: float = 0  # measured
+    estimated_seconds: float = 0
+    estimated_seconds_left: float = 0  # of the work that is known so far
+
+    def add(self, task: Task, reply: Reply, estimated_seconds: float) -> None:
+        """Count a finished task, which has done work of these `estimated_seconds`."""
+        self.results.extend(zip(task.items, reply.results, strict=False))
+        self.tasks += 1
+        self.task_seconds += reply.seconds
+        self.estimated_seconds += estimated_seconds
 
 
 def perform_all(runner: Runner, work: Iterable[Work | None]) -> Iterator[Delivery]:
-    """Results come in any order. There is a delivery, if only an empty one, every moment.
+    """Have the runner perform all the work, and yield the results as they come, in any order.
 
-    A None in `work` says that what follows must wait for a delivery. Work with the methods `split`
-    and `rest` is divided, and each part has its own result.
+    There is a delivery, if only an empty one, every moment. A None in `work` says that what follows
+    must wait for a delivery. Work with the methods `split` and `rest` is divided, and each part has
+    its own result.
     """
-    bundler, in_flight = Bundler(iter(work)), 0
+    bundler = Bundler(iter(work))
+    unfinished_tasks = 0
     while True:
         threads = runner.threads()
-        while in_flight <= threads + bundler.spare_tasks(threads):
-            if (task := bundler.next_task(threads)) is None:
+        while unfinished_tasks <= threads + bundler.spare_tasks(threads):
+            task = bundler.next_task(threads)
+            if task is None:
                 break
             runner.submit(task)
-            in_flight += 1
-        if not in_flight:
+            unfinished_tasks += 1
+        if not unfinished_tasks:
             return
+
         finished = runner.collect()
-        in_flight -= len(finished)
-        yield Delivery(
-            [pair for task, reply in finished for pair in zip(task.items, reply.results)],  # noqa: B905
-            len(finished),
-            sum(reply.seconds for _, reply in finished),
-            sum(bundler.finish(task, reply) for task, reply in finished),
-            runner.partial_progress(),
-            max(0, bundler.queued + bundler.in_flight),
-        )
+        unfinished_tasks -= len(finished)
+        delivery = Delivery(partial_progress=runner.partial_progress())
+        for task, reply in finished:
+            estimated_seconds = bundler.take_back(task, reply)
+            bundler.learn_from(reply, estimated_seconds)
+            delivery.add(task, reply, estimated_seconds)
+        delivery.estimated_seconds_left = bundler.estimated_seconds_left()
+        yield delivery
 
 
 def task_seconds(left: float, threads: int, done: float) -> float:
-    """How long the next task should take, with this much work `left` and `done`, in seconds.
+    """Return how long the next task should take, with this much work `left` and `done`, in seconds.
 
     Each thread gets half of its share of what is left, so late tasks are short and all threads end
     together. But tasks are not so short that the threads queue for the coordinator.
@@ -64,74 +90,124 @@ def task_seconds(left: float, threads: int, done: float) -> float:
     >>> [round(task_seconds(left, 1000, 1e5), 1) for left in (1e5, 1e4, 1e3, 10)]
     [18.0, 8.0, 2.8, 0.3]
     """
-    if not threads:
+    if not threads:  # the task runs in this process, or the cluster has no worker yet
         return _BRIEF_TASK
+    half_share = left / threads / 2
+    # Tasks grow only with the work done, since the real speed is not known at first.
     longest = min(max(_BRIEF_TASK, 3 * done / threads), _LONGEST_TASK)
-    served = min(_TASK_OVERHEAD * threads, math.sqrt(_TASK_OVERHEAD * left), _LONGEST_TASK)
-    return max(min(left / threads / 2, longest), served, _SHORTEST_TASK)
+    without_queueing = min(
+        _TASK_OVERHEAD * threads, math.sqrt(_TASK_OVERHEAD * left), _LONGEST_TASK
+    )
+    return max(min(half_share, longest), without_queueing, _SHORTEST_TASK)
+
+
+class _QueuedWork(NamedTuple):
+    work: Work
+    cost: float  # estimated seconds
 
 
 class Bundler:
     """Cuts a stream of work into tasks, and learns from their real duration."""
 
     def __init__(self, work: Iterator[Work | None]) -> None:
-        self._work = work
-        self._queue: deque[tuple[Work, float]] = deque()
-        self.queued = self.in_flight = 0.0  # estimated seconds
-        self._slowness, self._done, self._seconds = 1.0, 0.0, _SHORTEST_TASK
+        self._stream = work
+        self._queue: deque[_QueuedWork] = deque()  # read from the stream, and not yet in a task
+        self._queued_cost = 0.0  # estimated seconds
+        self._submitted_cost = 0.0  # estimated seconds of the tasks that have not finished
+        self._measured_over_estimated = 1.0  # corrects the cost formula
+        self._seconds_done = 0.0  # measured
+        self._planned_seconds = _SHORTEST_TASK  # of the latest task
+
+    def estimated_seconds_left(self) -> float:
+        """Return the cost of the unfinished work, as far as the stream has been read."""
+        return max(0, self._queued_cost + self._submitted_cost)
 
     def spare_tasks(self, threads: int) -> int:
-        """A thread should not wait between short tasks, nor a long task wait behind another."""
-        return threads if self._seconds < _BRIEF_TASK / 2 else threads // 20
+        """Return how many tasks to submit beyond those that the threads can begin.
+
+        A thread should not wait between short tasks, nor a long task wait behind another.
+        """
+        if self._planned_seconds < _BRIEF_TASK / 2:
+            return threads
+        return threads // _THREADS_A_SPARE_LONG_TASK
 
     def next_task(self, threads: int) -> Task | None:
-        self._look_ahead(4 * max(1, threads) * _LONGEST_TASK / self._slowness)
+        """Return the next task for a runner with this many threads, or None if no work is ready."""
+        seconds_ahead = _TASKS_QUEUED_A_THREAD * max(1, threads) * _LONGEST_TASK
+        self._fill_queue(seconds_ahead / self._measured_over_estimated)
         if not self._queue:
             return None
-        self._seconds = task_seconds(max(0, self.queued) * self._slowness, threads, self._done)
-        task = Task([], [], patience=max(_PATIENCE * self._seconds, 4 * _SHORTEST_TASK))
-        room = self._seconds / self._slowness
-        while self._queue and room > 0 and len(task.items) < _MOST_ITEMS:
-            work, cost = self._queue.popleft()
-            self.queued -= cost
-            if cost > room and hasattr(work, "split"):
-                work, rest = work.split(room)
-                self._put_back(rest)
-                cost, room = work.seconds(), 0
-            task.items.append(work)
-            task.costs.append(cost)
-            room -= cost
-        self.in_flight += sum(task.costs)
-        return task
 
-    def finish(self, task: Task, reply: Reply) -> float:
-        """Take back what was not done. Returns the estimate for what was."""
-        undone: list[Any] = task.items[len(reply.results) :]
+        seconds_left = max(0, self._queued_cost) * self._measured_over_estimated
+        self._planned_seconds = task_seconds(seconds_left, threads, self._seconds_done)
+        patience = max(_PATIENCE * self._planned_seconds, 4 * _SHORTEST_TASK)
+        items, costs = self._take_work(self._planned_seconds / self._measured_over_estimated)
+        self._submitted_cost += sum(costs)
+        return Task(items, costs, patience)
+
+    def take_back(self, task: Task, reply: Reply) -> float:
+        """Queue again what a finished task has left undone, and return the cost of what it did."""
+        undone: list[Work] = task.items[len(reply.results) :]
         for work, result in zip(task.items, reply.results, strict=False):
             if hasattr(work, "rest"):
-                undone.insert(0, work.rest(result))
-        estimate = max(0, sum(task.costs) - sum(map(self._put_back, reversed(undone))))
-        self.in_flight -= sum(task.costs)
-        self._done += reply.seconds
-        if estimate and reply.seconds:
-            # Bounded, because a worker's first task includes its imports.
-            observed = min(reply.seconds / estimate, 10 * self._slowness)
-            self._slowness = math.sqrt(self._slowness * observed)
-        return estimate
+                rest = work.rest(result)
+                if rest is not None:
+                    undone.insert(0, rest)
 
-    def _look_ahead(self, seconds: float) -> None:
-        """Divisible work is large and comes in few pieces, so all of it is counted."""
-        while len(self._queue) < _MOST_AHEAD and (
-            self.queued < seconds or not self._queue or hasattr(self._queue[-1][0], "split")
-        ):
-            if (work := next(self._work, None)) is None:
+        undone_cost = 0.0
+        for work in reversed(undone):
+            undone_cost += self._put_first(work)
+        task_cost = sum(task.costs)
+        self._submitted_cost -= task_cost
+        return max(0, task_cost - undone_cost)
+
+    def learn_from(self, reply: Reply, estimated_seconds: float) -> None:
+        """Correct the cost formula by the time that work of these `estimated_seconds` took."""
+        self._seconds_done += reply.seconds
+        if estimated_seconds and reply.seconds:
+            ratio_before = self._measured_over_estimated
+            ratio = min(reply.seconds / estimated_seconds, _MOST_SLOWDOWN * ratio_before)
+            self._measured_over_estimated = math.sqrt(ratio_before * ratio)
+
+    def _take_work(self, room: float) -> tuple[list[Work], list[float]]:
+        """Take work of about `room` estimated seconds from the queue. Return it, and its costs."""
+        items: list[Work] = []
+        costs: list[float] = []
+        while self._queue and room > 0 and len(items) < _MOST_ITEMS_IN_A_TASK:
+            work, cost = self._queue.popleft()
+            self._queued_cost -= cost
+            if cost > room and hasattr(work, "split"):
+                work, rest = work.split(room)
+                if rest is not None:
+                    self._put_first(rest)
+                cost = work.seconds()
+                room = 0
+            items.append(work)
+            costs.append(cost)
+            room -= cost
+        return items, costs
+
+    def _fill_queue(self, wanted_cost: float) -> None:
+        """Read from the stream until the queue is full, or no more work is ready."""
+        while not self._is_queue_full(wanted_cost):
+            work = next(self._stream, None)
+            if work is None:
                 return
-            self._queue.append((work, cost := work.seconds()))
-            self.queued += cost
+            cost = work.seconds()
+            self._queue.append(_QueuedWork(work, cost))
+            self._queued_cost += cost
 
-    def _put_back(self, work: Work | None) -> float:
-        if work is None:
-            return 0
-        self._queue.appendleft((work, cost := work.seconds()))
-        self.queued += cost
+    def _is_queue_full(self, wanted_cost: float) -> bool:
+        if len(self._queue) >= _MOST_ITEMS_QUEUED:
+            return True
+        if not self._queue or self._queued_cost < wanted_cost:
+            return False
+        # Divisible work is large and comes in few pieces, so all of it is counted.
+        return not hasattr(self._queue[-1].work, "split")
+
+    def _put_first(self, work: Work) -> float:
+        """Put work at the head of the queue, and return its cost."""
+        cost = work.seconds()
+        self._queue.appendleft(_QueuedWork(work, cost))
+        self._queued_cost += cost
         return cost

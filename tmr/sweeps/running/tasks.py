@@ -1,4 +1,4 @@
-"""The task: the unit of scheduling. It bundles work of any kind, and runs in a thread.
+"""The task, which is what a worker gets: a bundle of work of any kind, performed in a thread.
 
 Python handles no signal inside a kernel or a library. So whoever wants a task done only waits for
 its thread, and stays free to show the progress and to be interrupted.
@@ -16,28 +16,34 @@ from typing import Any, Generic, NamedTuple, Protocol, Self, TypeVar
 from tmr import task_control
 
 WAIT_SECONDS = 0.2  # the longest that a runner keeps its caller waiting
-_STOPPING_SECONDS = 0.5
-_MOST_REMEMBERED = 8
+_STOPPING_SECONDS = 0.5  # how long a stopped task's thread is waited for
+_MOST_REMEMBERED = 8  # shared values, in each process
 
 _Value = TypeVar("_Value")
 
 
 class Work(Protocol):
-    """It can be pickled. It may give its number of `runs`, for the progress display."""
+    """One item of a task, such as ranges of runs, an exact solve or a piece of a search.
+
+    It must be picklable. It may have an attribute `runs`, which the progress display counts.
+    """
 
     @property
     def key(self) -> str:
-        """Names it in a message."""
+        """The text that names this work in a message."""
 
     def seconds(self) -> float:
-        """A rough cost, which sizes tasks and never changes a result."""
+        """Return a rough cost, which sizes tasks and never changes a result."""
 
     def perform(self) -> Any:
-        """Long work polls `task_control.current()`, as kernels and solvers do."""
+        """Do the work, and return its result.
+
+        Long work polls `task_control.current()`, as kernels and solvers do.
+        """
 
 
 class Shared(Generic[_Value]):
-    """What many tasks need. It is pickled once, and a worker unpickles it once."""
+    """A value that many tasks need. It is pickled once, and a worker unpickles it once."""
 
     def __init__(self, value: _Value) -> None:
         self.value = value
@@ -48,27 +54,37 @@ class Shared(Generic[_Value]):
 
     @cached_property
     def digest(self) -> str:
+        """The hash by which a worker recognises the value."""
         return hashlib.sha256(self.pickled).hexdigest()[:32]
 
     def __reduce__(self) -> tuple[Any, ...]:
+        # The pickled value travels along, so to fetch it is just `bytes(self.pickled)`.
         return remembered, (self.digest, bytes, self.pickled)
 
 
-_remembered: dict[str, Shared] = {}
-_remembering = threading.Lock()
+_remembered: dict[str, Shared] = {}  # by digest, with the most recently used last
+_remembered_lock = threading.Lock()
 
 
 def remembered(digest: str, fetch: Callable[[Any], bytes], source: Any) -> Shared:
-    """On a worker. Only what it has not seen lately is fetched."""
-    with _remembering:
-        shared = _remembered.pop(digest, None) or Shared(pickle.loads(fetch(source)))
+    """Return the shared value with this digest, on a worker.
+
+    Only a value that the worker has not seen lately is unpickled, from `fetch(source)`.
+    """
+    with _remembered_lock:
+        shared = _remembered.pop(digest, None)
+        if shared is None:
+            shared = Shared(pickle.loads(fetch(source)))
         _remembered[digest] = shared
         if len(_remembered) > _MOST_REMEMBERED:
-            del _remembered[next(iter(_remembered))]
+            least_recent = next(iter(_remembered))
+            del _remembered[least_recent]
     return shared
 
 
 class Task(NamedTuple):
+    """Items of work that one thread performs in turn."""
+
     items: list[Work]
     costs: list[float]  # their estimated seconds
     patience: float  # seconds after which no further item or batch is begun
@@ -76,8 +92,10 @@ class Task(NamedTuple):
 
 
 class Reply(NamedTuple):
+    """What a finished task returns."""
+
     results: list[Any]  # for the task's first items; the rest were not begun
-    seconds: float
+    seconds: float  # measured, without the time spent compiling
 
 
 class PartialProgress(NamedTuple):
@@ -92,76 +110,105 @@ class PartialProgress(NamedTuple):
 class Runner(Protocol):
     """Something that performs tasks: this process, or a Dask cluster."""
 
-    def threads(self) -> int: ...
+    def threads(self) -> int:
+        """Return how many threads the workers have. It is 0 if there is no worker."""
 
-    def submit(self, task: Task) -> None: ...
+    def submit(self, task: Task) -> None:
+        """Accept a task, without waiting for it."""
 
     def collect(self) -> list[tuple[Task, Reply]]:
-        """The tasks that have finished. It may wait a moment, and may return none."""
+        """Return the tasks that have finished. It may wait a moment, and may return none."""
 
-    def partial_progress(self) -> PartialProgress: ...
+    def partial_progress(self) -> PartialProgress:
+        """Return how far the unfinished tasks are."""
 
 
 class RunningTask:
-    """A task, being performed in a thread of its own."""
+    """A task that is being performed in a thread of its own, which starts at once."""
 
     def __init__(self, task: Task) -> None:
         self.task = task
-        self._control, self._ended = task_control.TaskControl(), threading.Event()
+        self._control = task_control.TaskControl()
+        self._ended = threading.Event()
         self._results: list[Any] = []
         self._seconds = 0.0
         self._error: BaseException | None = None
-        threading.Thread(target=self._perform, name="tmr", daemon=True).start()
-
-    def _perform(self) -> None:
-        began, control = perf_counter(), self._control
-        control.deadline = began + self.task.patience
-        try:
-            with task_control.controlled_by(self._control):
-                for work in self.task.items:
-                    self._control.check()
-                    result = work.perform()
-                    control.count_runs(-control.runs_before)
-                    self._results.append(result)
-                    self._seconds = perf_counter() - began - control.compile_seconds
-                    if control.is_overdue():
-                        break
-        except BaseException as error:
-            self._error = error
-        finally:
-            self._ended.set()
+        threading.Thread(target=self._run_thread, name="tmr", daemon=True).start()
 
     def reply(self, timeout: float) -> Reply | None:
-        """None if it is still running. An error in the thread is raised here."""
+        """Wait for the task's reply, and return None if it is still running after `timeout`.
+
+        An error in the thread is raised here. Ctrl-C during the wait stops the task.
+        """
         try:
-            if not self._ended.wait(timeout):
-                return None
+            has_ended = self._ended.wait(timeout)
         except BaseException:
             self._control.stop()
             raise
+        if not has_ended:
+            return None
         if self._error is not None:
             raise self._error
         return Reply(self._results, self._seconds)
 
     def partial_progress(self) -> PartialProgress:
-        items, costs = self.task.items, self.task.costs
-        done, words = len(self._results), self._control.words.tolist()
-        seconds = sum(costs[:done])
-        runs = sum(getattr(work, "runs", 0) for work in items[:done])
-        if done < len(items) and (size := getattr(items[done], "runs", 0)):
-            ended = min(self._control.runs_before + words[task_control.RUNS_ENDED], size)
-            seconds, runs = seconds + costs[done] * ended / size, runs + ended
+        """Return how far the task is: its finished items, and the ended runs of the present one."""
+        items = self.task.items
+        costs = self.task.costs
+        finished = len(self._results)
+        words = self._control.words.tolist()
+
+        seconds = sum(costs[:finished])
+        runs = sum(_runs_of(work) for work in items[:finished])
+        present_runs = _runs_of(items[finished]) if finished < len(items) else 0
+        if present_runs:
+            ended = min(self._control.runs_before + words[task_control.RUNS_ENDED], present_runs)
+            seconds += costs[finished] * ended / present_runs
+            runs += ended
         is_compiling = self._control.compiling_since is not None
         return PartialProgress(seconds, runs, words[task_control.STEPS_MADE], is_compiling)
 
     def stop(self) -> None:
-        """A thread that is inside a library is left to find its control stopped when it returns."""
+        """Ask the task to stop, and wait a moment for that.
+
+        A thread that is inside a library is left to find its control stopped when it returns.
+        """
         self._control.stop()
         self._ended.wait(_STOPPING_SECONDS)
 
+    def _run_thread(self) -> None:
+        try:
+            with task_control.controlled_by(self._control):
+                self._perform_items()
+        except BaseException as error:
+            self._error = error
+        finally:
+            self._ended.set()
+
+    def _perform_items(self) -> None:
+        """Perform one item after another, until all are done or the task's patience has run out."""
+        control = self._control
+        began = perf_counter()
+        control.deadline = began + self.task.patience
+        for work in self.task.items:
+            control.check()
+            result = work.perform()
+            control.reset_progress()
+            self._results.append(result)
+            self._seconds = perf_counter() - began - control.compile_seconds
+            if control.is_overdue():
+                break
+
+
+def _runs_of(work: Work) -> int:
+    return getattr(work, "runs", 0)
+
 
 class InProcess:
-    """One task at a time. Leaving its `with` block stops that task."""
+    """The runner that performs one task at a time in this process.
+
+    Leaving its `with` block stops the task that is running.
+    """
 
     def __init__(self) -> None:
         self._waiting: deque[Task] = deque()
@@ -171,7 +218,7 @@ class InProcess:
         return self
 
     def __exit__(self, *_: object) -> None:
-        if self._running:
+        if self._running is not None:
             self._running.stop()
 
     def threads(self) -> int:
@@ -185,10 +232,14 @@ class InProcess:
             if not self._waiting:
                 return []
             self._running = RunningTask(self._waiting.popleft())
-        if (reply := self._running.reply(WAIT_SECONDS)) is None:
+        reply = self._running.reply(WAIT_SECONDS)
+        if reply is None:
             return []
-        task, self._running = self._running.task, None
+        task = self._running.task
+        self._running = None
         return [(task, reply)]
 
     def partial_progress(self) -> PartialProgress:
-        return self._running.partial_progress() if self._running else PartialProgress()
+        if self._running is None:
+            return PartialProgress()
+        return self._running.partial_progress()

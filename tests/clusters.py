@@ -16,7 +16,7 @@ import xarray as xr
 from tests.helpers import ROOT, need, simulated, started, wait_until
 from tmr.cluster import batch_cluster
 from tmr.cluster.connect import open_cluster
-from tmr.cluster.timeouts import Intervals
+from tmr.cluster.job_pool import Intervals
 from tmr.config.cluster import Cluster
 from tmr.config.sweep import Sweep
 from tmr.errors import RunError

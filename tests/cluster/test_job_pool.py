@@ -11,9 +11,8 @@ from tests.clusters import heard
 from tests.helpers import FOREVER
 from tmr.cluster.commands import CommandError, Commands
 from tmr.cluster.job_canceller import cancel_all
-from tmr.cluster.job_pool import JobPool
+from tmr.cluster.job_pool import Intervals, JobPool
 from tmr.cluster.systems.slurm import Slurm
-from tmr.cluster.timeouts import Intervals
 from tmr.errors import RunError
 
 FAILED = "sbatch: error: Batch job submission failed: "

@@ -8,11 +8,14 @@ from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 
-# A user's defaults for these would hide jobs from a listing, or spare them from a cancellation.
-_FILTERS = ("SQUEUE_", "SCANCEL_")
+# A user's defaults in these variables would hide jobs from a listing, or spare them from a
+# cancellation.
+_DROPPED_VARIABLE_PREFIXES = ("SQUEUE_", "SCANCEL_")
 
 
 class CommandError(Exception):
+    """A command has failed. `output` is what it printed all the same."""
+
     def __init__(self, message: str, output: str = "") -> None:
         super().__init__(message)
         self.output = output
@@ -23,14 +26,16 @@ class Closed(Exception):
 
 
 class Commands:
-    """Runs one at a time. Another thread may `close` it."""
+    """Runs commands one at a time, each within `timeout` seconds. Another thread may `close` it."""
 
     def __init__(self, timeout: float = 120) -> None:
         self._timeout = timeout
-        self._process: subprocess.Popen[str] | None = None
-        self._busy, self._is_closed = threading.Lock(), False
+        self._process: subprocess.Popen[str] | None = None  # of the latest command
+        self._busy = threading.Lock()
+        self._is_closed = False
 
     def __call__(self, command: Sequence[str], stdin: Path | None = None) -> str:
+        """Run a command and return its output. Raises `CommandError`, or `Closed` after `close`."""
         with self._busy:
             if self._is_closed:
                 raise Closed
@@ -42,7 +47,7 @@ class Commands:
                 raise
 
     def close(self, seconds: float) -> None:
-        """A command that is under way gets this long to finish."""
+        """Refuse further commands. One that is under way gets this long, and is then killed."""
         self._is_closed = True
         if self._busy.acquire(timeout=seconds):
             self._busy.release()
@@ -50,33 +55,47 @@ class Commands:
             self._kill()
 
     def _run(self, command: Sequence[str], stdin: Path | None) -> str:
-        environment = {k: v for k, v in os.environ.items() if not k.startswith(_FILTERS)}
-        environment["LSB_NTRIES"] = "1"  # at a submit limit, bsub would go on trying for ever
+        program = command[0]
         try:
             with Path(stdin or os.devnull).open() as source:
-                self._process = process = subprocess.Popen(
+                process = subprocess.Popen(
                     command,
                     stdin=source,
                     stdout=subprocess.PIPE,
                     stderr=subprocess.PIPE,
                     errors="replace",
-                    env=environment,
+                    env=_environment(),
                     start_new_session=True,  # Ctrl-C must not lose the id of a new job
                 )
+                self._process = process
         except OSError as error:
-            raise CommandError(f"cannot run {command[0]}: {error}") from None
+            raise CommandError(f"cannot run {program}: {error}") from None
+
         with process:
             try:
                 output, errors = process.communicate(timeout=self._timeout)
             except subprocess.TimeoutExpired:
                 self._kill()
-                raise CommandError(f"{command[0]} timed out after {self._timeout:g} s") from None
+                raise CommandError(f"{program} timed out after {self._timeout:g} s") from None
         if process.returncode:
-            said = f"{errors}\n{'' if errors.strip() else output}".strip()
-            raise CommandError(said or f"{command[0]} exited with {process.returncode}", output)
+            complaint = errors.strip() or output.strip()
+            raise CommandError(complaint or f"{program} exited with {process.returncode}", output)
         return output
 
     def _kill(self) -> None:
-        if (process := self._process) and process.returncode is None:
+        """Kill the command that is under way, if any, with the processes that it has started."""
+        process = self._process
+        if process is not None and process.returncode is None:
             with suppress(ProcessLookupError, PermissionError):
                 os.killpg(process.pid, signal.SIGKILL)
+
+
+def _environment() -> dict[str, str]:
+    """Return the environment variables for a batch system's command."""
+    environment = {
+        name: value
+        for name, value in os.environ.items()
+        if not name.startswith(_DROPPED_VARIABLE_PREFIXES)
+    }
+    environment["LSB_NTRIES"] = "1"  # at a submit limit, bsub would go on trying for ever
+    return environment

@@ -1,4 +1,4 @@
-"""Perform tasks on a Dask cluster."""
+"""Perform tasks on a Dask cluster: the coordinator's side. `on_worker.py` is the workers'."""
 
 import io
 import logging
@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
 from time import monotonic
-from typing import Any, NoReturn
+from typing import Any, NamedTuple, NoReturn
 from uuid import uuid4
 
 from distributed import Client, Future, KilledWorker, Variable
@@ -28,158 +28,229 @@ log = logging.getLogger("tmr")
 
 # Dask gives a task up after four deaths. Walltimes cause those too, so it gets more chances.
 _MOST_RESUBMISSIONS = 5
-_TASKS_AT_ONCE, _BYTES_AT_ONCE = 100, 2**21
+# Tasks that are sent together cost the scheduler much less.
+_TASKS_SENT_AT_ONCE = 100
+_BYTES_SENT_AT_ONCE = 2**21
+_MOST_SHARED_BYTES_IN_A_TASK = 2**16  # of a sweep. A larger one is left with the scheduler.
 # On a large cluster, results that are fetched together cost the caller half as much.
-_PAUSE_A_TASK, _LONGEST_PAUSE = 1e-4, 0.1
-_MOST_BYTES_IN_A_TASK = 2**16  # of a sweep. A larger one is left with the scheduler.
+_FETCHING_PAUSE_A_TASK = 1e-4
+_LONGEST_FETCHING_PAUSE = 0.1
 # The threads are counted ever more seldom while their number stays the same.
-_COUNTING_SECONDS, _MOST_COUNTING_SECONDS = 1.0, 4.0
+_LEAST_COUNTING_SECONDS = 1.0
+_MOST_COUNTING_SECONDS = 4.0
+_CHECKING_SECONDS = 1  # between the calls of `check_cluster`
+# Between one task's reports of its progress.
+_LEAST_REPORT_SECONDS = 2
+_MOST_REPORT_SECONDS = 300
+
+
+class _UnsentTask(NamedTuple):
+    task: Task
+    call: bytes  # a worker performs the task by unpickling this
 
 
 class DaskRunner:
+    """The `Runner` whose tasks a Dask cluster performs. Get one from `dask_runner`."""
+
     def __init__(self, client: Client, check_cluster: Callable[[], None]) -> None:
-        self._client, self._check_cluster = client, check_cluster
+        self._client = client
+        self._check_cluster = check_cluster
         self._memory = MemoryWatch(client)
-        self._tasks: dict[Future, Task] = {}
-        self._unsent: list[tuple[Task, bytes]] = []
         self._fetcher = ResultFetcher(client)
-        self._deaths: Counter[str] = Counter()
-        self._threads, self._count_at, self._check_at = 0, 0.0, 0.0
-        self._counting_seconds = _COUNTING_SECONDS
-        self._variables: dict[str, Variable] = {}
-        self._topic = f"tmr-{uuid4().hex}"
-        self._reports: dict[object, PartialProgress] = {}  # by the task's key
+        self._topic = f"tmr-{uuid4().hex}"  # under which the workers report their progress
+
+        self._unsent: list[_UnsentTask] = []
+        self._tasks: dict[Future, Task] = {}  # sent, and not yet collected
+        self._reports: dict[object, PartialProgress] = {}  # by the key of the task's future
+        self._variables: dict[str, Variable] = {}  # large shared values, on the scheduler
+        self._deaths: Counter[str] = Counter()  # by the key of the task's first item
+
+        self._threads = 0
+        self._counting_seconds = _LEAST_COUNTING_SECONDS
+        self._count_at = 0.0
+        self._check_at = 0.0
 
     def listen(self) -> None:
-        def hear(event: tuple[float, dict[str, Any]]) -> None:
-            if (key := event[1]["task"]) in self._reports:
-                self._reports[key] = PartialProgress(*event[1]["partial_progress"])
+        """Begin to receive the workers' reports of their progress."""
 
-        self._client.subscribe_topic(self._topic, hear)
+        def note_report(event: tuple[float, dict[str, Any]]) -> None:
+            _, report = event
+            if report["task"] in self._reports:
+                self._reports[report["task"]] = PartialProgress(*report["partial_progress"])
+
+        self._client.subscribe_topic(self._topic, note_report)
 
     def threads(self) -> int:
+        """Return how many threads the workers had lately, and check the cluster if that is due."""
         with _scheduler_errors(self._client):
             if monotonic() > self._count_at or not self._threads:
-                before, self._threads = self._threads, sum(self._client.nthreads().values())
-                longer = min(2 * self._counting_seconds, _MOST_COUNTING_SECONDS)
-                self._counting_seconds = longer if self._threads == before else _COUNTING_SECONDS
-                self._count_at = monotonic() + self._counting_seconds
+                self._count_threads()
             if monotonic() > self._check_at or not self._threads:
                 self._check_cluster()
-                self._check_at = monotonic() + 1
+                self._check_at = monotonic() + _CHECKING_SECONDS
         return self._threads
 
     def submit(self, task: Task) -> None:
+        """Accept a task. It is sent once enough have gathered, or by the next `collect`."""
         # However many tasks are running, the scheduler hears from about one a second.
-        running = min(self._threads, len(self._tasks) + len(self._unsent) + 1)
-        task = task._replace(report_seconds=min(max(2, running), 300))
+        running_tasks = min(self._threads, len(self._tasks) + len(self._unsent) + 1)
+        report_seconds = min(max(_LEAST_REPORT_SECONDS, running_tasks), _MOST_REPORT_SECONDS)
+        task = task._replace(report_seconds=report_seconds)
         with _scheduler_errors(self._client):
-            self._unsent.append((task, checked_call(self._pickled(task), self._topic)))
-        size = sum(len(call) for _, call in self._unsent)
-        if len(self._unsent) == _TASKS_AT_ONCE or size > _BYTES_AT_ONCE:
+            call = checked_call(self._pickled(task), self._topic)
+        self._unsent.append(_UnsentTask(task, call))
+
+        unsent_bytes = sum(len(unsent.call) for unsent in self._unsent)
+        if len(self._unsent) == _TASKS_SENT_AT_ONCE or unsent_bytes > _BYTES_SENT_AT_ONCE:
             self._send()
-
-    def _send(self) -> None:
-        """Tasks that travel together cost the scheduler much less."""
-        (tasks, calls), self._unsent = zip(*self._unsent, strict=True), []
-        with _scheduler_errors(self._client):
-            futures = self._client.map(
-                pickle.loads, calls, key=[f"tmr-{uuid4().hex}" for _ in calls]
-            )
-        for future, task in zip(futures, tasks, strict=True):
-            self._tasks[future], self._reports[future.key] = task, PartialProgress()
-            self._fetcher.watch(future)
-
-    def _pickled(self, task: Task) -> bytes:
-        def reduced(value: Any) -> Any:
-            if not isinstance(value, Shared) or len(value.pickled) <= _MOST_BYTES_IN_A_TASK:
-                return NotImplemented
-            name = f"{self._topic}-{value.digest}"
-            if name not in self._variables:
-                self._variables[name] = Variable(name, self._client)
-                self._variables[name].set(value.pickled)
-            return remembered, (value.digest, fetch_variable, name)
-
-        class Pickler(pickle.Pickler):
-            reducer_override = staticmethod(reduced)
-
-        Pickler(buffer := io.BytesIO()).dump(task)
-        return buffer.getvalue()
 
     def collect(self) -> list[tuple[Task, Reply]]:
+        """Return the tasks that have finished, and with an empty reply those that were given up."""
         if self._unsent:
             self._send()
+        pause = min(_FETCHING_PAUSE_A_TASK * len(self._tasks), _LONGEST_FETCHING_PAUSE)
+        finished = []
         with _scheduler_errors(self._client):
-            answers = self._fetcher.collect(min(_PAUSE_A_TASK * len(self._tasks), _LONGEST_PAUSE))
-            taken = [self._take(future, answer) for future, answer in answers]
-            finished = [pair for pair in taken if pair]
-            return finished + self._withdraw(set(self._memory.stranded_tasks()))
-
-    def _withdraw(self, keys: set[str]) -> list[tuple[Task, Reply]]:
-        """Hand tasks back undone. Dask does not move them off a paused worker."""
-        futures = [future for future in self._tasks if future.key in keys] if keys else []
-        for future in futures:
-            del self._reports[future.key]
-            future.release()
-        return [(self._tasks.pop(future), Reply([], 0)) for future in futures]
+            for future, answer in self._fetcher.collect(pause):
+                if future not in self._tasks:  # withdrawn
+                    continue
+                task = self._tasks[future]
+                reply = self._on_failure(future) if answer is None else self._read(future, answer)
+                if reply is not None:
+                    finished.append((task, reply))
+            return finished + self._withdraw_stranded_tasks()
 
     def partial_progress(self) -> PartialProgress:
-        reports = list(self._reports.values())
-        seconds, runs, steps, compiling = zip(PartialProgress(), *reports, strict=True)
-        return PartialProgress(sum(seconds), sum(runs), max(steps), any(compiling))
-
-    def _take(self, future: Future, answer: Any) -> tuple[Task, Reply] | None:
-        if future not in self._tasks:  # withdrawn
-            return None
-        if answer is None:
-            if future.cancelled():
-                future.result()  # which raises the reason
-            try:
-                error = future.exception(timeout=ANSWER_SECONDS)
-            except TimeoutError:  # Dask's own, since the task's error is returned and not raised
-                error = None
-            if error is None:  # Dask has since begun the task again
-                self._fetcher.watch(future)
-                return None
-            if not isinstance(error, KilledWorker):
-                self._raise_task_error(self._tasks[future], error)
-        task = self._tasks.pop(future)
-        self._reports.pop(future.key, None)
-        future.release()
-        if isinstance(answer, str):
-            raise RunError(answer)
-        if answer is not None:
-            self._memory.note_result()
-            return task, pickle.loads(answer)
-        if not self._deaths:
-            log.warning("Workers keep dying on a task. They may lack memory or walltime")
-        self._deaths[task.items[0].key] += 1
-        if self._deaths[task.items[0].key] > _MOST_RESUBMISSIONS:
-            raise RunError(
-                f"workers keep dying on {task.items[0].key}: give them more memory or walltime"
-            )
-        return task, Reply([], 0)
-
-    def _raise_task_error(self, task: Task, error: BaseException) -> NoReturn:
-        if isinstance(error, ImportError | AttributeError | SyntaxError):
-            refuse_other_installations(self._client)
-        if isinstance(error, OSError | CancelledError):  # or it would pass for a lost scheduler
-            raise RunError(f"a worker failed on {task.items[0].key}: {error!r}") from error
-        raise error
+        reports = list(self._reports.values())  # a copy, since another thread writes them
+        return PartialProgress(
+            seconds=sum((report.seconds for report in reports), 0.0),
+            runs=sum(report.runs for report in reports),
+            steps=max((report.steps for report in reports), default=0),
+            is_compiling=any(report.is_compiling for report in reports),
+        )
 
     def cancel(self) -> None:
-        """A worker stops a task that nobody waits for."""
+        """Give up the unfinished tasks, and remove what this runner has left on the scheduler."""
         for future in self._tasks:
-            future.release()
+            future.release()  # a worker stops a task that nobody waits for
         with suppress(Exception):  # the scheduler may be gone
             self._fetcher.close()
             self._client.unsubscribe_topic(self._topic)
             for variable in self._variables.values():
                 variable.delete()
 
+    def _count_threads(self) -> None:
+        threads = sum(self._client.nthreads().values())
+        if threads == self._threads:
+            self._counting_seconds = min(2 * self._counting_seconds, _MOST_COUNTING_SECONDS)
+        else:
+            self._counting_seconds = _LEAST_COUNTING_SECONDS
+        self._threads = threads
+        self._count_at = monotonic() + self._counting_seconds
+
+    # Sending tasks
+
+    def _pickled(self, task: Task) -> bytes:
+        """Return the pickled task, in which a large shared value is only a reference."""
+
+        class Pickler(pickle.Pickler):
+            reducer_override = staticmethod(self._reduce_large_shared_value)
+
+        buffer = io.BytesIO()
+        Pickler(buffer).dump(task)
+        return buffer.getvalue()
+
+    def _reduce_large_shared_value(self, value: Any) -> Any:
+        """Leave a large shared value with the scheduler, and tell pickle how a worker gets it."""
+        if not isinstance(value, Shared) or len(value.pickled) <= _MOST_SHARED_BYTES_IN_A_TASK:
+            return NotImplemented  # pickle it as usual
+        name = f"{self._topic}-{value.digest}"
+        if name not in self._variables:
+            self._variables[name] = Variable(name, self._client)
+            self._variables[name].set(value.pickled)
+        return remembered, (value.digest, fetch_variable, name)
+
+    def _send(self) -> None:
+        """Send all unsent tasks to the scheduler, in one message."""
+        tasks = [unsent.task for unsent in self._unsent]
+        calls = [unsent.call for unsent in self._unsent]
+        keys = [f"tmr-{uuid4().hex}" for _ in calls]
+        self._unsent = []
+        with _scheduler_errors(self._client):
+            futures = self._client.map(pickle.loads, calls, key=keys)
+        for future, task in zip(futures, tasks, strict=True):
+            self._tasks[future] = task
+            self._reports[future.key] = PartialProgress()
+            self._fetcher.watch(future)
+
+    # Taking tasks back
+
+    def _read(self, future: Future, answer: bytes | str) -> Reply:
+        """Return the reply in a worker's answer. An answer that is text is the worker's refusal."""
+        self._forget(future)
+        if isinstance(answer, str):
+            raise RunError(answer)
+        self._memory.note_result()
+        return pickle.loads(answer)
+
+    def _on_failure(self, future: Future) -> Reply | None:
+        """Deal with a task that has failed, and raise its error unless it may be tried again.
+
+        Returns an empty reply if its workers have died, and None if Dask has begun it again.
+        """
+        if future.cancelled():
+            future.result()  # which raises the reason
+        try:
+            error = future.exception(timeout=ANSWER_SECONDS)
+        except TimeoutError:  # Dask's own, since the task's error is returned and not raised
+            error = None
+        if error is None:
+            self._fetcher.watch(future)
+            return None
+
+        work_key = self._tasks[future].items[0].key
+        if not isinstance(error, KilledWorker):
+            self._raise_task_error(work_key, error)
+        self._forget(future)
+        self._count_death(work_key)
+        return Reply(results=[], seconds=0)
+
+    def _raise_task_error(self, work_key: str, error: BaseException) -> NoReturn:
+        if isinstance(error, ImportError | AttributeError | SyntaxError):
+            refuse_other_installations(self._client)
+        if isinstance(error, OSError | CancelledError):  # or it would pass for a lost scheduler
+            raise RunError(f"a worker failed on {work_key}: {error!r}") from error
+        raise error
+
+    def _count_death(self, work_key: str) -> None:
+        """Note that Dask has given up on this work, and end the run if it keeps doing so."""
+        if not self._deaths:
+            log.warning("Workers keep dying on a task. They may lack memory or walltime")
+        self._deaths[work_key] += 1
+        if self._deaths[work_key] > _MOST_RESUBMISSIONS:
+            raise RunError(f"workers keep dying on {work_key}: give them more memory or walltime")
+
+    def _withdraw_stranded_tasks(self) -> list[tuple[Task, Reply]]:
+        """Hand back, undone, the tasks that wait on a paused worker. Dask does not move them."""
+        stranded_keys = set(self._memory.stranded_tasks())
+        if not stranded_keys:
+            return []
+        withdrawn = []
+        for future, task in list(self._tasks.items()):
+            if future.key in stranded_keys:
+                self._forget(future)
+                withdrawn.append((task, Reply(results=[], seconds=0)))
+        return withdrawn
+
+    def _forget(self, future: Future) -> None:
+        del self._tasks[future]
+        self._reports.pop(future.key, None)
+        future.release()
+
 
 @contextmanager
 def _scheduler_errors(client: Client) -> Iterator[None]:
+    """Turn the errors by which a lost scheduler shows into one `RunError`. Others pass."""
     try:
         yield
     except RunError:
@@ -194,7 +265,10 @@ def _scheduler_errors(client: Client) -> Iterator[None]:
 def dask_runner(
     client: Client, check_cluster: Callable[[], None] = lambda: None
 ) -> Iterator[DaskRunner]:
-    """`check_cluster` is called about once a second."""
+    """Yield a runner on the client's cluster, and cancel its unfinished tasks at the end.
+
+    `check_cluster` is called about once a second, and may end the run by raising an error.
+    """
     with _scheduler_errors(client):
         refuse_other_pythons(client)
         runner = DaskRunner(client, check_cluster)

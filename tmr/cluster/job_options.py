@@ -16,17 +16,23 @@ _OLDER_KEYS = {
 
 
 class JobOptions:
+    """Looks up dask-jobqueue's options: first among the run's `own`, then in the site's config."""
+
     def __init__(self, kind: str, own: Mapping[str, Any]) -> None:
         self.own = dict(own)
-        self._section = f"jobqueue.{own.get('config_name', kind)}"
+        self._site_section = f"jobqueue.{own.get('config_name', kind)}"
 
     def __getitem__(self, key: str) -> Any:
-        """None if neither sets it."""
+        """Return an option's value, or None if it is unset or empty."""
         value = self.own.get(key)
         if value is None:
             site_key = "name" if key == "job_name" else key
-            value = dask.config.get(f"{self._section}.{site_key}", None)
-        return value or (self[_OLDER_KEYS[key]] if key in _OLDER_KEYS else None)
+            value = dask.config.get(f"{self._site_section}.{site_key}", None)
+        if value:
+            return value
+        if key in _OLDER_KEYS:
+            return self[_OLDER_KEYS[key]]
+        return None
 
     def memory_bytes(self) -> int:
         return parse_bytes(self["memory"] or 0)
@@ -35,8 +41,13 @@ class JobOptions:
         return int(self["cores"] or 1)
 
     def worker_processes(self) -> int:
-        """In one job. By default they are as many as dask-jobqueue chooses."""
-        return int(self["processes"] or nprocesses_nthreads(self.cores())[0])
+        """Return the number of workers in one job: by default, as many as dask-jobqueue chooses."""
+        if self["processes"]:
+            return int(self["processes"])
+        processes, _ = nprocesses_nthreads(self.cores())
+        return int(processes)
 
     def directives_text(self) -> str:
-        return " ".join(map(str, self["job_extra_directives"] or []))
+        """Return the extra directives as one line, in which to search for a request."""
+        directives = self["job_extra_directives"] or []
+        return " ".join(str(directive) for directive in directives)

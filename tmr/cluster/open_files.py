@@ -9,18 +9,19 @@ log = logging.getLogger("tmr")
 # A worker process has two connections, and the nanny that watches it has one. Others come and go.
 _FILES_A_WORKER = 4
 _OTHER_FILES = 128
-_SPARE = 4  # times as many are asked for, where the hard limit allows it
+_SPARE_FACTOR = 4  # so many times the needed files are asked for, where the hard limit allows it
 
 
 def make_room(wanted: int, what: str, workers_each: int = 1) -> int:
-    """Raise the soft limit on open files. Returns how many of the `wanted` then fit, at least one.
+    """Raise the limit on open files, and return how many of the `wanted` jobs or workers then fit.
 
-    `what` names them in a warning, as "jobs" does. Each is `workers_each` worker processes.
+    That is at least one. `what` names them in a warning, as "jobs" does. Each of them is
+    `workers_each` worker processes.
     """
     files_each = _FILES_A_WORKER * workers_each
     needed = _OTHER_FILES + wanted * files_each
-    _raise_limit(needed)
-    _raise_limit(_SPARE * needed)
+    _raise_limit(needed)  # by itself first, in case the larger request is refused
+    _raise_limit(_SPARE_FACTOR * needed)
     limit, _ = resource.getrlimit(resource.RLIMIT_NOFILE)
     if limit == resource.RLIM_INFINITY or limit >= needed:
         return wanted
@@ -35,6 +36,7 @@ def make_room(wanted: int, what: str, workers_each: int = 1) -> int:
 
 
 def _raise_limit(files: int) -> None:
+    """Raise the soft limit to this many files, or as far as the hard limit allows."""
     soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
     if hard != resource.RLIM_INFINITY:
         files = min(files, hard)

@@ -12,72 +12,110 @@ from distributed import Client, Future
 
 from tmr.sweeps.running.tasks import WAIT_SECONDS
 
-ANSWER_SECONDS = 2.0
+ANSWER_SECONDS = 2.0  # a worker that takes longer counts as silent
 
 
 class ResultFetcher:
+    """Fetches the results of the futures that it watches, many in one exchange.
+
+    The results of a silent worker are fetched in the background, and are handed out later.
+    """
+
     def __init__(self, client: Client) -> None:
         self._client = client
-        self._done: queue.SimpleQueue[Future] = queue.SimpleQueue()
-        self._results: dict[Future, Any] = {}
-        self._late: list[Any] = []
+        self._done: queue.SimpleQueue[Future] = queue.SimpleQueue()  # filled by Dask's threads
+        self._results: dict[Future, Any] = {}  # fetched, and not yet handed out
+        self._background_requests: list[Any] = []
         # A client makes only five requests at once, and those that hang must not take them all.
-        self._one_late_request = asyncio.Lock()
+        self._one_background_request = asyncio.Lock()
 
     def watch(self, future: Future) -> None:
+        """Have `collect` return this future once it is done."""
         future.add_done_callback(self._done.put)
 
     def collect(self, pause: float = 0) -> list[tuple[Future, Any]]:
-        """Each future with its result, or with None if it has failed. It may wait a moment.
+        """Return each future that is done, with its result, or with None if it has failed.
 
-        After the first, it waits `pause` seconds for others that can share the exchange.
+        It may wait a moment for the first, and then waits `pause` seconds for others that can
+        share the exchange.
         """
+        futures = self._take_done_futures(pause)
+        outcomes: list[tuple[Future, Any]] = []
+        to_fetch = []
+        for future in futures:
+            if future in self._results:  # it was fetched in the background
+                continue
+            status = future.status
+            if status == "finished":
+                to_fetch.append(future)
+            elif status in ("pending", "lost"):
+                self.watch(future)  # its worker died with the result, so Dask runs it again
+            else:
+                outcomes.append((future, None))
+
+        late = self._fetch(to_fetch) if to_fetch else set()
+        fetched = [future for future in futures if future in self._results and future not in late]
+        for future in fetched:
+            outcomes.append((future, self._results.pop(future)))
+        return outcomes
+
+    def close(self) -> None:
+        """Give up the requests that still wait for a silent worker."""
+        for request in self._background_requests:
+            request.cancel()
+
+    def _take_done_futures(self, pause: float) -> list[Future]:
         futures = []
         with suppress(queue.Empty):
             futures.append(self._done.get(timeout=WAIT_SECONDS))
             time.sleep(pause)
             while True:
                 futures.append(self._done.get_nowait())
-        failed, ready = [], []
-        for future in (each for each in futures if each not in self._results):
-            if (status := future.status) == "finished":
-                ready.append(future)
-            elif status in ("pending", "lost"):
-                self.watch(future)  # its worker died with the result, so Dask runs it again
-            else:
-                failed.append((future, None))
-        late = self._fetch(ready) if ready else set()
-        fetched = [each for each in futures if each in self._results and each not in late]
-        return failed + [(future, self._results.pop(future)) for future in fetched]
-
-    def close(self) -> None:
-        for request in self._late:
-            request.cancel()
+        return futures
 
     def _fetch(self, futures: list[Future]) -> set[Future]:
-        """In one exchange, or else in one for each worker. Returns those that will come later."""
+        """Fetch results in one exchange, or else in one for each worker.
+
+        Returns the futures whose results will come later.
+        """
         if self._gather_at_once(futures):
             return set()
-        holders, by_worker, late = self._client.who_has(futures), defaultdict(list), set()
-        for future in futures:
-            by_worker[tuple(holders.get(future.key, ()))].append(future)
-        for group in by_worker.values():
-            if len(by_worker) == 1 or not self._gather_at_once(group):
+        groups = self._grouped_by_worker(futures)
+        late = set()
+        for group in groups:
+            # A single group is the very request that has just failed.
+            is_fetched = len(groups) > 1 and self._gather_at_once(group)
+            if not is_fetched:
                 late.update(group)
-                loop = self._client.sync(_running_loop)
-                self._late = [request for request in self._late if not request.done()]
-                self._late.append(asyncio.run_coroutine_threadsafe(self._gather_late(group), loop))
+                self._start_background_request(group)
         return late
 
-    def _gather_at_once(self, futures: list[Future]) -> bool:
-        with suppress(Exception):
-            self._client.sync(partial(self._gather, futures), callback_timeout=ANSWER_SECONDS)
-            return True
-        return False
+    def _grouped_by_worker(self, futures: list[Future]) -> list[list[Future]]:
+        holders = self._client.who_has(futures)
+        groups = defaultdict(list)
+        for future in futures:
+            addresses = tuple(holders.get(future.key, ()))
+            groups[addresses].append(future)
+        return list(groups.values())
 
-    async def _gather_late(self, futures: list[Future]) -> None:
+    def _gather_at_once(self, futures: list[Future]) -> bool:
+        """Try to fetch these results within `ANSWER_SECONDS`, and return whether that worked."""
         try:
-            async with self._one_late_request:
+            self._client.sync(partial(self._gather, futures), callback_timeout=ANSWER_SECONDS)
+        except Exception:
+            return False
+        return True
+
+    def _start_background_request(self, futures: list[Future]) -> None:
+        loop = self._client.sync(_running_loop)
+        unfinished = [request for request in self._background_requests if not request.done()]
+        request = asyncio.run_coroutine_threadsafe(self._gather_in_background(futures), loop)
+        self._background_requests = [*unfinished, request]
+
+    async def _gather_in_background(self, futures: list[Future]) -> None:
+        """Fetch these results however long it takes, and then let `collect` see them again."""
+        try:
+            async with self._one_background_request:
                 await self._gather(futures)
         finally:  # after a failure, their status tells what went wrong
             for future in futures:
@@ -89,4 +127,5 @@ class ResultFetcher:
 
 
 async def _running_loop() -> asyncio.AbstractEventLoop:
+    """Return the event loop in which this is run. Through `Client.sync`, that is the client's."""
     return asyncio.get_running_loop()

@@ -27,34 +27,47 @@ _CANNOT_WATCH = (
     "tmr cannot read the workers' memory from this version of Dask. If the run stands still, "
     "they may have too little"
 )
-# Each look costs the scheduler some time for every worker, so the pauses between them double.
-FIRST_PAUSE, LONGEST_PAUSE = 3.0, 30.0
-PATIENCE = 10.0  # a worker that holds other people's data needs time to move it
-_KILL_EVENTS = "worker-restart-memory"
-_KILLS_FOR_EACH_WORKER, _MOST_KILLS = 3, 100
+# Each look costs the scheduler some time for every worker, so the seconds between looks double.
+FIRST_PAUSE = 3.0
+LONGEST_PAUSE = 30.0
+# Seconds until a paused worker counts as stuck. One with other people's data needs time to move it.
+PATIENCE = 10.0
 
-Workers = Mapping[str, Mapping[str, Any]]
+_KILL_EVENTS = "worker-restart-memory"  # the topic under which Dask logs a kill
+# So many kills in a row end the run.
+_KILLS_FOR_EACH_WORKER = 3
+_MOST_KILLS = 100
+# A worker is killed just below its limit, so another limit is larger only beyond this factor.
+_LARGER_LIMIT = 1.1
+
+Workers = Mapping[str, Mapping[str, Any]]  # what the scheduler tells of each, by its address
 
 
 class MemoryWatch:
+    """Warns of workers that lack memory, and ends the run if all of them do."""
+
     def __init__(self, client: Client) -> None:
         self._client = client
-        self._pause, self._due = FIRST_PAUSE, monotonic() + FIRST_PAUSE
-        self._paused_since: dict[str, float] = {}
-        self._last_kill = max((time for time, _ in client.get_events(_KILL_EVENTS)), default=0.0)
-        self._kills = 0  # with no result in between
+        self._seconds_between_looks = FIRST_PAUSE
+        self._look_at = monotonic() + FIRST_PAUSE
+        self._paused_since: dict[str, float] = {}  # for each worker that is paused and idle
+        earlier_kill_times = [time for time, _ in client.get_events(_KILL_EVENTS)]
+        self._last_kill_time = max(earlier_kill_times, default=0.0)
+        self._kills_in_a_row = 0  # with no result in between
         self._has_result = False  # since the last look
-        self._warned: set[str] = set()
+        self._warnings_given: set[str] = set()
 
     def note_result(self) -> None:
+        """Note that a task has succeeded, so that some worker has enough memory."""
         self._has_result = True
 
     def stranded_tasks(self) -> list[str]:
-        """The keys of tasks that wait on a worker that will not resume. Call it at any rate.
+        """Return the keys of tasks that wait on a worker that will not resume.
 
-        Raises `RunError` if no worker has enough memory.
+        Call it at any rate: it returns none between its looks at the workers. Raises `RunError`
+        if no worker has enough memory.
         """
-        if monotonic() < self._due:
+        if monotonic() < self._look_at:
             return []
         try:
             workers = self._client.scheduler_info(n_workers=-1)["workers"]
@@ -62,55 +75,77 @@ class MemoryWatch:
             stuck = self._check_pauses(workers)
         except (LookupError, TypeError):
             log.warning("%s. %s", _CANNOT_WATCH, ADVICE)
-            self._due = math.inf
+            self._look_at = math.inf
             return []
-        is_in_doubt = self._kills or len(stuck) < len(self._paused_since)
-        self._pause = FIRST_PAUSE if is_in_doubt else min(2 * self._pause, LONGEST_PAUSE)
-        self._due = monotonic() + self._pause
-        waiting = self._client.processing(stuck) if stuck else {}
-        return [key for keys in waiting.values() for key in keys]
+
+        may_get_stuck = len(stuck) < len(self._paused_since)
+        if self._kills_in_a_row or may_get_stuck:
+            self._seconds_between_looks = FIRST_PAUSE
+        else:
+            self._seconds_between_looks = min(2 * self._seconds_between_looks, LONGEST_PAUSE)
+        self._look_at = monotonic() + self._seconds_between_looks
+
+        stranded: list[str] = []
+        if stuck:
+            for keys in self._client.processing(stuck).values():
+                stranded += keys
+        return stranded
 
     def _check_pauses(self, workers: Workers) -> list[str]:
+        """Return the addresses of the workers that stay paused. Warn of some, and raise if all."""
         now = monotonic()
-        self._paused_since = {
-            address: self._paused_since.get(address, now)
-            for address, worker in workers.items()
-            if worker["status"] == "paused" and not _is_busy(worker)
-        }
-        stuck = [address for address, since in self._paused_since.items() if now - since > PATIENCE]
-        if stuck:
-            worker = workers[stuck[0]]
-            used, limit = map(format_bytes, (worker["metrics"]["memory"], worker["memory_limit"]))
-            why = f"{worker['name']} uses {used} of memory, and its limit is {limit}. {ADVICE}"
-            if len(stuck) == len(workers):
-                raise RunError(f"Dask has paused every worker. The worker {why}")
-            self._warn("paused", f"Dask has paused {len(stuck)} of the workers. The worker {why}")
+        paused_since = {}
+        for address, worker in workers.items():
+            if worker["status"] == "paused" and not _is_busy(worker):
+                paused_since[address] = self._paused_since.get(address, now)
+        self._paused_since = paused_since
+        stuck = [address for address, since in paused_since.items() if now - since > PATIENCE]
+        if not stuck:
+            return []
+
+        example = workers[stuck[0]]
+        used = format_bytes(example["metrics"]["memory"])
+        limit = format_bytes(example["memory_limit"])
+        why = f"{example['name']} uses {used} of memory, and its limit is {limit}. {ADVICE}"
+        if len(stuck) == len(workers):
+            raise RunError(f"Dask has paused every worker. The worker {why}")
+        self._warn_once("paused", f"Dask has paused {len(stuck)} of the workers. The worker {why}")
         return stuck
 
     def _check_kills(self, workers: Workers) -> None:
+        """Warn of new kills, and raise if they go on and no worker has more memory."""
         events = self._client.get_events(_KILL_EVENTS)
-        kills = [kill for time, kill in events if time > self._last_kill]
-        self._kills = 0 if self._has_result else self._kills + len(kills)
+        new_kills = [kill for time, kill in events if time > self._last_kill_time]
+        if self._has_result:
+            self._kills_in_a_row = 0
+        else:
+            self._kills_in_a_row += len(new_kills)
         self._has_result = False
-        if not kills:
+        if not new_kills:
             return
-        self._last_kill, used = events[-1][0], max(kill["rss"] for kill in kills)
-        why = f"passing the memory limit, at {format_bytes(used)}. {ADVICE}"
-        # A worker is killed just below its limit, so an equal limit is no better.
-        limits = [worker["memory_limit"] for worker in workers.values()]
-        has_larger = any(not limit or limit > 1.1 * used for limit in limits)
-        most = min(_KILLS_FOR_EACH_WORKER * max(len(workers), 1), _MOST_KILLS)
-        if self._kills >= most and not has_larger:
-            raise RunError(f"Dask has killed workers {self._kills} times in a row for {why}")
-        self._warn("killed", f"Dask has killed and restarted a worker for {why}")
 
-    def _warn(self, kind: str, message: str) -> None:
-        if kind not in self._warned:
-            self._warned.add(kind)
+        self._last_kill_time, _ = events[-1]
+        used = max(kill["rss"] for kill in new_kills)
+        why = f"passing the memory limit, at {format_bytes(used)}. {ADVICE}"
+        limits = [worker["memory_limit"] for worker in workers.values()]
+        has_larger_worker = any(not limit or limit > _LARGER_LIMIT * used for limit in limits)
+        most_kills = min(_KILLS_FOR_EACH_WORKER * max(len(workers), 1), _MOST_KILLS)
+        if self._kills_in_a_row >= most_kills and not has_larger_worker:
+            raise RunError(
+                f"Dask has killed workers {self._kills_in_a_row} times in a row for {why}"
+            )
+        self._warn_once("killed", f"Dask has killed and restarted a worker for {why}")
+
+    def _warn_once(self, kind: str, message: str) -> None:
+        if kind not in self._warnings_given:
+            self._warnings_given.add(kind)
             log.warning("%s", message)
 
 
 def _is_busy(worker: Mapping[str, Any]) -> bool:
-    """A paused worker finishes the tasks that it has begun, which may free its memory."""
+    """Return whether a worker runs a task.
+
+    A paused worker finishes the tasks that it has begun, which may free its memory.
+    """
     counts = worker["metrics"].get("task_counts", {})
     return any(counts.get(state) for state in ("executing", "long-running", "resumed"))

@@ -20,29 +20,35 @@ VERSIONS = {
     "sampler version": SAMPLER_VERSION,
     "tmr": TMR_VERSION,
 }
-_MOST_NAMED = 5
+_MOST_WORKERS_NAMED = 5  # in an error
 
 
 class _Call:
-    """Unpickling it makes the call."""
+    """A call of a function, which is made when this object is unpickled."""
 
     def __init__(self, function: Callable[..., Any], *arguments: Any) -> None:
-        self._call = (function, arguments)
+        self._function = function
+        self._arguments = arguments
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return self._call
+        return self._function, self._arguments
 
 
 def checked_call(payload: bytes, topic: str) -> bytes:
-    """The bytes that perform a pickled task when a worker gives them to `pickle.loads`."""
+    """Return the bytes that perform a pickled task when a worker gives them to `pickle.loads`."""
     return pickle.dumps(_Call(perform_checked, VERSIONS, payload, topic))
 
 
 def perform_checked(wanted: Mapping[str, object], payload: bytes, topic: str) -> bytes | str:
-    """Runs on a worker, which may have joined late. Returns the pickled reply, or a refusal."""
+    """Perform a pickled task on this worker, if the worker has the `wanted` versions.
+
+    Each task checks them, since a worker may have joined late. Returns the pickled reply, or else
+    the text of a refusal.
+    """
     worker = get_worker()
     name = f"the worker {worker.name} at {worker.address}"
-    if difference := _difference(VERSIONS, wanted):
+    difference = _difference(VERSIONS, wanted)
+    if difference:
         return f"{name} {difference}"
     try:
         from tmr.cluster.on_worker import perform_watched
@@ -59,32 +65,40 @@ def perform_checked(wanted: Mapping[str, object], payload: bytes, topic: str) ->
 
 
 def refuse_other_pythons(client: Client) -> None:
+    """Raise `RunError` if some worker has another version of Python."""
     workers = client.get_versions()["workers"]  # type: ignore[index]
     differences = {}
     for address, versions in workers.items():
-        python = ".".join(versions["host"]["python"].split(".")[:2])
+        major_and_minor = versions["host"]["python"].split(".")[:2]
+        python = ".".join(major_and_minor)
         differences[address] = _difference({"Python": python}, VERSIONS)
     _refuse(client, differences)
 
 
 def refuse_other_installations(client: Client) -> None:
-    """Name the workers on which `perform_checked` cannot even be imported."""
+    """Raise `RunError` if some worker has another Python, another tmr or no tmr.
+
+    This finds the workers on which `perform_checked` cannot even be imported.
+    """
     refuse_other_pythons(client)
+    # Unpickled on a worker, this is a dict of that worker's versions.
     question = {
         "sampler version": _Call(resolve_name, "tmr.versions:SAMPLER_VERSION"),
         "tmr": _Call(resolve_name, "tmr.versions:TMR_VERSION"),
     }
+    answers = client.run(pickle.loads, pickle.dumps(question), on_error="return")
     differences = {}
-    for address, its in client.run(pickle.loads, pickle.dumps(question), on_error="return").items():
-        if isinstance(its, dict):
-            differences[address] = _difference(its, VERSIONS)
-        elif isinstance(its, ImportError | AttributeError):
+    for address, answer in answers.items():
+        if isinstance(answer, dict):
+            differences[address] = _difference(answer, VERSIONS)
+        elif isinstance(answer, ImportError | AttributeError):
             differences[address] = "has no tmr: install it there"
     _refuse(client, differences)
 
 
-def _difference(its: Mapping[str, object], wanted: Mapping[str, object]) -> str:
-    for what, version in its.items():
+def _difference(found: Mapping[str, object], wanted: Mapping[str, object]) -> str:
+    """Return the first difference as words that follow a worker's name, or "" if there is none."""
+    for what, version in found.items():
         if version != wanted.get(what):
             advice = "start it with the same Python" if what == "Python" else "install the same tmr"
             return f"has {what} {version}, not {wanted.get(what)}: {advice}"
@@ -92,13 +106,15 @@ def _difference(its: Mapping[str, object], wanted: Mapping[str, object]) -> str:
 
 
 def _refuse(client: Client, differences: Mapping[str, str]) -> None:
-    if not (unfit := [address for address, difference in differences.items() if difference]):
+    """Raise `RunError` if any worker, given by its address, has a difference."""
+    unfit = [address for address, difference in differences.items() if difference]
+    if not unfit:
         return
     workers = client.scheduler_info(n_workers=-1)["workers"]
-    lines = [
-        f"the worker {workers.get(address, {}).get('name', '')} at {address} {differences[address]}"
-        for address in unfit[:_MOST_NAMED]
-    ]
-    if len(unfit) > _MOST_NAMED:
-        lines.append(f"and {len(unfit) - _MOST_NAMED} more workers differ")
+    lines = []
+    for address in unfit[:_MOST_WORKERS_NAMED]:
+        name = workers.get(address, {}).get("name", "")
+        lines.append(f"the worker {name} at {address} {differences[address]}")
+    if len(unfit) > _MOST_WORKERS_NAMED:
+        lines.append(f"and {len(unfit) - _MOST_WORKERS_NAMED} more workers differ")
     raise RunError("\n".join(lines))

@@ -37,15 +37,18 @@ _DIMENSION_LABELS = {
     "alpha": "update probability α",
     "max_steps": "step limit",
 }
+# What calls for a log axis.
+_WIDE_RATIO = 20  # of the largest value to the smallest
+_UNEVEN_RATIO = 3  # of the widest gap between values to the narrowest
 
 
 def axis_label(name: str, sweep: xr.Dataset, *others: xr.Dataset) -> str:
-    """For an axis of a sweep, which `others` may share."""
+    """Return the label of the axis along a sweep's coordinate. `others` may share that axis."""
     info = sweep_info(sweep)
     if name in info.parameters:
-        users = {rule for rule, template in info.templates.items() if name in template.parameters}
-        return "majority probability η" if users == {DEFAULT_RULE} else symbol(name)
-    if name == "n" and all(sweep_info(each).is_ring for each in (sweep, *others)):
+        rules = {rule for rule, template in info.templates.items() if name in template.parameters}
+        return "majority probability η" if rules == {DEFAULT_RULE} else symbol(name)
+    if name == "n" and all(sweep_info(dataset).is_ring for dataset in (sweep, *others)):
         return COORDINATES["n"]
     if name == "time" and has_times(sweep):
         return "time t (steps)"
@@ -53,8 +56,13 @@ def axis_label(name: str, sweep: xr.Dataset, *others: xr.Dataset) -> str:
 
 
 def wants_log_scale(values: Any) -> bool:
-    """Whether the values are spread unevenly over a wide range."""
+    """Return whether the values are positive, and spread unevenly over a wide range."""
     distinct = np.unique(values)
-    if len(distinct) < 3 or distinct[0] <= 0 or distinct[-1] < 20 * distinct[0]:
+    if len(distinct) < 3:
         return False
-    return bool(np.diff(distinct).max() > 3 * np.diff(distinct).min())
+    least = distinct[0]
+    most = distinct[-1]
+    if least <= 0 or most < _WIDE_RATIO * least:
+        return False
+    gaps = np.diff(distinct)
+    return bool(gaps.max() > _UNEVEN_RATIO * gaps.min())

@@ -1,114 +1,201 @@
-"""A search's progress against the named rules, and runs of its best rule."""
+"""The two figures of a search: its progress against the named rules, and runs of its best rule."""
 
 import math
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from tmr.analysis.measures import is_cut_off
 from tmr.analysis.rows import evenly
 from tmr.api.trajectory import run_once
 from tmr.automaton.lattices import Lattice
+from tmr.automaton.point import Point
 from tmr.automaton.starts import Binomial, Given
 from tmr.config.sweep import Grid
 from tmr.report.captions import describe_end
 from tmr.report.figures import style
-from tmr.report.figures.builder import FigureBuilder
+from tmr.report.figures.builder import FigureBuilder, legend_handles
 from tmr.report.figures.diagrams import draw_history
 from tmr.report.number_format import fixed
 from tmr.report.plot_axes import VARIABLE_LABELS
 from tmr.report.search_tables import known_winners, named_rows, search_of
 from tmr.sweeps.planning.grid import point_at
 
-_MOST_NAMED, _RUNS, _SNAPSHOTS = 6, 3, 5
-_CLASSIC = ("gkl", "toom")
-_MOST_CELLS, _MOST_STEPS = 2500, 1000  # of a drawn run
+_MOST_NAMED_RULES = 6
+_CLASSIC_RULES = ("gkl", "toom")
+
+_RUNS = 3
+# Of a drawn run.
+_SNAPSHOTS = 5
+_MOST_CELLS = 2500
+_MOST_STEPS = 1000
 
 
 def draw_progress(found: xr.Dataset) -> Figure:
-    rows, best = _shown_rules(named_rows(found)), found.isel(rank=0)
-    named, spent, proven = rows["quality"], found.runs_spent.values, found.best_quality.values
+    """Draw the best quality so far against the runs spent, with named rules for comparison."""
+    named_rules = _named_rules_to_show(named_rows(found))
     with FigureBuilder() as builder:
         (axes,) = builder.panels(1)
-        for index, (name, row) in enumerate(rows.iterrows()):
-            label = f"{name}, {fixed(row['quality'], 3)}"
-            if row["cut_off"]:
-                label += f" ({row['undecided'] / row['samples']:.0%} cut off)"
-                builder.note("a dotted line's rule may do better with a larger max_steps")
-            look = {"color": style.COLOURS[index], "linestyle": ":" if row["cut_off"] else "--"}
-            axes.axhline(row["quality"], linewidth=1.2, label=label, **look)
-        axes.plot(spent, proven, ".-", color="k", drawstyle="steps-post", label="best so far")
-        quality = best.quality.item()
-        errors = [[quality - best.quality_low.item()], [best.quality_high.item() - quality]]
-        known = known_winners(found).get(1)
-        label = f"winner{f' ({known})' if known else ''} on fresh starts, {fixed(quality, 3)}"
-        if is_cut_off(best):
-            label += f" ({best.undecided.item() / best.samples.item():.0%} cut off)"
-        axes.errorbar(spent[-1], quality, errors, fmt="*", ms=11, color="k", mfc="w", label=label)
+        _draw_named_rules(axes, builder, named_rules)
+        axes.plot(
+            found["runs_spent"].values,
+            found["best_quality"].values,
+            ".-",
+            color="k",
+            drawstyle="steps-post",
+            label="best so far",
+        )
+        _draw_winner(axes, found)
         axes.set(xlabel="runs spent", ylabel=VARIABLE_LABELS["quality"], xscale="log")
-        # The first stages lie far below, and would squeeze the rest.
-        shown = [
-            proven[len(proven) // 8],
-            best.quality_low.item(),
-            best.quality_high.item(),
-            *named,
-        ]
-        room = 0.005 + 0.05 * np.ptp(shown)
-        axes.set_ylim(min(shown) - room, max(*shown, proven[-1]) + room)
+        _fit_quality_axis(axes, found, named_rules)
         axes.grid(axis="x")
-        return builder.finish("The search's progress", handles=axes.get_legend_handles_labels()[0])
+        return builder.finish("The search's progress", handles=legend_handles(axes))
 
 
-def _shown_rules(named: pd.DataFrame) -> pd.DataFrame:
-    """The best, the classic rule that every reader knows, and others spread over the range."""
-    is_classic = named.index.isin(_CLASSIC)
-    others = named["quality"][~is_classic & (named["quality"] >= named["quality"].max() / 2)]
-    if len(others) > (room := _MOST_NAMED - is_classic.sum()):
-        marks = np.linspace(others.max(), others.min(), 4 * room)
-        others = others.iloc[np.unique(np.abs(others.to_numpy()[:, None] - marks).argmin(axis=0))]
-        others = others.iloc[evenly(len(others), room)]
+def _named_rules_to_show(named: pd.DataFrame) -> pd.DataFrame:
+    """Return the best rule, the classic one that every reader knows, and a spread of others."""
+    is_classic = named.index.isin(_CLASSIC_RULES)
+    qualities = named["quality"]
+    is_fair = qualities >= qualities.max() / 2
+    others = qualities[~is_classic & is_fair]
+    room = _MOST_NAMED_RULES - is_classic.sum()
+    if len(others) > room:
+        others = _spread_over_range(others, room)
     return named[is_classic | named.index.isin(others.index)]
 
 
+def _spread_over_range(qualities: pd.Series, most: int) -> pd.Series:
+    """Return at most so many of the qualities, about evenly spaced in value."""
+    targets = np.linspace(qualities.max(), qualities.min(), 4 * most)
+    distances = np.abs(qualities.to_numpy()[:, None] - targets)
+    nearest = qualities.iloc[np.unique(distances.argmin(axis=0))]
+    return nearest.iloc[evenly(len(nearest), most)]
+
+
+def _draw_named_rules(axes: Axes, builder: FigureBuilder, named_rules: pd.DataFrame) -> None:
+    """Draw each rule's quality as a level line, which is dotted if many runs were cut off."""
+    for index, (name, row) in enumerate(named_rules.iterrows()):
+        label = f"{name}, {fixed(row['quality'], 3)}"
+        line_style = "--"
+        if row["cut_off"]:
+            label += _cut_off_words(row["undecided"], row["samples"])
+            line_style = ":"
+            builder.note("a dotted line's rule may do better with a larger max_steps")
+        colour = style.COLOURS[index]
+        axes.axhline(row["quality"], linewidth=1.2, label=label, color=colour, linestyle=line_style)
+
+
+def _draw_winner(axes: Axes, found: xr.Dataset) -> None:
+    """Draw the best rule's quality on fresh starts as a star, at the end of the search."""
+    winner = found.isel(rank=0)
+    quality = winner["quality"].item()
+    known_name = known_winners(found).get(1)
+    label = f"winner ({known_name})" if known_name else "winner"
+    label += f" on fresh starts, {fixed(quality, 3)}"
+    if is_cut_off(winner):
+        label += _cut_off_words(winner["undecided"].item(), winner["samples"].item())
+    errors = [[quality - winner["quality_low"].item()], [winner["quality_high"].item() - quality]]
+    all_runs = found["runs_spent"].values[-1]
+    axes.errorbar(all_runs, quality, errors, fmt="*", ms=11, color="k", mfc="w", label=label)
+
+
+def _cut_off_words(undecided: int, runs: int) -> str:
+    return f" ({undecided / runs:.0%} cut off)"
+
+
+def _fit_quality_axis(axes: Axes, found: xr.Dataset, named_rules: pd.DataFrame) -> None:
+    """Show all but the search's first stages, which lie far below and would squeeze the rest."""
+    winner = found.isel(rank=0)
+    best_so_far = found["best_quality"].values
+    in_view = [
+        best_so_far[len(best_so_far) // 8],
+        winner["quality_low"].item(),
+        winner["quality_high"].item(),
+        *named_rules["quality"],
+    ]
+    margin = 0.005 + 0.05 * np.ptp(in_view)
+    highest = max(*in_view, best_so_far[-1])
+    axes.set_ylim(min(in_view) - margin, highest + margin)
+
+
 def draw_runs(found: xr.Dataset) -> Figure:
-    """The runs are the first from the seed, and are not picked for their outcome."""
-    search, seed = search_of(found), int(found.attrs["seed"])
-    rule = search.rule_of(str(found.hex.values[0]))
-    keys = {
-        k: v
-        for k, v in search.resolved().items()
-        if k in {*Grid.model_fields, *search.user_variables}
-    }
-    grid = Grid.parse(keys | {"rule": rule})
-    point, rng = point_at(grid), np.random.default_rng(seed)
-    is_square, title = point.lattice.dimensions > 1, "Runs of the best rule"
-    if isinstance(point.start, Given):  # a store outlives its file
-        point, title = point._replace(start=Binomial()), f"{title}, from binomial starts"
+    """Draw a few runs of the best rule. They are the first from the seed, whatever their end."""
+    grid = _grid_of_best_rule(found)
+    point = point_at(grid)
+    title = "Runs of the best rule"
+    if isinstance(point.start, Given):  # a store outlives its file of starts
+        point = point._replace(start=Binomial())
+        title += ", from binomial starts"
     if point.n > _MOST_CELLS:
-        most = round(_MOST_CELLS ** (1 / point.lattice.dimensions)) - 1
-        lattice = Lattice(*(min(length, most) for length in point.lattice.shape))
-        start = point.start.at(point.start.ell * lattice.n // point.n)
-        point = point._replace(lattice=lattice, start=start)
-        title += f", on just {lattice.n:,} cells"
-    is_cut = point.max_steps > _MOST_STEPS
-    point = point._replace(max_steps=min(point.max_steps, _MOST_STEPS))
+        point = _on_smaller_lattice(point)
+        title += f", on just {point.n:,} cells"
+    is_shortened = point.max_steps > _MOST_STEPS
+    if is_shortened:
+        point = point._replace(max_steps=_MOST_STEPS)
+
+    rng = np.random.default_rng(int(found.attrs["seed"]))
+    starts = point.start.draw(point.n, _RUNS, rng)
+    is_ring = point.lattice.dimensions == 1
     with FigureBuilder() as builder:
-        shape = (_RUNS, _SNAPSHOTS, 0.9) if is_square else (1, _RUNS, 1.5)
-        panels = builder.grid(*shape).reshape(_RUNS, -1)
-        for row, start in zip(panels, point.start.draw(point.n, _RUNS, rng), strict=True):
+        if is_ring:
+            panels = builder.grid(1, _RUNS, aspect=1.5)
+        else:
+            panels = builder.grid(_RUNS, _SNAPSHOTS, aspect=0.9)
+        for run, start in enumerate(starts):
             history = run_once(grid, point, start, int(rng.integers(2**62)), is_judged=True)
-            end = history.attrs["end_time"]
-            words = "still running" if is_cut and end == _MOST_STEPS else describe_end(history)
-            words = f"{start.sum()} ones of {point.n}\n{words}"
-            if is_square:
-                for axes, time in zip(row, np.linspace(0, 1, _SNAPSHOTS) ** 2 * end, strict=True):
-                    draw_history(axes, history.isel(time=[math.ceil(time)]))
-                row[0].set_ylabel(words, fontsize="small")
+            description = _describe_run(start, point, history, is_shortened=is_shortened)
+            if is_ring:
+                _draw_diagram(panels[0, run], history, description, is_first=run == 0)
             else:
-                draw_history(row[0], history.isel(time=slice(end + 2 + end // 10)))
-                row[0].set_title(words)
-                if row[0] is not panels[0, 0]:
-                    row[0].set_ylabel("")
+                _draw_snapshots(panels[run], history, description)
         return builder.finish(title)
+
+
+def _grid_of_best_rule(found: xr.Dataset) -> Grid:
+    """Return the grid of one point that has the search's settings and its best rule."""
+    search = search_of(found)
+    grid_keys = {*Grid.model_fields, *search.user_variables}
+    keys = {key: value for key, value in search.resolved().items() if key in grid_keys}
+    keys["rule"] = search.rule_of(str(found["hex"].values[0]))
+    return Grid.parse(keys)
+
+
+def _on_smaller_lattice(point: Point) -> Point:
+    """Return the point on a lattice that is small enough to draw, with about the same density."""
+    longest_side = round(_MOST_CELLS ** (1 / point.lattice.dimensions)) - 1
+    shape = [min(side, longest_side) for side in point.lattice.shape]
+    lattice = Lattice(*shape)
+    start = point.start.at(point.start.ell * lattice.n // point.n)
+    return point._replace(lattice=lattice, start=start)
+
+
+def _describe_run(start: Any, point: Point, history: xr.DataArray, *, is_shortened: bool) -> str:
+    """Return two lines on how a run starts and ends. `is_shortened` is for a lowered step limit."""
+    if is_shortened and history.attrs["end_time"] == _MOST_STEPS:
+        ending = "still running"
+    else:
+        ending = describe_end(history)
+    return f"{start.sum()} ones of {point.n}\n{ending}"
+
+
+def _draw_diagram(axes: Axes, history: xr.DataArray, description: str, *, is_first: bool) -> None:
+    """Draw a run on a ring, until a little after its end."""
+    end_time = history.attrs["end_time"]
+    shown_steps = end_time + 2 + end_time // 10
+    draw_history(axes, history.isel(time=slice(shown_steps)))
+    axes.set_title(description)
+    if not is_first:
+        axes.set_ylabel("")
+
+
+def _draw_snapshots(row: Sequence[Axes], history: xr.DataArray, description: str) -> None:
+    """Draw a run as a row of snapshots, which follow each other more closely at its start."""
+    times = np.linspace(0, 1, _SNAPSHOTS) ** 2 * history.attrs["end_time"]
+    for axes, time in zip(row, times, strict=True):
+        draw_history(axes, history.isel(time=[math.ceil(time)]))
+    row[0].set_ylabel(description, fontsize="small")

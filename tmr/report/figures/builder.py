@@ -1,4 +1,7 @@
-"""Where a figure is drawn: on a new figure of some width, or on the caller's axes."""
+"""Makes a figure's panels, and then adds its title, notes and legend.
+
+A figure is drawn either on a new matplotlib figure of some width, or on the caller's axes.
+"""
 
 import math
 import re
@@ -17,178 +20,288 @@ from tmr.config.base import choice
 from tmr.config.figures import SCALES, to_width
 from tmr.errors import InputError, named, quote
 from tmr.report.figures import style
+from tmr.report.figures.log_axis import label_log_axis
 
-_MM, _POINTS = 25.4, 72  # in an inch
-_USUAL_WIDTH, _NARROWEST_PANEL = 6.4, 2.2
-_LETTER = 0.56  # a letter's mean width, in font sizes
+LOG_AXIS_NOTE = "the log axis leaves out values of 0 and below"
+
+_MM_PER_INCH = 25.4
+_POINTS_PER_INCH = 72
+
+# Widths in inches.
+_DEFAULT_WIDTH = 6.4
+_WIDEST_WITH_SMALL_FONT = 4.7
+_NARROWEST_PANEL = 2.2
+_TEXT_MARGIN = 0.1
+
+# Widths in font sizes.
+_MEAN_LETTER_WIDTH = 0.56
+_LEGEND_ENTRY_PADDING = 3.6  # an entry's handle, and the gaps around it
+
+_WIDENING_FOR_COLUMNS = 1.3  # of the default width, if panels stand side by side
+_LEAST_ROW_HEIGHT = 0.38  # of the figure's width, if panels stand side by side
+_SHORTEST_LINE = 12  # letters
+_MOST_LEGEND_COLUMNS = 6
 
 
 class FigureBuilder:
-    """A context: our own figures are made in our style, and the caller's axes keep theirs."""
+    """The frame of one figure. Get axes from `panels` or `grid`, draw on them, and `finish`.
+
+    Use it as a context: a new figure is then made in our style. The caller's axes keep theirs.
+    """
 
     def __init__(
         self, ax: Any = None, width: Any = None, xscale: Any = None, yscale: Any = None
     ) -> None:
+        """Check the arguments, which are those of `tmr.plot`."""
         if ax is not None and not isinstance(ax, Axes):
             raise InputError(f"ax: expected one matplotlib Axes, not {quote(ax)}")
         if ax is not None and width is not None:
             raise InputError("give `ax` or `width`, not both: axes have their size already")
-        self.given: Axes | None = ax
-        with named("width"):
-            self._width = None if width is None else to_width(width) / _MM
-        self.scales: dict[str, str] = {}
-        for name, scale in (("x", xscale), ("y", yscale)):
-            with named(f"{name}scale"):
-                self.scales |= {} if scale is None else {name: choice(scale, SCALES)}
-        self.font_size = style.FONT_SIZE if (self._width or _USUAL_WIDTH) > 4.7 else 7.0
-        self._axes: list[Axes] = []
-        self._notes: dict[str, None] = {}
-        self._callers_math = _math_on(ax) if ax else []
-        self._stack = ExitStack()
+        self.callers_axes: Axes | None = ax
+
+        self._width: float | None = None  # in inches
+        if width is not None:
+            with named("width"):
+                self._width = to_width(width) / _MM_PER_INCH
+        is_wide = (self._width or _DEFAULT_WIDTH) > _WIDEST_WITH_SMALL_FONT
+        self.font_size = style.FONT_SIZE if is_wide else style.SMALL_FONT_SIZE
+
+        self.requested_scales: dict[str, str] = {}  # by "x" and "y"
+        for axis_name, scale in (("x", xscale), ("y", yscale)):
+            if scale is not None:
+                with named(f"{axis_name}scale"):
+                    self.requested_scales[axis_name] = choice(scale, SCALES)
+
+        self._panels: list[Axes] = []
+        self._notes: list[str] = []
+        self._callers_math = _texts_with_math(ax) if ax else []
+        self._contexts = ExitStack()
 
     def __enter__(self) -> Self:
-        if self.given is None:
-            self._stack.enter_context(style.styled(self.font_size))
+        if self.owns_figure:
+            self._contexts.enter_context(style.styled(self.font_size))
         return self
 
     def __exit__(self, *error: object) -> None:
-        self._stack.close()
+        self._contexts.close()
 
-    def panels(self, count: int, aspect: float = 0.58, per_row: int = 2, **shared: Any) -> Any:
-        """A list of axes, each about `aspect` times as high as wide."""
-        fitting = max(1, int(self._width / _NARROWEST_PANEL)) if self._width else per_row
-        columns = min(count, per_row, fitting)
+    @property
+    def owns_figure(self) -> bool:
+        """Whether the figure is a new one. On the caller's axes there is only one panel."""
+        return self.callers_axes is None
+
+    def panels(self, count: int, aspect: float = 0.58, per_row: int = 2, **options: Any) -> Any:
+        """Return a list of `count` axes, each about `aspect` times as high as wide."""
+        columns = min(count, per_row)
+        if self._width:
+            fitting_columns = max(1, int(self._width / _NARROWEST_PANEL))
+            columns = min(columns, fitting_columns)
         if columns > 1:
-            aspect = max(aspect, 0.38 * columns)
-        axes = list(self.grid(math.ceil(count / columns), columns, aspect, **shared).flat)
-        for unused in axes[count:]:
+            aspect = max(aspect, _LEAST_ROW_HEIGHT * columns)
+        rows = math.ceil(count / columns)
+        all_axes = list(self.grid(rows, columns, aspect, **options).flat)
+        for unused in all_axes[count:]:
             unused.remove()
-        self._axes = axes[:count]
-        return self._axes
+        self._panels = all_axes[:count]
+        return self._panels
 
     def grid(self, rows: int, columns: int, aspect: float, **options: Any) -> Any:
-        """An array of axes over (row, column)."""
-        if self.given is not None:
-            if rows * columns > 1:
-                raise InputError(
-                    f"ax: this figure has {rows * columns} panels. Leave `ax` out, or select one"
-                )
-            self.figure: Any = self.given.get_figure(root=True)
-            grid = np.array([[self.given]])
-        else:
-            width = self._width or _USUAL_WIDTH * (1.3 if columns > 1 else 1)
-            height = rows * (aspect * width / columns + 2 * self.font_size / _POINTS)
-            self.figure = style.StyledFigure((width, height), layout="constrained")
-            self.figure.font_size = self.font_size
+        """Return an array of axes over (row, column). `options` go to `Figure.subplots`."""
+        if self.callers_axes is None:
+            self.figure: Any = self._new_figure(rows, columns, aspect)
             grid = self.figure.subplots(rows, columns, squeeze=False, **options)
-        self._axes = list(grid.flat)
+        elif rows * columns > 1:
+            raise InputError(
+                f"ax: this figure has {rows * columns} panels. Leave `ax` out, or select one"
+            )
+        else:
+            self.figure = self.callers_axes.get_figure(root=True)
+            grid = np.array([[self.callers_axes]])
+        self._panels = list(grid.flat)
         return grid
 
-    def scale(self, axes: Axes, name: str, usual: str = "linear") -> str:
-        """Give the axis `name` the scale that was asked for, or else the usual one."""
-        axis = axes.xaxis if name == "x" else axes.yaxis
-        scale = self.scales.get(name, "log" if axis.get_scale() == "log" else usual)
+    def set_scale(self, axes: Axes, axis_name: str, default: str = "linear") -> str:
+        """Give the axis "x" or "y" the requested scale, or else the default, and return it.
+
+        An axis that is logarithmic already stays so by default.
+        """
+        axis = axes.xaxis if axis_name == "x" else axes.yaxis
+        if axis.get_scale() == "log":
+            default = "log"
+        scale = self.requested_scales.get(axis_name, default)
         if scale == "log":
             least, most = axis.get_data_interval()
-            if least <= 0 and name in self.scales:
-                self.note("the log axis leaves out values of 0 and below")
+            if least <= 0 and axis_name in self.requested_scales:
+                self.note(LOG_AXIS_NOTE)
             if not 0 < most < math.inf:  # matplotlib would warn that it finds no limits
-                axes.set(**{f"{name}lim": (0.1, 1)})
-        if scale != axis.get_scale():
+                axes.set(**{f"{axis_name}lim": (0.1, 1)})
+
+        if scale == axis.get_scale():
+            return scale
+        if axis_name == "y":
+            axes.set_yscale(scale)
+        elif scale == "log":
             # Clipping keeps a bar that reaches down to 0. On x it would draw a false line.
-            options = {"nonpositive": "mask"} if (name, scale) == ("x", "log") else {}
-            (axes.set_xscale if name == "x" else axes.set_yscale)(scale, **options)
+            axes.set_xscale(scale, nonpositive="mask")
+        else:
+            axes.set_xscale(scale)
         return scale
 
     def note(self, text: str) -> None:
-        """What the reader must know, and so is shown on the caller's axes too."""
-        self._notes |= {text: None} if text else {}
+        """Add what the reader must know. Unlike the title, it shows on the caller's axes too."""
+        if text and text not in self._notes:
+            self._notes.append(text)
 
     def finish(self, title: str = "", remark: str = "", handles: Sequence[Artist] = ()) -> Figure:
-        """Add the words. The figure grows by their height, so that the panels keep theirs."""
-        if self.given is None:
-            texts = self._surround("; ".join(filter(None, [title, remark, *self._notes])))
-            texts += self._legend_below(handles) if handles else []
+        """Add the title, the notes and a legend of the `handles`, and return the figure.
+
+        A new figure grows by their height, so that the panels keep theirs.
+        """
+        if self.owns_figure:
+            self._label_log_axes()
+            texts = self._add_title("; ".join(filter(None, [title, remark, *self._notes])))
+            texts += self._add_legend_below(handles)
         else:
-            texts = self._on_given(handles)
-        for axes in self._axes:
+            (callers_axes,) = self._panels
+            self._add_notes_to(callers_axes)
+            texts = _add_legend_to(callers_axes, handles)
+        for axes in self._panels:
             texts += [axes.title, axes.xaxis.label, axes.yaxis.label, *axes.texts]
         as_plain_text(texts, self._callers_math)
         return self.figure
 
     def wrap(self, text: str, share: float = 1.0) -> str:
-        """Into lines that fit this share of the figure's width."""
-        letters = share * (self.figure.get_figwidth() - 0.1) * _POINTS / (_LETTER * self.font_size)
+        """Return the text in lines that fit this share of the figure's width."""
+        inches = share * (self.figure.get_figwidth() - _TEXT_MARGIN)
+        letters = inches * _POINTS_PER_INCH / (_MEAN_LETTER_WIDTH * self.font_size)
+        line_length = max(_SHORTEST_LINE, int(letters))
         lines: list[str] = []
         # A line ends after a comma if it can, so that "n = 101" stays whole.
         for phrase in re.split(r"(?<=[,;]) ", text):
             if lines and len(lines[-1]) + len(phrase) < letters:
                 lines[-1] += f" {phrase}"
             else:
-                lines += textwrap.wrap(phrase, max(12, int(letters)), break_on_hyphens=False)
+                lines += textwrap.wrap(phrase, line_length, break_on_hyphens=False)
         return "\n".join(lines)
 
-    def _surround(self, title: str) -> list[Text]:
-        for axes in self._axes:
+    def _new_figure(self, rows: int, columns: int, aspect: float) -> Figure:
+        if self._width:
+            width = self._width
+        elif columns > 1:
+            width = _DEFAULT_WIDTH * _WIDENING_FOR_COLUMNS
+        else:
+            width = _DEFAULT_WIDTH
+        label_height = 2 * self.font_size / _POINTS_PER_INCH
+        row_height = aspect * width / columns + label_height
+        figure = style.StyledFigure((width, rows * row_height), layout="constrained")
+        figure.font_size = self.font_size
+        return figure
+
+    def _label_log_axes(self) -> None:
+        for axes in self._panels:
             for axis in (axes.xaxis, axes.yaxis):
                 if axis.get_scale() == "log" and axis.isDefault_majfmt:
-                    style.label_log_axis(axis)
-        text = self.wrap(title, self.font_size / style.smaller(self.font_size))
+                    label_log_axis(axis)
+
+    def _add_title(self, title: str) -> list[Text]:
+        """Put the title above a new figure, and return the texts that were added."""
+        share = self.font_size / style.smaller(self.font_size)  # smaller letters, so more fit
+        text = self.wrap(title, share)
         self._grow(1.1 * len(text.splitlines()))
         return [self.figure.suptitle(text)] if text else []
 
-    def _legend_below(self, handles: Sequence[Artist]) -> list[Text]:
-        labels = [self.wrap(str(handle.get_label()), 0.95) for handle in handles]
-        size = style.smaller(self.font_size)
-        lengths = np.array([max(map(len, label.split("\n"))) for label in labels])
-        room = self.figure.get_figwidth() * _POINTS / size
-        for columns in range(min(len(labels), 6), 0, -1):
-            widths = [_LETTER * part.max() + 3.6 for part in np.array_split(lengths, columns)]
-            if sum(widths) <= room:
-                break
-        lines = math.ceil(len(labels) / columns) + sum(label.count("\n") for label in labels)
-        self._grow(1.4 * lines + 1)
-        spacing = {"columnspacing": 1.2, "handletextpad": 0.5, "handlelength": 1.9}
-        place = {"loc": "outside lower center", "ncols": columns}
-        return list(self.figure.legend(handles, labels, **place, **spacing).get_texts())
-
-    def _on_given(self, handles: Sequence[Artist]) -> list[Text]:
-        (axes,) = self._axes
-        if self._notes:
-            notes = self.wrap("; ".join(self._notes), 1.2 * axes.get_position().width)
-            axes.set_title("\n".join(filter(None, [axes.get_title(), notes])), fontsize="small")
+    def _add_legend_below(self, handles: Sequence[Artist]) -> list[Text]:
+        """Put a legend below a new figure, and return the texts that were added."""
         if not handles:
             return []
-        # They join the axes, so that a later `ax.legend()` or `tmr.plot` still finds them.
-        for handle in handles:
-            is_listed = handle.get_label() in axes.get_legend_handles_labels()[1]
-            if handle.axes is None and not is_listed:
-                axes.add_artist(handle).set_in_layout(False)
-        return list(axes.legend(fontsize="small").get_texts())
+        labels = [self.wrap(str(handle.get_label()), 0.95) for handle in handles]
+        columns = self._legend_columns(labels)
+        line_breaks = sum(label.count("\n") for label in labels)
+        lines = math.ceil(len(labels) / columns) + line_breaks
+        self._grow(1.4 * lines + 1)
+        legend = self.figure.legend(
+            handles,
+            labels,
+            loc="outside lower center",
+            ncols=columns,
+            columnspacing=1.2,
+            handletextpad=0.5,
+            handlelength=1.9,
+        )
+        return list(legend.get_texts())
 
-    def _grow(self, lines: float) -> None:
-        self.figure.set_figheight(self.figure.get_figheight() + lines * self.font_size / _POINTS)
+    def _legend_columns(self, labels: list[str]) -> int:
+        """Return the most columns in which the labels fit the figure's width."""
+        lengths = [max(map(len, label.split("\n"))) for label in labels]
+        room = self.figure.get_figwidth() * _POINTS_PER_INCH / style.smaller(self.font_size)
+        for columns in range(min(len(labels), _MOST_LEGEND_COLUMNS), 1, -1):
+            width = 0.0
+            for column in np.array_split(lengths, columns):
+                width += _MEAN_LETTER_WIDTH * column.max() + _LEGEND_ENTRY_PADDING
+            if width <= room:
+                return columns
+        return 1
+
+    def _add_notes_to(self, axes: Axes) -> None:
+        """Append the notes to the title of the caller's axes."""
+        if not self._notes:
+            return
+        notes = self.wrap("; ".join(self._notes), 1.2 * axes.get_position().width)
+        title = "\n".join(filter(None, [axes.get_title(), notes]))
+        axes.set_title(title, fontsize="small")
+
+    def _grow(self, font_sizes: float) -> None:
+        """Make the figure higher by so many times the font size."""
+        inches = font_sizes * self.font_size / _POINTS_PER_INCH
+        self.figure.set_figheight(self.figure.get_figheight() + inches)
 
 
-def _math_on(axes: Axes) -> list[str]:
-    """The texts and labels with math that the axes have already."""
+def legend_handles(axes: Axes) -> list[Artist]:
+    """Return the artists on the axes that have a label for the legend."""
+    handles, _ = axes.get_legend_handles_labels()
+    return handles
+
+
+def legend_labels(axes: Axes) -> list[str]:
+    """Return the labels that a legend of the axes would have."""
+    _, labels = axes.get_legend_handles_labels()
+    return labels
+
+
+def _add_legend_to(axes: Axes, handles: Sequence[Artist]) -> list[Text]:
+    """Put a legend on the caller's axes, and return its texts."""
+    if not handles:
+        return []
+    # The handles join the axes, so that a later `ax.legend()` or `tmr.plot` still finds them.
+    for handle in handles:
+        if handle.axes is None and handle.get_label() not in legend_labels(axes):
+            axes.add_artist(handle)
+            handle.set_in_layout(False)
+    return list(axes.legend(fontsize="small").get_texts())
+
+
+def _texts_with_math(axes: Axes) -> list[str]:
+    """Return the texts and labels with math that the axes have already."""
+    texts = [axes.title, *axes.texts]
     legend = axes.get_legend()
-    texts = [axes.title, *axes.texts, *(legend.get_texts() if legend else [])]
+    if legend:
+        texts += legend.get_texts()
     plain = {text.get_text() for text in texts if not text.get_parse_math()}
-    found = [text.get_text() for text in texts] + axes.get_legend_handles_labels()[1]
-    return [words for words in found if "$" in words and words not in plain]
+    strings = [text.get_text() for text in texts] + legend_labels(axes)
+    return [string for string in strings if "$" in string and string not in plain]
 
 
 def as_plain_text(texts: Iterable[Text], callers_math: Sequence[str] = ()) -> None:
-    """A name from a user's data is never math, or TeX. What the caller wrote on the axes may be.
+    """Keep the texts from being read as math or TeX, since they hold names from a user's data.
 
-    Math is switched off only where it would act, since that also holds for a label set later.
+    What the caller wrote on the axes may be math. Math is switched off only where it would act,
+    since that also holds for a label that is set later.
     """
     for text in texts:
-        ours = text.get_text()
-        for words in callers_math:
-            ours = ours.replace(words, "")
-        if ours:
+        our_part = text.get_text()
+        for string in callers_math:
+            our_part = our_part.replace(string, "")
+        if our_part:
             text.set_usetex(False)
-        if "$" in ours:
+        if "$" in our_part:
             text.set_parse_math(False)

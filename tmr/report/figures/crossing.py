@@ -1,4 +1,8 @@
-"""A variable along a parameter, with a curve for each size, and the places where they cross."""
+"""The figure of kind `crossing`: a curve for each size along a parameter, and where they cross.
+
+A *family* is a list of the indices of curves that differ only in size, with the smallest first.
+Each curve is compared with the next of its family.
+"""
 
 import itertools
 import math
@@ -20,145 +24,222 @@ from tmr.measurements.observing.estimates import drift_warning
 from tmr.report.captions import setting
 from tmr.report.figures.builder import FigureBuilder
 from tmr.report.figures.curves import Curves
-from tmr.report.figures.selections import Selection, is_numeric, outline_of
-from tmr.report.figures.variables import best_known, chosen_variable, has
+from tmr.report.figures.datasets import (
+    chosen_variable,
+    has_variable,
+    is_numeric,
+    outline_of,
+    simulated_or_exact,
+    stored_name,
+)
+from tmr.report.figures.selections import Selection
 from tmr.report.plot_axes import VARIABLE_LABELS
+
+_DEPEND_ON_SIGN_OF_M = ("mean_density", "all_zeros", "all_ones")
+_MOST_DECIMALS = 12
 
 
 def draw(
     builder: FigureBuilder, sweeps: list[xr.Dataset], x: str | None, variable: str | None
 ) -> Figure:
-    along = x or _parameter(sweeps)
+    """Draw the variable, by default the Binder cumulant if there are sizes to compare."""
+    parameter = x or _default_parameter(sweeps)
 
-    def choose(selections: list[Selection], most: int) -> list[int]:
-        return _whole_families(_families(selections, sweeps, along), most)
+    def choose_whole_families(selections: list[Selection], most: int) -> list[int]:
+        return _whole_families(_families(selections, sweeps, parameter), most)
 
-    curves = Curves(builder, sweeps, along, choose)
-    families = _families(curves.selections, sweeps, along)
-    pairs = [pair for family in families for pair in itertools.pairwise(family)]
-    if variable is None and pairs and all(has(sweep, "binder") for sweep in sweeps):
+    curves = Curves(builder, sweeps, parameter, choose_whole_families)
+    pairs: list[tuple[int, int]] = []
+    for family in _families(curves.selections, sweeps, parameter):
+        pairs += itertools.pairwise(family)
+    if variable is None and pairs and all(has_variable(sweep, "binder") for sweep in sweeps):
         variable = "binder"
-    name = chosen_variable(sweeps, variable)
+    variable = chosen_variable(sweeps, variable)
+
     (axes,) = builder.panels(1)
-    for index, selection in enumerate(curves.selections):
-        exact = selection(f"exact_{name}")
-        curves.simulated(axes, index, selection(name), selection.interval(name), exact)
-        curves.reference(axes, index, exact, "exact")
-        curves.mark_cut_off(axes, index, best_known(selection.data, name).values)
-    meetings = [_meeting_of(curves, name, *pair) for pair in pairs]
-    for found, pair in zip(meetings, pairs, strict=True):
-        if np.isfinite([found.at, found.low, found.high]).all():
-            _mark_crossing(axes, curves, found, *pair)
-    for remark in _remarks(meetings):
-        builder.note(remark)
-    # A lattice that has yet to flip biases only what depends on the sign of m.
-    harmless = [] if name in ("mean_density", "all_zeros", "all_ones") else [DRIFTS["mean_density"]]
-    if any(drift_warning(sweep.drop_vars(harmless, errors="ignore")) for sweep in sweeps):
+    _draw_curves(axes, curves, variable)
+    _draw_crossings(axes, curves, variable, pairs)
+    if any(_may_not_be_steady(sweep, variable) for sweep in sweeps):
         builder.note("the window may begin before the steady state")
-    axes.set_ylabel(VARIABLE_LABELS[name])
-    builder.scale(axes, "y")
+    axes.set_ylabel(VARIABLE_LABELS[variable])
+    builder.set_scale(axes, "y")
     return curves.finish(axes)
 
 
-def _parameter(sweeps: list[xr.Dataset]) -> str:
-    """The longest dimension that is no size, no time and no list of rules, if there is one."""
+def _default_parameter(sweeps: list[xr.Dataset]) -> str:
+    """Return the longest dimension that is no size, no time and no list of rules, if any is."""
     outlines = [outline_of(sweep) for sweep in sweeps]
-    others = {"rule", *(dim for sweep in sweeps for dim in size_dimensions(sweep))}
-    others |= {"time"} if has_times(sweeps[0]) else set()
-    shared = [dim for dim in outlines[0].long_axes if all(dim in each.sizes for each in outlines)]
-    parameters = [dim for dim in shared if dim not in others]
-    return max(parameters, key=outlines[0].sizes.__getitem__, default=None) or longest_shared(
-        outlines
-    )
+    not_parameters = {"rule"}
+    for sweep in sweeps:
+        not_parameters.update(size_dimensions(sweep))
+    if has_times(sweeps[0]):
+        not_parameters.add("time")
+
+    first = outlines[0]
+    shared = [dim for dim in first.long_axes if all(dim in other.sizes for other in outlines)]
+    parameters = [dim for dim in shared if dim not in not_parameters]
+    if not parameters:
+        return longest_shared(outlines)
+    return max(parameters, key=lambda dim: first.sizes[dim])
 
 
 def _families(selections: list[Selection], sweeps: list[xr.Dataset], x: str) -> list[list[int]]:
-    """The indices of curves that differ only in size, smallest first. Each curve is in one list.
+    """Sort the curves into families. Each is in exactly one, if need be alone.
 
     The curves of a family may come from different sweeps.
     """
-    of_size = {"n", "side", *({"max_steps"} - {dim for sweep in sweeps for dim in sweep.dims})}
-    for sweep in sweeps:
-        dims = set(sweep["n"].dims if "n" in sweep.coords else ())
-        of_size |= {str(name) for name, each in sweep.coords.items() if dims & set(each.dims)}
-    groups = defaultdict(list)
+    size_coordinates = _size_coordinates(sweeps)
     families = []
+    groups = defaultdict(list)
     for index, selection in enumerate(selections):
-        if selection("n").ndim or np.isnan(selection("n")) or not is_numeric(selection(x)):
-            families.append([index])
-            continue
-        names = sorted(set(other_coordinates(selection.data)) - of_size)
-        fixed = [(name, selection(name).item()) for name in names if not selection(name).ndim]
-        info = sweep_info(selection.data)
-        groups[info.updating, info.ending, info.initial, *fixed].append(index)
-    for group in groups.values():
-        sizes = {selections[index]("n").item(): index for index in group}
-        if len(sizes) == len(group):
-            families.append([sizes[n] for n in sorted(sizes)])
+        n = selection.values("n")
+        has_one_size = n.ndim == 0 and not np.isnan(n)
+        if has_one_size and is_numeric(selection.values(x)):
+            groups[_all_but_size(selection, size_coordinates)].append(index)
         else:
+            families.append([index])
+
+    for group in groups.values():
+        index_by_size = {selections[index].values("n").item(): index for index in group}
+        if len(index_by_size) == len(group):
+            families.append([index_by_size[n] for n in sorted(index_by_size)])
+        else:  # two curves of one size differ in something else
             families += [[index] for index in group]
     return sorted(families)
 
 
+def _size_coordinates(sweeps: list[xr.Dataset]) -> set[str]:
+    """Return the coordinates that may differ within a family, since they go with the size."""
+    names = {"n", "side"}
+    if not any("max_steps" in sweep.dims for sweep in sweeps):
+        names.add("max_steps")
+    for sweep in sweeps:
+        if "n" not in sweep.coords:
+            continue
+        size_dims = set(sweep["n"].dims)
+        for name, coordinate in sweep.coords.items():
+            if size_dims & set(coordinate.dims):
+                names.add(str(name))
+    return names
+
+
+def _all_but_size(selection: Selection, size_coordinates: set[str]) -> tuple[Any, ...]:
+    """Return the settings that the curves of a family have in common."""
+    info = sweep_info(selection.data)
+    settings: list[Any] = [info.updating, info.ending, info.initial]
+    for name in sorted(set(other_coordinates(selection.data)) - size_coordinates):
+        values = selection.values(name)
+        if values.ndim == 0:
+            settings.append((name, values.item()))
+    return tuple(settings)
+
+
 def _whole_families(families: list[list[int]], most: int) -> list[int]:
-    """As many as fit, so that no size is skipped. Of a family that is too large, the largest."""
-    longest = max(map(len, families))
-    kept = [families[at] for at in evenly(len(families), max(1, most // longest))]
-    return sorted(index for family in kept for index in family[-most:])
+    """Return at most `most` curves, in whole families, so that no size is skipped.
+
+    Of a family that is too large, it takes the largest sizes.
+    """
+    longest = max(len(family) for family in families)
+    chosen = []
+    for index in evenly(len(families), max(1, most // longest)):
+        chosen += families[index][-most:]
+    return sorted(chosen)
 
 
-def _meeting_of(curves: Curves, name: str, smaller: int, larger: int) -> Meeting:
+def _draw_curves(axes: Axes, curves: Curves, variable: str) -> None:
+    for index, selection in enumerate(curves.selections):
+        simulated = selection.values(variable)
+        exact = selection.values(f"exact_{variable}")
+        curves.draw_with_bars(axes, index, simulated, selection.interval(variable), exact)
+        curves.draw_reference(axes, index, exact, "exact")
+        curves.mark_cut_off(axes, index, simulated_or_exact(selection.data, variable).values)
+
+
+def _draw_crossings(
+    axes: Axes, curves: Curves, variable: str, pairs: list[tuple[int, int]]
+) -> None:
+    """Mark where each pair of curves crosses, and note why any crossing is missing."""
+    crossings = []
+    for smaller, larger in pairs:
+        crossing = _find_crossing(curves, variable, smaller, larger)
+        crossings.append(crossing)
+        if np.isfinite([crossing.at, crossing.low, crossing.high]).all():
+            _mark_crossing(axes, curves, crossing, smaller, larger)
+    for note in _notes_on(crossings):
+        curves.builder.note(note)
+
+
+def _find_crossing(curves: Curves, variable: str, smaller: int, larger: int) -> Meeting:
+    """Return what all the points of two curves say of their crossing, drawn or not."""
+    x = curves.x
     pair = []
     for index in (smaller, larger):
-        data = curves.unthinned[index].data
-        variable = name if "samples" in data else f"exact_{name}"
-        data = data.sortby(curves.x)
-        pair.append(curves_of(data, variable, curves.x, data[curves.x].dims))
+        data = curves.unthinned[index].data.sortby(x)
+        name = stored_name(data, variable)
+        pair.append(curves_of(data, name, x, data[x].dims))
     if any(len(np.unique(curve.x)) < len(curve.x) for curve in pair):
-        return Meeting(problem=f"a value of {curves.x} occurs twice")
-    return meeting(pair[0], pair[1], variable, curves.x)
+        return Meeting(problem=f"a value of {x} occurs twice")
+    return meeting(pair[0], pair[1], name, x)
 
 
-def _mark_crossing(axes: Axes, curves: Curves, found: Meeting, smaller: int, larger: int) -> None:
-    look: Any = {"color": curves.look(larger)["color"], "linestyle": "-.", "linewidth": 0.8}
-    axes.axvspan(found.low, found.high, color=look["color"], alpha=0.12, lw=0)
-    smaller_label = curves.selections[smaller].label
-    larger_label = curves.selections[larger].label
-    own = [part for part in smaller_label.split(", ") if part not in larger_label.split(", ")]
-    words = f"{larger_label} crosses {', '.join(own)}"
-    if found.is_between_points:  # a line would claim more than is known
-        start, stop = rounded_outwards(found.low, found.high)
-        between = f"between {setting(curves.x, start)} and {stop}"
-        band: Any = {"alpha": 0.2, "linewidth": 6, "solid_capstyle": "butt"}
-        curves.key(f"{words} {between}", color=look["color"], **band)
+def _mark_crossing(
+    axes: Axes, curves: Curves, crossing: Meeting, smaller: int, larger: int
+) -> None:
+    """Shade a crossing's interval, draw a line at it if it is sharp, and add it to the legend."""
+    colour = curves.colour(larger)
+    axes.axvspan(crossing.low, crossing.high, color=colour, alpha=0.12, lw=0)
+    words = _crossing_words(curves.selections[smaller].label, curves.selections[larger].label)
+    if crossing.is_between_points:  # a line would claim more than is known
+        start, stop = rounded_outwards(crossing.low, crossing.high)
+        label = f"{words} between {setting(curves.x, start)} and {stop}"
+        curves.add_legend_entry(label, color=colour, alpha=0.2, linewidth=6, solid_capstyle="butt")
         return
-    axes.axvline(found.at, gid="crossing", zorder=1, **look)
-    place = setting(curves.x, _with_interval(found.at, found.low, found.high))
-    curves.key(f"{words} at {place}", **look)
+    line: Any = {"color": colour, "linestyle": "-.", "linewidth": 0.8}
+    axes.axvline(crossing.at, gid="crossing", zorder=1, **line)
+    value = _with_interval(crossing.at, crossing.low, crossing.high)
+    curves.add_legend_entry(f"{words} at {setting(curves.x, value)}", **line)
 
 
-def _remarks(meetings: list[Meeting]) -> list[str]:
-    """Why a crossing is missing from the figure, or is not sharp."""
-    remarks = []
-    for found in meetings:
-        if found.is_between_points:
-            remarks.append("a finer grid would locate a crossing better")
-        elif found.problem:
-            everywhere = all(other.problem == found.problem for other in meetings)
-            remarks.append(found.problem if everywhere else f"for some sizes, {found.problem}")
-    stay_apart = [math.isnan(found.at) and not found.problem for found in meetings]
+def _crossing_words(smaller_label: str, larger_label: str) -> str:
+    """Return words such as "L = 16 crosses L = 8", which say only once what the labels share."""
+    said = larger_label.split(", ")
+    unsaid = [phrase for phrase in smaller_label.split(", ") if phrase not in said]
+    return f"{larger_label} crosses {', '.join(unsaid)}"
+
+
+def _notes_on(crossings: list[Meeting]) -> list[str]:
+    """Return why crossings are missing from the figure, or are not sharp."""
+    notes = []
+    for crossing in crossings:
+        if crossing.is_between_points:
+            notes.append("a finer grid would locate a crossing better")
+        elif crossing.problem:
+            all_have_it = all(other.problem == crossing.problem for other in crossings)
+            notes.append(crossing.problem if all_have_it else f"for some sizes, {crossing.problem}")
+    stay_apart = [math.isnan(crossing.at) and not crossing.problem for crossing in crossings]
     if any(stay_apart):
-        remarks.append("the curves do not cross" if all(stay_apart) else "some curves do not cross")
-    return remarks
+        notes.append("the curves do not cross" if all(stay_apart) else "some curves do not cross")
+    return notes
 
 
-def _with_interval(at: float, low: float, high: float) -> str:
-    """
+def _may_not_be_steady(sweep: xr.Dataset, variable: str) -> bool:
+    """Return whether the sweep drifts within its window, in a way that biases the variable."""
+    # A lattice that has yet to flip biases only what depends on the sign of m.
+    if variable not in _DEPEND_ON_SIGN_OF_M:
+        sweep = sweep.drop_vars([DRIFTS["mean_density"]], errors="ignore")
+    return bool(drift_warning(sweep))
+
+
+def _with_interval(value: float, low: float, high: float) -> str:
+    """Return a value and its interval, with two digits for the shorter side of the interval.
+
     >>> _with_interval(0.089512, 0.08934, 0.08971), _with_interval(0.25, 0.25, 0.25)
     ('0.08951 (0.08934 to 0.08971)', '0.25')
     """
-    widths = [width for width in (at - low, high - at) if width > 0]
-    if not widths:
-        return f"{at:.4g}"
-    decimals = min(max(0, 1 - math.floor(math.log10(min(widths)))), 12)
-    return f"{at:.{decimals}f} ({low:.{decimals}f} to {high:.{decimals}f})".replace("-", "−")
+    sides = [side for side in (value - low, high - value) if side > 0]
+    if not sides:
+        return f"{value:.4g}"
+    exponent = math.floor(math.log10(min(sides)))
+    decimals = min(max(0, 1 - exponent), _MOST_DECIMALS)
+    text = f"{value:.{decimals}f} ({low:.{decimals}f} to {high:.{decimals}f})"
+    return text.replace("-", "−")

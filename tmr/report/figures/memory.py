@@ -1,4 +1,4 @@
-"""The memory time along one dimension, on a log axis."""
+"""The figure of kind `memory`: the time until the majority is lost, along one dimension."""
 
 from typing import Any
 
@@ -8,41 +8,47 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from tmr.report.figures.builder import FigureBuilder
-from tmr.report.figures.curves import Curves
+from tmr.report.figures.curves import UP, Curves
 from tmr.report.figures.selections import Selection
 from tmr.report.plot_axes import VARIABLE_LABELS
 
+_LEAST_DIVISOR = 1e-290  # dividing by a smaller chance could overflow
+
 
 def draw(builder: FigureBuilder, sweeps: list[xr.Dataset], x: str | None) -> Figure:
+    """Draw the simulated and exact memory times, by default on a log axis."""
     curves = Curves(builder, sweeps, x)
     (axes,) = builder.panels(1)
-    draw_memory(axes, curves)
+    for index in range(len(curves.selections)):
+        _draw_curve(axes, curves, index)
+    axes.set_ylabel(VARIABLE_LABELS["memory_time"])
     axes.margins(y=0.08)  # room for the arrows
-    builder.scale(axes, "y", "log")
+    builder.set_scale(axes, "y", "log")
     return curves.finish(axes)
 
 
-def draw_memory(axes: Axes, curves: Curves) -> None:
-    for index, selection in enumerate(curves.selections):
-        was_lost, exact = selection("wrong") > 0, _exact(selection)
-        time, low, high = (
-            np.where(was_lost, selection(f"memory_time{end}"), np.nan)
-            for end in ("", "_low", "_high")
-        )
-        curves.simulated(axes, index, time, (low, high), exact)
-        curves.reference(axes, index, exact, "exact")
-        bound = np.where(was_lost, np.nan, selection("memory_time_low"))
-        curves.bounds(axes, index, bound, 1, "no run lost: lower bound")
-    axes.set_ylabel(VARIABLE_LABELS["memory_time"])
+def _draw_curve(axes: Axes, curves: Curves, index: int) -> None:
+    """Draw an estimate where some run lost its majority, and elsewhere a lower bound."""
+    selection = curves.selections[index]
+    was_lost = selection.values("wrong") > 0
+    time = np.where(was_lost, selection.values("memory_time"), np.nan)
+    low = np.where(was_lost, selection.values("memory_time_low"), np.nan)
+    high = np.where(was_lost, selection.values("memory_time_high"), np.nan)
+    exact = _exact_memory_time(selection)
+    curves.draw_with_bars(axes, index, time, (low, high), exact)
+    curves.draw_reference(axes, index, exact, "exact")
+    lower_bound = np.where(was_lost, np.nan, selection.values("memory_time_low"))
+    curves.draw_bounds(axes, index, lower_bound, UP, "no run lost: lower bound")
 
 
-def _exact(selection: Selection) -> Any:
-    """What the estimate tends to: the mean steps of a run, over the chance that it is lost."""
-    if np.isfinite(exact := selection("exact_memory_time")).any():
+def _exact_memory_time(selection: Selection) -> Any:
+    """Return what the estimate tends to: a run's mean steps, over the chance that it is lost."""
+    exact = selection.values("exact_memory_time")
+    if np.isfinite(exact).any():
         return np.where(np.isfinite(exact), exact, np.nan)
     # Older stores lack that variable.
-    lost = np.where(selection("exact_wrong") > 1e-290, selection("exact_wrong"), np.nan)
-    kept = selection("exact_quality")
-    return (
-        selection("exact_wrong_time") + np.where(kept == 0, 0, kept * selection("max_steps")) / lost
-    )
+    chance_lost = selection.values("exact_wrong")
+    chance_lost = np.where(chance_lost > _LEAST_DIVISOR, chance_lost, np.nan)
+    chance_kept = selection.values("exact_quality")
+    steps_of_kept_runs = np.where(chance_kept == 0, 0, chance_kept * selection.values("max_steps"))
+    return selection.values("exact_wrong_time") + steps_of_kept_runs / chance_lost

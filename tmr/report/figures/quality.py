@@ -1,4 +1,6 @@
-"""The quality along one dimension."""
+"""The figure of kind `quality`: the share of correct runs along one dimension."""
+
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -9,33 +11,50 @@ from tmr.report.figures.builder import FigureBuilder
 from tmr.report.figures.curves import Curves
 from tmr.report.plot_axes import VARIABLE_LABELS
 
-_MOST_WITH_SHARES = 4
+_MOST_CURVES_WITH_UNDECIDED_BARS = 4
 
 
 def draw(builder: FigureBuilder, sweeps: list[xr.Dataset], x: str | None) -> Figure:
+    """Draw the simulated and exact qualities in one panel."""
     curves = Curves(builder, sweeps, x)
     (axes,) = builder.panels(1)
-    draw_quality(axes, curves)
-    builder.scale(axes, "y")
+    for index in range(len(curves.selections)):
+        _draw_curve(axes, curves, index)
+    axes.set_ylabel(VARIABLE_LABELS["quality"])
+    builder.set_scale(axes, "y")
     return curves.finish(axes)
 
 
-def draw_quality(axes: Axes, curves: Curves) -> None:
-    for index, selection in enumerate(curves.selections):
-        quality, exact = selection("quality"), selection("exact_quality")
-        curves.simulated(
-            axes, index, quality, (selection("quality_low"), selection("quality_high")), exact
-        )
-        curves.reference(axes, index, exact, "exact")
-        undecided = selection("undecided") / np.maximum(selection("samples"), 1)
-        if "samples" not in selection.data:
-            quality, undecided = exact, selection("exact_undecided")
-        marked = curves.mark_cut_off(axes, index, quality)
-        # Above such a bar lie the wrong runs, so a reader sees how much a longer wait could gain.
-        if marked.any() and len(curves.selections) <= _MOST_WITH_SHARES:
-            ends = quality[marked], (quality + undecided)[marked]
-            colour = curves.look(index)["color"]
-            axes.vlines(curves.places[index][marked], *ends, colour, alpha=0.2, lw=2, zorder=1)
-            curves.intervals = "dark bars"
-            curves.key("undecided share", linestyle="none", marker="|", ms=9, mew=2, alpha=0.4)
-    axes.set_ylabel(VARIABLE_LABELS["quality"])
+def _draw_curve(axes: Axes, curves: Curves, index: int) -> None:
+    """Draw one curve, and the share of undecided runs where many were cut off."""
+    selection = curves.selections[index]
+    simulated = selection.values("quality")
+    interval = (selection.values("quality_low"), selection.values("quality_high"))
+    exact = selection.values("exact_quality")
+    curves.draw_with_bars(axes, index, simulated, interval, exact)
+    curves.draw_reference(axes, index, exact, "exact")
+
+    if selection.is_simulated:
+        quality = simulated
+        undecided = selection.values("undecided") / np.maximum(selection.values("samples"), 1)
+    else:
+        quality = exact
+        undecided = selection.values("exact_undecided")
+    cut_off = curves.mark_cut_off(axes, index, quality)
+    if cut_off.any() and len(curves.selections) <= _MOST_CURVES_WITH_UNDECIDED_BARS:
+        _draw_undecided_bars(axes, curves, index, quality, undecided, cut_off)
+
+
+def _draw_undecided_bars(
+    axes: Axes, curves: Curves, index: int, quality: Any, undecided: Any, cut_off: Any
+) -> None:
+    """Stack the undecided share on the quality, as a pale bar at each point that is cut off.
+
+    Above such a bar lie the wrong runs, so a reader sees how much a longer wait could gain.
+    """
+    positions = curves.positions[index][cut_off]
+    bottoms = quality[cut_off]
+    tops = bottoms + undecided[cut_off]
+    axes.vlines(positions, bottoms, tops, curves.colour(index), alpha=0.2, lw=2, zorder=1)
+    curves.intervals_name = "dark bars"
+    curves.add_legend_entry("undecided share", linestyle="none", marker="|", ms=9, mew=2, alpha=0.4)

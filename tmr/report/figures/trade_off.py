@@ -1,4 +1,8 @@
-"""Quality against time, to compare rules. A rule with one parameter is a curve."""
+"""The figure of kind `trade-off`: quality against time, to compare rules.
+
+A rule with one parameter is a curve, and each size has a panel. The *front* holds the points that
+no other in their panel beats in both quality and time.
+"""
 
 from typing import Any, NamedTuple
 
@@ -16,157 +20,279 @@ from tmr.analysis.rows import dimensions, distinct_rows, evenly
 from tmr.report.captions import setting, symbol
 from tmr.report.figures import style
 from tmr.report.figures.builder import FigureBuilder
-from tmr.report.figures.curves import CIRCLE, CUT_OFF_LABEL, CUT_OFF_NOTE
-from tmr.report.figures.selections import title_and_labels
+from tmr.report.figures.curves import CUT_OFF_CIRCLE, CUT_OFF_LABEL, CUT_OFF_NOTE
+from tmr.report.figures.titles import title_and_labels
 from tmr.report.plot_axes import VARIABLE_LABELS
 
-_MOST_PANELS, _MOST_RULES, _MOST_POINTS = 6, 24, 2000
-_NEAR = 0.025  # of a panel's extent
-_NEEDED = (
-    *("samples", "quality", "quality_low", "quality_high", "mean_time"),
-    *("exact_quality", "exact_mean_time"),
+_MOST_PANELS = 6
+_MOST_RULES = 24
+_MOST_POINTS = 2000  # of a rule in a panel
+_COINCIDING = 0.025  # marks coincide if they are within this share of a panel's extent
+_MOST_NESTED_MARKS = 6
+_NEEDED_VARIABLES = (
+    "samples",
+    "quality",
+    "quality_low",
+    "quality_high",
+    "mean_time",
+    "exact_quality",
+    "exact_mean_time",
 )
 # Columns of our own. No parameter can have such a name.
-_CUT_OFF, _TIME_MARGIN, _ON_FRONT = "<cut off>", "<time margin>", "<on front>"
+_CUT_OFF = "<cut off>"
+_TIME_MARGIN = "<time margin>"
+_ON_FRONT = "<on front>"
 
 
-class TradeOffCurve(NamedTuple):
+class _RulePoints(NamedTuple):
+    """The points of one rule in one sweep."""
+
     label: str
-    rows: pd.DataFrame
-    varying: list[str]
+    rows: pd.DataFrame  # the points that have a mean time
+    varying: list[str]  # the dimensions in which the points differ, but for the panels' size
 
 
 def draw(builder: FigureBuilder, sweeps: list[xr.Dataset], x: str | None) -> Figure:
-    sizes = sorted({int(n) for s in sweeps if "n" in s.coords for n in s["n"].values.flat})
-    has_panels = len(sizes) > 1 and builder.given is None and all("n" in s.coords for s in sweeps)
-    apart = ["n", "side", *(dim for s in sweeps for dim in size_dimensions(s))] * has_panels
-    title, labels = title_and_labels(sweeps, ["rule", *apart])
-    every = [each for pair in zip(sweeps, labels, strict=True) for each in _series(*pair, apart)]
-    timed = _with_front([each for each in every if len(each.rows)], has_panels)
-    series = _chosen_rules(timed)
-    shown: Any = [sizes[at] for at in evenly(len(sizes), _MOST_PANELS)] if has_panels else [None]
-    panels = builder.panels(len(shown), 0.62, per_row=3, sharex=True, sharey=True)
-    for axes, n in zip(panels, shown, strict=True):
-        own = [s._replace(rows=s.rows[s.rows["n"] == n]) if n else s for s in series]
-        draw_series(axes, [_thinned(each, builder) for each in own])
-        if n:
-            axes.set_title(setting("n", n))
-        axes.margins(x=0.15, y=0.1)
-        axes.tick_params(labelbottom=True)
-        if axes is builder.given or axes.get_subplotspec().is_first_col():
-            axes.set_ylabel(VARIABLE_LABELS["quality"])
-    builder.scale(fullest := max(panels, key=lambda axes: len(axes.lines)), "x", "log")
-    builder.scale(fullest, "y")
-    handles = [
-        Line2D([], [], label=each.label, **_look(index, each)) for index, each in enumerate(series)
-    ]
-    if any(each.rows[_CUT_OFF].any() for each in series):
-        handles.append(Line2D([], [], label=CUT_OFF_LABEL, color=style.GREY, **CIRCLE))
-    builder.note(CUT_OFF_NOTE if any(is_cut_off(sweep).any() for sweep in sweeps) else "")
-    if len(series) < len(every):
-        builder.note(f"{len(series)} of {len(every):,} rules are drawn, each with a correct run")
-    if len(series) < len(timed):
-        on_front = sum(each.rows[_ON_FRONT].any() for each in timed)
-        share = "all" if on_front <= len(series) else f"{len(series)} of the {on_front:,}"
-        builder.note(f"they include {share} that no other beats in both quality and time")
-    if has_panels and len(shown) < len(sizes):
-        builder.note(f"{len(shown)} of {len(sizes)} sizes are drawn")
+    """Draw the best rules of all the sweeps, in a panel for each of a few sizes."""
+    sizes = _sizes_for_panels(sweeps) if builder.owns_figure else []
+    size_names = _size_names(sweeps) if sizes else []
+    title, labels = title_and_labels(sweeps, ["rule", *size_names])
+
+    all_rules = []
+    for sweep, label in zip(sweeps, labels, strict=True):
+        all_rules += _points_by_rule(sweep, label, size_names)
+    timed_rules = [rule for rule in all_rules if len(rule.rows) > 0]
+    timed_rules = _with_front_marked(timed_rules, by_size=bool(sizes))
+    drawn_rules = _best_rules(timed_rules)
+    _draw_panels(builder, drawn_rules, sizes)
+
+    if any(is_cut_off(sweep).any() for sweep in sweeps):
+        builder.note(CUT_OFF_NOTE)
+    if len(drawn_rules) < len(all_rules):
+        counts = f"{len(drawn_rules)} of {len(all_rules):,}"
+        builder.note(f"{counts} rules are drawn, each with a correct run")
+    if len(drawn_rules) < len(timed_rules):
+        builder.note(_note_on_front(len(drawn_rules), timed_rules))
+    if len(sizes) > _MOST_PANELS:
+        builder.note(f"{_MOST_PANELS} of {len(sizes)} sizes are drawn")
     is_simulated = any("samples" in sweep for sweep in sweeps)
-    return builder.finish(title, "bars are 95% intervals" if is_simulated else "exact", handles)
+    remark = "bars are 95% intervals" if is_simulated else "exact"
+    return builder.finish(title, remark, _legend_handles(drawn_rules))
 
 
-def _series(sweep: xr.Dataset, label: str, apart: list[str]) -> list[TradeOffCurve]:
-    rows = distinct_rows(sweep[[name for name in _NEEDED if name in sweep.data_vars]])
-    rows[_CUT_OFF] = is_cut_off(sweep).values.ravel()[rows.index]
-    rows[_TIME_MARGIN] = 0.0
+def _sizes_for_panels(sweeps: list[xr.Dataset]) -> list[int]:
+    """Return the values of n, or none if there is just one or some sweep lacks them."""
+    sizes: set[int] = set()
+    for sweep in sweeps:
+        if "n" not in sweep.coords:
+            return []
+        sizes.update(int(n) for n in sweep["n"].values.flat)
+    return sorted(sizes) if len(sizes) > 1 else []
+
+
+def _size_names(sweeps: list[xr.Dataset]) -> list[str]:
+    """Return the coordinates that tell the size, and so differ between the panels."""
+    names = ["n", "side"]
+    for sweep in sweeps:
+        names += size_dimensions(sweep)
+    return names
+
+
+def _points_by_rule(sweep: xr.Dataset, label: str, size_names: list[str]) -> list[_RulePoints]:
+    """Split a sweep's points by their rule. `label` is that of the sweep."""
+    rows = _rows_of(sweep)
+    dims = [dim for dim in dimensions(sweep) if dim != "rule" and dim not in size_names]
+    groups = rows.groupby("rule", sort=False) if "rule" in rows else [("", rows)]
+    rules = []
+    for name, own_rows in groups:
+        varying = [dim for dim in dims if own_rows[dim].nunique() > 1]
+        description = str(name)
+        if varying:
+            description += f" over {', '.join(map(symbol, varying))}"
+        own_label = ", ".join(filter(None, [description, label]))
+        timed_rows = own_rows[own_rows["mean_time"] > 0]
+        rules.append(_RulePoints(own_label, timed_rows, varying))
+    return rules
+
+
+def _rows_of(sweep: xr.Dataset) -> pd.DataFrame:
+    """Return a row for each point. Exact values of `tmr.solve` get the simulated ones' names."""
+    variables = [name for name in _NEEDED_VARIABLES if name in sweep.data_vars]
+    rows = distinct_rows(sweep[variables])
+    places = rows.index
+    rows[_CUT_OFF] = is_cut_off(sweep).values.ravel()[places]
     if "samples" in rows:
-        margin = interval(sweep, "mean_time")[1] - sweep["mean_time"]
-        rows[_TIME_MARGIN] = margin.values.ravel()[rows.index]
-    else:
-        exact = dict.fromkeys(["quality", "quality_low", "quality_high"], rows["exact_quality"])
-        rows = rows.assign(**exact, mean_time=rows["exact_mean_time"])
-    axes = [dim for dim in dimensions(sweep) if dim not in ("rule", *apart)]
-    found = []
-    for rule, own in rows.groupby("rule", sort=False) if "rule" in rows else [("", rows)]:
-        varying = [dim for dim in axes if own[dim].nunique() > 1]
-        name = f"{rule} over {', '.join(map(symbol, varying))}" if varying else str(rule)
-        found.append(
-            TradeOffCurve(
-                ", ".join(filter(None, [name, label])), own[own["mean_time"] > 0], varying
-            )
-        )
-    return found
+        _, longest = interval(sweep, "mean_time")
+        margin = longest - sweep["mean_time"]
+        rows[_TIME_MARGIN] = margin.values.ravel()[places]
+        return rows
+    rows[_TIME_MARGIN] = 0.0
+    return rows.assign(
+        quality=rows["exact_quality"],
+        quality_low=rows["exact_quality"],
+        quality_high=rows["exact_quality"],
+        mean_time=rows["exact_mean_time"],
+    )
 
 
-def _with_front(series: list[TradeOffCurve], has_panels: bool) -> list[TradeOffCurve]:
-    """Marks the points that no other in their panel beats in both quality and time."""
-    if not series:
-        return series
-    points = pd.concat([each.rows for each in series], keys=range(len(series)))
+def _with_front_marked(rules: list[_RulePoints], *, by_size: bool) -> list[_RulePoints]:
+    """Add the column that tells which points are on the front, of each size or of all."""
+    if not rules:
+        return rules
+    points = pd.concat([rule.rows for rule in rules], keys=range(len(rules)))
+    # In this order a point is on the front if its quality beats that of all before it.
     points = points.sort_values(["mean_time", "quality"], ascending=[True, False])
-    panel = points["n"] if has_panels else np.zeros(len(points))
+    panel = points["n"] if by_size else np.zeros(len(points))
     best_so_far = points["quality"].groupby(panel).cummax()
     best_before = best_so_far.groupby(panel).shift(fill_value=-1)
     is_on_front = (points["quality"] > best_before).sort_index()
-    return [
-        each._replace(rows=each.rows.assign(**{_ON_FRONT: is_on_front[index]}))
-        for index, each in enumerate(series)
-    ]
+
+    marked = []
+    for index, rule in enumerate(rules):
+        rows = rule.rows.assign(**{_ON_FRONT: is_on_front[index]})
+        marked.append(rule._replace(rows=rows))
+    return marked
 
 
-def _chosen_rules(series: list[TradeOffCurve]) -> list[TradeOffCurve]:
-    """Where there are too many, those on the front come first, and then those of high quality."""
+def _best_rules(rules: list[_RulePoints]) -> list[_RulePoints]:
+    """Return few enough rules to draw: first those on the front, then those of high quality."""
 
     def merit(index: int) -> tuple[bool, float]:
-        rows = series[index].rows
+        rows = rules[index].rows
         return rows[_ON_FRONT].any(), rows["quality"].max()
 
-    best = sorted(range(len(series)), key=merit, reverse=True)[:_MOST_RULES]
-    return [series[index] for index in sorted(best)]
+    best_first = sorted(range(len(rules)), key=merit, reverse=True)
+    return [rules[index] for index in sorted(best_first[:_MOST_RULES])]
 
 
-def _thinned(series: TradeOffCurve, builder: FigureBuilder) -> TradeOffCurve:
-    rows = series.rows
+def _note_on_front(drawn: int, rules: list[_RulePoints]) -> str:
+    """Return a note on how many of the rules on the front are among the `drawn` best."""
+    on_front = sum(1 for rule in rules if rule.rows[_ON_FRONT].any())
+    share = "all" if on_front <= drawn else f"{drawn} of the {on_front:,}"
+    return f"they include {share} that no other beats in both quality and time"
+
+
+def _draw_panels(builder: FigureBuilder, rules: list[_RulePoints], sizes: list[int]) -> None:
+    """Draw a panel for each of a few sizes, or just one if there are no `sizes`."""
+    drawn_sizes = [sizes[index] for index in evenly(len(sizes), _MOST_PANELS)]
+    count = max(1, len(drawn_sizes))
+    panels = builder.panels(count, aspect=0.62, per_row=3, sharex=True, sharey=True)
+    for index, axes in enumerate(panels):
+        own_rules = rules
+        if drawn_sizes:
+            n = drawn_sizes[index]
+            own_rules = [_at_size(rule, n) for rule in rules]
+            axes.set_title(setting("n", n))
+        own_rules = [_thinned(rule, builder) for rule in own_rules]
+        _draw_rules(axes, own_rules)
+        axes.set_xlabel(VARIABLE_LABELS["mean_time"])
+        axes.grid(visible=True)
+        axes.margins(x=0.15, y=0.1)
+        axes.tick_params(labelbottom=True)
+        if axes is builder.callers_axes or axes.get_subplotspec().is_first_col():
+            axes.set_ylabel(VARIABLE_LABELS["quality"])
+    # The panels share their scales, and some may be empty.
+    fullest = max(panels, key=lambda axes: len(axes.lines))
+    builder.set_scale(fullest, "x", "log")
+    builder.set_scale(fullest, "y")
+
+
+def _at_size(rule: _RulePoints, n: int) -> _RulePoints:
+    return rule._replace(rows=rule.rows[rule.rows["n"] == n])
+
+
+def _thinned(rule: _RulePoints, builder: FigureBuilder) -> _RulePoints:
+    rows = rule.rows
     if len(rows) <= _MOST_POINTS:
-        return series
+        return rule
     builder.note(f"thinned to {_MOST_POINTS:,} points a rule, and all those on the front")
     is_kept = rows[_ON_FRONT].to_numpy(copy=True)
     is_kept[evenly(len(rows), _MOST_POINTS)] = True
-    return series._replace(rows=rows[is_kept])
+    return rule._replace(rows=rows[is_kept])
 
 
-def _look(index: int, series: TradeOffCurve) -> dict[str, Any]:
-    """Marks are open, so that one shows through another."""
-    line = ":" if len(series.varying) == 1 else "none"
-    shape = {"markerfacecolor": "none", "markersize": 3.5 if series.varying else 5}
-    return style.look(index) | shape | {"linestyle": line, "linewidth": 0.9}
-
-
-def draw_series(axes: Axes, series: list[TradeOffCurve]) -> None:
-    places = [np.c_[np.log(s.rows["mean_time"]), s.rows["quality"]] for s in series]
-    every = np.concatenate([np.empty((0, 2)), *places])
-    reach = _NEAR * np.ptp(every, axis=0) if len(every) else 0
-    for index, each in enumerate(series):
-        if not len(each.rows):
+def _draw_rules(axes: Axes, rules: list[_RulePoints]) -> None:
+    """Draw the rules in one panel. Single marks that coincide grow around one another."""
+    positions = [_positions_on_panel(rule) for rule in rules]
+    if not any(len(own) for own in positions):
+        return
+    tolerance = _COINCIDING * np.ptp(np.concatenate(positions), axis=0)
+    for index, rule in enumerate(rules):
+        own = positions[index]
+        if len(own) == 0:
             continue
-        look = _look(index, each)
-        # Marks that coincide grow around one another.
-        crowd = sum(
-            (abs(other - places[index][0]) <= reach).all(1).any() for other in places[:index]
-        )
-        if len(each.rows) == 1 or np.ptp(places[index], axis=0).max() == 0:
-            look["markersize"] += 3 * min(crowd, 6)
-        rows = each.rows
-        time, quality = rows["mean_time"].to_numpy(), rows["quality"].to_numpy()
-        errors = [quality - rows["quality_low"], rows["quality_high"] - quality]
-        axes.errorbar(time, quality, errors, rows[_TIME_MARGIN], **look)
-        if (marked := rows[_CUT_OFF].to_numpy()).any():
-            ring: Any = CIRCLE | {"ms": look["markersize"] + 5, "color": style.GREY}
-            axes.plot(time[marked], quality[marked], **ring)
-        if len(each.varying) == 1:
-            for end, rise in {0: 6, len(rows) - 1: -11}.items():
-                text = setting(each.varying[0], rows[each.varying[0]].iloc[end])
-                place: Any = {"xytext": (0, rise), "textcoords": "offset points", "ha": "center"}
-                axes.annotate(text, (time[end], quality[end]), fontsize=6.5, **place)
-    axes.set_xlabel(VARIABLE_LABELS["mean_time"])
-    axes.grid(visible=True)
+        options = _mark_options(index, rule)
+        is_single_mark = len(own) == 1 or np.ptp(own, axis=0).max() == 0
+        if is_single_mark:
+            nested = _count_rules_at(own[0], positions[:index], tolerance)
+            options["markersize"] += 3 * min(nested, _MOST_NESTED_MARKS)
+        _draw_rule(axes, rule, options)
+
+
+def _positions_on_panel(rule: _RulePoints) -> Any:
+    """Return an array with the logarithm of the time and the quality of each point."""
+    return np.column_stack([np.log(rule.rows["mean_time"]), rule.rows["quality"]])
+
+
+def _count_rules_at(position: Any, positions_of_rules: list[Any], tolerance: Any) -> int:
+    """Return how many rules have a point that coincides with this position."""
+    count = 0
+    for positions in positions_of_rules:
+        coincides = (abs(positions - position) <= tolerance).all(axis=1)
+        if coincides.any():
+            count += 1
+    return count
+
+
+def _draw_rule(axes: Axes, rule: _RulePoints, options: dict[str, Any]) -> None:
+    """Draw a rule's points with their bars, and circle those at which many runs were cut off."""
+    rows = rule.rows
+    times = rows["mean_time"].to_numpy()
+    qualities = rows["quality"].to_numpy()
+    quality_errors = [qualities - rows["quality_low"], rows["quality_high"] - qualities]
+    axes.errorbar(times, qualities, yerr=quality_errors, xerr=rows[_TIME_MARGIN], **options)
+    cut_off = rows[_CUT_OFF].to_numpy()
+    if cut_off.any():
+        circle: Any = CUT_OFF_CIRCLE | {"ms": options["markersize"] + 5, "color": style.GREY}
+        axes.plot(times[cut_off], qualities[cut_off], **circle)
+    if len(rule.varying) == 1:
+        _label_ends(axes, rows, rule.varying[0])
+
+
+def _label_ends(axes: Axes, rows: pd.DataFrame, parameter: str) -> None:
+    """Write the parameter's value above a curve's first point, and below its last."""
+    if len(rows) > 1:
+        _label_point(axes, rows, 0, parameter, points_above=6)
+    _label_point(axes, rows, -1, parameter, points_above=-11)
+
+
+def _label_point(
+    axes: Axes, rows: pd.DataFrame, index: int, parameter: str, points_above: float
+) -> None:
+    axes.annotate(
+        setting(parameter, rows[parameter].iloc[index]),
+        (rows["mean_time"].iloc[index], rows["quality"].iloc[index]),
+        xytext=(0, points_above),
+        textcoords="offset points",
+        ha="center",
+        fontsize=6.5,
+    )
+
+
+def _mark_options(index: int, rule: _RulePoints) -> dict[str, Any]:
+    """Return how a rule is drawn. Its marks are open, so that one shows through another."""
+    return style.colour_and_marker(index) | {
+        "markerfacecolor": "none",
+        "markersize": 3.5 if rule.varying else 5,
+        "linestyle": ":" if len(rule.varying) == 1 else "none",
+        "linewidth": 0.9,
+    }
+
+
+def _legend_handles(rules: list[_RulePoints]) -> list[Line2D]:
+    handles = []
+    for index, rule in enumerate(rules):
+        handles.append(Line2D([], [], label=rule.label, **_mark_options(index, rule)))
+    if any(rule.rows[_CUT_OFF].any() for rule in rules):
+        handles.append(Line2D([], [], label=CUT_OFF_LABEL, color=style.GREY, **CUT_OFF_CIRCLE))
+    return handles

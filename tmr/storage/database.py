@@ -1,4 +1,7 @@
-"""The ledger's SQLite file. It has no write-ahead log, because that does not work over NFS."""
+"""The ledger's SQLite file: open it, read and write its entries, and explain its errors.
+
+The file has no write-ahead log, because that does not work over NFS.
+"""
 
 import os
 import shlex
@@ -24,9 +27,15 @@ CREATE TABLE entries (kind TEXT, key TEXT, checksum INTEGER, data BLOB, PRIMARY 
 """
 _TABLES_OF_ANY_FORMAT = "('entries', 'batches', 'solutions', 'records')"
 _INSERT = "INSERT OR REPLACE INTO entries VALUES (?,?,?,?)"
+
 # A reader waits only for a commit. A writer also waits for any query that somebody left open.
-_READER_WAITS_MS, _WRITER_WAITS_MS = 60_000, 2000
+_READER_WAITS_MS = 60_000
+_WRITER_WAITS_MS = 2000
+
+# SQLite's errors that blame the disk or the permissions, and not the file's content.
 _ACCESS_ERRORS = ("FULL", "IOERR", "CANTOPEN", "READONLY", "PERM")
+# Those that a reader meets where it cannot write, or cannot lock.
+_RESTRICTED_READER_ERRORS = ("READONLY", "IOERR", "CANTOPEN")
 
 
 class Busy(Exception):
@@ -34,17 +43,19 @@ class Busy(Exception):
 
 
 class DamagedLedger(RunError):
-    """SQLite cannot read the file, so only a rescue can."""
+    """SQLite cannot read the file, so only a rescue can. The message tells the user how."""
 
     def __init__(self, path: Path, fault: str) -> None:
         super().__init__(path, fault)
         self.fault = fault
+        ledger = shlex.quote(str(path))
         aside = shlex.quote(str(name_for_damaged(path)))
+        folder = shlex.quote(str(path.parent))
         self._message = (
             f"the ledger {path} is damaged: {fault}. It was left as it is. Restore it from a "
             "backup, or rescue its sound work with these two commands:\n"
-            f"  mv {shlex.quote(str(path))} {aside}\n"
-            f"  tmr merge {aside} --into {shlex.quote(str(path.parent))}"
+            f"  mv {ledger} {aside}\n"
+            f"  tmr merge {aside} --into {folder}"
         )
 
     def __str__(self) -> str:
@@ -52,8 +63,15 @@ class DamagedLedger(RunError):
 
 
 class Database:
+    """An open ledger file, whose entries are read and written by their kind and key.
+
+    It refuses a file that is no ledger, or has a newer format. Of an older format it tells the
+    `version`, and `old_formats` reads the rows.
+    """
+
     def __init__(self, connection: sqlite3.Connection, path: Path) -> None:
-        self.connection, self.path = connection, path
+        self.connection = connection
+        self.path = path
         if self._pragma("application_id") != APPLICATION_ID:
             raise sqlite3.DatabaseError("it is not a ledger of tmr")
         self.version: int = self._pragma("user_version")
@@ -68,107 +86,142 @@ class Database:
         if not self._has_readable_schema():
             raise sqlite3.DatabaseError("its description of its tables cannot be read")
 
+    def structural_fault(self) -> str | None:
+        """Return the first fault that SQLite finds in the file's structure, or None."""
+        try:
+            # `quick_check` would pass an index that does not match its table.
+            verdict = self._pragma("integrity_check(1)")
+        except sqlite3.DatabaseError as error:
+            if not _is_corruption(error):
+                raise
+            verdict = str(error)
+        if verdict == "ok":
+            return None
+        return " ".join(verdict.split())
+
+    def keys(self, kind: str) -> list[str]:
+        """Return the keys of all entries of a kind, sound or not."""
+        # As bytes, since a damaged key need not be text.
+        rows = self._query("SELECT CAST(key AS BLOB) FROM entries WHERE kind = ?", kind)
+        return [(key or b"").decode(errors="replace") for (key,) in rows]
+
+    def get(self, kind: str, key: str) -> bytes | None:
+        """Return an entry's data, or None if it is missing. Raise `Damaged` if it is not sound."""
+        query = "SELECT CAST(data AS BLOB), checksum FROM entries WHERE kind = ? AND key = ?"
+        try:
+            rows = self._query(query, kind, key)
+        except sqlite3.DatabaseError as error:
+            if not _is_corruption(error):
+                raise
+            raise Damaged(str(error)) from None
+        if not rows:
+            return None
+        data, checksum = rows[0]
+        Entry(kind, key, data).check(checksum)
+        return data
+
+    def put(self, entries: Iterable[Entry]) -> None:
+        """Store all of these entries or, after a crash, none."""
+        self._write(_INSERT, _as_rows(entries))
+
+    def set_aside(self, kind: str, key: str) -> None:
+        """Take a damaged entry out of use. It keeps its bytes until `tmr prune`."""
+        self.drop_marks()
+        statement = "UPDATE OR REPLACE entries SET kind = 'damaged' WHERE kind = ? AND key = ?"
+        self._write(statement, [(kind, key)])
+
+    def drop_marks(self) -> None:
+        """Delete the marks, which say that sweeps are complete in this ledger."""
+        self._write("DELETE FROM entries WHERE kind = ?", [(MARK,)])
+
     def _has_readable_schema(self) -> bool:
         query = f"SELECT CAST(sql AS BLOB) FROM sqlite_master WHERE name IN {_TABLES_OF_ANY_FORMAT}"
         try:
-            texts = self._rows(query)
+            texts = self._query(query)
         except UnicodeDecodeError:  # in SQLite's message, which quotes the damaged text
             return False
         return all(text.isascii() for (text,) in texts)
 
-    def _rows(self, query: str, *values: Any) -> list[Any]:
-        """All at once, because an open cursor would keep a writer waiting."""
+    def _query(self, query: str, *values: Any) -> list[Any]:
+        """Return all rows of a query at once, since an open cursor would keep a writer waiting."""
         return self.connection.execute(query, values).fetchall()
 
     def _pragma(self, name: str) -> Any:
-        return self._rows(f"PRAGMA {name}")[0][0]
-
-    def structural_fault(self) -> str | None:
-        """SQLite's `quick_check` would pass an index that does not match its table."""
-        try:
-            verdict = self._pragma("integrity_check(1)")
-        except sqlite3.DatabaseError as error:
-            verdict = _if_corrupt(error)
-        return None if verdict == "ok" else " ".join(verdict.split())
-
-    def keys(self, kind: str) -> list[str]:
-        # As bytes, since a damaged key need not be text.
-        rows = self._rows("SELECT CAST(key AS BLOB) FROM entries WHERE kind = ?", kind)
-        return [(key or b"").decode(errors="replace") for (key,) in rows]
-
-    def get(self, kind: str, key: str) -> bytes | None:
-        query = "SELECT CAST(data AS BLOB), checksum FROM entries WHERE kind = ? AND key = ?"
-        try:
-            rows = self._rows(query, kind, key)
-        except sqlite3.DatabaseError as error:
-            raise Damaged(_if_corrupt(error)) from None
-        if not rows:
-            return None
-        Entry(kind, key, rows[0][0]).check(rows[0][1])
-        return rows[0][0]
-
-    def put(self, entries: Iterable[Entry]) -> None:
-        """All of them or, after a crash, none."""
-        self._write(_INSERT, _as_rows(entries))
-
-    def set_aside(self, kind: str, key: str) -> None:
-        """A damaged entry keeps its bytes until `tmr prune`."""
-        query = "UPDATE OR REPLACE entries SET kind = 'damaged' WHERE kind = ? AND key = ?"
-        self.drop_marks()
-        self._write(query, [(kind, key)])
-
-    def drop_marks(self) -> None:
-        self._write("DELETE FROM entries WHERE kind = ?", [(MARK,)])
+        """Return the value of one of SQLite's settings or checks."""
+        first_row = self._query(f"PRAGMA {name}")[0]
+        return first_row[0]
 
     def _write(self, statement: str, rows: Iterable[Any]) -> None:
-        self._rows(f"PRAGMA busy_timeout = {_WRITER_WAITS_MS}")
+        """Execute a statement for each row, in one transaction. Raise `Busy` if it is blocked."""
+        self._query(f"PRAGMA busy_timeout = {_WRITER_WAITS_MS}")
         try:
             with self.connection:
                 # With the lock taken first, a large transaction cannot wait at each page.
                 self.connection.execute("BEGIN EXCLUSIVE")
                 self.connection.executemany(statement, rows)
         except sqlite3.OperationalError as error:
-            if not _cause(error).startswith("BUSY"):
+            if not _error_name(error).startswith("BUSY"):
                 raise
             raise Busy from None
         finally:
-            self._rows(f"PRAGMA busy_timeout = {_READER_WAITS_MS}")
+            self._query(f"PRAGMA busy_timeout = {_READER_WAITS_MS}")
 
 
 @contextmanager
 def open_database(path: Path, *, write: bool) -> Iterator[Database]:
-    """A reader changes nothing, and needs neither a writable folder nor working locks."""
+    """Open a ledger file that exists.
+
+    A reader changes nothing, and needs neither a writable folder nor working locks.
+    """
     with ExitStack() as stack:
+        if write:
+            yield Database(_connect(path, "mode=rw", stack), path)
+        else:
+            yield _open_for_reading(path, stack)
 
-        def opened(file: Path, options: str) -> Database:
-            uri, seconds = f"{file.absolute().as_uri()}?{options}", _READER_WAITS_MS / 1000
-            connection = sqlite3.connect(uri, uri=True, timeout=seconds, isolation_level=None)
-            return Database(stack.enter_context(closing(connection)), path)
 
-        try:
-            database = opened(path, "mode=rw" if write else "mode=ro")
-        except sqlite3.OperationalError as error:
-            journal = Path(f"{path.resolve()}-journal")
-            if write or not _cause(error).startswith(("READONLY", "IOERR", "CANTOPEN")):
-                raise
-            if journal.exists():  # a writer was killed, and only a writer can undo its work
-                copy = Path(stack.enter_context(tempfile.TemporaryDirectory()), "ledger")
-                shutil.copyfile(journal, f"{copy}-journal")
-                database = opened(shutil.copyfile(path, copy), "mode=rw")
-            else:
-                database = opened(path, "mode=ro&nolock=1")
-        yield database
+def _open_for_reading(path: Path, stack: ExitStack) -> Database:
+    """Open the file read-only. Failing that, open it without locks, or open a copy."""
+    try:
+        return Database(_connect(path, "mode=ro", stack), path)
+    except sqlite3.OperationalError as error:
+        if not _error_name(error).startswith(_RESTRICTED_READER_ERRORS):
+            raise
+
+    journal = Path(f"{path.resolve()}-journal")
+    if not journal.exists():
+        return Database(_connect(path, "mode=ro&nolock=1", stack), path)
+
+    # A writer was killed, and only a writer can undo its work. So that is done in a copy.
+    folder = stack.enter_context(tempfile.TemporaryDirectory())
+    copy = Path(folder, "ledger")
+    shutil.copyfile(journal, f"{copy}-journal")
+    shutil.copyfile(path, copy)
+    return Database(_connect(copy, "mode=rw", stack), path)
+
+
+def _connect(path: Path, options: str, stack: ExitStack) -> sqlite3.Connection:
+    """Return a connection with these URI options, which closes when `stack` does."""
+    uri = f"{path.absolute().as_uri()}?{options}"
+    seconds = _READER_WAITS_MS / 1000
+    connection = sqlite3.connect(uri, uri=True, timeout=seconds, isolation_level=None)
+    return stack.enter_context(closing(connection))
 
 
 def write_database(path: Path, entries: Iterable[Entry]) -> None:
-    """A new file takes the place of the old one whole, so a kill leaves one or the other."""
+    """Write a ledger file that holds just these entries.
+
+    It replaces any old file whole, so a kill leaves one or the other.
+    """
     path = path.resolve()
     with replacing(path) as draft:
         # SQLite would make it with mode 0644, whatever the umask allows.
-        os.close(os.open(draft, os.O_CREAT | os.O_WRONLY, 0o666))
+        descriptor = os.open(draft, os.O_CREAT | os.O_WRONLY, 0o666)
+        os.close(descriptor)
         if path.exists():
             shutil.copymode(path, draft)
         else:
+            # The journal of a deleted ledger must not be applied to the new one.
             Path(f"{path}-journal").unlink(missing_ok=True)
         with closing(sqlite3.connect(draft)) as connection:
             connection.executescript(f"PRAGMA journal_mode = OFF; {_SCHEMA}")
@@ -176,47 +229,54 @@ def write_database(path: Path, entries: Iterable[Entry]) -> None:
                 connection.executemany(_INSERT, _as_rows(entries))
 
 
+def _as_rows(entries: Iterable[Entry]) -> Iterator[tuple[str, str, int, bytes]]:
+    """Yield the entries as rows of the table `entries`."""
+    for entry in entries:
+        yield entry.kind, entry.key, entry.checksum, entry.data
+
+
 @contextmanager
-def explained(path: Path) -> Iterator[None]:
-    """Turn SQLite's errors into ones that say what to do."""
+def explaining_errors(path: Path) -> Iterator[None]:
+    """Turn SQLite's errors about the ledger at `path` into ones that say what to do."""
     try:
         yield
     except Busy:
         raise RunError(f"{busy_text(path)}. Close it, and run this again.") from None
     except sqlite3.DatabaseError as error:
-        cause = _cause(error)
-        if cause.startswith("BUSY"):
-            raise RunError(f"another program keeps the ledger {path} locked. Close it.") from None
-        if cause.startswith("IOERR") and "LOCK" in cause:
-            raise no_locks(path.parent) from None
-        if cause == "READONLY" and forbids_writing(path):
-            raise DamagedLedger(path, "its header forbids writing") from None
-        if cause.startswith(_ACCESS_ERRORS):
-            raise RunError(
-                f"cannot use the ledger {path}: {error}. Is the disk full or read-only? "
-                "Or has another host replaced the file? What is stored is safe, and the same "
-                "command continues from it."
-            ) from None
-        raise DamagedLedger(path, str(error)) from None
+        raise _error_for_user(error, path) from None
+
+
+def _error_for_user(error: sqlite3.DatabaseError, path: Path) -> Exception:
+    name = _error_name(error)
+    if name.startswith("BUSY"):
+        return RunError(f"another program keeps the ledger {path} locked. Close it.")
+    if name.startswith("IOERR") and "LOCK" in name:
+        return no_locks(path.parent)
+    if name == "READONLY" and forbids_writing(path):
+        return DamagedLedger(path, "its header forbids writing")
+    if name.startswith(_ACCESS_ERRORS):
+        return RunError(
+            f"cannot use the ledger {path}: {error}. Is the disk full or read-only? "
+            "Or has another host replaced the file? What is stored is safe, and the same "
+            "command continues from it."
+        )
+    return DamagedLedger(path, str(error))
 
 
 def name_for_damaged(path: Path) -> Path:
+    """Return a new path beside a damaged ledger, under which it can be kept."""
     return path.with_name(f"{path.name}.damaged-{os.urandom(4).hex()}")
 
 
 def busy_text(path: Path) -> str:
+    """Return the words that tell the user why the ledger is `Busy`."""
     return f"another program, such as a notebook, has a query open on the ledger {path}"
 
 
-def _as_rows(entries: Iterable[Entry]) -> Iterator[tuple[str, str, int, bytes]]:
-    return ((entry.kind, entry.key, entry.checksum, entry.data) for entry in entries)
-
-
-def _cause(error: sqlite3.Error) -> str:
+def _error_name(error: sqlite3.Error) -> str:
+    """Return SQLite's name for an error, such as "BUSY". It is empty if tmr raised the error."""
     return getattr(error, "sqlite_errorname", "").removeprefix("SQLITE_")
 
 
-def _if_corrupt(error: sqlite3.DatabaseError) -> str:
-    if not _cause(error).startswith("CORRUPT"):
-        raise error
-    return str(error)
+def _is_corruption(error: sqlite3.DatabaseError) -> bool:
+    return _error_name(error).startswith("CORRUPT")

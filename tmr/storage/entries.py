@@ -6,10 +6,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-# The kinds: sums of runs, the values of an exact problem, and a step of a search.
-SEGMENT, SOLUTION, RECORD = "block", "solution", "record"
-KINDS = (SEGMENT, SOLUTION, RECORD)
+# The kinds of entry, as they are stored.
+SEGMENT = "block"  # the sums of some ranges of runs
+SOLUTION = "solution"  # the values of an exact problem
+RECORD = "record"  # the result of one job of a search
 MARK = "mark"  # says that some work is complete, and so holds only in its own ledger
+KINDS = (SEGMENT, SOLUTION, RECORD)  # those that hold work
 
 
 class Damaged(Exception):
@@ -17,22 +19,29 @@ class Damaged(Exception):
 
 
 class Entry(NamedTuple):
+    """Some stored bytes, which are found by their kind and key."""
+
     kind: str
     key: str
     data: bytes
 
     @property
     def checksum(self) -> int:
-        """SQLite checks its structure, but would not notice a changed digit."""
-        return zlib.crc32(self.data, zlib.crc32(f"{self.kind}|{self.key}".encode()))
+        """The CRC-32 of the kind, the key and the data.
+
+        SQLite checks its own structure, but would not notice a changed digit.
+        """
+        of_name = zlib.crc32(f"{self.kind}|{self.key}".encode())
+        return zlib.crc32(self.data, of_name)
 
     def check(self, checksum: Any) -> None:
+        """Raise `Damaged` unless the entry matches the checksum that was stored with it."""
         if not isinstance(self.data, bytes) or self.checksum != checksum:
             raise Damaged("it fails its checksum")
 
 
 class Amount(NamedTuple):
-    """How much work some entries hold."""
+    """How much work some entries hold. It is false if they hold none."""
 
     runs: int = 0
     solutions: int = 0
@@ -49,13 +58,18 @@ class Amount(NamedTuple):
 
 
 def pack_solution(values: NDArray[np.float64], *, compress: bool = True) -> bytes:
-    shape = " ".join(map(str, values.shape))
+    """Return the data of a solution's entry: a line with the shape, and then the values."""
+    shape = " ".join(str(length) for length in values.shape)
     level = zlib.Z_DEFAULT_COMPRESSION if compress else zlib.Z_NO_COMPRESSION
-    return f"{shape}\n".encode() + zlib.compress(values.astype("<f8").tobytes(), level)
+    packed_values = zlib.compress(values.astype("<f8").tobytes(), level)
+    return f"{shape}\n".encode() + packed_values
 
 
 def unpack_solution(data: bytes) -> NDArray[np.float64]:
-    """One that was stored in format 1 has no shape, and is flat."""
-    shape, _, packed = data.partition(b"\n")
-    values = np.frombuffer(zlib.decompress(packed), "<f8")
-    return values.reshape([*map(int, shape.split())] or -1)
+    """Return the values of a solution's entry. One from format 1 has no shape, and is flat."""
+    shape_line, _, packed_values = data.partition(b"\n")
+    shape = [int(length) for length in shape_line.split()]
+    values = np.frombuffer(zlib.decompress(packed_values), "<f8")
+    if not shape:
+        return values
+    return values.reshape(shape)

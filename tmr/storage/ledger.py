@@ -1,4 +1,7 @@
-"""The ledger, which holds all computed work: segments of runs, exact solutions and search records."""
+"""The ledger holds all computed work: segments of runs, exact solutions and search records.
+
+This is what the rest of tmr reads and adds to. `opening` makes one for a results folder.
+"""
 
 import logging
 from collections import defaultdict
@@ -25,33 +28,34 @@ from tmr.storage.shard_files import ShardWriter
 
 log = logging.getLogger("tmr")
 
-_MOST_NAMED = 5
+_MOST_NAMED_IN_WARNINGS = 5
 
 
 class DamageLog:
-    """Names what is damaged, without filling the screen."""
+    """Collects the names of what is damaged, and warns of the first few of them."""
 
     def __init__(self, *, is_quiet: bool = False) -> None:
-        self.names: dict[str, None] = {}
+        self.names: set[str] = set()
         self._is_quiet = is_quiet
 
-    def __call__(self, name: str) -> None:
+    def report(self, name: str) -> None:
+        """Note that something is damaged, and warn of it unless that would fill the screen."""
         if name in self.names:
             return
-        self.names[name] = None
+        self.names.add(name)
         if self._is_quiet:
             return
-        if len(self.names) <= _MOST_NAMED:
+        if len(self.names) <= _MOST_NAMED_IN_WARNINGS:
             log.warning("Damaged: %s. It is left out, and a run computes it again.", name)
-        elif len(self.names) == _MOST_NAMED + 1:
+        elif len(self.names) == _MOST_NAMED_IN_WARNINGS + 1:
             log.warning("More is damaged, and is left out in the same way.")
 
 
 class Ledger:
-    """The entries of a database, and others that are held in memory.
+    """The entries of a database, and others that are `held` in memory.
 
     New work goes to the database if it `is_writable`, or else to the `shard` file. With neither,
-    it lasts only as long as this object.
+    it lasts only as long as this object. A damaged entry is reported, and counts as missing.
     """
 
     def __init__(
@@ -63,25 +67,25 @@ class Ledger:
         shard: ShardWriter | None = None,
         damaged: DamageLog | None = None,
     ) -> None:
-        self.database, self.damaged = database, damaged or DamageLog()
-        self._is_writable, self._shard = is_writable, shard
-        self._held: dict[str, dict[str, bytes]] = defaultdict(dict)
-        self._held_segments: dict[str, Segment] = {}
-        self._indexes: dict[str, SegmentIndex] | None = None
+        self.database = database
+        self.damaged = damaged or DamageLog()
+        self._is_writable = is_writable
+        self._shard = shard
+        self._held: dict[str, dict[str, bytes]] = defaultdict(dict)  # by kind, and then by key
+        self._unpacked_segments: dict[str, Segment] = {}  # of a ledger that stores nothing
+        self._indexes: dict[str, SegmentIndex] | None = None  # read when first needed
         self._hold(held)
 
     def segment_indexes(self) -> Mapping[str, SegmentIndex]:
-        """By the segments' names. The first call checks every segment."""
-        if self._indexes is None:
-            self._indexes = {
-                key: PackedSegment(data).index for _, key, data in self.entries(SEGMENT)
-            }
-        return self._indexes
+        """Return which runs each segment holds, by its name. The first call checks them all."""
+        return self._loaded_indexes()
 
     def segment(self, name: str) -> Segment:
-        if name in self._held_segments:
-            return self._held_segments[name]
-        if (data := self._get(SEGMENT, name)) is None:
+        """Return one of the segments that `segment_indexes` names."""
+        if name in self._unpacked_segments:
+            return self._unpacked_segments[name]
+        data = self._get(SEGMENT, name)
+        if data is None:
             raise RunError(f"the segment {name} is no longer in the ledger. Run again.")
         return PackedSegment(data)
 
@@ -89,47 +93,61 @@ class Ledger:
         return self._get(SOLUTION, key) is not None
 
     def solution(self, key: str) -> NDArray[np.float64] | None:
+        """Return the values of an exact problem, or None if they are not stored."""
         data = self._get(SOLUTION, key)
-        return None if data is None else unpack_solution(data)
+        if data is None:
+            return None
+        return unpack_solution(data)
 
     def record(self, key: str) -> bytes | None:
-        """What `keep` was last given under this key."""
+        """Return what `keep` was last given under this key, or None."""
         return self._get(RECORD, key)
 
     def entries(self, *kinds: str) -> Iterator[Entry]:
-        """The sound ones, of these kinds or of all work."""
+        """Yield the sound entries of these kinds or, by default, of all kinds of work."""
         for kind in kinds or KINDS:
-            stored = self.database.keys(kind) if self.database else []
-            for key in dict.fromkeys([*stored, *self._held[kind]]):
-                if (data := self._get(kind, key)) is not None:
+            stored_keys = self.database.keys(kind) if self.database else []
+            distinct_keys = dict.fromkeys([*stored_keys, *self._held[kind]])
+            for key in distinct_keys:
+                data = self._get(kind, key)
+                if data is not None:
                     yield Entry(kind, key, data)
+
+    def check_entries(self, *kinds: str) -> None:
+        """Read the entries of these kinds, or of all work, so that any damage is noticed."""
+        for _ in self.entries(*kinds):
+            pass
 
     def add(
         self, segments: Sequence[Segment], solutions: Mapping[str, NDArray[np.float64]]
     ) -> list[str]:
-        """Store finished work. Returns the names of the segments."""
-        is_kept = self._is_writable or self._shard is not None
+        """Store finished work, and return the names of the segments."""
+        goes_to_disk = self._is_writable or self._shard is not None
         entries = [
-            Entry(SOLUTION, key, pack_solution(each, compress=is_kept))
-            for key, each in solutions.items()
+            Entry(SOLUTION, key, pack_solution(values, compress=goes_to_disk))
+            for key, values in solutions.items()
         ]
-        self.segment_indexes()
-        if is_kept:
-            names = [segment.name for segment in segments]
-            entries += [Entry(SEGMENT, segment.name, segment.packed) for segment in segments]
-        else:  # packing would be a waste of time
-            names = [str(len(self._held_segments) + at) for at in range(len(segments))]
-            self._held_segments.update(zip(names, segments, strict=True))
+        indexes = self._loaded_indexes()
+        names = []
+        for segment in segments:
+            if goes_to_disk:
+                name = segment.name
+                entries.append(Entry(SEGMENT, name, segment.packed))
+            else:  # packing would be a waste of time
+                name = str(len(self._unpacked_segments))
+                self._unpacked_segments[name] = segment
+            names.append(name)
         self.put(entries)
-        assert self._indexes is not None
-        self._indexes.update(zip(names, (segment.index for segment in segments), strict=True))
+        for name, segment in zip(names, segments, strict=True):
+            indexes[name] = segment.index
         return names
 
     def keep(self, records: Mapping[str, bytes]) -> None:
-        """Store small records of any kind."""
+        """Store small records of any content, by their keys."""
         self.put([Entry(RECORD, key, data) for key, data in records.items()])
 
     def put(self, entries: list[Entry]) -> None:
+        """Store entries as they are: in the database if possible, or else in the shard file."""
         if not entries:
             return
         if self._is_writable:
@@ -138,35 +156,48 @@ class Ledger:
                 self.database.put(entries)
                 return
             except Busy:
-                self.stop_writing()
+                self.divert_to_shard_file()
         if self._shard:
             self._shard.put(entries)
         self._hold(entries)
 
-    def stop_writing(self) -> None:
-        """The database is busy. Rather than wait, do as a shard does."""
+    def divert_to_shard_file(self) -> None:
+        """Write all further work to a shard file, rather than wait for a busy database."""
         assert self.database
         log.warning(
             "Note: %s. New work is kept in a file beside it, which the next run takes in.",
             busy_text(self.database.path),
         )
-        self._is_writable, self._shard = False, ShardWriter(self.database.path, "ledger-was-busy")
+        self._is_writable = False
+        self._shard = ShardWriter(self.database.path, "ledger-was-busy")
 
     def close(self) -> None:
+        """Mark the shard file, if there is one, as finished."""
         if self._shard:
             self._shard.finish()
 
+    def _loaded_indexes(self) -> dict[str, SegmentIndex]:
+        if self._indexes is None:
+            self._indexes = {
+                entry.key: PackedSegment(entry.data).index for entry in self.entries(SEGMENT)
+            }
+        return self._indexes
+
     def _hold(self, entries: Iterable[Entry]) -> None:
-        for kind, key, data in entries:
-            self._held[kind][key] = data
+        """Keep entries in memory."""
+        for entry in entries:
+            self._held[entry.kind][entry.key] = entry.data
 
     def _get(self, kind: str, key: str) -> bytes | None:
-        if key in self._held[kind] or self.database is None:
-            return self._held[kind].get(key)
+        """Return an entry's data, or None if it is missing or damaged."""
+        if key in self._held[kind]:
+            return self._held[kind][key]
+        if self.database is None:
+            return None
         try:
             return self.database.get(kind, key)
         except Damaged as error:
-            self.damaged(f"the {kind} {key} in {self.database.path} ({error})")
+            self.damaged.report(f"the {kind} {key} in {self.database.path} ({error})")
         if self._is_writable:
             with suppress(Busy):
                 self.database.set_aside(kind, key)

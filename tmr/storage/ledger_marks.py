@@ -15,32 +15,41 @@ from tmr.storage.ledger import DamageLog, Ledger
 from tmr.storage.opening import read_ledger
 from tmr.storage.shard_files import shard_files
 
+_TOKEN_BYTES = 12
+
 
 def add_marks(ledger: Ledger, names: Iterable[str]) -> None:
-    """A name keeps its first token."""
-    for _ in ledger.entries(SOLUTION, RECORD):  # this sets aside damage that no sweep came upon
-        pass
+    """Put a mark in the ledger for each of these names. One that has a mark keeps its token."""
+    # This sets aside any damage that no sweep came upon.
+    ledger.check_entries(SOLUTION, RECORD)
     marked = {entry.key for entry in ledger.entries(MARK)}
-    tokens = {name: os.urandom(12).hex().encode() for name in names if name not in marked}
+    tokens = {name: _new_token() for name in names if name not in marked}
     ledger.put([Entry(MARK, name, token) for name, token in tokens.items()])
 
 
-def read_marks(path: Path, *, thoroughly: bool = False) -> dict[str, str]:
-    """A ledger that is missing or unusable has none. Opening it for work will say what is wrong.
+def _new_token() -> bytes:
+    return os.urandom(_TOKEN_BYTES).hex().encode()
 
-    Read `thoroughly`, it also has none while anything is damaged, or shard files wait.
+
+def read_marks(path: Path, *, thoroughly: bool = False) -> dict[str, str]:
+    """Return the token of each mark in the ledger at `path`, by the mark's name.
+
+    A ledger that is missing or unusable has none. Opening it for work will say what is wrong.
+    Read `thoroughly`, it also has none while anything is damaged, or while shard files wait.
     """
-    files, damaged = shard_files(path), DamageLog(is_quiet=True)
-    if thoroughly and files:
+    waiting_files = shard_files(path)
+    if thoroughly and waiting_files:
         return {}
+    damaged = DamageLog(is_quiet=True)
     try:
-        with read_ledger(path, files, damaged=damaged, old_formats=False) as ledger:
+        with read_ledger(path, waiting_files, damaged=damaged, old_formats=False) as ledger:
             if thoroughly and ledger.database:
                 if ledger.database.structural_fault():
                     return {}
-                for _ in ledger.entries():
-                    pass
+                ledger.check_entries()
             marks = {entry.key: entry.data.decode() for entry in ledger.entries(MARK)}
     except RunError:
         return {}
-    return {} if thoroughly and damaged.names else marks
+    if thoroughly and damaged.names:
+        return {}
+    return marks

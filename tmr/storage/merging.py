@@ -1,158 +1,234 @@
-"""Add the work of other ledgers and of shard files to one ledger."""
+"""Add the work of other ledgers and of shard files to one ledger, as `tmr merge` does."""
 
 import zlib
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from tmr.errors import InputError, RunError
 from tmr.files import make_folder
 from tmr.storage import comparing
-from tmr.storage.database import DamagedLedger, explained, open_database
+from tmr.storage.comparing import Rows
+from tmr.storage.database import DamagedLedger, explaining_errors, open_database
 from tmr.storage.entries import RECORD, SEGMENT, SOLUTION, Amount, Entry
 from tmr.storage.ledger import DamageLog, Ledger
 from tmr.storage.opening import open_ledger, read_ledger
 from tmr.storage.rescue import Rescue
-from tmr.storage.shard_files import ShardFile, is_shard_file, shard_files, shard_files_in
+from tmr.storage.segments import Segment
+from tmr.storage.shard_files import (
+    ShardFile,
+    entries_in,
+    is_shard_file,
+    shard_files,
+    shard_files_in,
+)
 from tmr.versions import SAMPLER_VERSION
 
-_MOST_NAMED = 5
-_BYTES_A_COMMIT = 2**25
+_MOST_NAMED_DISAGREEMENTS = 5
+_MOST_SHOWN_KEY_LENGTH = 200
+_BYTES_PER_COMMIT = 2**25
+_TARGET_NUMBER = 0  # among the ledgers that are compared. The sources follow it.
+
+
+class _SourceFiles(NamedTuple):
+    """The files in which one source keeps its work."""
+
+    ledger: Path | None
+    shards: list[ShardFile]
+
+
+class _NamedLedger:
+    """A ledger that takes part in a merge, with its name for messages and its segments numbered."""
+
+    def __init__(self, name: Path, ledger: Ledger) -> None:
+        self.name = name
+        self.ledger = ledger
+        self._segment_names = list(ledger.segment_indexes())
+        self.segment_count = len(self._segment_names)
+
+    def segment(self, number: int) -> Segment:
+        return self.ledger.segment(self._segment_names[number])
 
 
 def merge(sources: Sequence[Path], target: Path) -> list[Amount]:
-    """Returns what each source added. If any two disagree, nothing is added.
+    """Add the sources' work to the ledger at `target`, and return what each of them added.
 
-    A source is a ledger, a shard file, or a folder with either.
+    A source is a ledger, a shard file, or a folder with either. If any two disagree, the target
+    included, nothing is added.
     """
-    found = [_files_of(source, target) for source in sources]
+    source_files = [_find_files(source, target) for source in sources]
     with ExitStack() as stack:
         damaged = DamageLog()
-        ledgers = [_opened(path, files, damaged, stack) for path, files in found]
+        source_ledgers = [_open_source(files, damaged, stack) for files in source_files]
         make_folder(target.parent)
-        ledgers.insert(0, into := stack.enter_context(open_ledger(target, write=True)))
-        paths, names = (
-            [target.parent, *sources],
-            [[*ledger.segment_indexes()] for ledger in ledgers],
-        )
-        rows, conflicts = comparing.compare(_rows(ledgers, names))
-        problems = [
-            _disagreement(each, paths, ledgers, names) for each in conflicts[: _MOST_NAMED + 1]
-        ]
-        if problems := problems + list(_unequal_records(paths, ledgers)):
-            more = ["and more"] * (len(problems) > _MOST_NAMED)
-            advice = "Nothing was merged. Leave out the source that you do not trust."
-            raise RunError("\n".join([*problems[:_MOST_NAMED], *more, advice]))
-        if (rows["sampler"][rows["ledger"] > 0] < SAMPLER_VERSION).any():
+        into = stack.enter_context(open_ledger(target, write=True))
+        ledgers = [_NamedLedger(target.parent, into)]
+        for source, ledger in zip(sources, source_ledgers, strict=True):
+            ledgers.append(_NamedLedger(source, ledger))
+
+        comparison = comparing.compare(_rows_of_all(ledgers))
+        _refuse_disagreements(comparison.conflicts, ledgers)
+
+        new_rows = comparison.distinct[comparison.distinct["ledger"] != _TARGET_NUMBER]
+        if (new_rows["sampler"] < SAMPLER_VERSION).any():
+            # An older sampler's runs are used instead of newer ones, so sweeps may change.
             assert into.database
-            into.database.drop_marks()  # an older sampler's runs take the place of newer ones
-        return [
-            _copy(ledgers[number], names[number], rows[rows["ledger"] == number], into)
-            for number in range(1, len(ledgers))
-        ]
+            into.database.drop_marks()
+
+        added = []
+        for number in range(_TARGET_NUMBER + 1, len(ledgers)):
+            own_rows = new_rows[new_rows["ledger"] == number]
+            added.append(_copy_new_work(ledgers[number], own_rows, into))
+        return added
 
 
-def _files_of(source: Path, target: Path) -> tuple[Path | None, list[ShardFile]]:
-    """A source's ledger, if it has one, and its shard files."""
+def _find_files(source: Path, target: Path) -> _SourceFiles:
+    """Return a source's files. Refuse a source that has none, or that is the target."""
     if source.is_file() and is_shard_file(source):
-        return None, [ShardFile(source)]
-    path = source / target.name if source.is_dir() else source
-    if path.resolve() == target.resolve():
-        raise InputError(f"{path.parent} is the folder to merge into, and so no source")
-    files = shard_files(path) + shard_files_in(source)
-    if not path.is_file() and not files:
-        cause = f"it has no {path.name} or shard file" if source.is_dir() else "it does not exist"
-        raise InputError(f"{source} holds no work: {cause}")
-    return (path if path.is_file() else None), files
+        return _SourceFiles(None, [ShardFile(source)])
+    ledger = source / target.name if source.is_dir() else source
+    if ledger.resolve() == target.resolve():
+        raise InputError(f"{ledger.parent} is the folder to merge into, and so no source")
+    shards = shard_files(ledger) + shard_files_in(source)
+    if ledger.is_file():
+        return _SourceFiles(ledger, shards)
+    if shards:
+        return _SourceFiles(None, shards)
+    cause = f"it has no {ledger.name} or shard file" if source.is_dir() else "it does not exist"
+    raise InputError(f"{source} holds no work: {cause}")
 
 
-def _opened(
-    path: Path | None, files: list[ShardFile], damaged: DamageLog, stack: ExitStack
-) -> Ledger:
-    """All the sound work of a source, however damaged its ledger is."""
+def _open_source(files: _SourceFiles, damaged: DamageLog, stack: ExitStack) -> Ledger:
+    """Return all the sound work of a source, however damaged its ledger is."""
     rescued: list[Entry] = []
-    if path:
+    if files.ledger:
         try:
-            return _sound_ledger(path, files, damaged, stack)
+            return _open_sound_ledger(files.ledger, files.shards, damaged, stack)
         except DamagedLedger as error:
-            rescue = Rescue(path, error.fault)
+            rescue = Rescue(files.ledger, error.fault)
         rescued = list(rescue.entries())
-        if not rescued and not files:
+        if not rescued and not files.shards:
             raise RunError(
-                f"{path} is damaged, or is no file of tmr: {rescue.fault}. "
+                f"{files.ledger} is damaged, or is no file of tmr: {rescue.fault}. "
                 "It holds no work that can be rescued."
             )
         rescue.report()
-    return Ledger(held=rescued + [entry for file in files for entry in file.entries(damaged)])
+    return Ledger(held=rescued + entries_in(files.shards, damaged.report))
 
 
-def _sound_ledger(
-    path: Path, files: list[ShardFile], damaged: DamageLog, stack: ExitStack
+def _open_sound_ledger(
+    path: Path, shards: list[ShardFile], damaged: DamageLog, stack: ExitStack
 ) -> Ledger:
-    with explained(path), open_database(path, write=False) as database:
+    """Open a source's ledger for reading. Raise `DamagedLedger` if it needs a rescue."""
+    with explaining_errors(path), open_database(path, write=False) as database:
         fault = database.structural_fault()
     if fault:
         raise DamagedLedger(path, fault)
-    ledger = stack.enter_context(read_ledger(path, files, damaged=damaged))
-    with explained(path):
-        ledger.segment_indexes()
+    ledger = stack.enter_context(read_ledger(path, shards, damaged=damaged))
+    with explaining_errors(path):
+        ledger.segment_indexes()  # reads every segment, while a rescue is still possible
     return ledger
 
 
-def _rows(ledgers: Sequence[Ledger], names: Sequence[Sequence[str]]) -> comparing.Rows:
-    kinds: dict[tuple[str, ...], int] = {}
+def _rows_of_all(ledgers: Sequence[_NamedLedger]) -> Rows:
+    """Return the rows of every segment of these ledgers, in the form in which they are compared."""
+    numbers_of_sum_names: dict[tuple[str, ...], int] = {}
     found = [np.zeros(0, comparing.ROW)]
-    for number, ledger in enumerate(ledgers):
-        for place, segment in enumerate(map(ledger.segment, names[number])):
-            kind = kinds.setdefault(tuple(sorted(segment.index.names)), len(kinds))
-            found.append(comparing.rows_of(segment, ledger=number, segment=place, names=kind))
+    for ledger_number, ledger in enumerate(ledgers):
+        for segment_number in range(ledger.segment_count):
+            segment = ledger.segment(segment_number)
+            sum_names = tuple(sorted(segment.index.names))
+            if sum_names not in numbers_of_sum_names:
+                numbers_of_sum_names[sum_names] = len(numbers_of_sum_names)
+            rows = comparing.rows_of(
+                segment,
+                ledger_number=ledger_number,
+                segment_number=segment_number,
+                sum_names=numbers_of_sum_names[sum_names],
+            )
+            found.append(rows)
     return np.concatenate(found)
 
 
-def _disagreement(
-    rows: comparing.Rows,
-    paths: Sequence[Path],
-    ledgers: Sequence[Ledger],
-    names: Sequence[Sequence[str]],
-) -> str:
-    number, segment, row = rows[["ledger", "segment", "row"]][0].tolist()
-    key = ledgers[number].segment(names[number][segment]).keys()[row]
-    folders = " and ".join(str(paths[each]) for each in np.unique(rows["ledger"]))
-    return f"{folders} disagree about the same runs of the point {key[:200]}"
+def _refuse_disagreements(conflicts: list[Rows], ledgers: Sequence[_NamedLedger]) -> None:
+    """Raise an error that names the first few disagreements, about runs or about records."""
+    # One more than are named, to tell whether there are more.
+    first_conflicts = conflicts[: _MOST_NAMED_DISAGREEMENTS + 1]
+    disagreements = [_describe_conflict(rows, ledgers) for rows in first_conflicts]
+    disagreements.extend(_describe_unequal_records(ledgers))
+    if not disagreements:
+        return
+    lines = disagreements[:_MOST_NAMED_DISAGREEMENTS]
+    if len(disagreements) > _MOST_NAMED_DISAGREEMENTS:
+        lines.append("and more")
+    lines.append("Nothing was merged. Leave out the source that you do not trust.")
+    raise RunError("\n".join(lines))
 
 
-def _unequal_records(paths: Sequence[Path], ledgers: Sequence[Ledger]) -> Iterator[str]:
-    seen: dict[str, tuple[Path, int]] = {}
-    for path, ledger in zip(paths, ledgers, strict=True):
-        for _, key, data in ledger.entries(RECORD):
-            other, checksum = seen.setdefault(key, (path, own := _content_checksum(data)))
-            if checksum != own:
-                yield f"{other} and {path} disagree about the search step {key[:200]}"
+def _describe_conflict(rows: Rows, ledgers: Sequence[_NamedLedger]) -> str:
+    """Return a line that names the ledgers and the point of some rows that contradict."""
+    first_row = rows[0]
+    segment = ledgers[first_row["ledger"]].segment(first_row["segment"])
+    key = segment.keys()[first_row["row"]]
+    names = " and ".join(str(ledgers[number].name) for number in np.unique(rows["ledger"]))
+    return f"{names} disagree about the same runs of the point {key[:_MOST_SHOWN_KEY_LENGTH]}"
+
+
+def _describe_unequal_records(ledgers: Sequence[_NamedLedger]) -> Iterator[str]:
+    """Yield a line for each record that an earlier ledger holds with another content."""
+    first_holders: dict[str, Path] = {}
+    first_checksums: dict[str, int] = {}
+    for holder in ledgers:
+        for record in holder.ledger.entries(RECORD):
+            checksum = _content_checksum(record.data)
+            if record.key not in first_holders:
+                first_holders[record.key] = holder.name
+                first_checksums[record.key] = checksum
+            elif checksum != first_checksums[record.key]:
+                names = f"{first_holders[record.key]} and {holder.name}"
+                shown_key = record.key[:_MOST_SHOWN_KEY_LENGTH]
+                yield f"{names} disagree about the search step {shown_key}"
 
 
 def _content_checksum(data: bytes) -> int:
-    """Two builds of zlib may compress the same record differently."""
+    """Return the checksum of a record uncompressed, since builds of zlib compress differently."""
     try:
         return zlib.crc32(zlib.decompress(data))
     except zlib.error:
         return zlib.crc32(data)
 
 
-def _copy(source: Ledger, names: Sequence[str], rows: comparing.Rows, into: Ledger) -> Amount:
+def _copy_new_work(source: _NamedLedger, rows: Rows, into: Ledger) -> Amount:
+    """Copy these rows of a source, and the solutions and records that the target lacks."""
+    solutions = [
+        entry for entry in source.ledger.entries(SOLUTION) if not into.has_solution(entry.key)
+    ]
+    records = [entry for entry in source.ledger.entries(RECORD) if into.record(entry.key) is None]
+
+    pending = solutions + records
+    pending_bytes = 0
+    for segment in _segments_cut_to(rows, source):
+        pending.append(Entry(SEGMENT, segment.name, segment.packed))
+        pending_bytes += len(segment.packed)
+        if pending_bytes > _BYTES_PER_COMMIT:
+            into.put(pending)
+            pending = []
+            pending_bytes = 0
+    into.put(pending)
+
+    runs_of_rows = rows["stop"] - rows["first"]
+    return Amount(sum(runs_of_rows.tolist()), len(solutions), len(records))
+
+
+def _segments_cut_to(rows: Rows, source: _NamedLedger) -> Iterator[Segment]:
+    """Yield each segment of a source that has some of these rows, with only those rows."""
+    if not len(rows):
+        return
     rows = rows[np.lexsort((rows["row"], rows["segment"]))]
-    entries = [each for each in source.entries(SOLUTION) if not into.has_solution(each.key)]
-    solutions = len(entries)
-    entries += [each for each in source.entries(RECORD) if into.record(each.key) is None]
-    runs = sum((rows["stop"] - rows["first"]).tolist())
-    added = Amount(runs, solutions, len(entries) - solutions)
-    size = 0
-    for own in np.split(rows, np.flatnonzero(np.diff(rows["segment"])) + 1) if len(rows) else ():
-        segment = source.segment(names[own["segment"][0]]).take(own["row"])
-        entries.append(Entry(SEGMENT, segment.name, segment.packed))
-        if (size := size + len(segment.packed)) > _BYTES_A_COMMIT:
-            into.put(entries)
-            entries, size = [], 0
-    into.put(entries)
-    return added
+    boundaries = np.flatnonzero(np.diff(rows["segment"])) + 1
+    for own_rows in np.split(rows, boundaries):
+        segment = source.segment(own_rows["segment"][0])
+        yield segment.take(own_rows["row"])

@@ -1,1 +1,5 @@
-"""Look for the best table. The package is not named `search`, which is the function."""
+"""Search for the rule table that classifies best. docs/search.md explains the method.
+
+`winners` is the way in. `engine` follows the `stages` of jobs, and `state` gathers their results.
+The package is not named `search`, because that is the public function.
+"""

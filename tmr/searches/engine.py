@@ -1,11 +1,13 @@
 """Follow a search to the end of its budget, and keep each job's result in the ledger."""
 
+import itertools
 from collections import deque
 from collections.abc import Callable, Iterator
+from typing import NamedTuple
 
 from tmr.searches.problem import SearchProblem
 from tmr.searches.search_jobs import JobResult, SearchJob
-from tmr.searches.stages import PlannedJob, stage_sizes, stages
+from tmr.searches.stages import SearchStage, stage_sizes, stages
 from tmr.searches.state import SearchState
 from tmr.storage.ledger import Ledger
 from tmr.sweeps.running.progress import Progress
@@ -14,69 +16,100 @@ from tmr.sweeps.running.tasks import Runner
 
 # A stage is planned from all but the one before it. So its jobs can begin while that one's last
 # are still running, and which of those happen to have finished changes nothing.
-_OPEN_STAGES = 2
+_MOST_OPEN_STAGES = 2
 
 
-class _Schedule:
+class WorkDone(NamedTuple):
+    """How much was computed, beyond what the ledger already held."""
+
+    runs: int
+    jobs: int
+
+
+class _JobQueue:
+    """Hands out the jobs that the ledger lacks, and adds finished stages to `state` in order.
+
+    A stage is *open* from when its jobs are handed out until its results are added to the state.
+    """
+
     def __init__(self, ledger: Ledger, problem: SearchProblem, budget: int) -> None:
         self.state = SearchState(problem)
-        self.spent = 0
-        self._results: dict[str, JobResult] = {}  # of the open stages
-        self._ledger, self._budget = ledger, budget
-        self._open: deque[list[PlannedJob]] = deque()
+        self.runs_done = 0  # by all jobs that have a result, stored or new
+        self._ledger = ledger
+        self._budget = budget
+        self._open_stages: deque[SearchStage] = deque()
+        self._results: dict[str, JobResult] = {}  # of the open stages, by the jobs' keys
 
     def missing_jobs(self) -> Iterator[SearchJob | None]:
-        """None says that the next must wait for a result."""
+        """Yield each job that has no stored result, or None while the next must wait for one.
+
+        The caller passes the jobs' results to `add_result`. At the end, `state` is complete.
+        """
         for stage in stages(self.state.problem, self._budget):
-            yield from self._close_stages(_OPEN_STAGES - 1)
-            self._open.append(stage)
+            yield from self._close_stages(left_open=_MOST_OPEN_STAGES - 1)
+            self._open_stages.append(stage)
             for planned in stage:
-                if record := self._ledger.record(planned.key):
-                    self.add({planned.key: JobResult.unpacked(record)})
+                record = self._ledger.record(planned.key)
+                if record:
+                    self.add_result(planned.key, JobResult.unpacked(record))
                 else:
                     yield self.state.job_for(planned)
-        yield from self._close_stages(0)
+        yield from self._close_stages(left_open=0)
+
+    def add_result(self, key: str, result: JobResult) -> None:
+        self._results[key] = result
+        self.runs_done += result.runs
 
     def _close_stages(self, left_open: int) -> Iterator[None]:
-        while len(self._open) > left_open:
-            stage = self._open.popleft()
+        """Add the oldest open stages to the state. Yield None while a result is still missing."""
+        while len(self._open_stages) > left_open:
+            stage = self._open_stages.popleft()
+            results = []
             for planned in stage:
                 while planned.key not in self._results:
                     yield None
-            self.state.add_stage(stage, [self._results.pop(planned.key) for planned in stage])
-
-    def add(self, results: dict[str, JobResult]) -> None:
-        self._results |= results
-        self.spent += sum(result.runs for result in results.values())
+                results.append(self._results.pop(planned.key))
+            self.state.add_stage(stage, results)
 
 
 def stored_state(ledger: Ledger, problem: SearchProblem, budget: int) -> SearchState | None:
-    """None if the ledger lacks some of the search."""
-    schedule = _Schedule(ledger, problem, budget)
-    return None if any(schedule.missing_jobs()) else schedule.state
+    """Return the final state of a search from the ledger, or None if that lacks some of it."""
+    queue = _JobQueue(ledger, problem, budget)
+    first_missing = next(queue.missing_jobs(), None)
+    if first_missing is not None:
+        return None
+    return queue.state
 
 
-def advance(
+def run_missing_jobs(
     ledger: Ledger, problem: SearchProblem, budget: int, runner: Callable[[], Runner], label: str
-) -> tuple[SearchState, int, int]:
-    """The final state, and the runs and jobs that it took. The runner is opened only for work."""
-    schedule, computed = _Schedule(ledger, problem.with_starts(), budget), []
-    jobs = schedule.missing_jobs()
-    if (first := next(jobs, None)) is None:
-        return schedule.state, 0, 0
+) -> tuple[SearchState, WorkDone]:
+    """Run and store the jobs that the ledger lacks. Return the final state, and what that took.
 
-    def every_job() -> Iterator[SearchJob | None]:
-        yield first
-        yield from jobs
+    `runner` is called only if there is work. `label` names the work in the progress display.
+    """
+    queue = _JobQueue(ledger, problem.with_starts(), budget)
+    jobs = queue.missing_jobs()
+    first_missing = next(jobs, None)
+    if first_missing is None:
+        return queue.state, WorkDone(runs=0, jobs=0)
 
-    total = problem.populations * sum(stage_sizes(budget, problem.populations))
-    with Progress(label, lambda: total - stored) as progress:
-        stored = schedule.spent
-        for delivery in perform_all(runner(), every_job()):
-            if results := {job.key: result for job, result in delivery.results}:
-                ledger.keep({key: result.packed() for key, result in results.items()})
-                schedule.add(results)
-                computed += [result.runs for result in results.values()]
-            best = max(schedule.state.best_quality, default=0)
-            progress.show(schedule.spent - stored, f"best quality {best:.4f}" if best else "")
-    return schedule.state, sum(computed), len(computed)
+    planned_runs = problem.populations * sum(stage_sizes(budget, problem.populations))
+    runs_before = queue.runs_done
+    new_runs = 0
+    new_jobs = 0
+    with Progress(label, lambda: planned_runs - runs_before) as progress:
+        for delivery in perform_all(runner(), itertools.chain([first_missing], jobs)):
+            results = {job.key: result for job, result in delivery.results}
+            ledger.keep({key: result.packed() for key, result in results.items()})
+            for key, result in results.items():
+                queue.add_result(key, result)
+                new_runs += result.runs
+                new_jobs += 1
+            progress.show(queue.runs_done - runs_before, _best_quality_text(queue.state))
+    return queue.state, WorkDone(new_runs, new_jobs)
+
+
+def _best_quality_text(state: SearchState) -> str:
+    best = max(state.best_quality, default=0)
+    return f"best quality {best:.4f}" if best else ""

@@ -6,12 +6,17 @@ import numpy as np
 
 from tmr.automaton.starts.given import pack_cells
 from tmr.searches.table_space import Genes, Symmetry
-from tmr.searches.training_sets import TrainingSet
+from tmr.searches.training_sets import Outcomes, TrainingSet
 
-_LEAST_GAIN = 0.03  # of the loss, for a generation to count as progress
+_LEAST_GAIN = 0.03  # as a share of the loss, for a generation to count as progress
+_ONE_SURVIVOR_IN = 4  # of the tables in each round of selection but the last
+_SURPLUS_FOR_EXCLUSION = 3  # times as many offspring are bred where some will be excluded
+_CHANCE_OF_NO_FURTHER_FLIP = 0.5
 
 
 class SelectionScheme(NamedTuple):
+    """How large a generation is, how its best tables are found, and when an evolution ends."""
+
     offspring: int
     rounds: tuple[int, ...]  # the runs of each table. A quarter go on to the next round.
     parents: int
@@ -20,26 +25,35 @@ class SelectionScheme(NamedTuple):
     @property
     def cost(self) -> int:
         """The most runs that a generation takes."""
-        runs = sum(self.offspring // 4**number * runs for number, runs in enumerate(self.rounds))
-        return runs + self.parents * self.rounds[-1]
+        total = self.parents * self.rounds[-1]  # the parents join only the last round
+        tables = self.offspring
+        for runs in self.rounds:
+            total += tables * runs
+            tables //= _ONE_SURVIVOR_IN
+        return total
 
 
 class Optimum(NamedTuple):
+    """The best tables of a generation, and their mean loss."""
+
     genes: Genes  # best first
     loss: float
 
 
 class Exclusion(NamedTuple):
-    """It keeps an evolution away from known optima, to which most would return."""
+    """The surroundings of known optima, which an evolution avoids. Most would return to them."""
 
     optima: Genes
     radius: float  # in genes
 
-    def outside(self, offspring: Genes, count: int) -> Genes:
-        """Those outside it come first. A matrix product would leave BLAS's threads spinning."""
+    def prefer_outside(self, offspring: Genes, count: int) -> Genes:
+        """Return `count` of the offspring, taking first those that are far from every optimum."""
+        # Bits are counted, because a matrix product would leave BLAS's threads spinning.
         differences = pack_cells(self.optima)[:, None] ^ pack_cells(offspring)
         distances = np.bitwise_count(differences.view(np.uint64)).sum(axis=2, dtype=np.int16)
-        return offspring[(distances.min(axis=0) <= self.radius).argsort(kind="stable")[:count]]
+        is_inside = distances.min(axis=0) <= self.radius
+        outside_first = is_inside.argsort(kind="stable")
+        return offspring[outside_first[:count]]
 
 
 def evolve(
@@ -47,27 +61,42 @@ def evolve(
     symmetry: Symmetry,
     offspring: Genes,
     selection: SelectionScheme,
-    enough: float = -1,
+    good_enough_loss: float = -1,
     exclusion: Exclusion | None = None,
 ) -> Optimum:
-    """It also ends when the budget does, or once the loss is below `enough`."""
-    optimum, least, stalled = Optimum(offspring[:0], np.inf), np.inf, 0
+    """Select and breed, from `offspring` as the first generation, until there is no more progress.
+
+    It also ends when the budget does, or once the loss is below `good_enough_loss`. If the budget
+    allows no generation, the optimum is some of the given offspring, with an infinite loss.
+    """
+    budget = training_set.budget
+    offspring_to_breed = selection.offspring
+    if exclusion is not None:
+        offspring_to_breed *= _SURPLUS_FOR_EXCLUSION
+
+    optimum = Optimum(genes=offspring[:0], loss=np.inf)  # the first generation has no parents
+    least_loss = np.inf
+    stalled_generations = 0
     while (
-        stalled < selection.patience
-        and optimum.loss >= enough
-        and training_set.budget.left >= selection.cost
+        stalled_generations < selection.patience
+        and optimum.loss >= good_enough_loss
+        and budget.left >= selection.cost
     ):
-        if len(optimum.genes):
-            offspring = breed(
-                optimum.genes,
-                selection.offspring * (3 if exclusion else 1),
-                training_set.budget.rng,
-            )
-        offspring = exclusion.outside(offspring, selection.offspring) if exclusion else offspring
-        optimum = _select(training_set, symmetry, offspring, optimum.genes, selection)
-        stalled = 0 if optimum.loss < (1 - _LEAST_GAIN) * least else stalled + 1
-        least = min(least, optimum.loss)
-    return optimum if len(optimum.genes) else Optimum(offspring[: selection.parents], np.inf)
+        parents = optimum.genes
+        if len(parents):
+            offspring = breed(parents, offspring_to_breed, budget.rng)
+        if exclusion is not None:
+            offspring = exclusion.prefer_outside(offspring, selection.offspring)
+        optimum = _select(training_set, symmetry, offspring, parents, selection)
+        if optimum.loss < (1 - _LEAST_GAIN) * least_loss:
+            stalled_generations = 0
+        else:
+            stalled_generations += 1
+        least_loss = min(least_loss, optimum.loss)
+
+    if not len(optimum.genes):
+        return Optimum(offspring[: selection.parents], np.inf)
+    return optimum
 
 
 def _select(
@@ -77,34 +106,52 @@ def _select(
     parents: Genes,
     selection: SelectionScheme,
 ) -> Optimum:
-    """Most changes ruin a table, which a few runs show. The last round starts from nothing, so
-    that neither the parents nor their offspring live on earlier luck.
+    """Return the best of the offspring and their parents, who are the next parents.
+
+    Most changes ruin a table, which a few runs show, so the early rounds are short. The last round
+    forgets their outcomes, so that neither the parents nor their offspring live on earlier luck.
     """
-    outcomes = np.zeros((3, len(offspring)), np.int64)
+    outcomes = Outcomes.of_no_runs(len(offspring))
     for runs in selection.rounds[:-1]:
-        outcomes += training_set.run(symmetry.tables(offspring), runs)
-        best = training_set.loss(outcomes).argsort(kind="stable")[: len(offspring) // 4]
-        offspring, outcomes = offspring[best], outcomes[:, best]
-    candidates = np.concatenate(
-        [offspring, parents]
-    )  # a tie goes to the offspring, so a plateau is crossed
-    losses = training_set.loss(training_set.run(symmetry.tables(candidates), selection.rounds[-1]))
+        outcomes = outcomes.plus(training_set.run(symmetry.tables(offspring), runs))
+        best_first = training_set.loss(outcomes).argsort(kind="stable")
+        survivors = best_first[: len(offspring) // _ONE_SURVIVOR_IN]
+        offspring = offspring[survivors]
+        outcomes = outcomes.take(survivors)
+
+    # The offspring come first and so win a tie, which lets an evolution cross a plateau.
+    candidates = np.concatenate([offspring, parents])
+    final_outcomes = training_set.run(symmetry.tables(candidates), selection.rounds[-1])
+    losses = training_set.loss(final_outcomes)
     best = losses.argsort(kind="stable")[: selection.parents]
     return Optimum(candidates[best], float(losses[best].mean()))
 
 
 def breed(parents: Genes, count: int, rng: np.random.Generator) -> Genes:
-    """Half have two parents. Each then has one gene flipped or more, and two on average."""
+    """Return `count` offspring of these parents.
+
+    Half have two parents, and the others one. Each then has one gene flipped or more, and two on
+    average.
+    """
     mothers, fathers = rng.integers(len(parents), size=(2, count))
-    offspring, half = parents[mothers], count // 2
+    offspring = parents[mothers]
+    half = count // 2
     offspring[:half] = cross(offspring[:half], parents[fathers[:half]], half, rng)
-    rows = np.arange(count).repeat(rng.geometric(0.5, count))
-    offspring[rows, rng.integers(offspring.shape[1], size=len(rows))] ^= 1
+
+    flip_counts = rng.geometric(_CHANCE_OF_NO_FURTHER_FLIP, count)
+    flipped_offspring = np.arange(count).repeat(flip_counts)
+    flipped_genes = rng.integers(offspring.shape[1], size=len(flipped_offspring))
+    offspring[flipped_offspring, flipped_genes] ^= 1
     return offspring
 
 
 def cross(mothers: Genes, fathers: Genes, count: int, rng: np.random.Generator) -> Genes:
-    """Each gene comes from either parent."""
-    genes = mothers.shape[-1]
-    coins = rng.integers(256, size=(count, (genes + 7) // 8), dtype=np.uint8)
-    return mothers ^ (mothers ^ fathers) & np.unpackbits(coins, axis=1, count=genes)
+    """Return `count` offspring that have each gene from either parent, by a fair coin.
+
+    Give one pair of parents for all the offspring, or a pair for each.
+    """
+    gene_count = mothers.shape[-1]
+    random_bytes = rng.integers(256, size=(count, (gene_count + 7) // 8), dtype=np.uint8)
+    is_from_father = np.unpackbits(random_bytes, axis=1, count=gene_count)
+    differences = mothers ^ fathers
+    return mothers ^ (differences & is_from_father)

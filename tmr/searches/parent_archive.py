@@ -1,72 +1,105 @@
-"""The best tables that are unlike each other: the parents of later generations."""
+"""The archive of the best tables that are unlike each other: the parents of later evolutions."""
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 
 from tmr.searches.evolution import Exclusion
-from tmr.searches.table_space import Genes, Symmetry, Tables, TableSpace, from_hex
+from tmr.searches.table_space import Genes, Symmetry, Tables, TableSpace, from_hex, table_from_hex
 
-SIZE = 128
-_NICHE = 0.08  # tables that differ in no more than this share of their entries are one family
-_EXCLUDED = 64
-_MEAN_RANK = 16  # of a parent
+_MOST_FAMILIES = 128
+# Tables that differ in no more than this share of their entries are one family.
+_FAMILY_RADIUS = 0.08
+_MEAN_RANK_OF_PARENT = 16
+# An exclusion has so many optima: those that are nearest to the first few offspring.
+_EXCLUDED_OPTIMA = 64
+_SAMPLED_OFFSPRING = 4
 
 
 class RatedTable(NamedTuple):
+    """A table that a search has found, with its loss and the runs that measured it."""
+
     hex: str
     loss: float  # on the real lattice
     runs: int
 
 
 class Archive:
-    """It holds one table of each family. Otherwise the first good family would crowd out those
-    that are worse now, and yet have the genes for a better one.
+    """The best table of each of the best families. `finds` lists them, best first.
+
+    With more than one of each, the first good family would crowd out those that are worse so far,
+    and yet have the genes for a better one.
     """
 
     def __init__(self, space: TableSpace, finds: tuple[RatedTable, ...] = ()) -> None:
         self._space = space
-        self._hold(list(finds))
-
-    def _hold(self, finds: list[RatedTable]) -> None:
-        self.finds = tuple(sorted(finds, key=lambda find: find.loss)[:SIZE])
-        names = [find.hex for find in self.finds]
-        self._tables = from_hex(names) if names else np.zeros((0, self._space.length), np.uint8)
-
-    def _family(self, name: str) -> list[RatedTable]:
-        distances = self._space.distances(from_hex([name])[0], self._tables)
-        return [self.finds[i] for i in np.flatnonzero(distances <= _NICHE * self._space.length)]
+        self._keep_best_of(finds)
 
     def loss_to_beat(self, name: str) -> float:
-        last = self.finds[-1].loss if len(self.finds) == SIZE else np.inf
-        return min([last, *(find.loss for find in self._family(name))])
+        """Return the loss that a table with this hex must stay below to enter the archive."""
+        losses = [find.loss for find in self._family_of(name)]
+        if len(self.finds) == _MOST_FAMILIES:
+            losses.append(self.finds[-1].loss)
+        return min(losses, default=np.inf)
 
     def runs_of(self, name: str) -> int:
+        """Return the runs behind the loss of the table with this hex, or 0 if it is not held."""
         return sum(find.runs for find in self.finds if find.hex == name)
 
     def offer(self, new: RatedTable) -> bool:
-        """Whether it changed anything. A table that is found again has its runs pooled."""
-        family = self._family(new.hex)
-        if old := next((find for find in family if find.hex == new.hex), None):
-            runs = old.runs + new.runs
-            new = RatedTable(new.hex, (old.loss * old.runs + new.loss * new.runs) / runs, runs)
+        """Let a table replace its family if it is better, and return whether anything changed.
+
+        A table that is found again has its runs pooled.
+        """
+        family = self._family_of(new.hex)
+        same_table = [find for find in family if find.hex == new.hex]
+        if same_table:
+            new = _pooled(same_table[0], new)
         elif new.loss >= self.loss_to_beat(new.hex):
             return False
-        self._hold([*(find for find in self.finds if find not in family), new])
+        other_families = [find for find in self.finds if find not in family]
+        self._keep_best_of([*other_families, new])
         return True
 
     def exclusion(self, symmetry: Symmetry, offspring: Genes) -> Exclusion:
-        """Of the families that are nearest to some offspring."""
-        optima = self._space.images(self._tables)[..., symmetry.free].reshape(
-            -1, offspring.shape[1]
-        )
-        optima = optima[np.unique(np.packbits(optima, axis=1), True, axis=0)[1]]
-        nearest = (
-            (optima != offspring[:4, None]).sum(axis=(0, 2)).argsort(kind="stable")[:_EXCLUDED]
-        )
-        return Exclusion(optima[nearest], _NICHE * offspring.shape[1])
+        """Return the exclusion that keeps these offspring from the families nearest to them."""
+        gene_count = offspring.shape[1]
+        images = self._space.images(self._tables)
+        optima = images[..., symmetry.free].reshape(-1, gene_count)
+        _, distinct = np.unique(np.packbits(optima, axis=1), return_index=True, axis=0)
+        optima = optima[distinct]
+
+        differs = optima != offspring[:_SAMPLED_OFFSPRING, None]  # over (offspring, optimum, gene)
+        total_distances = differs.sum(axis=(0, 2))
+        nearest = total_distances.argsort(kind="stable")[:_EXCLUDED_OPTIMA]
+        return Exclusion(optima[nearest], _FAMILY_RADIUS * gene_count)
 
     def pick(self, count: int, rng: np.random.Generator) -> Tables:
-        """Different tables, and the better ones more often."""
-        keys = np.arange(len(self.finds)) - _MEAN_RANK * rng.gumbel(size=len(self.finds))
-        return self._tables[keys.argsort()[:count]]
+        """Draw `count` different tables as parents, and the better ones more often."""
+        # With Gumbel noise, the chance to come first falls exponentially with the rank.
+        ranks = np.arange(len(self.finds))
+        noisy_ranks = ranks - _MEAN_RANK_OF_PARENT * rng.gumbel(size=len(self.finds))
+        return self._tables[noisy_ranks.argsort()[:count]]
+
+    def _keep_best_of(self, finds: Iterable[RatedTable]) -> None:
+        """Make the best of these finds the archive's whole content."""
+        best_first = sorted(finds, key=lambda find: find.loss)
+        self.finds = tuple(best_first[:_MOST_FAMILIES])
+        if self.finds:
+            self._tables = from_hex([find.hex for find in self.finds])
+        else:
+            self._tables = np.zeros((0, self._space.length), np.uint8)
+
+    def _family_of(self, name: str) -> list[RatedTable]:
+        """Return the finds that are of one family with the table that has this hex."""
+        distances = self._space.distances(table_from_hex(name), self._tables)
+        is_near = distances <= _FAMILY_RADIUS * self._space.length
+        return [self.finds[index] for index in np.flatnonzero(is_near)]
+
+
+def _pooled(old: RatedTable, new: RatedTable) -> RatedTable:
+    """Return one rating from two of the same table."""
+    runs = old.runs + new.runs
+    loss = (old.loss * old.runs + new.loss * new.runs) / runs
+    return RatedTable(new.hex, loss, runs)

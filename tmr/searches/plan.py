@@ -1,54 +1,124 @@
 """What a search has in the ledger, and what finishing it would cost."""
 
-from collections.abc import Callable
-from functools import cache
-from typing import Any
+from time import thread_time
+from typing import NamedTuple
 
+import numpy as np
+
+from tmr.automaton.lattices import Offset
+from tmr.automaton.point import Point
 from tmr.automaton.starts import Binomial
 from tmr.config.search import Search
 from tmr.config.sweep import Sweep
-from tmr.measurements.judging.costs import search_run_seconds
+from tmr.measurements.judging.costs import search_run_seconds, search_update_seconds
 from tmr.searches.engine import stored_state
 from tmr.searches.problem import SearchProblem
-from tmr.searches.search_jobs import JobResult
+from tmr.searches.search_jobs import JobResult, SearchJob
 from tmr.searches.stages import stages
 from tmr.searches.state import SearchState
-from tmr.searches.timing import slowness
-from tmr.searches.winners import measurements
+from tmr.searches.winners import measuring_sweeps
 from tmr.storage.ledger import Ledger
 from tmr.sweeps.planning.plan import Plan, plan
 
-_WORTH_TIMING = 5.0  # seconds
+# The winners run for long enough to get circuits of their own, which are faster.
+_SPEEDUP_OF_WINNERS = 2
+
+# The small sample that is timed for `tmr plan`.
+_LEAST_SECONDS_WORTH_TIMING = 5.0  # of the whole search
+_TIMED_TABLES = 16
+_TIMED_SECONDS = 0.01
+_LEAST_TIMED_RUNS = 16
+_MOST_TIMED_RUNS = 4096
+_MOST_TIMED_STEPS = 60
+_MOST_TIMED_CELLS = 2000
+_TIMINGS = 3  # the first loads the kernel
+_LEAST_MEAN_STEPS = 10  # shorter runs tell little about the cost of an update
+
+
+class NeededWork(NamedTuple):
+    """What a search uses of the ledger."""
+
+    record_keys: list[str]
+    sweeps: list[Sweep]  # that measure its winners, as far as those are known
 
 
 def plan_search(ledger: Ledger, search: Search, seed: int, *, timed: bool = False) -> Plan:
-    """Its points are the rules that it measures in the end."""
-    problem, result = SearchProblem.of(search, seed), Plan()
-    seconds_a_run: Callable[[Any], float] = cache(lambda kind: kind.seconds_a_run(problem))
-    for stage in stages(problem, search.budget):
-        for planned in stage:
-            if record := ledger.record(planned.key):
-                result.stored_runs += JobResult.unpacked(record).runs
-            else:
-                result.missing_runs += planned.allowance
-                result.seconds += planned.allowance * seconds_a_run(planned.kind)
-    state = None if result.missing_runs else stored_state(ledger, problem, search.budget)
-    for sweep in measurements(search, state or SearchState(problem)):
-        each = plan(ledger, sweep, seed)
-        result.points += each.points
-        result.stored_runs += each.stored_runs
-        result.missing_runs += each.missing_runs
-        # The winners run for long enough to get circuits of their own.
-        result.seconds += each.missing_runs * search_run_seconds(problem.point) / 2
-    if timed and result.seconds > _WORTH_TIMING:
-        point = (problem.small_points() or [problem.point])[-1]
-        result.seconds *= slowness(point._replace(start=Binomial()), problem.neighbours)
-    return result
+    """Return the stored and the missing runs of a search, and the time that the missing need.
 
-
-def needed_work(ledger: Ledger, search: Search, seed: int) -> tuple[list[str], list[Sweep]]:
-    """The keys of its records, and the sweeps that measure its winners, as far as known."""
+    The plan's points are the rules that the search measures in the end. If `timed`, the estimate
+    of a long search is corrected by a small sample of runs on this machine.
+    """
     problem = SearchProblem.of(search, seed)
-    keys = [planned.key for stage in stages(problem, search.budget) for planned in stage]
-    state = stored_state(ledger, problem, search.budget)
-    return keys, measurements(search, state or SearchState(problem))
+    total = _plan_jobs(ledger, problem, search.budget)
+    state = None
+    if not total.missing_runs:
+        state = stored_state(ledger, problem, search.budget)
+    for sweep in measuring_sweeps(search, state or SearchState(problem)):
+        of_sweep = plan(ledger, sweep, seed)
+        total.points += of_sweep.points
+        total.stored_runs += of_sweep.stored_runs
+        total.missing_runs += of_sweep.missing_runs
+        seconds = of_sweep.missing_runs * search_run_seconds(problem.point)
+        total.seconds += seconds / _SPEEDUP_OF_WINNERS
+    if timed and total.seconds > _LEAST_SECONDS_WORTH_TIMING:
+        training_points = problem.small_points() or [problem.point]
+        timed_point = training_points[-1]._replace(start=Binomial())
+        total.seconds *= _measured_over_estimated(timed_point, problem.neighbours)
+    return total
+
+
+def needed_work(ledger: Ledger, search: Search, seed: int) -> NeededWork:
+    """Return what a search uses of the ledger, so that `tmr prune` keeps it."""
+    problem = SearchProblem.of(search, seed)
+    record_keys = []
+    for stage in stages(problem, search.budget):
+        record_keys += [planned.key for planned in stage]
+    state = stored_state(ledger, problem, search.budget) or SearchState(problem)
+    return NeededWork(record_keys, measuring_sweeps(search, state))
+
+
+def _plan_jobs(ledger: Ledger, problem: SearchProblem, budget: int) -> Plan:
+    """Return the plan of the search's jobs alone, without the measuring of its winners."""
+    total = Plan()
+    seconds_a_run: dict[type[SearchJob], float] = {}
+    for stage in stages(problem, budget):
+        for planned in stage:
+            record = ledger.record(planned.key)
+            if record:
+                total.stored_runs += JobResult.unpacked(record).runs
+                continue
+            if planned.kind not in seconds_a_run:
+                seconds_a_run[planned.kind] = planned.kind.seconds_a_run(problem)
+            total.missing_runs += planned.allowance
+            total.seconds += planned.allowance * seconds_a_run[planned.kind]
+    return total
+
+
+def _measured_over_estimated(point: Point, neighbours: tuple[Offset, ...]) -> float:
+    """Return how many times as long an update takes on this machine as by the cost formula.
+
+    It times a few random tables. The answer is 1 where that would be slow, or would tell little.
+    """
+    from tmr.kernels.dispatch import score_tables  # loads numba
+
+    if point.n > _MOST_TIMED_CELLS or not point.max_steps:
+        return 1.0
+    point = point._replace(max_steps=min(point.max_steps, _MOST_TIMED_STEPS))
+    affordable_runs = _TIMED_SECONDS / _TIMED_TABLES / search_run_seconds(point)
+    runs = int(np.clip(affordable_runs, _LEAST_TIMED_RUNS, _MOST_TIMED_RUNS))
+
+    shape = (_TIMED_TABLES, 2 ** len(neighbours))
+    tables = np.random.default_rng(0).integers(2, size=shape, dtype=np.uint8)
+    # A table must keep the uniform configurations.
+    tables[:, 0] = 0
+    tables[:, -1] = 1
+
+    durations = []
+    for _ in range(_TIMINGS):
+        began = thread_time()
+        steps = score_tables(point, neighbours, tables, "timing", runs).steps.sum()
+        durations.append(thread_time() - began)
+    if steps <= _LEAST_MEAN_STEPS * _TIMED_TABLES * runs:
+        return 1.0
+    estimated_seconds = steps * point.n * search_update_seconds(point)
+    return min(durations) / estimated_seconds

@@ -17,53 +17,66 @@ from tmr.sweeps.planning.grid import point_at
 # Raise it with any change that makes a search take another path. Its stored work is then unused.
 METHOD = 1
 
+_DIGEST_DIGITS = 32
 _MOST_SENT_WORDS = 2**18  # of a file's starts, which travel with each job
-# Widths to train on, for neighbours that span 7 cells of a ring, or 3 along each of more axes.
-_SMALL_WIDTHS = {1: (35, 37, 39, 41, 43), 2: (7, 9), 3: (5,)}
 _LEAST_CELLS_FOR_LEADS = 60
+
+# By the lattice's dimensions: the widths to train on, for neighbours that span up to so many cells
+# along an axis. The widths grow in proportion for neighbours that span more.
+_SMALL_WIDTHS = {1: (35, 37, 39, 41, 43), 2: (7, 9), 3: (5,)}
+_USUAL_SPANS = {1: 7, 2: 3, 3: 3}
 
 
 @dataclass(frozen=True)
 class SearchProblem:
-    """All that decides the search's path. The budget only tells how far it is followed."""
+    """All that decides a search's path. The budget only tells how far that is followed."""
 
-    point: Point  # its rule means nothing
+    point: Point  # the setting in which tables are to do well. Its rule means nothing.
     neighbours: tuple[Offset, ...]
-    first_tables: tuple[str, ...]
+    first_tables: tuple[str, ...]  # the hex of each table that the user gave to start from
     seed: int
-    key: str
+    key: str  # stands for all the other fields, and begins the key of each job
     populations: int = 1
 
     @classmethod
     def of(cls, search: Search, seed: int) -> "SearchProblem":
-        point, neighbours = point_at(search), search.neighbourhood.offsets
-        first = tuple(sorted({to_hex(np.array(each, np.uint8)) for each in search.first_tables()}))
-        pairs = tuple((*offset, 0)[: max(2, len(offset))] for offset in neighbours)  # as stored
-        text = f"{point.key(seed)}|{pairs}|{first}"
-        text += f"|populations:{search.populations}" * (search.populations > 1)
-        key = f"search|{METHOD}|{hashlib.sha256(text.encode()).hexdigest()[:32]}"
-        return cls(point, neighbours, first, seed, key, search.populations)
+        """Return the problem that a config's search poses with this seed."""
+        point = point_at(search)
+        neighbours = search.neighbourhood.offsets
+        names = {to_hex(np.array(table, np.uint8)) for table in search.first_tables()}
+        first_tables = tuple(sorted(names))
+
+        stored_neighbours = tuple(_offset_as_stored(offset) for offset in neighbours)
+        description = f"{point.key(seed)}|{stored_neighbours}|{first_tables}"
+        if search.populations > 1:
+            description += f"|populations:{search.populations}"
+        key = f"search|{METHOD}|{_digest(description)}"
+        return cls(point, neighbours, first_tables, seed, key, search.populations)
 
     def with_starts(self) -> "SearchProblem":
-        """Ready to be run: of a file it holds the starts that are for searching, and no others."""
-        if not isinstance(start := self.point.start, Given):
+        """Return the problem ready to run: of a file, it holds just the starts for searching."""
+        start = self.point.start
+        if not isinstance(start, Given):
             return self
-        return replace(self, point=self.point._replace(start=part_of(start, is_fresh=False)))
+        starts_for_searching = part_of_file(start, is_fresh=False)
+        return replace(self, point=self.point._replace(start=starts_for_searching))
 
     @property
     def space(self) -> TableSpace:
+        """The tables among which the search looks."""
         return space_of(self.neighbours)
 
     @property
     def is_even_handed(self) -> bool:
         """Whether 0 and 1 are alike, and left and right, so that symmetric tables should do."""
-        update, start = self.point.update, self.point.start
-        return not (update.bias or start.has_ell or isinstance(update, Sequential))
+        update = self.point.update
+        return not (update.bias or self.point.start.has_ell or isinstance(update, Sequential))
 
     @property
     def trains_on_small(self) -> bool:
         """Whether scattered starts of either majority teach what the real ones ask for."""
-        return not (self.point.start.has_ell or self.point.start.is_block)
+        start = self.point.start
+        return not (start.has_ell or start.is_block)
 
     @property
     def is_judged_by_leads(self) -> bool:
@@ -72,32 +85,77 @@ class SearchProblem:
         return is_scattered and self.point.n >= _LEAST_CELLS_FOR_LEADS
 
     def small_points(self) -> list[Point]:
-        """Smaller lattices, where runs are cheap. There are none if the real one is small."""
-        lattice, span = self.point.lattice, int(np.ptp(self.neighbours, axis=0).max()) + 1
-        usual, usual_span = _SMALL_WIDTHS[lattice.dimensions], 7 if lattice.dimensions == 1 else 3
-        widths = [width * max(span, usual_span) // usual_span for width in usual]
-        # Each length keeps its parity, since even ones have traps.
-        shapes = [[min(w + (w + length) % 2, length) for length in lattice.shape] for w in widths]
-        smaller = [small for shape in shapes if (small := Lattice(*shape)) != lattice]
-        return [self._on(small) for small in smaller if self.trains_on_small]
+        """Return the setting on each of some smaller lattices, where runs are cheap.
 
-    def _on(self, lattice: Lattice) -> Point:
-        point, update, width = self.point, self.point.update, max(lattice.shape)
+        There are none if the real lattice is small, or if they would teach the wrong thing.
+        """
+        if not self.trains_on_small:
+            return []
+        real_lattice = self.point.lattice
+        usual_span = _USUAL_SPANS[real_lattice.dimensions]
+        span = int(np.ptp(self.neighbours, axis=0).max()) + 1
+        points = []
+        for usual_width in _SMALL_WIDTHS[real_lattice.dimensions]:
+            width = usual_width * max(span, usual_span) // usual_span
+            lattice = _shrunk(real_lattice, width)
+            if lattice != real_lattice:
+                points.append(self._point_on(lattice))
+        return points
+
+    def _point_on(self, lattice: Lattice) -> Point:
+        """Return the real setting on a smaller lattice, with a step limit to match."""
+        point = self.point
+        update = point.update
+        width = max(lattice.shape)
+
         # Beyond this a run is most likely caught in a cycle, and only costs time.
-        enough = math.ceil(width**2 / max(update.alpha, 1e-6)) if update.changes else 4 * width
-        enough *= lattice.dimensions**2
-        steps = min(enough, -(-point.max_steps * width // max(point.lattice.shape)))
-        return point._replace(lattice=lattice, max_steps=steps)
+        enough_steps = 4 * width
+        if update.changes:
+            enough_steps = math.ceil(width**2 / max(update.alpha, 1e-6))
+        enough_steps *= lattice.dimensions**2
+
+        real_width = max(point.lattice.shape)
+        proportional_steps = -(-point.max_steps * width // real_width)  # rounded up
+        return point._replace(lattice=lattice, max_steps=min(enough_steps, proportional_steps))
 
 
-def part_of(start: Given, *, is_fresh: bool, with_rings: bool = True) -> Given:
-    """A file's starts are dealt at random: up to half for searching, and the rest stay fresh."""
-    searched = max(1, min(start.count // 2, _MOST_SENT_WORDS // (start.n // 64 + 1)))
-    digest = hashlib.sha256(f"{start.digest}|{is_fresh}".encode()).hexdigest()[:32]
-    part = Given(digest=digest, n=start.n, count=start.count - searched if is_fresh else searched)
-    if not with_rings:
+def _shrunk(lattice: Lattice, width: int) -> Lattice:
+    """Return the lattice with each longer axis cut to about `width`.
+
+    Each length keeps its parity, since even ones have traps.
+    """
+    shape = []
+    for length in lattice.shape:
+        of_same_parity = width if width % 2 == length % 2 else width + 1
+        shape.append(min(of_same_parity, length))
+    return Lattice(*shape)
+
+
+def _offset_as_stored(offset: Offset) -> tuple[int, ...]:
+    """Return an offset as a search's key has it, where that of a ring is a pair too."""
+    if len(offset) == 1:
+        return (*offset, 0)
+    return tuple(offset)
+
+
+def _digest(text: str) -> str:
+    return hashlib.sha256(text.encode()).hexdigest()[:_DIGEST_DIGITS]
+
+
+def part_of_file(start: Given, *, is_fresh: bool, with_cells: bool = True) -> Given:
+    """Return those starts of a file that are for searching or, if `is_fresh`, all the others.
+
+    They are dealt at random: up to half for searching, and the rest to measure the winners.
+    Without `with_cells`, the part is only named and counted, which is enough to find stored work.
+    """
+    words_per_start = start.n // 64 + 1
+    most_sent = _MOST_SENT_WORDS // words_per_start
+    searched_count = max(1, min(start.count // 2, most_sent))
+    count = start.count - searched_count if is_fresh else searched_count
+    part = Given(digest=_digest(f"{start.digest}|{is_fresh}"), n=start.n, count=count)
+    if not with_cells:
         return part
-    # The legacy generator's stream never changes, so this digest always names the same rings.
+    # The legacy generator's stream never changes, so this digest always names the same starts.
     order = np.random.RandomState(0).permutation(start.count)
-    rows = order[searched:] if is_fresh else order[:searched]
+    rows = order[searched_count:] if is_fresh else order[:searched_count]
     return replace(part, held=start.words(0, start.count)[rows])

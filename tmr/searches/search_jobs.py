@@ -1,4 +1,8 @@
-"""The `Work` of a search. A job's result depends on its fields alone."""
+"""The jobs of a search: what they all share, and the two kinds that work on the ranking.
+
+The third kind is in `exploration`. A job is a piece of `Work` for a runner, and its result depends
+on its fields alone.
+"""
 
 import hashlib
 import json
@@ -12,29 +16,46 @@ from tmr.measurements.judging.costs import search_run_seconds
 from tmr.searches.evolution import SelectionScheme, breed, evolve
 from tmr.searches.parent_archive import RatedTable
 from tmr.searches.problem import SearchProblem
-from tmr.searches.ranking import Score, bounds
-from tmr.searches.table_space import Tables, from_hex, to_hex
+from tmr.searches.ranking import Score, quality_bounds
+from tmr.searches.table_space import Symmetry, Tables, from_hex, table_from_hex, to_hex
 from tmr.searches.training_sets import RunBudget, TrainingSet
+
+# Evaluating.
+_LEAST_CANDIDATES = 16
+_MOST_CANDIDATES = 1024
+_ALLOWANCE_PER_CANDIDATE = 128
+_TABLES_IN_LATER_ROUNDS = (256, 64, 16, 4)
+
+# Refining.
+_CHANCE_OF_EACH_LEADER = 0.35  # to be chosen, if no better one was
+_CHANCE_TO_KEEP_SYMMETRY = 0.75  # in an even-handed setting
+_CHANCE_TO_KEEP_SYMMETRY_OTHERWISE = 0.25
 
 
 class JobResult(NamedTuple):
+    """What a job has spent and found. The ledger keeps it as a record."""
+
     runs: int
     finds: list[RatedTable]  # for the archive
-    counts: dict[str, Score]  # for the ranking
+    scores: dict[str, Score]  # for the ranking, by each table's hex
 
     def packed(self) -> bytes:
+        """Return the record: compressed JSON, in which each tuple is a list of its fields."""
         return zlib.compress(json.dumps(self).encode())
 
     @classmethod
     def unpacked(cls, record: bytes) -> "JobResult":
-        runs, finds, counts = json.loads(zlib.decompress(record))
-        return cls(
-            runs, [RatedTable(*find) for find in finds], {k: tuple(v) for k, v in counts.items()}
-        )
+        """Return the result that a record holds."""
+        runs, stored_finds, stored_scores = json.loads(zlib.decompress(record))
+        finds = [RatedTable(*fields) for fields in stored_finds]
+        scores = {name: Score(*fields) for name, fields in stored_scores.items()}
+        return cls(runs, finds, scores)
 
 
 @dataclass(frozen=True)
 class SearchJob:
+    """A piece of a search that one worker does. Each kind of job is a subclass."""
+
     problem: SearchProblem
     key: str  # in the ledger. It also seeds the job.
     allowance: int  # the most runs
@@ -43,81 +64,121 @@ class SearchJob:
     key_name: ClassVar[str]
 
     def seconds(self) -> float:
+        """Return the job's estimated time."""
         return self.allowance * self.seconds_a_run(self.problem)
 
     @classmethod
     def seconds_a_run(cls, problem: SearchProblem) -> float:
+        """Return the estimated time of one run in a job of this kind."""
         return search_run_seconds(problem.point)
 
     def new_budget(self) -> RunBudget:
+        """Return the job's whole allowance, with random numbers that are seeded by its key."""
         seed = int.from_bytes(hashlib.sha256(self.key.encode()).digest())
         return RunBudget(self.problem.neighbours, np.random.default_rng(seed), self.allowance)
 
     def perform(self) -> JobResult:
+        """Do the job."""
         raise NotImplementedError
 
 
-def counts_of(training_set: TrainingSet, tables: Tables, runs: int) -> dict[str, Score]:
-    """The tables are all different."""
-    _, wrong, undecided = training_set.run(tables, runs)
-    correct = (runs - wrong - undecided).tolist()
-    return {to_hex(table): (runs, count) for table, count in zip(tables, correct, strict=True)}
+def scores_of(training_set: TrainingSet, tables: Tables, runs: int) -> dict[str, Score]:
+    """Run each table `runs` times, and return its score by its hex. The tables all differ."""
+    correct_counts = training_set.run(tables, runs).correct.tolist()
+    scores = {}
+    for table, correct in zip(tables, correct_counts, strict=True):
+        scores[to_hex(table)] = Score(runs, correct)
+    return scores
 
 
 @dataclass(frozen=True)
 class Evaluate(SearchJob):
-    """More runs for the tables that may be the best, and most for the likeliest."""
+    """A job that gives more runs to the tables that may be the best, and most to the likeliest."""
 
-    candidates: dict[str, Score]
+    candidates: dict[str, Score]  # with their scores so far
 
     key_name = "heat"
 
     @staticmethod
     def most_candidates(allowance: int) -> int:
-        return max(16, min(1024, allowance // 128))
+        """Return how many tables a job with this allowance can usefully compare."""
+        affordable = allowance // _ALLOWANCE_PER_CANDIDATE
+        return max(_LEAST_CANDIDATES, min(_MOST_CANDIDATES, affordable))
 
     def perform(self) -> JobResult:
-        training_set, names = (
-            TrainingSet(self.new_budget(), self.problem.point),
-            list(self.candidates),
-        )
-        tables, before = from_hex(names), np.array(list(self.candidates.values()))
-        made, running = np.zeros_like(before), np.arange(len(names))
-        sizes = [size for size in (256, 64, 16, 4) if size < len(names)]
-        for number, size in enumerate([len(names), *sizes]):
-            high = bounds((before + made)[running])[1]
-            running = running[(-high).argsort(kind="stable")[:size]]
-            runs = training_set.budget.left // (len(sizes) + 1 - number) // size
-            made[running] += list(counts_of(training_set, tables[running], runs).values())
-        counts = dict(zip(names, map(tuple, made.tolist()), strict=True))
-        return JobResult(self.allowance - training_set.budget.left, [], counts)
+        """Spend the allowance in equal rounds, each on fewer tables: those that may be highest."""
+        budget = self.new_budget()
+        training_set = TrainingSet(budget, self.problem.point)
+        names = list(self.candidates)
+        tables = from_hex(names)
+        earlier_runs = np.array([score.runs for score in self.candidates.values()])
+        earlier_correct = np.array([score.correct for score in self.candidates.values()])
+        new_runs = np.zeros_like(earlier_runs)
+        new_correct = np.zeros_like(earlier_correct)
+
+        round_sizes = [len(names)]
+        round_sizes += [size for size in _TABLES_IN_LATER_ROUNDS if size < len(names)]
+        remaining = np.arange(len(names))  # the indices of the tables that still take part
+        for rounds_done, size in enumerate(round_sizes):
+            bounds = quality_bounds(earlier_runs + new_runs, earlier_correct + new_correct)
+            highest_first = (-bounds.high[remaining]).argsort(kind="stable")
+            remaining = remaining[highest_first[:size]]
+            rounds_left = len(round_sizes) - rounds_done
+            runs = budget.left // rounds_left // size
+            new_runs[remaining] += runs
+            new_correct[remaining] += training_set.run(tables[remaining], runs).correct
+
+        scores = {}
+        for name, runs, correct in zip(names, new_runs.tolist(), new_correct.tolist(), strict=True):
+            scores[name] = Score(runs, correct)
+        return JobResult(self.allowance - budget.left, finds=[], scores=scores)
 
 
 @dataclass(frozen=True)
 class Refine(SearchJob):
-    """Slow evolution from one of the ranking's leaders, in the real setting."""
+    """A job that evolves one of the ranking's leaders slowly, in the user's setting."""
 
-    leaders: tuple[str, ...]
+    leaders: tuple[str, ...]  # best first
 
     key_name = "polish"
 
     def perform(self) -> JobResult:
-        budget, space = self.new_budget(), self.problem.space
-        training_set, rng = TrainingSet(budget, self.problem.point), budget.rng
-        table = from_hex([self.leaders[min(rng.geometric(0.35), len(self.leaders)) - 1]])[0]
-        # A symmetry halves the genes and doubles their effects, but the best table may lack it.
-        keeps_symmetry = rng.random() < (0.75 if self.problem.is_even_handed else 0.25)
-        symmetry = space.symmetry_of(table) if keeps_symmetry else space.no_symmetry
-        unit = max(8, self.allowance // 4000)
-        selection = SelectionScheme(
-            128, (16, unit, 6 * unit, 36 * unit), parents=3, patience=self.allowance
-        )
-        budget.left -= (saved := self.allowance // 10)
-        offspring = breed(table[None, symmetry.free], selection.offspring, rng)
-        offspring[0] = table[symmetry.free]
-        best = np.unique(
-            symmetry.tables(evolve(training_set, symmetry, offspring, selection).genes), axis=0
-        )
-        budget.left += saved
-        counts = counts_of(training_set, best, budget.left // len(best))
-        return JobResult(self.allowance - budget.left, [], counts)
+        """Evolve with nine tenths of the allowance, and score the best tables with the rest."""
+        budget = self.new_budget()
+        training_set = TrainingSet(budget, self.problem.point)
+        leader = self._draw_leader(budget.rng)
+        symmetry = self._draw_symmetry(leader, budget.rng)
+        selection = self._selection_scheme()
+
+        leader_genes = leader[symmetry.free]
+        offspring = breed(leader_genes[None], selection.offspring, budget.rng)
+        offspring[0] = leader_genes
+        with budget.holding_back(self.allowance // 10):
+            optimum = evolve(training_set, symmetry, offspring, selection)
+
+        best_tables = np.unique(symmetry.tables(optimum.genes), axis=0)
+        scores = scores_of(training_set, best_tables, budget.left // len(best_tables))
+        return JobResult(self.allowance - budget.left, finds=[], scores=scores)
+
+    def _draw_leader(self, rng: np.random.Generator) -> Tables:
+        """Draw the table to refine, and the better ones more often."""
+        rank = min(rng.geometric(_CHANCE_OF_EACH_LEADER), len(self.leaders))
+        return table_from_hex(self.leaders[rank - 1])
+
+    def _draw_symmetry(self, leader: Tables, rng: np.random.Generator) -> Symmetry:
+        """Return the leader's symmetry or, by chance, none.
+
+        A symmetry halves the genes and doubles their effects, but the best table may lack it.
+        """
+        chance_to_keep = _CHANCE_TO_KEEP_SYMMETRY_OTHERWISE
+        if self.problem.is_even_handed:
+            chance_to_keep = _CHANCE_TO_KEEP_SYMMETRY
+        if rng.random() < chance_to_keep:
+            return self.problem.space.symmetry_of(leader)
+        return self.problem.space.no_symmetry
+
+    def _selection_scheme(self) -> SelectionScheme:
+        """Return a scheme whose rounds grow with the allowance, and that only the budget ends."""
+        runs = max(8, self.allowance // 4000)
+        rounds = (16, runs, 6 * runs, 36 * runs)
+        return SelectionScheme(offspring=128, rounds=rounds, parents=3, patience=self.allowance)

@@ -1,4 +1,9 @@
-"""The tables over some neighbours, and the symmetries that some of them have."""
+"""The tables over some neighbours, and the symmetries that some of them have.
+
+A table has an entry for each pattern of the neighbours' states. Its first entry is always 0 and
+its last 1, so that it keeps the uniform configurations. Swapping 0 and 1 in every pattern reverses
+the order of the entries. A *motion* is a turn or a mirroring of the lattice.
+"""
 
 import itertools
 from functools import lru_cache
@@ -9,104 +14,171 @@ from numpy.typing import NDArray
 
 from tmr.automaton.lattices import Offset
 
+# Either may be of one table, or of many along the first axes.
 Tables: TypeAlias = NDArray[np.uint8]  # entries, along the last axis
 Genes: TypeAlias = NDArray[np.uint8]  # those entries that a symmetry leaves free
-Places: TypeAlias = NDArray[np.int64]
+Indices: TypeAlias = NDArray[np.int64]
+
+_ENTRIES_PER_DIGIT = 4
 
 
 def to_hex(table: Tables) -> str:
-    return np.packbits(table).tobytes().hex()[: len(table) // 4]
+    """Return a table's entries as hex digits, which are its name in a search."""
+    digit_count = len(table) // _ENTRIES_PER_DIGIT
+    return np.packbits(table).tobytes().hex()[:digit_count]
 
 
 def from_hex(names: list[str]) -> Tables:
-    """
+    """Return the tables with these names, one in each row. There must be at least one.
+
     >>> from_hex(["1", "7"]).tolist(), to_hex(from_hex(["1d"])[0])
     ([[0, 0, 0, 1], [0, 1, 1, 1]], '1d')
     """
-    digits = len(names[0])
-    packed = np.frombuffer(bytes.fromhex("".join(name.ljust(2, "0") for name in names)), np.uint8)
-    return np.unpackbits(packed.reshape(len(names), -1), axis=1, count=4 * digits)
+    entry_count = _ENTRIES_PER_DIGIT * len(names[0])
+    digits = "".join(name.ljust(2, "0") for name in names)  # each fills at least a byte
+    packed = np.frombuffer(bytes.fromhex(digits), np.uint8).reshape(len(names), -1)
+    return np.unpackbits(packed, axis=1, count=entry_count)
+
+
+def table_from_hex(name: str) -> Tables:
+    """Return the one table with this name."""
+    return from_hex([name])[0]
 
 
 class Symmetry(NamedTuple):
-    """Entry i of a table is its gene `source[i]`, inverted where `inverted` is set."""
+    """A way to make a whole table from some of its entries, which are its genes.
 
-    free: Places
-    source: Places
+    Entry i of the table is the gene `source[i]`, inverted where `inverted` is set.
+    """
+
+    free: Indices  # the entries that are genes
+    source: Indices
     inverted: Tables
 
     @classmethod
-    def pairing(cls, partner: Places) -> "Symmetry":
-        """An entry is the opposite of its partner, unless that is itself."""
-        rows = np.arange(len(partner))
-        free = rows[1:-1][rows[1:-1] <= partner[1:-1]]
-        source = np.searchsorted(free, np.minimum(rows, partner)).clip(max=len(free) - 1)
-        return cls(free, source, (partner < rows).astype(np.uint8))
+    def pairing(cls, partner: Indices) -> "Symmetry":
+        """Return the symmetry in which entry i is the opposite of entry `partner[i]`.
+
+        The earlier of the two is the gene. An entry that is its own partner is a gene too.
+        """
+        entries = np.arange(len(partner))
+        inner_entries = entries[1:-1]  # the first and the last are fixed
+        free = inner_entries[inner_entries <= partner[1:-1]]
+        earlier_of_pair = np.minimum(entries, partner)
+        # The fixed entries get any gene, since `tables` overwrites them.
+        source = np.searchsorted(free, earlier_of_pair).clip(max=len(free) - 1)
+        inverted = (partner < entries).astype(np.uint8)
+        return cls(free, source, inverted)
 
     def tables(self, genes: Genes) -> Tables:
+        """Return the whole tables that have these genes."""
         tables = genes.take(self.source, axis=-1) ^ self.inverted
-        tables[..., 0], tables[..., -1] = 0, 1
+        tables[..., 0] = 0
+        tables[..., -1] = 1
         return tables
 
     def holds_for(self, table: Tables) -> bool:
-        return bool((self.tables(table[self.free]) == table).all())
+        """Return whether a table has this symmetry."""
+        rebuilt = self.tables(table[self.free])
+        return bool((rebuilt == table).all())
 
 
 class TableSpace:
+    """All the tables over some neighbours.
+
+    A table has one of the `symmetries` if a motion, with 0 and 1 swapped, leaves it unchanged. If
+    the space `has_mirror`, the first of them has a true motion: on a ring, it swaps left and right.
+    The last is `no_symmetry`, which every table has.
+    """
+
     def __init__(self, neighbours: tuple[Offset, ...]) -> None:
-        self.neighbours, self.length = neighbours, 2 ** len(neighbours)
-        rows = np.arange(self.length)
-        moves = _moves(neighbours)
-        # Each pairs a neighbourhood with the one that is moved, and has its 0s and 1s swapped.
-        partners = [move[::-1] for move in moves]
-        fitting = [p for p in partners if (p[p] == rows).all() and (p != rows).all()]
-        self.symmetries = [Symmetry.pairing(partner) for partner in [*fitting, rows]]
-        self.no_symmetry = self.symmetries[-1]
-        self.has_mirror = bool((fitting[0] != rows[::-1]).any())
-        self._moves = np.array(moves)
+        self.neighbours = neighbours
+        self.length = 2 ** len(neighbours)  # the entries of a table
+        permutations = _entry_permutations(neighbours)
+        self._permutations = np.array(permutations)
+
+        entries = np.arange(self.length)
+        pairings = []
+        for permutation in permutations:
+            partner = permutation[::-1]  # the pattern that is moved, and has its 0s and 1s swapped
+            is_mutual = (partner[partner] == entries).all()
+            # No entry can be the opposite of itself.
+            if is_mutual and (partner != entries).all():
+                pairings.append(partner)
+
+        self.no_symmetry = Symmetry.pairing(entries)
+        self.symmetries = [Symmetry.pairing(partner) for partner in pairings]
+        self.symmetries.append(self.no_symmetry)
+        swapped_but_unmoved = entries[::-1]
+        self.has_mirror = bool((pairings[0] != swapped_but_unmoved).any())
 
     def symmetry_of(self, table: Tables) -> Symmetry:
+        """Return the first of the symmetries that a table has."""
         return next(symmetry for symmetry in self.symmetries if symmetry.holds_for(table))
 
     def images(self, table: Tables) -> Tables:
-        """The table under each motion, with 0 and 1 swapped and not: mostly just as good."""
-        moved = table[..., self._moves]
-        return np.concatenate([moved, 1 - moved[..., ::-1]], axis=-2)
+        """Return the table under each motion, with 0 and 1 swapped and not, over (image, entry).
+
+        They are mostly just as good as the table.
+        """
+        moved = table[..., self._permutations]
+        moved_and_swapped = 1 - moved[..., ::-1]
+        return np.concatenate([moved, moved_and_swapped], axis=-2)
 
     def nearest_image(self, table: Tables, other: Tables) -> Tables:
+        """Return the image of `table` that differs from `other` in the fewest entries."""
         images = self.images(table)
-        return images[(images != other).sum(axis=1).argmin()]
+        distances = (images != other).sum(axis=1)
+        return images[distances.argmin()]
 
-    def distances(self, table: Tables, others: Tables) -> Places:
-        """The fewest entries in which an image of the table differs from each of the others."""
-        return (self.images(table)[:, None] != others).sum(axis=2).min(axis=0)
+    def distances(self, table: Tables, others: Tables) -> NDArray[np.int64]:
+        """Return the fewest entries in which an image of the table differs from each other one."""
+        differs = self.images(table)[:, None] != others  # over (image, other, entry)
+        return differs.sum(axis=2).min(axis=0)
 
     def every_table(self) -> Tables:
-        genes = len(self.no_symmetry.free)
-        bits = np.arange(2**genes)[:, None] >> np.arange(genes) & 1
-        return self.no_symmetry.tables(bits.astype(np.uint8))
+        """Return all the tables, one in each row. Only a small space allows that."""
+        gene_count = len(self.no_symmetry.free)
+        numbers = np.arange(2**gene_count)
+        genes = (numbers[:, None] >> np.arange(gene_count)) & 1
+        return self.no_symmetry.tables(genes.astype(np.uint8))
 
 
 @lru_cache(maxsize=16)
 def space_of(neighbours: tuple[Offset, ...]) -> TableSpace:
+    """Return the space of the tables over these neighbours, which is built only once."""
     return TableSpace(neighbours)
 
 
-def _motions(dimensions: int) -> list[Places]:
-    """The turns and mirrorings. The first reverses every axis, and so swaps left and right."""
-    return [
-        np.array(axes) * signs
-        for axes in itertools.permutations(np.eye(dimensions, dtype=np.int64))
-        for signs in itertools.product((-1, 1), repeat=dimensions)
-    ]
+def _motions(dimensions: int) -> list[NDArray[np.int64]]:
+    """Return each turn and mirroring as a matrix.
+
+    The first reverses every axis, and so swaps left and right.
+    """
+    unit_vectors = np.eye(dimensions, dtype=np.int64)
+    matrices = []
+    for axes in itertools.permutations(unit_vectors):
+        for signs in itertools.product((-1, 1), repeat=dimensions):
+            matrices.append(np.array(axes) * signs)
+    return matrices
 
 
-def _moves(neighbours: tuple[Offset, ...]) -> list[Places]:
-    """How each motion that maps the neighbours onto themselves permutes the neighbourhoods."""
+def _entry_permutations(neighbours: tuple[Offset, ...]) -> list[Indices]:
+    """Return how each motion that maps the neighbours onto themselves permutes the entries."""
     offsets = np.array(neighbours)
+    # The motions are about the neighbours' middle. Doubled, the offsets from there are whole.
     centred = 2 * offsets - offsets.min(axis=0) - offsets.max(axis=0)
-    places = centred.tolist()
-    images = [(centred @ motion).tolist() for motion in _motions(offsets.shape[1])]
-    orders = [tuple(map(places.index, each)) for each in images if sorted(each) == sorted(places)]
-    cube = np.arange(2 ** len(places)).reshape([2] * len(places))
-    return [cube.transpose(order).ravel() for order in dict.fromkeys(orders)]
+    positions = centred.tolist()
+
+    neighbour_orders = []
+    for motion in _motions(dimensions=offsets.shape[1]):
+        moved_positions = (centred @ motion).tolist()
+        if sorted(moved_positions) != sorted(positions):
+            continue
+        order = [positions.index(position) for position in moved_positions]
+        if order not in neighbour_orders:
+            neighbour_orders.append(order)
+
+    # With an axis for each neighbour's state, to reorder the neighbours is to transpose.
+    entries = np.arange(2 ** len(neighbours)).reshape([2] * len(neighbours))
+    return [entries.transpose(order).ravel() for order in neighbour_orders]

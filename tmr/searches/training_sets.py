@@ -1,8 +1,13 @@
-"""A training set is a lattice and some starts, on which tables are compared."""
+"""A training set is a lattice and some starts, on which tables are run and compared.
+
+The *lead* of a start is by how many cells its majority outnumbers its minority.
+"""
 
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import TypeAlias
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,24 +15,67 @@ from numpy.typing import NDArray
 from tmr.automaton.lattices import Offset
 from tmr.automaton.point import Point
 from tmr.automaton.starts.given import Given
-from tmr.searches.table_space import Tables
+from tmr.searches.table_space import Indices, Tables
 
-Outcomes: TypeAlias = NDArray[np.int64]  # over (runs | wrong | undecided, table)
+_FIRST_RUN_LIMIT = 2**62
+# An undecided run counts for more the more of them there are, since never deciding must not pay.
+_WEIGHT_PER_UNDECIDED_SHARE = 1.5
 
-_MOST_POOLED_CELLS = 2**24
+_TELLING_LEAD_PER_ROOT_N = 0.55
+# The starts that are made for a lead have leads between these multiples of it.
+_LEAST_LEAD_FACTOR = 0.6
+_MOST_LEAD_FACTOR = 1.5
+_MOST_CELLS_OF_ALL_STARTS = 2**24
+
+
+class Outcomes(NamedTuple):
+    """How the runs of some tables have ended. Each array has an element for each table."""
+
+    runs: int  # of each table
+    wrong: NDArray[np.int64]
+    undecided: NDArray[np.int64]
+
+    @classmethod
+    def of_no_runs(cls, table_count: int) -> "Outcomes":
+        return cls(0, np.zeros(table_count, np.int64), np.zeros(table_count, np.int64))
+
+    @property
+    def correct(self) -> NDArray[np.int64]:
+        return self.runs - self.wrong - self.undecided
+
+    def plus(self, more: "Outcomes") -> "Outcomes":
+        """Return these outcomes together with more of the same tables."""
+        return Outcomes(
+            self.runs + more.runs, self.wrong + more.wrong, self.undecided + more.undecided
+        )
+
+    def take(self, tables: Indices) -> "Outcomes":
+        """Return the outcomes of only these tables."""
+        return Outcomes(self.runs, self.wrong[tables], self.undecided[tables])
 
 
 @dataclass
 class RunBudget:
-    """The runs that a job has left, and its random numbers."""
+    """What all the training sets of one job share: above all, the runs that it has `left`."""
 
     neighbours: tuple[Offset, ...]
     rng: np.random.Generator
     left: int
 
+    @contextmanager
+    def holding_back(self, runs: int) -> Iterator[None]:
+        """Keep these runs from being spent inside the `with` statement."""
+        self.left -= runs
+        try:
+            yield
+        finally:
+            self.left += runs
+
 
 @dataclass(frozen=True)
 class TrainingSet:
+    """A setting in which tables are run at a job's expense, and the loss that compares them."""
+
     budget: RunBudget
     point: Point
     # What a rare undecided run counts for, where a wrong one counts 1. On a small ring the best
@@ -35,39 +83,56 @@ class TrainingSet:
     strictness: float = 1.0
 
     def run(self, tables: Tables, runs: int) -> Outcomes:
-        """All tables get the same starts, which makes their differences clearer."""
+        """Run each table `runs` times, and charge the budget for it.
+
+        All tables get the same starts, which makes their differences clearer.
+        """
         from tmr.kernels.dispatch import score_tables  # only a worker pays for numba
 
         budget = self.budget
         budget.left -= len(tables) * runs
         assert budget.left >= 0
-        first = int(budget.rng.integers(2**62))
-        correct, wrong, _ = score_tables(
-            self.point, budget.neighbours, tables, f"search|{first}", runs, first
-        )
-        return np.array([np.full(len(tables), runs), wrong, runs - correct - wrong])
+        first_run = int(budget.rng.integers(_FIRST_RUN_LIMIT))
+        stream_name = f"search|{first_run}"
+        scores = score_tables(self.point, budget.neighbours, tables, stream_name, runs, first_run)
+        undecided = runs - scores.correct - scores.wrong
+        return Outcomes(runs, scores.wrong, undecided)
 
     def loss(self, outcomes: Outcomes) -> NDArray[np.float64]:
-        wrong, undecided = outcomes[1:] / outcomes[0]
-        forgiven = np.minimum(1, self.strictness + 1.5 * undecided)  # never deciding must not pay
-        return wrong + undecided * np.maximum(forgiven, self.strictness)
+        """Return each table's share of wrong runs, plus its weighted share of undecided ones."""
+        wrong_share = outcomes.wrong / outcomes.runs
+        undecided_share = outcomes.undecided / outcomes.runs
+        # The weight grows from the strictness up to 1, unless it is higher to begin with.
+        grown = np.minimum(1, self.strictness + _WEIGHT_PER_UNDECIDED_SHARE * undecided_share)
+        weight = np.maximum(grown, self.strictness)
+        return wrong_share + undecided_share * weight
 
 
 def telling_lead(n: int) -> float:
-    """The majority's lead at which good tables differ most.
+    """Return the lead at which good tables differ most, on a lattice of `n` cells.
 
     With a smaller lead they all guess, and with a larger one they are all right. So a run from
     such a start says about four times as much as one from a binomial start.
     """
-    return 0.55 * math.sqrt(n)
+    return _TELLING_LEAD_PER_ROOT_N * math.sqrt(n)
 
 
 def with_leads(point: Point, lead: float, count: int, rng: np.random.Generator) -> Point:
-    """Scattered starts in which either state has about `lead` more cells than the other."""
+    """Return the point with about `count` scattered starts, whose leads are near `lead`.
+
+    The majority is 0 and 1 in turn. A large lattice gets fewer starts.
+    """
     n = point.n
-    leads = np.arange(2 - n % 2, n + 1, 2)
-    near = leads[(leads >= 0.6 * lead) & (leads <= 1.5 * lead)]
-    count = max(2, min(count, _MOST_POOLED_CELLS // n))
-    signed = rng.choice(near if len(near) else leads[:1], count) * (np.arange(count) % 2 * 2 - 1)
-    blocks = np.arange(n) < (n + signed[:, None]) // 2
-    return point._replace(start=Given.of(rng.permuted(blocks, axis=1).view(np.uint8)))
+    smallest_lead = 1 if n % 2 else 2
+    possible_leads = np.arange(smallest_lead, n + 1, 2)
+    is_near = possible_leads >= _LEAST_LEAD_FACTOR * lead
+    is_near &= possible_leads <= _MOST_LEAD_FACTOR * lead
+    allowed_leads = possible_leads[is_near] if is_near.any() else possible_leads[:1]
+
+    count = max(2, min(count, _MOST_CELLS_OF_ALL_STARTS // n))
+    leads_of_ones = rng.choice(allowed_leads, count)
+    leads_of_ones[::2] *= -1
+    ones = (n + leads_of_ones) // 2
+    blocks = np.arange(n) < ones[:, None]
+    scattered = rng.permuted(blocks, axis=1)
+    return point._replace(start=Given.of(scattered.view(np.uint8)))

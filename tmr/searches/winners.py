@@ -1,4 +1,7 @@
-"""The winners are measured as a sweep measures any rule, on starts that the search never saw."""
+"""Complete a search, measure its winners, and make its dataset.
+
+The winners are measured as a sweep measures any rule, on starts that the search never saw.
+"""
 
 import json
 from collections.abc import Callable
@@ -17,8 +20,8 @@ from tmr.config.variables import SEARCH_NAMES
 from tmr.errors import RunError
 from tmr.parsing.rules.catalogue import named_rules
 from tmr.parsing.rules.parser import parse_rule
-from tmr.searches.engine import advance, stored_state
-from tmr.searches.problem import SearchProblem, part_of
+from tmr.searches.engine import WorkDone, run_missing_jobs, stored_state
+from tmr.searches.problem import SearchProblem, part_of_file
 from tmr.searches.state import SearchState
 from tmr.storage.ledger import Ledger
 from tmr.storage.netcdf import fit_for_netcdf
@@ -36,67 +39,106 @@ def complete(
     seed: int,
     runner: Callable[[], Runner],
     label: str = "Searching",
-) -> tuple[int, int]:
-    """Fill the ledger with all that `search_dataset` needs. Returns the runs and jobs it took."""
-    state, runs, jobs = advance(
-        ledger, SearchProblem.of(search, seed), search.budget, runner, label
-    )
-    sweeps = measurements(search, state, with_rings=True)
-    stats = run_missing(ledger, sweeps, seed, lambda: nullcontext(runner()))
-    return runs + stats.runs, jobs + stats.batches
+) -> WorkDone:
+    """Fill the ledger with all that `search_dataset` needs, and return what that took.
+
+    Each batch that measures a rule counts as a job.
+    """
+    problem = SearchProblem.of(search, seed)
+    state, searching = run_missing_jobs(ledger, problem, search.budget, runner, label)
+    sweeps = measuring_sweeps(search, state, with_cells=True)
+    measuring = run_missing(ledger, sweeps, seed, lambda: nullcontext(runner()))
+    return WorkDone(searching.runs + measuring.runs, searching.jobs + measuring.batches)
 
 
-def measurements(search: Search, state: SearchState, *, with_rings: bool = False) -> list[Sweep]:
-    """One sweep of the winners, and one of the named tables, if this kind of lattice has any."""
-    keys = {k: v for k, v in search.resolved().items() if k in Sweep.model_fields}
-    keys |= {name: values.spec for name, values in search.user_variables.items()}
-    if isinstance(search.initial, Given):
-        keys["initial"] = fresh = part_of(search.initial, is_fresh=True, with_rings=with_rings)
-        update = point_at(search).update
-        if not (update.noise or update.alpha < 1 or isinstance(update, RandomOrder)):
-            # A start's second run would say nothing new, and only narrow the interval.
-            keys["samples"] = min(search.samples, fresh.count)
+def measuring_sweeps(
+    search: Search, state: SearchState, *, with_cells: bool = False
+) -> list[Sweep]:
+    """Return a sweep of the winners, and one of the named tables if this kind of lattice has any.
+
+    Starts from a file are only named, unless `with_cells` asks for sweeps that can be run.
+    """
+    setting = _sweep_setting(search, with_cells=with_cells)
     winners = [search.rule_of(name) for name in state.ranking.leaders(search.keep)]
-    named = [
-        name
-        for name in named_rules()
-        if isinstance(rule := parse_rule(name).fixed, Table)
-        and rule.dimensions == search.dimensions
-        and rule.is_deterministic
-    ]
-    fewer = min(keys["samples"], _MOST_SAMPLES_OF_NAMED)
-    return [
-        Sweep.parse(keys | {"exact": False} | own)
-        for own in ({"rule": winners}, {"rule": named, "samples": fewer})
-        if own["rule"]
-    ]
+    named_tables = _named_tables(search.dimensions)
+    sweeps = []
+    if winners:
+        sweeps.append(Sweep.parse(setting | {"rule": winners}))
+    if named_tables:
+        samples = min(setting["samples"], _MOST_SAMPLES_OF_NAMED)
+        sweeps.append(Sweep.parse(setting | {"rule": named_tables, "samples": samples}))
+    return sweeps
+
+
+def _sweep_setting(search: Search, *, with_cells: bool) -> dict[str, Any]:
+    """Return the config of a sweep in the search's setting, on fresh starts, but for its rules."""
+    setting = {key: value for key, value in search.resolved().items() if key in Sweep.model_fields}
+    for name, values in search.user_variables.items():
+        setting[name] = values.spec
+    if isinstance(search.initial, Given):
+        fresh_starts = part_of_file(search.initial, is_fresh=True, with_cells=with_cells)
+        setting["initial"] = fresh_starts
+        update = point_at(search).update
+        is_random = update.noise or update.alpha < 1 or isinstance(update, RandomOrder)
+        if not is_random:
+            # A start's second run would say nothing new, and only narrow the interval.
+            setting["samples"] = min(search.samples, fresh_starts.count)
+    setting["exact"] = False
+    return setting
+
+
+def _named_tables(dimensions: int) -> list[str]:
+    """Return the names of the rules that are deterministic tables for this kind of lattice."""
+    names = []
+    for name in named_rules():
+        rule = parse_rule(name).fixed
+        if isinstance(rule, Table) and rule.dimensions == dimensions and rule.is_deterministic:
+            names.append(name)
+    return names
 
 
 def search_dataset(ledger: Ledger, search: Search, seed: int) -> xr.Dataset:
+    """Return the result of a completed search: its winners by rank, and its progress by stage."""
     state = stored_state(ledger, SearchProblem.of(search, seed), search.budget)
     if state is None:
         raise RunError("the ledger lacks stages of this search. Was it replaced? Run again.")
-    winners, *others = (
-        measured.squeeze([dim for dim in measured.dims if dim != "rule"])
-        for measured in (sweep_dataset(ledger, each, seed) for each in measurements(search, state))
-    )
+    winners_sweep, *named_sweeps = measuring_sweeps(search, state)
+    winners = _measured_by_rule(ledger, winners_sweep, seed)
+    named_results = {}
+    for sweep in named_sweeps:
+        named_results.update(_values_by_rule(_measured_by_rule(ledger, sweep, seed)))
+
     names = state.ranking.leaders(search.keep)
-    beside = {
-        str(name): {key: named[key].values[row].item() for key in named.data_vars}
-        for named in others
-        for row, name in enumerate(named["rule"].values)
-    }
     dataset = winners.drop_vars(["rule", "model_time"], errors="ignore").rename_dims(rule="rank")
     dataset = dataset.assign_coords(
-        _labelled("rank", rank=np.arange(1, len(names) + 1))
-        | _labelled("stage", stage=np.arange(1, len(state.runs_spent) + 1))
-    ).assign(
-        _labelled("rank", hex=np.array(names, object))
-        | _labelled("stage", runs_spent=state.runs_spent, best_quality=state.best_quality)
+        rank=_variable("rank", "rank", np.arange(1, len(names) + 1)),
+        stage=_variable("stage", "stage", np.arange(1, len(state.runs_spent) + 1)),
     )
-    dataset.attrs |= {"config": json.dumps(search.resolved()), "named_rules": json.dumps(beside)}
-    return fit_for_netcdf(dataset[["hex", *(name for name in dataset if name != "hex")]])
+    dataset = dataset.assign(
+        hex=_variable("hex", "rank", np.array(names, object)),
+        runs_spent=_variable("runs_spent", "stage", state.runs_spent),
+        best_quality=_variable("best_quality", "stage", state.best_quality),
+    )
+    dataset.attrs["config"] = json.dumps(search.resolved())
+    dataset.attrs["named_rules"] = json.dumps(named_results)
+    other_variables = [name for name in dataset if name != "hex"]
+    return fit_for_netcdf(dataset[["hex", *other_variables]])
 
 
-def _labelled(dim: str, **columns: Any) -> dict[str, Any]:
-    return {k: (dim, values, {"long_name": SEARCH_NAMES[k]}) for k, values in columns.items()}
+def _measured_by_rule(ledger: Ledger, sweep: Sweep, seed: int) -> xr.Dataset:
+    """Return a measuring sweep's dataset, with `rule` as its only dimension."""
+    dataset = sweep_dataset(ledger, sweep, seed)
+    return dataset.squeeze([dim for dim in dataset.dims if dim != "rule"])
+
+
+def _values_by_rule(dataset: xr.Dataset) -> dict[str, dict[Any, Any]]:
+    """Return each rule's variables as plain Python values, for JSON."""
+    by_rule = {}
+    for row, rule in enumerate(dataset["rule"].values):
+        by_rule[str(rule)] = {name: dataset[name].values[row].item() for name in dataset.data_vars}
+    return by_rule
+
+
+def _variable(name: str, dim: str, values: Any) -> tuple[str, Any, dict[str, str]]:
+    """Return one of a search's own variables as xarray takes it, with its long name."""
+    return dim, values, {"long_name": SEARCH_NAMES[name]}

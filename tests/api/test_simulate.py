@@ -170,7 +170,7 @@ def test_auto_solves_what_is_cheap():
 
 def test_published_qualities_are_reproduced():
     published = pd.read_csv(
-        ROOT / "tmr/automaton/published.csv", index_col="name", dtype={"hex": str}
+        ROOT / "tmr/parsing/rules/published.csv", index_col="name", dtype={"hex": str}
     )
     keys = {"initial": "binomial", "n": [149, 599, 999], "max_steps": {"per_cell": 2}}
     ours = tmr.simulate(

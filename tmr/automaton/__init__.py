@@ -1,1 +1,1 @@
-"""A run is lattice × rule × start × update × read-out. Each part has its plain reference here."""
+"""The model: the parts that define a run, and a plain simulator that all others are held against."""

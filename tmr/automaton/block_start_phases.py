@@ -19,18 +19,21 @@ class Boundaries(NamedTuple):
 
 
 def find_boundaries(ring: Configurations) -> Boundaries | None:
-    """The boundaries of a rotation of 1ᵃ(01)ᵏ0ᵐ with a, m ≥ 1; None for any other ring.
+    """Return the boundaries of a rotation of 1ᵃ(01)ᵏ0ᵐ with a, m ≥ 1, and None for other rings.
 
     >>> find_boundaries(np.array([0, 1, 1, 1, 0, 1, 0, 0, 0], dtype=np.uint8))
     Boundaries(b0=1, b1=3, b2=5)
     """
     n = len(ring)
-    rises = (ring == 1) & (np.roll(ring, 1) == 0)
-    starts = np.flatnonzero(rises & ((np.roll(ring, -1) == 1) | (np.roll(ring, 2) == 0)))
-    if len(starts) != 1:
+    follows_a_zero = (ring == 1) & (np.roll(ring, 1) == 0)
+    is_outside_01_sequence = (np.roll(ring, -1) == 1) | (np.roll(ring, 2) == 0)
+    beginnings = np.flatnonzero(follows_a_zero & is_outside_01_sequence)
+    if len(beginnings) != 1:
         return None
-    b0 = int(starts[0])
+    b0 = int(beginnings[0])
     match = re.fullmatch(b"(\1+)((?:\0\1)*)\0+", np.roll(ring, -b0).tobytes())
     if match is None:
         return None
-    return Boundaries(b0, (b0 + match.end(1) - 1) % n, (b0 + match.end(2) - 1) % n)
+    b1 = (b0 + match.end(1) - 1) % n
+    b2 = (b0 + match.end(2) - 1) % n
+    return Boundaries(b0, b1, b2)

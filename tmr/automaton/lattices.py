@@ -1,22 +1,26 @@
-"""Where the cells lie. A configuration is always a flat row of n cells."""
+"""Where the cells lie. Whatever the lattice, a configuration is a flat row of n cells."""
 
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import TypeAlias, TypeVar
+from functools import cached_property
+from typing import Any, ClassVar, Self, TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
-Configurations: TypeAlias = NDArray[np.uint8]  # configurations, along the last axis
+from tmr.automaton.settings import HoldsSettings, PartName
+
+Configurations: TypeAlias = NDArray[np.uint8]  # each lies along the last axis
+CellNumbers: TypeAlias = NDArray[np.int32]
 Offset: TypeAlias = tuple[int, ...]  # (dx,), (dx, dy) or (dx, dy, dz): a part for each axis
 Cell = TypeVar("Cell", bound=np.generic)
 
 AXES = ("x", "y", "z")
 
 
-@dataclass(frozen=True, init=False, slots=True)
-class Lattice:
+@dataclass(frozen=True, init=False)
+class Lattice(HoldsSettings):
     """One to three axes with periodic boundaries. In the cells' numbers, x runs fastest.
 
     >>> Lattice(9).name, Lattice(21, 25).array_shape, Lattice(4, 4, 4).key
@@ -27,10 +31,18 @@ class Lattice:
     n: int = field(compare=False, repr=False)
     key: str = field(compare=False, repr=False)
 
-    def __init__(self, *shape: int) -> None:
+    part_name: ClassVar[PartName] = "lattice"
+
+    def __init__(self, *shape: int, **settings: Any) -> None:
         object.__setattr__(self, "shape", shape)
         object.__setattr__(self, "n", math.prod(shape))
         object.__setattr__(self, "key", "x".join(map(str, shape)))
+        for name, value in settings.items():
+            object.__setattr__(self, name, value)
+
+    def resized(self, shape: Sequence[int]) -> Self:
+        """Return the same kind of lattice with other lengths."""
+        return type(self)(*shape, **self.settings)
 
     @property
     def dimensions(self) -> int:
@@ -48,18 +60,20 @@ class Lattice:
 
     @property
     def height(self) -> int:
-        return (*self.shape, 1)[1]
+        return self.shape[1] if self.dimensions > 1 else 1
 
     @property
     def depth(self) -> int:
-        return (*self.shape, 1, 1)[2]
+        return self.shape[2] if self.dimensions > 2 else 1
 
     @property
     def array_shape(self) -> tuple[int, ...]:
+        """The shape of an array that holds a configuration over (z, y, x)."""
         return self.shape[::-1]
 
     @property
     def array_dims(self) -> tuple[str, ...]:
+        """The names of that array's dimensions."""
         return ("cell",) if self.dimensions == 1 else AXES[: self.dimensions][::-1]
 
     @property
@@ -69,24 +83,44 @@ class Lattice:
 
     @property
     def unit_offsets(self) -> tuple[Offset, ...]:
-        """The next cell along each axis."""
-        axes = range(self.dimensions)
-        return tuple(tuple(int(axis == along) for axis in axes) for along in axes)
+        """The offset of the next cell along each axis."""
+        return tuple(map(tuple, np.eye(self.dimensions, dtype=int).tolist()))
 
-    def places(self, neighbours: Sequence[Offset]) -> NDArray[np.int64]:
-        """The numbers of the neighbours, over (neighbour, cell).
+    def inputs(self, neighbours: Sequence[Offset]) -> CellNumbers:
+        """Return the number of the cell at each offset from each cell, over (neighbour, cell).
 
-        >>> Lattice(4).places([(-1,)]).tolist(), Lattice(3, 2).places([(0, 1)]).tolist()
+        This is all that a step knows of the lattice. Two more numbers may occur: n stands for a
+        fixed 0, and n + 1 for a fixed 1.
+
+        >>> Lattice(4).inputs([(-1,)]).tolist(), Lattice(3, 2).inputs([(0, 1)]).tolist()
         ([[3, 0, 1, 2]], [[3, 4, 5, 0, 1, 2]])
         """
-        numbers = np.arange(self.n)
-        return np.array([self.shifted(numbers, offset) for offset in neighbours])
+        numbers = np.arange(self.n, dtype=np.int32)
+        found = np.empty((len(neighbours), self.n), np.int32)
+        for row, offset in enumerate(neighbours):
+            found[row] = self.shifted(numbers, offset)
+        return found
+
+    def bonds(self) -> tuple[CellNumbers, CellNumbers]:
+        """Return the two ends of each bond, which joins a cell to the next along an axis."""
+        following = self.inputs(self.unit_offsets)
+        own = np.broadcast_to(np.arange(self.n, dtype=np.int32), following.shape)
+        is_a_cell = following < self.n
+        return own[is_a_cell], following[is_a_cell]
+
+    @cached_property
+    def bond_count(self) -> int:
+        if not self.changes:
+            return self.n * self.dimensions
+        first_ends, _ = self.bonds()
+        return len(first_ends)
 
     def shifted(self, cells: NDArray[Cell], offset: Offset) -> NDArray[Cell]:
-        """In each cell's place, the state of its neighbour at `offset`."""
+        """Return for each cell the value at `offset` from it, going round at the ends."""
         array = cells.reshape(*cells.shape[:-1], *self.array_shape)
         shift = [-part % length for part, length in zip(offset, self.shape, strict=True)]
-        return np.roll(array, shift, axis=(-1, -2, -3)[: self.dimensions]).reshape(cells.shape)
+        array_axes = (-1, -2, -3)[: self.dimensions]
+        return np.roll(array, shift, axis=array_axes).reshape(cells.shape)
 
 
 def Ring(n: int) -> Lattice:
@@ -98,11 +132,11 @@ def Square(side: int) -> Lattice:
 
 
 def in_space(offset: Offset) -> tuple[int, int, int]:
-    """As (dx, dy, dz), for kernels that treat every lattice as a box."""
-    dx, dy, dz, *_ = (*offset, 0, 0)
+    """Return an offset as (dx, dy, dz), for kernels that treat every lattice as a box."""
+    dx, dy, dz = (*offset, 0, 0)[:3]
     return dx, dy, dz
 
 
 def unpack_codes(codes: NDArray[np.int64], n: int) -> Configurations:
-    """The rings whose cell x is bit x of each code."""
-    return np.stack([(codes >> x & 1).astype(np.uint8) for x in range(n)], axis=-1)
+    """Return the configurations whose cell x is bit x of each code."""
+    return np.stack([((codes >> x) & 1).astype(np.uint8) for x in range(n)], axis=-1)

@@ -1,13 +1,15 @@
 """A point of a sweep: everything that decides the distribution of a run."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from tmr.automaton.lattices import Lattice
 from tmr.automaton.observation import Observation
 from tmr.automaton.readouts import UNIFORM
 from tmr.automaton.readouts.base import Readout
 from tmr.automaton.rules import Rule
+from tmr.automaton.stages import Stage, stages_of
 from tmr.automaton.starts.base import Start
+from tmr.automaton.tables import Table
 from tmr.automaton.updates import PERFECT, Update
 
 
@@ -15,30 +17,52 @@ class Point(NamedTuple):
     rule: Rule
     start: Start
     lattice: Lattice
-    max_steps: int
+    max_steps: int  # for an observed run, its last time
     update: Update = PERFECT
-    readout: Readout = UNIFORM
-    # If set, a run is not judged, so `readout` has no say, and `max_steps` is the last time.
-    observe: Observation | None = None
+    readout: Readout = UNIFORM  # for an observed run, its `Observation`
 
     @property
     def n(self) -> int:
         return self.lattice.n
 
     @property
+    def changes(self) -> dict[str, Any]:
+        """The settings that are not at their defaults, as a config writes them."""
+        return self.lattice.changes | self.update.changes
+
+    @property
     def setting_key(self) -> str:
-        """Empty for perfect, synchronous steps until all cells agree."""
-        end = self.observe.key if self.observe else self.readout.key(self.lattice.n)
-        return ("" if self.update is PERFECT else self.update.key) + end
+        """The end of the point's key. It is empty in the paper's setting.
+
+        That is a periodic lattice under perfect, synchronous steps, until all cells agree.
+        """
+        lattice = self.lattice
+        return lattice.setting_key + self.update.setting_key + self.readout.key(lattice.n)
 
     @property
     def eta(self) -> float | None:
-        """Set for traffic-majority in the paper's setting, where its model and shortcuts hold."""
+        """η for traffic-majority in the paper's setting, where its model and shortcuts hold."""
         eta = self.rule.eta
         return None if eta is None or self.setting_key else eta
 
+    @property
+    def is_deterministic(self) -> bool:
+        """Whether a run's start decides all of it."""
+        return self.rule.is_deterministic and self.update.is_deterministic
+
+    @property
+    def observation(self) -> Observation:
+        """When an observed run is measured. A point whose runs are judged has none."""
+        assert isinstance(self.readout, Observation)
+        return self.readout
+
+    def stages(self) -> list[Stage]:
+        """Return the stages of one step. Only a table has them."""
+        assert isinstance(self.rule, Table)
+        return stages_of(self.rule, self.lattice, self.update)
+
     def key(self, seed: int) -> str:
-        """The text that seeds the point's batches and indexes them in the ledger."""
-        rule, start, lattice, max_steps, *_ = self
-        place = f"{start.key}|{lattice.key}|{max_steps}|{start.ell}"
-        return f"{seed}|{rule.key}|{place}{self.setting_key}"
+        """Return the text that seeds the point's batches and indexes them in the ledger."""
+        start = self.start
+        runs = f"{start.key}|{self.lattice.key}|{self.max_steps}|{start.ell}"
+        return f"{seed}|{self.rule.key}|{runs}{self.setting_key}"

@@ -1,6 +1,7 @@
-"""A run, written to be read. Every kernel and solver is held against it."""
+"""The reference: a run, written to be read. Every kernel and solver is held against it."""
 
-from typing import Any
+from collections.abc import Callable
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,45 +9,119 @@ from numpy.typing import NDArray
 from tmr import task_control
 from tmr.automaton.endings import NO_ENDING, Endings, wrong_at
 from tmr.automaton.lattices import Configurations
-from tmr.automaton.observation import count_kinks
+from tmr.automaton.observation import count_kinks, count_ones
+from tmr.automaton.orders import Timing
 from tmr.automaton.point import Point
+from tmr.automaton.stages import Stage, with_fixed_slots
+from tmr.automaton.tables import Table
+
+# From the cells of some runs and the time, their cells one step later.
+Step: TypeAlias = Callable[[Any, int], Any]
+
+
+def step_of(point: Point, rng: np.random.Generator) -> Step:
+    """Return the function that makes one step of this point's runs, drawing from `rng`."""
+    if not isinstance(point.rule, Table):
+        return point.rule.step
+    stages = point.stages()
+
+    def step(cells: Configurations, time: int) -> Configurations:
+        for stage in stages:
+            cells = after_stage(stage, cells, rng)
+        return cells
+
+    return step
+
+
+def after_stage(stage: Stage, cells: Configurations, rng: np.random.Generator) -> Configurations:
+    """Return the configurations after one stage."""
+    if stage.timing is Timing.AT_ONCE:
+        return _update_at_once(stage, cells, rng)
+    return _update_one_by_one(stage, cells, rng)
+
+
+def _update_at_once(
+    stage: Stage, cells: Configurations, rng: np.random.Generator
+) -> Configurations:
+    chance = np.array(stage.rule.table)[stage.table_indices(cells)]
+    if not stage.update.is_faithful:
+        chance = stage.update.chance_of_one(chance, cells.take(stage.cells, axis=-1))
+    following = cells.astype(np.uint8)
+    following[..., stage.cells] = rng.random(chance.shape) < chance
+    return following
+
+
+def _update_one_by_one(
+    stage: Stage, cells: Configurations, rng: np.random.Generator
+) -> Configurations:
+    n = cells.shape[-1]
+    states = with_fixed_slots(cells.reshape(-1, n))
+    runs = np.arange(len(states))
+    table = np.array(stage.rule.table)
+    bit_values = 1 << np.arange(len(stage.inputs))[::-1]
+
+    # Over (turn, run): which of the stage's cells is updated.
+    count = len(stage.cells)
+    if stage.timing is Timing.AT_RANDOM:
+        turns = rng.integers(0, count, (count, len(runs)))
+    else:
+        assert stage.timing is Timing.IN_TURN
+        turns = np.broadcast_to(np.arange(count)[:, None], (count, len(runs)))
+
+    for chosen in turns:
+        updated = stage.cells[chosen]
+        by_rule = table[bit_values @ states[runs, stage.inputs[:, chosen]]]
+        chance = stage.update.chance_of_one(by_rule, states[runs, updated])
+        states[runs, updated] = rng.random(len(runs)) < chance
+    return np.ascontiguousarray(states[:, :n]).reshape(cells.shape)
 
 
 def endings_at(point: Point, cells: Any, ones_lead: Any, time: int) -> Endings:
-    """How each run ends at `time`, or `NO_ENDING`. `ones_lead` is its starting majority."""
-    n, readout = point.n, point.readout
+    """Return how each run ends at `time`, or `NO_ENDING`.
+
+    `ones_lead` says for each run whether the ones were the majority of its start.
+    """
+    n = point.n
     ones = point.rule.count_ones(cells, time)
     held = np.where(ones_lead, ones, n - ones)
-    correct_from, wrong_up_to = readout.at_end(n) if time == point.max_steps else readout.during(n)
-    return np.select([held >= correct_from, held <= wrong_up_to], [time, wrong_at(time)], NO_ENDING)
+    is_last = time == point.max_steps
+    thresholds = point.readout.at_end(n) if is_last else point.readout.during(n)
+    is_correct = held >= thresholds.correct_from
+    is_wrong = held <= thresholds.wrong_up_to
+    return np.select([is_correct, is_wrong], [time, wrong_at(time)], NO_ENDING)
 
 
-def judge_starts(point: Point, rings: Configurations, rng: np.random.Generator) -> Endings:
-    """Run each row of `rings`, in place of the point's own starts."""
-    ones_lead = 2 * rings.sum(axis=-1, dtype=np.int64) > point.n
-    endings = np.full(len(rings), NO_ENDING)
-    running, cells = np.arange(len(rings)), point.rule.begin(rings)
+def judge_starts(point: Point, starts: Configurations, rng: np.random.Generator) -> Endings:
+    """Run each row of `starts`, in place of the point's own starts, and return the endings."""
+    step = step_of(point, rng)
+    ones_lead = 2 * starts.sum(axis=-1, dtype=np.int64) > point.n
+    endings = np.full(len(starts), NO_ENDING)
+    running = np.arange(len(starts))
+    cells = point.rule.begin(starts)
     for time in range(point.max_steps + 1):
         endings[running] = endings_at(point, cells, ones_lead[running], time)
         goes_on = endings[running] == NO_ENDING
-        running, cells = running[goes_on], cells[goes_on]
+        running = running[goes_on]
         if not len(running) or time == point.max_steps:
             break
         task_control.current().check()
-        cells = point.rule.step(cells, time, point.lattice, point.update, rng)
+        cells = step(cells[goes_on], time)
     return endings
 
 
 def observe_starts(
-    point: Point, rings: Configurations, rng: np.random.Generator
+    point: Point, starts: Configurations, rng: np.random.Generator
 ) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
-    """The ones and the kinks of each row of `rings` at the observed times, over (time, run)."""
-    assert point.observe
-    ones, kinks, cells, now = [], [], rings, 0
-    for time in point.observe.times:
-        for step in range(now, time):
-            cells = point.rule.step(cells, step, point.lattice, point.update, rng)
-        now = time
-        ones.append(cells.sum(axis=-1, dtype=np.int64))
+    """Run each row of `starts`, and return its ones and its kinks, over (observed time, run)."""
+    step = step_of(point, rng)
+    ones = []
+    kinks = []
+    cells = starts
+    now = 0
+    for observed_time in point.observation.times:
+        for time in range(now, observed_time):
+            cells = step(cells, time)
+        now = observed_time
+        ones.append(count_ones(cells, point.lattice))
         kinks.append(count_kinks(cells, point.lattice))
     return np.array(ones), np.array(kinks)

@@ -12,40 +12,47 @@ from tmr.automaton.tables import probabilities, wolfram_table
 from tmr.automaton.updates import Update
 from tmr.errors import InputError
 
-TWO_STAGE, CAPCARRERE, SIPPER = PROCEDURES = ("two-stage", "capcarrere", "sipper")
-_TRAFFIC, _MAJORITY = wolfram_table(184, radius=1), wolfram_table(232, radius=1)
+TWO_STAGE = "two-stage"
+CAPCARRERE = "capcarrere"
+SIPPER = "sipper"
+PROCEDURES = (TWO_STAGE, CAPCARRERE, SIPPER)
+
+_TRAFFIC = wolfram_table(184, radius=1)
+_MAJORITY = wolfram_table(232, radius=1)
+_NO_ANSWER = 0.5  # as a share of ones, it is a tie
 
 
 @dataclass(frozen=True)
 class Procedure(Rule):
+    """One of the three classifiers. Its `key` says which."""
+
+    @property
+    def kind(self) -> str:
+        return "procedure"
+
     def check(self, lattice: Lattice, update: Update, readout: Readout) -> None:
         super().check(lattice, update, readout)
         if readout.key(lattice.n):
             raise InputError(f"{self.key} gives its answer in its own way, and takes no `readout`")
 
-    def step(
-        self,
-        cells: Configurations,
-        time: int,
-        lattice: Lattice,
-        update: Update,
-        rng: np.random.Generator,
-    ) -> Configurations:
-        if self.key == SIPPER:
-            ends = np.zeros_like(cells[..., :1])
-            line = np.concatenate([ends, cells, ends + 1], axis=-1)
+    def step(self, cells: Configurations, time: int) -> Configurations:
+        if self.key == SIPPER:  # on a line, with a fixed 0 at its left and a fixed 1 at its right
+            zeros = np.zeros_like(cells[..., :1])
+            line = np.concatenate([zeros, cells, zeros + 1], axis=-1)
             return probabilities(_TRAFFIC, line)[..., 1:-1].astype(np.uint8)
-        second_stage = self.key == TWO_STAGE and time >= (lattice.n - 2) // 2
-        return probabilities(_MAJORITY if second_stage else _TRAFFIC, cells).astype(np.uint8)
+        n = cells.shape[-1]
+        has_switched = self.key == TWO_STAGE and time >= (n - 2) // 2
+        return probabilities(_MAJORITY if has_switched else _TRAFFIC, cells).astype(np.uint8)
 
     def count_ones(self, cells: Configurations, time: int) -> Any:
-        """An answer counts as a uniform ring, and none as a tie."""
+        """Count a procedure's answer as a uniform ring, and the lack of one as a tie."""
         n = cells.shape[-1]
         if self.key == SIPPER:
-            at_rest = (cells[..., :-1] <= cells[..., 1:]).all(axis=-1)
-            return n * np.where(at_rest, cells[..., n // 2], 0.5)
+            is_sorted = (cells[..., :-1] <= cells[..., 1:]).all(axis=-1)
+            return n * np.where(is_sorted, cells[..., n // 2], _NO_ANSWER)
         if self.key == CAPCARRERE and time == (n + 1) // 2:
-            pairs = cells + np.roll(cells, 1, axis=-1)
-            ones, zeros = (pairs == 2).any(axis=-1), (pairs == 0).any(axis=-1)
-            return n * np.where(ones != zeros, ones, 0.5)
+            pair_sums = cells + np.roll(cells, 1, axis=-1)
+            has_two_ones = (pair_sums == 2).any(axis=-1)
+            has_two_zeros = (pair_sums == 0).any(axis=-1)
+            return n * np.where(has_two_ones != has_two_zeros, has_two_ones, _NO_ANSWER)
         return super().count_ones(cells, time)

@@ -13,13 +13,18 @@ from tmr.errors import InputError
 
 @dataclass(frozen=True)
 class Rule:
-    """`key` seeds the random streams and indexes the ledger, so its text must never change."""
+    """A rule. Most are tables; the methods here suit the few that are defined only on a ring."""
 
-    key: str
+    key: str  # seeds the random streams and indexes the ledger, so its text must never change
+
+    @property
+    def kind(self) -> str:
+        """The word by which a kernel says that it knows such rules."""
+        raise NotImplementedError
 
     @property
     def eta(self) -> float | None:
-        """Set if the rule is traffic-majority, however it was spelled."""
+        """η if the rule is traffic-majority, however it was spelled."""
         return None
 
     @property
@@ -31,20 +36,26 @@ class Rule:
         name = self.key.partition(":")[0]
         if lattice.dimensions > 1:
             raise InputError(f"{name} is defined on a ring, and not on a {lattice.name}")
+        if lattice.changes:
+            raise InputError(f"{name} is defined on a ring, not with {_either(lattice.changes)}")
         if update.changes:
-            keys = " or ".join(f"`{key}`" for key in update.changes)
-            raise InputError(f"{name} is defined for perfect, synchronous steps, not with {keys}")
+            raise InputError(
+                f"{name} is defined for perfect, synchronous steps, "
+                f"not with {_either(update.changes)}"
+            )
 
-    def begin(self, rings: Configurations) -> Any:
-        """The cells' states at a start of zeros and ones."""
-        return rings
+    def begin(self, starts: Configurations) -> Any:
+        """Return the cells' states at a start of zeros and ones."""
+        return starts
 
-    def step(
-        self, cells: Any, time: int, lattice: Lattice, update: Update, rng: np.random.Generator
-    ) -> Any:
-        """The cells at `time` + 1."""
+    def step(self, cells: Any, time: int) -> Any:
+        """Return the cells at `time` + 1. A table has stages in place of this method."""
         raise NotImplementedError
 
     def count_ones(self, cells: Any, time: int) -> Any:
-        """What the read-out looks at."""
+        """Return the number of ones that the read-out sees in each run."""
         return cells.sum(axis=-1, dtype=np.int64)
+
+
+def _either(keys: dict[str, Any]) -> str:
+    return " or ".join(f"`{key}`" for key in keys)

@@ -11,13 +11,15 @@ from numpy.typing import NDArray
 from tmr.automaton.lattices import Configurations, Lattice, Offset
 from tmr.automaton.readouts.base import Readout
 from tmr.automaton.rules import Rule
-from tmr.automaton.updates import Update, neighbourhoods
+from tmr.automaton.updates import Update
 from tmr.errors import InputError
 
 LARGEST_RADIUS = 6
-# Stored keys depend on these two. A rule within this radius is known by its table of least
-# radius, and any other by its offsets. A longer table than this is known by a digest.
-_KEYED_RADIUS, _KEYED_LENGTH = 3, 2**9
+# Stored keys depend on the next two. A rule within this radius is known by its table of least
+# radius, and any other by its offsets.
+_KEYED_RADIUS = 3
+_KEYED_LENGTH = 2**9  # a longer table is known by a digest
+
 _WITHIN_RADIUS = [tuple((dx,) for dx in range(-r, r + 1)) for r in range(LARGEST_RADIUS + 1)]
 _NEEDS = {
     1: "on a ring, so it needs `n`",
@@ -30,10 +32,17 @@ _HEX_DIGITS = {f"{i:x}": tuple(float(bit) for bit in f"{i:04b}") for i in range(
 
 @dataclass(frozen=True)
 class Table(Rule):
-    """P(next = 1) by neighbourhood. The first of the neighbours is the index's highest bit."""
+    """A rule that gives P(next = 1) for each state of a cell's neighbours.
+
+    The first of the neighbours is the highest bit of an index into `table`.
+    """
 
     table: tuple[float, ...] = field(compare=False)
     neighbours: tuple[Offset, ...] = field(compare=False)
+
+    @property
+    def kind(self) -> str:
+        return "table" if self.eta is None else "traffic-majority"
 
     @property
     def dimensions(self) -> int:
@@ -41,7 +50,7 @@ class Table(Rule):
 
     @cached_property
     def eta(self) -> float | None:
-        return self.table[6] if self.key.startswith("traffic:") else None
+        return self.table[0b110] if self.key.startswith("traffic:") else None
 
     @property
     def is_deterministic(self) -> bool:
@@ -59,21 +68,13 @@ class Table(Rule):
                 f"its neighbours lie {_NEEDS[self.dimensions]}, and not a {lattice.name}"
             )
 
-    def step(
-        self,
-        cells: Configurations,
-        time: int,
-        lattice: Lattice,
-        update: Update,
-        rng: np.random.Generator,
-    ) -> Configurations:
-        return update.step(np.array(self.table), self.neighbours, lattice, cells, rng)
-
 
 def probabilities(table: Sequence[float], rings: Configurations) -> NDArray[np.float64]:
-    """P(next = 1) for each cell of some rings, under a table of some radius."""
-    index = neighbourhoods(within_radius(len(table)), Lattice(rings.shape[-1]), rings)
-    return np.asarray(table, dtype=np.float64)[index]
+    """Return P(next = 1) for each cell of some rings, under a table of some radius."""
+    indices = np.zeros(rings.shape, np.uint16)
+    for (offset,) in within_radius(len(table)):
+        indices = 2 * indices + np.roll(rings, -offset, axis=-1)
+    return np.asarray(table, dtype=np.float64)[indices]
 
 
 def radius_of(table_length: int) -> int:
@@ -81,6 +82,7 @@ def radius_of(table_length: int) -> int:
 
 
 def within_radius(table_length: int) -> tuple[Offset, ...]:
+    """Return the neighbours, from left to right, of a table of this length on a ring."""
     return _WITHIN_RADIUS[radius_of(table_length)]
 
 
@@ -90,77 +92,104 @@ def traffic_majority(eta: float) -> Table:
 
 
 def rule_from_table(chances: Sequence[float]) -> Table:
-    """A table over all cells within a radius. Outer cells that it ignores are dropped.
+    """Return the rule of a table over all cells within a radius.
 
     >>> rule_from_table(wolfram_table(184, radius=1)).key
     'traffic:0.0'
     """
-    return _of_least_radius(tuple(float(p) + 0.0 for p in chances))
+    return _of_least_radius(tuple(float(chance) + 0.0 for chance in chances))
 
 
 def rule_from_hex(digits: str) -> Table:
-    """Quicker than by way of `hex_table`, for sweeps over thousands of rules."""
+    """Return the rule of some hex digits. They are its key too, which saves time in large sweeps."""
     return _of_least_radius(hex_table(digits), f"hex:{digits}")
 
 
 def _of_least_radius(table: tuple[float, ...], key: str = "") -> Table:
+    """Return the rule without the outer cells that it ignores. `key` holds if there are none."""
     if radius_of(len(table)) > _KEYED_RADIUS:
         return rule_from_neighbours(table, within_radius(len(table)))
     while len(table) > 8 and table[::2] == table[1::2]:
-        if widen(inner := table[: len(table) // 2 : 2]) != table:
+        narrower = table[: len(table) // 2 : 2]
+        if widen(narrower) != table:
             break
-        table, key = inner, ""
-    if len(table) == 8:
-        traffic = traffic_majority(table[6])
-        # 1 − η rounds differently in decimal and in binary arithmetic.
-        same_elsewhere = all(table[i] == traffic.table[i] for i in range(8) if i != 4)
-        if same_elsewhere and abs(table[4] - traffic.table[4]) <= 2**-52:
-            return traffic
+        table = narrower
+        key = ""
+    if _is_traffic_majority(table):
+        return traffic_majority(table[0b110])
     return Table(key or _entries_key(table), table, within_radius(len(table)))
 
 
+def _is_traffic_majority(table: tuple[float, ...]) -> bool:
+    if len(table) != 8:
+        return False
+    traffic = traffic_majority(table[0b110]).table
+    # The entry for 100 is 1 − η, which rounds differently in decimal and in binary arithmetic.
+    is_same_elsewhere = all(table[i] == traffic[i] for i in range(8) if i != 0b100)
+    return is_same_elsewhere and abs(table[0b100] - traffic[0b100]) <= 2**-52
+
+
 def rule_from_neighbours(chances: Sequence[float], neighbours: Sequence[Offset]) -> Table:
-    """A table over distinct offsets. Their order, and those that it ignores, make no other rule.
+    """Return the rule of a table over distinct offsets.
+
+    Neither their order, nor those that it ignores, make another rule.
 
     >>> rule_from_neighbours([0, 1, 0, 1], [(9,), (-5,)]).key
     'near:-5:table:0.0,1.0'
     """
-    cube = np.reshape(np.array(chances, float) + 0.0, [2] * len(neighbours))
-    used = [i for i in range(cube.ndim) if (cube.take(0, i) != cube.take(1, i)).any()]
-    used.sort(key=lambda i: neighbours[i][::-1])
-    kept = tuple(neighbours[i] for i in used)
-    others = [i for i in range(cube.ndim) if i not in used]
-    cube = cube.transpose(*used, *others).reshape(*[2] * len(used), -1)[..., 0]
-    if len(neighbours[0]) == 1 and set(kept) <= set(near := _WITHIN_RADIUS[_KEYED_RADIUS]):
-        spread = cube.reshape([2 if offset in kept else 1 for offset in near])
+    dimensions = len(neighbours[0])
+    by_neighbour, used = _without_ignored_neighbours(chances, neighbours)
+    near = _WITHIN_RADIUS[_KEYED_RADIUS]
+    if dimensions == 1 and set(used) <= set(near):
+        spread = by_neighbour.reshape([2 if offset in used else 1 for offset in near])
         return rule_from_table(np.broadcast_to(spread, [2] * len(near)).ravel().tolist())
-    table = tuple(cube.ravel().tolist())
-    if not kept:  # a constant
-        kept, table = ((0,) * len(neighbours[0]),), table * 2
-    offsets = ";".join(",".join(map(str, offset)) for offset in kept)
-    return Table(f"near:{offsets}:{_entries_key(table)}", table, kept)
+    table = tuple(by_neighbour.ravel().tolist())
+    if not used:  # a constant is written as a table over the cell itself
+        used = ((0,) * dimensions,)
+        table *= 2
+    offsets = ";".join(",".join(map(str, offset)) for offset in used)
+    return Table(f"near:{offsets}:{_entries_key(table)}", table, used)
+
+
+def _without_ignored_neighbours(
+    chances: Sequence[float], neighbours: Sequence[Offset]
+) -> tuple[NDArray[np.float64], tuple[Offset, ...]]:
+    """Return the table with an axis for each neighbour that matters, and those, sorted."""
+    by_neighbour = np.reshape(np.array(chances, float) + 0.0, [2] * len(neighbours))
+    used = []
+    ignored = []
+    for axis in range(len(neighbours)):
+        if (by_neighbour.take(0, axis) != by_neighbour.take(1, axis)).any():
+            used.append(axis)
+        else:
+            ignored.append(axis)
+    used.sort(key=lambda axis: neighbours[axis][::-1])
+    ignored_last = by_neighbour.transpose(*used, *ignored).reshape(*[2] * len(used), -1)
+    return ignored_last[..., 0], tuple(neighbours[axis] for axis in used)
 
 
 def _entries_key(table: tuple[float, ...]) -> str:
+    """Return the part of a rule's key that tells its entries."""
     if len(table) > _KEYED_LENGTH:
         return "sha256:" + hashlib.sha256(np.array(table, "<f8").tobytes()).hexdigest()[:32]
     if len(table) >= 4 and _BITS.keys() >= set(table):
-        return f"hex:{int(''.join(map(_BITS.__getitem__, table)), 2):0{len(table) // 4}x}"
+        bits = "".join(_BITS[entry] for entry in table)
+        return f"hex:{int(bits, 2):0{len(table) // 4}x}"
     return "table:" + ",".join(map(repr, table))
 
 
 def widen(table: tuple[float, ...]) -> tuple[float, ...]:
-    """The same rule as a table of the next radius."""
+    """Return the same rule as a table of the next radius."""
     return tuple(table[(index >> 1) % len(table)] for index in range(4 * len(table)))
 
 
 def wolfram_table(number: int, radius: int) -> tuple[float, ...]:
-    """Bit i of a Wolfram number is the output for the neighbourhood i."""
-    return tuple(float(number >> index & 1) for index in range(2 ** (2 * radius + 1)))
+    """Return the table of a Wolfram number, whose bit i is the output for the neighbourhood i."""
+    return tuple(float((number >> index) & 1) for index in range(2 ** (2 * radius + 1)))
 
 
 def hex_table(digits: str) -> tuple[float, ...]:
-    """The leftmost bit of lower-case hex digits is the output for the neighbourhood 00…0."""
+    """Return the table of lower-case hex digits, whose leftmost bit is the output for 00…0."""
     table: list[float] = []
     for digit in digits:
         table += _HEX_DIGITS[digit]

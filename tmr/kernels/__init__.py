@@ -1,1 +1,1 @@
-"""The numba code. Integer arithmetic only, so that every CPU gives the same numbers."""
+"""The numba code. It is written so that every CPU gives the same numbers."""

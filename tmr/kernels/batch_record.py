@@ -15,82 +15,94 @@ from tmr.kernels.vectors import Words
 from tmr.kernels.words import address, read_afresh
 from tmr.task_control import RUNS_ENDED, STEPS_MADE, STOP
 
+# The kinds of start. The kernels draw all but the last themselves.
 BLOCK, DENSITY, UNIFORM_BLOCK, UNIFORM_DENSITY, BINOMIAL, GIVEN = range(6)
-_DRAWN_BY_KERNELS = {
+KNOWN_STARTS = {
     "block": BLOCK,
     "density": DENSITY,
     "uniform-block": UNIFORM_BLOCK,
     "uniform-density": UNIFORM_DENSITY,
     "binomial": BINOMIAL,
+    "file": GIVEN,
 }
-_NO_RINGS = np.zeros((0, 1), np.int64)
+_NO_STARTS = np.zeros((0, 1), np.int64)
 
 
 class KernelBatch(NamedTuple):
     endings: Words  # one for each run, and `NO_ENDING` at first
     stream: Words
-    control: Words
+    control: Words  # shared with whoever waits for the batch
     n: int
     max_steps: int
     start: int  # one of the kinds above
     ell: int
     allows_ties: bool
-    given: Words  # packed rings, for `GIVEN`
+    given: Words  # for `GIVEN`: a row of words for each start
     given_rows: int
     during: Thresholds
     at_end: Thresholds
 
 
 def new_batch(point: Point, stream_name: str, runs: int, first: int = 0) -> KernelBatch:
-    """A kind of start that no kernel knows is drawn by its plain reference."""
-    start, n, stream = point.start, point.n, new_stream(stream_name)
-    kind, given = _DRAWN_BY_KERNELS.get(start.name, GIVEN), _NO_RINGS
-    if isinstance(start, Given):
-        given = start.words(first, runs)
-    elif kind == GIVEN:
-        rng = np.random.default_rng(new_stream(f"{stream_name}|starts")[:4].view(np.uint64))
-        given = pack_cells(start.draw(n, runs, rng, first))
+    """Return the record of `runs` runs, of which the first has the number `first`."""
+    start = point.start
+    n = point.n
+    given = _given_starts(point, stream_name, runs, first)
     endings = np.empty(runs, np.int64)
     endings.fill(NO_ENDING)
-    if point.observe:
-        during = at_end = Thresholds(correct_from=n + 1, wrong_up_to=-1)  # never met
-    else:
-        during, at_end = point.readout.during(n), point.readout.at_end(n)
     return KernelBatch(
-        endings,
-        stream,
-        task_control.current().words,
-        n,
-        point.max_steps,
-        kind,
-        start.ell,
-        start.allows_ties,
-        given,
-        len(given),
-        during,
-        at_end,
+        endings=endings,
+        stream=new_stream(stream_name),
+        control=task_control.current().words,
+        n=n,
+        max_steps=point.max_steps,
+        start=KNOWN_STARTS.get(start.name, GIVEN),
+        ell=start.ell,
+        allows_ties=start.allows_ties,
+        given=given,
+        given_rows=len(given),
+        during=point.readout.during(n),
+        at_end=point.readout.at_end(n),
     )
+
+
+def _given_starts(point: Point, stream_name: str, runs: int, first: int) -> Words:
+    """Return the starts that the kernel cannot draw. The plain reference draws a new kind."""
+    start = point.start
+    if isinstance(start, Given):
+        return start.words(first, runs)
+    if start.name in KNOWN_STARTS:
+        return _NO_STARTS
+    seed = new_stream(f"{stream_name}|starts")[:4].view(np.uint64)
+    return pack_cells(start.draw(point.n, runs, np.random.default_rng(seed), first))
+
+
+@inlined
+def is_stopped(batch: KernelBatch) -> bool:
+    """Whether the kernel has been told to stop."""
+    return read_afresh(address(batch.control), STOP) != 0
 
 
 @inlined
 def must_stop(batch: KernelBatch, runs_ended: int, steps_made: int) -> bool:
-    """Report the progress. A kernel asks at least ten times a second, and returns if it must."""
+    """Report the progress, and tell whether to return. A kernel asks ten times a second or more."""
     words = address(batch.control)
-    words[RUNS_ENDED], words[STEPS_MADE] = runs_ended, steps_made
-    return read_afresh(words, STOP) != 0
+    words[RUNS_ENDED] = runs_ended
+    words[STEPS_MADE] = steps_made
+    return is_stopped(batch)
 
 
 @inlined
 def ending(time: int, is_correct: bool) -> int:
-    """As `automaton.endings` defines it."""
+    """Return the code of a run's ending, as `automaton.endings` defines it."""
     return time if is_correct else NO_ENDING - 1 - time
 
 
 @inlined
 def ending_by_count(batch: KernelBatch, ones: int, ones_lead: bool, time: int) -> int:
-    """`reference.endings_at` for one run."""
+    """Judge one run by its number of ones, as `reference.endings_at` does."""
     held = ones if ones_lead else batch.n - ones
-    limits = batch.at_end if time == batch.max_steps else batch.during
-    if limits.wrong_up_to < held < limits.correct_from:
+    thresholds = batch.at_end if time == batch.max_steps else batch.during
+    if thresholds.wrong_up_to < held < thresholds.correct_from:
         return NO_ENDING
-    return ending(time, held >= limits.correct_from)
+    return ending(time, held >= thresholds.correct_from)

@@ -7,8 +7,7 @@ from numpy.typing import NDArray
 
 from tmr.automaton.endings import NO_ENDING
 from tmr.automaton.point import Point
-from tmr.automaton.tables import Table
-from tmr.automaton.updates import RandomOrder
+from tmr.automaton.orders import Timing
 from tmr.kernels.batch_record import KernelBatch, ending_by_count, must_stop
 from tmr.kernels.cellwise_neighbours import Cells, may_flip, new_cells, set_run, update_cell
 from tmr.kernels.jit import inlined, kernel
@@ -34,10 +33,10 @@ class Draws(NamedTuple):
     halves: NDArray[np.uint32]  # the memory of `updates`
 
 
-def run_cellwise(batch: KernelBatch, point: Point, rule: Table) -> None:
+def run_cellwise(batch: KernelBatch, point: Point) -> None:
     updates, ring = allocate(_CHUNK // WIDTH + 1), np.empty(point.n // 64 + 1, np.int64)
     draws = Draws(allocate(_CHUNK // WIDTH), updates, updates.view(np.uint32))
-    _run(batch, new_cells(point, rule, 1), isinstance(point.update, RandomOrder), draws, ring)
+    _run(batch, new_cells(point, 1), point.update.order.timing is Timing.AT_RANDOM, draws, ring)
 
 
 @inlined

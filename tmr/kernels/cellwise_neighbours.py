@@ -36,7 +36,9 @@ def spacing_of(n: int) -> int:
     return 1 << (n - 1).bit_length()
 
 
-def new_cells(point: Point, rule: Table, runs: int) -> Cells:
+def new_cells(point: Point, runs: int) -> Cells:
+    rule = point.rule
+    assert isinstance(rule, Table)
     offsets = tuple(dict.fromkeys([point.lattice.origin, *rule.neighbours]))
     remainders, limits = np.modf(np.tile(_flip_chances(offsets, rule, point.update), 2) * 2**32)
     spacing, view_bytes = spacing_of(point.n), 1 if len(offsets) < 8 else 2

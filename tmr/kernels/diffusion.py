@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from tmr.automaton.diffusion import Diffusion
 from tmr.automaton.endings import NO_ENDING
+from tmr.automaton.point import Point
 from tmr.kernels.batch_record import KernelBatch, ending_by_count, must_stop
 from tmr.kernels.jit import inlined, kernel
 from tmr.kernels.starts import draw_start
@@ -22,7 +23,9 @@ class DiffusionStep(NamedTuple):
     ring: Words
 
 
-def run_diffusion(batch: KernelBatch, rule: Diffusion) -> None:
+def run_diffusion(batch: KernelBatch, point: Point) -> None:
+    rule = point.rule
+    assert isinstance(rule, Diffusion)
     rows, ring = np.empty((2, batch.n + 2)), np.empty(batch.n // 64 + 1, np.int64)
     _run(batch, DiffusionStep(*rule.coefficients, rule.extreme, rows, ring))
 

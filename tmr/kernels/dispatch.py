@@ -1,55 +1,131 @@
-"""Choose the kernel for a point. Each is imported when it is first needed, which takes a while."""
+"""Choose the kernel for a point, and run a batch on it.
 
-from collections.abc import Sequence
-from typing import NamedTuple
+Each kernel lists the features that it knows, and gets only points that have no others. So a new
+setting, order of updates or observable never reaches an old shortcut, but goes to the general
+kernel. Kernels use their random streams differently, so which one takes a point must never change.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from functools import cache
+from pkgutil import resolve_name
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from tmr import task_control
-from tmr.automaton.diffusion import Diffusion
 from tmr.automaton.endings import Endings, outcomes_and_times
 from tmr.automaton.lattices import Offset
+from tmr.automaton.observation import Sums
 from tmr.automaton.point import Point
 from tmr.automaton.tables import Table
-from tmr.automaton.updates import Synchronous
-from tmr.kernels.batch_record import new_batch
+from tmr.kernels.batch_record import KNOWN_STARTS, new_batch
+from tmr.kernels.observed.sums import Piece, add_up
 from tmr.kernels.vectors import Words
 
 
+class Kernel(NamedTuple):
+    """A kernel, and the points that it takes."""
+
+    entry: str  # "module:function". It takes a batch and its point, and is imported when needed.
+    knows: set[str] | None  # None for the general kernel, which takes any point with stages
+
+    def accepts(self, point: Point, features: set[str]) -> bool:
+        if self.knows is None:
+            return isinstance(point.rule, Table)
+        return features <= self.knows
+
+
+_ANY_TABLE = {"table", "traffic-majority", "noise", "bias", "alpha", "readout", "other start"}
+_AT_ONCE = {"update: synchronous"}
+_ONE_BY_ONE = {"update: random", "update: sequential"}
+
+_SLICED = Kernel("tmr.kernels.tables.sliced:run_table", _ANY_TABLE | _AT_ONCE)
+
+# The first that accepts a point runs it. These write each run's ending into the batch.
+JUDGING_KERNELS = [
+    Kernel("tmr.kernels.traffic:run_traffic", {"traffic-majority"} | _AT_ONCE),
+    _SLICED,
+    Kernel("tmr.kernels.cellwise:run_cellwise", _ANY_TABLE | _ONE_BY_ONE),
+    Kernel(
+        "tmr.kernels.diffusion:run_diffusion", {"diffusion", "readout", "other start"} | _AT_ONCE
+    ),
+    Kernel(
+        "tmr.kernels.rule184_classifiers:run_procedure", {"procedure", "other start"} | _AT_ONCE
+    ),
+    Kernel("tmr.kernels.general.judged:run_stages", knows=None),
+]
+# These yield each run's counts at the observed times.
+OBSERVING_KERNELS = [
+    Kernel("tmr.kernels.observed.sliced:observe_sliced", _ANY_TABLE | _AT_ONCE),
+    Kernel("tmr.kernels.observed.cellwise:observe_cellwise", _ANY_TABLE | _ONE_BY_ONE),
+    Kernel("tmr.kernels.general.observed:observe_stages", knows=None),
+]
+
+
 class Scores(NamedTuple):
-    """For each table."""
+    """How some tables did on the same starts. Each field has an entry for each table."""
 
     correct: Words
     wrong: Words
     steps: Words  # of all its runs
 
 
+def features_of(point: Point) -> set[str]:
+    """Return all that a kernel must know to run a point.
+
+    That is the kind of its rule, its order of updates, and whatever else is not at its default.
+    A setting that is a number is named alone, and one that is a choice with its value.
+    """
+    features = {point.rule.kind, f"update: {point.update.order}"}
+    for name, value in point.changes.items():
+        features.add(name if isinstance(value, float) else f"{name}: {value}")
+    if point.readout.key(point.n):
+        features.add("readout")
+    if point.start.name not in KNOWN_STARTS:
+        features.add("other start")
+    return features
+
+
+def choose_kernel(kernels: Sequence[Kernel], point: Point, features: set[str]) -> Kernel:
+    """Return the first of these kernels that accepts the point."""
+    for kernel in kernels:
+        if kernel.accepts(point, features):
+            return kernel
+    raise NotImplementedError(f"no kernel knows all of: {', '.join(sorted(features))}")
+
+
+@cache
+def _function_of(entry: str) -> Callable[..., Any]:
+    return resolve_name(entry)
+
+
 def run_endings(point: Point, stream_name: str, runs: int, first: int = 0) -> Endings:
-    """Simulate `runs` runs. `first` is the number of the first, which picks among given starts."""
-    rule, batch = point.rule, new_batch(point, stream_name, runs, first)
-    if (eta := point.eta) is not None:
-        from tmr.kernels.traffic import run_traffic
+    """Simulate and judge one batch, and return how each run ended.
 
-        run_traffic(batch, point, eta)
-    elif isinstance(rule, Table) and isinstance(point.update, Synchronous):
-        from tmr.kernels.tables import run_table
-
-        run_table(batch, point, rule)
-    elif isinstance(rule, Table):
-        from tmr.kernels.cellwise import run_cellwise
-
-        run_cellwise(batch, point, rule)
-    elif isinstance(rule, Diffusion):
-        from tmr.kernels.diffusion import run_diffusion
-
-        run_diffusion(batch, rule)
-    else:
-        from tmr.kernels.rule184_classifiers import run_procedure
-
-        run_procedure(batch, point.lattice, rule.key)
+    `first` is the number of its first run, which picks among given starts.
+    """
+    kernel = choose_kernel(JUDGING_KERNELS, point, features_of(point))
+    batch = new_batch(point, stream_name, runs, first)
+    _function_of(kernel.entry)(batch, point)
     task_control.current().check()
     return batch.endings
+
+
+def run_observed(point: Point, stream_name: str, runs: int, first: int = 0) -> Sums:
+    """Simulate and observe one batch, and return its sums.
+
+    Each sum has an entry for each time of `at`, or one for `over`.
+    """
+    pieces = count_runs(point, stream_name, runs, first)
+    return add_up(pieces, point.observation, point.n, runs)
+
+
+def count_runs(point: Point, stream_name: str, runs: int, first: int = 0) -> Iterator[Piece]:
+    """Yield the counts of an observed batch. A piece holds them only until the next is made."""
+    features = features_of(point) | set(point.observation.optional)
+    kernel = choose_kernel(OBSERVING_KERNELS, point, features)
+    return _function_of(kernel.entry)(new_batch(point, stream_name, runs, first), point)
 
 
 def score_tables(
@@ -61,24 +137,35 @@ def score_tables(
     first: int = 0,
 ) -> Scores:
     """Run each row of admissible 0/1 entries in place of the point's rule, on the same starts."""
-    from tmr.kernels.tables import lookups, run_tables
+    from tmr.kernels.tables import lookups, sliced
 
     offsets = tuple(neighbours)
+    if not _SLICED.accepts(point, features_of(point)):
+        return _score_one_by_one(point, offsets, tables, stream_name, runs, first)
+    batch = new_batch(point, stream_name, runs, first)
     if lookups.can_look_up(point, offsets, runs):
-        looked_up = lookups.score_by_lookup(
-            new_batch(point, stream_name, runs, first), offsets, tables
-        )
-        task_control.current().check()
-        return Scores(*looked_up)
-    entries = np.ascontiguousarray(tables, np.int64)
-    scores = np.zeros((len(entries), 3), np.int64)
-    if isinstance(point.update, Synchronous):
-        run_tables(new_batch(point, stream_name, runs, first), point, offsets, entries, scores)
-        task_control.current().check()
+        scores = lookups.score_by_lookup(batch, offsets, tables)
     else:
-        for score, row in zip(scores, entries.tolist(), strict=True):
-            rule = Table("scored", tuple(map(float, row)), offsets)
-            endings = run_endings(point._replace(rule=rule), stream_name, runs, first)
-            outcomes, times = outcomes_and_times(endings, point.max_steps)
-            score[:] = (outcomes > 0).sum(), (outcomes < 0).sum(), times.sum()
-    return Scores(*scores.T)
+        scores = sliced.score_sliced(batch, point, offsets, tables)
+    task_control.current().check()
+    return Scores(*scores)
+
+
+def _score_one_by_one(
+    point: Point,
+    neighbours: tuple[Offset, ...],
+    tables: NDArray[np.generic],
+    stream_name: str,
+    runs: int,
+    first: int,
+) -> Scores:
+    scores = Scores(*np.zeros((3, len(tables)), np.int64))
+    for number, entries in enumerate(tables.astype(float).tolist()):
+        # Tables are compared by their keys, so each needs its own.
+        rule = Table(f"scored:{neighbours}:{entries}", tuple(entries), neighbours)
+        endings = run_endings(point._replace(rule=rule), stream_name, runs, first)
+        outcomes, times = outcomes_and_times(endings, point.max_steps)
+        scores.correct[number] = (outcomes > 0).sum()
+        scores.wrong[number] = (outcomes < 0).sum()
+        scores.steps[number] = times.sum()
+    return scores

@@ -1,6 +1,7 @@
 """What a read-out needs to know of each lane: whether it is uniform, or how many ones it has."""
 
 from tmr.automaton.readouts.base import Thresholds
+from tmr.kernels.batch_record import KernelBatch
 from tmr.kernels.jit import inlined, outlined
 from tmr.kernels.lanes import ONES_LEAD, ROW_END, Lanes, row_at
 from tmr.kernels.vectors import (
@@ -135,3 +136,26 @@ def judge_counts(
     correct |= ~(ones_lead | _at_least(counts, digits, n - limits.correct_from + 1))
     wrong = ones_lead & ~_at_least(counts, digits, limits.wrong_up_to + 1)
     return correct, wrong | ~ones_lead & _at_least(counts, digits, n - limits.wrong_up_to)
+
+
+@inlined
+def judge_lanes(
+    batch: KernelBatch, lanes: Lanes, counts: Pointer, due: Vector, any_due: bool
+) -> tuple[Vector, Vector]:
+    """Return the correct lanes and the wrong ones. Those that are `due` are at their step limit.
+
+    Counting the ones is the dearest way to find them, so it comes last.
+    """
+    during = batch.during
+    if during == batch.at_end and during.correct_from == batch.n and during.wrong_up_to == 0:
+        ones, zeros = uniform_lanes(lanes)
+        return by_majority(lanes, ones, zeros)
+    if not any_due and during.correct_from > batch.n and during.wrong_up_to < 0:
+        return splat(0), splat(0)
+    digits = count_ones(lanes, counts)
+    correct, wrong = judge_counts(lanes, counts, digits, during)
+    if any_due:
+        last_correct, last_wrong = judge_counts(lanes, counts, digits, batch.at_end)
+        correct = (correct & ~due) | (last_correct & due)
+        wrong = (wrong & ~due) | (last_wrong & due)
+    return correct, wrong

@@ -1,7 +1,7 @@
 """The three classifiers that are more than a table, 512 rings at a time."""
 
 from tmr.automaton import rule184_classifiers
-from tmr.automaton.lattices import Lattice
+from tmr.automaton.point import Point
 from tmr.kernels.batch_record import KernelBatch, must_stop
 from tmr.kernels.jit import inlined, kernel
 from tmr.kernels.lane_counts import by_majority, uniform_lanes
@@ -17,8 +17,8 @@ _CODES = {
 }
 
 
-def run_procedure(batch: KernelBatch, ring: Lattice, name: str) -> None:
-    _run(batch, new_lanes(ring, VECTOR_BYTES, reach=(1, 0, 0)), _CODES[name])
+def run_procedure(batch: KernelBatch, point: Point) -> None:
+    _run(batch, new_lanes(point.lattice, VECTOR_BYTES, reach=(1, 0, 0)), _CODES[point.rule.key])
 
 
 @inlined

@@ -1,111 +1,154 @@
-"""One step of any table over all configurations, for each way of updating."""
+"""The matrices of one step over all configurations, from the step's stages.
 
-from typing import TypeAlias
+A cell's *law* is its chance of becoming 0 and its chance of becoming 1. The solvers run a chain
+backwards, so the matrix of the last update comes first.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
 from tmr import task_control
-from tmr.automaton.lattices import Lattice, unpack_codes
-from tmr.automaton.tables import Table
-from tmr.automaton.updates import RandomOrder, Sequential, Update, neighbourhoods
+from tmr.automaton.lattices import Configurations, unpack_codes
+from tmr.automaton.orders import Timing
+from tmr.automaton.point import Point
+from tmr.automaton.stages import Stage
 from tmr.theory.chain import Floats, Integers, Moves, sparse_matrix
 from tmr.theory.near_certainty import complement, flip_chances
-from tmr.theory.sizes import cell_order, deciding_offsets, is_listed
+from tmr.theory.sizes import cell_order, is_listed, treats_cells_alike
 from tmr.theory.states import States, every_configuration, up_to_shifts
 
-CellLaws: TypeAlias = NDArray[np.int16]  # over (state, cell): a row of the laws
 _RAREST = 1e-300  # a possible move must not underflow to an impossible one
 
 
-def states_and_moves(rule: Table, lattice: Lattice, update: Update) -> tuple[States, Moves]:
-    in_turn = isinstance(update, Sequential)
-    states = every_configuration(lattice) if in_turn else up_to_shifts(lattice)
-    rings = unpack_codes(states.codes, lattice.n)
-    # A cell's law is its chance of becoming 0 and of becoming 1.
-    laws, law_of = np.unique(_laws(rule, update).reshape(-1, 2), axis=0, return_inverse=True)
-    cell_laws = law_of.astype(np.int16).reshape(2, -1)[
-        rings, neighbourhoods(rule.neighbours, lattice, rings)
-    ]
-    if in_turn:
-        return states, _in_turn(states, laws, cell_laws)
-    if isinstance(update, RandomOrder):
-        return states, _at_random(states, laws, cell_laws)
-    if is_listed(rule, lattice, update):
-        return states, _listed(states, laws, cell_laws)
-    order, _ = cell_order(deciding_offsets(rule, update), lattice)
-    return states, _cell_by_cell(states, laws, cell_laws, order)
+class CellLaws(NamedTuple):
+    """The law of each cell in each state, under one stage."""
+
+    distinct: Floats  # over (law, new state of the cell)
+    chosen: NDArray[np.int16]  # over (state, cell): a row of `distinct`
 
 
-def _laws(rule: Table, update: Update) -> Floats:
-    """Over (old state, neighbourhood, new state). No small chance comes from a subtraction."""
-    one, zero = np.array(rule.table), np.array([complement(chance) for chance in rule.table])
-    if rule.eta is not None:
-        one[0b100], zero[0b100] = complement(rule.eta), rule.eta
-    (rise, no_rise), (fall, no_fall) = flip_chances(update)
+def states_and_moves(point: Point) -> tuple[States, Moves]:
+    """Return the states of a table's chain, and the matrices of one step."""
+    lattice = point.lattice
+    states = up_to_shifts(lattice) if treats_cells_alike(point) else every_configuration(lattice)
+    configurations = unpack_codes(states.codes, lattice.n)
+    moves: Moves = []
+    for stage in reversed(point.stages()):
+        laws = _cell_laws(stage, configurations)
+        if stage.timing is Timing.IN_TURN:
+            moves += _in_turn(states, laws, stage.cells.tolist())
+        elif stage.timing is Timing.AT_RANDOM:
+            moves += _at_random(states, laws, stage.cells.tolist())
+        elif is_listed(stage, point):
+            moves += _listed(states, laws)
+        else:
+            assert stage.timing is Timing.AT_ONCE
+            moves += _cell_by_cell(states, laws, cell_order(stage, lattice.n).cells)
+    return states, moves
+
+
+def _cell_laws(stage: Stage, configurations: Configurations) -> CellLaws:
+    of_entries = _laws_of_entries(stage).reshape(-1, 2)
+    distinct, law_of_entry = np.unique(of_entries, axis=0, return_inverse=True)
+    law_of_entry = law_of_entry.astype(np.int16).reshape(2, -1)
+    # Two more laws are for the cells that keep their 0 or their 1, as the stage leaves them out.
+    chosen = len(distinct) + configurations.astype(np.int16)
+    old_states = configurations[:, stage.cells]
+    chosen[:, stage.cells] = law_of_entry[old_states, stage.table_indices(configurations)]
+    return CellLaws(np.concatenate([distinct, np.eye(2)]), chosen)
+
+
+def _laws_of_entries(stage: Stage) -> Floats:
+    """Return the laws over (old state, entry of the table, new state).
+
+    No small chance comes from a subtraction.
+    """
+    rule = stage.rule
+    one = np.array(rule.table)
+    zero = np.array([complement(chance) for chance in rule.table])
+    if rule.eta is not None:  # the table holds 1 − η, which has lost the digits of a small η
+        one[0b100] = complement(rule.eta)
+        zero[0b100] = rule.eta
+    (rise, no_rise), (fall, no_fall) = flip_chances(stage.update)
     noisy = np.stack([zero * no_rise + one * fall, one * no_fall + zero * rise], axis=-1)
-    return update.alpha * noisy + complement(update.alpha) * np.eye(2)[:, None]
+    alpha = stage.update.alpha
+    return alpha * noisy + complement(alpha) * np.eye(2)[:, None]
 
 
-def _one_cell(states: States, laws: Floats, cell_laws: CellLaws, cell: int) -> csr_array:
+def _one_cell(states: States, laws: CellLaws, cell: int) -> csr_array:
+    """Return the matrix that updates just this cell."""
     task_control.current().check()
     size = len(states.codes)
-    written = np.stack([states.codes & ~(1 << cell), states.codes | 1 << cell], axis=1)
-    chances, rows = laws[cell_laws[:, cell]].ravel(), np.repeat(np.arange(size), 2)
-    return sparse_matrix(chances, rows, states.of_code[written.ravel()], (size, size))
+    written = np.stack([states.codes & ~(1 << cell), states.codes | (1 << cell)], axis=1)
+    chances = laws.distinct[laws.chosen[:, cell]].ravel()
+    sources = np.repeat(np.arange(size), 2)
+    return sparse_matrix(chances, sources, states.of_code[written.ravel()], (size, size))
 
 
-def _in_turn(states: States, laws: Floats, cell_laws: CellLaws) -> Moves:
-    """Backwards, the last cell comes first."""
-    cells = reversed(range(cell_laws.shape[1]))
-    return [_one_cell(states, laws, cell_laws, cell) for cell in cells]
+def _in_turn(states: States, laws: CellLaws, cells: list[int]) -> Moves:
+    return [_one_cell(states, laws, cell) for cell in reversed(cells)]
 
 
-def _at_random(states: States, laws: Floats, cell_laws: CellLaws) -> Moves:
-    first, *others = _in_turn(states, laws, cell_laws)
-    n = cell_laws.shape[1]
-    return [sum(others, first) / n] * n
+def _at_random(states: States, laws: CellLaws, cells: list[int]) -> Moves:
+    first, *others = _in_turn(states, laws, cells)
+    any_cell = sum(others, first) / len(cells)
+    return [any_cell] * len(cells)
 
 
-def _listed(states: States, laws: Floats, cell_laws: CellLaws) -> Moves:
-    """Write the next configuration cell by cell, and split a move in two at each random cell."""
-    size = len(states.codes)
-    source = np.arange(size)
-    written, chance = np.zeros_like(source), np.ones(size)
-    for cell, law in enumerate(cell_laws.T):
-        task_control.current().check()
-        of_zero, of_one = (column[law][source] for column in laws.T)
-        zero, one = of_zero > 0, of_one > 0
-        source = np.concatenate([source[zero], source[one]])
-        written = np.concatenate([written[zero], written[one] | 1 << cell])
-        chance = np.concatenate([(chance * of_zero)[zero], (chance * of_one)[one]])
-    chance = np.maximum(chance, _RAREST)
-    return [sparse_matrix(chance, source, states.of_code[written], (size, size))]
+def _listed(states: States, laws: CellLaws) -> Moves:
+    """Return an update of all cells at once as one matrix.
 
-
-def _cell_by_cell(states: States, laws: Floats, cell_laws: CellLaws, order: list[int]) -> Moves:
-    """A synchronous step with too many moves to list: average over one new cell at a time.
-
-    Between two factors, the values lie over (group, the new cells still to come). A group holds
-    the states that give the same laws to the cells so far, and so can share that work.
+    It writes the next configuration cell by cell, and splits a move in two at each random cell.
     """
     size = len(states.codes)
+    sources = np.arange(size)
+    written = np.zeros_like(sources)
+    chances = np.ones(size)
+    for cell, chosen in enumerate(laws.chosen.T):
+        task_control.current().check()
+        of_zero = laws.distinct[chosen, 0][sources]
+        of_one = laws.distinct[chosen, 1][sources]
+        may_be_zero = of_zero > 0
+        may_be_one = of_one > 0
+        sources = np.concatenate([sources[may_be_zero], sources[may_be_one]])
+        written = np.concatenate([written[may_be_zero], written[may_be_one] | (1 << cell)])
+        chances = np.concatenate([(chances * of_zero)[may_be_zero], (chances * of_one)[may_be_one]])
+    chances = np.maximum(chances, _RAREST)
+    return [sparse_matrix(chances, sources, states.of_code[written], (size, size))]
+
+
+def _cell_by_cell(states: States, laws: CellLaws, order: list[int]) -> Moves:
+    """Return an update of all cells at once that has too many moves to list.
+
+    Each matrix averages over one new cell. Between two of them, the values lie over (group, the new
+    cells still to come). A group holds the states that give the same laws to the cells so far, and
+    so can share that work.
+    """
+    size = len(states.codes)
+    law_count = len(laws.distinct)
     codes = np.zeros(1, np.int64)  # with the first cell of `order` as the slowest axis
     for cell in order:
         codes = (codes[:, None] | [0, 1 << cell]).ravel()
     moves = [_gather(states.of_code[codes], size)]
-    group_of, groups = np.zeros(size, np.int64), 1
+    group_of_state = np.zeros(size, np.int64)
+    group_count = 1
     for cell in order:
         task_control.current().check()
-        pairs, group_of = np.unique(group_of * len(laws) + cell_laws[:, cell], return_inverse=True)
-        parent, law = np.divmod(pairs, len(laws))
-        rows, columns = np.repeat(np.arange(len(pairs)), 2), (2 * parent[:, None] + [0, 1]).ravel()
-        moves.append(sparse_matrix(laws[law].ravel(), rows, columns, (len(pairs), 2 * groups)))
-        groups = len(pairs)
-    return [*moves, _gather(group_of, groups)]
+        group_and_law = group_of_state * law_count + laws.chosen[:, cell]
+        new_groups, group_of_state = np.unique(group_and_law, return_inverse=True)
+        parents, law = np.divmod(new_groups, law_count)
+        rows = np.repeat(np.arange(len(new_groups)), 2)
+        columns = (2 * parents[:, None] + [0, 1]).ravel()
+        shape = (len(new_groups), 2 * group_count)
+        moves.append(sparse_matrix(laws.distinct[law].ravel(), rows, columns, shape))
+        group_count = len(new_groups)
+    return [*moves, _gather(group_of_state, group_count)]
 
 
 def _gather(sources: Integers, size: int) -> csr_array:
+    """Return the matrix that picks these entries from a vector of this size."""
     count = len(sources)
     return sparse_matrix(np.ones(count), np.arange(count), sources, (count, size))

@@ -4,66 +4,127 @@ A step turns a quantity's mean from each state into its mean one step later. So 
 every start, and nothing is subtracted.
 """
 
+import math
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from tmr.automaton.lattices import Lattice, unpack_codes
-from tmr.automaton.observation import count_kinks
-from tmr.automaton.tables import Table
+from tmr.automaton.lattices import unpack_codes
+from tmr.automaton.observation import Observation, count_excess
+from tmr.automaton.point import Point
+from tmr.theory import costs
 from tmr.theory.chain import SMALLEST, Floats, Integers, Moves, step
-from tmr.theory.costs import is_observed_by_squaring
-from tmr.theory.moves import states_and_moves
-from tmr.theory.problem import MEANS, ExactProblem
-from tmr.theory.solvers import start_chances
-from tmr.theory.squaring import after_steps, dense_step, product
+from tmr.theory.problem import ExactProblem
+from tmr.theory.sizes import MOST_MOVES
+
+# The columns that each time has in a stored solution. The disorder is 1 − |m|. It gives the
+# susceptibility of a nearly uniform lattice, where ⟨m²⟩ − ⟨|m|⟩² cancels.
+_USUAL_MEANS = (
+    "mean_density",
+    "abs_magnetization",
+    "magnetization_2",
+    "magnetization_4",
+    "kink_density",
+    "all_zeros",
+    "all_ones",
+    "disorder",
+    "disorder_2",
+)
+_FLUSH_EVERY = 16  # steps
+_NEARLY_SUBNORMAL = 1e-290
 
 
-def solve_observed(problem: ExactProblem) -> Floats:
-    """Over (row, time and mean). A window has one time."""
-    point = problem.point
-    assert isinstance(point.rule, Table) and point.observe
-    states, moves = states_and_moves(point.rule, point.lattice, point.update)
-    starts, times = start_chances(point, states), point.observe.times
-    advance = _by_squaring if is_observed_by_squaring(problem) else _by_steps
-    at_each_time = advance(moves, _quantities(states.codes, point.lattice), times)
-    if point.observe.is_window:
-        means = starts @ sum(at_each_time) / len(times)
-    else:
-        means = np.hstack([starts @ values for values in at_each_time])
-    means /= starts.sum(axis=1)[:, None]
-    return np.where(means < SMALLEST, 0, np.minimum(means, 1))
+def mean_names(observation: Observation) -> tuple[str, ...]:
+    """Return what a solution holds for each time, in order."""
+    return (*_USUAL_MEANS, *observation.optional)
 
 
-def _quantities(codes: Integers, lattice: Lattice) -> Floats:
-    """Over (state, mean)."""
-    n, ones = lattice.n, np.bitwise_count(codes).astype(np.int64)
-    size = np.abs(2 * ones - n) / n
-    found = {
-        "mean_density": ones / n,
-        "abs_magnetization": size,
-        "magnetization_2": size * size,
-        "magnetization_4": size * size * size * size,
-        "kink_density": count_kinks(unpack_codes(codes, n), lattice) / (n * lattice.dimensions),
-        "all_zeros": ones == 0,
-        "all_ones": ones == n,
-        "disorder": 1 - size,
-        "disorder_2": (1 - size) * (1 - size),
-    }
-    return np.column_stack([found[name] for name in MEANS])
+class ObservedProblem(ExactProblem):
+    """The mean of each observable at each time. A window has one time."""
+
+    @property
+    def columns(self) -> int:
+        observation = self.point.observation
+        return observation.width * len(mean_names(observation))
+
+    def solve(self) -> Floats:
+        from tmr.theory.moves import states_and_moves  # scipy is slow to load
+        from tmr.theory.solvers import start_chances
+
+        point = self.point
+        times = point.observation.times
+        states, moves = states_and_moves(point)
+        starts = start_chances(point, states)
+        advance = _by_squaring if self._squaring_seconds() < self._stepping_seconds() else _by_steps
+        at_each_time = advance(moves, _quantities(states.codes, point), times)
+        if point.observation.is_window:
+            means = starts @ sum(at_each_time) / len(times)
+        else:
+            means = np.hstack([starts @ values for values in at_each_time])
+        means /= starts.sum(axis=1)[:, None]
+        return np.where(means < SMALLEST, 0, np.minimum(means, 1))
+
+    def own_obstacle(self) -> str | None:
+        obstacle = costs.too_many_moves(self.point)
+        if not obstacle and math.prod(self.shape) > MOST_MOVES:
+            most = MOST_MOVES / len(mean_names(self.point.observation))
+            return f"n × times is past the limit of {most:.0e} for exact values"
+        return obstacle
+
+    def seconds(self) -> float:
+        return min(self._stepping_seconds(), self._squaring_seconds())
+
+    def _fixed_seconds(self) -> float:
+        """Return what both methods spend on building the chain and on reading off the means."""
+        for_each_time = 2e-5 + 1e-8 * costs.count_states(self.point)
+        return costs.stepping_seconds(self.point, 0) + len(self.point.observation.times) * for_each_time
+
+    def _stepping_seconds(self) -> float:
+        last = self.point.observation.last
+        return self._fixed_seconds() + 5 * costs.step_seconds(self.point) * last
+
+    def _squaring_seconds(self) -> float:
+        observation = self.point.observation
+        states = costs.count_states(self.point)
+        count = len(observation.times)
+        digits = observation.last.bit_length()
+        products = count * (1 if isinstance(observation.times, range) else digits / 2)
+        holds_all_times = products != count
+        if states > costs.MOST_DENSE_STATES or (holds_all_times and states * count > 1e7):
+            return math.inf
+        seconds = states * costs.step_seconds(self.point)
+        seconds += digits * costs.product_seconds(states, states)
+        seconds += products * costs.product_seconds(states, len(mean_names(observation)))
+        return self._fixed_seconds() + seconds
+
+
+def _quantities(codes: Integers, point: Point) -> Floats:
+    """Return the value of each mean in each state, over (state, mean)."""
+    lattice = point.lattice
+    cells = unpack_codes(codes, lattice.n)
+    disorder = 1 - count_excess(cells, lattice) / lattice.n
+    values = {"disorder": disorder, "disorder_2": disorder * disorder}
+    for observable in point.observation.observables:
+        total = observable.total
+        if total:
+            values[observable.name] = total.count(cells, lattice) / total.unit(lattice)
+    return np.column_stack([values[name] for name in mean_names(point.observation)])
 
 
 def _by_steps(moves: Moves, values: Floats, times: Sequence[int]) -> Iterator[Floats]:
     now = 0
     for time in times:
         while now < time:
-            values, now = step(moves, values), now + 1
-            if now % 16 == 0:
-                values[values < 1e-290] = 0  # subnormal numbers are slow
+            values = step(moves, values)
+            now += 1
+            if now % _FLUSH_EVERY == 0:
+                values[values < _NEARLY_SUBNORMAL] = 0  # subnormal numbers are slow
         yield values
 
 
 def _by_squaring(moves: Moves, values: Floats, times: Sequence[int]) -> Iterator[Floats]:
+    from tmr.theory.squaring import after_steps, dense_step, product  # scipy is slow to load
+
     matrix = dense_step(moves, np.arange(len(values)))
     if not isinstance(times, range):
         yield from after_steps(matrix, times, [values] * len(times))

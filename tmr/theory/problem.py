@@ -1,35 +1,27 @@
-"""What one solve is asked, and the form of its answer."""
+"""An exact problem: what one solve is asked. Each measurement has a kind of its own."""
 
+import math
+from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
 from typing import Self
 
 import numpy as np
 
-from tmr.automaton.observation import Observation
 from tmr.automaton.point import Point
-from tmr.automaton.rules import Rule
 from tmr.automaton.starts.base import Start
-from tmr.theory.chain import CORRECT, UNDECIDED, Floats
+from tmr.theory import costs
+from tmr.theory.chain import Floats
 from tmr.theory.near_certainty import is_nearly_certain
 
-# The columns of a solution. A time is E[T; outcome], and the histogram is of the correct runs.
-QUALITY, CORRECT_TIME, WRONG_SHARE, WRONG_TIME, UNDECIDED_SHARE = range(5)
-HISTOGRAM = slice(5, None)
-# With `observe`, each time has these columns instead. The disorder is 1 − |m|, and gives the
-# susceptibility of a nearly uniform lattice, where ⟨m²⟩ − ⟨|m|⟩² cancels.
-MEANS = (
-    *("mean_density", "abs_magnetization", "magnetization_2", "magnetization_4", "kink_density"),
-    *("all_zeros", "all_ones", "disorder", "disorder_2"),
-)
 # It begins every key. Raise it when solutions change, and a ledger's old ones are no longer read.
 _SOLVER_VERSION = 2
 
 
 @dataclass(frozen=True)
-class ExactProblem:
+class ExactProblem(ABC):
     """One solve. It answers for every ℓ, and every kind of start of the same `placement`.
 
-    A `max_steps` of None means no step limit. Each bin is then one step wide.
+    A `max_steps` of None means no step limit. Each bin of the histogram is then one step wide.
     """
 
     key: str
@@ -38,15 +30,15 @@ class ExactProblem:
 
     @classmethod
     def of(cls, point: Point, bins: int = 0) -> Self:
-        rule, start, lattice, max_steps, *_ = point
+        start = point.start
         starts = start.placement or f"{start.key}:{start.ell}"
-        place = f"{starts}|{lattice.key}|{max_steps}|{bins}{point.setting_key}"
-        place += "|decimal" * is_nearly_certain(point)  # a ledger may hold a rounded one without it
-        return cls(f"exact{_SOLVER_VERSION}|{rule.key}|{place}", point, bins)
-
-    @property
-    def rule(self) -> Rule:
-        return self.point.rule
+        key = (
+            f"exact{_SOLVER_VERSION}|{point.rule.key}|{starts}|{point.lattice.key}"
+            f"|{point.max_steps}|{bins}{point.setting_key}"
+        )
+        if is_nearly_certain(point):  # a ledger may hold a rounded solution without this mark
+            key += "|decimal"
+        return cls(key, point, bins)
 
     @property
     def n(self) -> int:
@@ -57,31 +49,60 @@ class ExactProblem:
         return self.point.max_steps
 
     @property
-    def observe(self) -> Observation | None:
-        return self.point.observe
-
-    @property
     def shape(self) -> tuple[int, int]:
-        """Of its solution, which has a row for each ℓ in 0..n if the start has a placement."""
-        observe = self.observe
-        columns = observe.width * len(MEANS) if observe else HISTOGRAM.start + self.bins
-        return self.n + 1 if self.point.start.placement else 1, columns
+        """The shape of its solution: a row for each ℓ in 0..n if the start has a placement."""
+        rows = self.n + 1 if self.point.start.placement else 1
+        return rows, self.columns
 
     @property
-    def lasting_verdict(self) -> int | None:
-        """The verdict on a run that lasts to the step limit, if it is the same in every state."""
-        during, at_end = self.point.readout.during(self.n), self.point.readout.at_end(self.n)
-        if at_end == during:
-            return UNDECIDED
-        return CORRECT if at_end == (during.wrong_up_to + 1, during.wrong_up_to) else None
+    @abstractmethod
+    def columns(self) -> int:
+        """The number of values in each row of its solution."""
 
-    @property
-    def uses_block_chain(self) -> bool:
-        return self.point.start.is_block and self.point.eta is not None
+    @abstractmethod
+    def solve(self) -> Floats:
+        """Return an array of `shape`. A row that cannot be solved to six digits is NaN."""
+
+    @abstractmethod
+    def seconds(self) -> float:
+        """Return the rough cost of `solve`, by the quickest method."""
+
+    @abstractmethod
+    def own_obstacle(self) -> str | None:
+        """Return what keeps this kind of problem from being solved, if anything does."""
+
+    def charged_seconds(self) -> float:
+        """Return the cost by which `exact: auto` decides whether to take it."""
+        return self.seconds()
+
+    def obstacle(self) -> str | None:
+        """Return why it has no solution, or is too large for one, however long that may take."""
+        point = self.point
+        return costs.too_many_cells(point) or costs.unknown_start(point) or self.own_obstacle()
+
+    def refusal(self) -> str | None:
+        """Return why it is not solved, or None if it is."""
+        obstacle = self.obstacle()
+        if obstacle:
+            return obstacle
+        seconds = self.seconds()
+        if seconds <= costs.MOST_SECONDS:
+            return None
+        return (
+            f"exact values for n = {self.n} and {self.max_steps or self.bins} steps "
+            f"would take about {seconds:.0f} s each, past the limit of {costs.MOST_SECONDS} s"
+        )
+
+    def auto_seconds(self) -> float:
+        """Return what `exact: auto` charges for it, which is infinite if it never takes it."""
+        if self.obstacle():
+            return math.inf
+        seconds = self.charged_seconds()
+        return seconds if seconds <= costs.MOST_SECONDS else math.inf
 
 
 def row_of(solution: Floats, start: Start) -> Floats:
-    """What holds for one kind of start, from the rows along the first axis."""
+    """Return what holds for one kind of start, from the rows along the first axis."""
     if not start.placement:
         return solution[0]
     if start.has_ell:

@@ -1,81 +1,144 @@
-"""How large a step over all configurations is, without building it."""
+"""How large a step over all configurations is, without building it.
+
+A *move* is an entry of a step's matrices: one way from a state to another.
+"""
 
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
-from tmr.automaton.lattices import Lattice, Offset
+from tmr.automaton.lattices import Lattice
+from tmr.automaton.observation import Observation
+from tmr.automaton.orders import Order, Timing
+from tmr.automaton.point import Point
+from tmr.automaton.stages import Stage
 from tmr.automaton.tables import Table
-from tmr.automaton.updates import RandomOrder, Sequential, Synchronous, Update
 
 MOST_MOVES = 3e7
 # A value of a step that goes cell by cell costs about this share of a listed move.
 _MOVES_PER_VALUE = 0.5
+_MOST_CELLS_TO_LIST_ALL = 10
 
 
-def count_moves(rule: Table, lattice: Lattice, update: Update) -> float:
-    """About the work of one step, in moves from one state to another."""
-    n = lattice.n
-    if isinstance(update, Sequential):
-        return 2.0**n * 2 * n
-    if isinstance(update, RandomOrder):
-        return 2.0**n * (n + 1)
-    if (listed := _count_listed(rule, lattice, update)) <= MOST_MOVES:
-        return listed
-    # Groups differ in the old cells that they have seen, and in the laws that those gave.
-    seen = cell_order(deciding_offsets(rule, update), lattice)[1]
-    laws = len(set(rule.table)) * (2 if update.alpha < 1 else 1)
-    groups = (min(laws**done, 2**cells, 2**n / n) for done, cells in enumerate(seen))
-    return _MOVES_PER_VALUE * sum(count * 2.0 ** (n - done) for done, count in enumerate(groups))
+class StepSize(NamedTuple):
+    moves: float  # about the work of one step
+    is_listed: bool  # whether each stage is one matrix of all its moves
 
 
-def is_listed(rule: Table, lattice: Lattice, update: Update) -> bool:
-    """Whether a step is one matrix of all its moves."""
-    return isinstance(update, Synchronous) and _count_listed(rule, lattice, update) <= MOST_MOVES
-
-
-def _count_listed(rule: Table, lattice: Lattice, update: Update) -> float:
-    n = lattice.n
-    if not update.noise and update.alpha == 1:
-        if rule.is_deterministic:
-            return 2**n / n
-        if _is_a_window(rule):
-            return _count_on_ring(tuple(2 if 0 < p < 1 else 1 for p in rule.table), n)
-    return 4**n / n if n <= 10 else np.inf
-
-
-def _is_a_window(rule: Table) -> bool:
-    """Whether it looks at a stretch of three to nine cells of a ring."""
-    places = [offset[0] for offset in rule.neighbours]
-    return rule.dimensions == 1 and 2 < len(places) <= 9 and bool((np.diff(places) == 1).all())
+def treats_cells_alike(point: Point) -> bool:
+    """Whether shifting the lattice changes nothing, so that all its shifts can be one state."""
+    if point.lattice.changes:
+        return False
+    if isinstance(point.readout, Observation) and point.readout.optional:
+        return False  # such an observable may depend on where the ones lie
+    return _has_no_first_cell(point.update.order, point.lattice)
 
 
 @lru_cache(maxsize=256)
-def _count_on_ring(choices: tuple[int, ...], n: int) -> float:
+def _has_no_first_cell(order: Order, lattice: Lattice) -> bool:
+    """Whether each group of the order has every cell once, and in no fixed sequence."""
+    if order.timing is Timing.IN_TURN:
+        return False
+    every_cell = np.arange(lattice.n)
+    return all(np.array_equal(np.sort(group), every_cell) for group in order.groups(lattice))
+
+
+@lru_cache(maxsize=16)
+def size_of_step(point: Point) -> StepSize:
+    """Return the size of one step of a table."""
+    stages = point.stages()
+    moves = sum(_count_moves(stage, point) for stage in stages)
+    return StepSize(moves, all(is_listed(stage, point) for stage in stages))
+
+
+def is_listed(stage: Stage, point: Point) -> bool:
+    """Whether a stage of this point is one matrix of all its moves."""
+    return stage.timing is Timing.AT_ONCE and _count_listed(stage, point) <= MOST_MOVES
+
+
+def count_configurations(point: Point) -> float:
+    """Return about how many states a chain over all configurations has."""
+    return 2**point.n / (point.n if treats_cells_alike(point) else 1)
+
+
+def _count_moves(stage: Stage, point: Point) -> float:
+    n = point.n
+    updates = len(stage.cells)
+    if stage.timing is Timing.IN_TURN:
+        return 2.0**n * 2 * updates
+    if stage.timing is Timing.AT_RANDOM:
+        return 2.0**n * (updates + 1) * (1 if treats_cells_alike(point) else updates)
+    listed = _count_listed(stage, point)
+    if listed <= MOST_MOVES:
+        return listed
+    # Cell by cell, groups of states differ in the old cells seen so far, and in the laws of those.
+    laws = len(set(stage.rule.table)) * (2 if stage.update.alpha < 1 else 1)
+    if updates < n:
+        laws += 2  # a cell that is not updated keeps its 0 or its 1
+    values = 0.0
+    for done, cells_seen in enumerate(cell_order(stage, n).cells_seen):
+        groups = min(laws**done, 2**cells_seen, count_configurations(point))
+        values += groups * 2.0 ** (n - done)
+    return _MOVES_PER_VALUE * values
+
+
+def _count_listed(stage: Stage, point: Point) -> float:
+    """Return the number of all moves of a stage that updates its cells at once, or a bound."""
+    n = point.n
+    rule = stage.rule
+    if stage.update.is_faithful:
+        if rule.is_deterministic:
+            return count_configurations(point)
+        if treats_cells_alike(point) and _reads_a_stretch(rule):
+            outcomes = tuple(2 if 0 < chance < 1 else 1 for chance in rule.table)
+            return _count_on_ring(outcomes, n)
+    if n > _MOST_CELLS_TO_LIST_ALL:
+        return np.inf
+    return count_configurations(point) * 2 ** len(stage.cells)
+
+
+def _reads_a_stretch(rule: Table) -> bool:
+    """Whether its neighbours are three to nine adjacent cells of a ring."""
+    offsets = [offset[0] for offset in rule.neighbours]
+    return rule.dimensions == 1 and 2 < len(offsets) <= 9 and bool((np.diff(offsets) == 1).all())
+
+
+@lru_cache(maxsize=256)
+def _count_on_ring(outcomes: tuple[int, ...], n: int) -> float:
+    """Return the moves of all rings up to shifts, if each neighbourhood has so many outcomes."""
     # A ring is a closed walk through overlapping neighbourhoods, so a trace sums over all rings.
-    overlaps = len(choices) // 2
+    overlaps = len(outcomes) // 2
     transfer = np.zeros((overlaps, overlaps))
-    for neighbourhood, count in enumerate(choices):
+    for neighbourhood, count in enumerate(outcomes):
         transfer[neighbourhood // 2, neighbourhood % overlaps] = count
     return float(np.linalg.matrix_power(transfer, n).trace()) / n
 
 
+class CellOrder(NamedTuple):
+    cells: list[int]
+    cells_seen: list[int]  # how many cells decide the next states of the first 0, 1, … of them
+
+
+def cell_order(stage: Stage, n: int) -> CellOrder:
+    """Return an order of all cells in which each depends on few cells that no earlier one did."""
+    deciding = [frozenset([cell]) for cell in range(n)]
+    for cell, inputs in zip(stage.cells.tolist(), stage.inputs.T.tolist(), strict=True):
+        if stage.update.alpha < 1:
+            inputs.append(cell)
+        deciding[cell] = frozenset(inputs) - {n, n + 1}
+    return _greedy_order(tuple(deciding))
+
+
 @lru_cache(maxsize=256)
-def cell_order(offsets: tuple[Offset, ...], lattice: Lattice) -> tuple[list[int], list[int]]:
-    """An order of the cells in which each looks at few cells that no earlier one did.
-
-    Also how many cells the first 0, 1, … of them look at.
-    """
-    places = lattice.places(offsets).T.tolist() if offsets else [[]] * lattice.n
-    waiting = {cell: set(looks_at) for cell, looks_at in enumerate(places)}
-    order, counts, seen = [], [0], set[int]()
+def _greedy_order(deciding: tuple[frozenset[int], ...]) -> CellOrder:
+    order = CellOrder(cells=[], cells_seen=[0])
+    waiting = list(range(len(deciding)))
+    seen: set[int] = set()
     while waiting:
-        order.append(min(waiting, key=lambda cell: len(waiting[cell] - seen)))
-        seen |= waiting.pop(order[-1])
-        counts.append(len(seen))
-    return order, counts
-
-
-def deciding_offsets(rule: Table, update: Update) -> tuple[Offset, ...]:
-    """Where the cells lie that decide a cell's next state."""
-    return rule.neighbours + ((0,) * rule.dimensions,) * (update.alpha < 1)
+        cell = min(waiting, key=lambda cell: len(deciding[cell] - seen))
+        waiting.remove(cell)
+        seen |= deciding[cell]
+        order.cells.append(cell)
+        order.cells_seen.append(len(seen))
+    return order

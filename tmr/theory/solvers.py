@@ -8,7 +8,6 @@ from scipy import sparse
 from tmr.automaton.lattices import Configurations
 from tmr.automaton.point import Point
 from tmr.automaton.readouts.base import Thresholds
-from tmr.automaton.tables import Table
 from tmr.theory.block_chain import block_chain
 from tmr.theory.chain import (
     BINS,
@@ -41,10 +40,10 @@ def solve_table(
     point: Point, bins: int, each_of: Configurations | None = None, patience: float = math.inf
 ) -> Floats:
     """Rows as in `ExactProblem.shape`, or one for each of some rings in place of the start."""
-    rule, _, lattice, max_steps, update, readout, *_ = point
-    assert isinstance(rule, Table)
-    n = lattice.n
-    states, moves = states_and_moves(rule, lattice, update)
+    n = point.n
+    max_steps = point.max_steps
+    readout = point.readout
+    states, moves = states_and_moves(point)
     ones = np.bitwise_count(states.codes).astype(np.int64)
     starts = start_chances(point, states, each_of)
     zeros_lead, ones_lead = starts.multiply(2 * ones < n), starts.multiply(2 * ones > n)

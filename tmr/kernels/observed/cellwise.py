@@ -17,8 +17,7 @@ from numba import types
 from numpy.typing import NDArray
 
 from tmr.automaton.point import Point
-from tmr.automaton.tables import Table
-from tmr.automaton.updates import RandomOrder
+from tmr.automaton.orders import Timing
 from tmr.kernels.batch_record import KernelBatch, must_stop
 from tmr.kernels.cellwise_neighbours import Cells, flip, new_cells, set_run, spacing_of, update_cell
 from tmr.kernels.jit import inlined, kernel, outlined
@@ -60,13 +59,13 @@ class Group(NamedTuple):
     ring: Words
 
 
-def observe_cellwise(batch: KernelBatch, point: Point, rule: Table) -> Iterator[Piece]:
+def observe_cellwise(batch: KernelBatch, point: Point) -> Iterator[Piece]:
     n, all_runs = point.n, len(batch.endings)
-    at_random, spacing = isinstance(point.update, RandomOrder), spacing_of(n)
+    at_random, spacing = point.update.order.timing is Timing.AT_RANDOM, spacing_of(n)
     choices = n if at_random else 1
     most_runs = min(_GROUP_RUNS, max(1, _GROUP_CELLS // spacing), all_runs)
     group = Group(
-        cells := new_cells(point, rule, most_runs),
+        cells := new_cells(point, most_runs),
         np.array(point.lattice.shape),
         choices,
         possible=np.minimum(cells.limits + choices, LOW_HALF).astype(np.uint32),

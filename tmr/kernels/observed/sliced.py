@@ -1,6 +1,7 @@
 """Observed runs under synchronous steps, with a bit for each of 8 to 512 runs."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 from tmr.automaton.lattices import Lattice
 from tmr.automaton.point import Point
@@ -11,66 +12,98 @@ from tmr.kernels.jit import kernel
 from tmr.kernels.lanes import ACTIVE, start_runs, vectors_for
 from tmr.kernels.observed.lane_counts import count_lanes, new_digits
 from tmr.kernels.observed.sums import Piece, pieces_of
-from tmr.kernels.tables import SlicedTable, entries_of, sliced_table
+from tmr.kernels.tables.compiled import entries_of
 from tmr.kernels.tables.program import write_leaves
+from tmr.kernels.tables.sliced import SlicedLattice, sliced_lattice
 from tmr.kernels.tables.step import step
 from tmr.kernels.vectors import Words, splat, store
 from tmr.kernels.words import address, offset
 
-_MOST_BYTES = 2**22  # of a group's cells, unless one byte a cell is more
+_MOST_BYTES = 2**22  # of the cells of runs that go together, unless one byte a cell is more
+_STEP_OVERHEAD = 6  # in vectors
 
 
-def observe_sliced(batch: KernelBatch, point: Point, rule: Table) -> Iterator[Piece]:
-    entries, remainders = entries_of(rule)
-    first, dimensions = 0, point.lattice.dimensions
+class _Share(NamedTuple):
+    """Some of a batch's runs, and the size of a cell while they are run."""
+
+    cell_bytes: int
+    runs: int
+
+
+def observe_sliced(batch: KernelBatch, point: Point) -> Iterator[Piece]:
+    """Run the batch, and yield its counts piece by piece."""
+    rule = point.rule
+    assert isinstance(rule, Table)
+    dimensions = point.lattice.dimensions
+    margins = (1, int(dimensions > 1), int(dimensions > 2))  # a kink needs the next cell
     updates = len(batch.endings) * point.n * point.max_steps
-    for size, runs in _groups(point.lattice, len(batch.endings)):
-        with sliced_table(
-            point, rule.neighbours, entries, remainders, runs, updates, size
-        ) as table:
-            digits, used = new_digits(table.lanes, dimensions), SUPPLY
-            for begin in range(first, first + runs, 8 * size):
-                for piece in pieces_of(point, begin, min(8 * size, first + runs - begin)):
-                    used = _observe(batch, table, piece, digits, dimensions, used)
+    first = 0
+    for cell_bytes, runs in _shares(point.lattice, len(batch.endings)):
+        stop = first + runs
+        lane_count = 8 * cell_bytes
+        with sliced_lattice(
+            point, rule.neighbours, entries_of(rule), runs, updates, cell_bytes, margins
+        ) as lattice:
+            digits = new_digits(lattice.lanes, dimensions)
+            used = SUPPLY
+            for begin in range(first, stop, lane_count):
+                for piece in pieces_of(point, begin, min(lane_count, stop - begin)):
+                    used = _observe(batch, lattice, piece, digits, dimensions, used)
                     yield piece
-        first += runs
+        first = stop
 
 
-def _groups(lattice: Lattice, runs: int) -> list[tuple[int, int]]:
-    """The bytes of a cell, and how many runs get them. It decides the streams, so it is fixed."""
-
-    def cheapest(cell_bytes: int, runs: int) -> tuple[int, list[tuple[int, int]]]:
-        price = lattice.n // lattice.width * (vectors_for(lattice.width * cell_bytes) + 1) + 6
-        full, rest = divmod(runs, 8 * cell_bytes)
-        options = [(price * (full + bool(rest)), [(cell_bytes, runs)])]
-        if rest and cell_bytes > 1:
-            cost, narrower = cheapest(cell_bytes // 2, rest)
-            options.append(
-                (price * full + cost, [(cell_bytes, runs - rest)] * bool(full) + narrower)
-            )
-        return min(options, key=lambda option: option[0])
-
+def _shares(lattice: Lattice, runs: int) -> list[_Share]:
+    """Divide the runs among the sizes of a cell. This decides the streams, so it is fixed."""
     fitting = [size for size in (64, 32, 16, 8, 4, 2) if size * lattice.n <= _MOST_BYTES]
-    return cheapest(max([*fitting, 1]), runs)[1]
+    _, shares = _cheapest_shares(lattice, max(fitting, default=1), runs)
+    return shares
+
+
+def _cheapest_shares(lattice: Lattice, cell_bytes: int, runs: int) -> tuple[int, list[_Share]]:
+    """Return the cost of a step in vectors, and the shares. Leftover runs may get narrower cells."""
+    rows = lattice.n // lattice.width
+    step_cost = rows * (vectors_for(lattice.width * cell_bytes) + 1) + _STEP_OVERHEAD
+    full_groups, leftover = divmod(runs, 8 * cell_bytes)
+    if not leftover:
+        return step_cost * full_groups, [_Share(cell_bytes, runs)]
+    if cell_bytes > 1:
+        narrower_cost, shares = _cheapest_shares(lattice, cell_bytes // 2, leftover)
+        if narrower_cost < step_cost:
+            if full_groups:
+                shares.insert(0, _Share(cell_bytes, runs - leftover))
+            return step_cost * full_groups + narrower_cost, shares
+    return step_cost * (full_groups + 1), [_Share(cell_bytes, runs)]
 
 
 @kernel
 def _observe(
-    batch: KernelBatch, table: SlicedTable, piece: Piece, digits: Words, dimensions: int, used: int
+    batch: KernelBatch,
+    lattice: SlicedLattice,
+    piece: Piece,
+    digits: Words,
+    dimensions: int,
+    used: int,
 ) -> int:
-    """A step shifts the lattice, which changes neither count. Returns the spent coins."""
-    stream, lanes, rules, now = address(batch.stream), table.lanes, table.rules, piece.now
+    """Fill in the counts of a piece, and return the vectors of coins that are spent.
+
+    A step shifts the lattice, which changes neither count.
+    """
+    stream = address(batch.stream)
+    lanes = lattice.lanes
+    table = lattice.table
     if piece.is_first:
-        write_leaves(
-            address(rules.program), address(table.entries), 1 << rules.inputs, rules.leaf_words
-        )
+        length = 1 << table.inputs
+        write_leaves(address(table.program), address(lattice.digits), length, table.leaf_words)
         store(address(lanes.masks), ACTIVE, splat(0))
         start_runs(batch, lanes, piece.first_run, 0)
+    now = piece.now
     for index in range(len(piece.times)):
         while now < address(piece.times)[index]:
             if must_stop(batch, piece.first_run, now):
                 return used
-            used, now = step(stream, lanes, rules, table.noise, used), now + 1
+            used = step(stream, lanes, table, lattice.noise, used)
+            now += 1
         counts = offset(address(piece.counts), index * piece.runs)
         count_lanes(lanes, dimensions, address(digits), counts, piece.runs)
     return used

@@ -13,8 +13,7 @@ from numba import types
 from numpy.typing import NDArray
 
 from tmr import task_control
-from tmr.automaton.observation import Observation
-from tmr.automaton.observed_sum_names import AT_SUMS, HALVED, PRODUCTS, TOTALS, Sums
+from tmr.automaton.observation import AT_SUMS, HALVED, PRODUCTS, TOTALS, Observation, Sums
 from tmr.automaton.point import Point
 from tmr.kernels.jit import inlined, kernel
 from tmr.kernels.vectors import Words
@@ -46,47 +45,70 @@ class Piece(NamedTuple):
     is_last: bool
     times: Words
     counts: Words  # over (time, run): the ones, plus the kinks shifted up
+    optional_counts: Words  # over (optional total, run). A piece that has any has just one time.
 
 
 def pieces_of(point: Point, first_run: int, runs: int) -> Iterator[Piece]:
     """They share one buffer, so memory does not grow with the number of times."""
-    assert point.observe
-    times, now = point.observe.times, 0
-    length = min(len(times), _PIECE_COUNTS // runs)
+    times = point.observation.times
+    now = 0
+    optional_counts = np.zeros((len(point.observation.optional_totals), runs), np.int64)
+    length = 1 if len(optional_counts) else min(len(times), _PIECE_COUNTS // runs)
     counts = np.empty(length * runs, np.int64)
     for index in range(0, len(times), length):
         part = times[index : index + length]
         array = np.arange(part.start, part.stop, part.step) if isinstance(part, range) else part
         is_last = index + length >= len(times)
-        yield Piece(first_run, runs, index, now, not index, is_last, np.asarray(array), counts)
+        yield Piece(first_run, runs, index, now, not index, is_last, np.asarray(array), counts, optional_counts)
         task_control.current().check()
         now = part[-1]
 
 
 def add_up(pieces: Iterable[Piece], observation: Observation, n: int, runs: int) -> Sums:
+    """Return the sums that `observation.sum_names` lists, over all the pieces of a batch."""
     if observation.is_window:
-        return _over_a_window(pieces, len(observation.times) // 2, n, runs)
+        return _over_a_window(pieces, observation, n, runs)
+    return _at_each_time(pieces, observation, n)
+
+
+def _at_each_time(pieces: Iterable[Piece], observation: Observation, n: int) -> Sums:
     totals = np.zeros((observation.width, len(AT_SUMS), _WIDE_WORDS), np.int64)
+    optional_names = [total.name for total in observation.optional_totals]
+    optional = np.zeros((len(optional_names), observation.width), object)
+    optional_squares = np.zeros_like(optional)
     for piece in pieces:
         _add_by_time(piece, n, totals.ravel())
-    return {name: _integers(totals[:, place]) for place, name in enumerate(AT_SUMS)}
+        for row, counts in enumerate(piece.optional_counts):
+            optional[row, piece.first_index] += _dot(counts, np.ones_like(counts))
+            optional_squares[row, piece.first_index] += _dot(counts, counts)
+    sums = {name: _integers(totals[:, place]) for place, name in enumerate(AT_SUMS)}
+    for row, name in enumerate(optional_names):
+        sums[name] = optional[row]
+        sums[f"{name}*{name}"] = optional_squares[row]
+    return sums
 
 
-def _over_a_window(pieces: Iterable[Piece], half: int, n: int, runs: int) -> Sums:
+def _over_a_window(pieces: Iterable[Piece], observation: Observation, n: int, runs: int) -> Sums:
+    half = len(observation.times) // 2
+    optional_names = [total.name for total in observation.optional_totals]
+    optional = np.zeros((len(optional_names), runs), object)
     totals = np.zeros((2, runs, len(TOTALS), _WIDE_WORDS), np.int64)
     rows = np.empty(_PIECE_COUNTS, np.int64)
     for piece in pieces:
         middle = min(max(half - piece.first_index, 0), len(piece.times))
         _add_by_run(piece, 0, middle, n, totals[0].ravel(), rows)
         _add_by_run(piece, middle, len(piece.times), n, totals[1].ravel(), rows)
+        optional[:, piece.first_run : piece.first_run + piece.runs] += piece.optional_counts
     by_run = {}
     for place, name in enumerate(TOTALS):
         early, late = _integers(totals[0, :, place]), _integers(totals[1, :, place])
         by_run[name] = early + late
         if name in HALVED:
             by_run[f"early_{name}"] = early
+    by_run |= dict(zip(optional_names, optional, strict=True))
+    products = [*PRODUCTS, *((name, name) for name in optional_names)]
     sums = {name: _dot(values, np.ones(runs, np.int64)) for name, values in by_run.items()}
-    sums |= {f"{a}*{b}": _dot(by_run[a], by_run[b]) for a, b in PRODUCTS}
+    sums |= {f"{a}*{b}": _dot(by_run[a], by_run[b]) for a, b in products}
     return {name: np.array([total], object) for name, total in sums.items()}
 
 

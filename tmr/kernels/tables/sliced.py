@@ -1,78 +1,171 @@
-"""Any table under synchronous steps, up to 512 runs at a time."""
+"""The sliced kernel: any table on a periodic lattice under synchronous steps, 512 runs at a time."""
 
-from typing import NamedTuple
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from tmr.automaton.endings import NO_ENDING
+from tmr.automaton.lattices import Offset
+from tmr.automaton.point import Point
+from tmr.automaton.tables import Table, within_radius
 from tmr.kernels.batch_record import KernelBatch, ending_by_count, must_stop
 from tmr.kernels.coins import SUPPLY
 from tmr.kernels.jit import inlined, kernel, spliced
-from tmr.kernels.lane_counts import by_majority, count_ones, judge_counts, uniform_lanes
-from tmr.kernels.lanes import ACTIVE, Lanes, end_runs, lanes_due, start_runs
+from tmr.kernels.lane_counts import judge_lanes, new_counts
+from tmr.kernels.lanes import ACTIVE, Lanes, end_runs, lanes_due, new_lanes, start_runs
 from tmr.kernels.starts import draw_start
-from tmr.kernels.tables.preimages import can_become_uniform
+from tmr.kernels.tables import compiled
+from tmr.kernels.tables.compiled import Entries, compiled_table, entries_of, noise_of
+from tmr.kernels.tables.layout import choose_layout
+from tmr.kernels.tables.preimages import OVERLAPS, can_become_uniform
 from tmr.kernels.tables.program import write_leaves
 from tmr.kernels.tables.step import CompiledTable, Noise, step
-from tmr.kernels.vectors import WIDTH, Vector, Words, load, splat, store
+from tmr.kernels.vectors import VECTOR_BYTES, WIDTH, Words, load, splat, store
 from tmr.kernels.words import Pointer, address, offset, popcount
+
+_LONGEST_RING_FOR_PREIMAGES = 4096  # that test's time grows with n, and it cannot be interrupted
+_NO_COUNTS = np.zeros(0, np.int64)
+_NO_SCORES = np.zeros((0, 3), np.int64)
+
+
+class SlicedLattice(NamedTuple):
+    """All that a step needs."""
+
+    lanes: Lanes
+    table: CompiledTable
+    noise: Noise
+    digits: Words  # of the tables' entries, for `write_leaves`
+    most_idle: int  # the steps of single lanes that may go idle before new runs are started
 
 
 class Series(NamedTuple):
-    """Tables that take turns on one batch."""
+    """What is needed for tables to take turns on one batch."""
 
-    entries: Words  # a row for each table. Bit j of an entry is its output j.
     scores: Words  # a row for each table, or none: its correct runs, wrong runs and steps
     first_state: Words  # of the stream
-    most_idle: int  # the steps of single lanes that may go idle before new runs are started
     checks_preimages: bool
-    sets: Words  # for `can_become_uniform`
-    counts: Words  # for `count_ones`
+    sets: Words  # scratch space for `can_become_uniform`
+    counts: Words  # scratch space for `judge_lanes`
 
 
-@inlined
-def _judge(
-    batch: KernelBatch, lanes: Lanes, counts: Pointer, due: Vector, any_due: bool
-) -> tuple[Vector, Vector]:
-    """The correct lanes and the wrong ones. Counting is the dearest way to find them."""
-    during = batch.during
-    if during == batch.at_end and during.correct_from == batch.n and during.wrong_up_to == 0:
-        ones, zeros = uniform_lanes(lanes)
-        return by_majority(lanes, ones, zeros)
-    if not any_due and during.correct_from > batch.n and during.wrong_up_to < 0:
-        return splat(0), splat(0)
-    digits = count_ones(lanes, counts)
-    correct, wrong = judge_counts(lanes, counts, digits, during)
-    if any_due:
-        last_correct, last_wrong = judge_counts(lanes, counts, digits, batch.at_end)
-        return correct & ~due | last_correct & due, wrong & ~due | last_wrong & due
-    return correct, wrong
+def run_table(batch: KernelBatch, point: Point) -> None:
+    assert isinstance(point.rule, Table)
+    _run_tables(batch, point, point.rule.neighbours, entries_of(point.rule), _NO_SCORES)
+
+
+def score_sliced(
+    batch: KernelBatch, point: Point, neighbours: tuple[Offset, ...], tables: Any
+) -> Words:
+    """Return the correct runs, the wrong runs and the steps made, over (those three, table)."""
+    digits = np.ascontiguousarray(tables, np.int64)
+    scores = np.zeros((len(digits), 3), np.int64)
+    if _expected_updates(batch) < compiled.COMPILE_AFTER:
+        _run_tables(batch, point, neighbours, Entries(digits), scores)
+        return scores.T
+    for number in range(len(digits)):  # alone, each gets a circuit of its own
+        afresh = batch._replace(stream=batch.stream.copy())
+        row = slice(number, number + 1)
+        _run_tables(afresh, point, neighbours, Entries(digits[row]), scores[row])
+    return scores.T
+
+
+def _expected_updates(batch: KernelBatch) -> int:
+    return len(batch.endings) * batch.n * min(batch.max_steps, batch.n)
+
+
+def _run_tables(
+    batch: KernelBatch,
+    point: Point,
+    neighbours: tuple[Offset, ...],
+    entries: Entries,
+    scores: Words,
+) -> None:
+    """Run each table of `entries` in the point's setting, in place of the point's own rule."""
+    length = entries.digits.shape[1]
+    checks_preimages = (
+        not point.setting_key
+        and entries.is_deterministic
+        and batch.n <= _LONGEST_RING_FOR_PREIMAGES
+        and 8 <= length <= 2 * OVERLAPS
+        and neighbours == within_radius(length)
+    )
+    runs = len(batch.endings)
+    with sliced_lattice(point, neighbours, entries, runs, _expected_updates(batch)) as lattice:
+        waits_for_uniform = not point.readout.key(batch.n)
+        series = Series(
+            scores,
+            first_state=batch.stream.copy(),
+            checks_preimages=checks_preimages,
+            sets=np.empty(2 * OVERLAPS, np.int64),
+            counts=_NO_COUNTS if waits_for_uniform else new_counts(lattice.lanes),
+        )
+        _run_series(batch, lattice, series)
+
+
+@contextmanager
+def sliced_lattice(
+    point: Point,
+    neighbours: tuple[Offset, ...],
+    entries: Entries,
+    runs: int,
+    updates: int,
+    cell_bytes: int | None = None,
+    least_margins: tuple[int, int, int] = (0, 0, 0),
+) -> Iterator[SlicedLattice]:
+    """Yield all that a step needs. The layout follows from `runs`, unless `cell_bytes` is given."""
+    read_cells = neighbours
+    if point.update.alpha < 1:
+        read_cells = (*neighbours, point.lattice.origin)
+    layout = choose_layout(point.lattice, read_cells, runs)
+    x, y, z = map(max, layout.reach, least_margins)
+    lanes = new_lanes(point.lattice, cell_bytes or layout.cell_bytes, (x, y, z))
+    offsets = [
+        dx * lanes.cell_bytes + (dy * lanes.stride + dz * lanes.plane_stride) * VECTOR_BYTES
+        for dx, dy, dz in layout.shifts
+    ]
+    noise = noise_of(point.update, own_offset=offsets[-1])
+    with compiled_table(entries, offsets[: len(neighbours)], updates) as (table, digits):
+        yield SlicedLattice(lanes, table, noise, digits, layout.most_idle)
 
 
 @inlined
 def _count_active(lanes: Lanes) -> int:
     count = 0
-    for group in range(WIDTH):
-        count += popcount(address(lanes.masks)[ACTIVE * WIDTH + group])
+    for word in range(WIDTH):
+        count += popcount(address(lanes.masks)[ACTIVE * WIDTH + word])
     return count
 
 
 @spliced
-def _run(
-    batch: KernelBatch, lanes: Lanes, rules: CompiledTable, noise: Noise, series: Series
-) -> None:
-    stream, masks, runs = address(batch.stream), address(lanes.masks), len(batch.endings)
+def _run_one_table(batch: KernelBatch, lattice: SlicedLattice, counts: Pointer) -> None:
+    """Run the whole batch. A lane whose run has ended takes the next."""
+    stream = address(batch.stream)
+    lanes = lattice.lanes
+    masks = address(lanes.masks)
+    runs = len(batch.endings)
     store(masks, ACTIVE, splat(0))
-    run, time, active, waited, deadline, used = 0, 0, 0, 0, batch.max_steps, SUPPLY
-    while (active or run < runs) and not must_stop(batch, run - active, time):
-        if run < runs and (not active or waited >= series.most_idle):
-            run = start_runs(batch, lanes, run, time)
-            active, waited = _count_active(lanes), 0
+    next_run = 0
+    time = 0
+    active = 0
+    idle_steps = 0
+    deadline = batch.max_steps  # when the oldest run has had all its steps
+    used = SUPPLY
+    while (active or next_run < runs) and not must_stop(batch, next_run - active, time):
+        if next_run < runs and (not active or idle_steps >= lattice.most_idle):
+            next_run = start_runs(batch, lanes, next_run, time)
+            active = _count_active(lanes)
+            idle_steps = 0
             continue
-        used = step(stream, lanes, rules, noise, used)
-        time, waited = time + 1, waited + 8 * lanes.cell_bytes - active
-        due, any_due = splat(0), time >= deadline
+        used = step(stream, lanes, lattice.table, lattice.noise, used)
+        time += 1
+        idle_steps += 8 * lanes.cell_bytes - active
+        due = splat(0)
+        any_due = time >= deadline
         if any_due:
             due, deadline = lanes_due(batch, lanes, time)
-        correct, wrong = _judge(batch, lanes, address(series.counts), due, any_due)
+        correct, wrong = judge_lanes(batch, lanes, counts, due, any_due)
         active -= end_runs(batch, lanes, correct, wrong, time)
         if any_due:
             store(masks, ACTIVE, load(masks, ACTIVE) & ~due)
@@ -80,47 +173,52 @@ def _run(
 
 
 @spliced
-def _judge_starts(batch: KernelBatch, ring: Pointer) -> None:
+def _judge_starts(batch: KernelBatch, cells: Pointer) -> None:
+    """Judge each run at time 0, and make no step."""
     for run in range(len(batch.endings)):
-        ones = draw_start(batch, run, ring)
+        ones = draw_start(batch, run, cells)
         address(batch.endings)[run] = ending_by_count(batch, ones, 2 * ones > batch.n, 0)
 
 
 @inlined
-def _score(batch: KernelBatch, score: Pointer) -> None:
-    correct = wrong = steps = 0
+def _write_score(batch: KernelBatch, score: Pointer) -> None:
+    correct = 0
+    wrong = 0
+    steps = 0
     for run in range(len(batch.endings)):
         code = address(batch.endings)[run]
         correct += code > NO_ENDING
         wrong += code < NO_ENDING
         steps += batch.max_steps if code == NO_ENDING else max(code, NO_ENDING - 1 - code)
-    score[0], score[1], score[2] = correct, wrong, steps
+    score[0] = correct
+    score[1] = wrong
+    score[2] = steps
 
 
 @kernel
-def run_sliced(
-    batch: KernelBatch, lanes: Lanes, rules: CompiledTable, noise: Noise, series: Series
-) -> None:
-    """Each lane has coins of its own, and is looked at after every step.
+def _run_series(batch: KernelBatch, lattice: SlicedLattice, series: Series) -> None:
+    """Run the batch under each table in turn. `batch.endings` is left with those of the last.
 
-    A lane whose run has ended takes the next. Every run that starts is followed to its end, so
-    long runs count as fully as short ones. Each table begins the stream afresh, and so gets the
-    same starts. `batch.endings` is left with those of the last.
+    Each lane has coins of its own, and is looked at after every step. Every run that starts is
+    followed to its end, so long runs count as fully as short ones. Each table begins the stream
+    afresh, and so gets the same starts.
     """
-    stream, length = address(batch.stream), 1 << rules.inputs
-    for table in range(len(series.entries)):
-        entries = offset(address(series.entries), table * length)
+    stream = address(batch.stream)
+    table = lattice.table
+    length = 1 << table.inputs
+    for number in range(len(lattice.digits)):
+        digits = offset(address(lattice.digits), number * length)
         for word in range(len(series.first_state)):
             stream[word] = address(series.first_state)[word]
-        if batch.max_steps and (
-            not series.checks_preimages
-            or can_become_uniform(entries, length, batch.n, address(series.sets))
-        ):
-            write_leaves(address(rules.program), entries, length, rules.leaf_words)
-            _run(batch, lanes, rules, noise, series)
+        steps_may_end_runs = batch.max_steps > 0
+        if steps_may_end_runs and series.checks_preimages:
+            steps_may_end_runs = can_become_uniform(digits, length, batch.n, address(series.sets))
+        if steps_may_end_runs:
+            write_leaves(address(table.program), digits, length, table.leaf_words)
+            _run_one_table(batch, lattice, address(series.counts))
         else:
-            _judge_starts(batch, address(lanes.staging))
+            _judge_starts(batch, address(lattice.lanes.staging))
         if len(series.scores):
-            _score(batch, offset(address(series.scores), 3 * table))
+            _write_score(batch, offset(address(series.scores), 3 * number))
         if must_stop(batch, len(batch.endings), 0):
             return

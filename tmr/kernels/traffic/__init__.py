@@ -22,7 +22,9 @@ class _Memory(threading.local):
 _memory = _Memory()
 
 
-def run_traffic(batch: KernelBatch, point: Point, eta: float) -> None:
+def run_traffic(batch: KernelBatch, point: Point) -> None:
+    eta = point.eta
+    assert eta is not None
     choose_kernel(point, eta)(batch, eta)
 
 

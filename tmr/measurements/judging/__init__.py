@@ -1,1 +1,1 @@
-"""x"""
+"""The measurement of runs that are judged right or wrong."""

@@ -1,40 +1,76 @@
-"""Rough core time of runs, by formula. It sizes tasks, shares and plans, and changes no number.
+"""What judged runs cost, and the sizes of their batches.
 
-The formulas that do decide a result are fixed: in `batches.py`, `exact.py` and `theory/costs.py`.
+Stored work depends on `batching`, and exact values on `nominal_run_seconds`, so those two never
+change. The other formulas only size tasks, shares and plans.
 """
 
 import math
 
 from tmr.automaton.diffusion import Diffusion
 from tmr.automaton.point import Point
-from tmr.automaton.updates import PERFECT, Synchronous
-from tmr.measurements.observing import costs as observed_batches
+from tmr.measurements.batches import Batching, at_most
 
-BATCH_SECONDS = 6e-5
-# For one update of one cell.
-_DETERMINISTIC, _NOISY, _STOCHASTIC, _MANY_STATES, _ONE_BY_ONE = 2e-11, 8e-11, 2e-10, 1e-9, 6e-9
+# Small at first, so that `precision` can stop early, and large later, when it has less to gain.
+USUAL_BATCHES = Batching(((10**4, 10**3), (10**6, 10**4), (10**7, 10**5), (10**18, 10**6)))
+_MOST_WORD_STEPS = 10**10
+_MOST_SINGLE_UPDATES = 2 * 10**9
+_LARGEST_FOR_MANY_LANES = 4096
+
+# Seconds for one update of one cell.
+_DETERMINISTIC = 2e-11
+_NOISY = 8e-11
+_STOCHASTIC = 2e-10
+_MANY_STATES = 1e-9
+_ONE_BY_ONE = 6e-9
 _WITHOUT_A_CIRCUIT = 1e-10  # is added for a table in a search, which has too few runs to get one
 
 
+def batching(point: Point) -> Batching:
+    """Return the batches of a point. A costly one gets small ones, which spread over workers."""
+    digits = len(str(_affordable_runs(point)))
+    return at_most(USUAL_BATCHES, max(_least_batch(point), 10 ** (digits - 1)))
+
+
+def _least_batch(point: Point) -> int:
+    """Return enough runs to fill the 8 to 512 lanes that a kernel runs for the price of one."""
+    if _runs_singly(point):
+        return 1
+    if point.setting_key or point.rule.key.startswith("near:"):
+        return 100 if point.n <= _LARGEST_FOR_MANY_LANES else 10
+    return 1000 if point.rule.eta is None else 10
+
+
+def _affordable_runs(point: Point) -> int:
+    n = point.n
+    steps_a_cell = 1000 if point.update.noise else 100  # noise can keep a run going for long
+    steps = max(1, min(point.max_steps, steps_a_cell * n))
+    if _runs_singly(point):
+        return _MOST_SINGLE_UPDATES // (steps * n)
+    words = 1 if point.start.is_block and point.eta is not None else n // 64 + 1
+    return _MOST_WORD_STEPS // (steps * words)
+
+
+def _runs_singly(point: Point) -> bool:
+    return isinstance(point.rule, Diffusion) or point.update.is_one_by_one
+
+
 def run_seconds(point: Point) -> float:
-    if point.observe:
-        return observed_batches.run_seconds(point)
-    if (eta := point.eta) is not None:
+    """Return the rough core time of one run."""
+    eta = point.eta
+    if eta is not None:
         return _traffic_seconds(point, eta)
     return point.n * (2e-10 + run_steps(point) * _update_seconds(point))
 
 
 def longest_run_seconds(point: Point) -> float:
-    """No kernel is slower than this."""
-    if point.observe:
-        return 10 * observed_batches.run_seconds(point)
+    """Return a time that no run exceeds, on any kernel."""
     return 1e-7 + point.n * (point.max_steps + 1) * 3 * _update_seconds(point)
 
 
 def search_run_seconds(point: Point) -> float:
-    """Good tables end early, and poor ones run to the step limit."""
-    share = 0.6 if point.readout.during(point.n).correct_from <= point.n else 1
-    return 5e-8 + point.n * point.max_steps * share * search_update_seconds(point)
+    """Return the rough time of a run in a search, where only the good tables end early."""
+    share_of_limit = 0.6 if _may_be_correct_early(point) else 1
+    return 5e-8 + point.n * point.max_steps * share_of_limit * search_update_seconds(point)
 
 
 def search_update_seconds(point: Point) -> float:
@@ -42,41 +78,82 @@ def search_update_seconds(point: Point) -> float:
 
 
 def run_steps(point: Point) -> float:
-    """A guess at the mean length of a run, for any rule but traffic-majority."""
-    n, rule = point.n, point.rule
-    if point.update.noise or point.readout.during(n).correct_from > n:
+    """Return a guess at the mean length of a run, for any rule but traffic-majority."""
+    if point.update.noise or not _may_be_correct_early(point):
         return point.max_steps
-    is_ballistic = rule.is_deterministic and not isinstance(rule, Diffusion)
+    n = point.n
+    is_ballistic = point.rule.is_deterministic and not isinstance(point.rule, Diffusion)
     return min(point.max_steps, n / (point.update.alpha or 1) if is_ballistic else n * n / 5)
+
+
+def _may_be_correct_early(point: Point) -> bool:
+    return point.readout.during(point.n).correct_from <= point.n
 
 
 def _update_seconds(point: Point) -> float:
     if isinstance(point.rule, Diffusion):
         return _MANY_STATES
-    if not isinstance(point.update, Synchronous):
+    if point.update.is_one_by_one:
         return _ONE_BY_ONE
     if not point.rule.is_deterministic:
         return _STOCHASTIC
-    return _DETERMINISTIC if point.update is PERFECT else _NOISY
+    return _DETERMINISTIC if point.update.is_faithful else _NOISY
 
 
 def _traffic_seconds(point: Point, eta: float) -> float:
-    """Fitted to timings of its three kernels, of which the fastest runs."""
-    start, n, limit = point.start, point.n, point.max_steps
+    """Return a fit to timings of the three kernels of traffic-majority. The fastest one runs."""
+    start = point.start
+    n = point.n
+    limit = point.max_steps
+    if eta in (0, 1):
+        return 3e-8 if start.is_block else 1e-7 + 2e-9 * n
     minority = n // 4 if start.is_block else n // 2
     if start.has_ell:
         minority = min(start.ell, n - start.ell)
-    if eta in (0, 1):
-        return 3e-8 if start.is_block else 1e-7 + 2e-9 * n
+
     # Walls drift together for η < ½, and only diffuse beyond.
-    drift, imbalance = max(1 - 2 * eta, 1 / n), max((1 - 2 * minority / n) ** 2, 1 / n)
-    way = minority if start.is_block else min(n, math.log(n) / imbalance / drift) / 4
-    steps = min(limit, 0.6 * minority * n / (1 - eta), way / drift if eta < 0.5 else limit)
-    clusters = 1 if start.is_block else minority
-    erosion = 7e-11 * min(minority / eta, (limit - steps) * clusters)
-    jumps = 1e-6 + 2e-10 * n + 6e-10 * steps
+    drift = max(1 - 2 * eta, 1 / n)
+    imbalance = max((1 - 2 * minority / n) ** 2, 1 / n)
+    distance = minority if start.is_block else min(n, math.log(n) / imbalance / drift) / 4
+    drifting_steps = distance / drift if eta < 0.5 else limit
+    steps = min(limit, 0.6 * minority * n / (1 - eta), drifting_steps)
+
+    stretches = 1 if start.is_block else minority
+    final_phase = 7e-11 * min(minority / eta, (limit - steps) * stretches)
+    following_walls = 1e-6 + 2e-10 * n + 6e-10 * steps
     if start.is_block:
-        return erosion + min(3e-8 + 1.5e-9 * steps, jumps)
+        return final_phase + min(3e-8 + 1.5e-9 * steps, following_walls)
     coarsening = min(steps, drift**-2) / (1 - eta)
-    walls = jumps + n * (8e-11 * min(steps, 45) + 3e-10 * math.sqrt(coarsening))
-    return erosion + min((n // 64 + 1) * (2e-7 + 2e-9 * steps), walls)
+    following_walls += n * (8e-11 * min(steps, 45) + 3e-10 * math.sqrt(coarsening))
+    packed = (n // 64 + 1) * (2e-7 + 2e-9 * steps)
+    return final_phase + min(packed, following_walls)
+
+
+def nominal_run_seconds(point: Point) -> float:
+    """Return the fixed worth of a run, from which `exact: auto` gets its allowance."""
+    eta = point.eta
+    if eta is not None:
+        return _nominal_traffic_seconds(point, eta)
+    n = point.n
+    for_the_start = 1e-8 * (n // 64 + 1)
+    if point.rule.is_deterministic and not point.update.changes:
+        return for_the_start + min(point.max_steps, n) * n * 8e-12
+    ends_early = _may_be_correct_early(point) and not point.update.noise
+    steps = min(point.max_steps, n * n / 3 if ends_early else math.inf)
+    return for_the_start + steps * n * 6e-11
+
+
+def _nominal_traffic_seconds(point: Point, eta: float) -> float:
+    start = point.start
+    n = point.n
+    minority = min(start.ell, n - start.ell) if start.has_ell else n // 4
+    if eta in (0, 1):
+        steps = eta * minority / 4
+    else:
+        diffusing = minority * n / (1 - eta)
+        steps = min(diffusing, minority / (1 - 2 * eta)) if eta < 0.5 else diffusing
+    steps = min(point.max_steps, steps)
+    if start.is_block:
+        return 2e-8 + 8e-10 * steps
+    words = n // 64 + 1
+    return 6e-8 * words + steps * (1e-9 + 1.5e-9 * words)

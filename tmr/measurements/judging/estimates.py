@@ -1,20 +1,19 @@
-"""From the sums of judged runs to estimates and their uncertainty."""
+"""From the sums of judged runs to the quality and the mean times, with their uncertainty."""
 
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from tmr.measurements.intervals import Floats, wilson
 from tmr.storage.sums import UNTIMED_BATCHES, Sums
 
-Z_95 = 1.959963984540054
-Floats = NDArray[np.float64]
-
 _EXACT_IN_FLOATS = 2.0**52
+_ROOM_IN_INT64 = 2.0**62
 
 
 class Counts(NamedTuple):
-    """Whole numbers, or an array of them with an entry for each point."""
+    """The sums of judged runs: whole numbers, or arrays of them with an entry for each point."""
 
     samples: Any = 0
     correct: Any = 0
@@ -26,91 +25,75 @@ class Counts(NamedTuple):
 
     @classmethod
     def of(cls, sums: Sums) -> "Counts":
-        """The times of the wrong runs are 0 where some of them are unknown."""
+        """Pick them from named sums. The wrong runs' times are 0 where some are unknown."""
         zeros = np.zeros_like(sums["samples"])
         counts = cls._make([sums.get(name, zeros) for name in cls._fields])
         if UNTIMED_BATCHES not in sums:
             return counts
-        return cls._make(
-            [*counts[:5], *(each * (sums[UNTIMED_BATCHES] == 0) for each in counts[5:])]
+        is_timed = sums[UNTIMED_BATCHES] == 0
+        return counts._replace(
+            wrong_sum=counts.wrong_sum * is_timed, wrong_squares=counts.wrong_squares * is_timed
         )
 
 
-def columns(sums: Sums, max_steps: NDArray[np.int64]) -> dict[str, np.ndarray]:
-    """The variables that every sweep of judged runs has."""
+def outcome_columns(sums: Sums, max_steps: NDArray[np.int64]) -> dict[str, np.ndarray]:
+    """Return the variables that every sweep of judged runs has."""
     counts = Counts.of(sums)
-    samples, correct, wrong = counts[:3]
-    runs = np.where(samples > 0, samples, np.nan)
-    centre, half_width = wilson(correct, runs)
-    quality = correct / runs
-    timed = wrong * (sums.get(UNTIMED_BATCHES, 0) == 0)
-    times = {
-        "mean_time": mean_time(counts),
-        "capped_time": capped_time(counts, max_steps),
-        "wrong_time": _mean_and_error(timed, counts.wrong_sum, counts.wrong_squares),
-    }
-    return {
-        "samples": samples,
-        "correct": correct,
-        "wrong": wrong,
-        "undecided": samples - correct - wrong,
+    runs = np.where(counts.samples > 0, counts.samples, np.nan)
+    quality = counts.correct / runs
+    centre, half_width = wilson(counts.correct, runs)
+    columns = {
+        "samples": counts.samples,
+        "correct": counts.correct,
+        "wrong": counts.wrong,
+        "undecided": counts.samples - counts.correct - counts.wrong,
         "quality": quality,
         # Rounding must not move an end past the estimate, or out of 0..1.
         "quality_low": np.maximum(np.minimum(centre - half_width, quality), 0),
         "quality_high": np.minimum(np.maximum(centre + half_width, quality), 1),
-        **{name: mean for name, (mean, _) in times.items()},
-        **{f"{name}_se": error for name, (_, error) in times.items()},
     }
-
-
-def errors_for_95(freedom: Any) -> Any:
-    """How many standard errors a 95% interval reaches to each side, by Student's t.
-
-    >>> errors_for_95(np.array([1, 7, np.inf])).round(2).tolist()
-    [12.71, 2.36, 1.96]
-    """
-    from scipy.special import stdtrit  # slow to load
-
-    return stdtrit(np.maximum(freedom, 1), 0.975)
-
-
-def normal_score(student: Any, freedom: Any) -> Any:
-    """The normal score that is as rare as this one of Student's t, which is not negative."""
-    from scipy.special import ndtri, stdtr  # slow to load
-
-    return np.minimum(-ndtri(stdtr(freedom, -student)), student)
-
-
-def wilson(correct: Any, samples: Any) -> tuple[Any, Any]:
-    """The centre and the half-width of the 95% Wilson interval, for numbers or arrays."""
-    square = Z_95 * Z_95
-    root = np.sqrt(correct / samples * (samples - correct) + square / 4)
-    return (correct + square / 2) / (samples + square), Z_95 * root / (samples + square)
+    timed_wrong = counts.wrong * (sums.get(UNTIMED_BATCHES, 0) == 0)
+    times = {
+        "mean_time": mean_time(counts),
+        "capped_time": capped_time(counts, max_steps),
+        "wrong_time": _mean_and_error(timed_wrong, counts.wrong_sum, counts.wrong_squares),
+    }
+    for name, (mean, error) in times.items():
+        columns[name] = mean
+        columns[f"{name}_se"] = error
+    return columns
 
 
 def mean_time(counts: Counts) -> tuple[Floats, Floats]:
+    """Return the mean time of the correct runs, and its standard error."""
     return _mean_and_error(counts.correct, counts.time_sum, counts.time_squares)
 
 
 def capped_time(counts: Counts, max_steps: NDArray[np.int64]) -> tuple[Floats, Floats]:
+    """Return the mean time with each failed run at the step limit, and its standard error."""
     failed = counts.samples - counts.correct
-    if (counts.time_squares + failed * (1.0 * max_steps) ** 2).max(initial=0) >= 2.0**62:
-        failed, max_steps = failed.astype(object), max_steps.astype(object)
+    largest = (counts.time_squares + failed * (1.0 * max_steps) ** 2).max(initial=0)
+    if largest >= _ROOM_IN_INT64:
+        failed = failed.astype(object)
+        max_steps = max_steps.astype(object)
     total = counts.time_sum + failed * max_steps
-    return _mean_and_error(counts.samples, total, counts.time_squares + failed * max_steps**2)
+    squares = counts.time_squares + failed * max_steps**2
+    return _mean_and_error(counts.samples, total, squares)
 
 
 def _mean_and_error(count: Any, total: Any, squares: Any) -> tuple[Floats, Floats]:
-    """The variance is formed in whole numbers, where the subtraction loses nothing."""
-    runs, first, second = (each.astype(float) for each in (count, total, squares))
+    """Return a mean and its error. Large sums stay whole numbers, so subtracting loses nothing."""
+    runs = count.astype(float)
+    rough_squares = squares.astype(float)
     with np.errstate(invalid="ignore", divide="ignore"):
-        mean, variance = _moments(runs, first, second)
-    if (is_large := (count > 1) & (runs * (second + runs * runs) >= _EXACT_IN_FLOATS)).any():
-        exact = (each[is_large].astype(object) for each in (count, total, squares))
-        mean[is_large], variance[is_large] = _moments(*exact)
+        mean, variance = _mean_and_its_variance(runs, total.astype(float), rough_squares)
+    is_large = (count > 1) & (runs * (rough_squares + runs * runs) >= _EXACT_IN_FLOATS)
+    if is_large.any():
+        whole = (each[is_large].astype(object) for each in (count, total, squares))
+        mean[is_large], variance[is_large] = _mean_and_its_variance(*whole)
     variance[count < 2] = np.nan
     return mean, np.sqrt(variance)
 
 
-def _moments(count: Any, total: Any, squares: Any) -> tuple[Any, Any]:
+def _mean_and_its_variance(count: Any, total: Any, squares: Any) -> tuple[Any, Any]:
     return total / count, (count * squares - total * total) / (count * count * (count - 1))

@@ -9,35 +9,44 @@ made, as a second gamma variable, and the ratio of the two has an F distribution
 
 import math
 
+import numpy as np
+from numpy.typing import NDArray
+
+from tmr.measurements.intervals import Floats
 from tmr.measurements.judging.estimates import Counts
 
-NAMES = ("memory_time", "memory_time_low", "memory_time_high")
+_NAMES = ("memory_time", "memory_time_low", "memory_time_high")
 _TAIL = 0.025
 _STEADY_LOSSES = 3  # a scatter that is measured on few losses is drawn towards a steady rate's
 _DOUBT = 7
 _LARGEST_SHAPE = 1e13
 
 
+def memory_time_columns(counts: Counts, max_steps: NDArray[np.int64]) -> dict[str, Floats]:
+    """Return the estimate and the ends of its interval for many points."""
+    values = np.full((len(max_steps), len(_NAMES)), np.nan)
+    with_runs = np.flatnonzero(counts.samples > 0)
+    # Python's integers do not overflow.
+    sums_of_points = zip(*(column[with_runs].tolist() for column in counts), strict=True)
+    for point, sums in zip(with_runs, sums_of_points, strict=True):
+        values[point] = memory_time(Counts(*sums), int(max_steps[point]))
+    return dict(zip(_NAMES, values.T, strict=True))
+
+
 def memory_time(counts: Counts, max_steps: int) -> tuple[float, float, float]:
-    """The estimate, and the ends of its interval.
+    """Return the estimate and the ends of its interval for one point.
 
     >>> memory_time(Counts(samples=100, correct=100), max_steps=1000)  # doctest: +ELLIPSIS
     (inf, 27108.5..., inf)
     """
     from scipy.special import betaincinv  # slow to load
 
-    lost, kept = counts.wrong, counts.samples - counts.wrong
+    lost = counts.wrong
+    kept = counts.samples - counts.wrong
     steps = counts.wrong_sum + kept * max_steps
     if not lost:
         return math.inf, steps / -math.log(_TAIL), math.inf
-    # lost² · Σ(T − estimate · [lost])² over all runs, in integers.
-    residue = lost * lost * (counts.wrong_squares + kept * max_steps * max_steps)
-    residue += lost * steps * (steps - 2 * counts.wrong_sum)
-    # Like a variance, it has one degree of freedom less than there are runs.
-    freedom = lost * (1 - 1 / counts.samples)
-    scatter = (residue / (steps * steps) + _STEADY_LOSSES) / (freedom + _STEADY_LOSSES)
-    # As with Student's t, a scatter that is itself uncertain widens the interval.
-    scatter *= 1 + _DOUBT * lost / counts.samples * freedom / (freedom + _STEADY_LOSSES) ** 2
+    scatter = _relative_scatter(counts, max_steps, steps)
     of_losses = min(lost / min(scatter, 1), _LARGEST_SHAPE)
     of_steps = min(lost / max(scatter - 1, 1e-6), _LARGEST_SHAPE)
 
@@ -47,4 +56,20 @@ def memory_time(counts: Counts, max_steps: int) -> tuple[float, float, float]:
 
     # Where runs are cut off, the count of losses is the random part, and it is a whole number.
     low = end(of_steps, of_losses + kept / counts.samples, 1 - _TAIL)
-    return steps / lost, low, end(of_steps + 1, of_losses, _TAIL)
+    high = end(of_steps + 1, of_losses, _TAIL)
+    return steps / lost, low, high
+
+
+def _relative_scatter(counts: Counts, max_steps: int, steps: int) -> float:
+    """Return the runs' scatter over that of a steady rate of loss."""
+    lost = counts.wrong
+    kept = counts.samples - counts.wrong
+    # lost² · Σ(T − estimate · [lost])² over all runs, in integers.
+    residue = lost * lost * (counts.wrong_squares + kept * max_steps * max_steps)
+    residue += lost * steps * (steps - 2 * counts.wrong_sum)
+    # Like a variance, it has one degree of freedom less than there are runs.
+    freedom = lost * (1 - 1 / counts.samples)
+    scatter = (residue / (steps * steps) + _STEADY_LOSSES) / (freedom + _STEADY_LOSSES)
+    # As with Student's t, a scatter that is itself uncertain widens the interval.
+    widening = 1 + _DOUBT * lost / counts.samples * freedom / (freedom + _STEADY_LOSSES) ** 2
+    return scatter * widening

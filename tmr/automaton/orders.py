@@ -1,0 +1,56 @@
+"""The orders of updates: which cells take their new state together, and which one by one."""
+
+from dataclasses import dataclass
+from enum import Enum, auto
+from typing import TYPE_CHECKING, ClassVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tmr.automaton.named_option import NamedOption
+
+if TYPE_CHECKING:
+    from tmr.automaton.lattices import Lattice
+
+
+class Timing(Enum):
+    """How the updates of a group of cells follow each other."""
+
+    AT_ONCE = auto()  # every cell reads the states from before the group's update
+    IN_TURN = auto()  # one by one, in the order of the group
+    AT_RANDOM = auto()  # as many updates as the group has cells; each run draws its own cells
+
+
+@dataclass(frozen=True)
+class Order(NamedOption):
+    """An order of updates. A step updates its groups of cells, one group after another."""
+
+    timing: ClassVar[Timing]
+
+    def groups(self, lattice: "Lattice") -> list[NDArray[np.integer]]:
+        """Return the numbers of the cells in each group. By default all cells are one group."""
+        return [np.arange(lattice.n, dtype=np.int32)]
+
+
+class Synchronous(Order):
+    name = "synchronous"
+    description = "all cells at once"
+    timing = Timing.AT_ONCE
+
+
+class RandomOrder(Order):
+    name = "random"
+    description = "one random cell at a time"
+    timing = Timing.AT_RANDOM
+
+
+class Sequential(Order):
+    name = "sequential"
+    description = "one cell at a time, in the order of their numbers"
+    timing = Timing.IN_TURN
+
+
+ORDERS: dict[str, type[Order]] = {
+    order.name: order for order in (Synchronous, RandomOrder, Sequential)
+}
+SYNCHRONOUS = Synchronous()

@@ -1,0 +1,164 @@
+"""The table of settings: the keys of a sweep that change its lattice or its way of updating.
+
+An entry here gives a setting its config key, its argument in Python, its option on the command
+line, its help text, its coordinate and labels, and its part of a point's key. The value is kept in
+a field of `Lattice` or of `Update`, which gives it its effect.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, ClassVar, Literal, TypeAlias
+
+from tmr.automaton.named_option import NamedOption
+from tmr.automaton.orders import ORDERS, SYNCHRONOUS
+
+PartName: TypeAlias = Literal["lattice", "update"]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Setting:
+    name: str
+    part: PartName  # the part of a point that holds the value
+    default: Any  # at which the setting leaves a point's key as it is
+    help: str
+
+    @property
+    def field(self) -> str:
+        """The name of the part's field that holds the value."""
+        return self.name
+
+    def spec_of(self, value: Any) -> Any:
+        """Return a value as a config writes it."""
+        return value
+
+
+@dataclass(frozen=True, kw_only=True)
+class NumberSetting(Setting):
+    """A setting that is a number, and so can be a dimension of a sweep."""
+
+    least: float
+    most: float
+    meaning: str  # of its coordinate in a Dataset
+    symbol: str  # stands for it in captions
+    axis_label: str
+
+
+@dataclass(frozen=True, kw_only=True)
+class ChoiceSetting(Setting):
+    """A setting that names one of some options. A sweep has just one of them."""
+
+    choices: Mapping[str, type[NamedOption]]
+    noun: str  # what a message calls an option
+    caption: str  # with {} for the option's name
+    held_in: str  # the name of the part's field
+
+    @property
+    def field(self) -> str:
+        return self.held_in
+
+    def spec_of(self, value: NamedOption) -> Any:
+        return value.spec
+
+
+# Their order is that of a sweep's dimensions and of a point's key, so a new entry goes last.
+_ENTRIES = (
+    NumberSetting(
+        name="noise",
+        part="update",
+        default=0.0,
+        least=0,
+        most=1,
+        help="The probability that a cell is flipped after the rule has been applied.",
+        meaning="probability that noise flips a cell",
+        symbol="noise",
+        axis_label="noise",
+    ),
+    NumberSetting(
+        name="bias",
+        part="update",
+        default=0.0,
+        least=-1,
+        most=1,
+        help="Tilts the noise: a 0 is flipped with probability noise·(1+bias), "
+        "a 1 with noise·(1−bias).",
+        meaning="bias of the noise towards 1",
+        symbol="bias",
+        axis_label="bias",
+    ),
+    NumberSetting(
+        name="alpha",
+        part="update",
+        default=1.0,
+        least=0,
+        most=1,
+        help="For asynchronous updating: the probability that a cell takes its new state "
+        "in a step.",
+        meaning="probability α that a cell is updated",
+        symbol="α",
+        axis_label="update probability α",
+    ),
+    ChoiceSetting(
+        name="update",
+        part="update",
+        held_in="order",
+        default=SYNCHRONOUS,
+        choices=ORDERS,
+        help="The order of the cells' updates: {choices}.",
+        noun="way of updating",
+        caption="{} updating",
+    ),
+)
+SETTINGS: dict[str, Setting] = {setting.name: setting for setting in _ENTRIES}
+
+
+def number_settings() -> dict[str, NumberSetting]:
+    return {name: each for name, each in SETTINGS.items() if isinstance(each, NumberSetting)}
+
+
+def choice_settings() -> dict[str, ChoiceSetting]:
+    return {name: each for name, each in SETTINGS.items() if isinstance(each, ChoiceSetting)}
+
+
+def help_text(setting: Setting) -> str:
+    """Return a setting's help, with the names of its options in place of `{choices}`.
+
+    >>> help_text(SETTINGS["update"]).partition(": ")[2]
+    '`synchronous` (the default), `random` or `sequential`.'
+    """
+    if not isinstance(setting, ChoiceSetting):
+        return setting.help
+    words = []
+    for name in setting.choices:
+        is_default = name == setting.default.name
+        words.append(f"`{name}` (the default)" if is_default else f"`{name}`")
+    return setting.help.replace("{choices}", f"{', '.join(words[:-1])} or {words[-1]}")
+
+
+class HoldsSettings:
+    """A part of a point that has a field for each of its settings."""
+
+    part_name: ClassVar[PartName]
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """The values of all its settings, by the names of their fields."""
+        own = [setting for setting in SETTINGS.values() if setting.part == self.part_name]
+        return {setting.field: getattr(self, setting.field) for setting in own}
+
+    @cached_property
+    def changes(self) -> dict[str, Any]:
+        """Its settings that are not at their defaults, as a config writes them."""
+        changed = {}
+        for setting in SETTINGS.values():
+            if setting.part != self.part_name:
+                continue
+            value = getattr(self, setting.field)
+            if value != setting.default:
+                changed[setting.name] = setting.spec_of(value)
+        return changed
+
+    @cached_property
+    def setting_key(self) -> str:
+        """What those settings add to a point's key."""
+        return "".join(f"|{name}:{value}" for name, value in self.changes.items())

@@ -1,0 +1,37 @@
+"""Judged runs on the general kernel."""
+
+from tmr.automaton.point import Point
+from tmr.kernels.batch_record import KernelBatch, must_stop
+from tmr.kernels.general.step import Runs, begin_runs, general_runs, make_step
+from tmr.kernels.jit import kernel
+from tmr.kernels.lane_counts import judge_lanes, new_counts
+from tmr.kernels.lanes import ACTIVE, end_runs
+from tmr.kernels.vectors import Words, load, nonzero_words, splat
+from tmr.kernels.words import address
+
+
+def run_stages(batch: KernelBatch, point: Point) -> None:
+    """Run the batch, and write each run's ending into it."""
+    with general_runs(point, len(batch.endings)) as runs:
+        _run(batch, runs, new_counts(runs.lanes))
+
+
+@kernel
+def _run(batch: KernelBatch, runs: Runs, counts: Words) -> None:
+    """The runs in the lanes begin together, and the next begin once all of them have ended."""
+    lanes = runs.lanes
+    masks = address(lanes.masks)
+    next_run = 0
+    while next_run < len(batch.endings):
+        ended = next_run
+        next_run = begin_runs(batch, runs, next_run)
+        time = 0
+        while time < batch.max_steps and nonzero_words(load(masks, ACTIVE)):
+            if must_stop(batch, ended, time):
+                return
+            make_step(batch, runs)
+            time += 1
+            is_last = time == batch.max_steps
+            due = splat(-1 if is_last else 0)
+            correct, wrong = judge_lanes(batch, lanes, address(counts), due, is_last)
+            ended += end_runs(batch, lanes, correct, wrong, time)

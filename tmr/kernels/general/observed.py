@@ -1,0 +1,102 @@
+"""Observed runs on the general kernel."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tmr.automaton.lattices import Configurations, Lattice
+from tmr.automaton.point import Point
+from tmr.kernels.batch_record import KernelBatch, must_stop
+from tmr.kernels.general.step import Runs, begin_runs, general_runs, make_step
+from tmr.kernels.jit import inlined, kernel
+from tmr.kernels.lane_counts import DIGITS, count_ones, new_counts
+from tmr.kernels.lanes import Lanes, new_lanes, transpose
+from tmr.kernels.observed.sums import Piece, pieces_of
+from tmr.kernels.vectors import WIDTH, Words, allocate, load, splat, store
+from tmr.kernels.words import Pointer, address, offset
+
+
+class Counting(NamedTuple):
+    """What is needed to count each run's ones and kinks."""
+
+    first_ends: NDArray[np.int32]  # of the bonds
+    second_ends: NDArray[np.int32]
+    kinks: Lanes  # has a cell for each bond, which is 1 where its ends differ
+    scratch: Words  # for `count_ones`
+    digits: Words  # a vector for each binary digit of the ones, and then of the kinks
+
+
+def observe_stages(batch: KernelBatch, point: Point) -> Iterator[Piece]:
+    """Run the batch, and yield its counts piece by piece."""
+    all_runs = len(batch.endings)
+    optional_totals = point.observation.optional_totals
+    with general_runs(point, all_runs) as runs:
+        counting = _new_counting(point.lattice, runs.lanes)
+        lane_count = 8 * runs.lanes.cell_bytes
+        for first in range(0, all_runs, lane_count):
+            for piece in pieces_of(point, first, min(lane_count, all_runs - first)):
+                _observe(batch, runs, counting, piece)
+                if optional_totals:
+                    cells = _configurations(runs.lanes, piece.runs)
+                    for row, total in enumerate(optional_totals):
+                        piece.optional_counts[row] = total.count(cells, point.lattice)
+                yield piece
+
+
+def _new_counting(lattice: Lattice, lanes: Lanes) -> Counting:
+    first_ends, second_ends = lattice.bonds()
+    kinks = new_lanes(Lattice(max(1, len(first_ends))), lanes.cell_bytes, reach=(0, 0, 0))
+    scratch = max(new_counts(lanes), new_counts(kinks), key=len)
+    return Counting(first_ends, second_ends, kinks, scratch, allocate(2 * DIGITS))
+
+
+def _configurations(lanes: Lanes, runs: int) -> Configurations:
+    """Return the cells of the first lanes, over (run, cell)."""
+    packed = lanes.cells.view(np.uint8)[: lanes.width * lanes.cell_bytes]
+    by_cell = packed.reshape(lanes.width, lanes.cell_bytes)
+    return np.unpackbits(by_cell, axis=1, count=runs, bitorder="little").T
+
+
+@inlined
+def _write_digits(lanes: Lanes, scratch: Pointer, digits: Pointer) -> None:
+    """Write the `DIGITS` binary digits of each lane's number of ones."""
+    used = count_ones(lanes, scratch)
+    for digit in range(DIGITS):
+        store(digits, digit, load(scratch, digit) if digit < used else splat(0))
+
+
+@inlined
+def _count(lanes: Lanes, counting: Counting, counts: Pointer, runs: int) -> None:
+    """Write each run's ones, with its kinks in the upper half of the word."""
+    words = lanes.cell_bytes >> 3
+    cells = address(lanes.cells)
+    kinks = address(counting.kinks.cells)
+    for bond in range(len(counting.first_ends)):
+        first = offset(cells, counting.first_ends[bond] * words)
+        second = offset(cells, counting.second_ends[bond] * words)
+        for word in range(words):
+            kinks[bond * words + word] = first[word] ^ second[word]
+    digits = address(counting.digits)
+    _write_digits(lanes, address(counting.scratch), digits)
+    _write_digits(counting.kinks, address(counting.scratch), offset(digits, DIGITS * WIDTH))
+    transpose(digits)
+    for run in range(runs):
+        counts[run] = digits[(run & 63) * WIDTH + (run >> 6)]
+
+
+@kernel
+def _observe(batch: KernelBatch, runs: Runs, counting: Counting, piece: Piece) -> None:
+    """Step the runs through the times of a piece, and fill in its counts."""
+    if piece.is_first:
+        begin_runs(batch, runs, piece.first_run)
+    now = piece.now
+    for index in range(len(piece.times)):
+        while now < piece.times[index]:
+            if must_stop(batch, piece.first_run, now):
+                return
+            make_step(batch, runs)
+            now += 1
+        counts = offset(address(piece.counts), index * piece.runs)
+        _count(runs.lanes, counting, counts, piece.runs)

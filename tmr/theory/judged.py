@@ -1,0 +1,132 @@
+"""The exact outcomes and times of judged runs: which solver a point gets, and what it returns."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from tmr.automaton.point import Point
+from tmr.automaton.rule184_classifiers import Procedure
+from tmr.automaton.tables import Table
+from tmr.errors import InputError
+from tmr.theory import costs
+from tmr.theory.chain import BINS, CHANCE, CORRECT, SMALLEST, TIME, UNDECIDED, WRONG, Floats
+from tmr.theory.enumeration import enumerate_runs
+from tmr.theory.problem import ExactProblem, row_of
+from tmr.theory.sizes import MOST_MOVES
+
+# The columns of a solution. A time is E[T; outcome], and the histogram is of the correct runs.
+QUALITY, CORRECT_TIME, WRONG_SHARE, WRONG_TIME, UNDECIDED_SHARE = range(5)
+HISTOGRAM = slice(5, None)
+
+
+class JudgedProblem(ExactProblem):
+    """How likely each outcome of a run is, and how long it takes."""
+
+    @property
+    def columns(self) -> int:
+        return HISTOGRAM.start + self.bins
+
+    def solve(self) -> Floats:
+        correct, wrong, undecided = self.sums()
+        chance_and_time = [CHANCE, TIME]
+        return np.column_stack(
+            [
+                correct[:, chance_and_time],
+                wrong[:, chance_and_time],
+                undecided[:, CHANCE],
+                correct[:, BINS],
+            ]
+        )
+
+    def sums(self) -> Floats:
+        """Return P(verdict), E[T; verdict] and the histogram of T, over (verdict, row, sum)."""
+        sums = self._weighted_sums()
+        if self.max_steps is None and self._lasting_verdict() == CORRECT:
+            sums[CORRECT, :, CHANCE] += sums[UNDECIDED, :, CHANCE]
+            sums[CORRECT, sums[UNDECIDED, :, CHANCE] > 0, TIME] = np.nan  # such a run never ends
+            sums[UNDECIDED] = 0
+        # Dividing also takes out the rounding that a row's chances have in common.
+        totals = sums[..., CHANCE].sum(axis=0)
+        sums /= np.where(totals > 0, totals, 1)[:, None]
+        sums[sums[..., CHANCE] < SMALLEST] = 0
+        sums[..., BINS][sums[..., BINS] < SMALLEST] = 0
+        return sums
+
+    def _weighted_sums(self) -> Floats:
+        point = self.point
+        if not isinstance(point.rule, Table):
+            return enumerate_runs(self)
+        from tmr.theory.solvers import solve_blocks, solve_table  # scipy is slow to load
+
+        patience = self._steps_before_squaring()
+        if point.eta is not None and costs.uses_block_chain(point):
+            return solve_blocks(point.eta, point.n, self.max_steps, self.bins, patience)
+        return solve_table(point, self.bins, patience=patience)
+
+    def _lasting_verdict(self) -> int | None:
+        """Return the verdict on a run that lasts to the step limit, if all states have the same."""
+        during = self.point.readout.during(self.n)
+        at_end = self.point.readout.at_end(self.n)
+        if at_end == during:
+            return UNDECIDED
+        is_correct_unless_lost = at_end == (during.wrong_up_to + 1, during.wrong_up_to)
+        return CORRECT if is_correct_unless_lost else None
+
+    def own_obstacle(self) -> str | None:
+        obstacle = self._lack_of_a_limit() or costs.too_many_moves(self.point)
+        rows, _ = self.shape
+        if not obstacle and rows * self.bins > MOST_MOVES:
+            return f"n × histogram is past the limit of {MOST_MOVES:.0e} for exact values"
+        return obstacle
+
+    def _lack_of_a_limit(self) -> str | None:
+        if self.max_steps is not None:
+            return None
+        if self._lasting_verdict() is None:
+            name = self.point.readout.name
+            return f"`readout: {name}` judges a run at the step limit, so it needs `max_steps`"
+        rule = self.point.rule
+        if not isinstance(rule, Table | Procedure):
+            return f"{rule.kind} is run from every start, so it needs `max_steps`"
+        return None
+
+    def seconds(self) -> float:
+        return min(self.charged_seconds(), 2 * self._squaring_seconds())
+
+    def charged_seconds(self) -> float:
+        """Return the cost without squaring."""
+        point = self.point
+        if not isinstance(point.rule, Table):
+            return costs.enumerating_seconds(point)
+        limit = self.bins if self.max_steps is None else self.max_steps
+        return costs.stepping_seconds(point, min(limit, costs.settling_time(point)))
+
+    def _squaring_seconds(self) -> float:
+        if self.bins or not self.max_steps or not isinstance(self.point.rule, Table):
+            return math.inf
+        states = costs.count_states(self.point)
+        if states > costs.MOST_DENSE_STATES:
+            return math.inf
+        return 0.5 + self.max_steps.bit_length() * costs.product_seconds(states, states)
+
+    def _steps_before_squaring(self) -> float:
+        """Stepping often ends early. It is given up once it has cost as much as squaring will."""
+        steps = self._squaring_seconds() / costs.step_seconds(self.point)
+        return steps if 2 * steps < (self.max_steps or 0) else math.inf
+
+
+class EndingLaw(NamedTuple):
+    correct: Floats  # the chance of a correct end at each time in 0..max_steps
+    wrong: Floats
+    undecided: float
+
+
+def ending_law(point: Point) -> EndingLaw:
+    """Return the whole distribution of outcome and time, which tests hold the kernels against."""
+    problem = JudgedProblem.of(point, point.max_steps + 1)
+    refusal = problem.refusal()
+    if refusal:
+        raise InputError(f"exact: {refusal}")
+    sums = row_of(problem.sums().swapaxes(0, 1), point.start)
+    return EndingLaw(sums[CORRECT, BINS], sums[WRONG, BINS], sums[UNDECIDED, CHANCE])

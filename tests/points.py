@@ -5,11 +5,10 @@ import itertools
 import numpy as np
 
 from tmr.automaton.point import Point
-from tmr.automaton.readouts import parse_readout
-from tmr.automaton.starts import parse_start
 from tmr.automaton.starts.given import Given
 from tmr.automaton.tables import rule_from_neighbours
 from tmr.automaton.updates import UPDATES
+from tmr.parsing.options import parse_readout, parse_start
 
 ORDERS = tuple(UPDATES.values())
 

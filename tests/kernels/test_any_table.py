@@ -13,8 +13,8 @@ from tests.kernels.test_distributions import LEVEL, fit_to
 from tests.kernels.test_kernels import assert_same_runs
 from tmr.automaton.lattices import Lattice
 from tmr.automaton.point import Point
-from tmr.automaton.readouts.majority import Majority
-from tmr.automaton.starts.scattered import Binomial
+from tmr.automaton.readouts.kinds import Majority
+from tmr.automaton.starts.kinds import Binomial
 from tmr.automaton.tables import rule_from_neighbours
 from tmr.automaton.updates import UPDATES, Sequential
 from tmr.config.sweep import Grid

@@ -15,14 +15,15 @@ from tests.points import any_point
 from tmr.automaton.endings import outcomes_and_times
 from tmr.automaton.lattices import Lattice, Ring, Square
 from tmr.automaton.point import Point
-from tmr.automaton.readouts import READOUTS, parse_readout
+from tmr.automaton.readouts import READOUTS
 from tmr.automaton.readouts.base import Readout, Thresholds
 from tmr.automaton.reference import judge_starts
 from tmr.automaton.starts import STARTS
 from tmr.automaton.starts.base import Start
-from tmr.automaton.starts.scattered import Binomial
+from tmr.automaton.starts.kinds import Binomial
 from tmr.automaton.updates import UPDATES, Synchronous
 from tmr.kernels.dispatch import run_endings
+from tmr.parsing.options import parse_readout
 from tmr.parsing.rules.parser import parse_rule
 from tmr.theory.exact import ending_law
 

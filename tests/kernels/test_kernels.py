@@ -15,15 +15,15 @@ from tmr.automaton.diffusion import diffusion
 from tmr.automaton.endings import outcomes_and_times
 from tmr.automaton.lattices import Lattice, Ring, Square, unpack_codes
 from tmr.automaton.point import Point
-from tmr.automaton.readouts import parse_readout
 from tmr.automaton.reference import judge_starts
 from tmr.automaton.rule184_classifiers import PROCEDURES
-from tmr.automaton.starts.scattered import Binomial, UniformDensity
+from tmr.automaton.starts.kinds import Binomial, UniformDensity
 from tmr.automaton.tables import Table, probabilities, rule_from_neighbours, rule_from_table
 from tmr.automaton.updates import RandomOrder, Sequential, Synchronous
 from tmr.kernels import tables
 from tmr.kernels.dispatch import run_endings, score_tables
 from tmr.kernels.tables import layout
+from tmr.parsing.options import parse_readout
 from tmr.parsing.rules.parser import parse_rule
 
 READOUTS = [parse_readout(each) for each in ("uniform", {"within": 0.2}, "majority", "memory")]
@@ -34,7 +34,7 @@ GKL = parse_rule("gkl").at({})
 
 def assert_same_runs(point, runs):
     point = given_starts(point, runs)
-    expected = judge_starts(point, point.start.rings(0, runs), np.random.default_rng(0))
+    expected = judge_starts(point, point.start.configurations(0, runs), np.random.default_rng(0))
     assert run_endings(point, "d", runs).tolist() == expected.tolist()
     return expected
 
@@ -124,7 +124,9 @@ def test_a_table_is_skipped_only_if_no_ring_leads_to_a_uniform_one(n):
             rings=rings if len(rings) else None,
             runs=1,
         )
-        following = probabilities(table, point.start.rings(0, point.start.count)).sum(axis=1)
+        following = probabilities(table, point.start.configurations(0, point.start.count)).sum(
+            axis=1
+        )
         ended = run_endings(point, "reach", point.start.count) != -1
         assert (ended == (following % n == 0)).all()
         ends += ended.any()

@@ -6,10 +6,10 @@ import pytest
 from tests.points import given_starts, leaning_table
 from tmr.automaton.lattices import Ring
 from tmr.automaton.point import Point
-from tmr.automaton.starts import parse_start
 from tmr.kernels.dispatch import score_tables
 from tmr.kernels.jit import target
 from tmr.kernels.tables import lookups
+from tmr.parsing.options import parse_start
 
 STARTS = ("binomial", "uniform-density", "uniform-block", "density")
 

@@ -10,7 +10,7 @@ from scipy import stats
 from tests.helpers import LEVEL, fit
 from tmr.automaton.lattices import Ring
 from tmr.automaton.point import Point
-from tmr.automaton.starts import STARTS, parse_start
+from tmr.automaton.starts import STARTS
 from tmr.automaton.starts.given import unpack_words
 from tmr.kernels import randomness
 from tmr.kernels.batch_record import new_batch
@@ -18,6 +18,7 @@ from tmr.kernels.coins import SUPPLY, new_coins, toss_supply
 from tmr.kernels.starts import draw_start
 from tmr.kernels.vectors import WIDTH
 from tmr.kernels.words import address
+from tmr.parsing.options import parse_start
 from tmr.parsing.rules.parser import parse_rule
 
 DRAWN = [name for name, start in STARTS.items() if start.placement]

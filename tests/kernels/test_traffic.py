@@ -18,12 +18,12 @@ from tmr.automaton.endings import NO_ENDING, wrong_at
 from tmr.automaton.lattices import Ring
 from tmr.automaton.point import Point
 from tmr.automaton.reference import judge_starts
-from tmr.automaton.starts import parse_start
 from tmr.automaton.starts.given import Given
 from tmr.automaton.tables import traffic_majority
 from tmr.kernels.batch_record import new_batch
 from tmr.kernels.dispatch import run_endings
 from tmr.kernels.traffic import by_blocks, by_packed, by_walls, choose_kernel
+from tmr.parsing.options import parse_start
 from tmr.theory.exact import ending_law
 
 KERNELS = {

@@ -161,13 +161,13 @@ def test_a_path_starts_at_its_own_config_and_a_stored_config_needs_no_file(tmp_p
 
     in_a_job = Study.parse(json.loads(for_jobs))
     assert in_a_job.resolved() == json.loads(stored)
-    assert in_a_job.sweeps["a"].initial.rings(2, 2).tolist() == RINGS[[2, 0]].tolist()
+    assert in_a_job.sweeps["a"].initial.configurations(2, 2).tolist() == RINGS[[2, 0]].tolist()
     path.unlink()
     assert Study.parse(json.loads(stored)).sweeps == study.sweeps
 
     write(tmp_path, "1111111")
     with pytest.raises(InputError, match="holds other rings"):
-        Study.parse(json.loads(stored)).sweeps["a"].initial.rings(0, 1)
+        Study.parse(json.loads(stored)).sweeps["a"].initial.configurations(0, 1)
 
 
 @pytest.mark.processes
@@ -222,13 +222,16 @@ HELD = {
 @pytest.mark.parametrize("starts", HELD.values(), ids=HELD)
 def test_starts_in_python(starts):
     grid = grid_from(starts, {"eta": [0.1, 0.2]})
-    assert grid.sizes == {"eta": 2, "n": 1} and grid.initial.rings(0, 3).tolist() == RINGS.tolist()
+    assert (
+        grid.sizes == {"eta": 2, "n": 1}
+        and grid.initial.configurations(0, 3).tolist() == RINGS.tolist()
+    )
 
 
 @pytest.mark.parametrize("start", [LINES[0], RINGS[0], RINGS[0].tolist(), list(LINES[0])])
 def test_one_start_in_python(start):
     given = grid_from(start, {"rule": "gkl"}).initial
-    assert given.count == 1 and given.rings(0, 1).tolist() == RINGS[:1].tolist()
+    assert given.count == 1 and given.configurations(0, 1).tolist() == RINGS[:1].tolist()
 
 
 @pytest.mark.parametrize(
@@ -292,13 +295,15 @@ def test_a_grid_that_is_read_as_many_squares_says_how_to_ask_for_one(tmp_path, r
         assert read(**many).initial.count == rows
         point = point_at(read(**one))
         assert point.lattice.array_shape == cells.shape
-        assert point.start.rings(0, 1).tolist() == [cells.ravel().tolist()]
+        assert point.start.configurations(0, 1).tolist() == [cells.ravel().tolist()]
 
 
 def test_one_lattice_may_have_tied_rows_and_is_read_again_in_a_job(tmp_path):
     cells = np.array([[0, 1, 1, 0], [0, 0, 0, 1], [1, 1, 0, 0]])
     grid = grid_of_file(tmp_path, cells, shape=["L+1", "L"], L=3)
-    assert Grid.parse(grid.resolved()).initial.rings(0, 1).tolist() == [cells.ravel().tolist()]
+    assert Grid.parse(grid.resolved()).initial.configurations(0, 1).tolist() == [
+        cells.ravel().tolist()
+    ]
 
 
 @pytest.mark.parametrize(

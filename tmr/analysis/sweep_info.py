@@ -9,11 +9,11 @@ from functools import cached_property, lru_cache
 from pathlib import PurePath
 from typing import Any
 
-from tmr.automaton.readouts import parse_readout
 from tmr.automaton.readouts.base import Readout
 from tmr.automaton.starts import STARTS
 from tmr.automaton.updates import PERFECT
 from tmr.config.axes import Axis, whole_axis
+from tmr.parsing.options import parse_readout
 from tmr.parsing.rules.parser import RuleTemplate, parse_rule
 
 _UNIFORM_STARTS = {

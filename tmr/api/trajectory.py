@@ -1,8 +1,7 @@
-"""One run's whole history."""
+"""`tmr.trajectory`: one run's whole history. `tmr show` and the figures use its steps too."""
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, SupportsIndex
 
@@ -21,7 +20,7 @@ from tmr.api.signatures import (
 )
 from tmr.automaton.block_start_phases import find_boundaries
 from tmr.automaton.diffusion import Diffusion
-from tmr.automaton.endings import NO_ENDING, outcomes_and_times
+from tmr.automaton.endings import NO_ENDING, Endings, outcomes_and_times
 from tmr.automaton.lattices import Configurations, Lattice
 from tmr.automaton.point import Point
 from tmr.automaton.reference import endings_at
@@ -36,11 +35,12 @@ from tmr.parsing.plain_values import as_config_value
 from tmr.parsing.rules.catalogue import DEFAULT_RULE
 from tmr.parsing.rules.parser import parse_rule
 from tmr.parsing.rules.template import RuleTemplate
-from tmr.parsing.starts.arrays import is_life_pattern, to_cells
+from tmr.parsing.starts.arrays import are_characters, is_life_pattern, to_cells
 from tmr.sweeps.planning.grid import point_at
 
 OUTCOMES = {"correct": 1, "wrong": -1, "undecided": 0}
 _SETTING = (*UPDATE_AXES, "update", "readout", "side", "shape")
+_LEAST_CELLS_CHARGED = 100  # a step on fewer cells counts as this many against the limit
 
 
 @documented(
@@ -90,7 +90,8 @@ def trajectory(
     """
     keys = given_keys(trajectory, locals())
     rule = keys.pop("rule", rule)
-    start = start if getattr(start, "ndim", 0) else as_config_value(start)
+    if not getattr(start, "ndim", 0):  # an array stays as it is, with the names of its axes
+        start = as_config_value(start)
     check_keys(rule, keys)
     keys = dict(with_drawn_shape(keys | {"rule": rule}, start))
     cells = parse_cells(start, keys)
@@ -103,86 +104,129 @@ def trajectory(
 
 
 def most_steps(n: int) -> int:
-    return limits.TRAJECTORY_CELLS // max(n, 100)
+    """Return the most steps that a history of n cells may have."""
+    return limits.TRAJECTORY_CELLS // max(n, _LEAST_CELLS_CHARGED)
 
 
 def has_readout(grid: Grid, keys: Mapping[str, Any]) -> bool:
+    """Return whether the keys ask for a read-out. A rule's parameter may have that name too."""
     return "readout" in keys and "readout" not in grid.parameters
 
 
 def check_keys(rule: Any, keys: Mapping[str, Any], others: Sequence[str] = ()) -> None:
+    """Refuse keys that lack a parameter of the rule, or that have a name with no use.
+
+    The names in `others` are allowed too.
+    """
     template = parse_rule(rule)
-    values = [*keys.values(), *entries_and_names(keys.get("shape"))[0]]
-    texts = [value for value in values if isinstance(value, str)]
-    in_formulas = {name for text in texts if (found := arithmetic_in(text)) for name in found.names}
-    unknown = set(keys) - {*template.parameters, *_SETTING, *others} - (in_formulas - {"n"})
-    if unknown or set(template.parameters) - set(keys):
-        given = [key for key in keys if key in unknown or key in template.parameters]
-        wanted, have = (", ".join(names) or "none" for names in (template.parameters, given))
-        raise InputError(
-            f"the parameters of {template.name} are: {wanted}; given: {have}. "
-            f"A setting takes {', '.join(_SETTING)}"
-        )
+    shape_entries, _ = entries_and_names(keys.get("shape"))
+    own_names = _names_in_formulas([*keys.values(), *shape_entries]) - {"n"}
+    allowed = {*template.parameters, *_SETTING, *others, *own_names}
+    unknown = set(keys) - allowed
+    missing = set(template.parameters) - set(keys)
+    if not unknown and not missing:
+        return
+    given = [key for key in keys if key in unknown or key in template.parameters]
+    raise InputError(
+        f"the parameters of {template.name} are: {', '.join(template.parameters) or 'none'}; "
+        f"given: {', '.join(given) or 'none'}. A setting takes {', '.join(_SETTING)}"
+    )
+
+
+def _names_in_formulas(values: Iterable[object]) -> set[str]:
+    """Return the names that are used by those of the values that are arithmetic."""
+    names: set[str] = set()
+    for value in values:
+        expression = arithmetic_in(value) if isinstance(value, str) else None
+        if expression:
+            names.update(expression.names)
+    return names
 
 
 def parse_grid(keys: Mapping[str, Any], *, is_judged: bool = False) -> Grid:
-    """Any table can be drawn, unless a read-out is to judge the run."""
+    """Return the grid of one run. Any table is allowed, unless a read-out is to judge the run."""
     grid = UnjudgedGrid.parse(keys)
-    return Grid.parse(keys) if is_judged or has_readout(grid, keys) else grid
+    if is_judged or has_readout(grid, keys):
+        return Grid.parse(keys)
+    return grid
 
 
 def parse_cells(start: Any, keys: Mapping[str, Any]) -> Configurations:
-    """A flat row, or an array with the axes of the rule's lattice. `keys` has the rule."""
+    """Return one start, as a flat row or an array with the axes of the rule's lattice.
+
+    It may be in any form that `to_cells` reads, and may be a list of just one start. `keys` has
+    the rule, and may have `side` or `shape`.
+    """
     dimensions = parse_rule(keys["rule"]).dimensions
     lattice = layout_of(Grid.sort_keys(keys)).axes
-    if is_life_pattern(start):
-        with named("start"):
-            start = to_cells(start, lattice)
-    refusal = InputError(
-        f"start: expected a row of 0s and 1s{f', or {dimensions} axes of them' * (dimensions > 1)}"
-        f", not {quote(start)}"
-    )
-
-    def digits(text: str) -> Any:
-        return np.frombuffer(text.strip().encode(errors="replace"), np.uint8) - ord("0")
-
-    is_texts = isinstance(start, list | tuple) and all(isinstance(row, str) for row in start)
+    is_pattern = is_life_pattern(start)
     try:
-        cells = np.asarray([digits(row) for row in start] if is_texts else start)
-    except ValueError:
-        raise refusal from None
-    cells = digits(start) if isinstance(start, str) else cells
-    is_from_starts = getattr(start, "dims", ()) == ("start", "cell")
-    if is_from_starts and len(cells) > 1:
-        raise InputError(f"start: these are {len(cells):,} starts: select one, as with [0]")
-    if is_from_starts or _is_a_list_of_one(cells, dimensions, lattice):
+        with named("start"):
+            cells = to_cells(_as_one_lattice(start, dimensions, lattice), lattice, keep_flat=True)
+    except InputError:
+        if is_pattern:  # its message tells what is wrong with the pattern
+            raise
+        raise _not_a_start(start, dimensions) from None
+
+    if _is_from_starts(start, dimensions):
+        if len(cells) > 1:
+            raise InputError(f"start: these are {len(cells):,} starts: select one, as with [0]")
         cells = cells[0]
-    if cells.ndim not in (1, dimensions) or not cells.size or not np.isin(cells, (0, 1)).all():
-        raise refusal
-    return cells.astype(np.uint8)
+    elif _is_a_list_of_one(cells, dimensions, lattice):
+        cells = cells[0]
+    if cells.ndim not in (1, dimensions):
+        raise _not_a_start(start, dimensions)
+    return cells
 
 
-def _is_a_list_of_one(cells: np.ndarray, dimensions: int, lattice: tuple[int, ...]) -> bool:
-    """Whether the first axis counts starts, as for `classify`, and has just one."""
+def _as_one_lattice(start: Any, dimensions: int, lattice: tuple[int, ...]) -> Any:
+    """Return the start in a form that `to_cells` cannot take for something else than a lattice.
+
+    An array stands for its bare values, unless it is from `tmr.starts`. On two axes, a list of
+    texts is a list of rows even if each has just one cell, unless the keys give a wider lattice.
+    """
+    if hasattr(start, "__array__") and not _is_from_starts(start, dimensions):
+        return np.asarray(start)
+    could_be_a_column = dimensions == 2 and (not lattice or lattice[-1] == 1)
+    if could_be_a_column and isinstance(start, list | tuple) and are_characters(start):
+        return [[character] for character in start]
+    return start
+
+
+def _is_from_starts(start: Any, dimensions: int) -> bool:
+    """Return whether the names of an array's axes say that it is a list of flat starts."""
+    dims = getattr(start, "dims", ())
+    if dims == ("cell", "start"):
+        return dimensions != 2  # on two axes, they are taken for (y, x)
+    return dims == ("start", "cell")
+
+
+def _is_a_list_of_one(cells: Configurations, dimensions: int, lattice: tuple[int, ...]) -> bool:
+    """Return whether the first axis counts starts, as for `classify`, and has just one."""
     if cells.ndim < 2 or len(cells) != 1:
         return False
     if cells.ndim != dimensions:
         return True
-    return bool(lattice) and cells.shape != lattice and cells.ndim == 2
+    # A single row on two axes is a lattice of height 1, unless the keys give another lattice.
+    return cells.ndim == 2 and bool(lattice) and cells.shape != lattice
+
+
+def _not_a_start(start: Any, dimensions: int) -> InputError:
+    expected = "a row of 0s and 1s"
+    if dimensions > 1:
+        expected += f", or {dimensions} axes of them"
+    return InputError(f"start: expected {expected}, not {quote(start)}")
 
 
 def grid_for(cells: Configurations, keys: Mapping[str, Any], *, is_judged: bool = False) -> Grid:
-    """The start tells the lattice, unless a key does."""
-    template, size = parse_rule(keys["rule"]), {}
+    """Return the grid of a run from these cells. They tell the lattice, unless a key does."""
+    template = parse_rule(keys["rule"])
+    grid_keys = dict(keys)
     if not has_size(keys, template):
-        dimensions, side = template.dimensions, round(cells.size ** (1 / template.dimensions))
-        lengths = cells.shape[::-1] if cells.ndim == dimensions else (side,) * dimensions
-        if math.prod(lengths) != cells.size:
-            raise InputError(
-                f"start: {cells.size:,} cells make no {Lattice(*lengths).name}: give `shape`"
-            )
-        size = size_keys(Lattice(*lengths))
-    grid = parse_grid({**keys, **size, "initial": "binomial"}, is_judged=is_judged)
+        grid_keys |= size_keys(_lattice_of(cells, template.dimensions))
+    grid_keys["initial"] = "binomial"  # never drawn: it is a kind that needs no further key
+    grid = parse_grid(grid_keys, is_judged=is_judged)
+
     lattice = point_at(grid).lattice
     if cells.shape not in ((lattice.n,), lattice.array_shape):
         raise InputError(
@@ -192,23 +236,41 @@ def grid_for(cells: Configurations, keys: Mapping[str, Any], *, is_judged: bool 
     return grid
 
 
+def _lattice_of(cells: Configurations, dimensions: int) -> Lattice:
+    """Return the lattice with the axes of the cells, or the square or cube that a row fills."""
+    if cells.ndim == dimensions:
+        return Lattice(*reversed(cells.shape))
+    side = round(cells.size ** (1 / dimensions))
+    lengths = [side] * dimensions
+    lattice = Lattice(*lengths)
+    if lattice.n != cells.size:
+        raise InputError(f"start: {cells.size:,} cells make no {lattice.name}: give `shape`")
+    return lattice
+
+
 def has_size(keys: Mapping[str, Any], template: RuleTemplate) -> bool:
-    """Whether a key gives the lattice. `side` and `shape` may be the user's own names instead."""
-    texts = [value for value in keys.values() if isinstance(value, str)]
-    is_used = any("shape" in found.names for text in texts if (found := arithmetic_in(text)))
-    own = {*template.parameters, *["shape"] * is_used}
-    return any(keys.get(key) is not None for key in {"n", "side", "shape"} - own)
+    """Return whether a key gives the lattice. `side` and `shape` may be the user's own names."""
+    own_names = set(template.parameters)
+    if "shape" in _names_in_formulas(keys.values()):
+        own_names.add("shape")
+    return any(keys.get(key) is not None for key in {"n", "side", "shape"} - own_names)
 
 
 def size_keys(lattice: Lattice) -> dict[str, Any]:
-    key = {"ring": "n", "square": "side"}.get(lattice.name)
-    return {key: lattice.width} if key else {"shape": lattice.shape}
+    """Return the key that gives this lattice in a config, with its value."""
+    if lattice.name == "ring":
+        return {"n": lattice.width}
+    if lattice.name == "square":
+        return {"side": lattice.width}
+    return {"shape": lattice.shape}
 
 
 def run_once(
     grid: Grid, point: Point, start: Configurations, seed: int, *, is_judged: bool
 ) -> xr.DataArray:
-    rng, cells = np.random.default_rng(seed), point.rule.begin(start)
+    """Run a flat start for all the point's steps, by the rule's own step. Return its history."""
+    rng = np.random.default_rng(seed)
+    cells = point.rule.begin(start)
     rows = np.empty((point.max_steps + 1, point.n), cells.dtype)
     rows[0] = cells
     for time in range(point.max_steps):
@@ -217,47 +279,85 @@ def run_once(
 
 
 def as_history(grid: Grid, point: Point, rows: Any, seed: int, *, is_judged: bool) -> xr.DataArray:
-    """`rows` has the rule's own cells at each time."""
-    values = {name: float(grid.space.values(name).item()) for name in grid.parameters}
-    attributes = {"long_name": "state of the cell", "rule": grid.rule.templates[0].name}
-    attributes |= {"seed": seed, **values, **point.update.changes}  # type: ignore[dict-item]
+    """Return a run as `trajectory` does. `rows` has the rule's own cells at each time."""
+    attributes = _setting_attributes(grid, point, seed)
     if is_judged:
-        attributes |= {"readout": str(point.readout)} if point.readout.key(point.n) else {}
-        attributes |= _judged(point, rows)
-    lengths = zip(point.lattice.array_dims, point.lattice.array_shape, strict=True)
-    places = {dim: np.arange(length) for dim, length in lengths}
+        attributes |= _outcome_attributes(point, rows)
+
+    lattice = point.lattice
+    coordinates = {"time": np.arange(len(rows))}
+    for dim, length in zip(lattice.array_dims, lattice.array_shape, strict=True):
+        coordinates[dim] = np.arange(length)
     states = point.rule.values(rows) if isinstance(point.rule, Diffusion) else rows
     history = xr.DataArray(
-        states.reshape(len(rows), *map(len, places.values())),
-        coords={"time": np.arange(len(rows)), **places},
+        states.reshape(len(rows), *lattice.array_shape),
+        coords=coordinates,
         name="state",
         attrs=attributes,
     )
-    is_classic = point.rule.eta is not None and not point.update.changes
-    if is_classic and point.n % 2 and find_boundaries(rows[0]):
+
+    is_plain_traffic_majority = point.rule.eta is not None and not point.update.changes
+    if is_plain_traffic_majority and point.n % 2 == 1 and find_boundaries(rows[0]):
         return history.assign_coords(_boundary_coordinates(rows))
     return history
 
 
 def first_plane(history: xr.DataArray) -> tuple[xr.DataArray, str]:
-    """What a flat picture shows of three axes, and the words that say so."""
-    return (history.isel(z=0), ", z = 0") if "z" in history.dims else (history, "")
+    """Return the part of a history that a flat picture shows, and words to add to its title."""
+    if "z" in history.dims:
+        return history.isel(z=0), ", z = 0"
+    return history, ""
 
 
-def _judged(point: Point, rows: Any) -> dict[str, Any]:
+def _setting_attributes(grid: Grid, point: Point, seed: int) -> dict[str, Any]:
+    """Return the attributes of a history that tell how it was made."""
+    attributes: dict[str, Any] = {
+        "long_name": "state of the cell",
+        "rule": grid.rule.templates[0].name,
+        "seed": seed,
+    }
+    for name in grid.parameters:
+        attributes[name] = float(grid.space.values(name).item())
+    return attributes | point.update.changes
+
+
+def _outcome_attributes(point: Point, rows: Any) -> dict[str, Any]:
+    """Return the attributes of a history that tell how its read-out judges it."""
+    outcome, end_time = outcomes_and_times(_ending_of(point, rows), point.max_steps)
+    outcome_names = {number: name for name, number in OUTCOMES.items()}
+    attributes: dict[str, Any] = {}
+    if point.readout.key(point.n):  # the usual read-out is not named
+        attributes["readout"] = str(point.readout)
+    attributes["ending"] = outcome_names[int(outcome)]
+    attributes["end_time"] = int(end_time)
+    return attributes
+
+
+def _ending_of(point: Point, rows: Any) -> Endings:
+    """Return the run's ending code, which is `NO_ENDING` if no row decides it."""
     ones = int((rows[0] > 0).sum())
     if 2 * ones == point.n:
         raise InputError("the start is tied, so no outcome is correct or wrong")
+    ones_lead = 2 * ones > point.n
     for time, cells in enumerate(rows):
-        if (ending := endings_at(point, cells, 2 * ones > point.n, time)) != NO_ENDING:
+        ending = endings_at(point, cells, ones_lead, time)
+        if ending != NO_ENDING:
             break
-    outcome, end = outcomes_and_times(ending, point.max_steps)
-    names = {number: name for name, number in OUTCOMES.items()}
-    return {"ending": names[int(outcome)], "end_time": int(end)}
+    return ending
 
 
 def _boundary_coordinates(rows: Configurations) -> dict[str, tuple[str, np.ndarray]]:
-    found = [find_boundaries(row) for row in rows]
-    places = np.array([boundaries or (np.nan,) * 3 for boundaries in found], dtype=float)
-    phases = np.array([boundaries.phase if boundaries else 0 for boundaries in found])
-    return {f"B{i}": ("time", places[:, i]) for i in range(3)} | {"phase": ("time", phases)}
+    """Return the coordinates B0, B1, B2 and `phase` of a run from a block, each over time."""
+    positions = np.full((len(rows), 3), np.nan)
+    phases = np.zeros(len(rows), int)
+    for time, cells in enumerate(rows):
+        boundaries = find_boundaries(cells)
+        if boundaries:
+            positions[time] = boundaries
+            phases[time] = boundaries.phase
+    return {
+        "B0": ("time", positions[:, 0]),
+        "B1": ("time", positions[:, 1]),
+        "B2": ("time", positions[:, 2]),
+        "phase": ("time", phases),
+    }

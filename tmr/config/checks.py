@@ -8,7 +8,7 @@ from tmr import limits
 from tmr.automaton.lattices import Lattice
 from tmr.automaton.observation import Observation
 from tmr.automaton.readouts.base import Readout
-from tmr.automaton.readouts.uniform import Uniform, Within
+from tmr.automaton.readouts.kinds import Uniform, Within
 from tmr.automaton.starts.base import Start
 from tmr.automaton.starts.given import Given
 from tmr.automaton.tables import Table

@@ -8,9 +8,10 @@ from fractions import Fraction
 from typing import Any
 
 from tmr import limits
+from tmr.automaton.shares import ROUNDING
 from tmr.errors import InputError, named, quote
 from tmr.parsing.arithmetic import Expression, parse_expression
-from tmr.parsing.numbers import ROUNDING, is_number, to_float, to_integer
+from tmr.parsing.numbers import is_number, to_float, to_integer
 
 # Words that look like names, but are meant as values.
 _VALUE_WORDS = re.compile(r"[+-]?\.?(nan|inf|infinity)|true|false|yes|no|on|off|null|none", re.I)

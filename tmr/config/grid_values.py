@@ -9,10 +9,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tmr import limits
+from tmr.automaton.shares import ROUNDING
 from tmr.config.axes import Axis
 from tmr.config.formulas import Formula
 from tmr.errors import InputError
-from tmr.parsing.numbers import ROUNDING
 
 
 class GridValues:

@@ -11,9 +11,9 @@ import numpy as np
 from tmr import limits
 from tmr.automaton.diffusion import DIFFUSION, MOST_LEVELS
 from tmr.automaton.named_option import NamedOption
-from tmr.automaton.readouts import READOUTS, parse_readout
+from tmr.automaton.readouts import READOUTS
 from tmr.automaton.readouts.base import Readout
-from tmr.automaton.starts import STARTS, parse_start
+from tmr.automaton.starts import STARTS
 from tmr.automaton.starts.base import Start
 from tmr.automaton.updates import UPDATES, Update, parse_update
 from tmr.config.axes import AXIS_SCHEMA, Axis, real_axis, unit_axis, whole_axis
@@ -22,6 +22,7 @@ from tmr.config.formulas import Formula, arithmetic_in, step_limit
 from tmr.config.variables import RESERVED_NAMES
 from tmr.errors import InputError, quote
 from tmr.parsing.numbers import refuse_unbracketed_list
+from tmr.parsing.options import parse_readout, parse_start
 from tmr.parsing.rules.catalogue import named_rules
 from tmr.parsing.rules.parser import is_every_elementary_rule, parse_rule
 from tmr.parsing.rules.template import RuleTemplate

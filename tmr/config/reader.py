@@ -16,7 +16,7 @@ from yaml.resolver import BaseResolver
 
 from tmr import limits
 from tmr.errors import InputError, named, quote
-from tmr.parsing.text_encoding import encoding_of
+from tmr.parsing.user_paths import encoding_of
 
 # The keys that lead to a value. An item of a list, or a key itself, adds an empty one.
 _KeyPath: TypeAlias = tuple[str, ...]

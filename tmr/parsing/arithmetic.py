@@ -24,12 +24,14 @@ PRECISE = decimal.Context(
     Emax=9999,
     traps=[decimal.Overflow, decimal.InvalidOperation, decimal.DivisionByZero],
 )
-_MOST_BITS = 100_000
+_MOST_BITS_OF_A_POWER = 100_000
+_ALLOWED_CHARACTERS = re.compile(r"[A-Za-z0-9_.+\-*/() ]+")
 
 
 @dataclass(frozen=True)
 class Expression:
-    """
+    """A piece of arithmetic that has been checked, and can be evaluated at values of its names.
+
     >>> parse_expression("1 - 2*p").value({"p": 0.35})
     0.3
     >>> parse_expression("c / sqrt(n)").value({"c": 3, "n": 100})
@@ -37,13 +39,14 @@ class Expression:
     """
 
     text: str
-    names: tuple[str, ...]
+    names: tuple[str, ...]  # each once, in the order of the text
     tree: ast.expr = field(compare=False, repr=False)
 
     def exact(self, values: Mapping[str, float]) -> Fraction:
+        """Return the result as a fraction. Refuse one that is too large for a float."""
         try:
             result = _evaluate(self.tree, values)
-            float(result)
+            float(result)  # only to see whether it overflows
         except ZeroDivisionError:
             raise InputError(f"{quote(self.text)} divides by zero") from None
         except (OverflowError, decimal.Overflow):
@@ -51,11 +54,12 @@ class Expression:
         return result
 
     def value(self, values: Mapping[str, float]) -> float:
-        """Rounded once, so that equal expressions give equal floats."""
-        return float(self.exact(values)) + 0.0
+        """Return the result, rounded just once, so that equal expressions give equal floats."""
+        return float(self.exact(values)) + 0.0  # the sum turns −0 into 0
 
 
 def parse_expression(entry: object) -> Expression:
+    """Return the expression that a text or a number stands for."""
     text = entry.strip() if isinstance(entry, str) else repr(to_float(entry))
     if len(text) > limits.EXPRESSION_LENGTH:
         raise InputError(f"an entry is past the limit of {limits.EXPRESSION_LENGTH} characters")
@@ -65,80 +69,102 @@ def parse_expression(entry: object) -> Expression:
 @lru_cache(maxsize=1024)
 def _parse(text: str) -> Expression:
     if re.fullmatch(r"[0-9,]+", text):
-        to_decimal(text)
-    refusal = InputError(
-        f"{quote(text)} is not plain arithmetic: use numbers, names, + - * / ** ( ), sqrt and log"
-    )
+        to_decimal(text)  # it has better messages for a comma and for a leading zero
     if "^" in text:
-        try:
-            _parse(power := text.replace("^", "**"))
-        except InputError:
-            raise refusal from None
-        raise InputError(f"{quote(text)} is not plain arithmetic: for a power, write {power}")
-    if not re.fullmatch(r"[A-Za-z0-9_.+\-*/() ]+", text):
-        raise refusal
+        raise _refusal_of_caret(text)
+    if not _ALLOWED_CHARACTERS.fullmatch(text):
+        raise _refusal(text)
     try:
         with warnings.catch_warnings(action="error"):
             tree = ast.parse(text, mode="eval").body
     except SyntaxError:
-        raise refusal from None
+        raise _refusal(text) from None
+    distinct_names = tuple(dict.fromkeys(_checked_names(tree, text)))
+    return Expression(text, distinct_names, tree)
 
-    def names_in(node: ast.expr) -> list[str]:
-        match node:
-            case ast.Name(name):
-                return [name]
-            case ast.Constant(value) if type(value) in (int, float):
-                to_float(text[node.col_offset : node.end_col_offset])
-                return []
-            case ast.UnaryOp(ast.UAdd() | ast.USub(), operand):
-                return names_in(operand)
-            case ast.BinOp(left, sign, right) if type(sign) in _OPERATORS:
-                return names_in(left) + names_in(right)
-            case ast.Call(ast.Name(name), [argument], []) if name in _FUNCTIONS:
-                return names_in(argument)
-        raise refusal
 
-    return Expression(text, tuple(dict.fromkeys(names_in(tree))), tree)
+def _checked_names(node: ast.expr, text: str) -> list[str]:
+    """Return the names in a node of the text's tree. Refuse all that is not plain arithmetic."""
+    match node:
+        case ast.Name(name):
+            return [name]
+        case ast.Constant(value) if type(value) in (int, float):
+            to_float(text[node.col_offset : node.end_col_offset])  # refuses 0x10 or 1e999
+            return []
+        case ast.UnaryOp(ast.UAdd() | ast.USub(), operand):
+            return _checked_names(operand, text)
+        case ast.BinOp(left, sign, right) if type(sign) in _OPERATORS:
+            return _checked_names(left, text) + _checked_names(right, text)
+        case ast.Call(ast.Name(name), [argument], []) if name in _FUNCTIONS:
+            return _checked_names(argument, text)
+    raise _refusal(text)
+
+
+def _refusal(text: str) -> InputError:
+    return InputError(
+        f"{quote(text)} is not plain arithmetic: use numbers, names, + - * / ** ( ), sqrt and log"
+    )
+
+
+def _refusal_of_caret(text: str) -> InputError:
+    """Return the error for a text with `^`. It advises `**`, if that would mend the text."""
+    mended = text.replace("^", "**")
+    try:
+        _parse(mended)
+    except InputError:
+        return _refusal(text)
+    return InputError(f"{quote(text)} is not plain arithmetic: for a power, write {mended}")
 
 
 def _evaluate(node: ast.expr, values: Mapping[str, float]) -> Fraction:
+    """Return the value of a node that `_checked_names` has accepted."""
     match node:
         case ast.BinOp(left, sign, right):
-            return _OPERATORS[type(sign)](_evaluate(left, values), _evaluate(right, values))
+            operation = _OPERATORS[type(sign)]
+            return operation(_evaluate(left, values), _evaluate(right, values))
         case ast.Name(name):
             return as_written(values[name])
         case ast.Constant(value):
             return as_written(value)
-        case ast.UnaryOp(sign, operand):
-            return (-1 if isinstance(sign, ast.USub) else 1) * _evaluate(operand, values)
+        case ast.UnaryOp(ast.USub(), operand):
+            return -_evaluate(operand, values)
+        case ast.UnaryOp(ast.UAdd(), operand):
+            return _evaluate(operand, values)
     assert isinstance(node, ast.Call) and isinstance(node.func, ast.Name)
-    return _FUNCTIONS[node.func.id](_evaluate(node.args[0], values))
+    function = _FUNCTIONS[node.func.id]
+    return function(_evaluate(node.args[0], values))
 
 
 @lru_cache(maxsize=2**14, typed=True)
 def as_written(number: float) -> Fraction:
-    """A float counts as its shortest decimal form."""
+    """Return the fraction that a float's shortest decimal form stands for, so 3/10 for 0.3."""
     return Fraction(repr(number))
 
 
 def to_precise(number: Fraction) -> decimal.Decimal:
+    """Return the fraction, rounded to the digits of `PRECISE`."""
     return PRECISE.divide(number.numerator, number.denominator)
 
 
 def _power(base: Fraction, exponent: Fraction) -> Fraction:
-    if abs(exponent) * (base.numerator.bit_length() + base.denominator.bit_length()) > _MOST_BITS:
+    bits_of_base = base.numerator.bit_length() + base.denominator.bit_length()
+    if abs(exponent) * bits_of_base > _MOST_BITS_OF_A_POWER:
         raise OverflowError
-    return base**exponent.numerator if exponent.denominator == 1 else _root(base, exponent)
+    if exponent.denominator == 1:
+        return base**exponent.numerator
+    return _root(base, exponent)
 
 
 @lru_cache(maxsize=2**14)
 def _root(base: Fraction, exponent: Fraction = Fraction(1, 2)) -> Fraction:
+    """Return a power whose exponent is no whole number. By default it is the square root."""
     if base < 0:
         raise InputError("a negative number has no root")
     if base == 0 and exponent < 0:
         raise ZeroDivisionError
     if exponent.denominator == 2:
-        return Fraction(PRECISE.sqrt(to_precise(base))) ** exponent.numerator
+        square_root = Fraction(PRECISE.sqrt(to_precise(base)))
+        return square_root**exponent.numerator
     return Fraction(PRECISE.power(to_precise(base), to_precise(exponent)))
 
 

@@ -9,9 +9,13 @@ import numpy as np
 from tmr import limits
 from tmr.errors import InputError
 
+_OBJECT_AND_TEXT_KINDS = "OUT"  # of numpy's dtypes
+
 
 def as_config_value(value: Any, depth: int = 0) -> Any:
-    """A 0-d array becomes its value, and a generator or other iterable a list.
+    """Return an argument as a config would hold it. `depth` counts the containers around it.
+
+    A 0-d array becomes its value, and a generator or other iterable becomes a list.
 
     >>> as_config_value({"n": (2 * k + 1 for k in range(3)), "rule": np.array("gkl")})
     {'n': [1, 3, 5], 'rule': 'gkl'}
@@ -21,18 +25,24 @@ def as_config_value(value: Any, depth: int = 0) -> Any:
     if isinstance(value, Mapping):
         return {key: as_config_value(entry, depth + 1) for key, entry in value.items()}
     if hasattr(value, "__array__"):
-        if np.ma.is_masked(value):
-            raise InputError("some values are masked")
-        # A number keeps numpy's type, which tells its precision.
-        array = np.asarray(value)
-        if array.dtype.kind in "OUT":
-            return as_config_value(array.tolist(), depth + 1)
-        return array if array.ndim else array[()]
+        return _array_as_config_value(value, depth)
     if not isinstance(value, Iterable) or isinstance(value, str | bytes):
         return value
     if isinstance(value, set | frozenset):
         return set(value)  # it has no order, so it cannot stand for every list
-    entries = list(itertools.islice(value, limits.GRID_POINTS + 1))
+    entries = list(itertools.islice(value, limits.GRID_POINTS + 1))  # a generator may never end
     if len(entries) > limits.GRID_POINTS:
         raise InputError(f"the number of values is past the limit of {limits.GRID_POINTS:,}")
     return [as_config_value(entry, depth + 1) for entry in entries]
+
+
+def _array_as_config_value(value: Any, depth: int) -> Any:
+    """Return objects and texts as Python's, and numbers in numpy's types, which tell precision."""
+    if np.ma.is_masked(value):
+        raise InputError("some values are masked")
+    array = np.asarray(value)
+    if array.dtype.kind in _OBJECT_AND_TEXT_KINDS:
+        return as_config_value(array.tolist(), depth + 1)
+    if array.ndim == 0:
+        return array[()]
+    return array

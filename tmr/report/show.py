@@ -12,7 +12,6 @@ from tmr.analysis.rows import evenly
 from tmr.api import trajectory
 from tmr.automaton.lattices import Lattice
 from tmr.automaton.point import Point
-from tmr.automaton.starts import parse_start
 from tmr.automaton.starts.given import Given
 from tmr.config.base import choice
 from tmr.config.formulas import arithmetic_in
@@ -20,6 +19,7 @@ from tmr.config.rows_or_lattice import names_a_file
 from tmr.config.sweep import Grid
 from tmr.errors import InputError, RunError, named
 from tmr.parsing.numbers import to_integer
+from tmr.parsing.options import parse_start
 from tmr.parsing.rules.catalogue import DEFAULT_RULE
 from tmr.parsing.rules.parser import parse_rule
 from tmr.parsing.user_paths import user_path

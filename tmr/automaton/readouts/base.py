@@ -7,7 +7,10 @@ from tmr.automaton.named_option import NamedOption
 
 
 class Thresholds(NamedTuple):
-    """In cells that hold the starting majority. Between the two, a run is still undecided."""
+    """The numbers of cells holding the starting majority at which a run is correct, or wrong.
+
+    Between the two, a run is still undecided.
+    """
 
     correct_from: int
     wrong_up_to: int
@@ -15,14 +18,16 @@ class Thresholds(NamedTuple):
 
 @dataclass(frozen=True)
 class Readout(NamedOption):
+    """A way to judge a run on a lattice of n cells."""
+
     def during(self, n: int) -> Thresholds:
-        """Before the first step, and after each but the last."""
+        """Return the thresholds that hold before the first step, and after each but the last."""
         raise NotImplementedError
 
     def at_end(self, n: int) -> Thresholds:
-        """At `max_steps`."""
+        """Return the thresholds that hold at `max_steps`."""
         return self.during(n)
 
     def key(self, n: int) -> str:
-        """Its part of a point's key, which is empty if it waits for a uniform lattice."""
+        """Return its part of a point's key, which is empty if it waits for a uniform lattice."""
         return f"|{self.name}"

@@ -12,65 +12,95 @@ from tmr.automaton.named_option import NamedOption
 
 @dataclass(frozen=True)
 class Start(NamedOption):
-    ell: int = 0  # 0 for a kind that takes none
+    """A distribution of the configuration at time 0.
+
+    The methods here serve a kind that has ℓ ones, or else a uniformly random number of them.
+    """
+
+    ell: int = 0  # the number of ones. It is 0 for a kind that takes none
     # A run that is only observed needs no majority. Its point's key tells that already.
     allows_ties: bool = field(default=False, kw_only=True, repr=False)
 
     has_ell: ClassVar[bool] = False
-    # For the exact solvers: "block" if the ones are the first cells, "density" if all places are
-    # alike, and None if the number of ones does not tell the distribution.
+    # Where the ones lie, for the exact solvers: "block" if they are the first cells, "density" if
+    # all cells are alike, and None if the number of ones does not tell the distribution.
     placement: ClassVar[str | None] = None
 
     @property
     def key(self) -> str:
+        """Its part of a point's key, without ℓ."""
         return self.name
+
+    @property
+    def absolute_spec(self) -> Any:
+        """A `spec` that holds in any working folder."""
+        return self.spec
 
     @property
     def is_block(self) -> bool:
         return self.placement == "block"
 
     def at(self, ell: int) -> Self:
-        return replace(self, ell=ell) if self.has_ell else self
+        """Return this kind of start with ℓ ones. A kind that takes no ℓ stays as it is."""
+        if self.has_ell:
+            return replace(self, ell=ell)
+        return self
 
     def fits(self, n: int) -> bool:
-        """A point whose start does not fit has no samples."""
-        return not self.has_ell or (self.ell <= n and (self.allows_ties or 2 * self.ell != n))
+        """Return whether it can be drawn on n cells. If not, its point has no samples."""
+        if not self.has_ell:
+            return True
+        if self.ell > n:
+            return False
+        return self.allows_ties or 2 * self.ell != n
 
     def ell_weights(self, n: int) -> NDArray[np.float64]:
-        """The probability of each number of ones in 0..n, for a kind with a `placement`."""
-        weights = (np.arange(n + 1) == self.ell) if self.has_ell else np.ones(n + 1)
-        return self.normalized(weights)
+        """Return the probability of each number of ones in 0..n, for a kind with a `placement`."""
+        if self.has_ell:
+            return self.normalized(np.arange(n + 1) == self.ell)
+        return self.normalized(np.ones(n + 1))
 
     def normalized(self, weights: NDArray[np.generic]) -> NDArray[np.float64]:
-        """Probabilities from the weights of 0..n ones, without a tie unless that is allowed."""
-        is_tie = 2 * np.arange(len(weights)) == len(weights) - 1
-        kept = np.where(is_tie & (not self.allows_ties), 0.0, weights)
+        """Return probabilities from the weights of 0..n ones, with no tie unless it is allowed."""
+        n = len(weights) - 1
+        kept = np.array(weights, np.float64)
+        if self._must_avoid_a_tie(n):
+            kept[n // 2] = 0.0
         return kept / kept.sum()
 
     def draw(self, n: int, count: int, rng: np.random.Generator, first: int = 0) -> Configurations:
-        """The starts of `count` runs from run `first` on, one to a row."""
-        skips_tie = n % 2 == 0 and not self.allows_ties
-        ells = (
-            np.full(count, self.ell) if self.has_ell else rng.integers(0, n + 1 - skips_tie, count)
-        )
-        if not self.has_ell and skips_tie:
-            ells += ells >= n // 2
+        """Return the starts of `count` runs from run `first` on, one to a row."""
+        ells = self._draw_ells(n, count, rng)
         blocks = (np.arange(n) < ells[:, None]).astype(np.uint8)
-        return blocks if self.is_block else rng.permuted(blocks, axis=1)
+        if self.is_block:
+            return blocks
+        return rng.permuted(blocks, axis=1)
 
-    @property
-    def absolute_spec(self) -> Any:
-        """A spec that holds in any folder."""
-        return self.spec
+    def _draw_ells(self, n: int, count: int, rng: np.random.Generator) -> NDArray[np.int64]:
+        """Return the number of ones of each of `count` starts."""
+        if self.has_ell:
+            return np.full(count, self.ell)
+        if not self._must_avoid_a_tie(n):
+            return rng.integers(0, n + 1, count)
+        # Draw from one number fewer, and move the upper half past the tie.
+        ells = rng.integers(0, n, count)
+        ells[ells >= n // 2] += 1
+        return ells
+
+    def _must_avoid_a_tie(self, n: int) -> bool:
+        return n % 2 == 0 and not self.allows_ties
 
     def count_listed(self, n: int) -> int:
-        """How many rings `listed` gives. A kind with no `placement` needs both for exact values."""
+        """Return how many starts `listed` gives.
+
+        A kind with no `placement` has exact values only if it defines both methods.
+        """
         return 0
 
     def listed(self, n: int) -> tuple[Configurations, NDArray[np.float64]]:
-        """Every possible start, one to a row, and a weight in proportion to its probability."""
+        """Return every possible start, one to a row, and weights in proportion to their chances."""
         raise NotImplementedError
 
     def window(self, first: int, count: int) -> Self:
-        """The same start, with no more data than these runs need."""
+        """Return the same start, with no more data than `count` runs from run `first` on need."""
         return self

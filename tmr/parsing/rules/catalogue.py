@@ -13,80 +13,96 @@ from tmr.parsing.rules.template import RuleTemplate
 
 
 class NamedRule(NamedTuple):
+    """An entry of the catalogue that `tmr rules` prints."""
+
     definition: Mapping[str, object] | RuleTemplate  # a table is in the config's notation
     summary: str
     source: str
-    published_quality: Mapping[int, float]  # by ring size, on binomial starts
-
-
-def _procedure(name: str) -> RuleTemplate:
-    return RuleTemplate(name, name, fixed=Procedure(name))
+    published_quality: Mapping[int, float] = {}  # by ring size, on binomial starts
 
 
 @cache
 def named_rules() -> dict[str, NamedRule]:
-    rules = {
+    """Return every rule that a config can name, by its name."""
+    return _rules_defined_here() | _published_tables()
+
+
+def _rules_defined_here() -> dict[str, NamedRule]:
+    chance_by_votes = (0, 0, 0.5, 1, 1)  # for 0 to 4 neighbours that are ones
+    majority_vote = [chance_by_votes[index.bit_count()] for index in range(16)]
+    return {
         DEFAULT_RULE: NamedRule(
-            {"table": [0, 0, 0, 1, "1-eta", 1, "eta", 1]},
-            "rule 232 with probability eta, else rule 184",
-            "Fatès 2011",
-            {},
+            definition={"table": [0, 0, 0, 1, "1-eta", 1, "eta", 1]},
+            summary="rule 232 with probability eta, else rule 184",
+            source="Fatès 2011",
         ),
         "fuks": NamedRule(
-            {"table": [0, "p", "1-2*p", "1-p", "p", "2*p", "1-p", 1]},
-            "copy each neighbour with probability p",
-            "Fukś 2002",
-            {},
+            definition={"table": [0, "p", "1-2*p", "1-p", "p", "2*p", "1-p", 1]},
+            summary="copy each neighbour with probability p",
+            source="Fukś 2002",
         ),
-        TWO_STAGE: NamedRule(_procedure(TWO_STAGE), "rule 184, then rule 232", "Fukś 1997", {}),
+        TWO_STAGE: NamedRule(
+            definition=_procedure(TWO_STAGE),
+            summary="rule 184, then rule 232",
+            source="Fukś 1997",
+        ),
         CAPCARRERE: NamedRule(
-            _procedure(CAPCARRERE),
-            "rule 184; the state with two adjacent cells wins",
-            "Capcarrère, Sipper and Tomassini 1996",
-            {},
+            definition=_procedure(CAPCARRERE),
+            summary="rule 184; the state with two adjacent cells wins",
+            source="Capcarrère, Sipper and Tomassini 1996",
         ),
         SIPPER: NamedRule(
-            _procedure(SIPPER),
-            "rule 184 on a line; the middle cell wins",
-            "Sipper, Capcarrère and Ronald 1998",
-            {},
+            definition=_procedure(SIPPER),
+            summary="rule 184 on a line; the middle cell wins",
+            source="Sipper, Capcarrère and Ronald 1998",
         ),
         DIFFUSION: NamedRule(
-            RuleTemplate(DIFFUSION, DIFFUSION, ("sigma", "levels"), make=diffusion),
-            "many levels: average, and amplify by sigma",
-            "after Briceño, Moisset de Espanés, Osses and Rapaport 2013",
-            {},
+            definition=RuleTemplate(DIFFUSION, DIFFUSION, ("sigma", "levels"), make=diffusion),
+            summary="many levels: average, and amplify by sigma",
+            source="after Briceño, Moisset de Espanés, Osses and Rapaport 2013",
         ),
         "toom": NamedRule(
-            {"neighbours": [[0, 0], [0, 1], [1, 0]], "bits": "00010111"},
-            "on a square: the majority of a cell and two neighbours",
-            "Toom 1980",
-            {},
+            definition={"neighbours": [[0, 0], [0, 1], [1, 0]], "bits": "00010111"},
+            summary="on a square: the majority of a cell and two neighbours",
+            source="Toom 1980",
         ),
         "majority-vote": NamedRule(
-            {
-                "neighbours": [[0, -1], [-1, 0], [1, 0], [0, 1]],
-                "table": [(0, 0, 0.5, 1, 1)[index.bit_count()] for index in range(16)],
-            },
-            "on a square: the majority of four neighbours, or a coin",
-            "de Oliveira 1992",
-            {},
+            definition={"neighbours": [[0, -1], [-1, 0], [1, 0], [0, 1]], "table": majority_vote},
+            summary="on a square: the majority of four neighbours, or a coin",
+            source="de Oliveira 1992",
         ),
         "domany-kinzel": NamedRule(
-            {"neighbours": [0, 1], "table": [0, "p1", "p1", "p2"]},
-            "1 with probability p1 from one 1, and p2 from two",
-            "Domany and Kinzel 1984",
-            {},
+            definition={"neighbours": [0, 1], "table": [0, "p1", "p1", "p2"]},
+            summary="1 with probability p1 from one 1, and p2 from two",
+            source="Domany and Kinzel 1984",
         ),
     }
-    lines = files("tmr.parsing.rules").joinpath("published.csv").read_text("utf-8").splitlines()
-    for row in csv.DictReader(lines):
-        qualities = {
-            int(column.removeprefix("quality_")): float(value)
-            for column, value in row.items()
-            if column.startswith("quality_") and value
-        }
+
+
+def _procedure(name: str) -> RuleTemplate:
+    """Return the template of one of the classifiers that build on rule 184, which are no tables."""
+    return RuleTemplate(name, name, fixed=Procedure(name))
+
+
+def _published_tables() -> dict[str, NamedRule]:
+    """Return the rules of `published.csv`."""
+    text = files("tmr.parsing.rules").joinpath("published.csv").read_text("utf-8")
+    rules = {}
+    for row in csv.DictReader(text.splitlines()):
         rules[row["name"]] = NamedRule(
-            {"hex": row["hex"]}, "deterministic, radius 3", row["rule_from"], qualities
+            definition={"hex": row["hex"]},
+            summary="deterministic, radius 3",
+            source=row["rule_from"],
+            published_quality=_qualities_in(row),
         )
     return rules
+
+
+def _qualities_in(row: Mapping[str, str]) -> dict[int, float]:
+    """Return the qualities by ring size, from columns like `quality_149` that are not empty."""
+    qualities = {}
+    for column, value in row.items():
+        if column.startswith("quality_") and value:
+            n = int(column.removeprefix("quality_"))
+            qualities[n] = float(value)
+    return qualities

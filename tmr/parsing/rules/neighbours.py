@@ -13,7 +13,7 @@ from tmr.parsing.numbers import to_integer
 
 
 def parse_neighbours(spec: Any) -> tuple[tuple[Offset, ...], int]:
-    """The offsets, and the number of dimensions that they lie in.
+    """Return the offsets that the key `neighbours` lists, and the number of their axes.
 
     >>> parse_neighbours([-3, 0]), parse_neighbours([[0, 1]])
     ((((-3,), (0,)), 1), (((0, 1),), 2))
@@ -22,29 +22,35 @@ def parse_neighbours(spec: Any) -> tuple[tuple[Offset, ...], int]:
     if not isinstance(listed, list | tuple | range):
         raise InputError(f"expected a list of offsets, like [-3, -1, 0], not {quote(spec)}")
     _check_count(len(listed))
-    entries: list[Any] = [e if isinstance(e, list | tuple | np.ndarray) else [e] for e in listed]
-    if {len(entry) for entry in entries} not in ({1}, {2}, {3}):
+    entries = [_parts_of(entry) for entry in listed]
+    lengths = {len(entry) for entry in entries}
+    if lengths not in ({1}, {2}, {3}):
         raise InputError(
             "every offset must be a number, or every one [dx, dy], or every one [dx, dy, dz]"
         )
-    offsets = tuple(tuple(map(_to_distance, entry)) for entry in entries)
+    offsets = tuple(_to_offset(entry) for entry in entries)
     for index, offset in enumerate(offsets):
         if offset in offsets[:index]:
-            raise InputError(f"{neighbours_spec([offset])[0]} is listed twice")
+            raise InputError(f"{_offset_spec(offset)} is listed twice")
     return offsets, len(offsets[0])
 
 
 def neighbours_spec(offsets: Sequence[Offset]) -> list[Any]:
-    return [list(offset) if len(offset) > 1 else offset[0] for offset in offsets]
+    """Return the offsets as a config lists them: numbers on a ring, and lists on more axes."""
+    return [_offset_spec(offset) for offset in offsets]
 
 
 def spread_table(rule: Table, offsets: tuple[Offset, ...]) -> list[float]:
-    """The same rule as a table over more neighbours."""
+    """Return the same rule as a table over `offsets`, which include its own neighbours."""
     _check_count(len(offsets))
-    rows, index = np.arange(2 ** len(offsets)), np.zeros(2 ** len(offsets), int)
+    # In an index of either table, the first neighbour is the highest bit.
+    new_indices = np.arange(2 ** len(offsets))
+    own_indices = np.zeros_like(new_indices)
     for offset in rule.neighbours:
-        index = 2 * index + (rows >> (len(offsets) - 1 - offsets.index(offset)) & 1)
-    return [rule.table[i] for i in index]
+        bit = len(offsets) - 1 - offsets.index(offset)
+        states = (new_indices >> bit) & 1
+        own_indices = 2 * own_indices + states
+    return [rule.table[index] for index in own_indices]
 
 
 def _check_count(count: int) -> None:
@@ -52,5 +58,14 @@ def _check_count(count: int) -> None:
         raise InputError(f"a rule has 1 to {limits.NEIGHBOURS} neighbours, not {count}")
 
 
-def _to_distance(value: object) -> int:
-    return to_integer(value, -limits.REACH, limits.REACH)
+def _parts_of(entry: Any) -> Any:
+    """Return an offset's distance along each axis. On a ring, it may be written as a number."""
+    return entry if isinstance(entry, list | tuple | np.ndarray) else [entry]
+
+
+def _to_offset(parts: Any) -> Offset:
+    return tuple(to_integer(part, -limits.REACH, limits.REACH) for part in parts)
+
+
+def _offset_spec(offset: Offset) -> int | list[int]:
+    return list(offset) if len(offset) > 1 else offset[0]

@@ -1,4 +1,8 @@
-"""The forms that a table is written in: a Wolfram number, hex digits, bits, or its entries."""
+"""The forms that a table is written in: a Wolfram number, hex digits, bits, or its entries.
+
+A table's *bits* are its entries as a text of 0s and 1s, with the output for all zeros first. Hex
+digits have that order too, and a Wolfram number has the opposite one.
+"""
 
 import hashlib
 import re
@@ -17,82 +21,114 @@ from tmr.parsing.rules.neighbours import neighbours_spec
 from tmr.parsing.rules.template import RuleTemplate
 from tmr.parsing.rules.wolfram_numbers import read_wolfram_number
 
-LENGTHS = tuple(2 * 4**radius for radius in range(1, tables.LARGEST_RADIUS + 1))
-_LONGEST_IN_A_NAME = 128
-_HEX, _BITS, _GAPS = re.compile("[0-9a-f]+"), re.compile("[01]+"), re.compile(r"[\s_]")
-_TRUTH = {"false": "0", "true": "1"}
+
+def table_length(radius: int) -> int:
+    """Return the number of entries in a table over all the cells within this radius."""
+    return 2 ** (2 * radius + 1)
+
+
+LENGTHS = tuple(table_length(radius) for radius in range(1, tables.LARGEST_RADIUS + 1))
+BITS_OF_A_HEX_DIGIT = 4
+
+# A table with more entries is named by a hash, and not by its number, hex digits or bits.
+_MOST_ENTRIES_TO_SPELL = 128
+_MOST_ENTRIES_TO_SPELL_AS_BITS = 32
+_HEX = re.compile("[0-9a-f]+")
+_BITS = re.compile("[01]+")
+_GAPS = re.compile(r"[\s_]")
+_BIT_OF_WORD = {"false": "0", "true": "1"}
 
 
 class Neighbourhood(NamedTuple):
-    """What the user has said of a table's neighbours."""
+    """What the user has said of a table's neighbours: their radius, their offsets, or neither."""
 
     radius: int | None = None
     neighbours: tuple[Offset, ...] | None = None
     dimensions: int = 1
 
-    def check(self, form: str, length: int, unit: str, entries_each: int = 1) -> None:
+    @property
+    def size(self) -> int:
+        """The number of neighbours. If the user has said nothing, it is that of radius 1."""
         if self.neighbours:
-            count, wanted = len(self.neighbours), 2 ** len(self.neighbours) // entries_each
+            return len(self.neighbours)
+        return 2 * (self.radius or 1) + 1
+
+    def check_length(self, form: str, length: int, unit: str, entries_each: int = 1) -> None:
+        """Refuse a table of `length` units, each of `entries_each` entries, if it does not fit."""
+        if self.neighbours:
+            wanted = 2**self.size // entries_each
             if not wanted:
                 raise InputError('one neighbour is too few for hex: write {bits: "01"}')
             if length != wanted:
                 raise InputError(
-                    f"{form} for {count} neighbours needs {wanted} {unit}, not {length}"
+                    f"{form} for {self.size} neighbours needs {wanted} {unit}, not {length}"
                 )
-        elif length * entries_each not in LENGTHS:
-            *fewer, most = (n // entries_each for n in LENGTHS)
-            wanted = f"{', '.join(map(str, fewer))} or {most} {unit} (radius 1 to {len(LENGTHS)})"
-            raise InputError(f"{form} needs {wanted}, not {length}")
-        elif self.radius and self.radius != tables.radius_of(length * entries_each):
+            return
+        entry_count = length * entries_each
+        if entry_count not in LENGTHS:
+            allowed = [str(entries // entries_each) for entries in LENGTHS]
+            raise InputError(
+                f"{form} needs {', '.join(allowed[:-1])} or {allowed[-1]} {unit} "
+                f"(radius 1 to {len(LENGTHS)}), not {length}"
+            )
+        if self.radius and self.radius != tables.radius_of(entry_count):
             raise InputError(f"{form} of this length does not have radius {self.radius}")
 
 
 ANY_RADIUS = Neighbourhood()
 
 
-def from_wolfram(value: object, cells: Neighbourhood) -> RuleTemplate:
-    radius = cells.radius or 1
-    length = 2 ** len(cells.neighbours) if cells.neighbours else 2 ** (2 * radius + 1)
+def from_wolfram(value: object, neighbourhood: Neighbourhood) -> RuleTemplate:
+    """Return the rule `{wolfram: value}`."""
+    radius = neighbourhood.radius or 1
+    length = 2**neighbourhood.size
     number = read_wolfram_number(value)
     if number.bit_length() > length:
-        limit = "these neighbours" if cells.neighbours else f"radius {radius}: set `radius`"
+        limit = "these neighbours" if neighbourhood.neighbours else f"radius {radius}: set `radius`"
         raise InputError(f"Wolfram number {quote(number)} is too large for {limit}")
     bits = f"{number:0{length}b}"[::-1]
-    name = _name(f"wolfram-{number}" + (f"-r{radius}" if radius > 1 else ""), bits)
+
+    if length > _MOST_ENTRIES_TO_SPELL:
+        name = _hashed_name_of_bits(bits)
+    elif radius > 1:
+        name = f"wolfram-{number}-r{radius}"
+    else:
+        name = f"wolfram-{number}"
     # As text, because JSON readers round large integers.
-    definition = {"wolfram": str(number), **({} if cells.neighbours else {"radius": radius})}
-    return _deterministic(name, definition, bits, cells)
+    definition: dict[str, Any] = {"wolfram": str(number)}
+    if not neighbourhood.neighbours:
+        definition["radius"] = radius
+    return _deterministic(name, definition, bits, neighbourhood)
 
 
-def from_hex(value: object, cells: Neighbourhood) -> RuleTemplate:
-    if not isinstance(value, str):
-        raise InputError("hex was read as a number, which loses digits: put it in quotes")
-    if not _HEX.fullmatch(digits := value):
-        digits = _GAPS.sub("", value.lower()).removeprefix("0x")
-        if not _HEX.fullmatch(digits):
-            raise InputError(f"hex takes the digits 0 to f, not {quote(value)}")
-    definition: dict[str, Any] = {"hex": digits}
-    could_be_bits = is_bits(digits)
+def from_hex(value: object, neighbourhood: Neighbourhood) -> RuleTemplate:
+    """Return the rule `{hex: value}`. Digits that could be bits get a note, or are refused."""
+    digits = _hex_digits(value)
     try:
-        cells.check("hex", len(digits), "hex digits", entries_each=4)
+        neighbourhood.check_length("hex", len(digits), "hex digits", BITS_OF_A_HEX_DIGIT)
     except InputError as error:
-        hint = ". If these are the table's bits, write {bits: …}" * bool(_BITS.fullmatch(digits))
-        raise InputError(f"{error}{hint}") from None
-    if cells.neighbours:
-        return _deterministic("", definition, f"{int(digits, 16):0{4 * len(digits)}b}", cells)
-    if 4 * len(digits) > _LONGEST_IN_A_NAME:
-        if _BITS.fullmatch(digits) and not cells.radius:
+        if _BITS.fullmatch(digits):
+            raise InputError(f"{error}. If these are the table's bits, write {{bits: …}}") from None
+        raise
+    definition: dict[str, Any] = {"hex": digits}
+    if neighbourhood.neighbours:
+        return _deterministic("", definition, hex_to_bits(digits), neighbourhood)
+
+    entry_count = BITS_OF_A_HEX_DIGIT * len(digits)
+    radius = tables.radius_of(entry_count)
+    if entry_count > _MOST_ENTRIES_TO_SPELL:
+        if _BITS.fullmatch(digits) and not neighbourhood.radius:
             raise InputError(
                 "these hex digits are all 0 or 1. If they are the table's bits, write {bits: …}. "
-                f"If not, add `radius: {tables.radius_of(4 * len(digits))}`"
+                f"If not, add `radius: {radius}`"
             )
-        bits = f"{int(digits, 16):0{4 * len(digits)}b}"
-        definition["radius"] = tables.radius_of(len(bits))
-        return _deterministic(_name("", bits), definition, bits, cells)
-    if could_be_bits:
+        bits = hex_to_bits(digits)
+        definition["radius"] = radius
+        return _deterministic(_hashed_name_of_bits(bits), definition, bits, neighbourhood)
+    if is_bits(digits):
         # The radius shows that hex is meant, so the clean spec gets no second note.
-        radius = definition["radius"] = tables.radius_of(4 * len(digits))
-        if not cells.radius:
+        definition["radius"] = radius
+        if not neighbourhood.radius:
             note(
                 f'{{hex: "{digits}"}} is read as hex digits, which make a rule of radius {radius}. '
                 f'If they are the bits of a table, write {{bits: "{digits}"}}. '
@@ -101,92 +137,147 @@ def from_hex(value: object, cells: Neighbourhood) -> RuleTemplate:
     return RuleTemplate(f"hex-{digits}", definition, fixed=tables.rule_from_hex(digits))
 
 
+def _hex_digits(value: object) -> str:
+    """Return the digits in lower case, with no gaps and no `0x`."""
+    if not isinstance(value, str):
+        raise InputError("hex was read as a number, which loses digits: put it in quotes")
+    if _HEX.fullmatch(value):
+        return value
+    digits = _GAPS.sub("", value.lower()).removeprefix("0x")
+    if not _HEX.fullmatch(digits):
+        raise InputError(f"hex takes the digits 0 to f, not {quote(value)}")
+    return digits
+
+
+def hex_to_bits(digits: str) -> str:
+    """Return the bits that hex digits stand for, with their leading zeros."""
+    bit_count = BITS_OF_A_HEX_DIGIT * len(digits)
+    return f"{int(digits, 16):0{bit_count}b}"
+
+
 def is_bits(text: str) -> bool:
-    """Whether it could be a table of some radius, written out."""
-    return not text.strip("01 \t\r\n_") and len(_GAPS.sub("", text)) in LENGTHS
+    """Return whether a text could be the bits of a table of some radius."""
+    has_other_characters = text.strip("01 \t\r\n_")
+    return not has_other_characters and len(_GAPS.sub("", text)) in LENGTHS
 
 
-def from_bits(value: Any, cells: Neighbourhood) -> RuleTemplate:
+def from_bits(value: Any, neighbourhood: Neighbourhood) -> RuleTemplate:
+    """Return the rule `{bits: value}`, where the value is a text or a list."""
     if isinstance(value, str):
         bits = _GAPS.sub("", value).removeprefix("0b")
+        are_bits = bool(_BITS.fullmatch(bits))
     elif _is_row(value):
-        texts = _texts(value, cells)
-        bits = "".join(texts) if set(texts) <= {"0", "1"} else ""
+        texts = _entries_as_texts(value, neighbourhood)
+        bits = "".join(texts)
+        are_bits = set(texts) <= {"0", "1"}
     else:
         raise InputError(f'bits are text in quotes, like "00011101", not {quote(value)}')
-    if not _BITS.fullmatch(bits):
+    if not are_bits:
         raise InputError(f"bits are 0s and 1s, not {quote(value)}")
-    cells.check("a table", len(bits), "bits")
-    return _deterministic(_name(f"bits-{bits}", bits, longest=32), {"bits": bits}, bits, cells)
+    neighbourhood.check_length("a table", len(bits), "bits")
+    is_short = len(bits) <= _MOST_ENTRIES_TO_SPELL_AS_BITS
+    name = f"bits-{bits}" if is_short else _hashed_name_of_bits(bits)
+    return _deterministic(name, {"bits": bits}, bits, neighbourhood)
 
 
-def from_entries(value: Any, cells: Neighbourhood) -> RuleTemplate:
-    if isinstance(value, str) and _BITS.fullmatch(bits := _GAPS.sub("", value)):
-        value = list(bits)
+def from_entries(value: Any, neighbourhood: Neighbourhood) -> RuleTemplate:
+    """Return the rule `{table: value}`. An entry is a probability, or arithmetic in parameters."""
+    if isinstance(value, str):
+        bits = _GAPS.sub("", value)
+        if _BITS.fullmatch(bits):
+            value = list(bits)
     if not _is_row(value):
         raise InputError(f"a table is a list of entries, not {quote(value)}")
-    texts = _texts(value, cells)
-    entries = expressions(texts)
-    parameters = tuple(dict.fromkeys(name for entry in entries for name in entry.names))
-    name = f"table-{_digest(','.join(texts).replace(' ', ''))}"
-    template = _placed(RuleTemplate(name, {"table": texts}, parameters, entries=entries), cells)
-    if parameters:
+    texts = _entries_as_texts(value, neighbourhood)
+    entries = parse_entries(texts)
+    template = RuleTemplate(
+        name=_hashed_name(",".join(texts).replace(" ", "")),
+        definition={"table": texts},
+        parameters=_parameters_of(entries),
+        entries=entries,
+    )
+    template = _with_neighbours(template, neighbourhood)
+    if template.parameters:
         return template
     with named(template.name):
-        return replace(template, fixed=template.rule_of(template.table({})), entries=())
+        rule = template.rule_of(template.table({}))
+    return replace(template, fixed=rule, entries=())
 
 
-def expressions(entries: Sequence[object]) -> tuple[Expression, ...]:
+def parse_entries(entries: Sequence[object]) -> tuple[Expression, ...]:
+    """Return the expression of each entry of a table. Equal entries are parsed only once."""
     parsed = {entry: parse_expression(entry) for entry in set(entries)}
     return tuple(parsed[entry] for entry in entries)
 
 
+def _parameters_of(entries: Sequence[Expression]) -> tuple[str, ...]:
+    """Return the names in the entries, each once, in the order in which they first appear."""
+    names: list[str] = []
+    for entry in entries:
+        names += entry.names
+    return tuple(dict.fromkeys(names))
+
+
 def _is_row(value: object) -> bool:
+    """Return whether it is a list, a tuple or an array with one axis."""
     return isinstance(value, list | tuple) or (hasattr(value, "__array__") and np.ndim(value) == 1)
 
 
-def _texts(row: Any, cells: Neighbourhood) -> list[str]:
-    cells.check("a table", len(row), "entries")
+def _entries_as_texts(row: Any, neighbourhood: Neighbourhood) -> list[str]:
+    """Return a table's entries as clean texts, in which true is "1" and so is 1.0."""
+    neighbourhood.check_length("a table", len(row), "entries")
     if hasattr(row, "__array__"):
         row = np.asarray(row)
-        if row.dtype.kind in "biu":
+        if row.dtype.kind in "biu":  # truth values or integers
             return [str(int(entry)) for entry in row.tolist()]
-    if all(isinstance(entry, str) and entry.lower() in _TRUTH for entry in row):  # from a file
-        return [_TRUTH[entry.lower()] for entry in row]
-    numbers = (int(entry) if isinstance(entry, bool | np.bool_) else entry for entry in row)
-    return [parse_expression(entry).text.removesuffix(".0") for entry in numbers]
+    # The reader of config files leaves `true` and `false` as text.
+    if all(isinstance(entry, str) and entry.lower() in _BIT_OF_WORD for entry in row):
+        return [_BIT_OF_WORD[entry.lower()] for entry in row]
+    return [_entry_as_text(entry) for entry in row]
+
+
+def _entry_as_text(entry: object) -> str:
+    if isinstance(entry, bool | np.bool_):
+        entry = int(entry)
+    return parse_expression(entry).text.removesuffix(".0")
 
 
 def _deterministic(
-    name: str, definition: dict[str, Any], bits: str, cells: Neighbourhood
+    name: str, definition: dict[str, Any], bits: str, neighbourhood: Neighbourhood
 ) -> RuleTemplate:
-    template = _placed(RuleTemplate(name, definition), cells)
-    if cells.neighbours:
-        return replace(template, fixed=template.rule_of([float(bit) for bit in bits]))
-    return replace(template, fixed=tables.rule_from_hex(f"{int(bits, 2):0{len(bits) // 4}x}"))
+    """Return the template of the table with these bits. With offsets, `name` is not used."""
+    template = _with_neighbours(RuleTemplate(name, definition), neighbourhood)
+    if neighbourhood.neighbours:
+        table = [float(bit) for bit in bits]
+        return replace(template, fixed=template.rule_of(table))
+    digit_count = len(bits) // BITS_OF_A_HEX_DIGIT
+    digits = f"{int(bits, 2):0{digit_count}x}"
+    return replace(template, fixed=tables.rule_from_hex(digits))
 
 
-def _placed(template: RuleTemplate, cells: Neighbourhood) -> RuleTemplate:
-    if not cells.neighbours:
+def _with_neighbours(template: RuleTemplate, neighbourhood: Neighbourhood) -> RuleTemplate:
+    """Return the template over the offsets that the user listed, if any, and named by a hash."""
+    if not neighbourhood.neighbours:
         return template
     assert isinstance(template.definition, dict)
-    offsets = neighbours_spec(cells.neighbours)
-    definition = {"neighbours": offsets, **template.definition}
+    definition = {"neighbours": neighbours_spec(neighbourhood.neighbours), **template.definition}
     return replace(
         template,
-        name=f"table-{_digest(repr(definition))}",
+        name=_hashed_name(repr(definition)),
         definition=definition,
-        neighbours=cells.neighbours,
-        dimensions=cells.dimensions,
+        neighbours=neighbourhood.neighbours,
+        dimensions=neighbourhood.dimensions,
     )
 
 
-def _name(spelled: str, bits: str, longest: int = _LONGEST_IN_A_NAME) -> str:
-    return spelled if len(bits) <= longest else f"table-{_digest(','.join(bits))}"
+def _hashed_name_of_bits(bits: str) -> str:
+    """Return the name that the same table gets when it is written as a list of entries."""
+    return _hashed_name(",".join(bits))
 
 
-def _digest(text: str) -> str:
-    return hashlib.sha256(text.encode()).hexdigest()[:8]
+def _hashed_name(text: str) -> str:
+    digest = hashlib.sha256(text.encode()).hexdigest()
+    return f"table-{digest[:8]}"
 
 
 READERS: dict[str, Callable[[Any, Neighbourhood], RuleTemplate]] = {

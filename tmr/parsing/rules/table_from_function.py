@@ -12,6 +12,7 @@ from tmr.notes import note
 from tmr.parsing.numbers import to_float
 from tmr.parsing.rules.neighbours import neighbours_spec
 from tmr.parsing.rules.parser import parse_neighbourhood, parse_rule
+from tmr.parsing.rules.table_forms import Neighbourhood
 
 _CALLS_TO_CHECK = 2**14
 _SECONDS_TO_CHECK = 2  # a slow function is asked only once more
@@ -56,37 +57,52 @@ def table(
     """
     if not callable(function):
         raise InputError(f"expected a function of the neighbours' states, not {quote(function)}")
-    given: dict[str, Any] = {} if radius is None else {"radius": radius}
-    if neighbours is not None:
-        given["neighbours"] = list(neighbours) if isinstance(neighbours, Iterable) else neighbours
-    within, offsets, _ = parse_neighbourhood(given)
-    rule: dict[str, Any] = (
-        {"neighbours": neighbours_spec(offsets)} if offsets else {"radius": within or 1}
-    )
-    count = len(offsets) if offsets else 2 * rule["radius"] + 1
-    states = list(itertools.product((0, 1), repeat=count))
-    rule["table"] = [_to_entry(function(cells), cells) for cells in states]
-    _note_if_random(function, dict(zip(states, rule["table"], strict=True)))
+    neighbourhood = _parse_arguments(radius, neighbours)
+    rule: dict[str, Any]
+    if neighbourhood.neighbours:
+        rule = {"neighbours": neighbours_spec(neighbourhood.neighbours)}
+    else:
+        rule = {"radius": neighbourhood.radius or 1}
+
+    entries = {}
+    for states in itertools.product((0, 1), repeat=neighbourhood.size):
+        entries[states] = _to_entry(function(states), states)
+    _note_if_random(function, entries)
+    rule["table"] = list(entries.values())
     if name is not None:
         rule["name"] = name
-    parse_rule(rule)
+    parse_rule(rule)  # so that a bad entry or name is refused here, and not where it is used
     return rule
+
+
+def _parse_arguments(radius: object, neighbours: object) -> Neighbourhood:
+    """Read `radius` and `neighbours` as the keys of a rule in a config are read."""
+    keys = {}
+    if radius is not None:
+        keys["radius"] = radius
+    if neighbours is not None:
+        keys["neighbours"] = list(neighbours) if isinstance(neighbours, Iterable) else neighbours
+    return parse_neighbourhood(keys)
 
 
 def _note_if_random(
     function: Callable[[tuple[int, ...]], object], entries: dict[tuple[int, ...], float | str]
 ) -> None:
-    """Asks again, and often, since the function's coin may seldom change its answer."""
+    """Tell the user if the function gives other answers than `entries` when it is asked again.
+
+    It is asked many times, since its coin may seldom change its answer.
+    """
     deadline = time.monotonic() + _SECONDS_TO_CHECK
-    for _ in range(max(_CALLS_TO_CHECK // len(entries), 2)):
-        for cells, first in entries.items():
+    rounds = max(_CALLS_TO_CHECK // len(entries), 2)
+    for _ in range(rounds):
+        for states, first in entries.items():
             try:
-                again = _to_entry(function(cells), cells)
-            except Exception:  # it may have read its values from a list, which is now used up
+                again = _to_entry(function(states), states)
+            except Exception:  # it may have read its values from a list, which is used up
                 return
             if again != first:
                 note(
-                    f"the function gave {quote(first)} and then {quote(again)} for {cells}, and "
+                    f"the function gave {quote(first)} and then {quote(again)} for {states}, and "
                     "the table holds only its first answers. It should not toss coins itself, but "
                     "return the probability that the cell becomes 1, such as 0.9"
                 )
@@ -95,10 +111,11 @@ def _note_if_random(
             return
 
 
-def _to_entry(value: object, cells: tuple[int, ...]) -> float | str:
+def _to_entry(value: object, states: tuple[int, ...]) -> float | str:
+    """Return the function's value for these states as an entry: 0, 1, a float or arithmetic."""
     if isinstance(value, str):
         return value
-    with named(f"the function's value for {cells}"):
+    with named(f"the function's value for {states}"):
         chance = float(value) if isinstance(value, bool | np.bool_) else to_float(value)
         if not 0 <= chance <= 1:
             raise InputError(f"{chance} is outside 0..1")

@@ -15,25 +15,29 @@ DEFAULT_RULE = "traffic-majority"
 
 @dataclass(frozen=True, slots=True)
 class RuleTemplate:
-    """One `fixed` rule, or the rules that `make` builds, or tables of `entries`."""
+    """A rule as a config gives it. `at` turns it into a `Rule`, given its parameters' values.
+
+    Just one of `fixed`, `make` and `entries` is set.
+    """
 
     name: str
     definition: str | dict[str, Any]  # the clean spec, which parses to this template again
     parameters: tuple[str, ...] = ()
     dimensions: int = 1
-    fixed: Rule | None = None
-    make: Callable[..., Rule] | None = field(default=None, repr=False)
-    entries: tuple[Expression, ...] = ()
+    fixed: Rule | None = None  # the rule itself, if it has no parameters
+    make: Callable[..., Rule] | None = field(default=None, repr=False)  # takes the parameters
+    entries: tuple[Expression, ...] = ()  # of a table, as arithmetic in the parameters
     neighbours: tuple[Offset, ...] | None = None  # None for all within the table's radius
 
     def at(self, values: Mapping[str, float]) -> Rule:
-        """The rule at these parameter values, if its entries are probabilities there."""
+        """Return the rule at these parameter values, if its entries are probabilities there."""
         if self.fixed:
             return self.fixed
         if self.definition == DEFAULT_RULE and 0 <= values["eta"] <= 1:
-            return tables.traffic_majority(values["eta"])
+            return tables.traffic_majority(values["eta"])  # quicker than evaluating its entries
         if self.make:
-            return self.make(*(values[name] for name in self.parameters))
+            arguments = [values[name] for name in self.parameters]
+            return self.make(*arguments)
         try:
             table = self.table(values)
         except InputError as error:
@@ -42,17 +46,23 @@ class RuleTemplate:
         return self.rule_of(table)
 
     def table(self, values: Mapping[str, float]) -> list[float]:
+        """Return the `entries` at these parameter values. Refuse one that is no probability."""
+        # A large table has few distinct entries, and each is evaluated once.
         distinct = {entry.text: entry for entry in self.entries}
-        known = {text: entry.value(values) for text, entry in distinct.items()}
-        table = [known[entry.text] for entry in self.entries]
-        for index, p in enumerate(table):
-            if not 0 <= p <= 1:
-                cells = f"{index:0{len(table).bit_length() - 1}b}"
+        value_of_text = {text: entry.value(values) for text, entry in distinct.items()}
+        table = [value_of_text[entry.text] for entry in self.entries]
+        for index, probability in enumerate(table):
+            if not 0 <= probability <= 1:
+                neighbour_count = len(table).bit_length() - 1
+                states = f"{index:0{neighbour_count}b}"
                 entry = quote(self.entries[index].text)
-                raise InputError(f"the probability {entry} for {cells} is {p}, outside 0..1")
+                raise InputError(
+                    f"the probability {entry} for {states} is {probability}, outside 0..1"
+                )
         return table
 
     def rule_of(self, table: Sequence[float]) -> Rule:
+        """Return the rule that has this table over the template's neighbours."""
         if self.neighbours is None:
             return tables.rule_from_table(table)
         return tables.rule_from_neighbours(table, self.neighbours)

@@ -1,48 +1,87 @@
 """What to say of a table that changes all zeros or all ones: often its bits are reversed."""
 
 from collections.abc import Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from tmr.automaton import tables
 from tmr.automaton.tables import Table
 from tmr.parsing.rules.catalogue import named_rules
 from tmr.parsing.rules.parser import parse_rule
+from tmr.parsing.rules.table_forms import BITS_OF_A_HEX_DIGIT, hex_to_bits, table_length
 from tmr.parsing.rules.template import RuleTemplate
 
 
 class ChangingRule(NamedTuple):
+    """A table under which all zeros or all ones do not stay as they are."""
+
     template: RuleTemplate
     values: Mapping[str, float]  # of its parameters
     rule: Table
 
     def describe(self) -> str:
-        where = ", ".join(f"{name} = {value}" for name, value in self.values.items())
+        """Return the message for the user, with a hint if the table may be reversed."""
+        subject = self.template.name
+        if self.values:
+            where = ", ".join(f"{name} = {value}" for name, value in self.values.items())
+            subject += f" at {where}"
+        first = self.rule.table[0]
+        last = self.rule.table[-1]
         return (
-            f"{self.template.name}{f' at {where}' if where else ''} does not keep the uniform "
-            "states: its first entry would have to be 0 and its last 1, not "
-            f"{self.rule.table[0]:g} and {self.rule.table[-1]:g}{_reversal_hint(self.template)}"
+            f"{subject} does not keep the uniform states: its first entry would have to be 0 and "
+            f"its last 1, not {first:g} and {last:g}{_reversal_hint(self.template)}"
         )
 
 
+class _Reversal(NamedTuple):
+    """The rule that a user meant, if they wrote its bits in the opposite order."""
+
+    spec: dict[str, Any]
+    spelling: str  # what the user should write
+    convention: str  # where that order is usual
+
+
 def _reversal_hint(template: RuleTemplate) -> str:
-    """Libraries and papers differ in which end of a number is the output for 00…0."""
-    rule, definition = template.fixed, template.definition
+    """Return a sentence on the reversed table if that keeps the uniform states, or else "".
+
+    Libraries and papers differ in which end of a number is the output for 00…0.
+    """
+    rule = template.fixed
+    definition = template.definition
     if not isinstance(rule, Table) or not isinstance(definition, dict):
         return ""
-    if (rule.table[0], rule.table[-1]) != (1, 0) or not rule.is_deterministic:
+    swaps_uniform_states = rule.table[0] == 1 and rule.table[-1] == 0
+    if not swaps_uniform_states or not rule.is_deterministic:
         return ""
     if "neighbours" in definition or "table" in definition or rule.key.startswith("near:"):
         return ". With its entries in the opposite order, it would keep them"
+
     if "wolfram" in definition:
-        digits = f"{int(definition['wolfram']):0{2 ** (2 * definition['radius'] - 1)}x}"
-        meant, spelled, where = {"hex": digits}, f'{{hex: "{digits}"}}', ", as in CellPyLib"
-        meant["radius"] = definition["radius"]
+        reversal = _reversal_of_wolfram(int(definition["wolfram"]), definition["radius"])
+    elif "hex" in definition:
+        reversal = _reversal_of_bits(hex_to_bits(definition["hex"]))
     else:
-        digits = definition.get("hex") or definition["bits"]
-        number = int(digits, 16 if "hex" in definition else 2)
-        radius = tables.radius_of(len(digits) * (4 if "hex" in definition else 1))
-        meant, where = {"bits": f"{number:0{2 * 4**radius}b}"[::-1]}, ", as in a Wolfram number"
-        spelled = f"{{wolfram: {number}" + (f", radius: {radius}}}" if radius > 1 else "}")
-    rule = parse_rule(meant).fixed
-    known = [f", or its name, {name}" for name in named_rules() if parse_rule(name).fixed == rule]
-    return f". In the reversed bit order{where}, it keeps them: write {spelled}{''.join(known)}"
+        reversal = _reversal_of_bits(definition["bits"])
+    hint = (
+        f". In the reversed bit order, as in {reversal.convention}, it keeps them: "
+        f"write {reversal.spelling}"
+    )
+    meant = parse_rule(reversal.spec).fixed
+    for name in named_rules():
+        if parse_rule(name).fixed == meant:
+            hint += f", or its name, {name}"
+    return hint
+
+
+def _reversal_of_wolfram(number: int, radius: int) -> _Reversal:
+    digit_count = table_length(radius) // BITS_OF_A_HEX_DIGIT
+    digits = f"{number:0{digit_count}x}"
+    return _Reversal({"hex": digits, "radius": radius}, f'{{hex: "{digits}"}}', "CellPyLib")
+
+
+def _reversal_of_bits(bits: str) -> _Reversal:
+    number = int(bits, 2)
+    radius = tables.radius_of(len(bits))
+    spelling = f"{{wolfram: {number}}}"
+    if radius > 1:
+        spelling = f"{{wolfram: {number}, radius: {radius}}}"
+    return _Reversal({"bits": bits[::-1]}, spelling, "a Wolfram number")

@@ -1,10 +1,11 @@
-"""Starts as Python holds them: strings, lists and arrays."""
+"""Starts as Python holds them: strings, lists and arrays. `to_cells` reads them all."""
 
 import itertools
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping, Set
 from contextlib import contextmanager
 from contextvars import ContextVar
+from numbers import Number
 from typing import Any
 
 import numpy as np
@@ -16,56 +17,66 @@ from tmr.parsing.starts.life_patterns import is_pattern, read_pattern
 from tmr.parsing.starts.text import read_row, read_text
 
 _ALLOWS_TIES: ContextVar[bool] = ContextVar("allows_ties", default=False)
+_MOST_AXES = 4  # (start, z, y, x)
+# Kinds of numpy's dtypes.
+_NUMBER_KINDS = "biuf"
+_OBJECT_AND_TEXT_KINDS = "OUST"
 
 
-def to_cells(value: Any, lattice: tuple[int, ...] = ()) -> Configurations:
-    """One start or many, over (start, cell), or with the axes that they come with.
+def to_cells(
+    value: Any, lattice: tuple[int, ...] = (), *, keep_flat: bool = False
+) -> Configurations:
+    """Return one start or many as an array of 0s and 1s, with the axes that they come with.
 
-    The text of a Life pattern is put on the `lattice`, whose lengths are over (y, x).
+    A flat row becomes a list of one start, over (start, cell), unless `keep_flat` is set. The text
+    of a Life pattern is put on the `lattice`, whose lengths are over (y, x).
 
     >>> to_cells("0011100").shape, to_cells(["011", [True, False, False]]).shape
     ((1, 7), (2, 3))
+    >>> to_cells("0 1 1", keep_flat=True).shape, to_cells(["011"], keep_flat=True).shape
+    ((3,), (1, 3))
     """
     value = _unwrapped(value)
-    if is_life_pattern(value):
-        value = read_pattern(value.splitlines(), lattice)
-    elif isinstance(value, str):
-        value = read_text(value.splitlines())[0]
-    if "cell" in getattr(value, "dims", ()):
+    if isinstance(value, str):
+        value = _read_string(value, lattice)
+    if has_cell_dimension(value):
         value = value.transpose(..., "cell")
     if np.ma.is_masked(value):
         raise InputError("some cells are masked")
-    cells = _to_array(value)
-    if not 1 <= cells.ndim <= 4 or not cells.size or cells.dtype.kind not in "biuf":
+
+    array = _to_array(value)
+    if not 1 <= array.ndim <= _MOST_AXES or not array.size or array.dtype.kind not in _NUMBER_KINDS:
         raise InputError(f"expected rows of 0s and 1s, not {quote(value)}")
-    cells = np.atleast_2d(cells)
-    if cells[0].size > limits.CELLS:
+    starts = np.atleast_2d(array)
+    if starts[0].size > limits.CELLS:
         raise InputError(f"the number of cells is past the limit of {limits.CELLS:,}")
-    kind = cells.dtype.kind
-    # A pass over the cells takes a tenth of the time of their runs, so integers get the fewest.
-    if kind in "iu" and cells.max() <= 1 and (kind == "u" or cells.min() >= 0):
-        return np.ascontiguousarray(cells, np.uint8)
-    if kind != "b" and (others := (cells != 0) & (cells != 1)).any():
-        place = np.unravel_index(others.argmax(), cells.shape)
-        raise InputError(f"start {place[0]}: expected 0s and 1s, not {cells[place]}")
-    return np.asarray(cells != 0, order="C").view(np.uint8)
+    cells = _to_zeros_and_ones(starts)
+    return cells.reshape(array.shape) if keep_flat else cells
 
 
 def is_life_pattern(value: object) -> bool:
+    """Return whether it is a text in a format of the Game of Life."""
     return isinstance(value, str) and is_pattern(value)
 
 
+def has_cell_dimension(value: object) -> bool:
+    """Return whether it is a DataArray with the dimension `cell`, as `tmr.starts` gives."""
+    return "cell" in getattr(value, "dims", ())
+
+
 def drawn_shape(starts: Any) -> list[int]:
-    """The `shape` that `tmr.starts` drew these flat rows for. It is empty for any other starts."""
-    if "cell" not in getattr(starts, "dims", ()):
+    """Return the `shape` that `tmr.starts` drew these flat rows for, or [] for other starts."""
+    if not has_cell_dimension(starts):
         return []
     shape = np.atleast_1d(starts.attrs.get("shape", [])).tolist()
-    return shape if shape and math.prod(shape) == starts.sizes["cell"] else []
+    if math.prod(shape) != starts.sizes["cell"]:  # the attribute outlives a selection of cells
+        return []
+    return shape
 
 
 @contextmanager
 def ties_allowed() -> Iterator[None]:
-    """For reading the starts of runs that need no majority."""
+    """Let `refuse_ties` pass any start, while the starts of runs that need no majority are read."""
     token = _ALLOWS_TIES.set(True)
     try:
         yield
@@ -74,49 +85,106 @@ def ties_allowed() -> Iterator[None]:
 
 
 def refuse_ties(cells: Configurations, label: Callable[[int], str] = "start {}".format) -> None:
+    """Refuse starts with as many ones as zeros. `label` names the start with a given index."""
     if _ALLOWS_TIES.get():
         return
-    rings = cells.reshape(len(cells), -1)
-    n = rings.shape[1]
-    if n % 2 == 0 and (tied := rings.sum(axis=1, dtype=np.int64) == n // 2).any():
-        others = f" ({tied.sum():,} starts are tied)" * bool(tied.sum() > 1)
-        raise InputError(
-            f"{label(int(tied.argmax()))}: it is tied, with {n // 2} ones in {n} cells, "
-            f"so it has no majority to find{others}"
-        )
+    starts = cells.reshape(len(cells), -1)
+    n = starts.shape[1]
+    if n % 2:
+        return
+    ones = starts.sum(axis=1, dtype=np.int64)
+    tied = np.flatnonzero(ones == n // 2)
+    if not len(tied):
+        return
+    message = (
+        f"{label(int(tied[0]))}: it is tied, with {n // 2} ones in {n} cells, "
+        "so it has no majority to find"
+    )
+    if len(tied) > 1:
+        message += f" ({len(tied):,} starts are tied)"
+    raise InputError(message)
 
 
 def _unwrapped(value: Any) -> Any:
-    """The value of a 0-d array."""
-    return np.asarray(value).item() if getattr(value, "shape", None) == () else value
+    """Return the entry of a 0-d array, and anything else as it is."""
+    if getattr(value, "shape", None) == ():
+        return np.asarray(value).item()
+    return value
+
+
+def _read_string(text: str, lattice: tuple[int, ...]) -> Configurations:
+    """Return the cells of a Life pattern or of rows of text. A single row is flat."""
+    if is_pattern(text):
+        return read_pattern(text.splitlines(), lattice)
+    cells = read_text(text.splitlines()).cells
+    if cells.ndim == 2 and len(cells) == 1:
+        return cells[0]
+    return cells
+
+
+def _to_zeros_and_ones(starts: np.ndarray) -> Configurations:
+    """Return an array of numbers as contiguous bytes. Refuse any number but 0 and 1."""
+    kind = starts.dtype.kind
+    # A pass over the cells takes a tenth of the time of their runs, so integers get the fewest.
+    if kind in "iu" and starts.max() <= 1 and (kind == "u" or starts.min() >= 0):
+        return np.ascontiguousarray(starts, np.uint8)
+    if kind != "b":
+        is_other = (starts != 0) & (starts != 1)
+        if is_other.any():
+            index = np.unravel_index(is_other.argmax(), starts.shape)
+            raise InputError(f"start {index[0]}: expected 0s and 1s, not {starts[index]}")
+    return np.asarray(starts != 0, order="C").view(np.uint8)
 
 
 def _to_array(value: Any, depth: int = 0) -> np.ndarray:
-    if isinstance(value := _unwrapped(value), str):
+    """Return nested containers and texts as one array. `depth` counts the containers around them.
+
+    The caller checks that the array holds numbers, and that it is not empty.
+    """
+    value = _unwrapped(value)
+    if isinstance(value, str):
         return read_row(value)
+    if isinstance(value, Number) and value in (0, 1):  # numpy takes a Fraction for an object
+        return np.array(int(value == 1))
     is_ordered = isinstance(value, Iterable) and not isinstance(value, Set | Mapping | bytes)
     if is_ordered and not hasattr(value, "__array__"):
-        value = list(itertools.islice(value, limits.SINGLE_RUNS + 1))
-    else:
-        array = np.asarray(value)
-        if array.dtype.kind not in "OUST" or not array.ndim:
-            return array
-        value = (np.char.decode(array, "latin-1") if array.dtype.kind == "S" else array).tolist()
-    if not value or depth > 3:
+        entries = list(itertools.islice(value, limits.SINGLE_RUNS + 1))  # it may never end
+        return _entries_to_array(entries, depth)
+
+    array = np.asarray(value)
+    if array.dtype.kind == "c" and not array.imag.any():
+        return array.real
+    if array.dtype.kind not in _OBJECT_AND_TEXT_KINDS or array.ndim == 0:
+        return array
+    if array.dtype.kind == "S":  # bytes
+        array = np.char.decode(array, "latin-1")
+    return _entries_to_array(array.tolist(), depth)
+
+
+def _entries_to_array(entries: list[Any], depth: int) -> np.ndarray:
+    """Return the array of a list whose entries are cells, rows or starts."""
+    if not entries or depth >= _MOST_AXES:
         return np.empty(0)
-    if set(map(type, value)) <= {int, bool, float}:
-        return np.array(value)
-    if all(isinstance(entry, str) and len(entry) == 1 for entry in value):
-        return _to_array("".join(value))
+    if set(map(type, entries)) <= {int, bool, float}:
+        return np.array(entries)
+    if are_characters(entries):
+        return read_row("".join(entries))
+
     rows: list[np.ndarray] = []
-    kind = "row" if depth else "start"
-    for index, entry in enumerate(value):
+    what = "row" if depth else "start"
+    for index, entry in enumerate(entries):
         try:
-            rows.append(row := _to_array(entry, depth + 1))
-            if row.dtype.kind not in "biuf":
+            row = _to_array(entry, depth + 1)
+            if row.dtype.kind not in _NUMBER_KINDS:
                 raise InputError(f"expected 0s and 1s, not {quote(entry)}")
-            if row.shape != rows[0].shape:
-                raise InputError(f"it has {row.size:,} cells, but {kind} 0 has {rows[0].size:,}")
+            if rows and row.shape != rows[0].shape:
+                raise InputError(f"it has {row.size:,} cells, but {what} 0 has {rows[0].size:,}")
         except InputError as error:
-            raise InputError(f"{kind} {index}: {error}") from None
+            raise InputError(f"{what} {index}: {error}") from None
+        rows.append(row)
     return np.array(rows)
+
+
+def are_characters(entries: Iterable[object]) -> bool:
+    """Return whether each entry is a single character, as in `list("0110")`."""
+    return all(isinstance(entry, str) and len(entry) == 1 for entry in entries)

@@ -1,28 +1,38 @@
-"""A file of starts: text, or `.npy`."""
+"""Reading a file of starts, which is text or `.npy`, and the argument of `initial: {file: …}`."""
 
 import io
+import os
+import re
 import stat
 import tokenize
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
+from dataclasses import dataclass, replace
+from functools import lru_cache
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from tmr import limits
 from tmr.automaton.lattices import Configurations
-from tmr.errors import InputError, named
-from tmr.notes import note
-from tmr.parsing.starts.arrays import refuse_ties, to_cells
+from tmr.automaton.starts.given import DIGEST_LENGTH, Given
+from tmr.errors import InputError, named, quote
+from tmr.notes import note, notes_to
+from tmr.parsing.numbers import to_integer
+from tmr.parsing.starts.arrays import refuse_ties, ties_allowed, to_cells
 from tmr.parsing.starts.life_patterns import CHARACTERS_TO_TELL, is_pattern, read_pattern
 from tmr.parsing.starts.text import read_text
-from tmr.parsing.text_encoding import encoding_of
+from tmr.parsing.user_paths import encoding_of, escape_path, user_path
 
 # Puts the cells of a file into an array whose first axis counts the starts.
 Arrange = Callable[[Configurations], Configurations]
 
 _FOLDER: ContextVar[Path] = ContextVar("folder", default=Path())
+_DIGEST = re.compile(f"[0-9a-f]{{{DIGEST_LENGTH}}}")
+# The first bytes of the files that tmr does not read, and what to call each in a message.
 _OTHER_FORMATS = {
     b"PK\3\4": "a zip file, such as .npz or .xlsx",
     b"\x1f\x8b": "compressed",
@@ -37,7 +47,7 @@ _OTHER_FORMATS = {
 
 @contextmanager
 def relative_to(folder: Path) -> Iterator[None]:
-    """Where the relative paths of starts files begin. It is the working folder otherwise."""
+    """Let the relative paths of files of starts begin at `folder`, and not the working folder."""
     token = _FOLDER.set(folder)
     try:
         yield
@@ -45,41 +55,107 @@ def relative_to(folder: Path) -> Iterator[None]:
         _FOLDER.reset(token)
 
 
-def base_folder() -> Path:
-    return _FOLDER.get().absolute()
+@dataclass(frozen=True)
+class StartsFile:
+    """The file of a `Given`, which lets a job read the starts again once it needs them."""
+
+    path: str  # as the user wrote it
+    folder: Path  # where that path begins
+    # The sweep's lengths over (y, x). A file that holds a Life pattern does not tell them.
+    lattice: tuple[int, ...]
+
+    @property
+    def folder_spec(self) -> str:
+        """The folder as a config spells it."""
+        return escape_path(self.folder)
+
+    def read_words(self, expected: Given) -> NDArray[np.int64]:
+        """Return the file's starts, packed. Refuse them if they are not the expected ones."""
+        with named("initial"):
+            return _read_words(user_path(self.path, self.folder), self.lattice, expected)
+
+
+@lru_cache(maxsize=4)
+def _read_words(path: Path, lattice: tuple[int, ...], expected: Given) -> NDArray[np.int64]:
+    # Ties were judged and notes shown at the first reading, and the digest tells of any change.
+    with ties_allowed(), notes_to(lambda text: None):
+        cells = read_starts(path, lattice=lattice)
+    if cells.size % expected.n == 0:
+        cells = cells.reshape(-1, expected.n)
+    found = Given.of(cells)
+    if found.digest != expected.digest or found.held is None:
+        raise InputError(f"{path} holds other rings than it did when the sweep was read")
+    return found.held
+
+
+def parse_given(
+    argument: Any, arrange: Arrange = np.asarray, lattice: tuple[int, ...] = ()
+) -> Given:
+    """Return the starts that the argument of `{file: …}` stands for.
+
+    A path is read at once, as by `read_starts`. The argument in a `Given.spec` has the digest of
+    the starts, so its file is not read until their cells are needed.
+    """
+    fields = dict(argument) if isinstance(argument, Mapping) else {"path": argument}
+    path = fields.pop("path", "")
+    given_folder = fields.pop("folder", None)
+    folder = user_path(given_folder) if given_folder else _FOLDER.get().absolute()
+    if not fields:
+        cells = read_starts(user_path(path, folder), arrange, lattice)
+        return replace(Given.of(cells), source=StartsFile(os.fspath(path), folder, lattice))
+
+    if set(fields) != {"digest", "n", "count"} or not isinstance(path, str):
+        raise InputError(f"expected a path, not {quote(argument)}")
+    digest = str(fields["digest"])
+    if not _DIGEST.fullmatch(digest):
+        raise InputError(f"{quote(digest)} is not a digest of rings")
+    return Given(
+        digest=digest,
+        n=to_integer(fields["n"], 1, limits.CELLS),
+        count=to_integer(fields["count"], 1, limits.SAMPLES),
+        source=StartsFile(path, folder, lattice),
+    )
 
 
 def read_starts(
     path: Path, arrange: Arrange = np.asarray, lattice: tuple[int, ...] = ()
 ) -> Configurations:
-    """Over (start, cell), (start, y, x) or (start, z, y, x). A tied start is refused.
+    """Return a file's starts over (start, cell), (start, y, x) or (start, z, y, x).
 
-    A Life pattern is put on the `lattice`, whose lengths are over (y, x).
+    A tied start is refused. A Life pattern is put on the `lattice`, whose lengths are over (y, x).
     """
     with named(str(path)):
         try:
-            status = path.stat()
-            if not stat.S_ISREG(status.st_mode):
-                raise InputError("it is not a file")
-            if status.st_size > limits.STARTS_FILE_BYTES:
-                raise InputError(
-                    f"its size is past the limit of {limits.STARTS_FILE_BYTES:,} bytes"
-                )
-            with path.open("rb") as file:
-                head = file.peek(8)
-                for mark, kind in _OTHER_FORMATS.items():
-                    if head.startswith(mark):
-                        raise InputError(f"it is {kind}: save the starts as text or as .npy")
-                if head.startswith(np.lib.format.MAGIC_PREFIX):
-                    refuse_ties(cells := arrange(_read_array(path)))
-                    return cells
-                with io.TextIOWrapper(file, encoding_of(head), "replace") as text:
-                    return _read_text(text, path, arrange, lattice)
+            _check_type_and_size(path)
+            return _read_any_format(path, arrange, lattice)
         except OSError as error:
             raise InputError(f"cannot be read: {error.strerror}") from None
 
 
-def _read_array(path: Path) -> Configurations:
+def _check_type_and_size(path: Path) -> None:
+    status = path.stat()
+    if not stat.S_ISREG(status.st_mode):
+        raise InputError("it is not a file")
+    if status.st_size > limits.STARTS_FILE_BYTES:
+        raise InputError(f"its size is past the limit of {limits.STARTS_FILE_BYTES:,} bytes")
+
+
+def _read_any_format(path: Path, arrange: Arrange, lattice: tuple[int, ...]) -> Configurations:
+    """Read a file in the format that its first bytes tell, whatever its name."""
+    with path.open("rb") as file:
+        first_bytes = file.peek(8)
+        for mark, kind in _OTHER_FORMATS.items():
+            if first_bytes.startswith(mark):
+                raise InputError(f"it is {kind}: save the starts as text or as .npy")
+        if first_bytes.startswith(np.lib.format.MAGIC_PREFIX):
+            cells = arrange(_read_npy(path))
+            refuse_ties(cells)
+            return cells
+        with io.TextIOWrapper(file, encoding_of(first_bytes), errors="replace") as text:
+            return _read_text_file(text, path, arrange, lattice)
+
+
+def _read_npy(path: Path) -> Configurations:
     try:
         # Mapped, so that a header cannot ask for more memory than the file has bytes.
         array = np.load(path, mmap_mode="r", allow_pickle=False)
@@ -92,25 +168,35 @@ def _read_array(path: Path) -> Configurations:
     return to_cells(array)
 
 
-def _read_text(
+def _read_text_file(
     text: io.TextIOWrapper, path: Path, arrange: Arrange, lattice: tuple[int, ...]
 ) -> Configurations:
     beginning = text.read(CHARACTERS_TO_TELL)
     text.seek(0)
-    lines = (part for line in text for part in line.splitlines())
     if is_pattern(beginning):
-        cells = arrange(read_pattern(lines, lattice))
+        cells = arrange(read_pattern(_lines_of(text), lattice))
         refuse_ties(cells, lambda index: "the pattern")
         return cells
-    cells, numbers = read_text(lines)
-    if cells.shape[1:] == (1,) and len(cells) > 1:  # as `np.savetxt` writes a single ring
-        header = ". If pandas saved it, its first 0 is a header: save it with header=False"
-        note(
-            f"{path} has one cell to a line, and is read as one ring of {len(cells):,} cells"
-            + ("" if cells[0, 0] else header)
-        )
+
+    cells, line_numbers = read_text(_lines_of(text))
+    is_a_column = cells.shape[1:] == (1,) and len(cells) > 1
+    if is_a_column:  # as `np.savetxt` writes a single start
+        _note_column(path, cells)
         cells = cells.reshape(1, -1)
     cells = arrange(to_cells(cells))
-    rows_of_a_start = len(numbers) // len(cells)
-    refuse_ties(cells, lambda i: f"line {numbers[i * rows_of_a_start]}")
+    rows_of_a_start = len(line_numbers) // len(cells)
+    refuse_ties(cells, lambda index: f"line {line_numbers[index * rows_of_a_start]}")
     return cells
+
+
+def _lines_of(text: io.TextIOWrapper) -> Iterator[str]:
+    """Yield the lines as `str.splitlines` parts them, which knows more line ends than a file."""
+    for line in text:
+        yield from line.splitlines()
+
+
+def _note_column(path: Path, column: Configurations) -> None:
+    remark = f"{path} has one cell to a line, and is read as one ring of {len(column):,} cells"
+    if column[0, 0] == 0:
+        remark += ". If pandas saved it, its first 0 is a header: save it with header=False"
+    note(remark)

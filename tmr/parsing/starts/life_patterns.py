@@ -1,7 +1,12 @@
-"""Patterns in the formats of the Game of Life: plain text (`.cells`) and RLE."""
+"""Patterns in the formats of the Game of Life: plain text (`.cells`) and RLE.
+
+Plain text has a line for each row, with `.` for a dead cell and `O` for a live one. RLE has runs
+such as `3o` (live) and `2b` (dead), with `$` at the end of a row and `!` at the end of all.
+"""
 
 import re
 from collections.abc import Iterable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,82 +14,117 @@ from tmr import limits
 from tmr.automaton.lattices import Configurations
 from tmr.errors import InputError, quote
 from tmr.notes import note
+from tmr.parsing.starts.text_cells import Line
 
 CHARACTERS_TO_TELL = 2**16  # enough to get past a file's comments
 
-_HEADER = re.compile(r"x\s*=\s*([0-9]{1,12})\s*,\s*y\s*=\s*([0-9]{1,12})\s*(,.*)?", re.IGNORECASE)
-_RLE_LINE = re.compile(r"[0-9\s]*[bo$][0-9bo$\s]*!?|!")
-_RUN = re.compile(r"([0-9]{0,12})(.)")
 _PLAIN_LINE = re.compile(r"[.Oo*]+")
-_DEAD, _ALIVE = "b.", "oA"
+_RLE_HEADER = re.compile(
+    r"x\s*=\s*(?P<width>[0-9]{1,12})\s*,\s*y\s*=\s*(?P<height>[0-9]{1,12})\s*(,.*)?", re.IGNORECASE
+)
+_RLE_LINE = re.compile(r"[0-9\s]*[bo$][0-9bo$\s]*!?|!")
+_RLE_RUN = re.compile(r"([0-9]{0,12})(.)")  # a count, which may be left out, and a mark
+_ONLY_IN_RLE = re.compile("[$=b0-9]")
+_DEAD_MARKS = "b."
+_LIVE_MARKS = "oA"
+
+
+class _LiveRun(NamedTuple):
+    """Adjacent live cells of one row."""
+
+    y: int
+    start: int  # the first x
+    stop: int  # the x after the last
+
+
+class _Decoded(NamedTuple):
+    """The live cells of RLE, and the size of the box that all its runs fill."""
+
+    live_runs: list[_LiveRun]
+    width: int
+    height: int
 
 
 def is_pattern(text: str) -> bool:
-    """Whether a text is in one of the two formats. Only its beginning is needed.
+    """Return whether a text is in one of the two formats. Only its beginning is needed.
 
     >>> is_pattern("!Name: Blinker\\nOOO"), is_pattern("x = 3, y = 1"), is_pattern("111")
     (True, True, False)
     """
     if text.startswith(("#Life 1.0", "\ufeff#Life 1.0")):
         raise InputError("it is in a format Life 1.05 or 1.06: save the pattern as RLE or .cells")
-    lines = text[:CHARACTERS_TO_TELL].splitlines()
-    content = [line for _, line in _without_comments(lines) if line]
+    lines = _without_comments(text[:CHARACTERS_TO_TELL].splitlines())
+    content = [line.text for line in lines if line.text]
     if not content:
         return False
-    if _HEADER.fullmatch(content[0]) or all(map(_RLE_LINE.fullmatch, content)):
+    if _RLE_HEADER.fullmatch(content[0]) or all(map(_RLE_LINE.fullmatch, content)):
         return True
+    if not _PLAIN_LINE.fullmatch(content[0]):
+        return False
     # A line such as `o` may also be a title, above rows of digits.
-    return bool(_PLAIN_LINE.fullmatch(content[0])) and not re.search("[01]", "".join(content))
+    return not re.search("[01]", "".join(content))
 
 
 def read_pattern(lines: Iterable[str], lattice: tuple[int, ...] = ()) -> Configurations:
-    """One start over (1, y, x), with the pattern in the middle of a `lattice` over (y, x).
+    """Return one start over (1, y, x), with the pattern in the middle of a `lattice` over (y, x).
+
+    With no `lattice`, the start is just the pattern, and a pattern of one row is over (1, x).
 
     >>> read_pattern(["x = 3, y = 2, rule = B3/S23", "bo$3o!"], (2, 3)).tolist()
     [[[0, 1, 0], [1, 1, 1]]]
     >>> read_pattern(["O"], (3, 3)).tolist()
     [[[0, 0, 0], [0, 1, 0], [0, 0, 0]]]
     """
-    numbered = list(_without_comments(lines))
-    while not numbered[0][1]:
-        numbered.pop(0)
-    is_plain = _PLAIN_LINE.fullmatch(numbered[0][1]) and not numbered[-1][1].endswith("!")
-    pattern = _read_plain(numbered) if is_plain else _read_rle(numbered)
+    content = list(_without_comments(lines))
+    while not content[0].text:
+        content.pop(0)
+    is_plain = _PLAIN_LINE.fullmatch(content[0].text) and not content[-1].text.endswith("!")
+    pattern = _read_plain(content) if is_plain else _read_rle(content)
+    if lattice:
+        return _in_the_middle(pattern, lattice)
     height, width = pattern.shape
-    if not lattice:
-        note(
-            f"the lattice is just as large as the pattern, {width} × {height} cells, so its edges "
-            "touch each other. To give it room, set `side` or `shape`"
-        )
-        return pattern[None] if height > 1 else pattern
+    note(
+        f"the lattice is just as large as the pattern, {width} × {height} cells, so its edges "
+        "touch each other. To give it room, set `side` or `shape`"
+    )
+    return pattern[np.newaxis] if height > 1 else pattern
+
+
+def _in_the_middle(pattern: Configurations, lattice: tuple[int, ...]) -> Configurations:
+    """Return a list of one start, which has the pattern in its middle and dead cells around it."""
     if len(lattice) > 2:
         raise InputError("a Life pattern has two axes, and this lattice has three")
-    rows, columns = (1, *lattice)[-2:]
+    rows = lattice[0] if len(lattice) == 2 else 1
+    columns = lattice[-1]
+    height, width = pattern.shape
     if height > rows or width > columns:
         raise InputError(
             f"the pattern has {width:,} × {height:,} cells, "
             f"and does not fit on a lattice of {columns:,} × {rows:,}"
         )
-    cells = _empty(rows, columns)
+    cells = _dead_cells(rows, columns)
     top = (rows - height) // 2
     left = (columns - width) // 2
     cells[top : top + height, left : left + width] = pattern
     return cells.reshape(1, *lattice)
 
 
-def _without_comments(lines: Iterable[str]) -> Iterator[tuple[int, str]]:
-    """With their numbers. Empty lines stay, since in plain text they are rows of dead cells."""
-    has_runs = False
+def _without_comments(lines: Iterable[str]) -> Iterator[Line]:
+    """Yield the other lines. Empty ones stay, since in plain text they are rows of dead cells."""
+    is_rle = False
     for number, line in enumerate(lines, 1):
-        line = line.strip("\ufeff\x1a \t\r\n\xa0")
-        # After the first runs of RLE, a `!` ends the pattern.
-        if line.startswith("#") or (line.startswith("!") and not has_runs):
+        text = line.strip("\ufeff\x1a \t\r\n\xa0")
+        if text.startswith("#"):
             continue
-        has_runs |= bool(re.search("[$=b0-9]", line))
-        yield number, line
+        # In plain text a `!` begins a comment, but in RLE it ends the pattern.
+        if text.startswith("!") and not is_rle:
+            continue
+        if _ONLY_IN_RLE.search(text):
+            is_rle = True
+        yield Line(number, text)
 
 
-def _empty(height: int, width: int) -> Configurations:
+def _dead_cells(height: int, width: int) -> Configurations:
     if not height or not width:
         raise InputError("the pattern has no cells")
     if height * width > limits.CELLS:
@@ -92,48 +132,60 @@ def _empty(height: int, width: int) -> Configurations:
     return np.zeros((height, width), np.uint8)
 
 
-def _read_plain(rows: list[tuple[int, str]]) -> Configurations:
-    """A row may leave out its last dead cells."""
-    while not rows[-1][1]:
-        rows.pop()
-    cells = _empty(len(rows), max(len(line) for _, line in rows))
-    for y, (number, line) in enumerate(rows):
-        if line and not _PLAIN_LINE.fullmatch(line):
-            raise InputError(f"line {number}: expected only . and O, not {quote(line)}")
-        cells[y, : len(line)] = np.frombuffer(line.encode(), np.uint8) != ord(".")
+def _read_plain(lines: list[Line]) -> Configurations:
+    """Return the cells of plain text, over (y, x). A row may leave out its last dead cells."""
+    while not lines[-1].text:
+        lines.pop()
+    width = max(len(line.text) for line in lines)
+    cells = _dead_cells(len(lines), width)
+    for y, line in enumerate(lines):
+        if line.text and not _PLAIN_LINE.fullmatch(line.text):
+            raise InputError(f"line {line.number}: expected only . and O, not {quote(line.text)}")
+        characters = np.frombuffer(line.text.encode(), np.uint8)
+        cells[y, : len(characters)] = characters != ord(".")
     return cells
 
 
-def _read_rle(lines: list[tuple[int, str]]) -> Configurations:
-    header = _HEADER.fullmatch(lines[0][1])
-    body = "".join("".join(line.split()) for _, line in lines[1 if header else 0 :])
-    runs, end, _ = body.partition("!")
-    if not end:
+def _read_rle(lines: list[Line]) -> Configurations:
+    """Return the cells of RLE, over (y, x). The header with its size may be missing."""
+    header = _RLE_HEADER.fullmatch(lines[0].text)
+    body_lines = lines[1:] if header else lines
+    body = "".join("".join(line.text.split()) for line in body_lines)
+    if "!" not in body:
         raise InputError("the pattern lacks the ! that ends RLE, so it may be cut short")
-    alive = []  # (y, the first x, the x after the last)
+    live_runs, width, height = _decode_runs(body[: body.index("!")])
+
+    stated_width = int(header["width"]) if header else 0
+    stated_height = int(header["height"]) if header else 0
+    # Some programs write 0 for a size that they did not work out.
+    if stated_width and stated_height:
+        if width > stated_width or height > stated_height:
+            raise InputError(f"the pattern is larger than its header says: {quote(lines[0].text)}")
+        width = stated_width
+        height = stated_height
+    cells = _dead_cells(height, width)
+    for run in live_runs:
+        cells[run.y, run.start : run.stop] = 1
+    return cells
+
+
+def _decode_runs(runs: str) -> _Decoded:
+    """Decode the runs of RLE. Stop once they pass the limit of cells, which the caller refuses."""
+    live_runs = []
     x = y = width = height = 0
-    for digits, mark in _RUN.findall(runs):
+    for digits, mark in _RLE_RUN.findall(runs):
         count = int(digits or 1)
         if mark == "$":
             x = 0
             y += count
             continue
-        if mark not in _DEAD + _ALIVE:
+        if mark in _LIVE_MARKS:
+            live_runs.append(_LiveRun(y, x, x + count))
+        elif mark not in _DEAD_MARKS:
             raise InputError(f"expected b, o or $ in RLE of two states, not {quote(mark)}")
-        if mark in _ALIVE:
-            alive.append((y, x, x + count))
         x += count
         width = max(width, x)
         height = y + 1
         if width * height > limits.CELLS:
-            break  # it is refused below
-    # Some programs write 0 for a size that they did not work out.
-    if header and int(header[1]) and int(header[2]):
-        if width > int(header[1]) or height > int(header[2]):
-            raise InputError(f"the pattern is larger than its header says: {quote(lines[0][1])}")
-        width = int(header[1])
-        height = int(header[2])
-    cells = _empty(height, width)
-    for y, start, stop in alive:
-        cells[y, start:stop] = 1
-    return cells
+            break
+    return _Decoded(live_runs, width, height)

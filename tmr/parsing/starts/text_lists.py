@@ -10,189 +10,276 @@ from typing import Any
 from tmr.errors import InputError, named, quote
 from tmr.notes import note
 from tmr.parsing.starts.text_cells import (
-    QUOTES,
+    WITHOUT_QUOTES,
+    Line,
+    Row,
     digits_of,
-    is_ring,
+    is_several_cells,
     plain_digits,
     refuse_left_out,
 )
-from tmr.parsing.starts.text_tables import Row, first_number, is_title
+from tmr.parsing.starts.text_tables import first_number, is_title
 
+# A function that makes a list, such as np.array or R's c.
 _CALL = r"\b(?:(?:np|numpy)\.)?(?:array|matrix|tensor|c|list|rbind|logical|u?int8|List)"
+# What may stand before a list: `Out[3]=`, `x =` or `x <-`.
 _ASSIGNMENT = r"\s*(?:Out\[[0-9]+\](?://\w+)?[=:]|[\w.]+\s*(?:=|<-))"
+# The bracket that opens a list, which is not that of R's labels [,1] and [1,].
 LIST_START = re.compile(
     rf"(?:{_ASSIGNMENT})?\s*(?:{_CALL}|structure)?[\[({{](?!,[0-9]+\]|[0-9]+,\] )"
 )
+# What R prints before each line of a vector, such as [1].
 R_POSITION = re.compile(r"\s*\[([0-9]+)\]\s+(?=[^\s\[,])")
 
+_LEADING_ASSIGNMENT = re.compile(f"^{_ASSIGNMENT}")
+_MATLAB_ASSIGNMENT = re.compile(r"\s*\w+\s*=\s*\[")
 _BRACKET = re.compile(r"([\[\](){}])")
-_CLOSING = {"[": "]", "(": ")", "{": "}"}
+_CLOSING_BRACKET = {"[": "]", "(": ")", "{": "}"}
 # Words that tell a list's type, and say nothing of its cells.
 _TYPE_NAMES = re.compile(rf"{_CALL}(?=[(\[])|\bdtype=[\w.<|']+|(?<=[01])L\b")
 _NUMPY_SCALAR = re.compile(r"np\.\w+\(([^()]*)\)|(?:np\.)?(True|False)_")
-_R_LIST_ENTRY = re.compile(r"\s*(\[\[[0-9]+\]\]|\$\S+)\s*")
+_R_LIST_ENTRY = re.compile(r"\s*(\[\[[0-9]+\]\]|\$\S+)\s*")  # [[1]] or $name
 _NUMPY_LINE_WIDTHS = range(68, 77)  # of a line that numpy has filled before it wraps
 _MOST_DEPTH = 8
 
 
 @dataclass
 class _List:
+    """What has been read since an opening bracket."""
+
     bracket: str
-    line: int
-    items: list[Any] = field(default_factory=list)  # each a Row, or a list of items
-    texts: list[Row] = field(default_factory=list)  # what stands between them, line by line
+    line_number: int
+    items: list[Any] = field(default_factory=list)  # its inner lists: each a Row, or a list
+    texts: list[Line] = field(default_factory=list)  # what stands outside those, line by line
 
 
-def read_lists(lines: Iterable[Row]) -> list[Any]:
-    """Nested lists, whose innermost entries are the digits of a row with its line's number.
+def read_lists(lines: Iterable[Line]) -> list[Any]:
+    """Return lists that are nested as the brackets are, with a `Row` for each innermost one.
 
-    >>> read_lists([(1, "{{0, 1, 1},"), (2, " {1, 0, 0}}")])
-    [(1, '011'), (2, '100')]
+    >>> read_lists([Line(1, "{{0, 1, 1},"), Line(2, " {1, 0, 0}}")])
+    [Row(line_number=1, digits='011'), Row(line_number=2, digits='100')]
     """
     lines = iter(lines)
-    number, first = next(lines)
-    lines = itertools.chain([(number, re.sub(f"^{_ASSIGNMENT}", "", first))], lines)
-    is_matlab = bool(re.match(r"\s*\w+\s*=\s*\[", first))
-    open_lists = [outside := _List("", number)]
-    for number, line in lines:
-        if re.search("[A-Za-z]", line):
-            line = _without_types(line, number)
-        for piece in _BRACKET.split(line.removesuffix("\\")):  # Mathematica continues with this
-            current = open_lists[-1]
-            if piece in _CLOSING:
-                open_lists.append(_List(piece, number))
-                if len(open_lists) > _MOST_DEPTH:
-                    raise InputError(f"line {number}: the brackets are nested too deeply")
-            elif piece in _CLOSING.values():
-                if piece != _CLOSING.get(current.bracket):
-                    raise InputError(f"line {number}: {quote(piece)} closes no bracket")
-                open_lists.pop()
-                open_lists[-1].items.append(_content(current, is_matlab))
-            elif piece.strip():
-                current.texts.append((number, piece))
-    if open_lists[-1] is not outside:
-        last = open_lists[-1]
-        raise InputError(f"line {last.line}: {quote(last.bracket)} is never closed")
-    _refuse_text_between(outside)
-    (only, *others) = outside.items
-    return only if isinstance(only, list) and not others else outside.items
+    first = next(lines)
+    is_matlab = bool(_MATLAB_ASSIGNMENT.match(first.text))
+    without_assignment = Line(first.number, _LEADING_ASSIGNMENT.sub("", first.text))
+
+    whole_text = _List("", first.number)
+    open_lists = [whole_text]
+    for line in itertools.chain([without_assignment], lines):
+        _read_line(line, open_lists, is_matlab)
+    innermost = open_lists[-1]
+    if innermost is not whole_text:
+        raise InputError(
+            f"line {innermost.line_number}: {quote(innermost.bracket)} is never closed"
+        )
+    _refuse_text_between_items(whole_text)
+
+    items = whole_text.items
+    if len(items) == 1 and isinstance(items[0], list):  # one pair of brackets holds all
+        return items[0]
+    return items
 
 
-def _without_types(line: str, number: int) -> str:
-    if "structure(" in line:
-        raise InputError(f"line {number}: dput lists a matrix by columns: save it with write.csv")
-    line = _NUMPY_SCALAR.sub(lambda scalar: scalar[1] or scalar[2], line)
-    return _TYPE_NAMES.sub("", line)
+def _read_line(line: Line, open_lists: list[_List], is_matlab: bool) -> None:
+    """Add a line to the stack of open lists, which its brackets push onto and pop from."""
+    text = _without_type_names(line).removesuffix("\\")  # Mathematica continues a line with this
+    for piece in _BRACKET.split(text):
+        current = open_lists[-1]
+        if piece in _CLOSING_BRACKET:
+            open_lists.append(_List(piece, line.number))
+            if len(open_lists) > _MOST_DEPTH:
+                raise InputError(f"line {line.number}: the brackets are nested too deeply")
+        elif piece in _CLOSING_BRACKET.values():
+            if piece != _CLOSING_BRACKET.get(current.bracket):
+                raise InputError(f"line {line.number}: {quote(piece)} closes no bracket")
+            open_lists.pop()
+            open_lists[-1].items.append(_content_of(current, is_matlab))
+        elif piece.strip():
+            current.texts.append(Line(line.number, piece))
 
 
-def _content(closed: _List, is_matlab: bool) -> Any:
+def _without_type_names(line: Line) -> str:
+    """Return the line's text without words such as `np.array`, `dtype=uint8` and R's `L`."""
+    if not re.search("[A-Za-z]", line.text):
+        return line.text
+    if "structure(" in line.text:
+        raise InputError(
+            f"line {line.number}: dput lists a matrix by columns: save it with write.csv"
+        )
+    text = _NUMPY_SCALAR.sub(lambda scalar: scalar[1] or scalar[2], line.text)
+    return _TYPE_NAMES.sub("", text)
+
+
+def _content_of(closed: _List, is_matlab: bool) -> Row | list[Any]:
+    """Return what a pair of brackets holds: one row, or a list of rows or of lists."""
     if closed.items:
-        _refuse_text_between(closed)
+        _refuse_text_between_items(closed)
         is_call = closed.bracket == "(" and len(closed.items) == 1  # as in array([…])
         return closed.items[0] if is_call else closed.items
-    texts = [(number, text.translate(QUOTES)) for number, text in closed.texts]
+
+    texts = [Line(number, text.translate(WITHOUT_QUOTES)) for number, text in closed.texts]
     if not texts:
-        raise InputError(f"line {closed.line}: this list is empty")
-    if any(";" in text for _, text in texts):  # MATLAB ends a row with this, or with the line
-        parts = [(number, part) for number, text in texts for part in text.split(";")]
-        rows = [row for part in parts if part[1].strip() for row in _rows([part])]
-        is_column = all(len(digits) == 1 for _, digits in rows)
-        return (closed.line, "".join(digits for _, digits in rows)) if is_column else rows
-    is_continued = len(texts) == 1 or any("," in _ends(*pair) for pair in itertools.pairwise(texts))
-    if not is_continued and (rows := _lines_as_rows(texts, is_matlab)):
-        return rows
-    rows = _rows(texts)
+        raise InputError(f"line {closed.line_number}: this list is empty")
+    if any(";" in line.text for line in texts):
+        return _read_matlab_matrix(texts, closed.line_number)
+    if len(texts) > 1 and not _has_comma_at_a_line_break(texts):
+        rows = _lines_as_rows(texts, is_matlab)
+        if rows:
+            return rows
+    rows = _read_rows(texts)
     return rows if len(rows) > 1 else rows[0]
 
 
-def _ends(before: Row, after: Row) -> str:
-    """What stands on either side of a line break."""
-    return before[1].rstrip()[-1:] + after[1].lstrip()[:1]
+def _read_matlab_matrix(texts: list[Line], line_number: int) -> Row | list[Row]:
+    """Return the rows, which end with a semicolon or with the line. A column counts as one row."""
+    rows = []
+    for line in texts:
+        for part in line.text.split(";"):
+            if part.strip():
+                rows += _read_rows([Line(line.number, part)])
+    is_column = all(len(row.digits) == 1 for row in rows)
+    if is_column:
+        return Row(line_number, "".join(row.digits for row in rows))
+    return rows
 
 
-def _lines_as_rows(texts: list[Row], is_matlab: bool) -> list[Row]:
-    """With no comma there, a new line begins a row in MATLAB, but continues one in numpy."""
-    rows = [row for text in texts for row in _rows([text])]
-    if is_matlab or len(rows) > len(texts) or is_ring(texts[0][1].strip()):
+def _has_comma_at_a_line_break(texts: list[Line]) -> bool:
+    for before, after in itertools.pairwise(texts):
+        if before.text.rstrip().endswith(",") or after.text.lstrip().startswith(","):
+            return True
+    return False
+
+
+def _lines_as_rows(texts: list[Line], is_matlab: bool) -> list[Row]:
+    """Return the rows of the separate lines in one pair of brackets, or [] if they are one row.
+
+    With no comma at its end, a line ends a row in MATLAB, but the row goes on in numpy.
+    """
+    rows = []
+    for line in texts:
+        rows += _read_rows([line])
+    first = texts[0]
+    if is_matlab or len(rows) > len(texts) or is_several_cells(first.text.strip()):
         return rows
-    if len(texts[0][1]) not in _NUMPY_LINE_WIDTHS:
+
+    which_lines = f"lines {first.number} to {texts[-1].number}"
+    if len(first.text) not in _NUMPY_LINE_WIDTHS:
         note(
-            f"lines {texts[0][0]} to {texts[-1][0]} stand in one pair of brackets, and each is "
+            f"{which_lines} stand in one pair of brackets, and each is "
             "read as a row of its own. If they are one row, write it on one line"
         )
         return rows
-    if len({len(digits) for _, digits in rows}) == 1:
+    row_lengths = {len(row.digits) for row in rows}
+    if len(row_lengths) == 1:
         note(
-            f"lines {texts[0][0]} to {texts[-1][0]} are read as one row that numpy has wrapped. "
+            f"{which_lines} are read as one row that numpy has wrapped. "
             "If each is a row of its own, end it with a semicolon"
         )
     return []
 
 
-def _rows(texts: list[Row]) -> list[Row]:
-    """One row of single cells, or a row for each entry whose cells are run together."""
-    if len(texts) == 1 and (digits := plain_digits(texts[0][1])):
-        return [(texts[0][0], digits)]
-    text = " ".join(text for _, text in texts).strip().removesuffix(",")
-    fields = re.split(r"\s*,\s*|\s+", text.strip())
-    with named(f"line {texts[0][0]}"):
-        if all(map(is_ring, fields)):
-            return [(n, ring) for n, text in texts for ring in re.findall("[01]+", text)]
-        return [(texts[0][0], digits_of(fields))]
+def _read_rows(texts: list[Line]) -> list[Row]:
+    """Return one row if the entries are single cells, or a row for each entry such as `0110`."""
+    first = texts[0]
+    if len(texts) == 1:
+        digits = plain_digits(first.text)
+        if digits:
+            return [Row(first.number, digits)]
+    joined = " ".join(line.text for line in texts).strip().removesuffix(",")
+    fields = re.split(r"\s*,\s*|\s+", joined.strip())
+    if not all(map(is_several_cells, fields)):
+        with named(f"line {first.number}"):
+            return [Row(first.number, digits_of(fields))]
+    rows = []
+    for line in texts:
+        for digits in re.findall("[01]+", line.text):
+            rows.append(Row(line.number, digits))
+    return rows
 
 
-def _refuse_text_between(lists: _List) -> None:
-    for number, text in lists.texts:
-        if stray := text.strip(",; \t\xa0"):
-            with named(f"line {number}"):
+def _refuse_text_between_items(outer: _List) -> None:
+    """Refuse anything but separators between the inner lists of a list."""
+    for line in outer.texts:
+        stray = line.text.strip(",; \t\xa0")
+        if stray:
+            with named(f"line {line.number}"):
                 refuse_left_out(stray)
                 raise InputError(f"{quote(stray)} stands outside the lists of cells")
 
 
-def read_json_objects(lines: Iterable[Row]) -> list[Any]:
-    """JSON with names in it, as pandas saves a table. It gives what `read_lists` gives."""
-    text = "\n".join(line for _, line in lines)
+def read_json_objects(lines: Iterable[Line]) -> list[Any]:
+    """Return what `read_lists` does, for JSON with names in it, as pandas saves a table."""
+    data = _load_json("\n".join(line.text for line in lines))
+    if isinstance(data, dict):
+        data = _table_in(data)
+    if isinstance(data, list) and _are_records_of_numbered_cells(data):
+        data = [list(record.values()) for record in data]
+    if isinstance(data, list):
+        text = json.dumps(data)
+        if "{" not in text:
+            return read_lists([Line(1, text)])
+    raise InputError(
+        "its names could stand for starts or for cells: save a list with a list of cells for "
+        'each start, as with to_json(orient="values")'
+    )
+
+
+def _load_json(text: str) -> Any:
+    """Return the text's value, or a list of the values if it has an object on each line."""
+    is_json_lines = re.search(r"\}\s*\n\{", text)
     try:
-        is_lines = bool(re.search(r"\}\s*\n\{", text))
-        data = list(map(json.loads, text.splitlines())) if is_lines else json.loads(text)
+        if is_json_lines:
+            return [json.loads(line) for line in text.splitlines()]
+        return json.loads(text)
     except (ValueError, RecursionError) as error:
         raise InputError(f"it is not valid JSON: {error}") from None
-    if isinstance(data, dict) and not any(isinstance(v, list | dict) for v in data.values()):
-        data = [data]
-    elif isinstance(data, dict) and (len(data) == 1 or data.keys() <= {"columns", "index", "data"}):
-        data = data.get("data", next(iter(data.values()), None))
-    if isinstance(data, list) and all(isinstance(entry, dict) for entry in data):
-        names = {tuple(entry) for entry in data}
-        if len(names) == 1 and first_number(list(*names)) in (0, 1):
-            data = [list(entry.values()) for entry in data]
-    if not isinstance(data, list) or "{" in (text := json.dumps(data)):
-        raise InputError(
-            "its names could stand for starts or for cells: save a list with a list of cells for "
-            'each start, as with to_json(orient="values")'
-        )
-    return read_lists([(1, text)])
 
 
-def read_r_vectors(lines: Iterable[Row]) -> Iterator[Row]:
-    """R begins each line of a vector with the position of its first entry.
+def _table_in(data: dict[str, Any]) -> Any:
+    """Return the table that a JSON object holds, or the object itself if that is not clear."""
+    is_one_record = not any(isinstance(value, list | dict) for value in data.values())
+    if is_one_record:
+        return [data]
+    if len(data) == 1 or data.keys() <= {"columns", "index", "data"}:  # pandas' orient="split"
+        first_value = next(iter(data.values()))
+        return data.get("data", first_value)
+    return data
 
-    >>> list(read_r_vectors([(1, "[1] 0 1"), (2, "[3] 1"), (3, "[1] 1 0 0")]))
-    [(1, '011'), (3, '100')]
+
+def _are_records_of_numbered_cells(entries: list[Any]) -> bool:
+    """Return whether all entries are objects with the same names, which count up from 0 or 1."""
+    if not entries or not all(isinstance(entry, dict) for entry in entries):
+        return False
+    names = list(entries[0])
+    return all(list(entry) == names for entry in entries) and first_number(names) in (0, 1)
+
+
+def read_r_vectors(lines: Iterable[Line]) -> Iterator[Row]:
+    """Yield the rows of vectors as R prints them, with its first entry's position before a line.
+
+    >>> lines = [Line(1, "[1] 0 1"), Line(2, "[3] 1"), Line(3, "[1] 1 0 0")]
+    >>> list(read_r_vectors(lines))
+    [Row(line_number=1, digits='011'), Row(line_number=3, digits='100')]
     """
-    vector: list[Row] = []
+    vector: list[Line] = []  # the lines of the vector that is being read
     length = 0
-    for number, line in lines:
-        if _R_LIST_ENTRY.fullmatch(line) or (
-            not vector and not R_POSITION.match(line) and is_title(line)
-        ):
+    for number, text in lines:
+        if _R_LIST_ENTRY.fullmatch(text):
             continue
-        if not (position := R_POSITION.match(line)):
-            raise InputError(f"line {number}: expected a line of an R vector, not {quote(line)}")
-        if int(position[1]) == 1 and vector:
-            yield from _rows(vector)
-            vector, length = [], 0
-        if int(position[1]) != length + 1:
-            raise InputError(f"line {number}: [{position[1]}] follows {length:,} entries")
-        vector.append((number, text := line[position.end() :].translate(QUOTES)))
-        length += len(text.split())
-    yield from _rows(vector)
+        label = R_POSITION.match(text)
+        if not label:
+            if not vector and is_title(text):
+                continue
+            raise InputError(f"line {number}: expected a line of an R vector, not {quote(text)}")
+        position = int(label[1])
+        if position == 1 and vector:
+            yield from _read_rows(vector)
+            vector = []
+            length = 0
+        if position != length + 1:
+            raise InputError(f"line {number}: [{label[1]}] follows {length:,} entries")
+        entries = text[label.end() :].translate(WITHOUT_QUOTES)
+        vector.append(Line(number, entries))
+        length += len(entries.split())
+    yield from _read_rows(vector)

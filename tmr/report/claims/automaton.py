@@ -15,8 +15,7 @@ from tmr.automaton.reference import judge_starts
 from tmr.automaton.rule184_classifiers import PROCEDURES, Procedure
 from tmr.automaton.rules import Rule
 from tmr.automaton.starts.base import Start
-from tmr.automaton.starts.blocks import Block
-from tmr.automaton.starts.scattered import Density
+from tmr.automaton.starts.kinds import Block, Density
 from tmr.automaton.tables import Table, probabilities
 from tmr.automaton.updates import PERFECT
 from tmr.parsing.rules.parser import parse_rule

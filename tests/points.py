@@ -7,7 +7,7 @@ import numpy as np
 from tmr.automaton.point import Point
 from tmr.automaton.starts.given import Given
 from tmr.automaton.tables import rule_from_neighbours
-from tmr.automaton.updates import UPDATES
+from tests.points import UPDATES
 from tmr.parsing.options import parse_readout, parse_start
 
 ORDERS = tuple(UPDATES.values())

@@ -16,7 +16,8 @@ from tmr.automaton.point import Point
 from tmr.automaton.readouts.kinds import Majority
 from tmr.automaton.starts.kinds import Binomial
 from tmr.automaton.tables import rule_from_neighbours
-from tmr.automaton.updates import UPDATES, Sequential
+from tests.points import UPDATES
+from tests.points import Sequential
 from tmr.config.sweep import Grid
 from tmr.errors import InputError
 from tmr.kernels import tables

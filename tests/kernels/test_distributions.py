@@ -21,11 +21,12 @@ from tmr.automaton.reference import judge_starts
 from tmr.automaton.starts import STARTS
 from tmr.automaton.starts.base import Start
 from tmr.automaton.starts.kinds import Binomial
-from tmr.automaton.updates import UPDATES, Synchronous
+from tests.points import UPDATES
+from tests.points import Synchronous
 from tmr.kernels.dispatch import run_endings
 from tmr.parsing.options import parse_readout
 from tmr.parsing.rules.parser import parse_rule
-from tmr.theory.exact import ending_law
+from tmr.theory.judged import ending_law
 
 GKL, TOOM = (parse_rule(name).at({}) for name in ("gkl", "toom"))
 

@@ -19,7 +19,9 @@ from tmr.automaton.reference import judge_starts
 from tmr.automaton.rule184_classifiers import PROCEDURES
 from tmr.automaton.starts.kinds import Binomial, UniformDensity
 from tmr.automaton.tables import Table, probabilities, rule_from_neighbours, rule_from_table
-from tmr.automaton.updates import RandomOrder, Sequential, Synchronous
+from tests.points import RandomOrder
+from tests.points import Sequential
+from tests.points import Synchronous
 from tmr.kernels import tables
 from tmr.kernels.dispatch import run_endings, score_tables
 from tmr.kernels.tables import layout

@@ -16,7 +16,9 @@ from tmr.automaton.observation import Observation
 from tmr.automaton.observed_sum_names import sum_names
 from tmr.automaton.reference import observe_starts
 from tmr.automaton.tables import rule_from_neighbours
-from tmr.automaton.updates import UPDATES, Sequential, Synchronous
+from tests.points import UPDATES
+from tests.points import Sequential
+from tests.points import Synchronous
 from tmr.config.sweep import Grid
 from tmr.kernels.observed import count_runs, observe
 from tmr.sweeps.planning.grid import point_at

@@ -24,7 +24,7 @@ from tmr.kernels.batch_record import new_batch
 from tmr.kernels.dispatch import run_endings
 from tmr.kernels.traffic import by_blocks, by_packed, by_walls, choose_kernel
 from tmr.parsing.options import parse_start
-from tmr.theory.exact import ending_law
+from tmr.theory.judged import ending_law
 
 KERNELS = {
     "blocks": by_blocks,

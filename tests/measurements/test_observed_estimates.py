@@ -9,7 +9,7 @@ from scipy import stats
 import tmr
 from tests.helpers import LEVEL
 from tests.theory.test_exact_observed import ROWS
-from tmr.automaton.updates import UPDATES
+from tests.points import UPDATES
 from tmr.config.sweep import Sweep
 from tmr.config.variables import DRIFTS, OBSERVED
 from tmr.kernels.observed import observe

@@ -9,7 +9,7 @@ from tests.helpers import SMALL
 from tmr.config.sweep import Sweep
 from tmr.measurements.batches import spans
 from tmr.measurements.judging.estimates import Counts, capped_time
-from tmr.measurements.stopping import runs_needed
+from tmr.sweeps.planning.stopping import runs_needed
 from tmr.notes import notes_to
 from tmr.sweeps.planning.grid import point_at
 

@@ -12,7 +12,7 @@ from tests.figure_sweeps import BLOCKS, TOOM
 from tmr.analysis.rows import all_rows
 from tmr.config.figures import fitting_figure, parse_figure
 from tmr.config.sweep import Sweep
-from tmr.measurements.judging.estimates import Z_95
+from tmr.measurements.intervals import Z_95
 from tmr.report.figures import draw
 from tmr.report.figures.style import COLOURS
 from tmr.theory.model import time_distribution

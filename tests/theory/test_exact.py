@@ -17,7 +17,7 @@ from tmr.config.sweep import Grid, Sweep
 from tmr.sweeps.planning.exact_problems import all_problems, chosen_problems, exact_columns
 from tmr.sweeps.planning.grid import points
 from tmr.theory.exact import ExactProblem, solve_problem
-from tmr.theory.problem import QUALITY
+from tmr.theory.judged import QUALITY
 
 NAMES = ["quality", "capped_time", "mean_time", "wrong", "undecided", "wrong_time"]
 SETTINGS = pd.read_csv(DATA / "settings.csv").to_dict("records")

@@ -12,7 +12,9 @@ from tmr.automaton.point import Point
 from tmr.automaton.readouts import Memory, Uniform
 from tmr.automaton.starts import Block, Density
 from tmr.automaton.tables import traffic_majority
-from tmr.automaton.updates import RandomOrder, Sequential, Synchronous
+from tests.points import RandomOrder
+from tests.points import Sequential
+from tests.points import Synchronous
 from tmr.notes import Note
 from tmr.parsing.rules.parser import parse_rule
 from tmr.sweeps.running import exact_work

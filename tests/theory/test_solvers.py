@@ -18,11 +18,18 @@ from tmr.automaton.readouts.base import Readout, Thresholds
 from tmr.automaton.reference import judge_starts
 from tmr.automaton.starts import Binomial, Block, Density, Given, Start
 from tmr.automaton.tables import rule_from_neighbours, rule_from_table, traffic_majority
-from tmr.automaton.updates import UPDATES, RandomOrder, Sequential, Synchronous, neighbourhoods
+from tests.points import UPDATES
+from tests.points import RandomOrder
+from tests.points import Sequential
+from tests.points import Synchronous
+from tmr.automaton.updates import neighbourhoods
 from tmr.theory import moves, no_step_limit, step_limit
 from tmr.theory.block_chain import block_chain
 from tmr.theory.chain import BINS, CHANCE, CORRECT, TIME, UNDECIDED, WRONG
-from tmr.theory.exact import ExactProblem, ending_law, refusal, solve_problem
+from tmr.theory.exact import ExactProblem
+from tmr.theory.judged import ending_law
+from tmr.theory.exact import refusal
+from tmr.theory.exact import solve_problem
 from tmr.theory.solvers import solve_blocks, solve_table
 
 

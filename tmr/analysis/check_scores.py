@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 from tmr.analysis.rows import evenly
-from tmr.measurements.judging.estimates import Floats
+from tmr.measurements.intervals import Floats
 
 LEVEL = 1e-4  # of each test, of which a study has up to 26
 # A kind of run that is expected this often is all but sure to be seen.

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from tmr.measurements.judging.estimates import Floats
+from tmr.measurements.intervals import Floats
 
 
 class Curve(NamedTuple):

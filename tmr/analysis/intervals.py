@@ -5,7 +5,7 @@ import xarray as xr
 
 from tmr.analysis.sweep_info import sweep_info
 from tmr.errors import InputError, quote, suggest
-from tmr.measurements.judging.estimates import Z_95, errors_for_95, wilson
+from tmr.measurements.intervals import Z_95, errors_for_95, wilson
 
 # Every other variable with a standard error is a mean over all the runs.
 _RUNS_BEHIND = {"mean_time": "correct", "wrong_time": "wrong"}

@@ -18,7 +18,7 @@ from numpy.polynomial.polynomial import polyvander
 from scipy import special
 
 from tmr.analysis.curve_difference import Curve
-from tmr.measurements.judging.estimates import Floats, errors_for_95, normal_score
+from tmr.measurements.intervals import Floats, errors_for_95, normal_score
 
 _FALSE_SIDES = 0.015  # for each of two tests, the chance that noise passes for a side of zero
 _CLEAR_SCORE = 2.45  # a single point that is this many errors from zero bounds the interval

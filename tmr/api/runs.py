@@ -32,8 +32,7 @@ from tmr.config.shapes import to_shape
 from tmr.config.sweep import Grid
 from tmr.config.user_keys import USER_VARIABLES
 from tmr.errors import InputError, named, quote
-from tmr.measurements.batches import spans
-from tmr.measurements.judging.costs import run_seconds
+from tmr.measurements.judging.costs import batching, run_seconds
 from tmr.notes import notes_to
 from tmr.parsing.rules.catalogue import DEFAULT_RULE
 from tmr.storage.netcdf import fit_for_netcdf
@@ -230,7 +229,7 @@ def _run(grid: Grid, runs: int, seed: int, client: Client | None) -> list[np.nda
 
     def work() -> Iterator[SingleRuns]:
         for key, point in distinct.items():
-            for span in spans(point, runs):
+            for span in batching(point).spans(0, runs):
                 yield SingleRuns.of(point, key, *span)
 
     arrays = [np.zeros((math.prod(grid.sizes.values()), runs), kind) for kind in ("i1", "i8")]

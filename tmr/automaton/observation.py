@@ -18,11 +18,12 @@ from tmr.automaton.readouts.base import Readout, Thresholds
 Sums: TypeAlias = dict[str, NDArray[Any]]
 
 
-class Total(NamedTuple):
+@dataclass(frozen=True)
+class Total:
     """A whole number that each configuration has, and that is added up over the runs."""
 
     name: str  # in the ledger, so it must never change
-    count: Callable[[Configurations, Lattice], NDArray[Any]]  # over the configurations; from 0 up
+    count: Callable[[Configurations, Lattice], Any]  # of each configuration; never negative
     unit: Callable[[Lattice], int]  # the largest count, by which the mean is divided
 
 

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 
 from tmr import limits
 from tmr.automaton.lattices import Lattice
@@ -48,20 +48,26 @@ def note_hidden_keys(rules: Rules, keys: Iterable[str]) -> None:
 
 def note_hidden_variables(names: Iterable[str], observation: Observation | None) -> None:
     """A name of the user's becomes a coordinate, and a Dataset has each name once."""
-    observed = {name + ending for name in OBSERVED for ending in ("", "_se")}
-    observed |= {f"exact_{name}" for name in OBSERVED}
     if observation is None:
-        variables = VARIABLES.keys() - observed - set(DRIFTS.values())
-    elif observation.is_window:
-        variables = observed | set(DRIFTS.values())
+        variables = VARIABLES.keys() - _variables_of(OBSERVED) - set(DRIFTS.values())
     else:
-        variables = observed
+        variables = _variables_of(observable.name for observable in observation.observables)
+        if observation.is_window:
+            variables |= set(DRIFTS.values())
     for name in sorted(variables.intersection(names)):
         # A program with such a name for judged runs is older than the variable, and misses nothing.
         (note if observation else note_in_terminal)(
             f"`{name}` is your own parameter here, so the result lacks the measured variable of "
             "that name. To get the variable, rename the parameter; stored runs are then reused"
         )
+
+
+def _variables_of(observables: Iterable[str]) -> set[str]:
+    """Return the names of these observables, of their errors and of their exact twins."""
+    names: set[str] = set()
+    for name in observables:
+        names |= {name, f"{name}_se", f"exact_{name}"}
+    return names
 
 
 def _some(names: Sequence[str]) -> str:
@@ -167,13 +173,15 @@ def ends_without_a_limit(readout: Readout, space: GridValues) -> None:
         raise InputError(f"max_steps: `readout: {readout}` needs this key")
 
 
-def kinds_of_update(update: type[Update], names: Sequence[str], space: GridValues) -> list[Update]:
+def kinds_of_update(
+    make: Callable[..., Update], names: Sequence[str], space: GridValues
+) -> list[Update]:
     """One update for each set of keys that leave their defaults. Making them checks them."""
     if "bias" in names and "noise" not in names and space.values("bias").any():
         raise InputError("bias: it tilts the noise, so it needs `noise`")
     kinds = {}
     for chosen in space.combinations(*names):
-        made = update(**dict(zip(names, chosen, strict=True)))
+        made = make(*chosen)
         kinds[tuple(made.changes)] = made
     return list(kinds.values())
 

@@ -3,7 +3,6 @@
 from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import NamedTuple
 
-from tmr.config.variables import OBSERVED
 from tmr.errors import InputError, quote, suggest
 
 
@@ -17,6 +16,7 @@ class SweepOutline(NamedTuple):
     has_model: bool
     is_block: bool
     is_observed: bool
+    variables: Collection[str]  # that `variable` may name
     times: int  # how many were observed, where they are a dimension
 
     @property
@@ -96,7 +96,7 @@ def check_fit(kind: str, outline: SweepOutline, x: str | None, variable: str | N
         kinds = ", ".join(name for name, each in KINDS.items() if each.takes_variable)
         what = "a sweep with `observe`" if outline.is_observed else "`variable`"
         raise InputError(f"the kind {kind} does not go with {what}. These kinds do: {kinds}")
-    has = OBSERVED if outline.is_observed else OF_JUDGED_RUNS
+    has = outline.variables
     if variable is not None and variable not in has:
         raise InputError(f"variable: the sweep has no {variable}, but {', '.join(has)}")
     KINDS[kind].needs(outline, x)

@@ -1,12 +1,12 @@
 """The `figures` section."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Annotated, Self
 
 from pydantic import Discriminator, Tag, model_validator
 
 from tmr.automaton.readouts import UNIFORM
-from tmr.automaton.updates import PERFECT
+from tmr.automaton.settings import SETTINGS
 from tmr.config.axes import unit_axis
 from tmr.config.base import NUMBER_SCHEMA, Model, Seed, checked_by, one_of, whole_number
 from tmr.config.figure_kinds import KINDS, OF_JUDGED_RUNS, SweepOutline, check_fit, fitting_kind
@@ -122,10 +122,18 @@ def fitting_figure(name: str, sweep: Sweep) -> SweepFigure:
     return SweepFigure(kind=fitting_kind(outline_of(sweep)), sweep=name)
 
 
+def measured_variables(sweep: Sweep) -> Collection[str]:
+    """Return the variables that a figure of the sweep can show."""
+    if sweep.observe:
+        return [observable.name for observable in sweep.observe.observables]
+    return OF_JUDGED_RUNS
+
+
 def outline_of(sweep: Sweep) -> SweepOutline:
-    is_perfect = sweep.update is type(PERFECT) and all(
-        (sweep.space.values(key) == getattr(PERFECT, key)).any()
-        for key in {*sweep.update_keys} - {"bias"}
+    # The bias does nothing without noise.
+    is_perfect = not sweep.changed_choices() and all(
+        (sweep.space.values(key) == SETTINGS[key].default).any()
+        for key in {*sweep.setting_axes} - {"bias"}
     )
     is_classic = is_perfect and sweep.readout == UNIFORM and sweep.initial.has_ell
     times = len(sweep.observe.times) if sweep.observe and not sweep.observe.is_window else 0
@@ -137,5 +145,6 @@ def outline_of(sweep: Sweep) -> SweepOutline:
         has_model=is_classic and any(rule.eta is not None for rule in sweep.rules()),
         is_block=sweep.initial.name == "block",
         is_observed=sweep.observe is not None,
+        variables=measured_variables(sweep),
         times=times,
     )

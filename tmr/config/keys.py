@@ -15,7 +15,6 @@ from tmr.automaton.readouts import READOUTS
 from tmr.automaton.readouts.base import Readout
 from tmr.automaton.starts import STARTS
 from tmr.automaton.starts.base import Start
-from tmr.automaton.updates import UPDATES, Update, parse_update
 from tmr.config.axes import AXIS_SCHEMA, Axis, real_axis, unit_axis, whole_axis
 from tmr.config.base import checked_by, choice, to_switch
 from tmr.config.formulas import Formula, arithmetic_in, step_limit
@@ -151,8 +150,10 @@ def _axis(parse: Callable[..., AxisOrFormula], **options: Any) -> tuple[Any, Any
     return checked_by(lambda spec: parse(spec, **options), AXIS_SCHEMA)
 
 
-def _schema_of(choices: Mapping[str, type[NamedOption]]) -> dict[str, Any]:
+def schema_of_choices(choices: Mapping[str, type[NamedOption]]) -> dict[str, Any]:
     words = [name for name, choice in choices.items() if not choice.example]
+    if len(words) == len(choices):
+        return {"enum": words}
     properties = {name: {} for name in choices if name not in words}  # type: ignore[var-annotated]
     mapping = {"type": "object", "properties": properties, "additionalProperties": False}
     return {"anyOf": [{"enum": words}, mapping]}
@@ -170,13 +171,9 @@ _PER_CELL_SCHEMA = {
 _STEPS_SCHEMA = {"anyOf": [*AXIS_SCHEMA["anyOf"], _PER_CELL_SCHEMA]}
 
 RulesKey = Annotated[Rules, *checked_by(to_rules, _RULES_SCHEMA)]
-StartKey = Annotated[Start, *checked_by(parse_start, _schema_of(STARTS))]
-UpdateKey = Annotated[type[Update], *checked_by(parse_update, {"enum": list(UPDATES)})]
-ReadoutKey = Annotated[Readout, *checked_by(parse_readout, _schema_of(READOUTS))]
+StartKey = Annotated[Start, *checked_by(parse_start, schema_of_choices(STARTS))]
+ReadoutKey = Annotated[Readout, *checked_by(parse_readout, schema_of_choices(READOUTS))]
 Share = Annotated[AxisOrFormula, *_axis(values_of, to_axis=unit_axis)]
-SignedShare = Annotated[
-    AxisOrFormula, *_axis(values_of, to_axis=partial(real_axis, least=-1, most=1))
-]
 Length = Annotated[AxisOrFormula, *_axis(values_of, to_axis=whole_axis, rounding=math.floor)]
 RingSize = Annotated[Axis, *_axis(whole_axis, least=1)]
 Side = Annotated[Axis, *_axis(whole_axis, least=1, most=math.isqrt(limits.CELLS))]

@@ -7,21 +7,23 @@ import numpy as np
 
 from tmr import limits
 from tmr.automaton.diffusion import DIFFUSION
-from tmr.automaton.observation import Observation
+from tmr.automaton.observation import OBSERVABLES, Observation
 from tmr.automaton.rule184_classifiers import PROCEDURES
 from tmr.config.axes import AXIS_SCHEMA, sorted_distinct, whole_axis
-from tmr.config.base import checked_by, unknown_key
+from tmr.config.base import checked_by, to_switch, unknown_key
 from tmr.config.keys import Rules
 from tmr.errors import InputError, named, quote
 
 _KINDS = ["at", "over"]
+_OPTIONAL = [name for name, observable in OBSERVABLES.items() if observable.is_optional]
 _MANY_TIMES = 10**4
 _SCHEMA = {
     "type": "object",
-    "properties": dict.fromkeys(_KINDS, AXIS_SCHEMA),
+    "properties": dict.fromkeys(_KINDS, AXIS_SCHEMA)
+    | {name: {"type": "boolean"} for name in _OPTIONAL},
     "additionalProperties": False,
     "minProperties": 1,
-    "maxProperties": 1,
+    "maxProperties": 1 + len(_OPTIONAL),
 }
 _NEEDLESS = {
     "max_steps": "a run ends at the last time that is observed",
@@ -34,24 +36,39 @@ _NEEDLESS = {
 def to_observation(spec: Any) -> Observation:
     if isinstance(spec, Observation):
         return spec
-    if not isinstance(spec, Mapping) or not spec:
+    if not isinstance(spec, Mapping) or spec.keys() <= set(_OPTIONAL):
         raise InputError(f"write it as {{at: times}} or {{over: times}}, not {quote(spec)}")
     for key in spec:
-        if key not in _KINDS:
-            raise InputError(f"{key}: {unknown_key(key, _KINDS)}")
-    if len(spec) > 1:
+        if key not in _KINDS and key not in _OPTIONAL:
+            raise InputError(f"{key}: {unknown_key(key, [*_KINDS, *_OPTIONAL])}")
+    kinds = [kind for kind in _KINDS if kind in spec]
+    if len(kinds) > 1:
         raise InputError("give `at` or `over`, not both; two sweeps can have one each")
-    ((kind, times),) = spec.items()
+    (kind,) = kinds
     with named(kind):
-        times = _without_repeats(times)
+        times = _without_repeats(spec[kind])
         if kind == "at" and isinstance(times, np.ndarray | range):
             _check_count(len(times))  # reading each of millions takes a while
         axis = whole_axis(times, most=limits.STEPS)
         if kind == "at":
             _check_count(len(axis))
     return Observation.of(
-        axis.numerators, is_window=kind == "over", spec=axis.spec, is_log=axis.is_log
+        axis.numerators,
+        is_window=kind == "over",
+        spec=axis.spec,
+        is_log=axis.is_log,
+        optional=_optional_observables(spec),
     )
+
+
+def _optional_observables(spec: Mapping[str, Any]) -> tuple[str, ...]:
+    """Return those that are switched on, in the order of their table."""
+    wanted = []
+    for name in _OPTIONAL:
+        with named(name):
+            if to_switch(spec.get(name, False)):
+                wanted.append(name)
+    return tuple(wanted)
 
 
 def _without_repeats(times: Any) -> Any:

@@ -5,16 +5,18 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
-from typing import Annotated, Any, ClassVar, Self
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self
 
-from pydantic import Field, ValidationInfo, field_validator, model_validator
+from pydantic import Field, ValidationInfo, create_model, field_validator, model_validator
 
 from tmr import limits
 from tmr.automaton.lattices import Lattice
 from tmr.automaton.readouts import UNIFORM
+from tmr.automaton.readouts.base import Readout
 from tmr.automaton.rules import Rule
+from tmr.automaton.settings import SETTINGS, PartName, choice_settings, number_settings
 from tmr.automaton.starts.given import Given
-from tmr.automaton.updates import Synchronous
+from tmr.automaton.updates import PERFECT, Update
 from tmr.config import checks, keys, observe
 from tmr.config.axes import AXIS_SCHEMA, Axis, whole_axis, with_widened_shares
 from tmr.config.base import Model, checked_by, whole_number
@@ -23,6 +25,7 @@ from tmr.config.keys import AxisOrFormula
 from tmr.config.observe import ObserveKey
 from tmr.config.precision import Precision
 from tmr.config.rows_or_lattice import with_file_read
+from tmr.config.setting_keys import setting_fields
 from tmr.config.shapes import ShapeKey
 from tmr.config.user_keys import (
     PARAMETERS,
@@ -35,8 +38,6 @@ from tmr.config.variables import OBSERVED
 from tmr.errors import InputError
 from tmr.parsing.rules.catalogue import DEFAULT_RULE
 
-# The keys that are both axes and arguments of an `Update`, in the order of their dimensions.
-UPDATE_AXES = ("noise", "bias", "alpha")
 _UserKeys = dict[str, Annotated[AxisOrFormula, *checked_by(value_or_raise, {})]]
 
 
@@ -66,8 +67,8 @@ def _is_observed(info: ValidationInfo) -> bool:
     return info.data.get("observe", True) is not None
 
 
-class Grid(Model, json_schema_extra=_open_to_parameters, validate_default=True):
-    """The points of a sweep, which is all that `tmr.solve` needs."""
+class _RuleKeys(Model):
+    """The keys that come before the settings."""
 
     rule: keys.RulesKey = DEFAULT_RULE  # type: ignore[assignment]
     """The cellular automaton, `traffic-majority` by default. It is a name, the number of an
@@ -83,14 +84,17 @@ class Grid(Model, json_schema_extra=_open_to_parameters, validate_default=True):
     random ℓ. `binomial` tosses a fair coin for each cell. `{file: PATH}` reads your own starts."""
     parameters: _UserKeys = Field({}, alias="<parameters>")
     user_variables: _UserKeys = Field({}, alias="<own names>")
-    noise: keys.Share | None = None
-    """The probability that a cell is flipped after the rule has been applied."""
-    bias: keys.SignedShare | None = None
-    """Tilts the noise: a 0 is flipped with probability noise·(1+bias), a 1 with noise·(1−bias)."""
-    alpha: keys.Share | None = None
-    """For asynchronous updating: the probability that a cell takes its new state in a step."""
-    update: keys.UpdateKey = "synchronous"  # type: ignore[assignment]
-    """The order of the cells' updates: `synchronous` (the default), `random` or `sequential`."""
+
+
+if TYPE_CHECKING:  # a type checker cannot follow `create_model`
+    _SettingKeys = _RuleKeys
+else:
+    _SettingKeys = create_model("_SettingKeys", __base__=_RuleKeys, **setting_fields())
+
+
+class Grid(_SettingKeys, json_schema_extra=_open_to_parameters, validate_default=True):
+    """The points of a sweep, which is all that `tmr.solve` needs."""
+
     readout: keys.ReadoutKey = "uniform"  # type: ignore[assignment]
     """When a run ends, and how it is judged. `uniform`, the default, waits until all cells agree,
     and `{within: d}` until nearly all do. `majority` asks most cells at the step limit. `memory`
@@ -209,8 +213,10 @@ class Grid(Model, json_schema_extra=_open_to_parameters, validate_default=True):
             checks.note_block_by_default(space, is_observed=bool(self.observe))
         if self.max_steps is None:
             checks.ends_without_a_limit(self.readout, space)
-        updates = checks.kinds_of_update(self.update, list(self.update_keys), space)
-        largest = Lattice(*(int(space.values(name).max()) for name in self.lengths))
+        updates = checks.kinds_of_update(self.make_update, self.axes_of("update"), space)
+        largest = self.make_lattice(
+            *(space.values(name).max().item() for name in self.lattice_keys)
+        )
         changing = checks.rules_fit_the_setting(self.rule, space, largest, updates, self.readout)
         if changing and self.judges_runs and not self.observe:
             checks.uniform_states_kept(changing, self.readout)
@@ -229,13 +235,52 @@ class Grid(Model, json_schema_extra=_open_to_parameters, validate_default=True):
         return {name: value for name in names if (value := getattr(self, name)) is not None}
 
     @property
-    def update_keys(self) -> dict[str, AxisOrFormula]:
-        """Those that are given. A rule's parameter of the same name is not among them."""
-        return self._given(*UPDATE_AXES)
+    def run_readout(self) -> Readout:
+        """The read-out of its points, which for observed runs is their observation."""
+        return self.observe or self.readout
+
+    @cached_property
+    def setting_axes(self) -> dict[str, AxisOrFormula]:
+        """The settings that are given as numbers. A rule's parameter of such a name is none."""
+        return self._given(*number_settings())
+
+    def axes_of(self, part: PartName) -> list[str]:
+        """Return the names of those that belong to one part of a point."""
+        return [name for name in self.setting_axes if SETTINGS[name].part == part]
+
+    def changed_choices(self) -> dict[str, Any]:
+        """Return the settings that name another option than their default, as a config does."""
+        changed = {}
+        for name, setting in choice_settings().items():
+            if getattr(self, name) != setting.default:
+                changed[name] = getattr(self, name).spec
+        return changed
+
+    @property
+    def lattice_keys(self) -> list[str]:
+        """The names in `space` that a lattice is made from: its lengths, and then its settings."""
+        return [*self.lengths, *self.axes_of("lattice")]
+
+    def make_lattice(self, *values: Any) -> Lattice:
+        """Return the lattice at one value for each of `lattice_keys`."""
+        lengths = values[: self.dimensions]
+        return Lattice(*lengths, **self._fields_of("lattice", values[self.dimensions :]))
+
+    def make_update(self, *values: float) -> Update:
+        """Return the way of updating at one value for each of `axes_of("update")`."""
+        update = Update(**self._fields_of("update", values))
+        return PERFECT if update == PERFECT else update  # one object keeps its cached key
+
+    def _fields_of(self, part: PartName, values: Sequence[float]) -> dict[str, Any]:
+        fields: dict[str, Any] = dict(zip(self.axes_of(part), values, strict=True))
+        for name, setting in choice_settings().items():
+            if setting.part == part:
+                fields[setting.field] = getattr(self, name)
+        return fields
 
     @cached_property
     def space(self) -> GridValues:
-        given = self.parameters | self.update_keys
+        given = self.parameters | self.setting_axes
         given |= self._given("ell", "density", "max_steps", "side", "n")
         given |= self.shape.lengths if self.shape else {}
         space = GridValues(given, self.user_variables, self.lengths)
@@ -267,9 +312,9 @@ class Grid(Model, json_schema_extra=_open_to_parameters, validate_default=True):
         """
         start = self.initial.absolute_spec if full_paths else self.initial.spec
         found = {"rule": self.rule.spec, "initial": start}
-        axes = self._given(*UPDATE_AXES, "ell", "density", "n", "side", "shape")
+        axes = self._given(*number_settings(), "ell", "density", "n", "side", "shape")
         found |= {k: v.spec for k, v in (self.parameters | self.user_variables | axes).items()}
-        found |= {"update": self.update.name} if self.update is not Synchronous else {}
+        found |= self.changed_choices()
         found |= {"readout": self.readout.spec} if self.readout != UNIFORM else {}
         if self.observe:
             found["observe"] = self.observe.spec
@@ -315,11 +360,16 @@ class Sweep(Grid):
         for name, target in precision or ():
             if target and name in OBSERVED and not _is_observed(info):
                 raise InputError(f"{name}: only a sweep with `observe` measures this")
-            if target and name not in OBSERVED and info.data.get("observe"):
+            observation = info.data.get("observe")
+            if not target or not observation:
+                continue
+            measured = [observable.name for observable in observation.observables]
+            if name not in OBSERVED:
                 raise InputError(
-                    f"{name}: with `observe`, a run is not judged. "
-                    f"Name one of {', '.join(OBSERVED)}"
+                    f"{name}: with `observe`, a run is not judged. Name one of {', '.join(measured)}"
                 )
+            if name not in measured:
+                raise InputError(f"{name}: to measure it, add `{name}: true` to `observe`")
         return precision
 
     @model_validator(mode="after")

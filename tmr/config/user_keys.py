@@ -7,6 +7,7 @@ from typing import Any
 
 from tmr import limits
 from tmr.automaton.diffusion import DIFFUSION
+from tmr.automaton.settings import SETTINGS, number_settings
 from tmr.config.axes import whole_axis, with_widened_shares
 from tmr.config.formulas import arithmetic_in
 from tmr.config.keys import AxisOrFormula, to_rules, values_of
@@ -19,9 +20,11 @@ PARAMETERS, USER_VARIABLES = "<parameters>", "<own names>"
 # The parameters of the named rules, each with a rule that has it.
 USUAL_PARAMETERS = {"eta": DEFAULT_RULE, "p": "fuks", "sigma": DIFFUSION, "levels": DIFFUSION}
 USUAL_PARAMETERS |= dict.fromkeys(("p1", "p2"), "domany-kinzel")
-_TAKE_ARITHMETIC = ("noise", "bias", "alpha", "ell", "density", "max_steps")
-# Keys that give way where the user's arithmetic has their name.
-_YIELDING_KEYS = {"observe", "shape", "populations"}
+_TAKE_ARITHMETIC = (*number_settings(), "ell", "density", "max_steps")
+# Keys that give way where the user's arithmetic has their name. Every new key must, since a program
+# may use that name already.
+_FIRST_SETTINGS = {"noise", "bias", "alpha", "update"}
+_YIELDING_KEYS = {"observe", "shape", "populations"} | (SETTINGS.keys() - _FIRST_SETTINGS)
 
 
 def gather_user_keys(data: Mapping[str, Any], fields: set[str]) -> Any:

@@ -1,11 +1,12 @@
 """Every name in a dataset, with its meaning."""
 
+from tmr.automaton.observation import OBSERVABLES
+from tmr.automaton.settings import number_settings
+
 COORDINATES = {
     "rule": "rule",
     "eta": "probability η of the majority rule",
-    "noise": "probability that noise flips a cell",
-    "bias": "bias of the noise towards 1",
-    "alpha": "probability α that a cell is updated",
+    **{name: setting.meaning for name, setting in number_settings().items()},
     "ell": "number ℓ of ones at the start",
     "density": "density of ones at the start",
     "n": "ring size n",
@@ -18,18 +19,8 @@ COORDINATES = {
     "bin_stop": "first classification time after the bin",
 }
 
-# What `observe` measures, with m = 2k/n − 1 for k ones. Each has an error and an exact twin.
-OBSERVED = {
-    "mean_density": "mean density of ones",
-    "abs_magnetization": "mean absolute magnetization ⟨|m|⟩",
-    "magnetization_2": "second moment ⟨m²⟩ of the magnetization",
-    "magnetization_4": "fourth moment ⟨m⁴⟩ of the magnetization",
-    "susceptibility": "susceptibility",
-    "binder": "Binder cumulant",
-    "kink_density": "density of kinks",
-    "all_zeros": "share of configurations that are all zeros",
-    "all_ones": "share of configurations that are all ones",
-}
+# What `observe` measures. Each has an error and an exact twin.
+OBSERVED = {name: observable.meaning for name, observable in OBSERVABLES.items()}
 DRIFTS = {name: f"{name}_drift" for name in ("mean_density", "abs_magnetization", "kink_density")}
 
 VARIABLES = {

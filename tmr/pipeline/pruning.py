@@ -23,8 +23,8 @@ from tmr.storage.ledger import Ledger
 from tmr.storage.opening import open_ledger
 from tmr.storage.point_ids import PointIds, number_ids
 from tmr.storage.shard_files import shard_files
+from tmr.sweeps.planning.exact_problems import distinct_problems
 from tmr.sweeps.planning.status import SweepStatus
-from tmr.sweeps.running.exact_work import distinct_solves
 
 
 class Group(NamedTuple):
@@ -115,7 +115,7 @@ class _Needs:
                 self._add(sweep, study.seed)
 
     def _add(self, sweep: Sweep, seed: int) -> None:
-        self._keys[SOLUTION].update(solve.key for solve in distinct_solves(sweep))
+        self._keys[SOLUTION].update(solve.key for solve in distinct_problems(sweep))
         status = SweepStatus(self._ledger, sweep, seed)
         rows = status.needed_rows()
         rows = rows[np.argsort(rows["segment"])]

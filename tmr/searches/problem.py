@@ -7,9 +7,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from tmr.automaton.lattices import Lattice, Offset
+from tmr.automaton.orders import Timing
 from tmr.automaton.point import Point
 from tmr.automaton.starts.given import Given
-from tmr.automaton.updates import Sequential
 from tmr.config.search import Search
 from tmr.searches.table_space import TableSpace, space_of, to_hex
 from tmr.sweeps.planning.grid import point_at
@@ -70,7 +70,10 @@ class SearchProblem:
     def is_even_handed(self) -> bool:
         """Whether 0 and 1 are alike, and left and right, so that symmetric tables should do."""
         update = self.point.update
-        return not (update.bias or self.point.start.has_ell or isinstance(update, Sequential))
+        has_a_direction = update.order.timing is Timing.IN_TURN
+        if update.bias or has_a_direction or self.point.lattice.changes:
+            return False
+        return not self.point.start.has_ell
 
     @property
     def trains_on_small(self) -> bool:
@@ -128,7 +131,7 @@ def _shrunk(lattice: Lattice, width: int) -> Lattice:
     for length in lattice.shape:
         of_same_parity = width if width % 2 == length % 2 else width + 1
         shape.append(min(of_same_parity, length))
-    return Lattice(*shape)
+    return lattice.resized(shape)
 
 
 def _offset_as_stored(offset: Offset) -> tuple[int, ...]:

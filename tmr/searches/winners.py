@@ -13,7 +13,6 @@ import xarray as xr
 
 from tmr.automaton.starts.given import Given
 from tmr.automaton.tables import Table
-from tmr.automaton.updates import RandomOrder
 from tmr.config.search import Search
 from tmr.config.sweep import Sweep
 from tmr.config.variables import SEARCH_NAMES
@@ -78,9 +77,7 @@ def _sweep_setting(search: Search, *, with_cells: bool) -> dict[str, Any]:
     if isinstance(search.initial, Given):
         fresh_starts = part_of_file(search.initial, is_fresh=True, with_cells=with_cells)
         setting["initial"] = fresh_starts
-        update = point_at(search).update
-        is_random = update.noise or update.alpha < 1 or isinstance(update, RandomOrder)
-        if not is_random:
+        if point_at(search).update.is_deterministic:
             # A start's second run would say nothing new, and only narrow the interval.
             setting["samples"] = min(search.samples, fresh_starts.count)
     setting["exact"] = False

@@ -52,8 +52,8 @@ def states_and_moves(point: Point) -> tuple[States, Moves]:
 
 def _cell_laws(stage: Stage, configurations: Configurations) -> CellLaws:
     of_entries = _laws_of_entries(stage).reshape(-1, 2)
-    distinct, law_of_entry = np.unique(of_entries, axis=0, return_inverse=True)
-    law_of_entry = law_of_entry.astype(np.int16).reshape(2, -1)
+    distinct, inverse = np.unique(of_entries, axis=0, return_inverse=True)
+    law_of_entry = inverse.astype(np.int16).reshape(2, -1)
     # Two more laws are for the cells that keep their 0 or their 1, as the stage leaves them out.
     chosen = len(distinct) + configurations.astype(np.int16)
     old_states = configurations[:, stage.cells]

@@ -77,7 +77,10 @@ class ObservedProblem(ExactProblem):
     def _fixed_seconds(self) -> float:
         """Return what both methods spend on building the chain and on reading off the means."""
         for_each_time = 2e-5 + 1e-8 * costs.count_states(self.point)
-        return costs.stepping_seconds(self.point, 0) + len(self.point.observation.times) * for_each_time
+        return (
+            costs.stepping_seconds(self.point, 0)
+            + len(self.point.observation.times) * for_each_time
+        )
 
     def _stepping_seconds(self) -> float:
         last = self.point.observation.last

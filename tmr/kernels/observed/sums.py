@@ -59,7 +59,17 @@ def pieces_of(point: Point, first_run: int, runs: int) -> Iterator[Piece]:
         part = times[index : index + length]
         array = np.arange(part.start, part.stop, part.step) if isinstance(part, range) else part
         is_last = index + length >= len(times)
-        yield Piece(first_run, runs, index, now, not index, is_last, np.asarray(array), counts, optional_counts)
+        yield Piece(
+            first_run,
+            runs,
+            index,
+            now,
+            not index,
+            is_last,
+            np.asarray(array),
+            counts,
+            optional_counts,
+        )
         task_control.current().check()
         now = part[-1]
 

@@ -69,7 +69,9 @@ class _Runs:
         found = {}
         for observable in self._observation.observables:
             if observable.total:
-                found[observable.name], found[f"{observable.name}_se"] = self._mean(observable.total)
+                found[observable.name], found[f"{observable.name}_se"] = self._mean(
+                    observable.total
+                )
         found["susceptibility"], found["susceptibility_se"] = self._susceptibility()
         found["binder"], found["binder_se"] = self._binder()
         if self._observation.is_window:

@@ -22,7 +22,8 @@ from tmr.parsing.rules.parser import parse_rule
 from tmr.report.claims.verdicts import ROUNDING, Claims, Evidence, Finding, across, either, equal
 from tmr.theory.chain import CHANCE, CORRECT, Floats
 from tmr.theory.exact import solve_problem
-from tmr.theory.problem import QUALITY, ExactProblem
+from tmr.theory.judged import QUALITY
+from tmr.theory.problem import ExactProblem
 from tmr.theory.solvers import solve_table
 
 CLAIMS = Claims()

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from tmr.analysis.measures import is_cut_off
 from tmr.analysis.sweep_info import sweep_info
-from tmr.measurements.judging.estimates import wilson
+from tmr.measurements.intervals import wilson
 from tmr.report.figures import style
 from tmr.report.figures.builder import FigureBuilder, legend_handles, legend_labels
 from tmr.report.figures.curves import CUT_OFF_NOTE, REFERENCE_LINES

@@ -7,7 +7,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from tmr.measurements.judging.estimates import wilson
+from tmr.measurements.intervals import wilson
 from tmr.report.figures.builder import FigureBuilder
 from tmr.report.figures.curves import DOWN, MARKER_SIZE, Curves
 from tmr.report.figures.selections import Selection

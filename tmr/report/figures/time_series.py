@@ -7,7 +7,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from tmr.measurements.judging.estimates import errors_for_95
+from tmr.measurements.intervals import errors_for_95
 from tmr.report.figures import style
 from tmr.report.figures.builder import LOG_AXIS_NOTE, FigureBuilder
 from tmr.report.figures.curves import Curves

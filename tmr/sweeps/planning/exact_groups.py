@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tmr.config.sweep import Grid
+from tmr.measurements import measurement_of
 from tmr.sweeps.planning.grid import has_starts, points_at
 from tmr.theory.chain import Integers
 from tmr.theory.problem import ExactProblem
@@ -71,13 +72,13 @@ class ProblemPlaces:
 
     def _problems_at(self, places: Integers) -> Iterator[tuple[ExactProblem, Integers]]:
         """Yield the problem of each row of places, with those of its places that have a point."""
-        bins = self._grid.histogram or 0
+        measurement = measurement_of(self._grid)
         has_point = self._has_point.flat[places]
         rows = np.flatnonzero(has_point.any(axis=1))
         first_with_point = has_point[rows].argmax(axis=1)
         points = points_at(self._grid, places[rows, first_with_point])
         for row, point in zip(rows, points, strict=False):
-            yield ExactProblem.of(point, bins), places[row, has_point[row]]
+            yield measurement.exact_problem(point), places[row, has_point[row]]
 
     def _groups(self, n: int) -> Iterator[_Group]:
         """Yield the problems of n cells, for each series of rules with the same parameters."""
@@ -101,7 +102,7 @@ class ProblemPlaces:
     def _deciding_axes(self, parameters: Iterable[str]) -> set[str]:
         """Return the axes along which the problem changes, for a rule with these parameters."""
         grid = self._grid
-        keys = [*parameters, *grid.update_keys]
+        keys = [*parameters, *grid.setting_axes]
         if grid.max_steps:
             keys.append("max_steps")
         if grid.initial.has_ell and not grid.initial.placement:

@@ -5,17 +5,13 @@ from collections import defaultdict
 from collections.abc import Iterator
 from functools import cache
 
-from tmr.automaton.point import Point
 from tmr.config.sweep import Grid, Sweep
 from tmr.errors import InputError
-from tmr.sweeps.estimating.exact_variables import exact_columns
+from tmr.measurements import measurement_of
 from tmr.sweeps.planning.exact_groups import ProblemPlaces
 from tmr.sweeps.planning.grid import points_at
 from tmr.sweeps.planning.grid_cache import cached_by_grid
-from tmr.theory.costs import auto_seconds, refusal
 from tmr.theory.problem import ExactProblem
-
-__all__ = ["all_problems", "chosen_problems", "exact_columns"]
 
 # `exact: auto` spends this share of the simulation's worth, or this many seconds if that is more.
 _AUTO_SHARE, _AUTO_SECONDS = 0.1, 2.0
@@ -28,7 +24,7 @@ def all_problems(grid: Grid) -> Problems:
     places, found = ProblemPlaces(grid), defaultdict(list)
     for n in reversed(places.sizes):  # a refusal is likeliest for the largest
         for problem in _distinct_problems(places, n):
-            if reason := refusal(problem):
+            if reason := problem.refusal():
                 raise InputError(f"exact: {reason}")
             found[n].append(problem)
     return dict(reversed(found.items()))
@@ -50,7 +46,7 @@ def _cheap_problems(sweep: Sweep) -> Problems:
     for n in places.sizes:
         problems, seconds = [], 0.0
         for problem in _distinct_problems(places, n):
-            seconds += auto_seconds(problem)
+            seconds += problem.auto_seconds()
             if (total := spent + seconds) == math.inf or (
                 total > _AUTO_SECONDS and total > allowance()
             ):
@@ -73,33 +69,18 @@ def _distinct_problems(places: ProblemPlaces, n: int) -> Iterator[ExactProblem]:
 def _worth(sweep: Sweep, places: ProblemPlaces) -> float:
     samples = sweep.samples
     if sweep.precision:
-        width = min(filter(None, sweep.precision.model_dump().values()))
+        width = min(sweep.precision.widths().values())
         samples = min(samples, int(min(0.5 / width, 1e6) ** 2))
     stride = 1 if math.prod(sweep.sizes.values()) < 10_000 else 97
-    return samples * stride * sum(map(_run_worth, points_at(sweep, places.every(stride))))
+    return (
+        samples
+        * stride
+        * sum(
+            map(measurement_of(sweep).nominal_run_seconds, points_at(sweep, places.every(stride)))
+        )
+    )
 
 
-def _run_worth(point: Point) -> float:
-    """Nominal seconds of a run.
-
-    They do not follow the kernels' speed, or a faster kernel would cost a sweep its exact values.
-    """
-    start, n, max_steps, eta = point.start, point.n, point.max_steps, point.eta
-    words = n // 64 + 1
-    if point.observe:
-        return 1e-8 * words + max_steps * n * 6e-11
-    if eta is None:
-        if point.rule.is_deterministic and not point.update.changes:
-            return 1e-8 * words + min(max_steps, n) * n * 8e-12
-        ends_early = point.readout.during(n).correct_from <= n and not point.update.noise
-        return 1e-8 * words + min(max_steps, n * n / 3 if ends_early else math.inf) * n * 6e-11
-    minority = min(start.ell, n - start.ell) if start.has_ell else n // 4
-    if eta in (0, 1):
-        steps = eta * minority / 4
-    else:
-        diffusing = minority * n / (1 - eta)
-        steps = min(diffusing, minority / (1 - 2 * eta)) if eta < 0.5 else diffusing
-    steps = min(max_steps, steps)
-    if start.is_block:
-        return 2e-8 + 8e-10 * steps
-    return 6e-8 * words + steps * (1e-9 + 1.5e-9 * words)
+def distinct_problems(sweep: Sweep) -> list[ExactProblem]:
+    """Return the sweep's chosen problems of all sizes."""
+    return [problem for group in chosen_problems(sweep).values() for problem in group]

@@ -2,17 +2,15 @@
 
 import itertools
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import lru_cache, partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from tmr.automaton.lattices import Lattice
 from tmr.automaton.point import Point
 from tmr.automaton.rules import Rule
-from tmr.automaton.updates import PERFECT, Update
 from tmr.config.sweep import Grid, Sweep
 from tmr.errors import InputError, quote
 from tmr.parsing.rules.template import RuleTemplate
@@ -106,6 +104,27 @@ def _made_at(grid: Grid, places: NDArray[np.int64]) -> Iterator[Point]:
     return _points(grid, rules, spread)
 
 
+class PointsAlong(NamedTuple):
+    """The points along some dimensions of a grid, at the first value of each other dimension."""
+
+    points: list[Point]
+    shape: list[int]  # that of the grid, with 1 for each of the others
+
+    def values(self, function: Callable[[Point], Any], dtype: type) -> NDArray[Any]:
+        """Return a function of each point, in an array that broadcasts over the grid."""
+        return np.array([function(point) for point in self.points], dtype).reshape(self.shape)
+
+
+def points_along(grid: Grid, keys: Iterable[str]) -> PointsAlong:
+    """Return the points along the dimensions on which these keys, or `rule`, depend."""
+    dims: set[str] = set()
+    for key in keys:
+        dims.update(["rule"] if key == "rule" else grid.space.dims(key))
+    shape = [length if dim in dims else 1 for dim, length in grid.sizes.items()]
+    places = np.ravel_multi_index(np.ix_(*map(range, shape)), tuple(grid.sizes.values()))
+    return PointsAlong(list(points_at(grid, places.ravel())), shape)
+
+
 def column(grid: Grid, name: str) -> NDArray[Any]:
     """The value of `n`, `ell`, `max_steps` or another key at each place of the flattened grid."""
     return np.broadcast_to(grid.space.values(name), tuple(grid.sizes.values())).ravel()
@@ -158,19 +177,14 @@ def _rules(grid: Grid, template: RuleTemplate, spread: _Spread) -> Iterator[Rule
 
 
 def _points(grid: Grid, rules: Iterator[Rule], spread: _Spread) -> Iterator[Point]:
-    def update(*values: float) -> Update:
-        made = grid.update(**dict(zip(grid.update_keys, values, strict=True)))
-        return PERFECT if made == PERFECT else made
-
     start, has_ell = grid.initial, grid.initial.has_ell
     last = grid.observe.last if grid.observe else None
     parts = zip(
         rules,
         _each(start.at, grid, ["ell"], spread) if has_ell else itertools.repeat(start),
-        _each(Lattice, grid, grid.lengths, spread),
+        _each(grid.make_lattice, grid, grid.lattice_keys, spread),
         spread(grid.space.values("max_steps")) if grid.max_steps else itertools.repeat(last),
-        _each(update, grid, grid.update_keys, spread),
-        itertools.repeat(grid.readout),
-        itertools.repeat(grid.observe),
+        _each(grid.make_update, grid, grid.axes_of("update"), spread),
+        itertools.repeat(grid.run_readout),
     )
     return map(partial(tuple.__new__, Point), parts)  # `Point._make`, at half the cost

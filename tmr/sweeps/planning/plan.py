@@ -6,14 +6,14 @@ import numpy as np
 
 from tmr.automaton.point import Point
 from tmr.config.sweep import Sweep
-from tmr.measurements.batches import batching
-from tmr.measurements.judging.costs import BATCH_SECONDS, longest_run_seconds
-from tmr.measurements.stopping import least_runs, runs_needed
+from tmr.measurements import measurement_of
+from tmr.measurements.batches import BATCH_SECONDS
 from tmr.storage.ledger import Ledger
+from tmr.sweeps.planning.exact_problems import distinct_problems
 from tmr.sweeps.planning.missing_runs import total
 from tmr.sweeps.planning.point_index import Indices
 from tmr.sweeps.planning.status import SweepStatus
-from tmr.sweeps.running.exact_work import distinct_solves
+from tmr.sweeps.planning.stopping import runs_needed
 
 TIMING_SECONDS = 5.0  # what `tmr plan` may spend on all its sweeps
 _WORTH_TIMING = 1.0  # seconds. Loading the kernels takes longer.
@@ -45,7 +45,7 @@ def plan_of(status: SweepStatus, timing_seconds: float = 0) -> Plan:
         result.seconds = float(costs.sum())
         if timing_seconds:
             _time_a_sample(result, status, lacking, _sample(costs, timing_seconds), timing_seconds)
-    for solve in distinct_solves(sweep):
+    for solve in distinct_problems(sweep):
         if ledger.has_solution(solve.key):
             result.stored_solves += 1
         else:
@@ -59,7 +59,10 @@ def _time_a_sample(
 ) -> None:
     sweep, numbers, counts = status.sweep, lacking[[*weights]], [*weights.values()]
     points = list(status.index.points(numbers))
-    if sweep.samples * np.dot(counts, [*map(longest_run_seconds, points)]) <= _WORTH_TIMING:
+    if (
+        sweep.samples * np.dot(counts, [*map(status.index.measurement.longest_run_seconds, points)])
+        <= _WORTH_TIMING
+    ):
         return
     stored = status.runs_so_far()[numbers].tolist()
     missing = status.runs_to_come()[numbers].tolist()
@@ -91,13 +94,12 @@ def _timed(
     point: Point, sweep: Sweep, stored: int, missing: int, patience: float
 ) -> tuple[float, float]:
     """The runs that a sample adds to the forecast, and the seconds for all that are missing."""
-    from tmr.sweeps.planning.timing import time_point  # loads numba
-
-    spans = batching(point).spans(0, min(sweep.samples, _RUNS_OF_A_SAMPLE))
+    measurement = measurement_of(sweep)
+    spans = measurement.batching(point).spans(0, min(sweep.samples, _RUNS_OF_A_SAMPLE))
     size, runs = max(size for _, size in spans), missing
-    seconds, sums = time_point(point, size, missing, patience)
+    seconds, sums = measurement.time_point(point, size, missing, patience)
     if sweep.precision and not stored:
-        needed, least = np.inf, least_runs(sweep)
+        needed, least = np.inf, measurement.least_runs
         if sums and sums["samples"][0] >= min(size, least):
             needed = runs_needed(sweep, sums, [point])[0]
         runs = int(min(sweep.samples, max(least, needed)))

@@ -10,8 +10,7 @@ from numpy.typing import NDArray
 
 from tmr.automaton.point import Point
 from tmr.config.sweep import Sweep
-from tmr.measurements.batches import batching
-from tmr.measurements.judging.costs import run_seconds
+from tmr.measurements import measurement_of
 from tmr.storage.point_ids import PointIds, ids_of
 from tmr.sweeps.planning import grid
 from tmr.sweeps.planning.grid_cache import cached_by_grid
@@ -28,6 +27,7 @@ class PointIndex:
 
     def __init__(self, sweep: Sweep, seed: int) -> None:
         self._sweep, self.seed = weakref.ref(sweep), seed
+        self.measurement = measurement_of(sweep)
         self._shape = tuple(sweep.sizes.values())
         places = np.flatnonzero(np.broadcast_to(grid.has_starts(sweep), self._shape))
         ids = _grid_ids(sweep, seed)[places]
@@ -82,7 +82,9 @@ class PointIndex:
     def longest_batch_seconds(self) -> float:
         _, points, seconds = self._costed
         samples = self.sweep.samples
-        sizes = [min(samples, batching(point).size_at(samples - 1)) for point in points]
+        sizes = [
+            min(samples, self.measurement.batching(point).size_at(samples - 1)) for point in points
+        ]
         return float((seconds.ravel() * sizes).max())
 
     @cached_property
@@ -99,7 +101,7 @@ class PointIndex:
             point._replace(start=point.start.at(point.n)) if point.start.ell > point.n else point
             for point in grid.points_at(self.sweep, places)
         ]
-        return nearest, points, np.reshape([*map(run_seconds, points)], counts)
+        return nearest, points, np.reshape([*map(self.measurement.run_seconds, points)], counts)
 
 
 def _grid_ids(sweep: Sweep, seed: int) -> PointIds:
@@ -129,7 +131,7 @@ def _linked_dimensions(sweep: Sweep) -> list[set[str]]:
     space = sweep.space
     links = [set(space.dims(name)) for name in space.names]
     links.append({"rule"}.union(*map(space.dims, sweep.parameters)))
-    links.append(set().union(*map(space.dims, sweep.update_keys)))
+    links.append(set().union(*map(space.dims, sweep.setting_axes)))
     groups: list[set[str]] = []
     for link in links:
         apart = [group for group in groups if not group & link]

@@ -6,10 +6,10 @@ are ignored, so the result does not depend on what else was ever run.
 
 import numpy as np
 
-from tmr.measurements.stopping import first_forecast, last_run, runs_needed
 from tmr.storage.sums import Integers, Sums, with_room
 from tmr.sweeps.planning.missing_runs import ROW, Ranges, Rows, choose, gaps
 from tmr.sweeps.planning.point_index import Indices
+from tmr.sweeps.planning.stopping import first_forecast, last_run, runs_needed
 from tmr.sweeps.planning.stored_runs import StoredRuns
 
 _VALUES_AT_ONCE = 2**18  # of each sum
@@ -37,7 +37,7 @@ class PrecisionStatus:
     def add(self, rows: Rows) -> None:
         rows = np.concatenate([self._waiting, rows[rows["is_one_batch"]]])
         chain = self._next_batches(rows)
-        width = self._sweep.observe.width if self._sweep.observe else 1
+        width = self._stored.index.measurement.width
         step = max(1, _VALUES_AT_ONCE // width)
         for part in (chain[at : at + step] for at in range(0, len(chain), step)):
             if len(part := part[self.is_open(part["point"])]):

@@ -11,13 +11,12 @@ from functools import cached_property
 import numpy as np
 
 from tmr.config.sweep import Sweep
-from tmr.measurements.batches import batching
-from tmr.measurements.judging.costs import BATCH_SECONDS
-from tmr.measurements.judging.estimates import Floats
-from tmr.measurements.stopping import first_forecast
+from tmr.measurements.batches import BATCH_SECONDS
+from tmr.measurements.intervals import Floats
+from tmr.sweeps.planning.exact_problems import distinct_problems
 from tmr.sweeps.planning.missing_runs import Ranges
 from tmr.sweeps.planning.point_index import Indices, PointIndex
-from tmr.sweeps.running.exact_work import distinct_solves
+from tmr.sweeps.planning.stopping import first_forecast
 
 _MOST_ROUNDS = 16
 _UNITS_A_PIECE = 20  # so that rounding a piece to whole units of work changes it little
@@ -50,7 +49,7 @@ class Workload:
         self, sweeps: Iterable[Sweep], seed: int, search_seconds: Mapping[str, float]
     ) -> None:
         sweeps = list(sweeps)
-        solves = {s.key: s.seconds() for sweep in sweeps for s in distinct_solves(sweep)}
+        solves = {s.key: s.seconds() for sweep in sweeps for s in distinct_problems(sweep)}
         self.searches = list(search_seconds)
         self.solves = list(solves)
         # For each sweep, by its `id`: which of its points no earlier sweep has.
@@ -153,7 +152,9 @@ def _cuts(group: _Group, positions: Floats) -> list[_Cut]:
             cuts.append((item + int(share > 0.5), 0))
             continue
         samples = group.points.sweep.samples
-        run = batching(group.points.point(item)).nearest_cut(int(share * samples))
+        run = group.points.measurement.batching(group.points.point(item)).nearest_cut(
+            int(share * samples)
+        )
         is_past = run >= samples or share > (run + samples) / 2 / samples
         cuts.append((item + 1, 0) if is_past else (item, run))
     return cuts

@@ -5,19 +5,12 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from tmr.config.sweep import Sweep
-from tmr.measurements.batches import USUAL, batching
 from tmr.storage.ledger import Ledger
 from tmr.storage.segments import Segment, SegmentIndex
-from tmr.storage.sums import TIME_BINS, Blobs, Sums, histogram_name, is_detail, with_room
+from tmr.storage.sums import TIME_BINS, Blobs, Sums, is_detail, with_room
 from tmr.sweeps.planning.missing_runs import ROW, Rows
 from tmr.sweeps.planning.point_index import Indices, PointIndex
 from tmr.versions import SAMPLER_VERSION
-
-
-def details_of(sweep: Sweep) -> set[str]:
-    """The sums that a row must have to serve this sweep, beyond those that every row has."""
-    wanted = {TIME_BINS: sweep.quantiles, histogram_name(sweep.histogram or 0): sweep.histogram}
-    return {name for name, is_wanted in wanted.items() if is_wanted}
 
 
 class StoredRuns:
@@ -25,7 +18,7 @@ class StoredRuns:
         self.ledger, self.sweep, self.index = ledger, sweep, PointIndex.of(sweep, seed)
         self.segment_names: list[str] = []  # by the rows' `segment`
         self.without_details: list[Rows] = []  # so they cannot serve the sweep
-        self._details = details_of(sweep)
+        self._needed_sums = self.index.measurement.needed_sums()
 
     def rows_in(self, segments: Mapping[str, SegmentIndex]) -> Rows:
         """Those that could serve the sweep. They may overlap."""
@@ -39,7 +32,7 @@ class StoredRuns:
             rows["first"], rows["stop"], batches = segment.ranges[places].T
             rows["point"], rows["row"], rows["is_one_batch"] = points, places, batches == 1
             rows["segment"], rows["sampler"] = len(self.segment_names), segment.sampler
-            if not self._details.issubset(segment.names):
+            if not self._needed_sums.issubset(segment.names):
                 self.without_details.append(rows)
                 continue
             found.append((points[0], len(found), rows))
@@ -64,7 +57,7 @@ class StoredRuns:
         for segment, which in self._by_segment(rows):
             places, targets = rows["row"][which], groups[which]
             for name in segment.index.names:
-                if is_detail(name) and not (details and name in self._details - {TIME_BINS}):
+                if is_detail(name) and not (details and name in self._needed_sums - {TIME_BINS}):
                     continue
                 column = segment.column(name)
                 assert not isinstance(column, Blobs)
@@ -105,12 +98,14 @@ class StoredRuns:
             return
         firsts = rows["first"][unsure]
         sizes = rows["stop"][unsure] - firsts
-        if not self.sweep.observe:
-            is_small = sizes < USUAL.sizes_at(firsts)
-            unsure, firsts, sizes = unsure[is_small], firsts[is_small], sizes[is_small]
+        measurement = self.index.measurement
+        is_small = sizes < measurement.largest_batches.sizes_at(firsts)
+        unsure, firsts, sizes = unsure[is_small], firsts[is_small], sizes[is_small]
         points, of_row = np.unique(rows["point"][unsure], return_inverse=True)
         kinds: dict = {}
-        numbers = [kinds.setdefault(batching(p), len(kinds)) for p in self.index.points(points)]
+        numbers = [
+            kinds.setdefault(measurement.batching(p), len(kinds)) for p in self.index.points(points)
+        ]
         of_row = np.array(numbers, np.int64)[of_row]
         for kind, number in kinds.items():
             own = of_row == number

@@ -16,9 +16,10 @@ import numpy as np
 from tmr.config.sweep import Sweep
 from tmr.storage.ledger import Ledger
 from tmr.storage.segments import SegmentIndex
+from tmr.sweeps.planning.exact_problems import distinct_problems
 from tmr.sweeps.planning.shards import Share
 from tmr.sweeps.planning.status import SweepStatus, repetition_text
-from tmr.sweeps.running.exact_work import distinct_solves
+from tmr.sweeps.running.exact_work import Solve
 from tmr.sweeps.running.progress import Progress, runs_text
 from tmr.sweeps.running.schedule import Delivery, perform_all
 from tmr.sweeps.running.simulation_work import RangeWork
@@ -107,8 +108,8 @@ def _missing_solves(ledger: Ledger, sweeps: list[Sweep], share: Share | None) ->
     """Return the exact solves that the sweeps need and the ledger lacks, each once."""
     solves: dict[str, Work] = {}
     for sweep in sweeps:
-        for solve in distinct_solves(sweep):
-            solves[solve.key] = solve
+        for problem in distinct_problems(sweep):
+            solves[problem.key] = Solve(problem)
     missing = []
     for key, work in solves.items():
         is_in_share = share is None or key in share.solves

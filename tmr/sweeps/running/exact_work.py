@@ -4,14 +4,15 @@ from collections.abc import Callable, Generator
 from contextlib import AbstractContextManager, closing
 from typing import NamedTuple
 
-from tmr.config.sweep import Grid, Sweep
+from tmr.config.sweep import Grid
 from tmr.storage.ledger import Ledger
-from tmr.sweeps.planning.exact_problems import Problems, chosen_problems, exact_columns
+from tmr.sweeps.estimating.exact_variables import exact_columns
+from tmr.sweeps.planning.exact_problems import Problems
 from tmr.sweeps.running.progress import Progress
 from tmr.sweeps.running.schedule import perform_all
 from tmr.sweeps.running.tasks import Runner
 from tmr.theory.chain import Floats
-from tmr.theory.exact import ExactProblem, solve_problem, solve_seconds
+from tmr.theory.problem import ExactProblem
 
 
 class Solve(NamedTuple):
@@ -22,14 +23,10 @@ class Solve(NamedTuple):
         return self.problem.key
 
     def seconds(self) -> float:
-        return solve_seconds(self.problem)
+        return self.problem.seconds()
 
     def perform(self) -> Floats:
-        return solve_problem(self.problem)
-
-
-def distinct_solves(sweep: Sweep) -> list[Solve]:
-    return [Solve(problem) for group in chosen_problems(sweep).values() for problem in group]
+        return self.problem.solve()
 
 
 def solved_columns(

@@ -9,15 +9,15 @@ import numpy as np
 from tmr import task_control
 from tmr.automaton.point import Point
 from tmr.config.sweep import Sweep
-from tmr.measurements.batches import batching, stream_name
-from tmr.measurements.judging.costs import BATCH_SECONDS
-from tmr.measurements.judging.estimates import Floats
-from tmr.measurements.stopping import runs_needed
+from tmr.measurements import measurement_of
+from tmr.measurements.batches import BATCH_SECONDS, stream_name
+from tmr.measurements.intervals import Floats
 from tmr.storage.segments import Row, Segment
 from tmr.storage.sums import Sums, column_of, is_detail
 from tmr.sweeps.planning.grid import points_at
 from tmr.sweeps.planning.missing_runs import Ranges
 from tmr.sweeps.planning.point_index import Indices, PointIndex
+from tmr.sweeps.planning.stopping import runs_needed
 from tmr.sweeps.running.tasks import Shared
 from tmr.versions import SAMPLER_VERSION
 
@@ -44,14 +44,13 @@ class RangeOrder(NamedTuple):
     before: Sums | None
 
     def perform(self) -> RangeResult:
-        from tmr.measurements.run_batches import running_sums  # only a worker pays for numba
-
         sweep, control = self.sweep.value, task_control.current()
-        sums, rows, values = running_sums(sweep), [], 0
+        measurement = measurement_of(sweep)
+        sums, rows, values = measurement.running_sums(), [], 0
         # `precision` looks at the sums after each batch, so it gets a row for each.
         is_by_batch = sweep.precision is not None
         for number, (point, first, stop) in enumerate(self.ranges()):
-            key, sizes, batches = point.key(self.seed), batching(point), 0
+            key, sizes, batches = point.key(self.seed), measurement.batching(point), 0
             totals = None if self.before is None else _entry(self.before, number)
             run, is_met = first, False
             while run < stop and not is_met:
@@ -147,7 +146,7 @@ class RangeWork:
         if self.before is None and spare > seconds / 4:
             first, stop = int(self.ranges.first[whole]), int(self.ranges.stop[whole])
             share = spare / (self.costs[whole + 1] - self.costs[whole])
-            sizes = batching(self.index.point(self.ranges.point[whole]))
+            sizes = self.index.measurement.batching(self.index.point(self.ranges.point[whole]))
             cut = sizes.nearest_cut(first + int(share * (stop - first)))
             cut = max(cut, first if whole else first + sizes.size_at(first))
             if first < cut < stop:

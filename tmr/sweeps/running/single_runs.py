@@ -6,8 +6,8 @@ import numpy as np
 
 from tmr.automaton.endings import outcomes_and_times
 from tmr.automaton.point import Point
-from tmr.measurements.batches import stream_name
-from tmr.measurements.judging.costs import BATCH_SECONDS, run_seconds
+from tmr.measurements.batches import BATCH_SECONDS, stream_name
+from tmr.measurements.judging.costs import run_seconds
 
 
 class SingleRuns(NamedTuple):

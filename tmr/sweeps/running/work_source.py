@@ -10,10 +10,9 @@ from functools import cached_property
 
 import numpy as np
 
-from tmr.automaton.point import Point
 from tmr.automaton.starts.given import Given
 from tmr.config.sweep import Sweep
-from tmr.measurements.batches import batching
+from tmr.measurements.batches import Batching
 from tmr.storage.segments import SegmentIndex
 from tmr.storage.sums import Sums
 from tmr.sweeps.planning.missing_runs import Ranges
@@ -110,7 +109,8 @@ class WorkSource:
         checked_runs = precision.checked[points]
         needed_runs = precision.needed[points]
         for index, point in enumerate(self._status.index.points(points)):
-            stop = _next_stop(point, int(checked_runs[index]), needed_runs[index])
+            batches = self._status.index.measurement.batching(point)
+            stop = _next_stop(batches, int(checked_runs[index]), needed_runs[index])
             stops[index] = min(stop, stops[index])
         self._handed_out[points] = stops
         return self._as_work(precision.missing(points, stops))
@@ -143,13 +143,12 @@ class WorkSource:
         return Shared(self.sweep.model_copy(update={"initial": start}))
 
 
-def _next_stop(point: Point, checked_runs: int, needed_runs: float) -> int:
+def _next_stop(batches: Batching, checked_runs: int, needed_runs: float) -> int:
     """Return the run up to which to hand out an open point's work: one or more whole batches."""
     if needed_runs < _FAR_FORECAST * checked_runs:
         aim = needed_runs
     else:
         aim = _SHARE_OF_FAR_FORECAST * needed_runs
     aim = min(aim, _MOST_GROWTH * checked_runs)
-    batches = batching(point)
     end_of_next_batch = checked_runs + batches.size_at(checked_runs)
     return max(batches.nearest_cut(int(aim)), end_of_next_batch)

@@ -1,0 +1,63 @@
+"""When a point has met its `precision`. Its measurement tells the runs that the errors call for."""
+
+import math
+from collections.abc import Iterable
+
+import numpy as np
+
+from tmr.automaton.point import Point
+from tmr.automaton.starts.given import Given
+from tmr.config.sweep import Sweep
+from tmr.measurements import measurement_of
+from tmr.measurements.intervals import Floats
+from tmr.storage.sums import Sums
+from tmr.sweeps.planning.point_index import Indices
+
+_USUAL_FIRST_BATCH = 1000
+
+
+def runs_needed(sweep: Sweep, sums: Sums, points: Iterable[Point]) -> Floats:
+    """Return for each entry of the sums 0 if it is precise enough, or else a forecast of its runs.
+
+    Each entry has some runs. `points` has its point, and is read only if the target needs that.
+    """
+    assert sweep.precision
+    measurement = measurement_of(sweep)
+    samples = sums["samples"]
+    with np.errstate(invalid="ignore", divide="ignore", over="ignore"):
+        needs = measurement.runs_for_precision(sums, points, sweep.precision)
+    if isinstance(sweep.initial, Given):
+        needs = np.maximum(needs, _for_an_even_share(sweep, samples, sweep.initial.count))
+    forecast = np.where(needs > samples, needs, 0)
+    return np.where(samples < measurement.least_runs, measurement.least_runs, forecast)
+
+
+def last_run(sweep: Sweep, runs: Indices) -> Indices:
+    """Return where points end that are precise enough after these runs.
+
+    A point with a file of starts first finishes its round through the file.
+    """
+    if not isinstance(sweep.initial, Given):
+        return runs
+    count = sweep.initial.count
+    end_of_round = -(-runs // count) * count
+    end_of_last_round = sweep.samples // count * count
+    return np.minimum(end_of_round, end_of_last_round or sweep.samples)
+
+
+def first_forecast(sweep: Sweep) -> int:
+    """Return a guess at the runs of a point, before it has any. It changes no result."""
+    return min(sweep.samples, measurement_of(sweep).guess_runs_for(_finest_width(sweep)))
+
+
+def _for_an_even_share(sweep: Sweep, samples: Indices, starts: int) -> Floats:
+    """Return the runs for an even use of a file. It may be sorted, so its first starts mislead."""
+    whole_rounds = math.lcm(starts, _USUAL_FIRST_BATCH)
+    next_even_end = (samples // whole_rounds + 1) * whole_rounds
+    needs = np.minimum(next_even_end, starts / _finest_width(sweep))
+    return np.where(samples % starts == 0, 0, needs)
+
+
+def _finest_width(sweep: Sweep) -> float:
+    assert sweep.precision
+    return min(sweep.precision.widths().values())

@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 import tmr
 from tests.helpers import DATA, ROOT, SMALL, call, need
 from tmr.analysis import rows as rows_module
-from tmr.analysis.measures import cut_off_note
+from tmr.analysis.derived import cut_off_note
 from tmr.analysis.rows import all_rows, flattened
 from tmr.analysis.self_check import self_check, self_check_sentence
 from tmr.automaton.tables import rule_from_table

@@ -11,9 +11,9 @@ from tmr.analysis.curve_difference import Curve, difference
 from tmr.analysis.intervals import freedom_of_error, standard_error
 from tmr.analysis.provenance import refuse_arithmetic
 from tmr.analysis.sign_change import Finding, SignChange, find_sign_change
+from tmr.analysis.wording import setting
 from tmr.errors import InputError, quote, suggest
 from tmr.notes import note
-from tmr.report.captions import setting
 
 _ENDS = {
     "crossing": "{x} at which the curves of {variable} meet",

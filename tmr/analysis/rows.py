@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from tmr.analysis.measures import is_valid, model_error, per_row, published_quality
+from tmr.analysis.derived import is_valid, model_error, per_row, published_quality
 from tmr.analysis.sweep_info import sweep_info
 from tmr.config.sweep import Sweep
 

@@ -11,7 +11,7 @@ from tmr.analysis.check_scores import LEVEL, Scores, least_error, p_of_the_shape
 from tmr.analysis.observed_check import observed_scores
 from tmr.analysis.outcome_check import outcome_scores
 from tmr.analysis.rows import sweep_of
-from tmr.report.number_format import MISSING
+from tmr.analysis.wording import MISSING
 
 _COLUMNS = [
     *("statistic", "points", "mean_z", "sd_z", "within_95", "p_shape", "p_worst", "verdict"),

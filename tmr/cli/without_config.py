@@ -73,7 +73,7 @@ def simulate(csv: bool, others: Sequence[str], **options: str | None) -> None:
           --observe '{over: {start: 200, stop: 400}}'
     """
     import tmr
-    from tmr.analysis.measures import cut_off_note
+    from tmr.analysis.derived import cut_off_note
     from tmr.analysis.rows import all_rows
     from tmr.config.reader import read_options
     from tmr.report.tables import comparison_table

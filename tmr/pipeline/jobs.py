@@ -30,7 +30,7 @@ log = logging.getLogger("tmr")
 
 
 def _store(spec: Any, results: Results) -> dict[str, Any]:
-    from tmr.analysis.measures import count_points, sweep_warning
+    from tmr.analysis.derived import count_points, sweep_warning
     from tmr.report.tables import write_tables
     from tmr.storage.opening import open_ledger
     from tmr.storage.store import write_store

@@ -4,48 +4,19 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from tmr.analysis.sweep_info import SweepInfo
+from tmr.analysis.wording import listed, setting, show_number
 from tmr.config.axes import Axis
 from tmr.config.figure_kinds import KINDS
 from tmr.config.figures import Diagram, SweepFigure
 from tmr.config.search import Search
 from tmr.config.sweep import Sweep
 
-_SYMBOLS = {"eta": "η", "ell": "ℓ", "alpha": "α", "sigma": "σ"}
 _MOST_LISTED = 4
 _OF_THE_END = ("ending", "end_time")
 _DIAGRAMS = {
     "phases": "The evolution of a block, with its boundaries B0, B1, B2 and its phases.",
     "evolutions": "Evolutions of a block. Dark cells are ones.",
 }
-
-
-def symbol(dimension: str) -> str:
-    return _SYMBOLS.get(dimension, dimension)
-
-
-def setting(dimension: str, value: Any) -> str:
-    if dimension == "rule":
-        return str(value)
-    return f"{symbol(dimension)} = {value if isinstance(value, str) else show_number(value)}"
-
-
-def show_number(value: float) -> str:
-    """The values of a log axis have no short form, and need none to be told apart."""
-    if value == round(value) and abs(value) < 1e15:
-        return f"{value:.0f}"
-    short = f"{value:.10g}"
-    if len(short) <= 10:
-        return short
-    as_typed = f"{value:.12g}"
-    return as_typed if float(as_typed) == value else f"{value:.5g}"
-
-
-def listed(words: Sequence[str]) -> str:
-    """
-    >>> listed(["4"]), listed(["4", "8", "16"])
-    ('4', '4, 8 and 16')
-    """
-    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
 
 
 def shortened(name: str, most: int) -> str:

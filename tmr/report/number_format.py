@@ -7,9 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from tmr.report.captions import show_number
+from tmr.analysis.wording import MISSING, show_number
 
-MISSING = "–"
 _LEAST_AS_DECIMAL, _MOST_AS_DECIMAL = 1e-5, 1e7
 _ROUNDING = 1e-12  # an exact value this close to 1 is 1
 

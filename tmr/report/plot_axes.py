@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from tmr.analysis.measures import has_times
+from tmr.analysis.derived import has_times
 from tmr.analysis.sweep_info import sweep_info
+from tmr.analysis.wording import symbol
 from tmr.config.variables import COORDINATES
 from tmr.parsing.rules.catalogue import DEFAULT_RULE
-from tmr.report.captions import symbol
 
 VARIABLE_LABELS = {
     "quality": "classification quality",

@@ -7,7 +7,7 @@ import pandas as pd
 import xarray as xr
 from matplotlib.figure import Figure
 
-from tmr.analysis.measures import is_cut_off
+from tmr.analysis.derived import is_cut_off
 from tmr.analysis.rows import evenly
 from tmr.api.trajectory import run_once
 from tmr.automaton.lattices import Lattice

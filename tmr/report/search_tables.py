@@ -8,14 +8,14 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from tmr.analysis.measures import is_cut_off
+from tmr.analysis.derived import is_cut_off
 from tmr.analysis.sweep_info import sweep_info
+from tmr.analysis.wording import MISSING, listed
 from tmr.config.search import Search
 from tmr.errors import InputError
 from tmr.files import replacing, write_text
 from tmr.parsing.rules.parser import parse_rule
-from tmr.report.captions import describe_search, listed, shortened
-from tmr.report.number_format import MISSING
+from tmr.report.captions import describe_search, shortened
 from tmr.report.tables import (
     CUT_OFF_NOTE,
     TextTable,

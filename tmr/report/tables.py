@@ -11,16 +11,17 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from tmr.analysis.measures import CUT_OFF, is_cut_off, is_observed, noise_advice
+from tmr.analysis.derived import CUT_OFF, is_cut_off, is_observed, noise_advice
 from tmr.analysis.rows import Rows, dimensions, evenly, is_distinct, other_coordinates
 from tmr.analysis.sweep_info import sweep_info
+from tmr.analysis.wording import MISSING, symbol
 from tmr.config.axes import Axis
 from tmr.config.variables import DRIFTS, OBSERVED
 from tmr.files import replacing, write_text
 from tmr.report import number_format
-from tmr.report.captions import caption_of_rows, symbol
+from tmr.report.captions import caption_of_rows
 from tmr.report.csv_table import write_csv
-from tmr.report.number_format import MISSING, fixed
+from tmr.report.number_format import fixed
 
 _MOST_ROWS = 5000
 _ROWS_ON_A_PAGE = 55

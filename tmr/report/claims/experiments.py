@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from tmr.analysis.wording import symbol
 from tmr.measurements.judging.estimates import Z_95
-from tmr.report.captions import symbol
 from tmr.report.claims.verdicts import ROUNDING, Claims, Evidence, Finding, across, either
 
 CLAIMS = Claims()

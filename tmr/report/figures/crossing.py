@@ -11,13 +11,13 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from tmr.analysis.crossings import Meeting, curves_of, meeting, rounded_outwards, size_dimensions
-from tmr.analysis.measures import has_times
+from tmr.analysis.derived import has_times
 from tmr.analysis.rows import evenly, other_coordinates
 from tmr.analysis.sweep_info import sweep_info
+from tmr.analysis.wording import setting
 from tmr.config.figure_kinds import longest_shared
 from tmr.config.variables import DRIFTS
 from tmr.measurements.observing.estimates import drift_warning
-from tmr.report.captions import setting
 from tmr.report.figures.builder import FigureBuilder
 from tmr.report.figures.curves import Curves
 from tmr.report.figures.selections import Selection, is_numeric, outline_of

@@ -11,7 +11,7 @@ from matplotlib.lines import Line2D
 from matplotlib.path import Path
 from matplotlib.ticker import MaxNLocator
 
-from tmr.analysis.measures import is_cut_off
+from tmr.analysis.derived import is_cut_off
 from tmr.analysis.rows import evenly
 from tmr.config.figure_kinds import longest_shared
 from tmr.report.captions import shortened

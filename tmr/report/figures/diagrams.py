@@ -12,9 +12,10 @@ from matplotlib.image import AxesImage
 from matplotlib.ticker import MaxNLocator
 
 from tmr.analysis.rows import evenly
+from tmr.analysis.wording import setting
 from tmr.api.trajectory import trajectory
 from tmr.config.figures import Diagram
-from tmr.report.captions import describe_history, setting
+from tmr.report.captions import describe_history
 from tmr.report.figures import style
 from tmr.report.figures.builder import FigureBuilder
 

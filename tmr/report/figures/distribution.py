@@ -7,7 +7,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from tmr.analysis.measures import is_cut_off
+from tmr.analysis.derived import is_cut_off
 from tmr.analysis.sweep_info import sweep_info
 from tmr.measurements.judging.estimates import wilson
 from tmr.report.figures import style

@@ -7,8 +7,8 @@ import xarray as xr
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from tmr.analysis.derived import is_cut_off
 from tmr.analysis.intervals import interval
-from tmr.analysis.measures import is_cut_off
 from tmr.analysis.rows import dimensions
 from tmr.report.figures.builder import FigureBuilder
 from tmr.report.figures.contours import MapPanel, colour_bar, distinct, map_panels

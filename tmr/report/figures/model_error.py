@@ -8,7 +8,7 @@ from matplotlib.artist import Artist
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from tmr.analysis.measures import is_cut_off, model_error
+from tmr.analysis.derived import is_cut_off, model_error
 from tmr.report.figures.builder import FigureBuilder
 from tmr.report.figures.contours import colour_bar, distinct, map_panels
 from tmr.report.figures.curves import CUT_OFF_LABEL, CUT_OFF_NOTE

@@ -6,16 +6,17 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
+from tmr.analysis.derived import has_times, is_observed, is_valid, per_row
 from tmr.analysis.intervals import interval
-from tmr.analysis.measures import has_times, is_observed, is_valid, per_row
 from tmr.analysis.provenance import is_joined, refuse_arithmetic
 from tmr.analysis.rows import dimensions, evenly, ignored_by, is_distinct, other_coordinates
 from tmr.analysis.sweep_info import sweep_info
+from tmr.analysis.wording import listed, setting
 from tmr.config.figure_kinds import SweepOutline
 from tmr.config.variables import OBSERVED, VARIABLES
 from tmr.errors import InputError
 from tmr.parsing.rules.catalogue import DEFAULT_RULE
-from tmr.report.captions import listed, observation, setting
+from tmr.report.captions import observation
 from tmr.theory.model import model_time
 
 _SIMULATED = {"samples", "correct", "wrong", "undecided", "quality", "quality_low", "quality_high"}

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FixedLocator
 
-from tmr.analysis.measures import model_error
+from tmr.analysis.derived import model_error
 from tmr.analysis.sweep_info import sweep_info
 from tmr.errors import InputError
 from tmr.parsing.rules.catalogue import DEFAULT_RULE

@@ -10,10 +10,10 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from tmr.analysis.crossings import size_dimensions
+from tmr.analysis.derived import is_cut_off
 from tmr.analysis.intervals import interval
-from tmr.analysis.measures import is_cut_off
 from tmr.analysis.rows import dimensions, distinct_rows, evenly
-from tmr.report.captions import setting, symbol
+from tmr.analysis.wording import setting, symbol
 from tmr.report.figures import style
 from tmr.report.figures.builder import FigureBuilder
 from tmr.report.figures.curves import CIRCLE, CUT_OFF_LABEL, CUT_OFF_NOTE

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import xarray as xr
 
-from tmr.analysis.measures import is_observed
+from tmr.analysis.derived import is_observed
 from tmr.errors import InputError
 
 

@@ -15,7 +15,7 @@ import xarray as xr
 import yaml
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from tmr.analysis.measures import count_points, is_observed, sweep_warning
+from tmr.analysis.derived import count_points, is_observed, sweep_warning
 from tmr.analysis.rows import is_distinct
 from tmr.analysis.self_check import has_passed, self_check_sentence, show_error
 from tmr.analysis.sweep_info import sweep_info

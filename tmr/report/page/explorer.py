@@ -7,12 +7,12 @@ import numpy as np
 import xarray as xr
 
 from tmr.analysis.crossings import size_dimensions
+from tmr.analysis.derived import is_cut_off, is_observed, share
 from tmr.analysis.intervals import interval
-from tmr.analysis.measures import is_cut_off, is_observed, share
 from tmr.analysis.rows import dimensions, evenly, flattened, other_coordinates
 from tmr.analysis.sweep_info import sweep_info
+from tmr.analysis.wording import symbol
 from tmr.config.variables import OBSERVED
-from tmr.report.captions import symbol
 from tmr.report.plot_axes import VARIABLE_LABELS, axis_label, wants_log_scale
 
 _FIRST = (

@@ -1,0 +1,52 @@
+"""How names, numbers and lists are written in messages, captions and tables."""
+
+from collections.abc import Sequence
+from typing import Any
+
+MISSING = "–"  # stands for a value that does not exist
+_SYMBOLS = {"eta": "η", "ell": "ℓ", "alpha": "α", "sigma": "σ"}
+_LONGEST_SHORT_NUMBER = 10  # characters
+
+
+def symbol(dimension: str) -> str:
+    """Return the letter that stands for a dimension, or its name if it has none."""
+    return _SYMBOLS.get(dimension, dimension)
+
+
+def setting(dimension: str, value: Any) -> str:
+    """Return the words for one value of a dimension.
+
+    >>> setting("eta", 0.3), setting("rule", "gkl")
+    ('η = 0.3', 'gkl')
+    """
+    if dimension == "rule":
+        return str(value)
+    text = value if isinstance(value, str) else show_number(value)
+    return f"{symbol(dimension)} = {text}"
+
+
+def show_number(value: float) -> str:
+    """Return a parameter's value as a user would have typed it, or else with five digits.
+
+    The values of a log axis have no short form, and need none to be told apart.
+    """
+    if value == round(value) and abs(value) < 1e15:
+        return f"{value:.0f}"
+    short = f"{value:.10g}"
+    if len(short) <= _LONGEST_SHORT_NUMBER:
+        return short
+    as_typed = f"{value:.12g}"
+    if float(as_typed) == value:
+        return as_typed
+    return f"{value:.5g}"
+
+
+def listed(words: Sequence[str]) -> str:
+    """Join words as a sentence lists them.
+
+    >>> listed(["4"]), listed(["4", "8", "16"])
+    ('4', '4, 8 and 16')
+    """
+    all_but_the_last = ", ".join(words[:-1])
+    parts = [all_but_the_last, *words[-1:]]
+    return " and ".join(part for part in parts if part)

@@ -1,1 +1,4 @@
-"""What is concluded from datasets: crossings and the self-check. Nothing here simulates."""
+"""What is concluded from datasets: intervals, crossings and the self-check.
+
+Nothing here simulates or draws.
+"""

@@ -1,26 +1,36 @@
-"""The self-check's evidence on one statistic, the tests on it, and how sharp those are."""
+"""The self-check's evidence on one statistic, the two tests on it, and how sharp those are.
+
+The *test of the shape* asks whether the z-scores follow the standard normal law. The *test of the
+worst point* asks whether any single point is further off than chance allows.
+"""
 
 from typing import Any, NamedTuple
 
 import numpy as np
+import xarray as xr
 from scipy import special
 
-from tmr.analysis.rows import evenly
+from tmr.analysis.rows import evenly, sweep_of
 from tmr.measurements.judging.estimates import Floats
 
-LEVEL = 1e-4  # of each test, of which a study has up to 26
+LEVEL = 1e-4  # the significance level of each test, of which a study has up to 26
 # A kind of run that is expected this often is all but sure to be seen.
 UNSEEN_RUNS = 15
-# The farthest scores of a skewed mean are not normal, and are judged on tails this heavy.
+# The farthest scores of a skewed mean are not normal. They are judged by Student's t with this
+# many degrees of freedom, whose tails are heavier.
 HEAVY_TAILS = 30
-_MOST_POINTS = 10_000
+_MOST_POINTS = 10_000  # in the test of the shape
 # A mean over its own error is off the normal law by at most this × skewness/√runs (Edgeworth).
 _FROM_SKEW = 0.13
-_NINE_IN_TEN = 1.28  # normal deviations
+_NINE_IN_TEN = 1.28  # the 90% quantile of the standard normal law
 
 
 class Scores(NamedTuple):
-    """Errors are relative for a time, and absolute otherwise."""
+    """How far one statistic is from its exact value, at many points.
+
+    The first three arrays are for the test of the shape, and hold only the points that suit it.
+    The others hold all points. Errors are relative for a time, and absolute otherwise.
+    """
 
     z: Floats  # independent, and nearly standard normal if the simulation is right
     z_error: Floats  # the standard error behind each z
@@ -28,56 +38,83 @@ class Scores(NamedTuple):
     tails: Floats  # the two-sided probability of every value, also those that have no z
     tail_error: Floats  # the standard error behind each tail
     excused: Floats  # the error that each tail puts down to runs too rare to be in the sample
-    freedom: Any = np.inf  # of the law that gives the tails
+    freedom: Any = np.inf  # the degrees of freedom of the law that gives the tails
+
+
+def runs_in_a_round(dataset: xr.Dataset) -> int:
+    """Return how many runs it takes to use each of the user's own starts once. It is 1 for others.
+
+    Own starts are taken in turn. Only whole rounds of them have the exact values as their mean,
+    and those scatter less than drawn starts do. So a round of several gives no z-score.
+    """
+    start = sweep_of(dataset).initial
+    if start.placement:
+        return 1
+    n = dataset["n"].values.item(0)
+    return max(start.count_listed(n), 1)
 
 
 def is_so_for_a_neighbour(holds: Any, exact: Any) -> Any:
-    """For each point, whether a condition holds at the point with the next exact value.
+    """Return, for each point, whether a condition holds at the point with the next exact value.
 
     A point's measured error rises and falls with its measured value. So to choose points by their
     own errors would bias their scores, while the runs of another point are independent of them.
     """
     order = np.argsort(np.asarray(exact), kind="stable")
-    neighbours = np.r_[order[1:], order[-2:][:1]]
-    found = np.empty(len(order), bool)
-    found[order] = np.asarray(holds)[neighbours]
-    return found
+    # The last point has no next one, and takes the one before it.
+    before_the_last = order[-2:][:1]
+    neighbours = np.concatenate([order[1:], before_the_last])
+    holds_for_neighbour = np.empty(len(order), bool)
+    holds_for_neighbour[order] = np.asarray(holds)[neighbours]
+    return holds_for_neighbour
 
 
 def p_of_the_shape(scores: Scores) -> float:
-    """Kolmogorov–Smirnov, as twice the one-sided probability, which is accurate when small."""
+    """Return the p-value of the Kolmogorov–Smirnov test of the z-scores against the normal law.
+
+    It is twice the one-sided probability, which is accurate when small.
+    """
     tested = scores.z[evenly(len(scores.z), _MOST_POINTS)]
     count = len(tested)
-    ahead = special.ndtr(np.sort(tested)) - np.arange(count) / count
-    distance = max(ahead.max(), 1 / count - ahead.min())
-    return min(1.0, 2 * special.smirnov(count, max(distance - _tolerance(scores), 0)))
+    normal_less_observed = special.ndtr(np.sort(tested)) - np.arange(count) / count
+    distance = max(normal_less_observed.max(), 1 / count - normal_less_observed.min())
+    unexplained = max(distance - _distance_from_skew(scores), 0)
+    return min(1.0, 2 * special.smirnov(count, unexplained))
 
 
-def _tolerance(scores: Scores) -> float:
-    """How far the law of the scores may be from the normal one, for a perfect simulator."""
+def _distance_from_skew(scores: Scores) -> float:
+    """Return how far the law of the scores may be from the normal one, for a perfect simulator."""
     return float(np.minimum(_FROM_SKEW * scores.z_skew, 1).mean())
 
 
 def p_of_the_worst(scores: Scores) -> float:
+    """Return the p-value of the worst point, times the number of points (Bonferroni)."""
     return min(1.0, scores.tails.min() * len(scores.tails))
 
 
 def least_error(scores: Scores) -> float:
-    """About the least error that would fail a test nine times in ten, if all points had it."""
-    bound = -special.stdtrit(scores.freedom, LEVEL / 2 / len(scores.tails))
-    at_one_point = scores.excused + (bound + _NINE_IN_TEN) * scores.tail_error
-    return float(min(np.median(at_one_point), _least_shift(scores)))
+    """Estimate the least error that would fail a test nine times in ten, if all points had it."""
+    return float(min(_least_error_for_the_worst(scores), _least_error_for_the_shape(scores)))
 
 
-def _least_shift(scores: Scores) -> float:
-    """The error that moves the law of the z-scores far enough for the test of their shape."""
+def _least_error_for_the_worst(scores: Scores) -> float:
+    """Return the error at which a typical point fails the test of the worst point."""
+    failing_score = -special.stdtrit(scores.freedom, LEVEL / 2 / len(scores.tails))
+    at_each_point = scores.excused + (failing_score + _NINE_IN_TEN) * scores.tail_error
+    return float(np.median(at_each_point))
+
+
+def _least_error_for_the_shape(scores: Scores) -> float:
+    """Return the error that moves the law of the z-scores far enough to fail their test."""
     errors = scores.z_error[evenly(len(scores.z), _MOST_POINTS)]
     count = len(errors)
-    if not count:
+    if count == 0:
         return np.inf
-    needed = special.smirnovi(count, LEVEL / 2) + _tolerance(scores)
-    needed += _NINE_IN_TEN / 2 / np.sqrt(count)
-    shifts = np.geomspace(1e-9, 1e3, 300)
-    with np.errstate(divide="ignore"):
-        distances = [2 * special.ndtr(shift / errors / 2).mean() - 1 for shift in shifts]
-    return float(shifts[np.array(distances) > needed].min(initial=np.inf))
+    needed_distance = special.smirnovi(count, LEVEL / 2) + _distance_from_skew(scores)
+    needed_distance += _NINE_IN_TEN / 2 / np.sqrt(count)
+    for shift in np.geomspace(1e-9, 1e3, 300):
+        with np.errstate(divide="ignore"):
+            distance = 2 * special.ndtr(shift / errors / 2).mean() - 1
+        if distance > needed_distance:
+            return float(shift)
+    return np.inf

@@ -1,4 +1,7 @@
-"""What tables, figures and the page derive from a dataset. Each is defined once, here."""
+"""Quantities and warnings that tables, figures and the page derive from a sweep's dataset.
+
+Each is defined once, here.
+"""
 
 from typing import Any
 
@@ -9,7 +12,7 @@ from tmr.analysis.sweep_info import sweep_info
 from tmr.automaton.updates import PERFECT
 from tmr.config.variables import OBSERVED
 from tmr.parsing.rules.catalogue import named_rules
-from tmr.parsing.rules.parser import parse_rule
+from tmr.parsing.rules.parser import RuleTemplate, parse_rule
 
 _OBSERVED_OR_EXACT = (*OBSERVED, *(f"exact_{name}" for name in OBSERVED))
 _CUT_OFF_ONE_IN = 100
@@ -17,106 +20,146 @@ CUT_OFF = "over 1% of the runs were cut off by the step limit"
 
 
 def is_observed(dataset: xr.Dataset) -> bool:
-    return any(name in dataset.data_vars for name in _OBSERVED_OR_EXACT)
+    """Return whether the dataset holds variables of `observe`, and so no judged runs."""
+    return _first_observed(dataset) is not None
+
+
+def _first_observed(dataset: xr.Dataset) -> xr.DataArray | None:
+    for name in _OBSERVED_OR_EXACT:
+        if name in dataset.data_vars:
+            return dataset[name]
+    return None
 
 
 def has_times(sweep: xr.Dataset) -> bool:
-    """Whether `time` is the step of an observation, and no name of the user's."""
-    return "time" in sweep.coords and (
-        "at" in sweep_info(sweep).observe or not sweep_info(sweep).keys
-    )
+    """Return whether `time` is the step of an observation, and no name of the user's."""
+    if "time" not in sweep.coords:
+        return False
+    info = sweep_info(sweep)
+    return "at" in info.observe or not info.keys
 
 
 def per_row(dataset: xr.Dataset) -> xr.DataArray:
-    """A variable with one value for each point, and each observed time.
+    """Return a variable with one value for each point, and each observed time.
 
-    It is `samples`, except from `tmr.solve`.
+    It is `samples`, except in a dataset from `tmr.solve`, where it is an exact value.
     """
-    first = next((dataset[k] for k in _OBSERVED_OR_EXACT if k in dataset.data_vars), None)
+    observed = _first_observed(dataset)
     if "samples" not in dataset:
-        return dataset["exact_quality"] if first is None else first
-    return dataset["samples"] if first is None else dataset["samples"].broadcast_like(first)
+        return dataset["exact_quality"] if observed is None else observed
+    if observed is None:
+        return dataset["samples"]
+    return dataset["samples"].broadcast_like(observed)
 
 
 def is_valid(dataset: xr.Dataset) -> xr.DataArray:
-    return per_row(dataset) > 0 if "samples" in dataset else per_row(dataset).notnull()
+    """Mark the places of the grid that have results."""
+    if "samples" in dataset:
+        return per_row(dataset) > 0
+    return per_row(dataset).notnull()
 
 
 def count_points(dataset: xr.Dataset) -> int:
-    """The places of a sweep's grid that have starts. A point counts once for all its times."""
+    """Count the places of the grid that have starts. A point counts once for all its times."""
     return int((dataset["samples"] > 0).sum())
 
 
 def share(dataset: xr.Dataset, count: str) -> xr.DataArray:
-    return dataset[count] / dataset["samples"].where(dataset["samples"] > 0)
+    """Return the variable `count` as a share of the runs, or NaN where there are none."""
+    samples = dataset["samples"]
+    return dataset[count] / samples.where(samples > 0)
 
 
 def is_cut_off(dataset: xr.Dataset) -> xr.DataArray:
-    """Not where undecided means a tie at the end, or a trap that no step limit would leave."""
+    """Mark the points at which the step limit cut off over 1% of the runs.
+
+    None is marked where undecided means a tie at the end, or a trap that no step limit would leave.
+    """
     info = sweep_info(dataset)
-    if info.waits and "undecided" in dataset:
-        return _CUT_OFF_ONE_IN * dataset["undecided"] > dataset["samples"]
-    if (
-        info.waits
-        and "exact_undecided" in dataset.data_vars
-        and info.keys.get("max_steps") is not None
-    ):
-        return _CUT_OFF_ONE_IN * dataset["exact_undecided"] > 1
+    if info.waits:
+        if "undecided" in dataset:
+            return _CUT_OFF_ONE_IN * dataset["undecided"] > dataset["samples"]
+        has_step_limit = info.keys.get("max_steps") is not None
+        if has_step_limit and "exact_undecided" in dataset.data_vars:
+            return _CUT_OFF_ONE_IN * dataset["exact_undecided"] > 1
     return xr.zeros_like(per_row(dataset), bool)
 
 
 def cut_off_note(dataset: xr.Dataset) -> str:
-    """One line for the reader, or none."""
+    """Return a line that tells the reader of runs that were cut off, or "" if few were."""
     marked = int(is_cut_off(dataset).sum())
     if not marked:
         return ""
     points = int(is_valid(dataset).sum())
-    where = f"At {marked:,} of {points:,} points, {CUT_OFF}" if points > 1 else CUT_OFF.capitalize()
-    return f"{where}. A higher max_steps may let them finish. {noise_advice(dataset)}".strip()
+    fact = f"At {marked:,} of {points:,} points, {CUT_OFF}" if points > 1 else CUT_OFF.capitalize()
+    return f"{fact}. A higher max_steps may let them finish. {noise_advice(dataset)}".strip()
 
 
 def noise_advice(dataset: xr.Dataset) -> str:
-    """For runs that were cut off while they waited for a noisy lattice to become uniform."""
+    """Return advice if runs were cut off while they waited for a noisy lattice to be uniform."""
     info = sweep_info(dataset)
     if info.option("noise") is None or "noise" not in dataset.coords or info.ending:
         return ""
-    if not (is_cut_off(dataset) & (dataset["noise"] > 0)).any():
+    is_cut_off_in_noise = is_cut_off(dataset) & (dataset["noise"] > 0)
+    if not is_cut_off_in_noise.any():
         return ""
     return "Under noise the cells may never all agree, so consider `readout: majority` instead."
 
 
 def sweep_warning(dataset: xr.Dataset) -> str:
-    """Of runs that were cut off, or of a window that began before the steady state."""
+    """Warn of runs that were cut off, or of a window that began before the steady state."""
     return cut_off_note(dataset) or dataset.attrs.get("warning", "")
 
 
 def model_error(model_time: Any, capped_time: Any) -> Any:
-    """Against the capped time, which is what the paper holds its model against."""
+    """Return the model's relative error against the capped time, as the paper defines it."""
     return model_time / np.where(capped_time > 0, capped_time, np.nan) - 1
 
 
 def published_quality(dataset: xr.Dataset) -> xr.DataArray | None:
-    """Found by the rule's table, so that any spelling of a published rule has it."""
+    """Return the quality that the literature gives for each point, or None if no point has one.
+
+    It is found by the rule's table, so that any spelling of a published rule has it.
+    """
     info = sweep_info(dataset)
     is_classic = not (info.updating or info.ending or info.observe)
     if info.initial != "binomial" or not is_classic or "n" not in dataset.coords:
         return None
-    known = {
-        parse_rule(name).at({}).key: rule.published_quality
-        for name, rule in named_rules().items()
-        if rule.published_quality
-    }
-    only = list(info.templates) if len(info.templates) == 1 else [""]
-    names = dataset["rule"].values if "rule" in dataset.coords else np.array(*only)
-    templates = [info.templates.get(name) for name in names.ravel()]
-    keys = [
-        template.at({}).key if template and not template.parameters else ""
-        for template in templates
-    ]
+
+    names = _rule_names(dataset)
     sizes = dataset["n"]
-    values = [[known.get(key, {}).get(n, np.nan) for n in sizes.values.ravel()] for key in keys]
-    dims = ("rule",) * names.ndim + sizes.dims
+    qualities_by_key = _published_by_rule_key()
+    values = []
+    for name in names.ravel():
+        quality_by_size = qualities_by_key.get(_key_of_rule(info.templates.get(name)), {})
+        values.append([quality_by_size.get(n, np.nan) for n in sizes.values.ravel()])
+
+    dims = ("rule", *sizes.dims) if names.ndim else sizes.dims
     published = xr.DataArray(np.reshape(values, names.shape + sizes.shape), dims=dims)
-    for key in {"noise", "alpha"} & set(dataset.coords) - info.parameters:
+    for key in {"noise", "alpha"} & (set(dataset.coords) - info.parameters):
         published = published.where(dataset[key] == getattr(PERFECT, key))
     return published if published.notnull().any() else None
+
+
+def _rule_names(dataset: xr.Dataset) -> np.ndarray:
+    """Return the names of the dataset's rules. The array has no axis if `rule` is no dimension."""
+    if "rule" in dataset.coords:
+        return dataset["rule"].values
+    configured = list(sweep_info(dataset).templates)
+    return np.array(configured[0] if len(configured) == 1 else "")
+
+
+def _published_by_rule_key() -> dict[str, Any]:
+    """Return the published qualities, by the key of a rule's table and then by n."""
+    qualities = {}
+    for name, rule in named_rules().items():
+        if rule.published_quality:
+            qualities[parse_rule(name).at({}).key] = rule.published_quality
+    return qualities
+
+
+def _key_of_rule(template: RuleTemplate | None) -> str:
+    """Return the key of a rule's table, or "" if the rule is unknown or has parameters."""
+    if template is None or template.parameters:
+        return ""
+    return template.at({}).key

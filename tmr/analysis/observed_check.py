@@ -7,76 +7,112 @@ import pandas as pd
 import xarray as xr
 from scipy import special
 
-from tmr.analysis.check_scores import HEAVY_TAILS, UNSEEN_RUNS, Scores, is_so_for_a_neighbour
-from tmr.analysis.rows import sweep_of
+from tmr.analysis.check_scores import (
+    HEAVY_TAILS,
+    UNSEEN_RUNS,
+    Scores,
+    is_so_for_a_neighbour,
+    runs_in_a_round,
+)
 from tmr.config.variables import OBSERVED
 
-# A score is close to normal if the error is this many times what one run could change, and if the
-# exact mean leaves room for this much binomial variance.
-_LEAST_ERROR, _LEAST_VARIANCE = 5, 500
+# A score is close to normal if the error is this many times what one run could change,
+_LEAST_ERROR_IN_RUNS = 5
+# and if the exact mean leaves room for this much binomial variance.
+_LEAST_VARIANCE = 500
 _ROUNDING = 1e-9
 
 
 def observed_scores(datasets: list[xr.Dataset]) -> dict[str, Scores]:
-    found = {}
+    """Return the scores of each observed variable that some dataset has with its exact twin."""
+    scores = {}
     for name in OBSERVED:
-        tested = [each for each in datasets if {name, f"exact_{name}"} <= set(each.data_vars)]
-        if tested:
-            rows = pd.concat([_rows(each, name) for each in tested], ignore_index=True)
-            # Sweeps may share a point, and two places of one sweep may be the same point.
-            found[name] = _scores(rows.drop_duplicates(["value", "se", "exact", "runs"]))
-    return found
+        needed = {name, f"exact_{name}"}
+        frames = [_testable_rows(each, name) for each in datasets if needed <= set(each.data_vars)]
+        if not frames:
+            continue
+        rows = pd.concat(frames, ignore_index=True)
+        # Sweeps may share a point, and two places of one sweep may be the same point.
+        rows = rows.drop_duplicates(["value", "se", "exact", "runs"])
+        scores[name] = _scores(rows)
+    return scores
+
+
+def _testable_rows(dataset: xr.Dataset, name: str) -> pd.DataFrame:
+    """Return a row for each point and time at which a variable can be tested.
+
+    The column `reach` is about the most by which one run's value can differ from the mean.
+    `may_give_z` marks the rows that may enter the test of the shape.
+    """
+    exact = dataset[f"exact_{name}"]
+    runs = dataset["samples"]
+    round_length = runs_in_a_round(dataset)
+    is_testable = exact.notnull() & dataset[f"{name}_se"].notnull() & (runs % round_length == 0)
+    indices = np.nonzero(is_testable.transpose(*exact.dims).values)
+
+    def column(values: xr.DataArray) -> Any:
+        return values.broadcast_like(exact).transpose(*exact.dims).values[indices]
+
+    rows = pd.DataFrame(
+        {
+            "value": column(dataset[name]),
+            "se": column(dataset[f"{name}_se"]),
+            "exact": column(exact),
+            "runs": column(runs),
+        }
+    )
+    # `share` is the exact mean, between 0 and 1, that limits how much the runs can scatter.
+    if name == "susceptibility":
+        share = column(dataset["exact_magnetization_2"])
+        rows["reach"] = column(dataset["n"])
+    elif name == "binder":
+        share = column(dataset["exact_magnetization_2"])
+        rows["reach"] = 1 / share**2
+    else:
+        share = rows["exact"]
+        rows["reach"] = 1.0
+
+    has_room = rows["runs"] * share * (1 - share) >= _LEAST_VARIANCE
+    places = np.ravel_multi_index(indices, exact.shape)
+    is_drawn = round_length == 1
+    return rows.assign(may_give_z=has_room & _is_the_scored_time(dataset, places) & is_drawn)
+
+
+def _is_the_scored_time(dataset: xr.Dataset, places: Any) -> Any:
+    """Mark one time of each point, since all its times come from the same runs.
+
+    Successive points take the times in turn, from the last one backwards.
+    """
+    is_users_own_name = "time" in dataset["samples"].dims
+    time_count = 1 if is_users_own_name else dataset.sizes.get("time", 1)
+    point, time = np.divmod(places, time_count)
+    return time == (-1 - point) % time_count
 
 
 def _scores(rows: pd.DataFrame) -> Scores:
-    error = (rows["value"] - rows["exact"]).to_numpy()
-    spread = rows["se"].to_numpy()
-    one_run = (rows["reach"] / rows["runs"]).to_numpy()
+    """Score the rows that `_testable_rows` gives."""
+    difference = (rows["value"] - rows["exact"]).to_numpy()
+    error = rows["se"].to_numpy()
+    effect_of_a_run = (rows["reach"] / rows["runs"]).to_numpy()
 
-    is_normal = rows["is_chosen"].to_numpy(bool, copy=True)
-    is_wide = spread >= _LEAST_ERROR * one_run
-    is_normal[is_normal] = is_so_for_a_neighbour(is_wide[is_normal], rows["exact"][is_normal])
-    is_normal &= spread > 0
+    may_give_z = rows["may_give_z"].to_numpy(bool)
+    is_wide = error >= _LEAST_ERROR_IN_RUNS * effect_of_a_run
+    is_normal = np.zeros(len(rows), bool)
+    is_normal[may_give_z] = is_so_for_a_neighbour(is_wide[may_give_z], rows["exact"][may_give_z])
+    is_normal &= error > 0
 
     # A sample that lacks a rare kind of run is off, and also understates its own error.
-    excused = UNSEEN_RUNS * one_run + _ROUNDING
-    beyond = np.abs(error) - excused
+    excused = UNSEEN_RUNS * effect_of_a_run + _ROUNDING
+    unexcused = np.abs(difference) - excused
     with np.errstate(divide="ignore", invalid="ignore"):
-        student = np.where(beyond > 0, beyond / spread, 0)
+        t_score = np.where(unexcused > 0, unexcused / error, 0)
     freedom = np.minimum(rows["runs"].to_numpy() - 1, HEAVY_TAILS)
     return Scores(
-        z=error[is_normal] / spread[is_normal],
-        z_error=spread[is_normal],
-        z_skew=one_run[is_normal] / spread[is_normal],
-        tails=2 * special.stdtr(freedom, -student),
-        tail_error=spread,
+        z=difference[is_normal] / error[is_normal],
+        z_error=error[is_normal],
+        z_skew=effect_of_a_run[is_normal] / error[is_normal],
+        tails=2 * special.stdtr(freedom, -t_score),
+        tail_error=error,
         excused=excused,
         freedom=freedom,
     )
-
-
-def _rows(dataset: xr.Dataset, name: str) -> pd.DataFrame:
-    """`reach` is about the most by which one run's value can differ from the mean."""
-    start, exact, runs = sweep_of(dataset).initial, dataset[f"exact_{name}"], dataset["samples"]
-    # Own starts are taken in turn. Only whole rounds of them have the exact values as their mean,
-    # and those scatter less than drawn starts do.
-    listed = 0 if start.placement else start.count_listed(dataset["n"].values.item(0))
-    usable = exact.notnull() & dataset[f"{name}_se"].notnull() & (runs % (listed or 1) == 0)
-    places = np.nonzero(usable.transpose(*exact.dims).values)
-
-    def at_places(values: xr.DataArray) -> Any:
-        return values.broadcast_like(exact).transpose(*exact.dims).values[places]
-
-    rows = pd.DataFrame(
-        {"value": at_places(dataset[name]), "se": at_places(dataset[f"{name}_se"])}
-        | {"exact": at_places(exact), "runs": at_places(runs), "reach": 1.0}
-    )
-    share = rows["exact"]
-    if name in ("susceptibility", "binder"):
-        share = at_places(dataset["exact_magnetization_2"])
-        rows["reach"] = at_places(dataset["n"]) if name == "susceptibility" else 1 / share**2
-    # The times of a point come from the same runs, so only one of them gives a score.
-    times = dataset.sizes.get("time", 1) if "time" not in runs.dims else 1
-    point, time = np.divmod(np.ravel_multi_index(places, exact.shape), times)
-    has_room = rows["runs"] * share * (1 - share) >= _LEAST_VARIANCE
-    return rows.assign(is_chosen=has_room & (time == (-1 - point) % times) & (listed <= 1))

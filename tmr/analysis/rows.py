@@ -1,6 +1,10 @@
-"""A sweep's Dataset as rows, with the columns that compare its three answers."""
+"""A sweep's Dataset as the rows of a table.
+
+The rows gain columns that compare the simulation with the exact values and with the model.
+"""
 
 import json
+from collections import defaultdict
 from collections.abc import Iterator
 from functools import lru_cache
 from typing import Any
@@ -15,152 +19,210 @@ from tmr.config.sweep import Sweep
 
 # Programs read a CSV table by position, so any other column comes after these.
 _FIRST_COLUMNS = (
-    *("samples", "correct", "wrong", "undecided", "quality", "quality_low", "quality_high"),
-    *("mean_time", "mean_time_se", "capped_time", "capped_time_se", "model_time"),
-    *("exact_quality", "exact_capped_time", "exact_mean_time"),
-    *("model_error", "quality_z", "capped_time_z", "published_quality"),
+    "samples",
+    "correct",
+    "wrong",
+    "undecided",
+    "quality",
+    "quality_low",
+    "quality_high",
+    "mean_time",
+    "mean_time_se",
+    "capped_time",
+    "capped_time_se",
+    "model_time",
+    "exact_quality",
+    "exact_capped_time",
+    "exact_mean_time",
+    "model_error",
+    "quality_z",
+    "capped_time_z",
+    "published_quality",
 )
 _ROWS_AT_ONCE = 2**15
-_WITHIN_A_POINT = ("bin", "bin_start", "bin_stop", "quantile")
+_WITHIN_A_POINT = ("bin", "bin_start", "bin_stop", "quantile")  # coordinates that label no row
+_LAST_COORDINATES = ("ell", "n", "max_steps")
+_LEAST_VARIANCE = 1e-20  # a smaller one is a rounded 0, and gives no z-score
 
 
 def sweep_of(dataset: xr.Dataset) -> Sweep:
-    """This reads the sweep's file of starts again. `sweep_info` does not."""
-    return _parse(dataset.attrs["config"])
+    """Return the sweep that made a dataset.
+
+    This reads the sweep's file of starts again. `sweep_info` does not.
+    """
+    return _parse_sweep(dataset.attrs["config"])
 
 
 @lru_cache(maxsize=32)
-def _parse(config: str) -> Sweep:
+def _parse_sweep(config: str) -> Sweep:
     return Sweep.parse(json.loads(config))
 
 
 def dimensions(dataset: xr.Dataset) -> list[str]:
+    """Return the dimensions over which the rows run."""
     return [str(dim) for dim in per_row(dataset).dims]
 
 
 def other_coordinates(dataset: xr.Dataset) -> list[str]:
-    """Those that follow from the dimensions, and those that a selection has fixed."""
+    """Return the coordinates that follow from the dimensions, or that a selection has fixed."""
     left_out = {*dataset.dims, *_WITHIN_A_POINT}
     names = [str(name) for name in dataset.coords if name not in left_out]
-    return sorted(names, key=lambda name: (name == "max_steps", name == "n", name == "ell"))
+    first = [name for name in names if name not in _LAST_COORDINATES]
+    last = [name for name in _LAST_COORDINATES if name in names]
+    return first + last
 
 
 def ignored_by(rule: str, dataset: xr.Dataset) -> set[str]:
-    """The parameters of the other rules, and the names that only their formulas use."""
+    """Return the names that have no effect on one rule of a sweep.
+
+    They are the parameters of the other rules, and the names that only their formulas use.
+    """
     info = sweep_info(dataset)
     if rule not in info.templates:
         return set()
-    lacking = info.parameters - set(info.templates[rule].parameters)
-    users: dict[Any, set[str]] = {}
-    for name in other_coordinates(dataset):
-        for dim in dataset[name].dims:
-            users.setdefault(dim, set()).add(name)
-    names = set(users) - set(Sweep.model_fields) - info.parameters
-    return lacking | {name for name in names if users[name] <= lacking}
+    foreign_parameters = info.parameters - set(info.templates[rule].parameters)
+
+    computed_from: dict[Any, set[str]] = defaultdict(set)
+    for coordinate in other_coordinates(dataset):
+        for dim in dataset[coordinate].dims:
+            computed_from[dim].add(coordinate)
+    users_names = set(computed_from) - set(Sweep.model_fields) - info.parameters
+    foreign_names = {name for name in users_names if computed_from[name] <= foreign_parameters}
+    return foreign_parameters | foreign_names
 
 
 def evenly(length: int, most: int) -> Any:
-    """At most `most` indices, spread from the first to the last."""
+    """Return at most `most` indices into `length` items, spread from the first to the last."""
     return np.linspace(0, length - 1, min(length, most)).round().astype(int)
 
 
 def flattened(dataset: xr.Dataset) -> xr.Dataset:
-    """One value for each point: no histogram, and a variable for each quantile."""
-    flat = dataset.drop_dims({"bin", "quantile"} - set(dimensions(dataset)), errors="ignore")
+    """Return the dataset with one value for each row: no histogram, and a variable a quantile."""
+    # A dimension of the user's may have one of these names.
+    within_a_point = {"bin", "quantile"} - set(dimensions(dataset))
+    flat = dataset.drop_dims(within_a_point, errors="ignore")
     if "time_quantile" not in dataset.data_vars or "time_quantile" in flat:
         return flat
     times = dataset["time_quantile"]
-    return flat.assign(
-        {
-            f"time_quantile_{share}": times.isel(quantile=index, drop=True)
-            for index, share in enumerate(dataset["quantile"].values.tolist())
-        }
-    )
+    quantiles = {}
+    for index, share in enumerate(dataset["quantile"].values.tolist()):
+        quantiles[f"time_quantile_{share}"] = times.isel(quantile=index, drop=True)
+    return flat.assign(quantiles)
 
 
 class Rows:
-    """A row for each place of the flattened grid. Only the rows that are asked for are made."""
+    """A dataset as a table, with a row for each place of the flattened grid.
+
+    Only the rows that are asked for are made.
+    """
 
     def __init__(self, dataset: xr.Dataset) -> None:
-        self._dataset, flat = dataset, flattened(dataset)
+        self._dataset = dataset
+        flat = flattened(dataset)
         self._sizes = dict(per_row(dataset).sizes)
         self._labels = [*self._sizes, *other_coordinates(flat)]
         self._variables = {name: flat.variables[name] for name in [*self._labels, *flat]}
-        if (published := published_quality(flat)) is not None:
+        published = published_quality(flat)
+        if published is not None:
             self._variables["published_quality"] = published.variable
 
     def __len__(self) -> int:
-        return int(np.prod([*self._sizes.values()]))
+        return int(np.prod(list(self._sizes.values())))
 
     def at(self, places: Any) -> pd.DataFrame:
-        """The index holds the places."""
-        shape = [*self._sizes.values()]
-        along = dict(zip(self._sizes, np.unravel_index(places, shape or 1), strict=False))
-        columns: dict[Any, Any] = {}
+        """Return the rows at these places, which become their index."""
+        columns = self._variables_at(places)
+        columns |= _comparisons(columns)
+        first = [name for name in _FIRST_COLUMNS if name in columns]
+        order = dict.fromkeys([*self._labels, *first, *columns])
+        return pd.DataFrame({name: columns[name] for name in order}, index=places, copy=False)
+
+    def _variables_at(self, places: Any) -> dict[Any, Any]:
+        """Pick each variable's values at these places, without spreading any over the grid."""
+        shape = list(self._sizes.values()) or [1]  # a single point may have no dimension
+        indices = dict(zip(self._sizes, np.unravel_index(places, shape), strict=False))
+        columns = {}
         for name, variable in self._variables.items():
             values = variable.values
             if variable.dims == tuple(self._sizes) and values.flags.c_contiguous:
                 columns[name] = values.reshape(-1)[places]
             else:
-                picked = values[(*(along[dim] for dim in variable.dims), ...)]
+                own_indices = [indices[dim] for dim in variable.dims]
+                picked = values[*own_indices, ...]  # the dots keep a scalar an array
                 columns[name] = np.broadcast_to(picked, len(places))
-        columns |= _comparisons(columns)
-        first = [name for name in _FIRST_COLUMNS if name in columns]
-        order = dict.fromkeys([*self._labels, *first, *columns])
-        return pd.DataFrame({name: columns[name] for name in order}, places, copy=False)
+        return columns
 
     def in_parts(self) -> Iterator[pd.DataFrame]:
-        for start in range(0, len(self), _ROWS_AT_ONCE):
-            yield self.at(np.arange(start, min(start + _ROWS_AT_ONCE, len(self))))
+        """Yield all the rows in order, in parts that take little memory."""
+        for first in range(0, len(self), _ROWS_AT_ONCE):
+            stop = min(first + _ROWS_AT_ONCE, len(self))
+            yield self.at(np.arange(first, stop))
 
     def distinct_at(self, places: Any) -> pd.DataFrame:
-        """With NaN for the parameters that a row's rule lacks."""
+        """Return the rows at these places, with NaN for the parameters that a row's rule lacks."""
         rows = self.at(places)
         if "rule" not in rows or not sweep_info(self._dataset).parameters:
             return rows
-        ignoring: dict[str, list[str]] = {}
+        rules_that_ignore = defaultdict(list)
         for rule in rows["rule"].unique():
             for name in ignored_by(rule, self._dataset) & set(rows):
-                ignoring.setdefault(name, []).append(rule)
-        return rows.assign(**{k: rows[k].mask(rows["rule"].isin(v)) for k, v in ignoring.items()})
+                rules_that_ignore[name].append(rule)
+        masked = {}
+        for name, rules in rules_that_ignore.items():
+            masked[name] = rows[name].mask(rows["rule"].isin(rules))
+        return rows.assign(**masked)
 
 
 def all_rows(dataset: xr.Dataset) -> pd.DataFrame:
+    """Return a row for every place of the grid, valid or not."""
     rows = Rows(dataset)
     return rows.at(np.arange(len(rows)))
 
 
+def distinct_rows(dataset: xr.Dataset) -> pd.DataFrame:
+    """Return the valid points. A rule that lacks a parameter appears once, with NaN for it."""
+    places = np.flatnonzero(is_distinct(dataset).values)
+    return Rows(dataset).distinct_at(places)
+
+
 def is_distinct(dataset: xr.Dataset, valid: xr.DataArray | None = None) -> xr.DataArray:
-    """The valid places, less those where a rule repeats along a parameter that it lacks."""
-    valid = is_valid(dataset) if valid is None else valid
+    """Mark the valid places, less those where a rule repeats along a parameter that it lacks."""
+    if valid is None:
+        valid = is_valid(dataset)
     if "rule" not in dataset.coords or not sweep_info(dataset).parameters:
         return valid
-    valid = valid.copy()
+    distinct = valid.copy()
     rules = dataset["rule"].values.ravel()
-    for at, rule in enumerate(rules if "rule" in valid.dims else rules[: len(rules) == 1]):
-        if ignored := ignored_by(rule, dataset) & set(valid.dims):
-            own = valid.variable.isel(rule=slice(at, at + 1), missing_dims="ignore")
-            for dim in ignored:
-                own.values[...] &= own.cumsum(dim).values == 1
-    return valid
-
-
-def distinct_rows(dataset: xr.Dataset) -> pd.DataFrame:
-    """The valid points. A rule that lacks a parameter appears once, with NaN for it."""
-    return Rows(dataset).distinct_at(np.flatnonzero(is_distinct(dataset).values))
+    if "rule" not in valid.dims and len(rules) != 1:
+        return distinct  # the rules lie along some other dimension
+    for index, rule in enumerate(rules):
+        ignored_dims = ignored_by(rule, dataset) & set(valid.dims)
+        if not ignored_dims:
+            continue
+        # This is a view, so writing to it changes `distinct`.
+        of_rule = distinct.variable.isel(rule=slice(index, index + 1), missing_dims="ignore")
+        for dim in ignored_dims:
+            is_first_valid = of_rule.cumsum(dim).values == 1
+            of_rule.values[...] &= is_first_valid
+    return distinct
 
 
 def _comparisons(columns: dict[Any, Any]) -> dict[str, Any]:
+    """Return the z-scores of judged runs against the exact values, and the model's error."""
     if "quality" not in columns or "capped_time" not in columns:
         return {}
-    exact, error = columns["exact_quality"], columns["capped_time_se"]
-    variance = exact * (1 - exact) / np.where(columns["samples"] > 0, columns["samples"], np.nan)
-    spread = np.sqrt(np.where(variance > 1e-20, variance, np.nan))
-    difference = columns["capped_time"] - columns["exact_capped_time"]
-    found = {
-        "quality_z": (columns["quality"] - exact) / spread,
-        "capped_time_z": difference / np.where(error > 0, error, np.nan),
+    exact_quality = columns["exact_quality"]
+    variance = exact_quality * (1 - exact_quality) / _nan_unless_above(columns["samples"], 0)
+    quality_error = np.sqrt(_nan_unless_above(variance, _LEAST_VARIANCE))
+    time_difference = columns["capped_time"] - columns["exact_capped_time"]
+    comparisons = {
+        "quality_z": (columns["quality"] - exact_quality) / quality_error,
+        "capped_time_z": time_difference / _nan_unless_above(columns["capped_time_se"], 0),
     }
     if "model_time" in columns:
-        found["model_error"] = model_error(columns["model_time"], columns["capped_time"])
-    return found
+        comparisons["model_error"] = model_error(columns["model_time"], columns["capped_time"])
+    return comparisons
+
+
+def _nan_unless_above(values: Any, bound: float) -> Any:
+    return np.where(values > bound, values, np.nan)

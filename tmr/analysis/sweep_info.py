@@ -1,4 +1,4 @@
-"""What a sweep's config says of its numbers.
+"""What a sweep's config tells about its dataset: the rules, the starts and the setting.
 
 A store outlives its file of starts, so this reads the resolved keys, and parses no sweep.
 """
@@ -16,33 +16,44 @@ from tmr.automaton.updates import PERFECT
 from tmr.config.axes import Axis, whole_axis
 from tmr.parsing.rules.parser import RuleTemplate, parse_rule
 
+# The keys and values that leave only one start.
 _UNIFORM_STARTS = {
     ("ell", 0): "all zeros",
     ("density", 0): "all zeros",
     ("ell", "n"): "all ones",
     ("density", 1): "all ones",
 }
+_SOME_SIZE = 101  # for a question about a read-out that any n answers alike
 
 
 class SweepInfo:
-    """Without a config, it knows no rule and no start."""
+    """Facts about a sweep, and words for them, from the resolved keys of its config.
+
+    Words are "" where there is nothing to tell. Without keys, it knows no rule and no start.
+    """
 
     def __init__(self, keys: Mapping[str, Any]) -> None:
         self.keys = keys
 
     @cached_property
     def templates(self) -> dict[str, RuleTemplate]:
-        rules = self.keys.get("rule", [])
-        found = map(parse_rule, rules if isinstance(rules, list) else [rules])
-        return {template.name: template for template in found}
+        """The sweep's rules, by name."""
+        specs = self.keys.get("rule", [])
+        if not isinstance(specs, list):
+            specs = [specs]
+        templates = [parse_rule(spec) for spec in specs]
+        return {template.name: template for template in templates}
 
     @cached_property
     def parameters(self) -> set[str]:
+        """The names of the parameters of all its rules."""
         return {name for template in self.templates.values() for name in template.parameters}
 
     def option(self, key: str, default: Any = None) -> Any:
-        """A table's own parameter may have the name of a key."""
-        return default if key in self.parameters else self.keys.get(key, default)
+        """Return a key's value, or `default` if it is not set or names a rule's own parameter."""
+        if key in self.parameters:
+            return default
+        return self.keys.get(key, default)
 
     @cached_property
     def readout(self) -> Readout:
@@ -51,27 +62,38 @@ class SweepInfo:
     @property
     def waits(self) -> bool:
         """Whether runs end by themselves, so that an undecided one was cut off."""
-        return not self.observe and self.readout.during(101) == self.readout.at_end(101)
+        if self.observe:
+            return False
+        return self.readout.during(_SOME_SIZE) == self.readout.at_end(_SOME_SIZE)
 
     @cached_property
     def observe(self) -> Mapping[str, Any]:
-        """`at` or `over`, with its steps. It is empty if the runs are judged."""
+        """The key `at` or `over`, with its steps. It is empty if the runs are judged."""
         spec = self.option("observe")
-        return spec if isinstance(spec, Mapping) and {*spec} & {"at", "over"} else {}
+        if isinstance(spec, Mapping) and ("at" in spec or "over" in spec):
+            return spec
+        return {}
 
     @cached_property
     def times(self) -> Axis:
+        """The steps at which the runs of an observed sweep are measured."""
         (steps,) = self.observe.values()
         return whole_axis(steps, 0, 2**63)
 
     @property
     def shape(self) -> str:
-        """Beside `n` or `side`, `shape` is a name of the user's, and no lattice."""
+        """Words for a lattice that the key `shape` gives, such as "8 × 4 cells".
+
+        Beside `n` or `side`, `shape` is a name of the user's, and no lattice.
+        """
         lengths = self.option("shape")
         if not isinstance(lengths, list) or self.option("n") or self.option("side"):
             return ""
-        parts = [str(part) if str(part).isalnum() else f"({part})" for part in lengths]
-        return f"{' × '.join(parts)} cells"
+        factors = []
+        for length in lengths:
+            text = str(length)
+            factors.append(text if text.isalnum() else f"({text})")
+        return f"{' × '.join(factors)} cells"
 
     @property
     def is_ring(self) -> bool:
@@ -80,7 +102,7 @@ class SweepInfo:
 
     @property
     def uniform_start(self) -> str:
-        """Words for the start, if `ell` or `density` allows no other."""
+        """Words for a uniform start, if `ell` or `density` allows no other."""
         for (key, value), words in _UNIFORM_STARTS.items():
             if self.keys.get(key) in (value, [value]):
                 return words
@@ -88,35 +110,45 @@ class SweepInfo:
 
     @property
     def initial(self) -> str:
+        """The name of the kind of start, such as "block" or "file"."""
         spec = self.keys.get("initial", "")
-        return next(iter(spec)) if isinstance(spec, Mapping) else spec
+        if isinstance(spec, Mapping):
+            return next(iter(spec))
+        return spec
 
     def starts(self, *, in_full: bool = False) -> str:
+        """Return words for the starts: the name of their kind, or `in_full` their description."""
+        if not self.initial:
+            return ""
         if self.initial == "file":
             file = self.keys["initial"]["file"]
             path = file.get("path") if isinstance(file, Mapping) else file
             return f"the starts in {PurePath(path).name}" if path else "given starts"
         if in_full and self.initial in STARTS:
             return self.uniform_start or STARTS[self.initial].description
-        return self.initial and f"{self.initial} starts"
+        return f"{self.initial} starts"
 
     @property
     def updating(self) -> str:
+        """Words for the order of updating, unless it is the default."""
         name = self.option("update", PERFECT.name)
         return "" if name == PERFECT.name else f"{name} updating"
 
     @property
     def ending(self) -> str:
+        """Words for the read-out, unless it is the default."""
         return "" if self.readout.name == "uniform" else self.readout.description
 
     @property
     def has_several_limits(self) -> bool:
-        """`max_steps` is then a dimension like any other."""
+        """Whether `max_steps` has a list or a range, and so is a dimension like any other."""
         limit = self.keys.get("max_steps")
-        return isinstance(limit, list) or (isinstance(limit, Mapping) and "per_cell" not in limit)
+        is_range = isinstance(limit, Mapping) and "per_cell" not in limit
+        return is_range or isinstance(limit, list)
 
     @property
     def step_limit(self) -> str:
+        """Words for the step limit, unless there are several."""
         limit = self.keys.get("max_steps")
         if limit is None:
             return "no step limit" if self.keys and not self.observe else ""
@@ -124,18 +156,23 @@ class SweepInfo:
             return ""
         if isinstance(limit, Mapping):
             return f"{limit['per_cell']:,.10g} n steps"
-        return f"{limit} steps" if isinstance(limit, str) else f"{limit:,} steps"
+        if isinstance(limit, str):
+            return f"{limit} steps"
+        return f"{limit:,} steps"
 
     @property
     def formulas(self) -> dict[str, str]:
-        """The keys, other than the step limit, that are arithmetic in n."""
-        words = {"rule", "initial", "max_steps", "exact", "update", "readout"} - self.parameters
+        """The keys, other than the step limit, that are arithmetic in n, with their texts."""
+        left_out = {"rule", "initial", "max_steps", "exact", "update", "readout"} - self.parameters
         return {
-            k: text for k, text in self.keys.items() if isinstance(text, str) and k not in words
+            key: value
+            for key, value in self.keys.items()
+            if isinstance(value, str) and key not in left_out
         }
 
 
 def sweep_info(dataset: Any) -> SweepInfo:
+    """Return what the attribute `config` of a Dataset or a DataArray tells."""
     return _read(dataset.attrs.get("config", "{}"))
 
 

@@ -18,8 +18,12 @@ _CAPTION = "Claims of Redeker's paper (arXiv:1409.3588), each with a computed ve
 def check_claims(
     datasets: Mapping[str, xr.Dataset], rule_at: RuleAt = traffic_majority
 ) -> pd.DataFrame:
-    """The theorems are tried on `rule_at(eta)`, and the experiments on the datasets."""
-    evidence, rows = Evidence(rule_at, datasets), []
+    """Check every claim, and return a row for each.
+
+    The theorems are tried on `rule_at(eta)`, and the experiments on the datasets, by their names.
+    """
+    evidence = Evidence(rule_at, datasets)
+    rows = []
     for claim in (*automaton.CLAIMS, *walks.CLAIMS, *experiments.CLAIMS):
         try:
             finding = claim.check(evidence)
@@ -30,5 +34,7 @@ def check_claims(
 
 
 def write_claims(claims: pd.DataFrame, csv: Path, markdown: Path) -> None:
+    """Write the result of `check_claims` as CSV and as Markdown."""
     write_text(csv, claims.to_csv(index=False))
-    write_text(markdown, to_markdown(TextTable(list(claims), claims.to_numpy().tolist()), _CAPTION))
+    table = TextTable(header=list(claims.columns), rows=claims.to_numpy().tolist())
+    write_text(markdown, to_markdown(table, _CAPTION))

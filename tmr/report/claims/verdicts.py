@@ -1,4 +1,4 @@
-"""What a claim is, what it may look at, and how cases become a verdict."""
+"""What a claim is, what its check may look at, and how the checked cases become a verdict."""
 
 import itertools
 from collections.abc import Callable, Iterable, Mapping
@@ -11,42 +11,56 @@ from tmr.analysis.rows import sweep_of
 from tmr.automaton.tables import Table
 from tmr.sweeps.planning.grid import points
 
-HOLDS, NARROWER, FAILS = "holds", "holds in a narrower range", "does not hold"
+HOLDS = "holds"
+NARROWER = "holds in a narrower range"
+FAILS = "does not hold"
 NOT_CHECKED = "not checked"
-ROUNDING = 1e-9
 
-RuleAt = Callable[[float], Table]  # from η
+ROUNDING = 1e-9  # numbers this close count as equal
+
+RuleAt = Callable[[float], Table]  # gives the rule for a value of η
 
 
 class MissingSweep(LookupError):
-    pass
+    """The study lacks the results that a claim needs, so the claim is not checked."""
 
 
 class Evidence(NamedTuple):
+    """All that a check may look at: the rule, and the study's sweeps by name."""
+
     rule_at: RuleAt
     datasets: Mapping[str, xr.Dataset]
 
-    def sweep(self, name: str, initial: str, max_steps: int, over: str, **fixed: Any) -> xr.Dataset:
-        """One of the paper's sweeps at `fixed`, with the dimensions `over` left.
+    def sweep(
+        self, name: str, *, initial: str, max_steps: int, over: tuple[str, ...], **fixed: Any
+    ) -> xr.Dataset:
+        """Return one of the paper's sweeps at `fixed`, with the dimensions `over` left.
 
-        A user may have changed it. Then it must still be the paper's experiment.
+        A user may have changed the sweep. Unless it still is the paper's experiment, with these
+        starts and this step limit, this raises MissingSweep.
         """
         missing = MissingSweep(f"This needs the sweep {name} as the paper's config has it.")
         try:
-            sweep, cut = sweep_of(self.datasets[name]), self.datasets[name].sel(fixed)
+            dataset = self.datasets[name]
+            sweep = sweep_of(dataset)
+            selection = dataset.sel(fixed)
         except (KeyError, ValueError):
             raise missing from None
-        is_right_rule = "rule" in fixed or sweep.resolved()["rule"] == "traffic-majority"
+
         _, point = next(points(sweep))
-        is_paper_setting = point.lattice.dimensions == 1 and not point.setting_key
-        has_limit = (cut["max_steps"] == max_steps).all()
-        is_same = is_paper_setting and has_limit and point.start.name == initial
-        if not (is_right_rule and is_same and cut["samples"].dims == tuple(over.split())):
+        has_the_rule = "rule" in fixed or sweep.resolved()["rule"] == "traffic-majority"
+        has_the_setting = point.lattice.dimensions == 1 and not point.setting_key
+        has_the_starts = point.start.name == initial
+        has_the_limit = (selection["max_steps"] == max_steps).all()
+        has_the_dims = selection["samples"].dims == over
+        if not all([has_the_rule, has_the_setting, has_the_starts, has_the_limit, has_the_dims]):
             raise missing
-        return cut
+        return selection
 
 
 class Finding(NamedTuple):
+    """The result of a check: a verdict, and a sentence or two on what was found."""
+
     verdict: str
     found: str
 
@@ -55,14 +69,20 @@ Check = Callable[[Evidence], Finding]
 
 
 class Claim(NamedTuple):
-    where: str
+    """A statement of the paper, with the function that checks it."""
+
+    where: str  # the section or theorem
     says: str
-    method: str
+    method: str  # what the check does, in words
     check: Check
 
 
 class Claims(list[Claim]):
+    """The claims of one module, in the order of their checks there."""
+
     def add(self, where: str, says: str, method: str) -> Callable[[Check], Check]:
+        """Return a decorator that adds a claim, with the decorated function as its check."""
+
         def register(check: Check) -> Check:
             self.append(Claim(where, says, method, check))
             return check
@@ -70,32 +90,53 @@ class Claims(list[Claim]):
         return register
 
 
-def either(is_true: Any, found: str) -> Finding:
+def holds_if(is_true: Any, found: str) -> Finding:
+    """Judge a claim that is simply true or false."""
     return Finding(HOLDS if is_true else FAILS, found)
 
 
-def equal(differences: Iterable[Any]) -> Finding:
+def holds_if_zero(differences: Iterable[Any]) -> Finding:
+    """Judge a claim of equality, by the differences between its sides: numbers or arrays."""
     worst = np.max([np.abs(difference).max() for difference in differences])
-    is_rounding = worst <= ROUNDING
-    found = (
-        f"No difference above {ROUNDING:g}."
-        if is_rounding
-        else f"Differences of up to {worst:.3g}."
-    )
-    return either(is_rounding, found)
+    if worst <= ROUNDING:
+        return Finding(HOLDS, f"No difference above {ROUNDING:g}.")
+    return Finding(FAILS, f"Differences of up to {worst:.3g}.")
 
 
-def across(name: str, values: Any, is_true: Any, detail: str = "") -> Finding:
-    """A claim about a range: true on all of it, on part of it, or nowhere."""
-    cases = list(zip(np.asarray(values).tolist(), np.asarray(is_true).tolist(), strict=True))
-    if not cases:
+def holds_across(name: str, values: Any, is_true: Any, detail: str = "") -> Finding:
+    """Judge a claim about a range of values: it is true on all of it, on a part, or nowhere.
+
+    >>> holds_across("n", [3, 5, 7, 9], [False, True, True, True])
+    Finding(verdict='holds in a narrower range', found='True for n = 5 to 9. False for n = 3.')
+    """
+    true_stretches, false_stretches = _stretches(values, is_true)
+    if not true_stretches and not false_stretches:
         raise MissingSweep(f"The sweep has no value of {name} in the claim's range.")
+
+    sentences = []
+    if true_stretches:
+        sentences.append(f"True for {name} = {', '.join(true_stretches)}.")
+    if false_stretches:
+        sentences.append(f"False for {name} = {', '.join(false_stretches)}.")
+    if detail:
+        sentences.append(detail)
+    found = " ".join(sentences)
+
+    if not false_stretches:
+        return Finding(HOLDS, found)
+    if true_stretches:
+        return Finding(NARROWER, found)
+    return Finding(FAILS, found)
+
+
+def _stretches(values: Any, is_true: Any) -> tuple[list[str], list[str]]:
+    """Return words for the stretches of adjacent values where a claim is true, and where false."""
+    cases = zip(np.asarray(values).tolist(), np.asarray(is_true, bool).tolist(), strict=True)
     stretches: dict[bool, list[str]] = {True: [], False: []}
-    for truth, group in itertools.groupby(cases, key=lambda case: bool(case[1])):
-        first, *rest = (value for value, _ in group)
-        stretches[truth].append(f"{first:g} to {rest[-1]:g}" if rest else f"{first:g}")
-    parts = [
-        f"{truth} for {name} = {', '.join(found)}." for truth, found in stretches.items() if found
-    ]
-    verdict = HOLDS if not stretches[False] else NARROWER if stretches[True] else FAILS
-    return Finding(verdict, " ".join([*parts, detail]).strip())
+    for truth, group in itertools.groupby(cases, key=lambda case: case[1]):
+        stretch = [value for value, _ in group]
+        if len(stretch) == 1:
+            stretches[truth].append(f"{stretch[0]:g}")
+        else:
+            stretches[truth].append(f"{stretch[0]:g} to {stretch[-1]:g}")
+    return stretches[True], stretches[False]

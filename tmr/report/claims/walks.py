@@ -1,48 +1,87 @@
-"""Claims about the model's random walks. The formulas are held against the walks, step by step."""
+"""The paper's claims about the random walks of its model.
+
+Each formula is held against the walk itself, whose distribution is carried forward step by step.
+A walk steps right with probability p, and otherwise left. A *hook* is a walk up to and with its
+first step to the left.
+"""
 
 import itertools
 
 import numpy as np
 
-from tmr.report.claims.verdicts import ROUNDING, Claims, Evidence, Finding, across, either, equal
+from tmr.report.claims.verdicts import (
+    ROUNDING,
+    Claims,
+    Evidence,
+    Finding,
+    holds_across,
+    holds_if,
+    holds_if_zero,
+)
 from tmr.theory import model
 from tmr.theory.chain import Floats
 
 CLAIMS = Claims()
 _STEPS = 1500
 _TIMES = np.arange(_STEPS + 1)
-_ARGUMENTS = np.array([0.3, 0.6, 0.9])
-_BIASES = np.array([0.1, 0.2, 0.3, 0.4, 0.6, 0.7, 0.8, 0.9])
+_VALUES_OF_S = np.array([0.3, 0.6, 0.9])  # at which generating functions are compared
+_VALUES_OF_P = np.array([0.1, 0.2, 0.3, 0.4, 0.6, 0.7, 0.8, 0.9])
 _METHOD = f"Carried the walk's distribution forward for {_STEPS:,} steps"
 
 
-def _first_visit(p: float, start: int) -> Floats:
-    """When a walk that steps right with probability p first reaches 0."""
-    places, visits = np.zeros(start + _STEPS + 2), np.zeros(_STEPS + 1)
-    places[start] = 1
+def _first_visit_times(p: float, start: int) -> Floats:
+    """Return the distribution of the time at which a walk from `start` first reaches 0."""
+    at_position = np.zeros(start + _STEPS + 2)
+    at_position[start] = 1
+    at_time = np.zeros(_STEPS + 1)
     for time in _TIMES:
-        visits[time], places[0] = places[0], 0
-        places = p * np.roll(places, 1) + (1 - p) * np.roll(places, -1)
-    return visits
+        at_time[time] = at_position[0]
+        at_position[0] = 0
+        at_position = p * np.roll(at_position, 1) + (1 - p) * np.roll(at_position, -1)
+    return at_time
 
 
-def _left_steps(p: float, weights: Floats) -> Floats:
-    """When it has taken N steps to the left, where N has the distribution `weights`."""
-    missing, ends = weights.copy(), np.zeros(_STEPS + 1)
+def _left_step_times(p: float, needed: Floats) -> Floats:
+    """Return the distribution of the time at which a walk has taken N steps to the left.
+
+    `needed` is the distribution of N.
+    """
+    still_needed = needed.copy()
+    at_time = np.zeros(_STEPS + 1)
     for time in _TIMES:
-        ends[time], missing[0] = missing[0], 0
-        missing = p * missing + (1 - p) * np.roll(missing, -1)
-    return ends
+        at_time[time] = still_needed[0]
+        still_needed[0] = 0
+        still_needed = p * still_needed + (1 - p) * np.roll(still_needed, -1)
+    return at_time
 
 
-def _two_walks(eta: float, ell: int) -> Floats:
-    """When t − B2, which starts at 1 − ℓ and gains 2 with each left step, reaches s + 2."""
-    phase_1_ends = _first_visit(eta, ell - 1)[ell - 1 :: 2]
-    return _left_steps(1 - eta, np.concatenate([np.zeros(ell), phase_1_ends]))
+def _hook_times(p: float) -> Floats:
+    """Return the distribution of the length of a hook."""
+    surely_one = np.array([0.0, 1.0])
+    return _left_step_times(p, surely_one)
 
 
-def _series(coefficients: Floats) -> Floats:
-    return np.polynomial.polynomial.polyval(_ARGUMENTS, coefficients)
+def _classification_times(eta: float, ell: int) -> Floats:
+    """Return the distribution of the model's classification time, from both of its walks.
+
+    It is when t − B2, which starts at 1 − ℓ and gains 2 with each left step, reaches the end time
+    of Phase I plus 2.
+    """
+    # Phase I can only end at the times ℓ − 1 + 2j, and B2 then needs ℓ + j steps to the left.
+    ends_of_phase_1 = _first_visit_times(eta, ell - 1)[ell - 1 :: 2]
+    left_steps_needed = np.concatenate([np.zeros(ell), ends_of_phase_1])
+    return _left_step_times(1 - eta, left_steps_needed)
+
+
+def _series(distribution: Floats) -> Floats:
+    """Return the generating function of a distribution of times, at each of the values of s."""
+    return np.polynomial.polynomial.polyval(_VALUES_OF_S, distribution)
+
+
+def _fastest_eta_on_a_grid(ell: int) -> float:
+    """Return the η below ½, in steps of 0.000001, at which the model's time is least."""
+    etas = np.arange(1, 500_000) / 10**6
+    return float(etas[np.argmin(model.model_time(etas, ell))])
 
 
 @CLAIMS.add(
@@ -51,14 +90,16 @@ def _series(coefficients: Floats) -> Floats:
     f"{_METHOD}, and summed the series at three values of s, for eight of p.",
 )
 def _first_passages(evidence: Evidence) -> Finding:
-    errors = []
-    for p in _BIASES:
-        returns = p * _series(_first_visit(p, 1)) + (1 - p) * _series(_first_visit(1 - p, 1))
-        errors.append(_ARGUMENTS * returns - model.f0(p, _ARGUMENTS))
-        errors += [
-            _series(_first_visit(p, n)) - model.g_phase_1(p, n + 1, _ARGUMENTS) for n in (1, 4)
-        ]
-    return equal(errors)
+    differences = []
+    for p in _VALUES_OF_P:
+        back_from_the_right = _series(_first_visit_times(p, 1))
+        back_from_the_left = _series(_first_visit_times(1 - p, 1))
+        after_one_step = p * back_from_the_right + (1 - p) * back_from_the_left
+        differences.append(_VALUES_OF_S * after_one_step - model.f0(p, _VALUES_OF_S))
+        for n in (1, 4):
+            claimed = model.g_phase_1(p, n + 1, _VALUES_OF_S)
+            differences.append(_series(_first_visit_times(p, n)) - claimed)
+    return holds_if_zero(differences)
 
 
 @CLAIMS.add(
@@ -67,11 +108,15 @@ def _first_passages(evidence: Evidence) -> Finding:
     f"{_METHOD}, and summed its mass and its mean.",
 )
 def _values_of_f(evidence: Evidence) -> Finding:
-    errors = []
-    for p in _BIASES:
-        visits, m = _first_visit(p, 1), min(p, 1 - p)
-        errors += [visits.sum() - m / p, visits @ _TIMES - 2 * (1 - p) / (1 - 2 * m) + m / p]
-    return equal(errors)
+    differences = []
+    for p in _VALUES_OF_P:
+        distribution = _first_visit_times(p, 1)
+        m = min(p, 1 - p)
+        value = distribution.sum()
+        slope = distribution @ _TIMES
+        differences.append(value - m / p)
+        differences.append(slope - 2 * (1 - p) / (1 - 2 * m) + m / p)
+    return holds_if_zero(differences)
 
 
 @CLAIMS.add(
@@ -80,8 +125,8 @@ def _values_of_f(evidence: Evidence) -> Finding:
     f"{_METHOD}, and summed the series at three values of s, for eight of p.",
 )
 def _hooks(evidence: Evidence) -> Finding:
-    one = np.array([0.0, 1.0])
-    return equal(_series(_left_steps(p, one)) - model.hook(p, _ARGUMENTS) for p in _BIASES)
+    differences = [_series(_hook_times(p)) - model.hook(p, _VALUES_OF_S) for p in _VALUES_OF_P]
+    return holds_if_zero(differences)
 
 
 @CLAIMS.add(
@@ -90,10 +135,12 @@ def _hooks(evidence: Evidence) -> Finding:
     f"{_METHOD}, and summed its mass and its mean.",
 )
 def _values_of_h(evidence: Evidence) -> Finding:
-    biases = np.arange(11) / 10
-    ends = np.array([_left_steps(p, np.array([0.0, 1.0])) for p in biases])
-    errors = np.abs(ends.sum(axis=1) - 1) + np.abs(ends @ _TIMES * (1 - biases) - 1)
-    return across("p", biases, errors < ROUNDING)
+    values_of_p = np.arange(11) / 10
+    distributions = np.array([_hook_times(p) for p in values_of_p])
+    masses = distributions.sum(axis=1)
+    means = distributions @ _TIMES
+    errors = np.abs(masses - 1) + np.abs(means * (1 - values_of_p) - 1)
+    return holds_across("p", values_of_p, errors < ROUNDING)
 
 
 @CLAIMS.add(
@@ -102,10 +149,18 @@ def _values_of_h(evidence: Evidence) -> Finding:
     "Cut every such walk of up to 10 steps into hooks.",
 )
 def _hook_decomposition(evidence: Evidence) -> Finding:
-    walks = ["".join(w) + "L" for steps in range(10) for w in itertools.product("LR", repeat=steps)]
-    growth = [len(walk) - walk.count("R") + walk.count("L") for walk in walks]
-    agree = sum(grown == 2 * len(w.split("L")[:-1]) for grown, w in zip(growth, walks, strict=True))
-    return either(agree == len(walks), f"True for {agree:,} of {len(walks):,} walks.")
+    walks = []
+    for earlier_steps in range(10):
+        for steps in itertools.product("LR", repeat=earlier_steps):
+            walks.append("".join(steps) + "L")
+    agreeing = 0
+    for walk in walks:
+        position = walk.count("R") - walk.count("L")
+        growth = len(walk) - position
+        hooks = walk.split("L")[:-1]
+        if growth == 2 * len(hooks):
+            agreeing += 1
+    return holds_if(agreeing == len(walks), f"True for {agreeing:,} of {len(walks):,} walks.")
 
 
 @CLAIMS.add(
@@ -114,8 +169,11 @@ def _hook_decomposition(evidence: Evidence) -> Finding:
     f"Carried both walks forward for {_STEPS:,} steps, and summed the series, for ℓ = 2 and 10.",
 )
 def _generating_function(evidence: Evidence) -> Finding:
-    cases = itertools.product((0.1, 0.3, 0.5, 0.7), (2, 10))
-    return equal(_series(_two_walks(*case)) - model.g_phase_2(*case, _ARGUMENTS) for case in cases)
+    differences = []
+    for eta, ell in itertools.product((0.1, 0.3, 0.5, 0.7), (2, 10)):
+        claimed = model.g_phase_2(eta, ell, _VALUES_OF_S)
+        differences.append(_series(_classification_times(eta, ell)) - claimed)
+    return holds_if_zero(differences)
 
 
 @CLAIMS.add(
@@ -125,7 +183,8 @@ def _generating_function(evidence: Evidence) -> Finding:
 )
 def _model_quality(evidence: Evidence) -> Finding:
     etas = np.arange(51) / 100
-    return across("η", etas, np.abs(model.g_phase_2(etas, 10, 1) - 1) < ROUNDING)
+    chance_to_vanish = model.g_phase_2(etas, 10, 1)
+    return holds_across("η", etas, np.abs(chance_to_vanish - 1) < ROUNDING)
 
 
 @CLAIMS.add(
@@ -134,13 +193,11 @@ def _model_quality(evidence: Evidence) -> Finding:
     f"Carried both walks forward for {_STEPS:,} steps, for ℓ = 2 and 10 and η = 0.1 to 0.3.",
 )
 def _model_mean(evidence: Evidence) -> Finding:
-    cases = itertools.product((0.1, 0.2, 0.3), (2, 10))
-    return equal(_two_walks(*case) @ _TIMES - model.model_time(*case) for case in cases)
-
-
-def _least_on_a_grid(ell: int) -> float:
-    etas = np.arange(1, 500_000) / 10**6
-    return float(etas[np.argmin(model.model_time(etas, ell))])
+    differences = []
+    for eta, ell in itertools.product((0.1, 0.2, 0.3), (2, 10)):
+        mean = _classification_times(eta, ell) @ _TIMES
+        differences.append(mean - model.model_time(eta, ell))
+    return holds_if_zero(differences)
 
 
 @CLAIMS.add(
@@ -150,7 +207,8 @@ def _least_on_a_grid(ell: int) -> float:
 )
 def _best_eta(evidence: Evidence) -> Finding:
     ells = [2, 3, 10, 40, 1000]
-    return across("ℓ", ells, [abs(_least_on_a_grid(e) - model.best_eta(e)) <= 1e-6 for e in ells])
+    agrees = [abs(_fastest_eta_on_a_grid(ell) - model.best_eta(ell)) <= 1e-6 for ell in ells]
+    return holds_across("ℓ", ells, agrees)
 
 
 @CLAIMS.add(
@@ -159,6 +217,6 @@ def _best_eta(evidence: Evidence) -> Finding:
     "Searched η for ℓ = 10⁹, and rounded to three decimals.",
 )
 def _limit_of_best_eta(evidence: Evidence) -> Finding:
-    best = _least_on_a_grid(10**9)
+    best = _fastest_eta_on_a_grid(10**9)
     found = f"The best η is {best:.4f}, and 1 − 1/√2 is {1 - 0.5**0.5:.4f}."
-    return either(round(best, 3) == 0.294, found)
+    return holds_if(round(best, 3) == 0.294, found)

@@ -1,6 +1,9 @@
-"""Words for figures and tables. They come from the config, so Snakemake can use them too."""
+"""The captions of figures and tables.
 
-from collections.abc import Mapping, Sequence
+They come from the config alone, so Snakemake can use them before there is any result.
+"""
+
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from tmr.analysis.sweep_info import SweepInfo
@@ -11,8 +14,8 @@ from tmr.config.figures import Diagram, SweepFigure
 from tmr.config.search import Search
 from tmr.config.sweep import Sweep
 
-_MOST_LISTED = 4
-_OF_THE_END = ("ending", "end_time")
+_MOST_LISTED = 4  # more values or names than this are only counted
+_NOT_SETTINGS = ("long_name", "ending", "end_time")  # among the attributes of a trajectory
 _DIAGRAMS = {
     "phases": "The evolution of a block, with its boundaries B0, B1, B2 and its phases.",
     "evolutions": "Evolutions of a block. Dark cells are ones.",
@@ -20,113 +23,165 @@ _DIAGRAMS = {
 
 
 def shortened(name: str, most: int) -> str:
-    """
+    """Return a name with at most `most` characters, by leaving out its middle.
+
     >>> shortened("0123456789", 10), shortened("0123456789", 8)
     ('0123456789', '0123…789')
     """
-    end = 3 * most // 8
-    return name if len(name) <= most else f"{name[: most - end - 1]}…{name[-end:]}"
+    if len(name) <= most:
+        return name
+    tail_length = 3 * most // 8
+    head_length = most - tail_length - 1
+    return f"{name[:head_length]}…{name[-tail_length:]}"
 
 
 def name_rules(names: Sequence[str], most: int = _MOST_LISTED) -> str:
+    """List the names of rules, or count them if there are more than `most`."""
     return listed(names) if len(names) <= most else f"{len(names):,} rules"
 
 
 def show_values(axis: Axis) -> str:
-    """A few values are listed, so that they do not pass for a range."""
+    """Return words for an axis. A few values are listed, so that they do not pass for a range."""
     if len(axis) <= _MOST_LISTED:
         return listed([show_number(value) for value in axis.values()])
     return f"{show_number(axis.least)} to {show_number(axis.most)} ({len(axis):,} values)"
 
 
 def observation(info: SweepInfo) -> str:
-    """When the runs of an observed sweep are measured."""
+    """Say when the runs of an observed sweep are measured. It is "" for any other sweep."""
     if not info.observe:
         return ""
     times = info.times
-    steps = listed([f"{time:,}" for time in times.values()]) if len(times) <= _MOST_LISTED else ""
-    steps = f"step{'s' * (len(times) > 1)} {steps}" if steps else ""
-    steps = steps or f"{len(times):,} times from step {times.least:,.0f} to {times.most:,.0f}"
+    if len(times) > _MOST_LISTED:
+        steps = f"{len(times):,} times from step {times.least:,.0f} to {times.most:,.0f}"
+    else:
+        noun = "steps" if len(times) > 1 else "step"
+        numbers = [f"{time:,}" for time in times.values()]
+        steps = f"{noun} {listed(numbers)}"
     return f"averaged over {steps}" if "over" in info.observe else f"measured at {steps}"
 
 
-def describe(info: SweepInfo, axes: Mapping[str, Axis]) -> str:
-    """`axes` has each dimension but `rule` and the time."""
-    rules = name_rules(list(info.templates))
-    values = info.formulas | {name: show_values(axis) for name, axis in axes.items()}
-    told = {"ell", "density"} if info.uniform_start else set()
-    told |= {"n"} if info.shape else set()
-    settings = [setting(name, text) for name, text in values.items() if name not in told]
-    samples = info.keys.get("samples")
-    parts = [
-        f"{rules}, from {info.starts(in_full=True)}",
-        ", ".join(filter(None, [*settings, info.shape])),
-        info.updating,
-        info.ending,
-        observation(info),
-        info.step_limit and f"at most {info.step_limit}",
-        samples and f"{'up to ' * bool(info.keys.get('precision'))}{samples:,} runs a point",
-    ]
-    return "; ".join(filter(None, parts))
-
-
 def describe_sweep(sweep: Sweep) -> str:
+    """Return a sweep's rules, starts, setting and number of runs in one line."""
     return describe(SweepInfo(sweep.resolved()), sweep.axes)
 
 
-def describe_search(search: Search) -> str:
-    known, near = SweepInfo(search.resolved()), search.neighbours
-    tables = f"over the neighbours {near.spec}" if near else f"of radius {search.radius}"
-    first = [template.name for template in search.start_from.templates] if search.start_from else []
-    names = ", ".join(first) if len(first) <= 4 else f"{len(first)} rules"
-    values = {**known.formulas, **{name: axis.least for name, axis in search.axes.items()}}
+def describe(info: SweepInfo, axes: Mapping[str, Axis]) -> str:
+    """Do as `describe_sweep`, with no parsed sweep. `axes` has each dimension but rule and time."""
     parts = [
-        f"Tables {tables}, from {known.starts(in_full=True)}",
-        ", ".join(setting(*pair) for pair in values.items() if pair[0] != "start_from"),
-        known.shape,
-        known.updating,
-        known.ending,
-        f"at most {known.step_limit}",
-        f"a budget of {search.budget:,} runs",
-        f"beginning with {names}" if first else "beginning with random rules",
+        f"{name_rules(list(info.templates))}, from {info.starts(in_full=True)}",
+        _describe_values(info, axes),
+        info.updating,
+        info.ending,
+        observation(info),
     ]
-    return "; ".join(filter(None, parts))
+    if info.step_limit:
+        parts.append(f"at most {info.step_limit}")
+    samples = info.keys.get("samples")
+    if samples:
+        runs = f"{samples:,} runs a point"
+        parts.append(f"up to {runs}" if info.keys.get("precision") else runs)
+    return _join_filled("; ", parts)
+
+
+def _describe_values(info: SweepInfo, axes: Mapping[str, Axis]) -> str:
+    """Return a sweep's formulas, the values of its axes, and its lattice."""
+    told_elsewhere = set()
+    if info.uniform_start:
+        told_elsewhere |= {"ell", "density"}
+    if info.shape:
+        told_elsewhere.add("n")
+    values = info.formulas | {name: show_values(axis) for name, axis in axes.items()}
+    settings = [setting(name, text) for name, text in values.items() if name not in told_elsewhere]
+    return _join_filled(", ", [*settings, info.shape])
+
+
+def _join_filled(separator: str, parts: Iterable[str]) -> str:
+    """Join the parts that are not empty."""
+    return separator.join(part for part in parts if part)
+
+
+def describe_search(search: Search) -> str:
+    """Return a search's tables, starts, setting and budget in one line."""
+    info = SweepInfo(search.resolved())
+    if search.neighbours:
+        tables = f"Tables over the neighbours {search.neighbours.spec}"
+    else:
+        tables = f"Tables of radius {search.radius}"
+    only_values = {name: axis.least for name, axis in search.axes.items()}
+    values = {**info.formulas, **only_values}
+    settings = [setting(name, value) for name, value in values.items() if name != "start_from"]
+    parts = [
+        f"{tables}, from {info.starts(in_full=True)}",
+        ", ".join(settings),
+        info.shape,
+        info.updating,
+        info.ending,
+        f"at most {info.step_limit}",
+        f"a budget of {search.budget:,} runs",
+        f"beginning with {_first_rules(search)}",
+    ]
+    return _join_filled("; ", parts)
+
+
+def _first_rules(search: Search) -> str:
+    """Return words for the rules that a search begins with."""
+    templates = search.start_from.templates if search.start_from else ()
+    if not templates:
+        return "random rules"
+    if len(templates) > _MOST_LISTED:
+        return f"{len(templates)} rules"
+    return ", ".join(template.name for template in templates)
 
 
 def search_captions(search: Search) -> tuple[str, str]:
-    """Of its progress, and of its best rule's runs."""
-    return (
+    """Return the captions of a search's two figures: its progress, and its best rule's runs."""
+    progress = (
         "The best quality found so far, against the runs that the search has spent. "
-        "The horizontal lines are named rules in the same setting.",
-        "Three runs of the best rule, each up to its end. Dark cells are ones.",
+        "The horizontal lines are named rules in the same setting."
     )
+    runs = "Three runs of the best rule, each up to its end. Dark cells are ones."
+    return progress, runs
 
 
 def figure_caption(figure: SweepFigure | Diagram, sweeps: Mapping[str, Sweep]) -> str:
+    """Return the user's own caption of a figure, followed by what the figure shows."""
+    sentences = [figure.caption]
     if isinstance(figure, Diagram):
         start = f"B({figure.n}, {figure.ell}), a block of {figure.ell} ones in {figure.n} cells"
-        details = [_DIAGRAMS[figure.kind], f"Time runs upward from {start}."]
+        sentences.append(_DIAGRAMS[figure.kind])
+        sentences.append(f"Time runs upward from {start}.")
     else:
-        details = [KINDS[figure.kind].caption]
-        details += [f"Sweep {name}: {describe_sweep(sweeps[name])}." for name in figure.sweeps]
-    return " ".join([figure.caption, *details]).strip()
+        sentences.append(KINDS[figure.kind].caption)
+        for name in figure.sweeps:
+            sentences.append(f"Sweep {name}: {describe_sweep(sweeps[name])}.")
+    return " ".join(sentences).strip()
 
 
 def describe_history(history: Any) -> str:
-    """The keys that gave a trajectory, and how it ended."""
-    keys = {key: value for key, value in history.attrs.items() if key != "long_name"}
-    words = ", ".join(setting(key, value) for key, value in keys.items() if key not in _OF_THE_END)
-    return f"{words}: {describe_end(history)}" if "end_time" in keys else words
+    """Return the keys that gave a trajectory, and how it ended if it was judged."""
+    attributes = history.attrs
+    keys = [key for key in attributes if key not in _NOT_SETTINGS]
+    settings = ", ".join(setting(key, attributes[key]) for key in keys)
+    if "end_time" in attributes:
+        return f"{settings}: {describe_end(history)}"
+    return settings
 
 
 def describe_end(history: Any) -> str:
-    outcome, time = history.attrs["ending"], history.attrs["end_time"]
-    return f"{outcome} {'after' if outcome == 'undecided' else 'at'} step {time:,}"
+    """Return how a judged trajectory ended, such as "correct at step 12"."""
+    outcome = history.attrs["ending"]
+    time = history.attrs["end_time"]
+    preposition = "after" if outcome == "undecided" else "at"
+    return f"{outcome} {preposition} step {time:,}"
 
 
 def table_caption(sweep: Sweep) -> str:
+    """Return the caption of a sweep's table."""
     return caption_of_rows(SweepInfo(sweep.resolved()), sweep.axes)
 
 
 def caption_of_rows(info: SweepInfo, axes: Mapping[str, Axis]) -> str:
-    return f"One row for each point{' and time' * ('at' in info.observe)}: {describe(info, axes)}."
+    """Do as `table_caption`, with no parsed sweep. The arguments are those of `describe`."""
+    unit = "point and time" if "at" in info.observe else "point"
+    return f"One row for each {unit}: {describe(info, axes)}."

@@ -1,4 +1,4 @@
-"""Find a run with a given outcome, and keep its very steps."""
+"""Find a run with a given outcome, and keep its cells at every step, for `tmr show`."""
 
 from typing import Any, NamedTuple
 
@@ -12,7 +12,10 @@ from tmr.automaton.starts.given import Given
 
 
 class WorkLimits(NamedTuple):
-    """In cell updates, so that a command finds the same run on any machine."""
+    """How much work the looking may take, and what its parts cost.
+
+    All are in cell updates, not seconds, so that a command finds the same run on any machine.
+    """
 
     in_a_batch: float
     in_all: float
@@ -20,68 +23,147 @@ class WorkLimits(NamedTuple):
     for_a_turn: int  # of Python's loop, however few the runs
 
 
-_PLAIN, _COMPILED = WorkLimits(5e7, 5e8, 2, 2000), WorkLimits(2e9, 1e11, 200, 0)
-_FIRST_BATCH, _MOST_CELLS = 16, 2**22
+_FOR_THE_REFERENCE = WorkLimits(in_a_batch=5e7, in_all=5e8, to_draw_a_cell=2, for_a_turn=2000)
+_FOR_THE_KERNELS = WorkLimits(in_a_batch=2e9, in_all=1e11, to_draw_a_cell=200, for_a_turn=0)
+_FIRST_BATCH = 16  # runs
+_BATCH_GROWTH = 4
+_MOST_CELLS_IN_A_BATCH = 2**22
+
+# The parts of a seed that keep random streams apart.
+_FINDING = 2  # from the other streams of `tmr show`
+_STARTS = 0
+_STEPS = 1
 
 
 class Found(NamedTuple):
+    """The run that was found, and how many were tried up to and with it."""
+
     rows: Any  # the rule's cells at each time, or None if no run had the outcome
     tried: int
 
 
+class _Batch(NamedTuple):
+    """Runs with one random stream. The same batch always gives the same runs."""
+
+    starts: Configurations
+    stream: list[int]
+
+
+class _Simulated(NamedTuple):
+    """How each run of a batch ended, and the cells of one of them at each time."""
+
+    endings: Endings
+    kept_rows: list[Any]
+
+
 def find_run(point: Point, outcome: int, seed: int, samples: int | None) -> Found:
-    """The first such run among `samples`, or among as many as take some seconds."""
-    update, start = point.update, point.start
-    is_fixed = point.rule.is_deterministic and not {"noise", "alpha"} & set(update.changes)
-    is_fixed &= update.name != "random"
-    if is_fixed and (isinstance(start, Given) or (start.is_block and start.has_ell)):
-        distinct = start.count if isinstance(start, Given) else 1
-        samples = min(samples or distinct, distinct)
-    limits = _COMPILED if is_fixed else _PLAIN
-    longest = point.n * (point.max_steps + 1)
-    largest = max(1, int(min(limits.in_a_batch / longest, _MOST_CELLS / point.n)))
-    tried, spent, size = 0, 0, min(_FIRST_BATCH, max(1, int(_PLAIN.in_a_batch / longest)))
-    while tried < samples if samples else spent < limits.in_all:
-        stream = [seed, 2, tried]
-        starts = start.draw(point.n, size, np.random.default_rng([*stream, 0]), tried)
-        starts = starts[: samples and samples - tried]
+    """Return the first run with this outcome among `samples`, or among those of some seconds."""
+    is_deterministic = _is_deterministic(point)
+    if is_deterministic:
+        samples = _without_repeats(point, samples)
+    limits = _FOR_THE_KERNELS if is_deterministic else _FOR_THE_REFERENCE
+
+    most_work_of_a_run = point.n * (point.max_steps + 1)
+    fitting = min(limits.in_a_batch / most_work_of_a_run, _MOST_CELLS_IN_A_BATCH / point.n)
+    largest_size = max(1, int(fitting))
+    size = min(_FIRST_BATCH, max(1, int(_FOR_THE_REFERENCE.in_a_batch / most_work_of_a_run)))
+
+    tried = 0
+    work = 0
+    while True:
+        is_over = tried >= samples if samples else work >= limits.in_all
+        if is_over:
+            return Found(None, tried)
+        batch = _draw_batch(point, seed, tried, size, samples)
         # A start tells all of a deterministic run, so the kernels can do the looking. The
         # first batch is mostly enough, and over before they would have loaded.
-        is_quick = is_fixed and tried
-        endings = _compiled(point, starts) if is_quick else _plain(point, starts, stream)[0]
+        if is_deterministic and tried > 0:
+            endings = _endings_from_kernels(point, batch.starts)
+        else:
+            endings = _simulate(point, batch).endings
+
         outcomes, times = outcomes_and_times(endings, point.max_steps)
-        if (outcomes == outcome).any():
-            run = int(np.argmax(outcomes == outcome))
-            again = (starts[[run]], stream, 0) if is_fixed else (starts, stream, run)
-            return Found(np.array(_plain(point, *again)[1]), tried + run + 1)
-        tried += len(starts)
-        spent += point.n * (int(times.sum()) + len(starts) * limits.to_draw_a_cell)
-        turns = 1 if update.name == "synchronous" else point.n
-        spent += limits.for_a_turn * turns * int(times.max())
-        size = min(4 * size, largest)
-    return Found(None, tried)
+        matches = np.flatnonzero(outcomes == outcome)
+        if len(matches) > 0:
+            run = int(matches[0])
+            return Found(_replay(point, batch, run, is_deterministic), tried + run + 1)
+
+        tried += len(batch.starts)
+        work += _work_of_batch(point, times, limits)
+        size = min(_BATCH_GROWTH * size, largest_size)
 
 
-def _compiled(point: Point, starts: Configurations) -> Endings:
+def _is_deterministic(point: Point) -> bool:
+    """Return whether a run follows from its start alone."""
+    update = point.update
+    has_random_changes = bool({"noise", "alpha"} & set(update.changes))
+    return point.rule.is_deterministic and not has_random_changes and update.name != "random"
+
+
+def _without_repeats(point: Point, samples: int | None) -> int | None:
+    """Lower `samples` to the number of distinct starts, where the point has only so many."""
+    start = point.start
+    if isinstance(start, Given):
+        distinct = start.count
+    elif start.is_block and start.has_ell:
+        distinct = 1
+    else:
+        return samples
+    return min(samples, distinct) if samples else distinct
+
+
+def _draw_batch(point: Point, seed: int, first_run: int, size: int, samples: int | None) -> _Batch:
+    """Draw `size` starts, and drop those that would go beyond `samples`."""
+    stream = [seed, _FINDING, first_run]
+    starts = point.start.draw(point.n, size, np.random.default_rng([*stream, _STARTS]), first_run)
+    if samples:
+        starts = starts[: samples - first_run]
+    return _Batch(starts, stream)
+
+
+def _work_of_batch(point: Point, times: Endings, limits: WorkLimits) -> int:
+    """Return the cost, in cell updates, of a batch whose runs took these times."""
+    updates = point.n * int(times.sum())
+    drawing = point.n * len(times) * limits.to_draw_a_cell
+    turns_in_a_step = 1 if point.update.name == "synchronous" else point.n
+    looping = limits.for_a_turn * turns_in_a_step * int(times.max())
+    return updates + drawing + looping
+
+
+def _replay(point: Point, batch: _Batch, run: int, is_deterministic: bool) -> Any:
+    """Simulate one run of a batch again, and return its cells at each time."""
+    if is_deterministic:  # it needs no random numbers, and so none of the other runs
+        batch = batch._replace(starts=batch.starts[[run]])
+        run = 0
+    return np.array(_simulate(point, batch, kept=run).kept_rows)
+
+
+def _endings_from_kernels(point: Point, starts: Configurations) -> Endings:
     from tmr.kernels.dispatch import run_endings  # numba is slow to load
 
     return run_endings(point._replace(start=Given.of(starts)), "show", len(starts))
 
 
-def _plain(
-    point: Point, starts: Configurations, stream: list[int], kept: int = -1
-) -> tuple[Endings, list[Any]]:
-    """Also the cells of run `kept`. The same starts and stream give the same runs again."""
-    rng, rows = np.random.default_rng([*stream, 1]), []
-    ones_lead = 2 * starts.sum(axis=-1, dtype=np.int64) > point.n
-    endings = np.full(len(starts), NO_ENDING)
-    running, cells = np.arange(len(starts)), point.rule.begin(starts)
+def _simulate(point: Point, batch: _Batch, kept: int | None = None) -> _Simulated:
+    """Run a batch with the reference's steps.
+
+    If `kept` names a run, keep its cells, and stop when it ends.
+    """
+    rng = np.random.default_rng([*batch.stream, _STEPS])
+    ones_lead = 2 * batch.starts.sum(axis=-1, dtype=np.int64) > point.n
+    endings = np.full(len(batch.starts), NO_ENDING)
+    kept_rows: list[Any] = []
+    running = np.arange(len(batch.starts))
+    cells = point.rule.begin(batch.starts)
     for time in range(point.max_steps + 1):
-        rows += list(cells[running == kept])
+        if kept is not None:
+            kept_rows.extend(cells[running == kept])
         endings[running] = endings_at(point, cells, ones_lead[running], time)
         goes_on = endings[running] == NO_ENDING
-        running, cells = running[goes_on], cells[goes_on]
-        if not len(running) or time == point.max_steps or (rows and kept not in running):
+        running = running[goes_on]
+        cells = cells[goes_on]
+        kept_has_ended = kept is not None and kept not in running
+        if len(running) == 0 or time == point.max_steps or kept_has_ended:
             break
         cells = point.rule.step(cells, time, point.lattice, point.update, rng)
-    return endings, rows
+    return _Simulated(endings, kept_rows)

@@ -10,7 +10,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from tmr.analysis.measures import is_cut_off
+from tmr.analysis.derived import is_cut_off
 from tmr.analysis.rows import evenly
 from tmr.api.trajectory import run_once
 from tmr.automaton.lattices import Lattice

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from tmr.analysis.measures import has_times, is_observed, is_valid
+from tmr.analysis.derived import has_times, is_observed, is_valid
 from tmr.analysis.provenance import is_joined, refuse_arithmetic
 from tmr.analysis.rows import dimensions, other_coordinates
 from tmr.analysis.sweep_info import sweep_info

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from tmr.analysis.measures import is_cut_off, model_error
+from tmr.analysis.derived import is_cut_off, model_error
 from tmr.report.figures.builder import FigureBuilder
 from tmr.report.figures.contours import MapPanel, add_colour_bar, map_panels, one_for_each_label
 from tmr.report.figures.curves import CUT_OFF_LABEL, CUT_OFF_NOTE

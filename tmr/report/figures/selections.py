@@ -8,10 +8,11 @@ import numpy as np
 import xarray as xr
 
 from tmr.analysis.intervals import interval
-from tmr.analysis.measures import is_valid, per_row
+from tmr.analysis.derived import is_valid, per_row
 from tmr.analysis.rows import evenly, ignored_by, is_distinct
 from tmr.config.variables import VARIABLES
-from tmr.report.captions import listed, setting
+from tmr.analysis.wording import listed
+from tmr.analysis.wording import setting
 
 _MOST_TO_CHOOSE_FROM = 240
 _MOST_NAMED = 3  # of the selections that are left out

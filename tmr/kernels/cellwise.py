@@ -1,4 +1,8 @@
-"""Any table, one cell at a time: in random order, or in turn."""
+"""The kernel for any table that is applied to one cell at a time: in random order, or in turn.
+
+A step is n updates. Every run has an order of its own, since runs that shared one would be
+correlated.
+"""
 
 from typing import Any, NamedTuple
 
@@ -27,64 +31,92 @@ _CHUNK = 256  # updates whose random words are drawn together
 
 
 class Draws(NamedTuple):
-    """The random words of a chunk. A word's low half is a coin, and its high half picks a cell."""
+    """The random words of a chunk of updates, one for each.
+
+    A word's low half is the update's coin. In random order, its high half picks the cell.
+    """
 
     words: Words
-    updates: Words  # the words with the cell's number as their high half
-    halves: NDArray[np.uint32]  # the memory of `updates`
+    updates: Words  # the words with the cell's number as their high half, and a last word of 0
+    halves: NDArray[np.uint32]  # the memory of `updates`: a coin, a cell, a coin, and so on
 
 
 def run_cellwise(batch: KernelBatch, point: Point, rule: Table) -> None:
-    updates, ring = allocate(_CHUNK // WIDTH + 1), np.empty(point.n // 64 + 1, np.int64)
-    draws = Draws(allocate(_CHUNK // WIDTH), updates, updates.view(np.uint32))
-    _run(batch, new_cells(point, rule, 1), isinstance(point.update, RandomOrder), draws, ring)
+    """Simulate a batch under random or sequential updating, and write its endings."""
+    cells = new_cells(point, rule, 1)
+    at_random = isinstance(point.update, RandomOrder)
+    updates = allocate(_CHUNK // WIDTH + 1)
+    draws = Draws(words=allocate(_CHUNK // WIDTH), updates=updates, halves=updates.view(np.uint32))
+    start = np.empty(point.n // 64 + 1, np.int64)
+    _run(batch, cells, at_random, draws, start)
 
 
 @inlined
 def _update_in_turn(stream: Pointer, cells: Cells, words: Pointer, first: int, count: int) -> int:
+    """Update `count` cells from `first` on, and return the gain in ones."""
     fill_randomly(stream, words, (count + WIDTH - 1) // WIDTH)
     gain = 0
     for turn in range(count):
-        gain += update_cell(stream, cells, first + turn, words[turn] & LOW_HALF, cells.bits)
+        coin = words[turn] & LOW_HALF
+        gain += update_cell(stream, cells, first + turn, coin, cells.bits)
     return gain
 
 
 @inlined
 def _choose_cells(stream: Pointer, draws: Draws, count: int, n: int) -> None:
-    """A coin of 0 always calls for a second look, so it marks a doubtful choice, and the end."""
-    updates, low, state = address(draws.updates), splat(LOW_HALF), load_state(stream)
+    """Draw the cell and the coin of `count` updates.
+
+    The cell is the high half of n × 32 random bits, as in `random_below`, which rejects a few
+    products. A coin of 0 passes `may_flip` for any cell, and so always gets a second look. So 0
+    marks the updates whose cell may have to be rejected, and the end.
+    """
+    updates = address(draws.updates)
+    low_halves = splat(LOW_HALF)
+    state = load_state(stream)
     for index in range((count + WIDTH - 1) // WIDTH):
-        state, word = random_vector(state)
-        product = times_low_halves(word >> splat(32), splat(n))
-        may_be_rejected = signs((product & low) + splat(-n))
-        store(address(draws.words), index, word)
-        store(updates, index, product & ~low | word & low & ~may_be_rejected)
+        state, words = random_vector(state)
+        products = times_low_halves(words >> splat(32), splat(n))
+        may_be_rejected = signs((products & low_halves) + splat(-n))  # the low half is below n
+        store(address(draws.words), index, words)
+        chosen_cells = products & ~low_halves
+        coins = words & low_halves & ~may_be_rejected
+        store(updates, index, chosen_cells | coins)
     updates[count] = 0
     store_state(stream, state)
 
 
 @inlined
 def _update_chosen(batch: KernelBatch, cells: Cells, draws: Draws, count: int, bits: int) -> int:
-    stream, n, turn, gain = address(batch.stream), batch.n, 0, 0
+    """Make the updates that `_choose_cells` drew, and return the gain in ones.
+
+    An update that changes nothing costs one test: even the end of the loop is found by its mark.
+    """
+    stream = address(batch.stream)
+    n = batch.n
+    turn = 0
+    gain = 0
     while True:
         coin: Any = np.int64(draws.halves[np.uint64(2 * turn)])
-        place: Any = np.int64(draws.halves[np.uint64(2 * turn + 1)])
-        if may_flip(cells, place, coin):
+        cell: Any = np.int64(draws.halves[np.uint64(2 * turn + 1)])
+        if may_flip(cells, cell, coin):
             if not coin:
                 if turn == count:
                     return gain
                 word = address(draws.words)[turn]
                 coin = word & LOW_HALF
-                if shift_down(word, 32) * n & LOW_HALF < 2**32 % n:
-                    place = random_below(stream, n)  # Lemire's rejection, which keeps it uniform
-            gain += update_cell(stream, cells, place, coin, bits)
+                fraction = (shift_down(word, 32) * n) & LOW_HALF
+                if fraction < 2**32 % n:
+                    cell = random_below(stream, n)  # Lemire's rejection, which keeps it uniform
+            gain += update_cell(stream, cells, cell, coin, bits)
         turn += 1
 
 
 @inlined
 def _update_at_random(batch: KernelBatch, cells: Cells, draws: Draws, count: int) -> int:
+    """Update `count` random cells, and return the gain in ones."""
     _choose_cells(address(batch.stream), draws, count, batch.n)
-    if cells.bits == 3:  # the usual sizes get loops without a counter
+    # The usual sizes of a view are passed as constants, so that their flips are unrolled.
+    if cells.bits == 3:
         return _update_chosen(batch, cells, draws, count, 3)
     if cells.bits == 5:
         return _update_chosen(batch, cells, draws, count, 5)
@@ -92,13 +124,15 @@ def _update_at_random(batch: KernelBatch, cells: Cells, draws: Draws, count: int
 
 
 @kernel
-def _run(batch: KernelBatch, cells: Cells, at_random: bool, draws: Draws, ring: Words) -> None:
-    """Every run has an order of its own. Runs that shared one would be correlated."""
-    stream, n = address(batch.stream), batch.n
+def _run(batch: KernelBatch, cells: Cells, at_random: bool, draws: Draws, start: Words) -> None:
+    """Make the runs one after another, and judge each after every step."""
+    stream = address(batch.stream)
+    n = batch.n
     for run in range(len(batch.endings)):
-        ones = draw_start(batch, run, address(ring))
-        set_run(cells, 0, address(ring), n)
-        ones_lead, time = 2 * ones > n, 0
+        ones = draw_start(batch, run, address(start))
+        set_run(cells, 0, address(start), n)
+        ones_lead = 2 * ones > n
+        time = 0
         while True:
             batch.endings[run] = ending_by_count(batch, ones, ones_lead, time)
             if batch.endings[run] != NO_ENDING or time == batch.max_steps:

@@ -1,7 +1,13 @@
-"""What the cell-by-cell kernels share.
+"""Cells that know their neighbours' states, for the kernels that update one cell at a time.
 
-Each cell keeps its *view*: a bit for its own state, and one for each neighbour's. So an update that
-changes nothing is one look-up, and a flip changes the views of the cells that see it.
+Each cell keeps its *view*: bit 0 is its own state, and each further bit is a neighbour's. So an
+update that changes nothing is one look-up. A flip changes the views of the cell's *watchers*, the
+cells that have it as a neighbour.
+
+Near the boundary, the distances in memory from a cell to its watchers differ. Cells with the same
+distances are of one *kind*.
+
+Arrays are indexed by `np.uint64`, which spares numba's test for a negative index.
 """
 
 from functools import lru_cache
@@ -21,105 +27,153 @@ from tmr.kernels.words import Pointer, address, shift_down
 
 
 class Cells(NamedTuple):
-    views: NDArray[Any]  # of one or more runs, `spacing` apart
+    """The cells of one or more runs, and the chances with which updates flip them."""
+
+    views: NDArray[Any]  # that of cell x of run r has the index r · spacing + x
     words: Words  # the same memory
     spacing: int  # a power of two
     bits: int  # of a view
-    kinds: NDArray[np.uint16]  # for each cell, its row of `watchers`
-    watchers: Words
-    usual_cell: int  # cells of another kind have one more bit set in their views
+    kinds: NDArray[np.uint16]  # for each cell, where its row of `watchers` begins
+    watchers: Words  # a row for each kind: the distance to the cell that sees it as each bit
+    usual_cell: int  # one of the commonest kind. Other kinds set one more bit in their views.
     limits: Words  # for each view: the first 32 binary digits of the chance of a flip
     remainders: Words  # and the next 62
 
 
+class _Wiring(NamedTuple):
+    """The fields of `Cells` that tell which cells see which."""
+
+    kinds: NDArray[np.uint16]
+    watchers: Words
+    usual_cell: int
+
+
 def spacing_of(n: int) -> int:
+    """Return the distance between the views of two runs: n, rounded up to a power of two."""
     return 1 << (n - 1).bit_length()
 
 
 def new_cells(point: Point, rule: Table, runs: int) -> Cells:
+    """Return the cells for so many runs at once. `set_run` gives each its start."""
+    # The cell itself comes first, and no offset comes twice.
     offsets = tuple(dict.fromkeys([point.lattice.origin, *rule.neighbours]))
-    remainders, limits = np.modf(np.tile(_flip_chances(offsets, rule, point.update), 2) * 2**32)
-    spacing, view_bytes = spacing_of(point.n), 1 if len(offsets) < 8 else 2
-    words = np.zeros(((runs - 1) * spacing + point.n) * view_bytes // 8 + 2, np.int64)
+
+    # The chances stand twice, since the bit that marks an unusual kind does not change them.
+    chances = np.tile(_flip_chances(offsets, rule, point.update), 2)
+    remainders, limits = np.modf(chances * 2**32)
+
+    spacing = spacing_of(point.n)
+    view_bytes = 1 if len(offsets) < 8 else 2
+    view_count = (runs - 1) * spacing + point.n
+    words = np.zeros(view_count * view_bytes // 8 + 2, np.int64)
+    wiring = _wiring(point.lattice, offsets)
     return Cells(
-        words.view(f"u{view_bytes}"),
-        words,
-        spacing,
-        len(offsets),
-        *_watchers(point.lattice, offsets),
+        views=words.view(f"u{view_bytes}"),
+        words=words,
+        spacing=spacing,
+        bits=len(offsets),
+        kinds=wiring.kinds,
+        watchers=wiring.watchers,
+        usual_cell=wiring.usual_cell,
         limits=limits.astype(np.int64),
         remainders=(remainders * 2**62).astype(np.int64),
     )
 
 
 @inlined
-def flip(cells: Cells, place: int, bits: int) -> None:
-    """`bits` is that of `cells`. Where it is a constant, the loop is unrolled."""
-    # Most cells are of one kind, and looking that up for each would miss the cache.
-    is_unusual = np.int64(cells.views[np.uint64(place)]) >> bits
-    cell = cells.usual_cell + ((place & cells.spacing - 1) - cells.usual_cell & -is_unusual)
-    row = np.int64(cells.kinds[np.uint64(cell)])
-    cells.views[np.uint64(place)] ^= 1
+def flip(cells: Cells, index: int, bits: int) -> None:
+    """Flip the cell whose view has this index, in that view and in those of its watchers.
+
+    `bits` is `cells.bits`. Where the caller passes a constant, the loop is unrolled.
+    """
+    # Most cells are of one kind, and looking that up for each would miss the cache. So
+    # `usual_cell` stands in for them. A mask chooses between the two, without a branch.
+    is_unusual = np.int64(cells.views[np.uint64(index)]) >> bits
+    cell = index & (cells.spacing - 1)
+    cell_of_its_kind = cells.usual_cell + ((cell - cells.usual_cell) & -is_unusual)
+    row = np.int64(cells.kinds[np.uint64(cell_of_its_kind)])
+
+    cells.views[np.uint64(index)] ^= 1
     for bit in range(1, bits):
-        cells.views[np.uint64(place + address(cells.watchers)[row + bit])] ^= 1 << bit
+        watcher = index + address(cells.watchers)[row + bit]
+        cells.views[np.uint64(watcher)] ^= 1 << bit
 
 
 @inlined
-def may_flip(cells: Cells, place: int, coin: int) -> bool:
-    return coin <= address(cells.limits)[np.int64(cells.views[np.uint64(place)])]
+def may_flip(cells: Cells, index: int, coin: int) -> bool:
+    """Return False if an update with these 32 random bits surely leaves the cell as it is."""
+    view = np.int64(cells.views[np.uint64(index)])
+    return coin <= address(cells.limits)[view]
 
 
 @inlined
-def update_cell(stream: Pointer, cells: Cells, place: int, coin: int, bits: int) -> int:
-    """Update one cell, and return the gain in ones."""
-    view = np.int64(cells.views[np.uint64(place)])
-    if may_flip(cells, place, coin) and (
+def update_cell(stream: Pointer, cells: Cells, index: int, coin: int, bits: int) -> int:
+    """Update one cell, and return the gain in ones: −1, 0 or 1.
+
+    `coin` is 32 random bits. Only if they equal the first 32 digits of the chance of a flip are
+    62 more drawn.
+    """
+    view = np.int64(cells.views[np.uint64(index)])
+    if may_flip(cells, index, coin) and (
         coin < address(cells.limits)[view]
         or shift_down(random_word(stream), 2) < address(cells.remainders)[view]
     ):
-        flip(cells, place, bits)
-        return 1 - 2 * int(view & 1)
+        flip(cells, index, bits)
+        old_state = int(view & 1)
+        return 1 - 2 * old_state
     return 0
 
 
 @inlined
-def set_run(cells: Cells, run: int, ring: Pointer, n: int) -> None:
-    usual, first = cells.kinds[np.uint64(cells.usual_cell)], run * cells.spacing
+def set_run(cells: Cells, run: int, start: Pointer, n: int) -> None:
+    """Set the views of one run from its packed start: clear them, and then flip each one."""
+    usual_kind = cells.kinds[np.uint64(cells.usual_cell)]
+    first = run * cells.spacing
     for cell in range(n):
-        cells.views[np.uint64(first + cell)] = (cells.kinds[np.uint64(cell)] != usual) << cells.bits
+        is_unusual = cells.kinds[np.uint64(cell)] != usual_kind
+        cells.views[np.uint64(first + cell)] = is_unusual << cells.bits
     for cell in range(n):
-        if ring[cell >> 6] >> (cell & 63) & 1:
+        is_one = (start[cell >> 6] >> (cell & 63)) & 1
+        if is_one:
             flip(cells, first + cell, cells.bits)
 
 
 def _flip_chances(offsets: tuple[Offset, ...], rule: Table, update: Update) -> NDArray[np.float64]:
-    """For each view, the chance that an update changes the cell. Bit j is at offset j."""
+    """Return, for each view, the chance that an update changes the cell. Bit j is at offset j."""
     views = np.arange(2 ** len(offsets))
-    entries = np.zeros_like(views)
+    entries = np.zeros_like(views)  # for each view, its index in the rule's table
     for neighbour in rule.neighbours:
-        entries = 2 * entries + (views >> offsets.index(neighbour) & 1)
+        states = (views >> offsets.index(neighbour)) & 1
+        entries = 2 * entries + states
     rises, falls = update.chances_of_change(np.array(rule.table)[entries])
-    return np.where(views & 1, falls, rises)
+    own_states = views & 1
+    return np.where(own_states, falls, rises)
 
 
 @lru_cache(maxsize=4)
-def _watchers(
-    lattice: Lattice, offsets: tuple[Offset, ...]
-) -> tuple[NDArray[np.uint16], Words, int]:
-    """For each cell, where its row begins; rows of the distances to the cells that see it; and
-    a cell of the commonest kind.
+def _wiring(lattice: Lattice, offsets: tuple[Offset, ...]) -> _Wiring:
+    """Sort the cells into kinds, and find the distances from each kind to its watchers.
 
-    Cells are of one kind, and share a row, if the same offsets cross the boundary from them.
+    Cells are of one kind if the same offsets cross the boundary from them. So each axis falls into
+    a few intervals, and a kind is one interval of each axis. The axes are added one at a time.
     """
-    kinds, distances, stride = np.zeros(1, np.uint16), np.zeros((1, len(offsets)), np.int64), 1
+    kinds = np.zeros(1, np.uint16)
+    distances = np.zeros((1, len(offsets)), np.int64)  # over (kind, offset)
     usual_cell = 0
+    stride = 1
     for axis, length in enumerate(lattice.shape):
+        # The watcher of x lies at x − ahead, which wraps around unless x ≥ ahead.
         ahead = np.array([offset[axis] % length for offset in offsets])
-        firsts = np.unique(ahead)
-        moves = ((firsts[:, None] - ahead) % length - firsts[:, None]) * stride
-        along = np.repeat(np.arange(len(firsts), dtype=np.uint16), np.diff(firsts, append=length))
-        kinds = (along[:, None] * distances.size + kinds).ravel()
-        distances = (moves[:, None] + distances).reshape(-1, len(offsets))
-        usual_cell += stride * int(firsts[np.diff(firsts, append=length).argmax()])
+        interval_starts = np.unique(ahead)
+        interval_lengths = np.diff(interval_starts, append=length)
+        watcher_coordinates = (interval_starts[:, None] - ahead) % length
+        distances_on_axis = (watcher_coordinates - interval_starts[:, None]) * stride
+
+        intervals = np.arange(len(interval_starts), dtype=np.uint16)
+        interval_by_coordinate = np.repeat(intervals, interval_lengths)
+        kinds = (interval_by_coordinate[:, None] * distances.size + kinds).ravel()
+        distances = (distances_on_axis[:, None] + distances).reshape(-1, len(offsets))
+
+        usual_cell += stride * int(interval_starts[interval_lengths.argmax()])
         stride *= length
-    return kinds, distances.ravel(), usual_cell
+    return _Wiring(kinds, distances.ravel(), usual_cell)

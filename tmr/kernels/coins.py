@@ -1,9 +1,13 @@
 """Biased coins in bulk: a few fair bits each, and a sparse correction.
 
-A coin with the first binary digits q of p costs one fair bit for each digit. A Poisson number of
-hits at uniform places then sets each coin, independently, with probability 1 − exp(−rate), which
-makes up the rest of p. The Poisson law is tabulated in doubles by sums, products and quotients
-alone, so it is the same on any CPU, and right to about 10⁻¹³ for a whole supply.
+A *coin* is a random bit that is 1, or *heads*, with probability p. Coins are tossed in two stages:
+
+1. Let q be p, cut off after a few binary digits. A coin for q costs one fair bit for each digit.
+2. A Poisson number of *hits* falls on uniformly chosen coins, and sets them. That sets each coin,
+   independently, with probability 1 − exp(−rate), which makes up the rest of p.
+
+The Poisson law is tabulated in doubles by sums, products and quotients alone, so it is the same on
+any CPU, and right to about 10⁻¹³ for a whole supply.
 """
 
 import math
@@ -17,99 +21,162 @@ from tmr.kernels.randomness import fill_randomly, load_state, random_vector, sto
 from tmr.kernels.vectors import LANES, WIDTH, Words, allocate, splat, store
 from tmr.kernels.words import Pointer, address, offset, shift_down
 
-SUPPLY = 2**16 // LANES  # vectors of coins that are tossed together; a place has 16 bits
+# A hit picks a coin with 16 random bits, so a random word serves four hits.
+_POSITION_BITS = 16
+SUPPLY = 2**_POSITION_BITS // LANES  # the vectors of coins that are tossed together
+_LAST_SUPPLY_WORD = SUPPLY * WIDTH - 1
+_HITS_AT_ONCE = 256
+_POSITION_VECTORS = _HITS_AT_ONCE // (4 * WIDTH)
+
 _MOST_DIGITS = 12
 _HITS_FOR_A_DIGIT = 5  # a fair vector costs as much as this many hits
-_HITS_AT_ONCE = 256
-_PLACES_VECTORS = _HITS_AT_ONCE // (4 * WIDTH)
+_LOGARITHM_TERMS = 39
 
 
 class Coins(NamedTuple):
+    """How to toss coins of one probability p, and the memory that holds them."""
+
     digits: int  # of q, the last of them lowest
     digit_count: int
-    inverted: int  # all ones if it is cheaper to toss for 1 − p
+    inverted: int  # all ones if it is cheaper to toss for 1 − p, and else 0
     least_hits: int
     hit_limits: Words  # 2⁶² · P(hits ≤ least_hits + i)
-    supply: Words
+    supply: Words  # `SUPPLY` vectors of coins, and then room for the positions of hits
+
+
+class _Rounding(NamedTuple):
+    """One way to split a probability into binary digits and hits."""
+
+    digit_count: int
+    inverted: int  # as in `Coins`
+    q: float  # the probability that the digits give
+    hit_chance: float  # with which each coin must be hit, to make up the rest
+
+    def cost(self) -> float:
+        """Return the time that a vector of coins takes, in hits."""
+        return _HITS_FOR_A_DIGIT * self.digit_count + LANES * self.hit_chance
 
 
 def new_coins(p: float, memory: Words | None = None) -> Coins:
-    return Coins(*_coin_parameters(p), coin_memory() if memory is None else memory)
+    """Return coins of probability p, yet to be tossed. They may reuse a `coin_memory()`."""
+    if memory is None:
+        memory = coin_memory()
+    return Coins(*_coin_parameters(p), supply=memory)
 
 
 def coin_memory() -> Words:
-    return allocate(SUPPLY + _PLACES_VECTORS)
+    """Return the memory for `Coins.supply`."""
+    return allocate(SUPPLY + _POSITION_VECTORS)
 
 
 @lru_cache(maxsize=4096)
 def _coin_parameters(p: float) -> tuple[int, int, int, int, Words]:
-    options = []
-    for count in range(_MOST_DIGITS + 1):
-        below, above = math.floor(p * 2**count) / 2**count, math.ceil(p * 2**count) / 2**count
+    """Return all fields of `Coins` but the last, for the cheapest way to toss them."""
+    rounding = min(_roundings(p), key=_Rounding.cost)
+    digits = int(rounding.q * 2**rounding.digit_count)
+    mean_hits = _hit_rate(rounding.hit_chance) * SUPPLY * LANES
+    least_hits, hit_limits = _poisson_limits(mean_hits)
+    return digits, rounding.digit_count, rounding.inverted, least_hits, hit_limits
+
+
+def _roundings(p: float) -> list[_Rounding]:
+    """Return p rounded down, and 1 − p rounded down, to each number of digits."""
+    roundings = []
+    for digit_count in range(_MOST_DIGITS + 1):
+        scale = 2**digit_count
+        below = math.floor(p * scale) / scale
         if below < 1:
-            options.append((count, 0, below, (p - below) / (1 - below)))
+            hit_chance = (p - below) / (1 - below)
+            roundings.append(_Rounding(digit_count, inverted=0, q=below, hit_chance=hit_chance))
+        above = math.ceil(p * scale) / scale
         if above > 0:
-            options.append((count, -1, 1 - above, (above - p) / above))
-    count, inverted, q, rest = min(options, key=lambda o: _HITS_FOR_A_DIGIT * o[0] + LANES * o[3])
-    rate, power = 0.0, 1.0
-    for order in range(1, 40):  # −ln(1 − rest), where libm's rounding would vary
-        power *= rest
+            hit_chance = (above - p) / above
+            roundings.append(
+                _Rounding(digit_count, inverted=-1, q=1 - above, hit_chance=hit_chance)
+            )
+    return roundings
+
+
+def _hit_rate(hit_chance: float) -> float:
+    """Return −ln(1 − hit_chance) by its series, since libm's rounding varies between machines."""
+    rate = 0.0
+    power = 1.0
+    for order in range(1, _LOGARITHM_TERMS + 1):
+        power *= hit_chance
         rate += power / order
-    return int(q * 2**count), count, inverted, *_poisson_limits(rate * SUPPLY * LANES)
+    return rate
 
 
 def _poisson_limits(mean: float) -> tuple[int, Words]:
-    reach = int(10 * math.sqrt(mean)) + 20
+    """Return `least_hits` and `hit_limits` of `Coins`, for a Poisson law of this mean."""
+    reach = int(10 * math.sqrt(mean)) + 20  # counts further from the mean are left out
     counts = np.arange(max(0, int(mean) - reach), int(mean) + reach)
     weights = np.cumprod(np.append(1, mean / counts[1:]))
-    # From the top, so that a tiny chance of any hit keeps its digits.
-    tails = np.cumsum(weights[::-1])[::-1]
-    return int(counts[0]), 2**62 - (np.append(tails[1:], 0) / tails[0] * 2**62).astype(np.int64)
+    # Summed from the top, so that a tiny chance of any hit keeps its digits.
+    weight_from = np.cumsum(weights[::-1])[::-1]
+    chance_of_more = np.append(weight_from[1:], 0) / weight_from[0]
+    limits = 2**62 - (chance_of_more * 2**62).astype(np.int64)
+    return int(counts[0]), limits
 
 
 @inlined
-def _draw_hits(limits: Pointer, length: int, word: int) -> int:
-    low, high, uniform = 0, length - 1, shift_down(word, 2)
+def _draw_extra_hits(limits: Pointer, length: int, random_bits: int) -> int:
+    """Return the number of hits beyond `least_hits`, by bisection of `hit_limits`."""
+    uniform = shift_down(random_bits, 2)  # below 2⁶²
+    low = 0
+    high = length - 1
     while low < high:
         middle = (low + high) >> 1
-        low, high = (low, middle) if uniform < limits[middle] else (middle + 1, high)
+        if uniform < limits[middle]:
+            high = middle
+        else:
+            low = middle + 1
     return low
 
 
 @inlined
-def _hit(supply: Pointer, place: int, inverted: int) -> None:
-    word, bit = place >> 6 & 1023, 1 << (place & 63)
-    supply[word] = supply[word] & ~bit if inverted else supply[word] | bit
+def _hit(supply: Pointer, position: int, inverted: int) -> None:
+    """Set the coin that the low 16 bits of `position` pick, or clear it if coins are inverted."""
+    word = (position >> 6) & _LAST_SUPPLY_WORD
+    bit = 1 << (position & 63)
+    supply[word] = (supply[word] & ~bit) if inverted else (supply[word] | bit)
 
 
 @inlined
-def _hit_all(supply: Pointer, places: Pointer, hits: int, inverted: int) -> None:
-    for index in range(hits >> 2):
-        four = places[index]
-        for shift in range(0, 64, 16):
-            _hit(supply, four >> shift, inverted)
+def _hit_all(supply: Pointer, positions: Pointer, hits: int, inverted: int) -> None:
+    """Make so many hits. Each word of `positions` holds four."""
+    whole_words = hits >> 2
+    for word in range(whole_words):
+        four_positions = positions[word]
+        for shift in range(0, 64, _POSITION_BITS):
+            _hit(supply, four_positions >> shift, inverted)
     for index in range(hits & 3):
-        _hit(supply, places[hits >> 2] >> 16 * index, inverted)
+        _hit(supply, positions[whole_words] >> (_POSITION_BITS * index), inverted)
 
 
 @outlined
 def toss_supply(stream: Pointer, coins: Coins) -> None:
     """Fill the first `SUPPLY` vectors of `coins.supply`, from the vector generators alone."""
     supply = address(coins.supply)
+
+    # From the last digit of q to the first, a fair bit halves the way to 1 or to 0.
     state = load_state(stream)
     for index in range(SUPPLY):
         heads = splat(0)
         for digit in range(coins.digit_count):
             state, fair = random_vector(state)
-            heads = heads | fair if coins.digits >> digit & 1 else heads & fair
+            digit_is_one = (coins.digits >> digit) & 1
+            heads = (heads | fair) if digit_is_one else (heads & fair)
         store(supply, index, heads ^ splat(coins.inverted))
     store_state(stream, state)
-    places = offset(supply, SUPPLY * WIDTH)
-    fill_randomly(stream, places, 1)
-    hits = _draw_hits(address(coins.hit_limits), len(coins.hit_limits), places[0])
-    for left in range(coins.least_hits + hits, 0, -_HITS_AT_ONCE):
-        fill_randomly(stream, places, _PLACES_VECTORS)
+
+    random_words = offset(supply, SUPPLY * WIDTH)
+    fill_randomly(stream, random_words, 1)
+    extra_hits = _draw_extra_hits(address(coins.hit_limits), len(coins.hit_limits), random_words[0])
+    for hits_left in range(coins.least_hits + extra_hits, 0, -_HITS_AT_ONCE):
+        fill_randomly(stream, random_words, _POSITION_VECTORS)
+        # With `inverted` as a constant, each case gets a loop without that test.
         if coins.inverted:
-            _hit_all(supply, places, min(left, _HITS_AT_ONCE), -1)
+            _hit_all(supply, random_words, min(hits_left, _HITS_AT_ONCE), -1)
         else:
-            _hit_all(supply, places, min(left, _HITS_AT_ONCE), 0)
+            _hit_all(supply, random_words, min(hits_left, _HITS_AT_ONCE), 0)

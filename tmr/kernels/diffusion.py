@@ -1,4 +1,4 @@
-"""The many-state rule, one run at a time."""
+"""The kernel of the many-state rule `Diffusion`. It makes one run at a time."""
 
 from typing import NamedTuple
 
@@ -15,53 +15,68 @@ from tmr.kernels.words import address
 
 
 class DiffusionStep(NamedTuple):
+    """The numbers of a `Diffusion` rule, and the memory that its kernel works in."""
+
     linear: float
     cubic: float
-    extreme: float
-    rows: NDArray[np.float64]  # the ring now and next, each with a margin of one cell at both ends
-    ring: Words
+    extreme: float  # the highest state. States are centred, so −extreme is the lowest.
+    rows: NDArray[np.float64]  # the cells now and next, each with a margin of one at both ends
+    start: Words  # packed
 
 
 def run_diffusion(batch: KernelBatch, rule: Diffusion) -> None:
-    rows, ring = np.empty((2, batch.n + 2)), np.empty(batch.n // 64 + 1, np.int64)
-    _run(batch, DiffusionStep(*rule.coefficients, rule.extreme, rows, ring))
+    """Simulate a batch under the many-state rule, and write its endings."""
+    linear, cubic = rule.coefficients
+    rows = np.empty((2, batch.n + 2))
+    start = np.empty(batch.n // 64 + 1, np.int64)
+    _run(batch, DiffusionStep(linear, cubic, rule.extreme, rows, start))
 
 
 @inlined
 def _step(
-    rule: DiffusionStep, now: NDArray[np.float64], following: NDArray[np.float64]
+    rule: DiffusionStep, current: NDArray[np.float64], following: NDArray[np.float64]
 ) -> tuple[int, int]:
-    """Returns the cells above ½, and those that changed."""
-    n, ones, changed = len(now) - 2, 0, 0
-    now[0], now[n + 1] = now[n], now[1]
+    """Write the next states to `following`. Return how many count as ones, and how many changed.
+
+    These are the operations of `Diffusion.step`, which numba neither reorders nor fuses.
+    """
+    n = len(current) - 2
+    current[0] = current[n]
+    current[n + 1] = current[1]
+    ones = 0
+    changed = 0
     for x in range(n):
-        total = now[x] + now[x + 1] + now[x + 2]
+        total = current[x] + current[x + 1] + current[x + 2]
         moved = total * (rule.linear - rule.cubic * (total * total))
         size = np.floor(abs(moved)) + 0.5
-        cell = np.copysign(size if size < rule.extreme else rule.extreme, moved)
-        ones += cell > 0
-        changed += cell != now[x + 1]
-        following[x + 1] = cell  # last, or LLVM does not vectorise the loop
+        state = np.copysign(size if size < rule.extreme else rule.extreme, moved)
+        # LLVM vectorises the loop only if it has no branch, and the store comes last.
+        ones += state > 0
+        changed += state != current[x + 1]
+        following[x + 1] = state
     return ones, changed
 
 
 @kernel
 def _run(batch: KernelBatch, rule: DiffusionStep) -> None:
-    """The operations of `Diffusion.step`, which numba neither reorders nor fuses.
-
-    A ring that has come to rest stays so, and its count is then judged at the step limit.
-    """
-    ring = address(rule.ring)
+    """Step each run until it ends."""
+    start = address(rule.start)
     for run in range(len(batch.endings)):
-        ones, now, following = draw_start(batch, run, ring), rule.rows[0], rule.rows[1]
+        ones = draw_start(batch, run, start)
+        current = rule.rows[0]
+        following = rule.rows[1]
         for x in range(batch.n):
-            now[x + 1] = rule.extreme if ring[x >> 6] >> (x & 63) & 1 else -rule.extreme
-        ones_lead, time = 2 * ones > batch.n, 0
-        while not must_stop(batch, run, time):
+            is_one = (start[x >> 6] >> (x & 63)) & 1
+            current[x + 1] = rule.extreme if is_one else -rule.extreme
+        ones_lead = 2 * ones > batch.n
+        time = 0
+        while True:
+            if must_stop(batch, run, time):
+                return
             batch.endings[run] = ending_by_count(batch, ones, ones_lead, time)
             if batch.endings[run] != NO_ENDING or time == batch.max_steps:
                 break
-            ones, changed = _step(rule, now, following)
-            now, following, time = following, now, time + 1 if changed else batch.max_steps
-        else:
-            return
+            ones, changed = _step(rule, current, following)
+            current, following = following, current
+            # A ring that has come to rest stays so, and its count is judged at the step limit.
+            time = time + 1 if changed else batch.max_steps

@@ -1,12 +1,17 @@
-"""The one place that sets numba's options and its cache."""
+"""The decorators that compile kernels and their helpers, and the cache of their machine code.
+
+A `kernel` is called from Python. Its helpers are `inlined`, `spliced` or `outlined`. No other
+module sets numba's options.
+"""
 
 import hashlib
 import os
 import re
+from collections import deque
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
-from typing import Any, NoReturn, TypeVar, cast
+from typing import Any, NamedTuple, NoReturn, TypeVar, cast
 
 import numba
 from llvmlite import binding
@@ -30,7 +35,11 @@ _njit: Any = numba.njit
 # Kernels allocate nothing, so they need no reference counts, and a record of arrays is free.
 _OPTIONS = {"nogil": True, "error_model": "numpy"} | without_reference_counts()
 _PACKAGE = Path(__file__).parents[1]
-_kernels: list[Any] = []
+# The module and the names of an import from tmr. Names in parentheses may span lines.
+_IMPORT = re.compile(r"^from (tmr[\w.]*) import (\([^)]*|.*)", re.MULTILINE)
+_LOWERCASE_NAME = re.compile(r"\b[a-z]\w*")
+
+_kernels: list[Any] = []  # the dispatcher that numba made for each kernel
 
 
 def kernel(function: Function) -> Function:
@@ -41,7 +50,8 @@ def kernel(function: Function) -> Function:
     # its files after the function, so a digest in that name holds in whichever folder it uses.
     function.__qualname__ += f"_{_digest(function.__module__)}"
     try:
-        with cache_in(os.environ.get("NUMBA_CACHE_DIR") or user_cache_dir("tmr")):
+        cache_folder = os.environ.get("NUMBA_CACHE_DIR") or user_cache_dir("tmr")
+        with cache_in(cache_folder):
             dispatcher = _njit(cache=True, **_OPTIONS)(function)
         forgive_cache_errors(dispatcher)
     except RuntimeError:  # no writable folder: compile in every process
@@ -51,6 +61,7 @@ def kernel(function: Function) -> Function:
 
 
 def _refuse_to_run(*arguments: Any) -> NoReturn:
+    """Stand in for a kernel while numba is turned off."""
     raise RunError(
         "NUMBA_DISABLE_JIT is set, but tmr's kernels are machine code and cannot run as plain "
         "Python: unset that variable, or set it to 0"
@@ -76,48 +87,85 @@ def outlined(function: Function) -> Function:
     return _njit(**_OPTIONS)(function)
 
 
+class Target(NamedTuple):
+    """A CPU, as LLVM describes it."""
+
+    triple: str
+    name: str
+    features: str  # such as "+avx2,-avx512f"
+
+
 @cache
-def target() -> tuple[str, str, str]:
-    """The triple, name and features of the CPU that numba compiles for, by its settings."""
+def target() -> Target:
+    """Return the CPU that numba compiles for: this machine's, unless numba's settings differ."""
     name = setting("CPU_NAME", None)
-    features = setting("CPU_FEATURES", "" if name == "generic" else None)
+    default_features = "" if name == "generic" else None
+    features = setting("CPU_FEATURES", default_features)
     if features is None:
-        try:
-            features = binding.get_host_cpu_features().flatten()
-        except RuntimeError:  # LLVM cannot tell on this platform
-            features = ""
-        if not setting("ENABLE_AVX", 1):
-            features = features.replace("+avx", "-avx")
-    name = binding.get_host_cpu_name() if name is None else name
-    return binding.get_process_triple(), name, features
+        features = _host_features()
+    if name is None:
+        name = binding.get_host_cpu_name()
+    return Target(binding.get_process_triple(), name, features)
 
 
-@cache
-def _source_and_imports(module: str) -> tuple[bytes, list[str]]:
-    path = _PACKAGE.joinpath(*module.split(".")[1:])
-    file = path / "__init__.py" if path.is_dir() else path.with_suffix(".py")
-    source = file.read_bytes() if file.exists() else b""
-    found = re.findall(r"^from (tmr[\w.]*) import (\([^)]*|.*)", source.decode(), re.MULTILINE)
-    # An imported name may itself be a module.
-    return source, [
-        name
-        for home, names in found
-        for name in [home, *(f"{home}.{word}" for word in re.findall(r"\b[a-z]\w*", names))]
-        if name.count(".") <= home.count(".") or _PACKAGE.joinpath(*home.split(".")[1:]).is_dir()
-    ]
+def _host_features() -> str:
+    """Return the features of this machine's CPU, less those that numba is told not to use."""
+    try:
+        features = binding.get_host_cpu_features().flatten()
+    except RuntimeError:  # LLVM cannot tell on this platform
+        return ""
+    if not setting("ENABLE_AVX", 1):
+        return features.replace("+avx", "-avx")
+    return features
 
 
 def _digest(module: str) -> str:
-    """Of all that a kernel's code can depend on: the CPU, numba, and the modules that it uses."""
-    digest, modules = hashlib.sha256(repr((target(), numba.__version__)).encode()), [module]
-    for name in modules:
-        source, imports = _source_and_imports(name)
-        digest.update(source)
-        modules += [new for new in dict.fromkeys(imports) if new not in modules]
+    """Return a hash of all that the machine code of a module's kernels can depend on.
+
+    That is the CPU, numba's version, and the source of the module and of all in tmr that it
+    imports, directly or not.
+    """
+    digest = hashlib.sha256(repr((target(), numba.__version__)).encode())
+    seen = {module}
+    waiting = deque([module])
+    while waiting:
+        current = waiting.popleft()
+        digest.update(_source_of(current))
+        for imported in _imports_of(current):
+            if imported not in seen:
+                seen.add(imported)
+                waiting.append(imported)
     return digest.hexdigest()[:16]
 
 
+def _path_of(module: str) -> Path:
+    """Return the folder of a package of tmr, or the file of a module without its suffix."""
+    return _PACKAGE.joinpath(*module.split(".")[1:])
+
+
+@cache
+def _source_of(module: str) -> bytes:
+    """Return the source of a module of tmr, or nothing if there is no such module."""
+    path = _path_of(module)
+    file = path / "__init__.py" if path.is_dir() else path.with_suffix(".py")
+    return file.read_bytes() if file.exists() else b""
+
+
+@cache
+def _imports_of(module: str) -> list[str]:
+    """Return the modules of tmr that a module's top-level `from … import …` lines may load."""
+    imports = []
+    for origin, names in _IMPORT.findall(_source_of(module).decode()):
+        imports.append(origin)
+        if _path_of(origin).is_dir():
+            # A name that is imported from a package may itself be a module.
+            imports.extend(f"{origin}.{name}" for name in _LOWERCASE_NAME.findall(names))
+    return imports
+
+
 class _CompileListener(event.Listener):
+    """Tells the user, and whoever waits for the task, that a kernel is being compiled."""
+
     def on_start(self, started: Any) -> None:
         if started.data["dispatcher"] in _kernels:
             task_control.current().note_compiling(True)

@@ -13,16 +13,21 @@ import numba
 
 
 def without_reference_counts() -> dict[str, bool]:
-    """The option of `njit` that turns them off. If there is none, the kernels are slower."""
+    """Return the option of `njit` that turns reference counting off.
+
+    If numba has no such option, the result is empty, and the kernels are slower.
+    """
     try:
         from numba.core.cpu import CPUTargetOptions
     except ImportError:
         return {}
-    return {"_nrt": False} if hasattr(CPUTargetOptions, "_nrt") else {}
+    if hasattr(CPUTargetOptions, "_nrt"):
+        return {"_nrt": False}
+    return {}
 
 
 def setting(name: str, default: int | str | None) -> Any:
-    """One of numba's settings, or else the documented environment variable that it comes from."""
+    """Return one of numba's settings, or else the documented environment variable behind it."""
     with suppress(AttributeError):
         return getattr(numba.config, name)
     text = os.environ.get(f"NUMBA_{name}")
@@ -33,7 +38,7 @@ def setting(name: str, default: int | str | None) -> Any:
 
 @contextmanager
 def cache_in(folder: str) -> Iterator[None]:
-    """Cache the functions that are decorated meanwhile there, and not among the installed files.
+    """Have the functions that are decorated meanwhile cached in `folder`, not beside the source.
 
     numba reads its folder only as it decorates, so the user's own numba code is unaffected.
     """
@@ -41,12 +46,12 @@ def cache_in(folder: str) -> Iterator[None]:
     if not hasattr(config, "CACHE_DIR"):
         yield
         return
-    theirs = config.CACHE_DIR
+    previous_folder = config.CACHE_DIR
     config.CACHE_DIR = folder
     try:
         yield
     finally:
-        config.CACHE_DIR = theirs
+        config.CACHE_DIR = previous_folder
 
 
 def forgive_cache_errors(dispatcher: Any) -> None:
@@ -56,7 +61,7 @@ def forgive_cache_errors(dispatcher: Any) -> None:
 
 
 class _ForgivingCache:
-    """Passes every call on to numba's own cache."""
+    """A wrapper of numba's own cache that ignores its failures to load and to save."""
 
     def __init__(self, cache: Any) -> None:
         self._cache = cache
@@ -65,8 +70,10 @@ class _ForgivingCache:
         return getattr(self._cache, name)
 
     def load_overload(self, *arguments: Any, **keywords: Any) -> Any:
+        """Return the cached machine code, or None to have numba compile it."""
         with suppress(Exception):
             return self._cache.load_overload(*arguments, **keywords)
+        # The cache is damaged. Once it is emptied, the new code can be saved there.
         with suppress(OSError, AttributeError):
             self._cache.flush()
         return None

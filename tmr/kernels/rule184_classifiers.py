@@ -1,4 +1,8 @@
-"""The three classifiers that are more than a table, 512 rings at a time."""
+"""The kernel of the three classifiers that build on rule 184, and are more than a table.
+
+It follows `Procedure.step` and `Procedure.count_ones`, with no shortcut. It runs 512 rings at a
+time: a vector holds one cell, and each of its bits, a *lane*, belongs to one run.
+"""
 
 from tmr.automaton import rule184_classifiers
 from tmr.automaton.lattices import Lattice
@@ -18,57 +22,71 @@ _CODES = {
 
 
 def run_procedure(batch: KernelBatch, ring: Lattice, name: str) -> None:
-    _run(batch, new_lanes(ring, VECTOR_BYTES, reach=(1, 0, 0)), _CODES[name])
+    """Simulate a batch under the classifier of this name, and write its endings."""
+    lanes = new_lanes(ring, VECTOR_BYTES, reach=(1, 0, 0))
+    _run(batch, lanes, _CODES[name])
 
 
 @inlined
-def _step(procedure: int, rings: Pointer, n: int, time: int) -> None:
+def _step(procedure: int, cells: Pointer, n: int, time: int) -> None:
+    """Step all lanes in place: by rule 184, or by rule 232 in the second stage of `two-stage`."""
+    # Sipper's cells lie on a line, with a fixed 0 to its left and a fixed 1 to its right.
     on_a_line = procedure == _SIPPER
-    left = splat(0) if on_a_line else load(rings, n - 1)
-    store(rings, n, splat(-1) if on_a_line else load(rings, 0))
-    second_stage = procedure == _TWO_STAGE and time >= (n - 2) // 2
-    # Rule 232 is rule 184 with the cells of `left & ~right` flipped.
-    flipped = splat(-1 if second_stage else 0)
+    left = splat(0) if on_a_line else load(cells, n - 1)
+    past_the_end = splat(-1) if on_a_line else load(cells, 0)
+    store(cells, n, past_the_end)
+
+    in_second_stage = procedure == _TWO_STAGE and time >= (n - 2) // 2
+    takes_rule_232 = splat(-1 if in_second_stage else 0)
     for x in range(n):
-        centre, right = load(rings, x), load(rings, x + 1)
-        store(rings, x, (centre & right | left & ~centre) ^ left & ~right & flipped)
+        centre = load(cells, x)
+        right = load(cells, x + 1)
+        by_rule_184 = (centre & right) | (left & ~centre)
+        rule_232_differs = left & ~right
+        store(cells, x, by_rule_184 ^ (rule_232_differs & takes_rule_232))
         left = centre
 
 
 @inlined
 def _answers(procedure: int, lanes: Lanes, time: int) -> tuple[Vector, Vector]:
-    rings, n = address(lanes.cells), lanes.width
+    """Return the lanes that answer 1 at this time, and those that answer 0."""
+    cells = address(lanes.cells)
+    n = lanes.width
     if procedure == _SIPPER:
+        # Once no one can move right, the middle cell is the answer.
         moving = splat(0)
         for x in range(n - 1):
-            moving |= load(rings, x) & ~load(rings, x + 1)
-        return load(rings, n // 2) & ~moving, ~load(rings, n // 2) & ~moving
+            moving |= load(cells, x) & ~load(cells, x + 1)
+        middle = load(cells, n // 2)
+        return middle & ~moving, ~middle & ~moving
     if procedure == _CAPCARRERE and time == (n + 1) // 2:
-        ones = zeros = splat(0)
-        left = load(rings, n - 1)
+        # The answer is the state that alone has two adjacent cells.
+        adjacent_ones = splat(0)
+        adjacent_zeros = splat(0)
+        left = load(cells, n - 1)
         for x in range(n):
-            ones |= left & load(rings, x)
-            zeros |= ~(left | load(rings, x))
-            left = load(rings, x)
-        return ones & ~zeros, zeros & ~ones
+            centre = load(cells, x)
+            adjacent_ones |= left & centre
+            adjacent_zeros |= ~(left | centre)
+            left = centre
+        return adjacent_ones & ~adjacent_zeros, adjacent_zeros & ~adjacent_ones
     return uniform_lanes(lanes)
 
 
 @kernel
 def _run(batch: KernelBatch, lanes: Lanes, procedure: int) -> None:
-    """`Procedure.step` and `Procedure.count_ones`, with no shortcut, and a vector for a cell.
-
-    The rule depends on the time, so all lanes start together.
-    """
-    masks, run, ended = address(lanes.masks), 0, 0
-    while run < len(batch.endings):
+    """Make the runs, 512 at a time. The rule depends on the time, so all lanes start together."""
+    masks = address(lanes.masks)
+    next_run = 0
+    runs_ended = 0
+    while next_run < len(batch.endings):
         store(masks, ACTIVE, splat(0))
-        run = start_runs(batch, lanes, run, 0)
+        next_run = start_runs(batch, lanes, next_run, 0)
         for time in range(batch.max_steps + 1):
-            ones, zeros = _answers(procedure, lanes, time)
-            correct, wrong = by_majority(lanes, ones, zeros)
-            ended += end_runs(batch, lanes, correct, wrong, time)
-            if must_stop(batch, ended, time):
+            answer_one, answer_zero = _answers(procedure, lanes, time)
+            correct, wrong = by_majority(lanes, answer_one, answer_zero)
+            runs_ended += end_runs(batch, lanes, correct, wrong, time)
+            if must_stop(batch, runs_ended, time):
                 return
             if not nonzero_words(load(masks, ACTIVE)):
                 break

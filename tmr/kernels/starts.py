@@ -1,4 +1,8 @@
-"""Starting rings, packed 64 cells to a word."""
+"""Draw the starts of runs, packed 64 cells to a word.
+
+Cell i is bit i % 64 of word i // 64. A start has n // 64 + 1 words, and the bits past its last
+cell are 0.
+"""
 
 from tmr.kernels.batch_record import (
     BINOMIAL,
@@ -12,127 +16,164 @@ from tmr.kernels.jit import inlined, outlined, spliced
 from tmr.kernels.randomness import random_below, random_word
 from tmr.kernels.words import Pointer, address, low_bits, lowest_bit, offset, popcount
 
-
-@inlined
-def draw_ell(stream: Pointer, start: int, n: int, ell: int, allows_ties: bool) -> int:
-    if start not in (UNIFORM_BLOCK, UNIFORM_DENSITY):
-        return ell
-    if n & 1 or allows_ties:
-        return random_below(stream, n + 1)
-    ell = random_below(stream, n)
-    return ell + (2 * ell >= n)
-
-
-@inlined
-def complement(ring: Pointer, n: int, mask: int) -> None:
-    """Invert the ring if `mask` is all ones, and clear the bits past its end."""
-    for word in range(n // 64 + 1):
-        ring[word] ^= mask
-    ring[n >> 6] &= low_bits(n & 63)
-
-
-@inlined
-def _fill_with_block(ring: Pointer, n: int, ell: int) -> None:
-    for word in range(n // 64 + 1):
-        left = ell - 64 * word
-        ring[word] = -1 if left >= 64 else low_bits(max(left, 0))
-
-
-@inlined
-def _fill_with_coins(stream: Pointer, ring: Pointer, n: int, eighths: int) -> int:
-    """Each cell is 1 with probability `eighths`/8: a fair word halves the way to 0 or to 1."""
-    ones = 0
-    for word in range(n // 64 + 1):
-        cells = 0
-        for digit in range(lowest_bit(eighths | 8), 3):
-            fair = random_word(stream)
-            cells = cells | fair if eighths >> digit & 1 else cells & fair
-        ring[word] = cells = cells & (-1 if word < n >> 6 else low_bits(n & 63))
-        ones += popcount(cells)
-    return ones
-
-
-@inlined
-def _clear_random_ones(stream: Pointer, ring: Pointer, n: int, surplus: int) -> None:
-    while surplus:
-        place = random_below(stream, n)
-        hit = ring[place >> 6] >> (place & 63) & 1
-        ring[place >> 6] ^= hit << (place & 63)
-        surplus -= hit
-
-
-@inlined
-def _scatter_in_word(stream: Pointer, n: int, ell: int) -> int:
-    """As `draw_start`, for n < 64. A random word holds ten places, and those past n are misses."""
-    minority, ring = min(ell, n - ell), low_bits(n)
-    first, second, third = random_word(stream), random_word(stream), random_word(stream)
-    # The share of ones is the nearest of 0, ⅛, ¼, ⅜ and ½.
-    cells = first & second & third if 16 * minority > n else 0
-    cells = first & second if 16 * minority > 3 * n else cells
-    cells = first & (second | third) if 16 * minority > 5 * n else cells
-    cells = (first if 16 * minority > 7 * n else cells) & ring
-    surplus = popcount(cells) - minority
-    inverted = ring if surplus < 0 else 0
-    cells, surplus = cells ^ inverted, abs(surplus)
-    places_mask = 63 if n > 32 else 31 if n > 16 else 15
-    while surplus:
-        places = random_word(stream)
-        for shift in range(0, 60, 6):
-            place = places >> shift & places_mask
-            hit = cells >> place & (surplus > 0)
-            cells ^= hit << place
-            surplus -= hit
-    return cells ^ inverted ^ (ring if minority < ell else 0)
-
-
-@inlined
-def _copy_given(batch: KernelBatch, run: int, ring: Pointer) -> int:
-    words, ones = batch.n // 64 + 1, 0
-    row = offset(
-        address(batch.given), words * (run if run < batch.given_rows else run % batch.given_rows)
-    )
-    for word in range(words):
-        ring[word] = row[word]
-        ones += popcount(row[word])
-    return ones
+_HALF_IN_EIGHTHS = 4
 
 
 @spliced
-def draw_start(batch: KernelBatch, run: int, ring: Pointer) -> int:
-    """Write the start of a run to n // 64 + 1 words, and return its number of ones."""
+def draw_start(batch: KernelBatch, run: int, cells: Pointer) -> int:
+    """Write the start of a run to `cells`, and return its number of ones."""
     if batch.start == GIVEN:
-        return _copy_given(batch, run, ring)
-    return _draw_random_start(
-        address(batch.stream), batch.start, batch.n, batch.ell, batch.allows_ties, ring
-    )
+        return _copy_given(batch, run, cells)
+    stream = address(batch.stream)
+    return _draw_random_start(stream, batch.start, batch.n, batch.ell, batch.allows_ties, cells)
+
+
+@inlined
+def _copy_given(batch: KernelBatch, run: int, cells: Pointer) -> int:
+    """Copy a run's given start, and return its ones. If there are too few starts, they repeat."""
+    words = batch.n // 64 + 1
+    row = run if run < batch.given_rows else run % batch.given_rows  # seldom divides
+    given = offset(address(batch.given), words * row)
+    ones = 0
+    for word in range(words):
+        cells[word] = given[word]
+        ones += popcount(given[word])
+    return ones
 
 
 @outlined
 def _draw_random_start(
-    stream: Pointer, start: int, n: int, ell: int, allows_ties: bool, ring: Pointer
+    stream: Pointer, kind: int, n: int, ell: int, allows_ties: bool, cells: Pointer
 ) -> int:
-    """It takes no `KernelBatch`, whose forty words cost as much to pass as a ring to draw.
+    """Draw a start of any kind but `GIVEN`, and return its number of ones.
 
-    For ℓ ones at random places, it tosses coins that give about as many cells of the minority,
-    and then changes random cells of the state in surplus. No stage prefers one place to another,
-    so all rings with ℓ ones are equally likely.
+    For ℓ scattered ones, it tosses coins that give about as many cells of the minority, and then
+    changes random cells of the state in surplus. No stage prefers one cell to another, so all
+    starts with ℓ ones are equally likely.
+
+    It takes no `KernelBatch`, whose forty words cost as much to pass as a start to draw.
     """
-    while start == BINOMIAL:
-        ones = _fill_with_coins(stream, ring, n, 4)
-        if 2 * ones != n or allows_ties:
-            return ones
-    ell = draw_ell(stream, start, n, ell, allows_ties)
-    if start in (BLOCK, UNIFORM_BLOCK):
-        _fill_with_block(ring, n, ell)
+    if kind == BINOMIAL:
+        while True:
+            ones = _fill_with_coins(stream, cells, n, _HALF_IN_EIGHTHS)
+            if 2 * ones != n or allows_ties:
+                return ones
+
+    ell = draw_ell(stream, kind, n, ell, allows_ties)
+    if kind in (BLOCK, UNIFORM_BLOCK):
+        _fill_with_block(cells, n, ell)
         return ell
     if n < 64:
-        ring[0] = _scatter_in_word(stream, n, ell)
+        cells[0] = _scatter_in_word(stream, n, ell)
         return ell
+
     minority = min(ell, n - ell)
     # Rather too few than too many: a cell of the majority is quicker to find.
-    tossed = _fill_with_coins(stream, ring, n, (8 * minority + n // 4) // n)
+    eighths = (8 * minority + n // 4) // n
+    tossed = _fill_with_coins(stream, cells, n, eighths)
+    # Too few ones are too many zeros, which are cleared in the complement.
     inverted = -1 if tossed < minority else 0
-    complement(ring, n, inverted)
-    _clear_random_ones(stream, ring, n, abs(tossed - minority))
-    complement(ring, n, ~inverted if minority < ell else inverted)
+    complement(cells, n, inverted)
+    _clear_random_ones(stream, cells, n, abs(tossed - minority))
+    # Undo that, and invert once more if the minority are the zeros.
+    complement(cells, n, ~inverted if minority < ell else inverted)
     return ell
+
+
+@inlined
+def draw_ell(stream: Pointer, kind: int, n: int, ell: int, allows_ties: bool) -> int:
+    """Return a start's number of ones: a uniform draw for the uniform kinds, and else `ell`."""
+    if kind not in (UNIFORM_BLOCK, UNIFORM_DENSITY):
+        return ell
+    if n & 1 or allows_ties:
+        return random_below(stream, n + 1)
+    drawn = random_below(stream, n)
+    return drawn + (2 * drawn >= n)  # skips the tie at n/2, without a branch
+
+
+@inlined
+def complement(cells: Pointer, n: int, mask: int) -> None:
+    """Invert the cells if `mask` is all ones, and clear the bits past the last."""
+    for word in range(n // 64 + 1):
+        cells[word] ^= mask
+    cells[n >> 6] &= low_bits(n & 63)
+
+
+@inlined
+def _fill_with_block(cells: Pointer, n: int, ell: int) -> None:
+    """Set the first `ell` cells to 1, and the others to 0."""
+    for word in range(n // 64 + 1):
+        ones_left = ell - 64 * word
+        cells[word] = -1 if ones_left >= 64 else low_bits(max(ones_left, 0))
+
+
+@inlined
+def _fill_with_coins(stream: Pointer, cells: Pointer, n: int, eighths: int) -> int:
+    """Set each cell to 1 with probability `eighths`/8, and return the number of ones.
+
+    For each binary digit of that probability, from its last 1 up, a fair word halves the way to
+    1 or to 0.
+    """
+    ones = 0
+    for word in range(n // 64 + 1):
+        coins = 0
+        for digit in range(lowest_bit(eighths | 8), 3):
+            fair = random_word(stream)
+            digit_is_one = (eighths >> digit) & 1
+            coins = (coins | fair) if digit_is_one else (coins & fair)
+        inside = -1 if word < (n >> 6) else low_bits(n & 63)
+        coins &= inside
+        cells[word] = coins
+        ones += popcount(coins)
+    return ones
+
+
+@inlined
+def _clear_random_ones(stream: Pointer, cells: Pointer, n: int, surplus: int) -> None:
+    """Clear random cells until `surplus` ones have gone. No branch asks what a cell held."""
+    while surplus:
+        cell = random_below(stream, n)
+        state = (cells[cell >> 6] >> (cell & 63)) & 1
+        cells[cell >> 6] ^= state << (cell & 63)
+        surplus -= state
+
+
+@inlined
+def _scatter_in_word(stream: Pointer, n: int, ell: int) -> int:
+    """Return a word with `ell` ones among its first n < 64 bits, as `_draw_random_start` tells."""
+    minority = min(ell, n - ell)
+    all_cells = low_bits(n)
+    first = random_word(stream)
+    second = random_word(stream)
+    third = random_word(stream)
+
+    # The share of ones is that of 0, ⅛, ¼, ⅜ and ½ which is nearest to the minority's.
+    cells = (first & second & third) if 16 * minority > n else 0
+    cells = (first & second) if 16 * minority > 3 * n else cells
+    cells = (first & (second | third)) if 16 * minority > 5 * n else cells
+    cells = first if 16 * minority > 7 * n else cells
+    cells &= all_cells
+
+    # Too few ones are too many zeros, which are cleared in the complement.
+    surplus = popcount(cells) - minority
+    inverted = all_cells if surplus < 0 else 0
+    cells ^= inverted
+    surplus = abs(surplus)
+
+    # A random word picks ten cells, with up to six bits each. Those past n are misses.
+    if n > 32:
+        cell_mask = 63
+    elif n > 16:
+        cell_mask = 31
+    else:
+        cell_mask = 15
+    while surplus:
+        picks = random_word(stream)
+        for shift in range(0, 60, 6):
+            cell = (picks >> shift) & cell_mask
+            is_cleared = (cells >> cell) & (surplus > 0)  # 1 or 0, so that there is no branch
+            cells ^= is_cleared << cell
+            surplus -= is_cleared
+
+    minority_cells = cells ^ inverted
+    return minority_cells ^ (all_cells if minority < ell else 0)

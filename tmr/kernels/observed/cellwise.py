@@ -1,11 +1,13 @@
-"""Observed runs under random or sequential updating. Every run has an order of its own.
+"""The kernel for observed runs under random or sequential updating.
 
-In a *round*, each run of a group makes one update. A first loop marks the updates that may flip a
-cell, with no branch to mispredict, and a second makes them.
+Every run has an order of its own. Runs are made in *groups*, and in a *round* each run of a group
+makes one update. A first loop marks the updates that may flip a cell, with no branch to
+mispredict, and a second makes them.
 
 One uniform number u in [0, n) serves an update: its whole part is the cell, and its fraction the
-coin. 32 random bits place u within n/2³². Where that leaves the cell or the flip in doubt, more
-bits are drawn, so the law is exact.
+coin. 32 random bits give u to within n/2³². A *draw* is the upper end of that interval, as a word
+with the index of the cell's view in its high half and the fraction in its low half. Where the
+interval leaves the cell or the flip in doubt, more bits are drawn, so the law is exact.
 """
 
 from collections.abc import Iterator
@@ -41,127 +43,182 @@ from tmr.kernels.words import (
     word_at,
 )
 
-# These decide the streams.
+# These four decide how the random stream is used, so a change gives a seed other numbers.
 _DRAWS = 512  # updates whose random bits are drawn together
-_GROUP_RUNS, _GROUP_CELLS = 64, 2**20
-_LEAST_FOR_ROUNDS = 4
+_MOST_GROUP_RUNS = 64  # a round's marks fill one word
+_MOST_GROUP_CELLS = 2**20
+_LEAST_RUNS_FOR_ROUNDS = 4
 
-_CACHED_CELLS = 2**18
+_CACHED_CELLS = 2**18  # the views of a larger group are prefetched
+_MARKS_AT_ONCE = 8  # the length of an unrolled loop
+
+# The bits of a word of views that are the cells' own states.
+_STATES_OF_BYTE_VIEWS = 0x0101010101010101
+_STATES_OF_TWO_BYTE_VIEWS = 0x0001000100010001
 
 
 class Group(NamedTuple):
+    """The cells of the runs that are made together, and the draws for their next updates."""
+
     cells: Cells
     lengths: Words  # of the axes
     choices: int  # the cells that an update chooses from: n, or 1 if they go in turn
-    possible: NDArray[np.uint32]  # for each view: the largest fraction of a draw that may flip it
+    flip_bounds: NDArray[np.uint32]  # for each view: the largest fraction that may flip it
     bases: Words  # what is added to each draw
-    draws: Words  # the upper end of u: a place in `views`, and 32 bits of fraction
-    halves: NDArray[np.uint32]  # the same memory
-    ring: Words
+    draws: Words  # over (round, run)
+    halves: NDArray[np.uint32]  # the memory of `draws`: a fraction, an index, and so on
+    start: Words  # packed
 
 
 def observe_cellwise(batch: KernelBatch, point: Point, rule: Table) -> Iterator[Piece]:
-    n, all_runs = point.n, len(batch.endings)
-    at_random, spacing = isinstance(point.update, RandomOrder), spacing_of(n)
-    choices = n if at_random else 1
-    most_runs = min(_GROUP_RUNS, max(1, _GROUP_CELLS // spacing), all_runs)
-    group = Group(
-        cells := new_cells(point, rule, most_runs),
-        np.array(point.lattice.shape),
-        choices,
-        possible=np.minimum(cells.limits + choices, LOW_HALF).astype(np.uint32),
-        bases=allocate(_DRAWS // WIDTH),
-        draws=(draws := allocate(_DRAWS // WIDTH)),
-        halves=draws.view(np.uint32),
-        ring=np.empty(n // 64 + 1, np.int64),
-    )
-    for first in range(0, all_runs, most_runs):
-        rounds, runs = np.divmod(np.arange(_DRAWS), size := min(most_runs, all_runs - first))
-        group.bases[:] = (runs * spacing + rounds * (not at_random) << 32) + choices
-        for piece in pieces_of(point, first, size):
+    """Simulate a batch one group after another, and yield the counts of ones and kinks."""
+    all_runs = len(batch.endings)
+    at_random = isinstance(point.update, RandomOrder)
+    runs_that_fit = max(1, _MOST_GROUP_CELLS // spacing_of(point.n))
+    most_runs = min(_MOST_GROUP_RUNS, runs_that_fit, all_runs)
+    group = _new_group(point, rule, most_runs, at_random)
+    for first_run in range(0, all_runs, most_runs):
+        runs = min(most_runs, all_runs - first_run)
+        group.bases[:] = _bases(group, runs, at_random)
+        for piece in pieces_of(point, first_run, runs):
             _observe(batch, group, piece)
             yield piece
 
 
+def _new_group(point: Point, rule: Table, most_runs: int, at_random: bool) -> Group:
+    cells = new_cells(point, rule, most_runs)
+    choices = point.n if at_random else 1
+    draws = allocate(_DRAWS // WIDTH)
+    return Group(
+        cells=cells,
+        lengths=np.array(point.lattice.shape),
+        choices=choices,
+        flip_bounds=np.minimum(cells.limits + choices, LOW_HALF).astype(np.uint32),
+        bases=allocate(_DRAWS // WIDTH),
+        draws=draws,
+        halves=draws.view(np.uint32),
+        start=np.empty(point.n // 64 + 1, np.int64),
+    )
+
+
+def _bases(group: Group, runs: int, at_random: bool) -> Words:
+    """Return what turns each product of random bits and `choices` into a draw.
+
+    It moves the product to the views of its run, and to the upper end of its interval.
+    """
+    round_of_draw, run_of_draw = np.divmod(np.arange(_DRAWS), runs)
+    indices = run_of_draw * group.cells.spacing
+    if not at_random:
+        indices += round_of_draw  # each round takes the next cell
+    return (indices << 32) + group.choices
+
+
 @instruction(WORD, WORD, WORD)
 def _shift_in(builder: Any, word: Any, bit: Any) -> Any:
-    """Unlike numba's own sum, it may overflow."""
+    """Return 2 · word + bit. Unlike numba's own sum, it may overflow."""
     return builder.add(builder.add(word, word), bit)
 
 
 @instruction(types.none, POINTER, WORD)
 def _prefetch(builder: Any, pointer: Any, byte: Any) -> None:
-    place, number = at_byte(builder, pointer, byte, ir.IntType(8)), ir.IntType(32)
-    signature = ir.FunctionType(ir.VoidType(), [place.type, number, number, number])
+    """Ask the CPU to bring a byte into its cache."""
+    location = at_byte(builder, pointer, byte, ir.IntType(8))
+    flag = ir.IntType(32)
+    signature = ir.FunctionType(ir.VoidType(), [location.type, flag, flag, flag])
     prefetch = builder.module.declare_intrinsic("llvm.prefetch.p0", fnty=signature)
-    builder.call(prefetch, [place, number(0), number(3), number(1)])  # to read data, soon
+    for_reading = flag(0)
+    into_nearest_cache = flag(3)
+    as_data = flag(1)
+    builder.call(prefetch, [location, for_reading, into_nearest_cache, as_data])
 
 
 @inlined
 def _draw(stream: Pointer, group: Group, count: int, first_cell: int) -> None:
-    draws, bases, state = address(group.draws), address(group.bases), load_state(stream)
-    choices, moved = splat(group.choices), splat(first_cell << 32)
-    for x in range(0, (count + WIDTH - 1) // WIDTH, 2):
+    """Write at least `count` draws. A random vector gives two vectors of them."""
+    draws = address(group.draws)
+    bases = address(group.bases)
+    state = load_state(stream)
+    choices = splat(group.choices)
+    to_first_cell = splat(first_cell << 32)
+    for index in range(0, (count + WIDTH - 1) // WIDTH, 2):
         state, bits = random_vector(state)
-        store(draws, x, times_low_halves(bits, choices) + load(bases, x) + moved)
-        store(
-            draws, x + 1, times_low_halves(bits >> splat(32), choices) + load(bases, x + 1) + moved
-        )
+        from_low_halves = times_low_halves(bits, choices)
+        store(draws, index, from_low_halves + load(bases, index) + to_first_cell)
+        from_high_halves = times_low_halves(bits >> splat(32), choices)
+        store(draws, index + 1, from_high_halves + load(bases, index + 1) + to_first_cell)
     store_state(stream, state)
 
 
 @outlined
-def _settle(stream: Pointer, group: Group, draw: int) -> None:
-    exact = draw - 1 - random_below(stream, group.choices)
-    update_cell(stream, group.cells, exact >> 32, exact & LOW_HALF, group.cells.bits)
+def _update_in_doubt(stream: Pointer, group: Group, draw: int) -> None:
+    """Make an update whose draw leaves the cell or the flip in doubt, with more bits of u."""
+    refined = draw - 1 - random_below(stream, group.choices)
+    index = refined >> 32
+    coin = refined & LOW_HALF
+    update_cell(stream, group.cells, index, coin, group.cells.bits)
 
 
 @inlined
-def _stays(group: Group, turn: int) -> bool:
-    view = np.uint64(group.cells.views[np.uint64(group.halves[np.uint64(2 * turn + 1)])])
-    return group.halves[np.uint64(2 * turn)] > group.possible[view]
+def _surely_stays(group: Group, turn: int) -> bool:
+    """Return whether the draw with this number is sure to flip no cell."""
+    index = group.halves[np.uint64(2 * turn + 1)]
+    view = np.uint64(group.cells.views[np.uint64(index)])
+    fraction = group.halves[np.uint64(2 * turn)]
+    return fraction > group.flip_bounds[view]
 
 
 @inlined
-def _finish(stream: Pointer, group: Group, turn: int, bits: int) -> None:
+def _make_update(stream: Pointer, group: Group, turn: int, bits: int) -> None:
+    """Make the update of a draw that may flip its cell. `bits` is as for `flip`."""
     draw = address(group.draws)[turn]
-    place, fraction = shift_down(draw, 32), draw & LOW_HALF
-    view = np.int64(group.cells.views[np.uint64(place)])
+    index = shift_down(draw, 32)
+    fraction = draw & LOW_HALF
+    view = np.int64(group.cells.views[np.uint64(index)])
+    # It surely flips if all of its interval lies in this cell, and below the chance of a flip.
     if group.choices <= fraction <= address(group.cells.limits)[view]:
-        flip(group.cells, place, bits)
+        flip(group.cells, index, bits)
     else:
-        _settle(stream, group, draw)
+        _update_in_doubt(stream, group, draw)
 
 
 @inlined
 def _make_rounds(stream: Pointer, group: Group, rounds: int, runs: int, bits: int) -> None:
+    """Make the updates that were drawn, round by round."""
     for first in range(0, rounds * runs, runs):
-        settled, turn = -1, first
-        while turn + 8 <= first + runs:
-            for later in range(8):
-                settled = _shift_in(settled, _stays(group, turn + later))
-            turn += 8
+        # Each run shifts in a bit, so the last run's is the lowest. The spare bits stay set.
+        staying = -1
+        turn = first
+        while turn + _MARKS_AT_ONCE <= first + runs:
+            for later in range(_MARKS_AT_ONCE):
+                staying = _shift_in(staying, _surely_stays(group, turn + later))
+            turn += _MARKS_AT_ONCE
         while turn < first + runs:
-            settled, turn = _shift_in(settled, _stays(group, turn)), turn + 1
-        listed = ~settled
-        while listed:
-            _finish(stream, group, turn - 1 - lowest_bit(listed), bits)
-            listed &= listed - 1
+            staying = _shift_in(staying, _surely_stays(group, turn))
+            turn += 1
+
+        last_turn = turn - 1
+        marked = ~staying
+        while marked:
+            _make_update(stream, group, last_turn - lowest_bit(marked), bits)
+            marked &= marked - 1
 
 
 @outlined
 def _update(stream: Pointer, group: Group, rounds: int, runs: int, first_cell: int) -> None:
-    _draw(stream, group, rounds * runs, first_cell)
-    for turn in range(rounds * runs if runs * group.cells.spacing > _CACHED_CELLS else 0):
-        _prefetch(
-            address(group.cells.words),
-            (address(group.draws)[turn] >> 32) * group.cells.views.itemsize,
-        )
-    if runs < _LEAST_FOR_ROUNDS:
-        for turn in range(rounds * runs):
-            if not _stays(group, turn):
-                _finish(stream, group, turn, group.cells.bits)
-    elif group.cells.bits == 3:  # the usual sizes get loops without a counter
+    """Draw and make so many rounds. Updates in turn begin at `first_cell`."""
+    updates = rounds * runs
+    _draw(stream, group, updates, first_cell)
+    if runs * group.cells.spacing > _CACHED_CELLS:
+        for turn in range(updates):
+            index = address(group.draws)[turn] >> 32
+            _prefetch(address(group.cells.words), index * group.cells.views.itemsize)
+
+    if runs < _LEAST_RUNS_FOR_ROUNDS:
+        for turn in range(updates):
+            if not _surely_stays(group, turn):
+                _make_update(stream, group, turn, group.cells.bits)
+    # The usual sizes of a view are passed as constants, so that their flips are unrolled.
+    elif group.cells.bits == 3:
         _make_rounds(stream, group, rounds, runs, 3)
     elif group.cells.bits == 5:
         _make_rounds(stream, group, rounds, runs, 5)
@@ -170,45 +227,63 @@ def _update(stream: Pointer, group: Group, rounds: int, runs: int, first_cell: i
 
 
 @inlined
-def _count_states(group: Group, place: int, other: int, length: int, is_pair: bool) -> int:
-    """Of `length` cells from `place` on: the ones, or those unlike the cells from `other` on."""
-    views, size, total = address(group.cells.words), group.cells.views.itemsize, 0
-    states = 0x0101010101010101 if size == 1 else 0x0001000100010001
-    for byte in range(0, length * size, 8):
-        word = word_at(views, place * size + byte) ^ word_at(views, other * size + byte) & -is_pair
-        left = length * size - byte
-        total += popcount(word & (states if left >= 8 else states & low_bits(8 * left)))
+def _count_states(group: Group, first: int, other: int, length: int, compares: bool) -> int:
+    """Count the ones among `length` cells from `first` on, a word of views at a time.
+
+    If it `compares`, count instead the cells that differ from those from `other` on.
+    """
+    views = address(group.cells.words)
+    view_bytes = group.cells.views.itemsize
+    state_bits = _STATES_OF_BYTE_VIEWS if view_bytes == 1 else _STATES_OF_TWO_BYTE_VIEWS
+    other_mask = -compares  # all ones or 0, so that the loop needs no branch
+    total = 0
+    for byte in range(0, length * view_bytes, 8):
+        these = word_at(views, first * view_bytes + byte)
+        others = word_at(views, other * view_bytes + byte) & other_mask
+        bytes_left = length * view_bytes - byte
+        counted = state_bits if bytes_left >= 8 else state_bits & low_bits(8 * bytes_left)
+        total += popcount((these ^ others) & counted)
     return total
 
 
 @inlined
-def _count(group: Group, first: int, n: int) -> int:
-    kinks, stride = 0, 1
+def _count_ones_and_kinks(group: Group, first: int, n: int) -> int:
+    """Return the entry of `Piece.counts` for the run whose views begin at `first`."""
+    kinks = 0
+    stride = 1
     for axis in range(len(group.lengths)):
-        period = stride * address(group.lengths)[axis]
+        period = stride * address(group.lengths)[axis]  # the axis wraps after so many cells
         for begin in range(first, first + n, period):
+            # Each cell against the next along the axis, and then the first against the last.
             kinks += _count_states(group, begin, begin + stride, period - stride, True)
             kinks += _count_states(group, begin, begin + period - stride, stride, True)
         stride = period
-    return _count_states(group, first, first, n, False) | kinks << KINKS_SHIFT
+    ones = _count_states(group, first, first, n, False)
+    return ones | (kinks << KINKS_SHIFT)
 
 
 @kernel
 def _observe(batch: KernelBatch, group: Group, piece: Piece) -> None:
-    stream, ring, n, now = address(batch.stream), address(group.ring), batch.n, piece.now
-    for run in range(piece.runs if piece.is_first else 0):
-        draw_start(batch, piece.first_run + run, ring)
-        set_run(group.cells, run, ring, n)
+    """Step a group through the times of a piece, and write the piece's counts."""
+    stream = address(batch.stream)
+    start = address(group.start)
+    n = batch.n
+    if piece.is_first:
+        for run in range(piece.runs):
+            draw_start(batch, piece.first_run + run, start)
+            set_run(group.cells, run, start, n)
+
+    now = piece.now
     most_rounds = _DRAWS // piece.runs
-    for index in range(len(piece.times)):
-        while now < address(piece.times)[index]:
-            for turn in range(0, n, most_rounds):
+    for time_index in range(len(piece.times)):
+        while now < address(piece.times)[time_index]:
+            for rounds_made in range(0, n, most_rounds):  # a step has n rounds
                 if must_stop(batch, piece.first_run, now):
                     return
-                first_cell = turn if group.choices < n else 0
-                _update(stream, group, min(most_rounds, n - turn), piece.runs, first_cell)
+                first_cell = rounds_made if group.choices < n else 0
+                rounds = min(most_rounds, n - rounds_made)
+                _update(stream, group, rounds, piece.runs, first_cell)
             now += 1
         for run in range(piece.runs):
-            address(piece.counts)[index * piece.runs + run] = _count(
-                group, run * group.cells.spacing, n
-            )
+            counts = _count_ones_and_kinks(group, run * group.cells.spacing, n)
+            address(piece.counts)[time_index * piece.runs + run] = counts

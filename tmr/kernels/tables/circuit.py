@@ -1,6 +1,10 @@
-"""Truth tables as a small circuit of AND, OR and XOR gates.
+"""Turn truth tables into a small circuit of AND, OR and XOR gates.
 
-A Boolean function is an integer here: bit i is its value for the neighbourhood i.
+A Boolean function is an integer here: bit i is its value for the neighbourhood i. So the bit
+operators of Python combine functions, and equal functions are equal numbers.
+
+A function is made by *splitting* it on one cell into two *halves*: what it is with that cell off,
+and with it on. The halves are split on later cells in the same way.
 """
 
 import heapq
@@ -9,18 +13,26 @@ from collections.abc import Sequence
 from functools import cache
 from typing import NamedTuple
 
-_MOST_INPUTS_FOR_ALL_SETS, _BEST_SETS = 9, 2
+# With more inputs than this, the search for an order keeps only the best few sets of cells.
+_MOST_INPUTS_FOR_ALL_SETS = 9
+_BEST_SETS = 2
+
 _OPERATIONS = {"and": operator.and_, "or": operator.or_, "xor": operator.xor}
 
 
 class Gate(NamedTuple):
-    operation: str
+    """An operation on two functions."""
+
+    operation: str  # as LLVM names it
     first: int
     second: int
 
 
 class Split(NamedTuple):
-    """A function as `(off_mask & off) operation (on_mask & on)`, with one cell in the masks."""
+    """A function as `(off_mask & off) operation (on_mask & on)`.
+
+    Each mask is the cell that is split on, its complement, or the constant 1.
+    """
 
     operation: str
     off_mask: int
@@ -29,104 +41,170 @@ class Split(NamedTuple):
     on: int
 
 
+def always_true(inputs: int) -> int:
+    """Return the function that is 1 for every neighbourhood."""
+    return (1 << 2**inputs) - 1
+
+
 @cache
 def cell_functions(inputs: int) -> list[int]:
-    """The first cell is the highest bit of a neighbourhood."""
-    shifts = range(inputs - 1, -1, -1)
-    return [sum((i >> shift & 1) << i for i in range(2**inputs)) for shift in shifts]
+    """Return, for each cell, the function that is its state.
+
+    The first cell is the highest bit of a neighbourhood.
+    """
+    functions = []
+    for bit in reversed(range(inputs)):
+        states = [(neighbourhood >> bit) & 1 for neighbourhood in range(2**inputs)]
+        functions.append(function_of(states))
+    return functions
+
+
+def function_of(values: Sequence[int]) -> int:
+    """Return the function that has these values, 0 or 1, for the neighbourhoods in order."""
+    return sum(value << neighbourhood for neighbourhood, value in enumerate(values))
 
 
 def build_circuit(outputs: Sequence[int], inputs: int) -> dict[int, Gate]:
-    """The gate for each function that is needed, after those that it needs.
+    """Return the gate for each function that the outputs need, after the gates that it needs.
 
     The constants, the cells and their complements are taken as given.
     """
     order = _best_order(outputs, inputs)
-    builders = [_Builder(inputs, order, with_xor) for with_xor in (False, True)]
-    for builder in builders:
+    circuits = []
+    for with_xor in (False, True):
+        builder = _Builder(inputs, order, with_xor)
         for output in outputs:
             builder.make(output)
-    return min((builder.gates for builder in builders), key=len)
+        circuits.append(builder.gates)
+    return min(circuits, key=len)
 
 
 def _halves(function: int, inputs: int, cell: int) -> tuple[int, int]:
-    """The function with the cell held at 0, and at 1."""
-    where, distance = cell_functions(inputs)[cell], 1 << (inputs - 1 - cell)
-    low, high = function & ~where, function & where
-    return low | low << distance, high | high >> distance
+    """Return the function with the cell held at 0, and with it held at 1."""
+    cell_is_on = cell_functions(inputs)[cell]
+    distance = 1 << (inputs - 1 - cell)  # between neighbourhoods that differ only in this cell
+    while_off = function & ~cell_is_on
+    while_on = function & cell_is_on
+    return while_off | (while_off << distance), while_on | (while_on >> distance)
 
 
 class _Builder:
-    """Splits on one cell after another. Plain halves share most in a rule with structure, and
-    their XOR saves a gate at each split of one without."""
+    """Collects the gates of functions, by splitting them on one cell after another.
+
+    Plain halves share most gates in a rule with structure. In one without, the XOR of the halves
+    saves a gate at each split.
+    """
 
     def __init__(self, inputs: int, order: list[int], with_xor: bool) -> None:
-        self._inputs, self._order, self._with_xor = inputs, order, with_xor
-        self._true, cells = (1 << 2**inputs) - 1, cell_functions(inputs)
-        self._given = {0, self._true, *cells, *(cell ^ self._true for cell in cells)}
-        self._costs = dict.fromkeys(self._given, 0)
+        self._inputs = inputs
+        self._order = order
+        self._with_xor = with_xor
+        self._true = always_true(inputs)
+        cells = cell_functions(inputs)
+        complements = [cell ^ self._true for cell in cells]
+        self._given = {0, self._true, *cells, *complements}
+        self._costs = dict.fromkeys(self._given, 0)  # in gates, as first estimated
         self.gates: dict[int, Gate] = {}
 
-    def make(self, function: int) -> int:
-        if function not in self._given and function not in self.gates:
-            split = min(self._splits(function), key=self._split_cost)
-            off = self._gate("and", split.off_mask, self.make(split.off))
-            self._gate(split.operation, off, self._gate("and", split.on_mask, self.make(split.on)))
-        return function
+    def make(self, function: int) -> None:
+        """Add the gates of a function that are still missing."""
+        if function in self._given or function in self.gates:
+            return
+        split = min(self._splits(function), key=self._split_cost)
+        self.make(split.off)
+        off_term = self._add_gate("and", split.off_mask, split.off)
+        self.make(split.on)
+        on_term = self._add_gate("and", split.on_mask, split.on)
+        self._add_gate(split.operation, off_term, on_term)
 
-    def _gate(self, operation: str, first: int, second: int) -> int:
+    def _add_gate(self, operation: str, first: int, second: int) -> int:
+        """Return the function that a gate computes, and add the gate if that function is new."""
         function = _OPERATIONS[operation](first, second)
         if function not in self._given:
             self.gates.setdefault(function, Gate(operation, first, second))
         return function
 
     def _splits(self, function: int) -> list[Split]:
+        """Return the ways to split a function on the first cell that it depends on."""
         for cell in self._order:
-            low, high = _halves(function, self._inputs, cell)
-            if low != high:
+            off, on = _halves(function, self._inputs, cell)
+            if off != on:
                 break
-        on, true = cell_functions(self._inputs)[cell], self._true
-        off = on ^ true
-        splits = [Split("or", off if low & ~high else true, low, on if high & ~low else true, high)]
+        true = self._true
+        cell_is_on = cell_functions(self._inputs)[cell]
+        cell_is_off = cell_is_on ^ true
+        # A half that implies the other needs no mask.
+        off_mask = cell_is_off if off & ~on else true
+        on_mask = cell_is_on if on & ~off else true
+        splits = [Split("or", off_mask, off, on_mask, on)]
         if self._with_xor:
-            splits += [Split("xor", true, low, on, low ^ high)]
-            splits += [Split("xor", off, low ^ high, true, high)]
+            difference = off ^ on
+            splits.append(Split("xor", true, off, cell_is_on, difference))
+            splits.append(Split("xor", cell_is_off, difference, true, on))
         return splits
 
     def _split_cost(self, split: Split) -> int:
-        cost = 1 if split.off and split.on else 0
+        """Estimate the gates that a split adds, with those of its two parts."""
+        cost = 0
+        if split.off and split.on:
+            cost += 1  # the gate that joins them
         for mask, part in ((split.off_mask, split.off), (split.on_mask, split.on)):
-            cost += mask & part not in (0, mask, part)
+            if (mask & part) not in (0, mask, part):
+                cost += 1  # the gate that masks it
             if part not in self._costs:
                 self._costs[part] = min(map(self._split_cost, self._splits(part)))
-            cost += 0 if part in self.gates else self._costs[part]
+            if part not in self.gates:
+                cost += self._costs[part]
         return cost
 
 
+class _PartialOrder(NamedTuple):
+    """The first cells of an order, and where splitting on them leads."""
+
+    cells: list[int]
+    gates: int  # that those splits take
+    functions: set[int]  # that are still to be made
+
+
 def _best_order(outputs: Sequence[int], inputs: int) -> list[int]:
-    """The order of cells in which plain halves need the fewest gates.
+    """Return the order of cells in which plain halves need the fewest gates.
 
     The gates that split on a cell depend on the set of cells before it, not on their order. So it
     is enough to keep the best order of each set. With many cells, only the best sets are kept.
     """
-    constants = (0, (1 << 2**inputs) - 1)
-    # For each set of cells: the gates so far, the order, and the functions still to make.
-    best: dict[frozenset[int], tuple[int, list[int], set[int]]] = {frozenset(): (0, [], {*outputs})}
+    best: dict[frozenset[int], _PartialOrder] = {
+        frozenset(): _PartialOrder(cells=[], gates=0, functions=set(outputs))
+    }
     for _ in range(inputs):
-        longer: dict[frozenset[int], tuple[int, list[int], set[int]]] = {}
-        for before, (gates, order, functions) in best.items():
-            for cell in set(range(inputs)) - before:
-                total, parts = gates, set()
-                for function in functions:
-                    low, high = _halves(function, inputs, cell)
-                    parts |= {low, high}
-                    if low != high:
-                        total += 2 - (low in constants) - (high in constants)
-                        total += bool(low & ~high and high & ~low)
-                after = before | {cell}
-                if after not in longer or total < longer[after][0]:
-                    longer[after] = total, [*order, cell], parts
+        longer: dict[frozenset[int], _PartialOrder] = {}
+        for used_cells, order in best.items():
+            for cell in set(range(inputs)) - used_cells:
+                extended = _extend(order, cell, inputs)
+                cell_set = used_cells | {cell}
+                if cell_set not in longer or extended.gates < longer[cell_set].gates:
+                    longer[cell_set] = extended
         if inputs > _MOST_INPUTS_FOR_ALL_SETS:
-            longer = dict(heapq.nsmallest(_BEST_SETS, longer.items(), key=lambda it: it[1][0]))
+            cheapest = heapq.nsmallest(_BEST_SETS, longer.values(), key=lambda order: order.gates)
+            longer = {frozenset(order.cells): order for order in cheapest}
         best = longer
-    return best[frozenset(range(inputs))][1]
+    return best[frozenset(range(inputs))].cells
+
+
+def _extend(order: _PartialOrder, cell: int, inputs: int) -> _PartialOrder:
+    """Return an order with one more cell, on which all of its open functions are split."""
+    constants = (0, always_true(inputs))
+    gates = order.gates
+    halves = set()
+    for function in order.functions:
+        off, on = _halves(function, inputs, cell)
+        halves.add(off)
+        halves.add(on)
+        if off == on:
+            continue
+        if off not in constants:
+            gates += 1
+        if on not in constants:
+            gates += 1
+        if (off & ~on) and (on & ~off):  # neither implies the other, so both need a mask
+            gates += 1
+    return _PartialOrder([*order.cells, cell], gates, halves)

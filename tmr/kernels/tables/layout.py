@@ -1,4 +1,8 @@
-"""How a lattice is laid out for a batch. It follows from the batch alone, as the streams must."""
+"""Choose how the bit-sliced kernel lays out a lattice for a batch.
+
+The layout decides how the random stream is used, so it must follow from the batch alone, and never
+from the machine. A change to the numbers here gives a seed other results.
+"""
 
 from collections.abc import Sequence
 from functools import lru_cache
@@ -7,40 +11,72 @@ from typing import NamedTuple
 from tmr.automaton.lattices import Lattice, Offset, in_space
 from tmr.kernels.lanes import vectors_for
 
-_FIRST_CACHE, _SECOND_CACHE, _MOST_BYTES = 2**14, 2**18, 2**25
+_WIDER_CELL_BYTES = (64, 32, 16, 8, 4, 2)  # a cell of one byte is always allowed
+_WORD_BYTES = 8
+_MOST_BYTES = 2**25  # of a lattice with wider cells
+
+# For the estimate of a batch's time.
+_FIRST_CACHE_BYTES = 2**14
+_SECOND_CACHE_BYTES = 2**18
 _STEP_OVERHEAD = 6  # in vectors
-_TAIL = 1.5  # lanes idle for about this many runs' time while the last runs end
+_IDLE_ROUNDS = 1.5  # lanes idle for about this many runs' time while the last runs end
 
 
 class Layout(NamedTuple):
-    cell_bytes: int
+    """How many runs share a lattice's memory, and where a cell's neighbours lie."""
+
+    cell_bytes: int  # each bit of a cell is a lane, which holds one run
     shifts: tuple[Offset, ...]  # the offsets as (dx, dy, dz), moved alike so that none is negative
-    reach: tuple[int, int, int]
-    most_idle: int
+    reach: tuple[int, int, int]  # the largest shift along each axis
+    most_idle: int  # the steps of single lanes that may go idle before new runs are started
 
 
 @lru_cache(maxsize=1024)
 def choose_layout(lattice: Lattice, offsets: tuple[Offset, ...], runs: int) -> Layout:
-    along_axes = zip(*map(in_space, offsets), strict=True)
-    xs, ys, zs = map(_closest, along_axes, (lattice.width, lattice.height, lattice.depth))
+    """Return the layout in which so many runs are estimated to take the least time."""
+    x_offsets, y_offsets, z_offsets = zip(*map(in_space, offsets), strict=True)
+    x_shifts = _smallest_shifts(x_offsets, lattice.width)
+    y_shifts = _smallest_shifts(y_offsets, lattice.height)
+    z_shifts = _smallest_shifts(z_offsets, lattice.depth)
+    shifts = tuple(zip(x_shifts, y_shifts, z_shifts, strict=True))
+    reach = (max(x_shifts), max(y_shifts), max(z_shifts))
+
+    sizes = [size for size in _WIDER_CELL_BYTES if size * lattice.n <= _MOST_BYTES]
+    sizes.append(1)
+    cell_bytes = min(sizes, key=lambda size: _cost(lattice, max(x_shifts), runs, size))
+
+    # Starting runs costs a few steps however few they are, so idle lanes wait for others.
+    lanes = 8 * cell_bytes
+    idle_steps_a_lane = 3 if cell_bytes >= _WORD_BYTES else 30
+    return Layout(cell_bytes, shifts, reach, most_idle=lanes * idle_steps_a_lane)
+
+
+def _cost(lattice: Lattice, x_reach: int, runs: int, cell_bytes: int) -> float:
+    """Estimate the time of a batch with cells of this size, in arbitrary units."""
     rows = lattice.height * lattice.depth
+    row_vectors = vectors_for(lattice.width * cell_bytes) + vectors_for(x_reach * cell_bytes)
+    step_vectors = rows * (row_vectors + 1) + _STEP_OVERHEAD
+    rounds = runs / (8 * cell_bytes)  # the runs that each lane makes
 
-    def cost(cell_bytes: int) -> float:
-        row = vectors_for(lattice.width * cell_bytes) + vectors_for(max(xs) * cell_bytes)
-        size, rounds = lattice.n * cell_bytes, runs / (8 * cell_bytes)
-        slowness = 1 + 0.1 * (size > _FIRST_CACHE) + 0.2 * (size > _SECOND_CACHE)
-        starting = rounds * lattice.n / 50 * (cell_bytes < 8)  # cells narrower than a word
-        stepping = (rounds + _TAIL) * (rows * (row + 1) + _STEP_OVERHEAD) * slowness
-        return stepping + starting
+    lattice_bytes = lattice.n * cell_bytes
+    slowness = 1.0
+    if lattice_bytes > _FIRST_CACHE_BYTES:
+        slowness += 0.1
+    if lattice_bytes > _SECOND_CACHE_BYTES:
+        slowness += 0.2
 
-    fitting = [size for size in (64, 32, 16, 8, 4, 2) if size * lattice.n <= _MOST_BYTES]
-    cell_bytes = min([*fitting, 1], key=cost)
-    # Starting runs costs a few steps however few they are, so idle lanes wait for company.
-    most_idle = 8 * cell_bytes * (3 if cell_bytes >= 8 else 30)
-    shifts = tuple(zip(xs, ys, zs, strict=True))
-    return Layout(cell_bytes, shifts, (max(xs), max(ys), max(zs)), most_idle)
+    cost = (rounds + _IDLE_ROUNDS) * step_vectors * slowness
+    if cell_bytes < _WORD_BYTES:
+        cost += rounds * lattice.n / 50  # starts are slower to write to cells narrower than a word
+    return cost
 
 
-def _closest(offsets: Sequence[int], length: int) -> list[int]:
-    """As distances from the one of them that leaves the others nearest, around the wrap."""
-    return min(([(d - first) % length for d in offsets] for first in offsets), key=max)
+def _smallest_shifts(offsets: Sequence[int], length: int) -> list[int]:
+    """Return offsets along a periodic axis as distances from one of them.
+
+    That one is chosen so that the largest distance, around the wrap, is as small as it can be.
+    """
+    candidates = []
+    for origin in offsets:
+        candidates.append([(offset - origin) % length for offset in offsets])
+    return min(candidates, key=max)

@@ -1,7 +1,12 @@
-"""Many tables on few starts each: 64 rings at a time, with a byte for each cell.
+"""The kernel that scores many tables on few starts each, as a search needs. It takes AVX2.
 
-A table of radius 3 has 128 bits, so it fits in 16 bytes, and one byte shuffle looks up a cell
-of 16 rings. Each group of 16 lanes has its own table, so few idle when a table's runs are few.
+It runs 64 rings at a time. A vector holds one cell of each ring as a byte, and each byte's position
+is a *lane*. A table of radius 3 has 128 bits, so it fits in 16 bytes, and one byte shuffle looks up
+a cell of 16 rings. Each *group* of 16 lanes has its own table, so few idle when a table's runs are
+few. A group takes one *piece* of work at a time: some of the runs of one table.
+
+A cell's byte is a *window*, which also holds the next three cells. Vector y has the window of the
+cell x = n − 1 − y, with the cell x + j as its bit j, up to j = 3.
 """
 
 from functools import lru_cache
@@ -40,176 +45,46 @@ from tmr.kernels.words import (
     offset,
 )
 
-_SPAN, _LANES, _GROUP = 7, 64, 16
-_LONGEST_PIECE = 512  # runs of one table that a group takes at a time
-_CORRECT, _WRONG, _STEPS = range(3)
-# Places in memory, after the four groups' tables: a word for each group, then for each lane.
-_OWNER, _RUN, _LAST, _BORN = 8, 12, 16, 24
-_WINDOWS = _BORN + _LANES
+_SPAN = 7  # the cells of a neighbourhood
+_RADIUS = 3
+_LANES = 64
+_GROUP_LANES = 16
+_GROUPS = _LANES // _GROUP_LANES
+_LONGEST_PIECE = 512  # in runs
+_CELLS_A_LOAD = 56  # that `bits_at` gives, in whole bytes
+_STOP_CHECK_MASK = 1023  # the kernel asks whether it must stop once in 1024 steps
+
+# The limits within which this kernel is used.
 _MOST_CELLS = 2**12  # beyond this the rings leave the caches
 _MOST_UPDATES = 4e8  # of one table. For more, a circuit of its own is quicker.
 _MOST_RUNS = 2**20  # all starts are drawn at once
-_BYTE, _PLACE = ir.IntType(8), ir.IntType(32)
-_BYTES, _HALF = ir.VectorType(_BYTE, _LANES), ir.VectorType(_BYTE, _LANES // 2)
-_NIBBLES = 0x0F0F0F0F0F0F0F0F
+
+# The rows of the scores.
+_CORRECT, _WRONG, _STEPS = range(3)
+
+# The words at which the parts of the kernel's memory begin. The first vector holds the groups'
+# tables, with two words for each.
+_TABLE_INDEX = 8  # for each group, the index of its table
+_NEXT_RUN = 12  # for each group, the next run of its piece
+_PIECE_END = 16  # for each group, the run after its piece
+_STARTED_AT = 24  # for each lane, the time at which its run started
+_WINDOWS = _STARTED_AT + _LANES  # a vector for each cell, and three more
+
+_WINDOW_MASK = 0x0F
+_FULL_WINDOWS = 0x0F0F0F0F0F0F0F0F
+# Tables for `_look_up`. Both halves of a group hold the same word, so i and i + 8 give one byte.
 _ONE_HOT = 0x8040201008040201 - 2**64  # byte i is 2ⁱ
 _DOUBLED = 0x0E0C0A0806040200  # byte i is 2i
 
-
-def _pick(builder: Any, first: Any, second: Any, places: range) -> Any:
-    return builder.shuffle_vector(first, second, ir.VectorType(_PLACE, len(places))(list(places)))
-
-
-@instruction(VECTOR, VECTOR, VECTOR)
-def _look_up(builder: Any, table: Any, index: Any) -> Any:
-    """For each byte of `index`, that byte of the same group of `table`."""
-    signature = ir.FunctionType(_HALF, [_HALF, _HALF])
-    shuffle = builder.module.declare_intrinsic("llvm.x86.avx2.pshuf.b", fnty=signature)
-    both = [builder.bitcast(vector, _BYTES) for vector in (table, index)]
-    halves = [
-        builder.call(shuffle, [_pick(builder, v, v, range(first, first + 32)) for v in both])
-        for first in (0, 32)
-    ]
-    return builder.bitcast(_pick(builder, halves[0], halves[1], range(_LANES)), LLVM_VECTOR)
-
-
-def _compare(builder: Any, first: Any, second: Any) -> Any:
-    return builder.icmp_unsigned("==", *(builder.bitcast(v, _BYTES) for v in (first, second)))
-
-
-@instruction(VECTOR, VECTOR, VECTOR, VECTOR)
-def _add_if_equal(builder: Any, total: Any, first: Any, second: Any) -> Any:
-    equal = builder.sext(_compare(builder, first, second), _BYTES)
-    return builder.bitcast(builder.sub(builder.bitcast(total, _BYTES), equal), LLVM_VECTOR)
-
-
-@instruction(WORD, VECTOR, VECTOR)
-def _equal_lanes(builder: Any, first: Any, second: Any) -> Any:
-    return builder.bitcast(_compare(builder, first, second), I64)
-
-
-@instruction(types.none, POINTER, WORD, WORD)
-def _store_byte(builder: Any, pointer: Any, index: Any, value: Any) -> None:
-    place = builder.gep(builder.bitcast(pointer, _BYTE.as_pointer()), [index])
-    builder.store(builder.trunc(value, _BYTE), place)
-
-
-@inlined
-def _step(windows: Pointer, n: int, table: Vector) -> None:
-    """Vector y holds the cell x = n − 1 − y, with the cell x + j as its bit j, up to j = 3.
-
-    So vector y picks a byte of the table, and vector y + 3 a bit of that byte.
-    """
-    for y in range(3):
-        store(windows, n + y, load(windows, y))
-    window = splat(0)
-    for y in range(n):
-        bit = _look_up(splat(_ONE_HOT), load(windows, y + 3))
-        chosen = _look_up(table, load(windows, y)) & bit
-        window = _add_if_equal(_look_up(splat(_DOUBLED), window), chosen, bit)
-        store(windows, y, window)
-    for y in range(3):
-        window = _look_up(splat(_DOUBLED), window)
-        store(windows, y, load(windows, y) | window)
-
-
-@inlined
-def _uniform_lanes(windows: Pointer, n: int) -> tuple[int, int]:
-    every = some = load(windows, n - 1)
-    for y in range(0, n - 1, 4):
-        every &= load(windows, y)
-        some |= load(windows, y)
-    return _equal_lanes(every, splat(_NIBBLES)), _equal_lanes(some, splat(0))
-
-
-@inlined
-def _begin(windows: Pointer, n: int, lane: int, ring: Pointer) -> None:
-    place = (n - 1) * _LANES + lane
-    for first in range(0, n, 56):
-        cells = bits_at(ring, first)
-        for _ in range(min(56, n - first)):
-            _store_byte(windows, place, cells & 15)
-            cells >>= 1
-            place -= _LANES
-
-
-@kernel
-def _draw_starts(batch: KernelBatch, starts: Words) -> None:
-    """A row is the number of ones, and then the ring, with its first three cells once more."""
-    for run in range(len(starts)):
-        row = offset(address(starts), run * starts.shape[1])
-        ring = offset(row, 1)
-        row[0] = draw_start(batch, run, ring)
-        for x in range(3):
-            ring[(batch.n + x) >> 6] |= (ring[0] >> x & 1) << ((batch.n + x) & 63)
-
-
-@inlined
-def _overdue(born: Pointer, time: int, max_steps: int) -> tuple[int, int]:
-    """The lanes that have had all their steps, and the next time that one has."""
-    lanes, deadline = 0, time + max_steps
-    for lane in range(_LANES):
-        due = born[lane] + max_steps
-        lanes |= (due == time) << lane
-        deadline = min(deadline, due if due > time else deadline)
-    return lanes, deadline
-
-
-@kernel
-def _score(batch: KernelBatch, starts: Words, tables: Words, scores: Words, memory: Words) -> None:
-    """A lane whose run has ended takes the next start. Once its group is idle, the next piece."""
-    n, runs, state = batch.n, len(starts), address(memory)
-    born, windows = offset(state, _BORN), offset(state, _WINDOWS)
-    size = min(_LONGEST_PIECE, max(_GROUP, (runs * len(tables) + 3) // 4))
-    pieces = (runs + size - 1) // size
-    piece = time = active = ones_lead = 0
-    ended, deadline = -1, batch.max_steps
-    while True:
-        while ended:
-            group = lowest_bit(ended) // _GROUP
-            lanes = low_bits(_GROUP) << _GROUP * group
-            ended &= ~lanes
-            while lanes & ~active:
-                if state[_RUN + group] == state[_LAST + group]:
-                    if active & lanes or piece == pieces * len(tables):
-                        break
-                    state[_OWNER + group] = table = piece // pieces
-                    state[_RUN + group] = first = piece % pieces * size
-                    state[_LAST + group] = min(first + size, runs)
-                    state[2 * group], state[2 * group + 1] = tables[table, 0], tables[table, 1]
-                    piece += 1
-                row = offset(address(starts), state[_RUN + group] * starts.shape[1])
-                state[_RUN + group] += 1
-                if row[0] == 0 or row[0] == n:
-                    scores[_CORRECT, state[_OWNER + group]] += 1
-                    continue
-                lane = lowest_bit(lanes & ~active)
-                _begin(windows, n, lane, offset(row, 1))
-                active |= 1 << lane
-                ones_lead = ones_lead & ~(1 << lane) | (2 * row[0] > n) << lane
-                born[lane] = time
-        if not active or (not time & 1023 and must_stop(batch, 0, 0)):
-            return
-        _step(windows, n, load(state, 0))
-        time += 1
-        ones, zeros = _uniform_lanes(windows, n)
-        ended = ones | zeros
-        if time >= deadline:
-            overdue, deadline = _overdue(born, time, batch.max_steps)
-            ended |= overdue
-        unscored = ended = ended & active
-        active ^= ended
-        right = ones & ones_lead | zeros & ~ones_lead
-        while unscored:
-            lane = lowest_bit(unscored)
-            unscored &= unscored - 1
-            table = state[_OWNER + lane // _GROUP]
-            scores[_CORRECT, table] += right >> lane & 1
-            scores[_WRONG, table] += ((ones | zeros) ^ right) >> lane & 1
-            scores[_STEPS, table] += time - born[lane]
+# The types of LLVM.
+_BYTE = ir.IntType(8)
+_BYTES = ir.VectorType(_BYTE, _LANES)
+_REGISTER_LANES = 32  # of AVX2
+_REGISTER = ir.VectorType(_BYTE, _REGISTER_LANES)
 
 
 def can_look_up(point: Point, neighbours: tuple[Offset, ...], runs: int) -> bool:
+    """Return whether this kernel can score tables of these neighbours, and is the quicker one."""
     return (
         point.lattice.dimensions == 1
         and _SPAN <= point.n <= _MOST_CELLS
@@ -217,27 +92,249 @@ def can_look_up(point: Point, neighbours: tuple[Offset, ...], runs: int) -> bool
         and runs <= _MOST_RUNS
         and not point.setting_key
         and max(neighbours)[0] - min(neighbours)[0] < _SPAN
-        and "+avx2" in target()[2]
+        and "+avx2" in target().features
     )
 
 
 def score_by_lookup(batch: KernelBatch, neighbours: tuple[Offset, ...], entries: Any) -> Words:
-    """The correct runs, the wrong runs and the steps made, over (those three, table).
+    """Run each row of `entries` as a table on the batch's starts.
 
-    Moving all neighbours along the ring only rotates it at each step, so they are put in −3..3.
+    Return an array with a column for each table, and three rows: its correct runs, its wrong runs,
+    and the steps of all its runs.
     """
-    starts = np.zeros((len(batch.endings), (batch.n + 2) // 64 + 3), np.int64)
+    ring_words = (batch.n + _RADIUS - 1) // 64 + 1
+    # A row also has a word for the number of ones, and a spare one for `bits_at` to read into.
+    starts = np.zeros((len(batch.endings), ring_words + 2), np.int64)
     _draw_starts(batch, starts)
+
     bits = entries.astype(np.uint8, copy=False).take(_entry_order(neighbours), axis=1)
     tables = np.packbits(bits, axis=1, bitorder="little").view(np.int64)
     scores = np.zeros((3, len(tables)), np.int64)
-    _score(batch, starts, tables, scores, allocate(_WINDOWS // WIDTH + batch.n + 3))
+    memory = allocate(_WINDOWS // WIDTH + batch.n + _RADIUS)
+    _score(batch, starts, tables, scores, memory)
     return scores
 
 
 @lru_cache(maxsize=16)
 def _entry_order(neighbours: tuple[Offset, ...]) -> Words:
-    """Bit i of the 16 bytes is for the neighbourhood whose cell j from the left is bit j of i."""
-    places = np.array([dx for (dx,) in neighbours]) - min(neighbours)[0]
-    cells = np.arange(2**_SPAN)[:, None] >> places & 1
-    return cells @ (1 << np.arange(len(places))[::-1])
+    """Return, for each of the 128 bits that the kernel looks up, the entry of a table that it is.
+
+    Bit i is for the neighbourhood whose cell j from the left is bit j of i. Moving all neighbours
+    along the ring only rotates it at each step, so the leftmost is put at j = 0.
+    """
+    leftmost = min(neighbours)[0]
+    positions = np.array([dx - leftmost for (dx,) in neighbours])
+    neighbourhoods = np.arange(2**_SPAN)
+    states = (neighbourhoods[:, None] >> positions) & 1  # over (neighbourhood, neighbour)
+    weights = 1 << np.arange(len(positions))[::-1]  # the first neighbour is an entry's highest bit
+    return states @ weights
+
+
+def _pick_bytes(builder: Any, first: Any, second: Any, indices: range) -> Any:
+    """Write the LLVM code that picks some bytes of two vectors, which are numbered as one."""
+    order = ir.VectorType(ir.IntType(32), len(indices))(list(indices))
+    return builder.shuffle_vector(first, second, order)
+
+
+@instruction(VECTOR, VECTOR, VECTOR)
+def _look_up(builder: Any, table: Any, indices: Any) -> Any:
+    """Replace each byte of `indices` by that byte of the same group of `table`."""
+    signature = ir.FunctionType(_REGISTER, [_REGISTER, _REGISTER])
+    shuffle = builder.module.declare_intrinsic("llvm.x86.avx2.pshuf.b", fnty=signature)
+    table_bytes = builder.bitcast(table, _BYTES)
+    index_bytes = builder.bitcast(indices, _BYTES)
+    halves = []
+    for first_lane in (0, _REGISTER_LANES):
+        lanes = range(first_lane, first_lane + _REGISTER_LANES)
+        table_half = _pick_bytes(builder, table_bytes, table_bytes, lanes)
+        index_half = _pick_bytes(builder, index_bytes, index_bytes, lanes)
+        halves.append(builder.call(shuffle, [table_half, index_half]))
+    joined = _pick_bytes(builder, halves[0], halves[1], range(_LANES))
+    return builder.bitcast(joined, LLVM_VECTOR)
+
+
+def _compare_bytes(builder: Any, first: Any, second: Any) -> Any:
+    """Write the LLVM code that tells, for each lane, whether two vectors are equal there."""
+    first_bytes = builder.bitcast(first, _BYTES)
+    second_bytes = builder.bitcast(second, _BYTES)
+    return builder.icmp_unsigned("==", first_bytes, second_bytes)
+
+
+@instruction(VECTOR, VECTOR, VECTOR, VECTOR)
+def _add_if_equal(builder: Any, total: Any, first: Any, second: Any) -> Any:
+    """Add 1 to `total` in each lane in which `first` equals `second`."""
+    minus_one_if_equal = builder.sext(_compare_bytes(builder, first, second), _BYTES)
+    raised = builder.sub(builder.bitcast(total, _BYTES), minus_one_if_equal)
+    return builder.bitcast(raised, LLVM_VECTOR)
+
+
+@instruction(WORD, VECTOR, VECTOR)
+def _equal_lanes(builder: Any, first: Any, second: Any) -> Any:
+    """Return a word with a bit for each lane in which two vectors are equal."""
+    return builder.bitcast(_compare_bytes(builder, first, second), I64)
+
+
+@instruction(types.none, POINTER, WORD, WORD)
+def _store_byte(builder: Any, pointer: Any, index: Any, value: Any) -> None:
+    location = builder.gep(builder.bitcast(pointer, _BYTE.as_pointer()), [index])
+    builder.store(builder.trunc(value, _BYTE), location)
+
+
+@inlined
+def _step(windows: Pointer, n: int, tables: Vector) -> None:
+    """Step all lanes in place, each by the table of its group.
+
+    For the cell of vector y, its own window picks a byte of the table. The three cells to its left,
+    in vector y + 3, pick a bit of that byte.
+    """
+    for y in range(_RADIUS):
+        store(windows, n + y, load(windows, y))
+
+    # From right to left, each new window is the one before it, doubled, plus the new cell.
+    window = splat(0)
+    for y in range(n):
+        bit = _look_up(splat(_ONE_HOT), load(windows, y + _RADIUS))
+        entry = _look_up(tables, load(windows, y)) & bit
+        doubled = _look_up(splat(_DOUBLED), window)
+        window = _add_if_equal(doubled, entry, bit)
+        store(windows, y, window)
+
+    # The first three windows still lack the cells that follow them around the ring.
+    for y in range(_RADIUS):
+        window = _look_up(splat(_DOUBLED), window)
+        store(windows, y, load(windows, y) | window)
+
+
+@inlined
+def _uniform_lanes(windows: Pointer, n: int) -> tuple[int, int]:
+    """Return the lanes that are all ones, and those that are all zeros."""
+    in_every = load(windows, n - 1)
+    in_some = in_every
+    for y in range(0, n - 1, 4):  # a window holds four cells
+        in_every &= load(windows, y)
+        in_some |= load(windows, y)
+    return _equal_lanes(in_every, splat(_FULL_WINDOWS)), _equal_lanes(in_some, splat(0))
+
+
+@inlined
+def _write_start(windows: Pointer, n: int, lane: int, ring: Pointer) -> None:
+    """Write a ring of `_draw_starts` into the windows of one lane."""
+    byte = (n - 1) * _LANES + lane
+    for first in range(0, n, _CELLS_A_LOAD):
+        cells = bits_at(ring, first)
+        for _ in range(min(_CELLS_A_LOAD, n - first)):
+            _store_byte(windows, byte, cells & _WINDOW_MASK)
+            cells >>= 1
+            byte -= _LANES
+
+
+@kernel
+def _draw_starts(batch: KernelBatch, starts: Words) -> None:
+    """Draw the start of each run into a row of zeros.
+
+    A row is the number of ones, and then the packed ring, with its first three cells once more.
+    """
+    for run in range(len(starts)):
+        row = offset(address(starts), run * starts.shape[1])
+        ring = offset(row, 1)
+        row[0] = draw_start(batch, run, ring)
+        for x in range(_RADIUS):
+            copy = batch.n + x
+            state = (ring[0] >> x) & 1
+            ring[copy >> 6] |= state << (copy & 63)
+
+
+@inlined
+def _overdue(started_at: Pointer, time: int, max_steps: int) -> tuple[int, int]:
+    """Return the lanes that have just made their last step, and the next time that one will."""
+    lanes = 0
+    next_deadline = time + max_steps
+    for lane in range(_LANES):  # without a branch, so that LLVM can vectorise it
+        deadline = started_at[lane] + max_steps
+        lanes |= (deadline == time) << lane
+        next_deadline = min(next_deadline, deadline if deadline > time else next_deadline)
+    return lanes, next_deadline
+
+
+@kernel
+def _score(batch: KernelBatch, starts: Words, tables: Words, scores: Words, memory: Words) -> None:
+    """Run each table on each start, and add the outcomes to `scores`.
+
+    A lane whose run has ended takes the next run of its group's piece. Once the whole group is
+    idle, it takes the next piece. A set of lanes is a word with a bit for each.
+    """
+    n = batch.n
+    runs = len(starts)
+    state = address(memory)
+    started_at = offset(state, _STARTED_AT)
+    windows = offset(state, _WINDOWS)
+
+    runs_a_group = (runs * len(tables) + _GROUPS - 1) // _GROUPS
+    piece_runs = min(_LONGEST_PIECE, max(_GROUP_LANES, runs_a_group))
+    pieces_a_table = (runs + piece_runs - 1) // piece_runs
+
+    next_piece = 0
+    time = 0
+    next_deadline = batch.max_steps
+    active = 0  # the lanes that hold a run
+    ones_lead = 0  # the lanes whose start had more ones than zeros
+    ended = -1  # the lanes that have just become idle: at first, all
+    while True:
+        # Start new runs in each group that has such a lane.
+        while ended:
+            group = lowest_bit(ended) // _GROUP_LANES
+            group_lanes = low_bits(_GROUP_LANES) << (_GROUP_LANES * group)
+            ended &= ~group_lanes
+            while group_lanes & ~active:
+                if state[_NEXT_RUN + group] == state[_PIECE_END + group]:
+                    if (active & group_lanes) or next_piece == pieces_a_table * len(tables):
+                        break
+                    table = next_piece // pieces_a_table
+                    state[_TABLE_INDEX + group] = table
+                    first_run = (next_piece % pieces_a_table) * piece_runs
+                    state[_NEXT_RUN + group] = first_run
+                    state[_PIECE_END + group] = min(first_run + piece_runs, runs)
+                    low_word = tables[table, 0]
+                    high_word = tables[table, 1]
+                    state[2 * group] = low_word
+                    state[2 * group + 1] = high_word
+                    next_piece += 1
+                row = offset(address(starts), state[_NEXT_RUN + group] * starts.shape[1])
+                state[_NEXT_RUN + group] += 1
+                if row[0] == 0 or row[0] == n:  # a uniform start is correct at time 0
+                    scores[_CORRECT, state[_TABLE_INDEX + group]] += 1
+                    continue
+                lane = lowest_bit(group_lanes & ~active)
+                _write_start(windows, n, lane, offset(row, 1))
+                active |= 1 << lane
+                has_more_ones = 2 * row[0] > n
+                ones_lead = (ones_lead & ~(1 << lane)) | (has_more_ones << lane)
+                started_at[lane] = time
+
+        if not active:
+            return
+        if not (time & _STOP_CHECK_MASK) and must_stop(batch, 0, 0):
+            return
+
+        # Make one step, and find the runs that it ends.
+        _step(windows, n, load(state, 0))
+        time += 1
+        all_ones, all_zeros = _uniform_lanes(windows, n)
+        uniform = all_ones | all_zeros
+        ended = uniform
+        if time >= next_deadline:
+            overdue, next_deadline = _overdue(started_at, time, batch.max_steps)
+            ended |= overdue
+        ended &= active
+        active ^= ended
+
+        # Add each of those to the scores of its table.
+        correct = (all_ones & ones_lead) | (all_zeros & ~ones_lead)
+        unscored = ended
+        while unscored:
+            lane = lowest_bit(unscored)
+            unscored &= unscored - 1
+            table = state[_TABLE_INDEX + lane // _GROUP_LANES]
+            scores[_CORRECT, table] += (correct >> lane) & 1
+            scores[_WRONG, table] += ((uniform ^ correct) >> lane) & 1
+            scores[_STEPS, table] += time - started_at[lane]

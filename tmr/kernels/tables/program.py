@@ -1,4 +1,8 @@
-"""What a loop of `native` reads: the neighbours' distances in bytes, and the tables' leaves."""
+"""The *program* that a loop of `native` reads, and how a kernel calls such a loop.
+
+A program is an array of words: the number of the table's outputs, the neighbours' distances in
+bytes, and the leaves of a tree for each output.
+"""
 
 from typing import Any
 
@@ -10,30 +14,43 @@ from tmr.kernels.words import I64, POINTER, WORD, Pointer, instruction, offset
 
 TILE = 16  # vectors of a plane: cells that are finished together, while in the first cache
 MOST_NEIGHBOURS = 13
-# The words of a program.
-OUTPUTS, OFFSETS, LEAVES = 0, 1, 1 + MOST_NEIGHBOURS
+# The words of a program at which its parts begin.
+OUTPUTS = 0
+OFFSETS = 1
+LEAVES = OFFSETS + MOST_NEIGHBOURS
 
 
 @instruction(types.none, WORD, POINTER, POINTER, WORD, POINTER)
-def call_loop(builder: Any, function: Any, *arguments: Any) -> None:
+def call_loop(builder: Any, loop: Any, cells: Any, planes: Any, vectors: Any, program: Any) -> None:
+    """Call the loop whose machine code has the address `loop`."""
     pointer = I64.as_pointer()
     signature = ir.FunctionType(ir.VoidType(), [pointer, pointer, I64, pointer])
-    builder.call(builder.inttoptr(function, signature.as_pointer()), arguments)
+    function = builder.inttoptr(loop, signature.as_pointer())
+    builder.call(function, [cells, planes, vectors, program])
 
 
 @inlined
 def write_leaves(program: Pointer, entries: Pointer, length: int, leaf_words: int) -> None:
-    """Four entries make a function of the last two cells. Differences then replace upper halves."""
-    count = length >> 2
+    """Write a table of `length` entries into a program, as the leaves of each output's tree.
+
+    A leaf names one of the 16 functions of the last two cells, by its offset in words. Those
+    functions lie `leaf_words` apart.
+    """
+    leaf_count = length >> 2
     for output in range(program[OUTPUTS]):
-        leaves = offset(program, LEAVES + output * count)
-        for leaf in range(count):
+        leaves = offset(program, LEAVES + output * leaf_count)
+
+        # Four entries in a row are the truth table of such a function.
+        for leaf in range(leaf_count):
             function = 0
             for entry in range(4):
-                function |= (entries[4 * leaf + entry] >> output & 1) << entry
+                value = (entries[4 * leaf + entry] >> output) & 1
+                function |= value << entry
             leaves[leaf] = function * leaf_words
+
+        # At each level of the tree, the difference of two halves replaces the upper one.
         half = 1
-        while half < count:
-            for leaf in range(count):
+        while half < leaf_count:
+            for leaf in range(leaf_count):
                 leaves[leaf] ^= leaves[leaf ^ half] if leaf & half else 0
             half <<= 1

@@ -1,4 +1,16 @@
-"""Blocks under traffic-majority, without their cells."""
+"""The kernel for runs of traffic-majority that start from a block. It stores no cells.
+
+A block stays a rotation of 1ᵃ(01)ᵏ0ᵐ, so a run only follows a and m, which are called `ones` and
+`zeros` here. While both are at least 2, the run *walks*: in each step, each of them grows by 1 with
+probability η, and else shrinks by 1.
+
+Neither reaches 1 in under min(a, m) − 1 steps. So up to that many are taken in one *jump*, by
+counting coins. Both cannot grow at k = 0: that cancels as many steps as k would have fallen below 0
+at its lowest.
+
+When a or m is 1, the ring is an archipelago with one cluster of k + 1 cells. When both are, it
+alternates for ever.
+"""
 
 import numpy as np
 
@@ -22,38 +34,68 @@ from tmr.kernels.words import popcount
 
 # Runs take turns, so that the processor overlaps them and has no branch to mispredict.
 _RUNS_AT_ONCE = 256
-_BLOCK = np.dtype([(name, np.int64) for name in ("a", "m", "jump", "time", "ell")], align=True)
+_BLOCK = np.dtype(
+    [
+        ("ones", np.int64),
+        ("zeros", np.int64),
+        ("jump", np.int64),  # the steps of its next jump
+        ("time", np.int64),
+        ("ell", np.int64),  # the ones of its start
+    ],
+    align=True,
+)
 
 
 def block_memory() -> tuple[np.ndarray, np.ndarray]:
-    return np.empty(_RUNS_AT_ONCE, _BLOCK), np.empty(_RUNS_AT_ONCE, np.uint32)
+    """Return the memory for the states of some runs, and for the indices of those that walk."""
+    blocks = np.empty(_RUNS_AT_ONCE, _BLOCK)
+    walking = np.empty(_RUNS_AT_ONCE, np.uint32)
+    return blocks, walking
 
 
 @inlined
-def _longest_jump(a: int, m: int) -> int:
-    """It is found a turn ahead. On the path to the next run's coins, it would become a branch."""
-    return min(min(a, m) - 1, PAIRS_AT_ONCE)
+def _longest_jump(ones: int, zeros: int) -> int:
+    """Return the steps of a run's next jump. It is not positive once the walk is over.
+
+    It is found a turn ahead. On the path to the next run's coins, it would become a branch.
+    """
+    return min(min(ones, zeros) - 1, PAIRS_AT_ONCE)
 
 
 @spliced
 def _jump_each(
     supply: CoinSupply, blocks: np.ndarray, walking: np.ndarray, count: int, n: int, last_step: int
 ) -> int:
-    """Returns how many still walk, and keeps those in `walking`."""
-    kept, position = 0, reserve(supply, 2 * PAIRS_AT_ONCE * count)
-    for index in range(count):
-        place = walking[np.uint64(index)]
-        block = blocks[place]
-        a, m, steps = block.a, block.m, block.jump
+    """Let the first `count` runs of `walking` jump once.
+
+    Keep those that still walk at the front of `walking`, and return their number.
+    """
+    kept = 0
+    position = reserve(supply, 2 * PAIRS_AT_ONCE * count)
+    for turn in range(count):
+        index = walking[np.uint64(turn)]
+        block = blocks[index]
+        ones = block.ones
+        zeros = block.zeros
+        steps = block.jump
+
+        # Each step has a pair of coins: the first for the ones, and the second for the zeros.
         pairs = coins_at(supply, position, 2 * steps)
         position += 2 * steps
-        blocked = max(0, deepest_fall(pairs) - ((n - a - m) >> 1))
-        block.a = a = a + 2 * popcount(pairs & EVEN_BITS) - steps - blocked
-        block.m = m = m + 2 * popcount(pairs & ~EVEN_BITS) - steps - blocked
-        block.time = time = block.time + steps
-        block.jump = jump = _longest_jump(a, m)
-        walking[np.uint64(kept)] = place
-        kept += (jump > 0) & (time <= last_step)
+        k = (n - ones - zeros) >> 1
+        cancelled = max(0, deepest_fall(pairs) - k)
+        ones = ones + 2 * popcount(pairs & EVEN_BITS) - steps - cancelled
+        block.ones = ones
+        zeros = zeros + 2 * popcount(pairs & ~EVEN_BITS) - steps - cancelled
+        block.zeros = zeros
+        time = block.time + steps
+        block.time = time
+        next_jump = _longest_jump(ones, zeros)
+        block.jump = next_jump
+
+        # Without a branch: the entry is always written, and counts only if the run walks on.
+        walking[np.uint64(kept)] = index
+        kept += (next_jump > 0) & (time <= last_step)
     supply.used[0] = position
     return kept
 
@@ -63,37 +105,53 @@ def run_blocks(
     batch: KernelBatch,
     coins: Coins,
     supply_words: Words,
-    contest: int,
+    steps_to_settle: int,
     blocks: np.ndarray,
     walking: np.ndarray,
 ) -> None:
-    """A block stays a rotation of 1ᵃ(01)ᵏ0ᵐ, so a run only follows a and m.
+    """Make the runs of a batch, and write their endings.
 
-    While a, m ≥ 2, each grows by 1 with probability η and else shrinks by 1. Neither reaches 1
-    in under min(a, m) − 1 steps, so up to that many are taken at once, by counting coins. Both
-    cannot grow at k = 0: that blocks as many steps as k would have fallen below 0 at its lowest.
-    When a or m is 1, the ring is an archipelago with one cluster of k + 1 cells. When both are,
-    it alternates for ever. A run is undecided if neither is 1 after `contest` steps.
+    A run is undecided if it still walks after `steps_to_settle` steps.
     """
-    supply, n, runs = open_supply(batch, coins, supply_words), batch.n, len(batch.endings)
-    for first in range(0, runs, _RUNS_AT_ONCE):
-        size, count = min(_RUNS_AT_ONCE, runs - first), 0
-        for index in range(size):
-            block, ell = blocks[index], draw_ell(supply.stream, batch.start, n, batch.ell, False)
-            block.a, block.m, block.time, block.ell = ell, n - ell, 0, ell
-            block.jump = jump = _longest_jump(ell, n - ell)
-            walking[count] = index
-            count += jump > 0
-        while count and not must_stop(batch, first + size - count, blocks[walking[0]].time):
-            count = _jump_each(supply, blocks, walking, count, n, contest)
-        if must_stop(batch, first + size, 0):
-            return
-        for index in range(size):
+    supply = open_supply(batch, coins, supply_words)
+    n = batch.n
+    runs = len(batch.endings)
+    for first_run in range(0, runs, _RUNS_AT_ONCE):
+        group_size = min(_RUNS_AT_ONCE, runs - first_run)
+
+        # Draw the starts.
+        walkers = 0
+        for index in range(group_size):
             block = blocks[index]
-            a, m, time = block.a, block.m, block.time
-            if a == m or min(a, m) > 1:
-                continue
-            if min(a, m):
-                time += wait_for_heads(supply, ((n - a - m) >> 1) + 1, batch.max_steps - time)
-            is_correct = (a > m) == (2 * block.ell > n)
-            batch.endings[first + index] = ending_within(batch.max_steps, time, is_correct)
+            ell = draw_ell(supply.stream, batch.start, n, batch.ell, False)  # never a tie
+            block.ones = ell
+            block.zeros = n - ell
+            block.time = 0
+            block.ell = ell
+            first_jump = _longest_jump(ell, n - ell)
+            block.jump = first_jump
+            walking[walkers] = index
+            walkers += first_jump > 0  # without a branch, as in `_jump_each`
+
+        # Jump until no run walks.
+        while walkers:
+            runs_ended = first_run + group_size - walkers
+            if must_stop(batch, runs_ended, blocks[walking[0]].time):
+                break
+            walkers = _jump_each(supply, blocks, walking, walkers, n, steps_to_settle)
+        if must_stop(batch, first_run + group_size, 0):
+            return
+
+        # Wait for the one cluster of each archipelago to erode.
+        for index in range(group_size):
+            block = blocks[index]
+            ones = block.ones
+            zeros = block.zeros
+            time = block.time
+            if ones == zeros or min(ones, zeros) > 1:
+                continue  # it alternates for ever, or has not settled in time
+            if min(ones, zeros):  # else the start was uniform
+                k = (n - ones - zeros) >> 1
+                time += wait_for_heads(supply, k + 1, batch.max_steps - time)
+            is_correct = (ones > zeros) == (2 * block.ell > n)
+            batch.endings[first_run + index] = ending_within(batch.max_steps, time, is_correct)

@@ -1,4 +1,8 @@
-"""Follow a list of stretches to the end of its run."""
+"""Follow a ring's list of stretches to the end of its run. `stretches` explains that list.
+
+Stretches vanish at *fronts*, where one of zeros, moving right, runs into one of ones, moving left.
+A front is known by the index of its stretch of zeros.
+"""
 
 import numpy as np
 
@@ -8,7 +12,8 @@ from tmr.kernels.traffic.eta_coins import CoinSupply, wait_for_heads
 from tmr.kernels.traffic.stretches import Stretches, advance, behind, collision_time, remove
 
 # What becomes of a front, if it is not to be taken up again.
-_CLOSED, _GIVEN_UP = -1, -2
+_CLOSED = -1  # zeros no longer run into ones there
+_GIVEN_UP = -2  # the run has reached its step limit, or the task must stop
 
 
 @spliced
@@ -20,27 +25,37 @@ def _collide(
     front: int,
     steps_left: int,
 ) -> int:
-    """Work at a front, where zeros meet ones, until it has to wait. Returns its stretch of zeros.
+    """Let the stretches at a front wear each other down, until a tail has to wait.
+
+    Return the front as it is then, or `_CLOSED` or `_GIVEN_UP`.
 
     A stretch vanishes when as many steps have passed since the collision as it has bonds. Coins
     only add bonds, so the tail of the shorter one can be brought up to that time at once. If it
     has not grown by then, the stretch vanishes, and the other head moves on.
     """
     while True:
-        left, right = front, stretches[front].right
-        zeros, ones = stretches[left], stretches[right]
-        began = collision_time(stretches, batch.n, left, right)
-        zeros_end, ones_end = began + zeros.head - zeros.tail, began + ones.head - ones.tail
+        left = front
+        right = stretches[front].right
+        zeros = stretches[left]
+        ones = stretches[right]
+        collided_at = collision_time(stretches, batch.n, left, right)
+        zeros_end = collided_at + zeros.head - zeros.tail
+        ones_end = collided_at + ones.head - ones.tail
         time = min(zeros_end, ones_end)
         if time > steps_left or must_stop(batch, run, time):
             return _GIVEN_UP
+
+        # A stretch that would vanish then may yet grow, if its tail has coins left to toss.
         zeros_lag = zeros_end == time and zeros.clock < time
         if zeros_lag or (ones_end == time and ones.clock < time):
-            if advance(supply, stretches, batch.n, left if zeros_lag else right, time):
+            lagging = left if zeros_lag else right
+            if advance(supply, stretches, batch.n, lagging, time):
                 continue
             return front
-        zeros.head -= time - began
-        ones.head -= time - began
+
+        bonds_lost = time - collided_at
+        zeros.head -= bonds_lost
+        ones.head -= bonds_lost
         if zeros_end == time:
             left = zeros.left
             remove(stretches, zeros)
@@ -61,33 +76,45 @@ def follow(
     fronts: np.ndarray,
     steps_left: int,
 ) -> tuple[int, bool]:
-    """The time until the ring is uniform, or any time past `steps_left`; and whether in ones.
+    """Return the time until the ring is uniform, and whether it is all ones then.
 
-    The fronts take turns. The one with the earliest time never has to wait, so each round makes
-    progress. Once they have all closed, what is left is of one kind, and the run ends with its last
-    gap. No clock is past the last collision, which left a gap open, so no earlier merger is last.
+    If it is not uniform within `steps_left`, the time is any past that. `fronts` is memory to work
+    in, with an entry for each stretch.
     """
-    count = 0
+    # List the fronts. Without a branch: an entry is always written, and counts only if it is one.
+    open_fronts = 0
     for index in range(len(stretches)):
         stretch = stretches[np.uint32(index)]
-        fronts[np.uint32(count)] = index
-        count += stretches[stretch.right].is_ones > stretch.is_ones
-    while count:
+        fronts[np.uint32(open_fronts)] = index
+        is_front = stretches[stretch.right].is_ones > stretch.is_ones
+        open_fronts += is_front
+
+    # The fronts take turns. The one with the earliest time never has to wait, so each round makes
+    # progress.
+    while open_fronts:
         kept = 0
-        for turn in range(count):
+        for turn in range(open_fronts):
             front = _collide(batch, run, supply, stretches, fronts[turn], steps_left)
             if front == _GIVEN_UP:
                 return steps_left + 1, False
             fronts[kept] = front
-            kept += front != _CLOSED
-        count = kept
-    time, is_ones = -1, False
+            kept += front != _CLOSED  # without a branch, as above
+        open_fronts = kept
+
+    # What is left is of one kind, and the run ends when its last gap closes. No clock is past the
+    # last collision, which left a gap open, so no earlier merger is last.
+    end_time = -1
+    is_ones = False
     for index in range(len(stretches)):
         stretch = stretches[index]
-        if not stretch.is_gone and time <= steps_left:
-            neighbour, lap = behind(stretches, batch.n, index)
-            needed = (stretch.tail - stretches[neighbour].head + lap) >> 1
-            wait = wait_for_heads(supply, needed, steps_left - stretch.clock) if needed else 0
-            time, is_ones = max(time, stretch.clock + wait), stretch.is_ones
-    # With no stretch left, the ring alternates for ever.
-    return time if time >= 0 else steps_left + 1, is_ones
+        if not stretch.is_gone and end_time <= steps_left:
+            other_index, lap = behind(stretches, batch.n, index)
+            heads_to_merge = (stretch.tail - stretches[other_index].head + lap) >> 1
+            wait = 0
+            if heads_to_merge:
+                wait = wait_for_heads(supply, heads_to_merge, steps_left - stretch.clock)
+            end_time = max(end_time, stretch.clock + wait)
+            is_ones = stretch.is_ones
+    if end_time < 0:  # with no stretch left, the ring alternates for ever
+        end_time = steps_left + 1
+    return end_time, is_ones

@@ -1,4 +1,8 @@
-"""Small rings under traffic-majority: 64 cells to a word, and eight rings to a vector."""
+"""The kernel for traffic-majority on small rings: 64 cells to a word, and eight rings to a vector.
+
+Each word of a vector is a *lane*, which holds one run at a time. Vector i holds word i of all eight
+rings. A set of lanes is a mask, with a bit for each.
+"""
 
 import numpy as np
 
@@ -11,42 +15,62 @@ from tmr.kernels.traffic.final_phase import ending_within, erode
 from tmr.kernels.vectors import WIDTH, Words, allocate, load, nonzero_words, splat, store
 from tmr.kernels.words import Pointer, address, lowest_bit, shift_down
 
-_LANE = np.dtype([(name, np.int64) for name in ("run", "ones", "born")], align=True)
+_LANE = np.dtype(
+    [
+        ("run", np.int64),
+        ("ones", np.int64),  # of its start
+        ("started_at", np.int64),  # by the kernel's clock, which all lanes share
+    ],
+    align=True,
+)
 _ALL_LANES = 2**WIDTH - 1
-_WORD_STEPS_BETWEEN_CHECKS = 2**16
+_WORD_STEPS_BETWEEN_CHECKS = 2**16  # whether the task must stop
 
 
 def packed_memory(n: int) -> tuple[np.ndarray, Words, Words]:
-    """What each lane holds; their rings, with a vector for each word; and one spare ring."""
-    return np.zeros(WIDTH, _LANE), allocate(n // 64 + 1), np.zeros(n // 64 + 2, np.int64)
+    """Return the memory for the records of the lanes, for their cells, and for one spare ring."""
+    lanes = np.zeros(WIDTH, _LANE)
+    cells = allocate(n // 64 + 1)
+    spare_ring = np.zeros(n // 64 + 2, np.int64)
+    return lanes, cells, spare_ring
 
 
 @spliced
 def _step(supply: CoinSupply, rings: Pointer, n: int) -> tuple[int, int]:
-    """Marks the rings that had two adjacent ones before the step, and two adjacent zeros.
+    """Step all lanes. Return those that had two adjacent ones before, and two adjacent zeros.
 
-    A new cell lies where its left neighbour did, which rotates the ring and leaves T as it is.
+    A new cell lies where its left neighbour did. That rotates the ring, which does not change how
+    or when the run ends.
     """
-    last, top = (n - 1) >> 6, (n - 1) & 63
-    first = left = load(rings, 0)
-    final, mask = load(rings, last), splat(shift_down(-1, 63 - top))
-    # The word before the last may need a cell of the first.
-    closed = final | first + first << splat(top)
-    ones = zeros = splat(0)
-    for word in range(last):
-        following = load(rings, word + 1) if word + 1 < last else closed
-        centre = left >> splat(1) | following << splat(63)
-        right = left >> splat(2) | following << splat(62)
-        ones |= left & centre
-        zeros |= ~(left | centre)
+    last_word = (n - 1) >> 6
+    last_bit = (n - 1) & 63
+    first_cells = load(rings, 0)
+    last_cells = load(rings, last_word)
+    inside_last_word = splat(shift_down(-1, 63 - last_bit))
+    # The word before the last may need a cell of the first, so those follow the last cell. The sum
+    # shifts them by one more, since a single shift by 64 is not defined.
+    last_then_first = last_cells | ((first_cells + first_cells) << splat(last_bit))
+
+    adjacent_ones = splat(0)
+    adjacent_zeros = splat(0)
+    left = first_cells
+    for word in range(last_word):
+        following = load(rings, word + 1) if word + 1 < last_word else last_then_first
+        centre = (left >> splat(1)) | (following << splat(63))
+        right = (left >> splat(2)) | (following << splat(62))
+        adjacent_ones |= left & centre
+        adjacent_zeros |= ~(left | centre)
         store(rings, word, step_cells(supply, left, centre, right))
         left = following
-    centre = (final >> splat(1) | first << splat(top)) & mask
-    right = (centre >> splat(1) | first >> splat(1) << splat(top)) & mask
-    store(rings, last, step_cells(supply, final, centre, right))
-    ones |= final & centre
-    zeros |= ~(final | centre) & mask
-    return nonzero_words(ones), nonzero_words(zeros)
+
+    # The last word wraps around to the first two cells.
+    centre = ((last_cells >> splat(1)) | (first_cells << splat(last_bit))) & inside_last_word
+    second_cell = (first_cells >> splat(1)) << splat(last_bit)
+    right = ((centre >> splat(1)) | second_cell) & inside_last_word
+    store(rings, last_word, step_cells(supply, last_cells, centre, right))
+    adjacent_ones |= last_cells & centre
+    adjacent_zeros |= ~(last_cells | centre) & inside_last_word
+    return nonzero_words(adjacent_ones), nonzero_words(adjacent_zeros)
 
 
 @kernel
@@ -54,58 +78,78 @@ def run_packed(
     batch: KernelBatch,
     coins: Coins,
     supply_words: Words,
-    contest: int,
+    steps_to_settle: int,
     lanes: np.ndarray,
     cells: Words,
-    spare: Words,
+    spare_ring: Words,
 ) -> None:
-    """Step a ring until it is an archipelago, which settles its outcome, and then `erode` it.
+    """Step each ring until it is an archipelago, which settles its outcome, and then `erode` it.
 
     An archipelago is noticed one step late. It is still one then, or has just become uniform.
-    A run is undecided if it is none after `contest` steps, or if its ring alternates.
+    A run is undecided if it is none after `steps_to_settle` steps, or if its ring alternates.
     A lane whose run has ended takes the next, and every run that starts is followed to its end.
     """
-    supply, rings, ring = open_supply(batch, coins, supply_words), address(cells), address(spare)
-    n, runs, words = batch.n, len(batch.endings), batch.n // 64 + 1
-    started = finished = time = active = 0
-    alarm = 0  # no run is overdue until after this time
-    while finished < runs and not must_stop(batch, finished, time):
-        if started < runs and active != _ALL_LANES:
-            ones = draw_start(batch, started, ring)
+    supply = open_supply(batch, coins, supply_words)
+    rings = address(cells)
+    ring = address(spare_ring)
+    n = batch.n
+    runs = len(batch.endings)
+    words = n // 64 + 1
+
+    runs_started = 0
+    runs_ended = 0
+    time = 0
+    active = 0  # the lanes that hold a run
+    next_check = 0  # no run is overdue until after this time
+    while runs_ended < runs and not must_stop(batch, runs_ended, time):
+        # Give an idle lane the next run. A uniform start needs none: it is correct at time 0.
+        if runs_started < runs and active != _ALL_LANES:
+            ones = draw_start(batch, runs_started, ring)
             if 0 < ones < n:
                 lane = lowest_bit(~active)
                 for word in range(words):
                     rings[word * WIDTH + lane] = ring[word]
-                lanes[lane].run, lanes[lane].ones, lanes[lane].born = started, ones, time
+                lanes[lane].run = runs_started
+                lanes[lane].ones = ones
+                lanes[lane].started_at = time
                 active |= 1 << lane
             else:
-                batch.endings[started] = 0
-                finished += 1
-            started += 1
+                batch.endings[runs_started] = 0
+                runs_ended += 1
+            runs_started += 1
             continue
+
+        # Step until a ring lacks adjacent ones or adjacent zeros, or a check is due.
         while True:
-            has_ones, has_zeros = _step(supply, rings, n)
+            with_ones, with_zeros = _step(supply, rings, n)
             time += 1
-            ended = active & ~(has_ones & has_zeros)
-            if ended or time > alarm:
+            ended = active & ~(with_ones & with_zeros)
+            if ended or time > next_check:
                 break
-        if time > alarm:
-            alarm = time + min(contest, _WORD_STEPS_BETWEEN_CHECKS // words)
+
+        # End the runs that are overdue.
+        if time > next_check:
+            next_check = time + min(steps_to_settle, _WORD_STEPS_BETWEEN_CHECKS // words)
             for lane in range(WIDTH):
-                deadline = lanes[lane].born + contest
+                deadline = lanes[lane].started_at + steps_to_settle
                 if time > deadline:
-                    ended |= active & 1 << lane
+                    ended |= active & (1 << lane)
                 else:
-                    alarm = min(alarm, deadline)
+                    next_check = min(next_check, deadline)
+
+        # Free the lanes that have ended. Only a ring with adjacent cells of one state is decided.
         active ^= ended
         while ended:
             lane = lowest_bit(ended)
             ended &= ended - 1
-            finished += 1
-            if (has_ones ^ has_zeros) >> lane & 1:
+            runs_ended += 1
+            has_winner = ((with_ones ^ with_zeros) >> lane) & 1
+            if has_winner:
                 for word in range(words):
                     ring[word] = rings[word * WIDTH + lane]
-                ones_win, age = has_ones >> lane & 1, time - lanes[lane].born
-                age += erode(supply, ring, n, -ones_win, batch.max_steps - age)
-                is_correct = ones_win == (2 * lanes[lane].ones > n)
-                batch.endings[lanes[lane].run] = ending_within(batch.max_steps, age, is_correct)
+                winning_state = (with_ones >> lane) & 1
+                winner = -winning_state  # in all bits of a word
+                steps = time - lanes[lane].started_at
+                steps += erode(supply, ring, n, winner, batch.max_steps - steps)
+                is_correct = winning_state == (2 * lanes[lane].ones > n)
+                batch.endings[lanes[lane].run] = ending_within(batch.max_steps, steps, is_correct)

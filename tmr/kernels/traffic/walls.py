@@ -1,4 +1,12 @@
-"""Large rings under traffic-majority: packed while their walls are dense, and then wall by wall."""
+"""The kernel for traffic-majority on large rings.
+
+A *stretch* is two or more adjacent cells that are equal, and a *wall* is one of its ends. A ring is
+stepped cell by cell, 64 to a word, while its walls are dense. After that only they are followed.
+
+Between the stretches a ring alternates, so they are its whole state. Each has one coin a step, at
+its tail. A jump counts the heads among the coins of many steps, and ends before the order of its
+coins can matter. So each jump is an exact binomial draw, and no rounding decides it.
+"""
 
 import numpy as np
 
@@ -14,59 +22,88 @@ from tmr.kernels.vectors import LANES, Words, allocate, load, splat, store
 from tmr.kernels.words import Pointer, address, low_bits, lowest_bit, offset, popcount, shift_down
 
 _STEPS_BETWEEN_COUNTS = 8
+_KEEP_STEPPING = -1  # in place of the steps that a run has yet to make
+_NO_STRETCH = -1  # in place of the cell at which a stretch began
 
 
 def wall_memory(n: int, most_stretches: int) -> tuple[Words, Stretches, np.ndarray]:
-    """A packed ring, its stretches and its fronts. A stretch across the ring's end counts twice."""
-    room = most_stretches + 1
-    return allocate(n // LANES + 2), np.empty(room, STRETCH), np.empty(room, np.uint32)
+    """Return the memory for a packed ring, for its stretches, and for the fronts between them."""
+    capacity = most_stretches + 1  # a stretch across the ring's end counts twice
+    cells = allocate(n // LANES + 2)
+    stretches = np.empty(capacity, STRETCH)
+    fronts = np.empty(capacity, np.uint32)
+    return cells, stretches, fronts
 
 
 @spliced
 def _step(supply: CoinSupply, ring: Pointer, n: int) -> None:
-    """A new cell lies where its left neighbour did. The bits past the end become meaningless."""
+    """Step all cells of a closed ring, in place.
+
+    A new cell lies where its left neighbour did. The bits past the end become meaningless.
+    """
     for index in range((n - 1) // LANES + 1):
-        left, following = load(ring, index), load(offset(ring, 1), index)
-        centre = left >> splat(1) | following << splat(63)
-        right = left >> splat(2) | following << splat(62)
+        left = load(ring, index)
+        following = load(offset(ring, 1), index)  # the word after each of those
+        centre = (left >> splat(1)) | (following << splat(63))
+        right = (left >> splat(2)) | (following << splat(62))
         store(ring, index, step_cells(supply, left, centre, right))
 
 
 @inlined
 def _count_tails(ring: Pointer, n: int) -> tuple[int, bool, bool]:
-    """The number of tails, and whether there are stretches of ones and of zeros."""
-    tails = ones = zeros = 0
+    """Return the number of tails, and whether there are stretches of ones, and of zeros.
+
+    Each stretch has one tail, which reads 110 for ones and 100 for zeros.
+    """
+    tails = 0
+    adjacent_ones = 0
+    adjacent_zeros = 0
     for word in range(n // 64 + 1):
-        cells, mask, following = ring[word], in_ring(n, word), cells_further(ring, word, 1)
-        tails += popcount(cells & ~cells_further(ring, word, 2) & mask)
-        ones |= cells & following & mask
-        zeros |= ~(cells | following) & mask
-    return tails, ones != 0, zeros != 0
+        cells = ring[word]
+        inside = in_ring(n, word)
+        following = cells_further(ring, word, 1)
+        tails += popcount(cells & ~cells_further(ring, word, 2) & inside)
+        adjacent_ones |= cells & following & inside
+        adjacent_zeros |= ~(cells | following) & inside
+    return tails, adjacent_ones != 0, adjacent_zeros != 0
 
 
 @inlined
 def _list_stretches(ring: Pointer, n: int, stretches: Stretches) -> int:
-    """Returns their number. One across the ring's end is listed as two, with no gap between."""
-    count, begin, carry = 0, -1, 0
+    """Write the stretches of a closed ring as a circular list, and return their number.
+
+    One across the ring's end is listed as two, with no gap between.
+    """
+    count = 0
+    first_cell = _NO_STRETCH  # of the stretch that is being read
+    carry = 0  # the top bit of the previous word's `equals_next`
     for word in range(n // 64 + 1):
-        equal = ~(ring[word] ^ cells_further(ring, word, 1)) & in_ring(n, word)
-        walls = equal ^ (equal << 1 | carry)
-        carry = shift_down(equal, 63)
+        equals_next = ~(ring[word] ^ cells_further(ring, word, 1)) & in_ring(n, word)
+        equals_previous = (equals_next << 1) | carry
+        walls = equals_next ^ equals_previous
+        carry = shift_down(equals_next, 63)
         while walls:
-            place = 64 * word + lowest_bit(walls)
+            cell = 64 * word + lowest_bit(walls)
             walls &= walls - 1
-            if begin < 0:
-                begin = place
+            if first_cell < 0:
+                first_cell = cell
                 continue
-            stretch, is_ones = stretches[np.uint32(count)], ring[begin >> 6] >> (begin & 63) & 1
-            stretch.head = -begin if is_ones else place
-            stretch.tail = stretch.head - (place - begin)
-            stretch.clock = stretch.lasts_until = 0
-            stretch.left, stretch.right = count - 1, count + 1
-            stretch.is_ones, stretch.is_gone = is_ones, False
-            count, begin = count + 1, -1
+            stretch = stretches[np.uint32(count)]
+            is_ones = (ring[first_cell >> 6] >> (first_cell & 63)) & 1
+            # Ones move left, and so measure their positions leftwards.
+            stretch.head = -first_cell if is_ones else cell
+            stretch.tail = stretch.head - (cell - first_cell)
+            stretch.clock = 0
+            stretch.lasts_until = 0
+            stretch.left = count - 1
+            stretch.right = count + 1
+            stretch.is_ones = is_ones
+            stretch.is_gone = False
+            count += 1
+            first_cell = _NO_STRETCH
     if count:
-        stretches[0].left, stretches[count - 1].right = count - 1, 0
+        stretches[0].left = count - 1
+        stretches[count - 1].right = 0
     return count
 
 
@@ -79,36 +116,42 @@ def run_walls(
     stretches: Stretches,
     fronts: np.ndarray,
 ) -> None:
-    """Step all cells until the stretches fit their list, and then `follow` only those.
+    """Make the runs of a batch, and write their endings.
 
-    Between the stretches a ring alternates, so they are its whole state. Each has one coin a
-    step, at its tail. A jump counts the heads among that many coins, and ends before the order of
-    its coins can matter. So each jump is an exact binomial draw, and no rounding decides it.
+    All cells of a run are stepped until it is an archipelago, which `erode` finishes, or until its
+    stretches fit their list, which `follow` finishes.
     """
-    supply, ring, n = open_supply(batch, coins, supply_words), address(cells), batch.n
-    sample = low_bits(min(n, 63))
+    supply = open_supply(batch, coins, supply_words)
+    ring = address(cells)
+    n = batch.n
+    first_cells = low_bits(min(n, 63))
     for run in range(len(batch.endings)):
         ones = draw_start(batch, run, ring)
         if ones in (0, n):
-            batch.endings[run] = 0
+            batch.endings[run] = 0  # correct at time 0
             continue
         for time in range(batch.max_steps + 1):
             if must_stop(batch, run, time):
                 return
             close_ring(ring, n)
-            # The step at which a ring becomes uniform must not be missed.
-            if time % _STEPS_BETWEEN_COUNTS == 0 or ring[0] & sample in (0, sample):
-                tails, ones_win, has_zeros = _count_tails(ring, n)
+            # The step at which a ring becomes uniform must not be missed. So the tails are also
+            # counted whenever its first cells are all equal.
+            if time % _STEPS_BETWEEN_COUNTS == 0 or (ring[0] & first_cells) in (0, first_cells):
+                tails, has_ones, has_zeros = _count_tails(ring, n)
                 steps_left = batch.max_steps - time
-                if ones_win != has_zeros:
-                    rest = erode(supply, ring, n, -1 if ones_win else 0, steps_left)
+                ones_win = has_ones
+                if has_ones != has_zeros:
+                    winner = -1 if ones_win else 0
+                    steps_to_end = erode(supply, ring, n, winner, steps_left)
                 elif tails < len(stretches):
-                    listed = stretches[: _list_stretches(ring, n, stretches)]
-                    rest, ones_win = follow(batch, run, supply, listed, fronts, steps_left)
+                    count = _list_stretches(ring, n, stretches)
+                    listed = stretches[:count]
+                    steps_to_end, ones_win = follow(batch, run, supply, listed, fronts, steps_left)
                 else:
-                    rest = -1
-                if rest >= 0:
+                    steps_to_end = _KEEP_STEPPING
+                if steps_to_end >= 0:
                     is_correct = ones_win == (2 * ones > n)
-                    batch.endings[run] = ending_within(batch.max_steps, time + rest, is_correct)
+                    end_time = time + steps_to_end
+                    batch.endings[run] = ending_within(batch.max_steps, end_time, is_correct)
                     break
             _step(supply, ring, n)

@@ -75,7 +75,7 @@ def _list_stretches(ring: Pointer, n: int, stretches: Stretches) -> int:
     One across the ring's end is listed as two, with no gap between.
     """
     count = 0
-    first_cell = _NO_STRETCH  # of the stretch that is being read
+    begins_at = _NO_STRETCH  # the first cell of the stretch that is being read
     carry = 0  # the top bit of the previous word's `equals_next`
     for word in range(n // 64 + 1):
         equals_next = ~(ring[word] ^ cells_further(ring, word, 1)) & in_ring(n, word)
@@ -85,14 +85,14 @@ def _list_stretches(ring: Pointer, n: int, stretches: Stretches) -> int:
         while walls:
             cell = 64 * word + lowest_bit(walls)
             walls &= walls - 1
-            if first_cell < 0:
-                first_cell = cell
+            if begins_at < 0:
+                begins_at = cell
                 continue
             stretch = stretches[np.uint32(count)]
-            is_ones = (ring[first_cell >> 6] >> (first_cell & 63)) & 1
+            is_ones = (ring[begins_at >> 6] >> (begins_at & 63)) & 1
             # Ones move left, and so measure their positions leftwards.
-            stretch.head = -first_cell if is_ones else cell
-            stretch.tail = stretch.head - (cell - first_cell)
+            stretch.head = -begins_at if is_ones else cell
+            stretch.tail = stretch.head - (cell - begins_at)
             stretch.clock = 0
             stretch.lasts_until = 0
             stretch.left = count - 1
@@ -100,7 +100,7 @@ def _list_stretches(ring: Pointer, n: int, stretches: Stretches) -> int:
             stretch.is_ones = is_ones
             stretch.is_gone = False
             count += 1
-            first_cell = _NO_STRETCH
+            begins_at = _NO_STRETCH
     if count:
         stretches[0].left = count - 1
         stretches[count - 1].right = 0

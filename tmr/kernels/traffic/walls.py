@@ -95,15 +95,17 @@ def _list_stretches(ring: Pointer, n: int, stretches: Stretches) -> int:
             stretch.tail = stretch.head - (cell - begins_at)
             stretch.clock = 0
             stretch.lasts_until = 0
+            next_index = count + 1
             stretch.left = count - 1
-            stretch.right = count + 1
+            stretch.right = next_index
             stretch.is_ones = is_ones
             stretch.is_gone = False
-            count += 1
+            count = next_index
             begins_at = _NO_STRETCH
     if count:
-        stretches[0].left = count - 1
-        stretches[count - 1].right = 0
+        last = count - 1
+        stretches[0].left = last
+        stretches[last].right = 0
     return count
 
 

@@ -122,7 +122,7 @@ def published_quality(dataset: xr.Dataset) -> xr.DataArray | None:
     It is found by the rule's table, so that any spelling of a published rule has it.
     """
     info = sweep_info(dataset)
-    is_classic = not (info.updating or info.ending or info.observe)
+    is_classic = not (info.choices or info.ending or info.observe)
     if info.initial != "binomial" or not is_classic or "n" not in dataset.coords:
         return None
 
@@ -136,8 +136,7 @@ def published_quality(dataset: xr.Dataset) -> xr.DataArray | None:
 
     dims = ("rule", *sizes.dims) if names.ndim else sizes.dims
     published = xr.DataArray(np.reshape(values, names.shape + sizes.shape), dims=dims)
-    for key in {"noise", "alpha"} & (set(dataset.coords) - info.parameters):
-        published = published.where(dataset[key] == getattr(PERFECT, key))
+    published = published.where(info.is_at_defaults(dataset))
     return published if published.notnull().any() else None
 
 

@@ -101,9 +101,8 @@ def _runs_may_linger(dataset: xr.Dataset) -> bool:
     That is taken to be so in any setting but the plain one.
     """
     info = sweep_info(dataset)
-    keys = {"noise", "alpha"} & (set(dataset.coords) - info.parameters)
-    is_imperfect = any((dataset[key] != getattr(PERFECT, key)).any() for key in keys)
-    return bool(is_imperfect or info.updating or info.ending)
+    is_imperfect = not np.all(info.is_at_defaults(dataset))
+    return bool(is_imperfect or info.choices or info.ending)
 
 
 def _count_scores(

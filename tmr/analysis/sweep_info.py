@@ -11,7 +11,10 @@ from typing import Any
 
 from tmr.automaton.readouts.base import Readout
 from tmr.automaton.starts import STARTS
-from tmr.automaton.updates import PERFECT
+from tmr.automaton.settings import SETTINGS, choice_settings, number_settings
+from tmr.errors import InputError
+from contextlib import suppress
+from tmr.config.formulas import arithmetic_in
 from tmr.config.axes import Axis, whole_axis
 from tmr.parsing.options import parse_readout
 from tmr.parsing.rules.parser import RuleTemplate, parse_rule
@@ -24,6 +27,8 @@ _UNIFORM_STARTS = {
     ("density", 1): "all ones",
 }
 _SOME_SIZE = 101  # for a question about a read-out that any n answers alike
+
+_NEVER_ARITHMETIC = ("rule", "initial", "exact", "readout")
 
 
 class SweepInfo:
@@ -128,11 +133,48 @@ class SweepInfo:
             return self.uniform_start or STARTS[self.initial].description
         return f"{self.initial} starts"
 
+    @cached_property
+    def settings(self) -> dict[str, Any]:
+        """The settings that the sweep gives. A name of the user's own is none of them."""
+        given = {name: self.option(name) for name in SETTINGS if self.option(name) is not None}
+        if not all(SETTINGS[name].is_reserved for name in given):
+            for name in self._names_in_arithmetic() & given.keys():
+                if not SETTINGS[name].is_reserved:
+                    del given[name]
+        return given
+
+    def _names_in_arithmetic(self) -> set[str]:
+        texts = [value for key, value in self.keys.items() if key not in _NEVER_ARITHMETIC]
+        if isinstance(self.keys.get("shape"), list):
+            texts += self.keys["shape"]
+        names: set[str] = set()
+        for text in texts:
+            with suppress(InputError):  # as for the name of an option
+                expression = arithmetic_in(text)
+                names.update(expression.names if expression else ())
+        return names
+
     @property
-    def updating(self) -> str:
-        """Words for the order of updating, unless it is the default."""
-        name = self.option("update", PERFECT.name)
-        return "" if name == PERFECT.name else f"{name} updating"
+    def choices(self) -> str:
+        """Words for the settings that name an option, such as the order of updates.
+
+        It is empty if all are at their defaults.
+        """
+        words = []
+        for name, setting in choice_settings().items():
+            value = self.settings.get(name, setting.default.spec)
+            if value != setting.default.spec:
+                words.append(setting.caption.format(value))
+        return ", ".join(words)
+
+    def is_at_defaults(self, dataset: Any) -> Any:
+        """Return where in a dataset each setting that is a number changes nothing."""
+        at_defaults: Any = True
+        for name, setting in number_settings().items():
+            is_a_setting = name in self.settings or (not self.keys and setting.is_reserved)
+            if name != "bias" and is_a_setting and name in dataset.coords:  # a bias needs noise
+                at_defaults = at_defaults & (dataset[name] == setting.default)
+        return at_defaults
 
     @property
     def ending(self) -> str:
@@ -163,7 +205,8 @@ class SweepInfo:
     @property
     def formulas(self) -> dict[str, str]:
         """The keys, other than the step limit, that are arithmetic in n, with their texts."""
-        left_out = {"rule", "initial", "max_steps", "exact", "update", "readout"} - self.parameters
+        chosen = choice_settings().keys() & self.settings.keys()
+        left_out = ({*_NEVER_ARITHMETIC, "max_steps"} - self.parameters) | chosen
         return {
             key: value
             for key, value in self.keys.items()

@@ -3,8 +3,11 @@
 from collections.abc import Sequence
 from typing import Any
 
+from tmr.automaton.settings import number_settings
+
 MISSING = "–"  # stands for a value that does not exist
-_SYMBOLS = {"eta": "η", "ell": "ℓ", "alpha": "α", "sigma": "σ"}
+_SYMBOLS = {"eta": "η", "ell": "ℓ", "sigma": "σ"}
+_SYMBOLS |= {name: setting.symbol for name, setting in number_settings().items()}
 _LONGEST_SHORT_NUMBER = 10  # characters
 
 

@@ -23,12 +23,13 @@ from tmr.automaton.diffusion import Diffusion
 from tmr.automaton.endings import NO_ENDING, Endings, outcomes_and_times
 from tmr.automaton.lattices import Configurations, Lattice
 from tmr.automaton.point import Point
-from tmr.automaton.reference import endings_at
+from tmr.automaton.reference import endings_at, step_of
+from tmr.automaton.settings import SETTINGS
 from tmr.config.formulas import arithmetic_in
 from tmr.config.grid_for_starts import with_drawn_shape
 from tmr.config.rows_or_lattice import layout_of
 from tmr.config.shapes import entries_and_names
-from tmr.config.sweep import UPDATE_AXES, Grid, UnjudgedGrid
+from tmr.config.sweep import Grid, UnjudgedGrid
 from tmr.errors import InputError, named, quote
 from tmr.parsing.numbers import to_integer
 from tmr.parsing.plain_values import as_config_value
@@ -39,7 +40,7 @@ from tmr.parsing.starts.arrays import are_characters, is_life_pattern, to_cells
 from tmr.sweeps.planning.grid import point_at
 
 OUTCOMES = {"correct": 1, "wrong": -1, "undecided": 0}
-_SETTING = (*UPDATE_AXES, "update", "readout", "side", "shape")
+_SETTING = (*SETTINGS, "readout", "side", "shape")
 _LEAST_CELLS_CHARGED = 100  # a step on fewer cells counts as this many against the limit
 
 
@@ -268,13 +269,13 @@ def size_keys(lattice: Lattice) -> dict[str, Any]:
 def run_once(
     grid: Grid, point: Point, start: Configurations, seed: int, *, is_judged: bool
 ) -> xr.DataArray:
-    """Run a flat start for all the point's steps, by the rule's own step. Return its history."""
-    rng = np.random.default_rng(seed)
+    """Run a flat start for all the point's steps, by the reference. Return its history."""
+    step = step_of(point, np.random.default_rng(seed))
     cells = point.rule.begin(start)
     rows = np.empty((point.max_steps + 1, point.n), cells.dtype)
     rows[0] = cells
     for time in range(point.max_steps):
-        rows[time + 1] = point.rule.step(rows[time], time, point.lattice, point.update, rng)
+        rows[time + 1] = step(rows[time], time)
     return as_history(grid, point, rows, seed, is_judged=is_judged)
 
 
@@ -296,7 +297,7 @@ def as_history(grid: Grid, point: Point, rows: Any, seed: int, *, is_judged: boo
         attrs=attributes,
     )
 
-    is_plain_traffic_majority = point.rule.eta is not None and not point.update.changes
+    is_plain_traffic_majority = point.rule.eta is not None and not point.changes
     if is_plain_traffic_majority and point.n % 2 == 1 and find_boundaries(rows[0]):
         return history.assign_coords(_boundary_coordinates(rows))
     return history
@@ -318,7 +319,7 @@ def _setting_attributes(grid: Grid, point: Point, seed: int) -> dict[str, Any]:
     }
     for name in grid.parameters:
         attributes[name] = float(grid.space.values(name).item())
-    return attributes | point.update.changes
+    return attributes | point.changes
 
 
 def _outcome_attributes(point: Point, rows: Any) -> dict[str, Any]:

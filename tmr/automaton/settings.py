@@ -22,6 +22,9 @@ class Setting:
     part: PartName  # the part of a point that holds the value
     default: Any  # at which the setting leaves a point's key as it is
     help: str
+    # Whether the name means this setting even where the user's arithmetic has it. A new setting's
+    # name must not be reserved, since someone's program may use it already.
+    is_reserved: bool = False
 
     @property
     def field(self) -> str:
@@ -65,6 +68,7 @@ class ChoiceSetting(Setting):
 _ENTRIES = (
     NumberSetting(
         name="noise",
+        is_reserved=True,
         part="update",
         default=0.0,
         least=0,
@@ -76,6 +80,7 @@ _ENTRIES = (
     ),
     NumberSetting(
         name="bias",
+        is_reserved=True,
         part="update",
         default=0.0,
         least=-1,
@@ -88,6 +93,7 @@ _ENTRIES = (
     ),
     NumberSetting(
         name="alpha",
+        is_reserved=True,
         part="update",
         default=1.0,
         least=0,
@@ -100,6 +106,7 @@ _ENTRIES = (
     ),
     ChoiceSetting(
         name="update",
+        is_reserved=True,
         part="update",
         held_in="order",
         default=SYNCHRONOUS,

@@ -21,10 +21,9 @@ PARAMETERS, USER_VARIABLES = "<parameters>", "<own names>"
 USUAL_PARAMETERS = {"eta": DEFAULT_RULE, "p": "fuks", "sigma": DIFFUSION, "levels": DIFFUSION}
 USUAL_PARAMETERS |= dict.fromkeys(("p1", "p2"), "domany-kinzel")
 _TAKE_ARITHMETIC = (*number_settings(), "ell", "density", "max_steps")
-# Keys that give way where the user's arithmetic has their name. Every new key must, since a program
-# may use that name already.
-_FIRST_SETTINGS = {"noise", "bias", "alpha", "update"}
-_YIELDING_KEYS = {"observe", "shape", "populations"} | (SETTINGS.keys() - _FIRST_SETTINGS)
+# Keys that give way where the user's arithmetic has their name.
+_YIELDING_KEYS = {"observe", "shape", "populations"}
+_YIELDING_KEYS |= {name for name, setting in SETTINGS.items() if not setting.is_reserved}
 
 
 def gather_user_keys(data: Mapping[str, Any], fields: set[str]) -> Any:

@@ -71,7 +71,7 @@ def describe(info: SweepInfo, axes: Mapping[str, Axis]) -> str:
     parts = [
         f"{name_rules(list(info.templates))}, from {info.starts(in_full=True)}",
         _describe_values(info, axes),
-        info.updating,
+        info.choices,
         info.ending,
         observation(info),
     ]
@@ -115,7 +115,7 @@ def describe_search(search: Search) -> str:
         f"{tables}, from {info.starts(in_full=True)}",
         ", ".join(settings),
         info.shape,
-        info.updating,
+        info.choices,
         info.ending,
         f"at most {info.step_limit}",
         f"a budget of {search.budget:,} runs",

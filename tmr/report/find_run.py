@@ -7,7 +7,7 @@ import numpy as np
 from tmr.automaton.endings import NO_ENDING, Endings, outcomes_and_times
 from tmr.automaton.lattices import Configurations
 from tmr.automaton.point import Point
-from tmr.automaton.reference import endings_at
+from tmr.automaton.reference import endings_at, step_of
 from tmr.automaton.starts.given import Given
 
 
@@ -58,7 +58,7 @@ class _Simulated(NamedTuple):
 
 def find_run(point: Point, outcome: int, seed: int, samples: int | None) -> Found:
     """Return the first run with this outcome among `samples`, or among those of some seconds."""
-    is_deterministic = _is_deterministic(point)
+    is_deterministic = point.is_deterministic
     if is_deterministic:
         samples = _without_repeats(point, samples)
     limits = _FOR_THE_KERNELS if is_deterministic else _FOR_THE_REFERENCE
@@ -93,13 +93,6 @@ def find_run(point: Point, outcome: int, seed: int, samples: int | None) -> Foun
         size = min(_BATCH_GROWTH * size, largest_size)
 
 
-def _is_deterministic(point: Point) -> bool:
-    """Return whether a run follows from its start alone."""
-    update = point.update
-    has_random_changes = bool({"noise", "alpha"} & set(update.changes))
-    return point.rule.is_deterministic and not has_random_changes and update.name != "random"
-
-
 def _without_repeats(point: Point, samples: int | None) -> int | None:
     """Lower `samples` to the number of distinct starts, where the point has only so many."""
     start = point.start
@@ -125,7 +118,7 @@ def _work_of_batch(point: Point, times: Endings, limits: WorkLimits) -> int:
     """Return the cost, in cell updates, of a batch whose runs took these times."""
     updates = point.n * int(times.sum())
     drawing = point.n * len(times) * limits.to_draw_a_cell
-    turns_in_a_step = 1 if point.update.name == "synchronous" else point.n
+    turns_in_a_step = point.n if point.update.is_one_by_one else 1
     looping = limits.for_a_turn * turns_in_a_step * int(times.max())
     return updates + drawing + looping
 
@@ -149,7 +142,7 @@ def _simulate(point: Point, batch: _Batch, kept: int | None = None) -> _Simulate
 
     If `kept` names a run, keep its cells, and stop when it ends.
     """
-    rng = np.random.default_rng([*batch.stream, _STEPS])
+    step = step_of(point, np.random.default_rng([*batch.stream, _STEPS]))
     ones_lead = 2 * batch.starts.sum(axis=-1, dtype=np.int64) > point.n
     endings = np.full(len(batch.starts), NO_ENDING)
     kept_rows: list[Any] = []
@@ -165,5 +158,5 @@ def _simulate(point: Point, batch: _Batch, kept: int | None = None) -> _Simulate
         kept_has_ended = kept is not None and kept not in running
         if len(running) == 0 or time == point.max_steps or kept_has_ended:
             break
-        cells = point.rule.step(cells, time, point.lattice, point.update, rng)
+        cells = step(cells, time)
     return _Simulated(endings, kept_rows)

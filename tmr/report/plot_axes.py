@@ -8,6 +8,8 @@ import xarray as xr
 from tmr.analysis.derived import has_times
 from tmr.analysis.sweep_info import sweep_info
 from tmr.analysis.wording import symbol
+from tmr.automaton.settings import number_settings
+from tmr.automaton.observation import OBSERVABLES
 from tmr.config.variables import COORDINATES
 from tmr.parsing.rules.catalogue import DEFAULT_RULE
 
@@ -19,22 +21,14 @@ VARIABLE_LABELS = {
     "memory_time": "memory time (steps)",
     "wrong_share": "share of wrong runs",
     "undecided_share": "share of undecided runs",
-    "mean_density": "density of ones",
-    "abs_magnetization": "absolute magnetization ⟨|m|⟩",
-    "magnetization_2": "second moment ⟨m²⟩",
-    "magnetization_4": "fourth moment ⟨m⁴⟩",
-    "susceptibility": "susceptibility",
-    "binder": "Binder cumulant",
-    "kink_density": "density of kinks",
-    "all_zeros": "share with all zeros",
-    "all_ones": "share with all ones",
+    **{name: observable.label for name, observable in OBSERVABLES.items()},
 }
 _DIMENSION_LABELS = {
     "ell": "number of ones ℓ",
     "density": "density ℓ/n",
     "n": "number of cells n",
     "side": "side of the square",
-    "alpha": "update probability α",
+    **{name: setting.axis_label for name, setting in number_settings().items()},
     "max_steps": "step limit",
 }
 # What calls for a log axis.

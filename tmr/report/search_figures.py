@@ -169,7 +169,7 @@ def _on_smaller_lattice(point: Point) -> Point:
     """Return the point on a lattice that is small enough to draw, with about the same density."""
     longest_side = round(_MOST_CELLS ** (1 / point.lattice.dimensions)) - 1
     shape = [min(side, longest_side) for side in point.lattice.shape]
-    lattice = Lattice(*shape)
+    lattice = point.lattice.resized(shape)
     start = point.start.at(point.start.ell * lattice.n // point.n)
     return point._replace(lattice=lattice, start=start)
 

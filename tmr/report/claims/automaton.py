@@ -21,7 +21,7 @@ from tmr.automaton.rules import Rule
 from tmr.automaton.starts.base import Start
 from tmr.automaton.starts.kinds import Block, Density
 from tmr.automaton.tables import Table, probabilities
-from tmr.automaton.updates import PERFECT
+from tmr.automaton.reference import step_of
 from tmr.parsing.rules.parser import parse_rule
 from tmr.report.claims.verdicts import (
     ROUNDING,
@@ -116,11 +116,11 @@ def _moves(rule: Table, shape: _Shape) -> _Moves:
 
 def _history(rule: Table, ell: int, n: int, steps: int, seed: int = 0) -> list[Boundaries | None]:
     """Return the boundaries of an evolving block at each time. They end at the first None."""
-    rng = np.random.default_rng(seed)
+    step = step_of(Point(rule, Block(ell), Ring(n), steps), np.random.default_rng(seed))
     cells = _block(ell, n)
     history = [find_boundaries(cells)]
     while history[-1] is not None and len(history) <= steps:
-        cells = rule.step(cells, 0, Ring(n), PERFECT, rng)
+        cells = step(cells, len(history) - 1)
         history.append(find_boundaries(cells))
     return history
 

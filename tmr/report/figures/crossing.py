@@ -126,7 +126,7 @@ def _size_coordinates(sweeps: list[xr.Dataset]) -> set[str]:
 def _all_but_size(selection: Selection, size_coordinates: set[str]) -> tuple[Any, ...]:
     """Return the settings that the curves of a family have in common."""
     info = sweep_info(selection.data)
-    settings: list[Any] = [info.updating, info.ending, info.initial]
+    settings: list[Any] = [info.choices, info.ending, info.initial]
     for name in sorted(set(other_coordinates(selection.data)) - size_coordinates):
         values = selection.values(name)
         if values.ndim == 0:

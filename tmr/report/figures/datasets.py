@@ -10,7 +10,7 @@ from tmr.analysis.derived import has_times, is_observed, is_valid
 from tmr.analysis.provenance import is_joined, refuse_arithmetic
 from tmr.analysis.rows import dimensions, other_coordinates
 from tmr.analysis.sweep_info import sweep_info
-from tmr.config.figure_kinds import SweepOutline
+from tmr.config.figure_kinds import OF_JUDGED_RUNS, SweepOutline
 from tmr.config.variables import OBSERVED
 from tmr.errors import InputError
 from tmr.parsing.rules.catalogue import DEFAULT_RULE
@@ -81,7 +81,7 @@ def _with_sorted_coordinates(dataset: xr.Dataset) -> xr.Dataset:
 def _with_model_time(solved: xr.Dataset) -> xr.Dataset:
     """Add the model's time, which `tmr.solve` leaves out, if the model holds."""
     info = sweep_info(solved)
-    has_setting = {"noise", "alpha", "update", "readout"} & set(info.keys)
+    has_setting = info.settings.keys() - {"bias"} or "readout" in info.keys
     rules = [template.definition for template in info.templates.values()]
     has_arguments = {"eta", "ell", "n"} <= set(solved.coords)
     if has_setting or rules != [DEFAULT_RULE] or not has_arguments:
@@ -108,6 +108,7 @@ def outline_of(sweep: xr.Dataset) -> SweepOutline:
         has_model="model_time" in sweep,
         is_block=info.initial == "block",
         is_observed=is_observed(sweep),
+        variables=OBSERVED if is_observed(sweep) else OF_JUDGED_RUNS,
         times=sweep["time"].size if has_times(sweep) else 0,
     )
 

@@ -69,7 +69,7 @@ def _facts(sweep: xr.Dataset, shown: Sequence[str]) -> dict[str, str]:
 
     if is_one_sweep:
         facts["<shape>"] = info.shape
-        facts["<update>"] = info.updating
+        facts["<choices>"] = info.choices
         facts["<end>"] = info.ending
         facts["<steps>"] = observation(info) if "over" in info.observe else info.step_limit
     has_numeric_limit = isinstance(info.keys.get("max_steps", 0), int) or info.has_several_limits

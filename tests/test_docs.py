@@ -9,8 +9,8 @@ import yaml
 
 import tmr
 from tests.helpers import ROOT, SMALL, call, tmr_command
+from tmr.api.study_files import check_study
 from tmr.config.reader import read_text
-from tmr.pipeline.study_loader import check_study
 
 PAGES = [*sorted(ROOT.glob("*.md")), *ROOT.glob("[cr]*/README.md"), *sorted(ROOT.glob("docs/*.md"))]
 

@@ -12,6 +12,7 @@ from tmr.versions import TMR_VERSION
 
 if TYPE_CHECKING:
     from tmr.analysis.crossings import crossing
+    from tmr.api.loading import load
     from tmr.api.runs import classify, starts
     from tmr.api.searches import search
     from tmr.api.sweeps import simulate, solve
@@ -19,7 +20,6 @@ if TYPE_CHECKING:
     from tmr.errors import InputError, RunError
     from tmr.parsing.rules.table_from_function import table
     from tmr.pipeline.layout import snakefile
-    from tmr.pipeline.stored_work import load
     from tmr.report.figures import plot
     from tmr.theory.model import model_time
 
@@ -47,7 +47,7 @@ _HOMES = {
     "RunError": "tmr.errors",
     "classify": "tmr.api.runs",
     "crossing": "tmr.analysis.crossings",
-    "load": "tmr.pipeline.stored_work",
+    "load": "tmr.api.loading",
     "plot": "tmr.report.figures",
     "model_time": "tmr.theory.model",
     "search": "tmr.api.searches",

@@ -104,6 +104,18 @@ def test_a_module_leaves_the_default_target_to_the_users_rule(tmp_path, place):
     assert jobs == (all_of_tmr if place == "nowhere" else {"mine"})
 
 
+def test_the_last_of_two_modules_has_the_default_target(tmp_path):
+    lines = ["import tmr"]
+    for name in ("first", "last"):
+        config = {"results": name, "sweeps": {"a": SMALL}}
+        lines.append(f"module {name}:\n    snakefile: tmr.snakefile()\n    config: {config}")
+        lines.append(f"use rule * from {name} as {name}_*")
+    (tmp_path / "Snakefile").write_text("\n".join(lines) + "\n")
+    output = call([*SNAKEMAKE, "-n"], tmp_path)
+    assert "rule last_all:" in output and "rule first_" not in output
+    assert "rule first_all:" in call([*SNAKEMAKE, "-n", "first_all"], tmp_path)
+
+
 def test_a_growing_study_costs_only_the_new_work(tmp_path):
     assert computed_runs(run(tmp_path, "--cores", 1, sweeps={"a": SMALL, "b": OTHER})) == 13_000
     untouched = {name: time for name, time in outputs(tmp_path).items() if "b." in name}

@@ -29,11 +29,29 @@ import tmr
 from tests.hidden_attributes import hide_from_tmr
 
 hide_from_tmr(
-    type(workflow), "config_settings", "default_target", "is_main_process", "nodes", "remote_exec",
+    type(workflow), "config_settings", "is_main_process", "main_snakefile", "nodes", "remote_exec",
     "storage_settings",
 )
 
 include: tmr.snakefile()
+"""
+AS_A_MODULE = """
+import tmr
+from tests.hidden_attributes import hide_from_tmr
+
+hide_from_tmr(type(workflow), *{hidden})
+
+module d:
+    snakefile: tmr.snakefile()
+    config: {config}
+
+use rule * from d as d_*
+
+print("default", type(workflow.default_target).__name__, workflow.default_target)
+
+rule mine:
+    default_target: True
+    output: touch("mine")
 """
 # `python -m snakemake` still works, but the functions behind it have other names.
 WITH_A_LATER_CLI = """
@@ -110,6 +128,20 @@ def test_snakemake_runs_a_study_though_its_workflow_tells_nothing(tmp_path):
     assert output.count("does not tell tmr which config files") == 1  # so no job has planned again
     assert_stored(tmp_path, "a", SMALL, seed=2)
     assert "Nothing to be done" in call(command, tmp_path, env=env)
+
+
+@pytest.mark.processes
+@pytest.mark.parametrize(
+    ("hidden", "default"),
+    [([], "NoneType None"), (["main_snakefile"], "str d_all")],
+    ids=["the Snakefile is known", "it is not"],
+)
+def test_only_snakemake_sets_the_default_target(tmp_path, hidden, default):
+    text = AS_A_MODULE.format(hidden=hidden, config={"sweeps": {"a": SMALL}})
+    (tmp_path / "Snakefile").write_text(text)
+    output = call([*SNAKEMAKE, "-n"], tmp_path, env=os.environ | {"PYTHONPATH": str(ROOT)})
+    assert f"default {default}\n" in output
+    assert re.findall(r"^(?:local)?rule (\w+):", output, re.M) == ["mine"]
 
 
 @pytest.mark.processes

@@ -32,6 +32,8 @@ OWN = {"rule": {"hex": "00011101"}, "initial": {"file": "starts.txt"}, "max_step
 CONFIG = {"seed": 7, "sweeps": {"blocks": OLD | {"histogram": 4}, "own": OWN}}
 OF_BLOCKS = {"store-blocks", "figure-blocks", "page"}
 OF_OWN = {"store-own", "figure-own", "page"}
+SNAKEMAKE = [sys.executable, "-m", "snakemake", "-c1"]
+FUTURE = 3 * 10**9
 
 
 @pytest.fixture(scope="module")
@@ -66,6 +68,17 @@ def contents(folder):
     files = (path for path in folder.rglob("*") if path.is_file())
     found = {str(path.relative_to(folder)): path.read_bytes() for path in files}
     return {name: content for name, content in found.items() if not name.startswith(".")}
+
+
+def date_records_in_the_past(folder):
+    """A job whose record is dated in the future runs again whenever any job is stale."""
+    for path in (folder / "results/.pipeline").rglob("*"):
+        os.utime(path, (0, path.stat().st_mtime % 10**9))
+
+
+def date_all_in_the_future(folder):
+    for path in (folder / "results").rglob("*"):
+        os.utime(path, (0, FUTURE))
 
 
 def test_a_folder_of_the_released_version_is_taken_up(finished):
@@ -135,6 +148,7 @@ def test_a_ledger_may_grow_but_not_be_replaced(copy):
 
 
 def test_a_hostile_shell_rebuilds_the_same_files(copy):
+    date_records_in_the_past(copy)
     before = contents(copy / "results")
     (copy / "results/blocks.zarr/quality/0.0.0").unlink()
     (copy / "results").rename(copy / "moved")
@@ -156,6 +170,7 @@ def test_a_hostile_shell_rebuilds_the_same_files(copy):
 
 
 def test_two_configs_share_a_folder(copy):
+    date_records_in_the_past(copy)
     mine = {"seed": 7, "sweeps": {"blocks": SMALL}}
     output = run(copy, **mine)
     assert_stored(copy, "blocks", SMALL, seed=7)
@@ -169,3 +184,36 @@ def test_two_configs_share_a_folder(copy):
     call(tmr_command("run", "study/my.yaml", "--", table.relative_to(copy)), copy)
     assert xr.open_zarr("results/blocks.zarr").eta.values.tolist() == OLD["eta"]
     assert stale() == {"figure-blocks", "page"}
+
+
+def test_no_date_is_set_and_a_dry_run_removes_nothing(copy):
+    date_all_in_the_future(copy)
+    before = contents(copy / "results")
+    changed = ["--config", "sweeps={blocks: {eta: 0.3}}"]
+    plain = [*SNAKEMAKE, "-n", "-s", tmr.snakefile(), "--configfile", "study/my.yaml", *changed]
+    for command in (plain, tmr_command("run", "study/my.yaml", *changed, "--", "-n")):
+        assert "dated in the future" in call(command, copy)
+    assert contents(copy / "results") == before
+    kept = [*before, ".pipeline/simulated.json", ".pipeline/receipts/store-blocks.json"]
+    assert {(copy / "results" / name).stat().st_mtime for name in kept} == {FUTURE}
+
+
+def test_a_folder_from_the_future_is_repaired_without_simulating(copy):
+    before = contents(copy / "results")
+    (copy / "results/blocks.zarr/quality/0.0.0").unlink()
+    date_all_in_the_future(copy)
+    assert computed_runs(call(tmr_command("run", "study/my.yaml"), copy)) == 0
+    assert contents(copy / "results") == before
+    assert stale() == set()
+
+
+def test_a_modules_stale_store_is_made_again_though_it_is_dated_in_the_future(copy):
+    date_all_in_the_future(copy)
+    config = {"seed": 7, "sweeps": {"blocks": CONFIG["sweeps"]["blocks"] | {"eta": 0.3}}}
+    (copy / "Snakefile").write_text(
+        f"import tmr\nmodule d:\n    snakefile: tmr.snakefile()\n    config: {config}\n"
+        'use rule * from d as d_*\nrule mine:\n    input: "results/tables/blocks.csv"\n'
+    )
+    assert "Computed 0 runs" in call(SNAKEMAKE, copy)
+    assert xr.open_zarr("results/blocks.zarr").eta.values.tolist() == [0.3]
+    assert "Nothing to be done" in call(SNAKEMAKE, copy)

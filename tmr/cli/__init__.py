@@ -10,28 +10,32 @@ from tmr.cli import ledger, study, without_config
 from tmr.errors import InputError, RunError
 from tmr.notes import notes_to
 from tmr.pipeline import interrupts
+from tmr.pipeline.process_setup import collect_garbage_seldom
 from tmr.pipeline.terminal import show_log, show_note, survive_lost_output
 from tmr.versions import TMR_VERSION
 
 
 class _Commands(click.Group):
+    """The group of all commands, which handles their output, signals, notes and errors."""
+
     def __call__(self, *args: Any, **kwargs: Any) -> Any:
-        """The start of a process that is the command's own."""
-        survive_lost_output(with_stdout=sys.argv[1:2] == ["run"])
+        """Set the process up, and run a command. Click's test runner leaves this step out."""
+        is_run_command = sys.argv[1:2] == ["run"]  # whose results are files, not its output
+        survive_lost_output(with_stdout=is_run_command)
         show_log()
         interrupts.watch_for_signals()
-        # The collector need not keep rescanning the libraries' objects, least of all at the exit.
-        gc.set_threshold(100_000)
+        collect_garbage_seldom()
         try:
             return super().__call__(*args, **kwargs)
         finally:
-            gc.freeze()
+            gc.freeze()  # or the collector would scan all objects once more at the exit
 
     def invoke(self, ctx: click.Context) -> Any:
+        """Run the chosen command. An expected error becomes a message with no traceback."""
         try:
             with notes_to(show_note):
                 return super().invoke(ctx)
-        except BrokenPipeError:
+        except BrokenPipeError:  # click ends quietly at this one
             raise
         except (InputError, RunError, OSError) as error:
             raise click.ClickException(str(error)) from None

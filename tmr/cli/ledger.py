@@ -13,7 +13,7 @@ from tmr.cli.output import print_table
 if TYPE_CHECKING:
     from tmr.pipeline.pruning import Pruning
 
-_MOST_ROWS = 20
+_MOST_GROUPS_SHOWN = 20
 
 
 @study_command()
@@ -27,9 +27,10 @@ def status(config: Path | None, overrides: Sequence[str]) -> None:
     Example:
       tmr status my.yaml
     """
-    from tmr.pipeline.stored_work import status_table
+    from tmr.pipeline.status import status_table
 
-    print_table(*status_table(read_study(config, overrides)))
+    table = status_table(read_study(config, overrides))
+    print_table(table.header, table.rows, table.note)
 
 
 @click.command()
@@ -56,15 +57,21 @@ def merge(sources: Sequence[str], into: str) -> None:
     """
     from tmr.errors import InputError
     from tmr.parsing.user_paths import user_path
-    from tmr.pipeline.layout import Results
+    from tmr.storage.layout import ledger_path
     from tmr.storage.merging import merge as merge_ledgers
 
-    if (folder := user_path(into)).is_file():
+    folder = user_path(into)
+    if folder.is_file():
         raise InputError(f"--into: {folder} is a file, not a folder")
-    added = merge_ledgers([user_path(source) for source in sources], Results(folder).ledger)
+    source_paths = [user_path(source) for source in sources]
+    amounts_added = merge_ledgers(source_paths, ledger_path(folder))
+
+    rows = []
+    for source, added in zip(sources, amounts_added, strict=True):
+        rows.append([source, f"{added.runs:,}", f"{added.solutions:,}", f"{added.records:,}"])
     print_table(
         ["source", "runs added", "exact solutions", "search steps"],
-        [[name, *(f"{n:,}" for n in each)] for name, each in zip(sources, added, strict=True)],
+        rows,
         f"`tmr run` now uses this work, and brings the stores in {folder} up to date.",
     )
 
@@ -88,43 +95,53 @@ def prune(configs: Sequence[Path], overrides: Sequence[str], yes: bool) -> None:
     if not configs:
         raise click.UsageError("name the configs whose work is to be kept, like my.yaml")
     studies = [read_study(config, overrides) for config in configs]
-    found = prune_ledger(studies, remove=yes)
-    if not found.unneeded:
-        click.echo("All the stored work is needed." if found.bytes_before else "Nothing is stored.")
-        return
-    if found.groups:
-        header = ["seed", "kind of rule", "initial", "points", "runs not needed", "runs that stay"]
-        print_table(header, _group_rows(found))
-    click.echo("\n".join(_pruning_lines(found)))
+    pruning = prune_ledger(studies, remove=yes)
+    if not pruning.bytes_before:
+        click.echo("Nothing is stored.")
+    elif not pruning.unneeded:
+        click.echo("All the stored work is needed.")
+    else:
+        if pruning.groups:
+            _print_groups(pruning)
+        click.echo("\n".join(_pruning_lines(pruning)))
 
 
-def _group_rows(found: "Pruning") -> list[list[str]]:
-    groups = sorted(found.groups.items(), key=lambda item: -item[1].unneeded_runs)
+def _print_groups(pruning: "Pruning") -> None:
+    """Print a table of the groups of stored runs, with those that lose the most runs first."""
+    groups = sorted(pruning.groups, key=lambda group: -pruning.groups[group].unneeded_runs)
     rows = []
-    for group, runs in groups[:_MOST_ROWS]:
-        counts = [runs.unneeded_points, runs.unneeded_runs, runs.needed_runs]
-        rows.append([*group, *(f"{count:,}" for count in counts)])
-    if len(groups) > _MOST_ROWS:
+    for group in groups[:_MOST_GROUPS_SHOWN]:
+        runs = pruning.groups[group]
+        counts = [f"{runs.unneeded_points:,}", f"{runs.unneeded_runs:,}", f"{runs.needed_runs:,}"]
+        rows.append([group.seed, group.rule, group.start, *counts])
+    if len(groups) > _MOST_GROUPS_SHOWN:
         rows.append(["and more"])
-    return rows
+    header = ["seed", "kind of rule", "initial", "points", "runs not needed", "runs that stay"]
+    print_table(header, rows)
 
 
-def _pruning_lines(found: "Pruning") -> list[str]:
-    lines = [f"{'Removed' if found.moved_to else 'Not needed:'} {found.unneeded}."]
-    lines.append(f"What stays: {found.needed}.")
+def _pruning_lines(pruning: "Pruning") -> list[str]:
+    """Return what goes and what stays, and what the user can do next."""
+    moved_to = pruning.moved_to
+    heading = "Removed" if moved_to else "Not needed:"
+    lines = [f"{heading} {pruning.unneeded}.", f"What stays: {pruning.needed}."]
     # Exact solutions do not depend on the seed, so they stay even if it is mistyped.
-    if found.unneeded.runs and not found.needed.runs and not found.needed.records:
+    if pruning.unneeded.runs and not pruning.needed.runs and not pruning.needed.records:
         lines.append(
             "Warning: none of the stored runs stays. Is the seed or another key mistyped, "
             "or is a config missing?"
         )
-    if found.moved_to is None:
-        return [*lines, "Nothing was changed. --yes moves the work that is not needed to a file."]
-    before = f"{found.bytes_before / 1e6:,.2f} MB"
-    after = f"{found.bytes_after / 1e6:,.2f} MB"
-    undo = shlex.join(["tmr", "merge", str(found.moved_to), "--into", str(found.moved_to.parent)])
-    return [
-        *lines,
-        f"The ledger went from {before} to {after}. The removed work is in {found.moved_to}.",
-        f"Delete that file to free its space, or take the work back with: {undo}",
-    ]
+    if moved_to is None:
+        lines.append("Nothing was changed. --yes moves the work that is not needed to a file.")
+        return lines
+
+    before = _megabytes(pruning.bytes_before)
+    after = _megabytes(pruning.bytes_after)
+    undo = shlex.join(["tmr", "merge", str(moved_to), "--into", str(moved_to.parent)])
+    lines.append(f"The ledger went from {before} to {after}. The removed work is in {moved_to}.")
+    lines.append(f"Delete that file to free its space, or take the work back with: {undo}")
+    return lines
+
+
+def _megabytes(byte_count: int) -> str:
+    return f"{byte_count / 1e6:,.2f} MB"

@@ -1,28 +1,56 @@
-"""Tables in the terminal."""
+"""Print tables in the terminal. `rich` is slow to load, so it is imported only for a table."""
 
 import sys
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
+
+if TYPE_CHECKING:
+    from rich.table import Table
+
+_MOST_COLUMNS_OF_A_SINGLE_ROW = 8
+_UNLIMITED_WIDTH = 10_000  # so that numbers are never cut short
 
 
 def print_table(
     header: list[str], rows: list[list[str]], note: str = "", justify: Any = "right"
 ) -> None:
-    from rich.console import Console
+    """Print a table, and below it a note. A single long row is printed as one line a column."""
+    if len(rows) == 1 and len(header) > _MOST_COLUMNS_OF_A_SINGLE_ROW:
+        table = _names_beside_values(header, rows[0])
+    else:
+        table = _names_above_values(header, rows, justify)
+
+    lines = _as_text(table).splitlines() + note.splitlines()
+    text = "\n".join(line.rstrip() for line in lines)
+    encoding = sys.stdout.encoding or "utf-8"
+    printable = text.encode(encoding, "replace").decode(encoding)
+    click.echo(printable)
+
+
+def _names_above_values(header: list[str], rows: list[list[str]], justify: Any) -> "Table":
     from rich.table import Column, Table
 
-    table = Table(*(Column(name, justify=justify) for name in header), box=None, pad_edge=False)
-    console = Console(markup=False, highlight=False, width=10_000)  # numbers are never cut short
-    if len(rows) == 1 and len(header) > 8:
-        table, rows = (
-            Table.grid(padding=(0, 2)),
-            [list(pair) for pair in zip(header, *rows, strict=True)],
-        )
+    columns = [Column(name, justify=justify) for name in header]
+    table = Table(*columns, box=None, pad_edge=False)
     for row in rows:
         table.add_row(*row)
+    return table
+
+
+def _names_beside_values(header: list[str], row: list[str]) -> "Table":
+    from rich.table import Table
+
+    table = Table.grid(padding=(0, 2))
+    for name, value in zip(header, row, strict=True):
+        table.add_row(name, value)
+    return table
+
+
+def _as_text(table: "Table") -> str:
+    from rich.console import Console
+
+    console = Console(markup=False, highlight=False, width=_UNLIMITED_WIDTH)
     with console.capture() as capture:
         console.print(table)
-    lines = [line.rstrip() for line in (*capture.get().splitlines(), *note.splitlines())]
-    encoding = sys.stdout.encoding or "utf-8"
-    click.echo("\n".join(lines).encode(encoding, "replace").decode(encoding))
+    return capture.get()

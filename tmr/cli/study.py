@@ -11,16 +11,24 @@ from tmr.cli.output import print_table
 from tmr.errors import InputError, named
 from tmr.pipeline import interrupts, process_setup
 
+_MOST_CORES = 10_000
+
 
 class _RunCommand(StudyCommand):
+    """The command `run`, whose function gets the words after `--` as `options` for Snakemake."""
+
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
-        """Split at `--` first, or Snakemake's first option would pass for the optional CONFIG."""
-        split = args.index("--") if "--" in args else len(args)
-        rest = super().parse_args(ctx, args[:split])
+        # Split at `--` first, or Snakemake's first option would pass for the optional CONFIG.
+        separator = args.index("--") if "--" in args else len(args)
+        own_words = args[:separator]
+        snakemake_words = args[separator + 1 :]
+        unparsed = super().parse_args(ctx, own_words)
+
         # Snakemake would keep only the last `--config`, and read `results=007` as a number.
-        pairs, ctx.params["options"] = take_overrides(args[split + 1 :])
+        pairs, options = take_overrides(snakemake_words)
         ctx.params["overrides"] = (*ctx.params["overrides"], *pairs)
-        return rest
+        ctx.params["options"] = options
+        return unparsed
 
     def collect_usage_pieces(self, ctx: click.Context) -> list[str]:
         return [*super().collect_usage_pieces(ctx), "[-- SNAKEMAKE OPTIONS]"]
@@ -52,22 +60,34 @@ def run(
       tmr run my.yaml --shard 3/100
       tmr run my.yaml -- --workflow-profile slurm
     """
-    process_setup.use_one_thread()
+    process_setup.use_one_thread()  # before the imports, which load numpy
     from tmr.cluster.cpus import usable_cpus
-    from tmr.parsing.numbers import to_integer
     from tmr.pipeline.run import run_study
     from tmr.pipeline.run_shard import read_shard, run_shard
 
     interrupts.ending.line = interrupts.RESUMABLE
-    with named("--cores"):
-        count = usable_cpus() if cores == "all" else cores and to_integer(cores, 1, 10_000)
-    if shard is not None:
+    core_count = _read_cores(cores)
+    if shard is None:
+        summary = run_study(read_study(config, overrides), core_count, options)
+    else:
         if options:
             raise InputError("--shard runs no Snakemake, so it takes no options after `--`")
-        share = read_shard(shard)
-        click.echo(run_shard(read_study(config, overrides), *share, count or usable_cpus()))
-    elif summary := run_study(read_study(config, overrides), count or None, options):
+        shard_number, shard_count = read_shard(shard)
+        study = read_study(config, overrides)
+        summary = run_shard(study, shard_number, shard_count, core_count or usable_cpus())
+    if summary:
         click.echo(summary)
+
+
+def _read_cores(text: str | None) -> int | None:
+    """Return the number that `--cores` asks for, or None if it was not given."""
+    from tmr.cluster.cpus import usable_cpus
+    from tmr.parsing.numbers import to_integer
+
+    if not text:
+        return None
+    with named("--cores"):
+        return usable_cpus() if text == "all" else to_integer(text, 1, _MOST_CORES)
 
 
 @study_command()
@@ -83,7 +103,8 @@ def plan(config: Path | None, overrides: Sequence[str]) -> None:
     """
     from tmr.pipeline.plan import plan_table
 
-    print_table(*plan_table(read_study(config, overrides)))
+    table = plan_table(read_study(config, overrides))
+    print_table(table.header, table.rows, table.note)
 
 
 @click.command(name="config")

@@ -1,1 +1,1 @@
-"""The glue between Snakemake and tmr: files, jobs, and starting a run."""
+"""The work behind the commands that take a config, and the glue between Snakemake and tmr."""

@@ -20,57 +20,76 @@ _LEAST_MB = {
     "claims": 1000,
     "page": 2000,
 }
-_WORKER_MB = 500
+_LEAST_WORKER_MB = 500
+_BYTES_PER_MB = 10**6
+_ROUNDING_MB = 100
 
-_BYTES_A_POINT = 800  # with `observe`, for each of its times
-_BYTES_A_BIN = 80
-_BYTES_A_QUANTILE = 250
-_BYTES_A_CELL = 20  # of the lattice that a worker simulates
+_BYTES_PER_POINT = 800  # with `observe`, for each of its times
+_BYTES_PER_BIN = 80
+_BYTES_PER_QUANTILE = 250
+_BYTES_PER_CELL = 20  # of the lattice that a worker simulates
+
 # The exact solvers' chains, over blocks and over all configurations.
-_BYTES_A_PAIR_OF_CELLS = 200
-_LARGE_FULL_CHAINS = range(16, MOST_CELLS + 1)
-_BYTES_A_FULL_CHAIN = 10**9
+_BYTES_PER_PAIR_OF_CELLS = 200
+_BYTES_PER_LARGE_FULL_CHAIN = 10**9
+_CELLS_OF_LARGE_FULL_CHAINS = range(16, MOST_CELLS + 1)
 
 
 def simulation_mb(rule: str, study: Study, threads: int) -> int:
-    """For `simulate` or `shard`. The workers of another cluster have memory of their own."""
-    results = sum(map(_result_bytes, study.sweeps.values()))
+    """Return the megabytes for `simulate` or `shard`, with a local worker for each thread."""
     grids = [*study.sweeps.values(), *study.searches.values()]
-    starts = sum(map(_starts_bytes, grids))
-    working = max(map(_working_bytes, grids)) if study.cluster.kind == "local" else 0
-    worker_mb = _WORKER_MB + _mb(working + starts)
-    return _LEAST_MB[rule] + _mb(results + starts) + threads * worker_mb
+    result_bytes = sum(_result_bytes(sweep) for sweep in study.sweeps.values())
+    starts_bytes = sum(_starts_bytes(grid) for grid in grids)
+    if study.cluster.kind == "local":
+        task_bytes = max(_largest_task_bytes(grid) for grid in grids)
+    else:
+        task_bytes = 0  # the workers of another cluster have memory of their own
+
+    coordinator_mb = _LEAST_MB[rule] + _rounded_mb(result_bytes + starts_bytes)
+    worker_mb = _LEAST_WORKER_MB + _rounded_mb(task_bytes + starts_bytes)
+    return coordinator_mb + threads * worker_mb
 
 
 def output_mb(job: JobSpec, study: Study) -> int:
-    """For a job that makes a store, or that reads some."""
-    names = {each.name for each in (job, *job.needs) if each.rule == "store"}
-    return _LEAST_MB[job.rule] + _mb(sum(_result_bytes(study.sweeps[name]) for name in names))
+    """Return the megabytes for a job that makes a store, or that reads some."""
+    sweep_names = {other.name for other in (job, *job.needs) if other.rule == "store"}
+    result_bytes = sum(_result_bytes(study.sweeps[name]) for name in sweep_names)
+    return _LEAST_MB[job.rule] + _rounded_mb(result_bytes)
 
 
 def _result_bytes(sweep: Sweep) -> int:
-    size = _BYTES_A_POINT * (sweep.observe.width if sweep.observe else 1)
-    size += _BYTES_A_BIN * (sweep.histogram or 0)
-    size += _BYTES_A_QUANTILE * (len(sweep.quantiles) if sweep.quantiles else 0)
-    return size * math.prod(sweep.sizes.values())
+    """Return the memory that it takes to make or hold a sweep's dataset."""
+    point_bytes = _BYTES_PER_POINT
+    if sweep.observe:
+        point_bytes *= sweep.observe.width
+    if sweep.histogram:
+        point_bytes += _BYTES_PER_BIN * sweep.histogram
+    if sweep.quantiles:
+        point_bytes += _BYTES_PER_QUANTILE * len(sweep.quantiles)
+    return point_bytes * math.prod(sweep.sizes.values())
 
 
 def _starts_bytes(grid: Grid) -> int:
-    """Starts from a file are unpacked to a byte for each cell."""
-    return grid.initial.count * grid.initial.n if isinstance(grid.initial, Given) else 0
+    """Return the memory of the starts from a file, which are unpacked to a byte for each cell."""
+    if isinstance(grid.initial, Given):
+        return grid.initial.count * grid.initial.n
+    return 0
 
 
-def _working_bytes(grid: Grid) -> int:
-    """Of a worker's largest task. `exact: auto` takes only cheap problems."""
-    sizes = grid.space.values("n")
-    needs = [_BYTES_A_CELL * int(sizes.max())]
-    if isinstance(grid, Sweep) and grid.exact is True:
-        solved = set(sizes[sizes <= LARGEST_BLOCK_RING].tolist())
-        needs += [_BYTES_A_PAIR_OF_CELLS * n**2 for n in solved]
-        needs += [_BYTES_A_FULL_CHAIN for n in solved if n in _LARGE_FULL_CHAINS]
-    return max(needs)
+def _largest_task_bytes(grid: Grid) -> int:
+    """Return the memory of the largest simulation or exact solve that a worker may get."""
+    cell_counts = grid.space.values("n")
+    task_bytes = [_BYTES_PER_CELL * int(cell_counts.max())]
+    if isinstance(grid, Sweep) and grid.exact is True:  # `exact: auto` takes only cheap problems
+        solvable = cell_counts[cell_counts <= LARGEST_BLOCK_RING]
+        for n in set(solvable.tolist()):
+            task_bytes.append(_BYTES_PER_PAIR_OF_CELLS * n**2)
+            if n in _CELLS_OF_LARGE_FULL_CHAINS:
+                task_bytes.append(_BYTES_PER_LARGE_FULL_CHAIN)
+    return max(task_bytes)
 
 
-def _mb(size: int) -> int:
-    """Rounded down to a hundred, so that small studies all ask for the same."""
-    return size // 10**8 * 100
+def _rounded_mb(byte_count: int) -> int:
+    """Return bytes as megabytes, rounded down so that small studies all ask for the same."""
+    megabytes = byte_count // _BYTES_PER_MB
+    return megabytes - megabytes % _ROUNDING_MB

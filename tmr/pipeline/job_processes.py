@@ -1,6 +1,8 @@
 """The processes that do Snakemake's jobs. Each takes one job after another, to import only once.
 
-A process reads its jobs from a connection to its parent, and ends when that closes.
+The first half of this file runs in Snakemake's process, and the second half in a job process. That
+reads its jobs from a connection to its parent, and ends when the connection closes. It answers each
+job with the words for how it failed, which are empty after a success.
 """
 
 import gc
@@ -20,21 +22,24 @@ from typing import Any
 from tmr.errors import RunError
 from tmr.pipeline import interrupts
 from tmr.pipeline.layout import CHECKOUT, SIMULATING_RULES
-from tmr.pipeline.process_setup import do_without_a_home
+from tmr.pipeline.process_setup import collect_garbage_seldom, do_without_a_home
 from tmr.pipeline.terminal import survive_lost_output
 
-# Simulating needs other libraries than the rest, so each kind has processes of its own.
-_idle: dict[bool, list[Connection]] = {True: [], False: []}
+_STDIN_DESCRIPTOR = 0
+
 _processes: list[subprocess.Popen] = []
+# Simulating needs other libraries than the rest, so each kind has processes of its own.
+_idle_for_simulating: list[Connection] = []
+_idle_for_outputs: list[Connection] = []
 
 
 def run_job(rule: str, *arguments: Any) -> None:
-    """Do `jobs.perform(*arguments)` in an idle process, or in a new one."""
-    idle = _idle[rule in SIMULATING_RULES]
+    """Do `jobs.perform(*arguments)` in an idle process or a new one, and wait for it."""
+    idle = _idle_connections(rule)
     try:
-        connection = idle.pop(0)
+        connection = idle.pop(0)  # in one step, since Snakemake calls this from several threads
     except IndexError:
-        connection = _start([rule])
+        connection = _start_process([rule])
     try:
         connection.send(arguments)
         failure = connection.recv()
@@ -47,44 +52,60 @@ def run_job(rule: str, *arguments: Any) -> None:
 
 
 def start_ahead(rules: list[str], count: int = 1) -> None:
-    """Let processes import what these rules need, all of one kind, while Snakemake loads."""
-    _idle[rules[0] in SIMULATING_RULES] += [_start(rules) for _ in range(count)]
+    """Start processes that import what these rules need. All the rules simulate, or none does."""
+    idle = _idle_connections(rules[0])
+    for _ in range(count):
+        idle.append(_start_process(rules))
 
 
 def interrupt_all() -> None:
+    """Ask every job process to end, and do not wait."""
     for process in _processes:
         process.terminate()
 
 
-def stop_all(grace: float) -> None:
-    """`grace` is the seconds that a job gets to tidy up."""
+def stop_all(grace_seconds: float) -> None:
+    """End every job process. One that has not tidied up within the given time is killed."""
     interrupt_all()
-    deadline = time.monotonic() + grace
+    deadline = time.monotonic() + grace_seconds
     while _processes:
         process = _processes.pop()
         try:
             process.wait(max(0, deadline - time.monotonic()))
         except subprocess.TimeoutExpired:
             _kill_with_children(process.pid)
-    for idle in _idle.values():
-        idle.clear()
+    _idle_for_simulating.clear()
+    _idle_for_outputs.clear()
 
 
-def _start(rules: Iterable[str]) -> Connection:
-    ours, theirs = Pipe()
-    environment = dict(os.environ)
-    if CHECKOUT:  # it need not be installed
-        folders = [str(CHECKOUT), environment.get("PYTHONPATH")]
-        environment["PYTHONPATH"] = os.pathsep.join(filter(None, folders))
+def _idle_connections(rule: str) -> list[Connection]:
+    return _idle_for_simulating if rule in SIMULATING_RULES else _idle_for_outputs
+
+
+def _start_process(rules: Iterable[str]) -> Connection:
+    """Start a job process, and return the connection to it, which is its standard input."""
+    our_end, its_end = Pipe()
+    command = [sys.executable, "-P", "-m", __name__, *rules]
+    environment = _environment()
     # Ctrl-C is held back until the process can end without a traceback.
-    before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
-    with theirs:
+    blocked_before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+    with its_end:
         try:
-            command = [sys.executable, "-P", "-m", __name__, *rules]
-            _processes.append(subprocess.Popen(command, stdin=theirs.fileno(), env=environment))
+            _processes.append(subprocess.Popen(command, stdin=its_end.fileno(), env=environment))
         finally:
-            signal.pthread_sigmask(signal.SIG_SETMASK, before)
-    return ours
+            signal.pthread_sigmask(signal.SIG_SETMASK, blocked_before)
+    return our_end
+
+
+def _environment() -> dict[str, str]:
+    """Return the variables of a job process, with which it also finds a tmr that is a checkout."""
+    environment = dict(os.environ)
+    if CHECKOUT:
+        folders = [str(CHECKOUT)]
+        if environment.get("PYTHONPATH"):
+            folders.append(environment["PYTHONPATH"])
+        environment["PYTHONPATH"] = os.pathsep.join(folders)
+    return environment
 
 
 def _kill_with_children(pid: int) -> None:
@@ -98,25 +119,22 @@ def _kill_with_children(pid: int) -> None:
 
 
 def _serve(rules: list[str]) -> None:
-    connection, requests = Connection(os.dup(0)), SimpleQueue[bytes]()
-    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    """Be a job process: import what the rules need, and do the parent's jobs until one fails."""
+    connection = Connection(os.dup(_STDIN_DESCRIPTOR))
+    os.dup2(os.open(os.devnull, os.O_RDONLY), _STDIN_DESCRIPTOR)
+    requests = SimpleQueue[bytes]()
+    threading.Thread(target=_receive_requests, args=[connection, requests], daemon=True).start()
 
-    def listen() -> None:
-        with suppress(EOFError, OSError):
-            while True:
-                requests.put(connection.recv_bytes())
-        signal.pthread_kill(threading.main_thread().ident or 0, signal.SIGTERM)
-
-    threading.Thread(target=listen, daemon=True).start()
     interrupts.on_signals(signal.SIG_DFL)
     signal.pthread_sigmask(signal.SIG_UNBLOCK, [signal.SIGINT])
     survive_lost_output(with_stdout=True)
     do_without_a_home()
-    gc.set_threshold(100_000)  # the collector need not keep rescanning the libraries' objects
+    collect_garbage_seldom()
     from tmr.pipeline import jobs
 
     jobs.import_for(rules)
     gc.freeze()
+
     failure = ""
     while not failure:
         arguments = pickle.loads(requests.get())
@@ -128,6 +146,14 @@ def _serve(rules: list[str]) -> None:
             failure = "was interrupted"
         with suppress(OSError):
             connection.send(failure)
+
+
+def _receive_requests(connection: Connection, requests: SimpleQueue[bytes]) -> None:
+    """Queue the parent's jobs. When the parent has gone, stop this process, even inside a job."""
+    with suppress(EOFError, OSError):
+        while True:
+            requests.put(connection.recv_bytes())
+    interrupts.signal_main_thread(signal.SIGTERM)
 
 
 if __name__ == "__main__":

@@ -1,152 +1,78 @@
-"""The jobs that the rules run. Each imports only what it needs, because imports take seconds."""
+"""Do one job of any rule inside a job process, with its log file and its report of errors.
+
+The work itself is in `simulation.py` and `output_jobs.py`.
+"""
 
 import json
 import logging
 import traceback
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import asdict
 from importlib import import_module
-from time import monotonic
-from typing import TYPE_CHECKING, Any
 
-from tmr.config.study import CLAIMS, RUNS_SUFFIX, SELF_CHECK, Study
+from tmr.config.study import Study
 from tmr.errors import InputError, RunError
 from tmr.files import write_text
 from tmr.notes import notes_to
 from tmr.pipeline import interrupts
 from tmr.pipeline.job_specs import JobSpec
 from tmr.pipeline.layout import SIMULATING_RULES, Results
+from tmr.pipeline.output_jobs import make_outputs
 from tmr.pipeline.process_setup import load_plain_matplotlib
-from tmr.pipeline.receipts import read_receipt, sources_of, write_receipt
-from tmr.pipeline.terminal import show_log
+from tmr.pipeline.terminal import hide_note, show_log
 from tmr.storage.ledger_marks import read_marks
-from tmr.storage.store_names import clash_warning, refuse_shared_folders
-
-if TYPE_CHECKING:
-    import xarray as xr
+from tmr.storage.store_names import refuse_shared_folders
 
 log = logging.getLogger("tmr")
 
-
-def _store(spec: Any, results: Results) -> dict[str, Any]:
-    from tmr.analysis.measures import count_points, sweep_warning
-    from tmr.report.tables import write_tables
-    from tmr.storage.opening import open_ledger
-    from tmr.storage.store import write_store
-    from tmr.sweeps.estimating.dataset import sweep_dataset
-
-    study = Study.parse(spec["study"])
-    ((name, sweep),) = study.sweeps.items()
-    with open_ledger(results.ledger, write=False) as ledger:
-        dataset = sweep_dataset(ledger, sweep, study.seed)
-    write_store(dataset, results.store(name))
-    write_tables(dataset, *(results.table(name, suffix) for suffix in ("csv", "md", "tex")))
-    log.info("Wrote %s and its tables", results.store(name))
-    counts = {"runs": int(dataset.samples.sum()), "points": count_points(dataset)}
-    warnings = [sweep_warning(dataset), clash_warning(map(str, dataset.variables))]
-    return counts | {"warning": " ".join(filter(None, warnings))}
-
-
-def _winners(spec: Any, results: Results) -> dict[str, Any]:
-    from tmr.pipeline.search_outputs import gather_winners
-
-    return gather_winners(spec, results)
-
-
-def _figure(spec: Any, results: Results) -> None:
-    from tmr.config.figures import parse_figure
-    from tmr.report.figures import draw
-    from tmr.report.figures.style import save
-
-    figure = parse_figure(spec["figure"])
-    drawing = draw(figure, [_open(results, name) for name in figure.sweeps])
-    save(drawing, *(results.figure(spec["name"], suffix) for suffix in ("png", "pdf")))
-    log.info("Drew %s", results.figure(spec["name"], "png"))
-
-
-def _claims(spec: Any, results: Results) -> None:
-    from tmr.report.claims import check_claims, write_claims
-
-    table = check_claims({name: _open(results, name) for name in spec["sweeps"]})
-    write_claims(table, results.table(CLAIMS, "csv"), results.table(CLAIMS, "md"))
-    counts = table["verdict"].value_counts().items()
-    log.info("Checked the claims: %s", ", ".join(f"{count} × {name}" for name, count in counts))
-
-
-def _page(spec: Any, results: Results) -> None:
-    from tmr.analysis.self_check import self_check, self_check_sentence
-    from tmr.report.page import render_page
-
-    study = Study.parse(spec["study"])
-    datasets = {name: _open(results, name) for name in study.sweeps}
-    check = self_check(datasets.values())
-    write_text(results.table(SELF_CHECK, "csv"), check.to_csv(index=False))
-    if datasets:
-        log.info(self_check_sentence(check, datasets.values()))
-    datasets |= {name: _open(results, name) for name in study.searches}
-    drawn = [name + ending for name in study.searches for ending in ("", RUNS_SUFFIX)]
-    images = {name: results.figure(name, "png") for name in [*study.all_figures(), *drawn]}
-    claims = results.table(CLAIMS, "csv") if study.claims else None
-    write_text(results.report, render_page(study, datasets, images, claims, check))
-
-
-def _open(results: Results, sweep: str) -> "xr.Dataset":
-    import xarray as xr
-
-    return xr.open_dataset(results.store(sweep), engine="zarr")
-
-
-# Each returns facts for its receipt.
-_MAKERS: dict[str, Callable[[Any, Results], dict[str, Any] | None]] = {
-    "store": _store,
-    "winners": _winners,
-    "figure": _figure,
-    "claims": _claims,
-    "page": _page,
-}
-_DRAWING = [
+_SIMULATING_MODULES = ["tmr.pipeline.simulation", "tmr.kernels.dispatch"]
+_DRAWING_MODULES = [
     "tmr.report.figures",
-    *(f"matplotlib.backends.backend_{kind}" for kind in ("agg", "pdf")),
+    "matplotlib.backends.backend_agg",
+    "matplotlib.backends.backend_pdf",
 ]
-_IMPORTS = {
-    **{rule: ["tmr.pipeline.simulation", "tmr.kernels.dispatch"] for rule in SIMULATING_RULES},
+_SEARCH_MODULES = ["tmr.report.search_figures", "tmr.report.search_tables", "tmr.searches.winners"]
+# The modules that each rule's job needs and that are slow to load.
+_SLOW_MODULES = {
+    "simulate": _SIMULATING_MODULES,
+    "shard": _SIMULATING_MODULES,
     "store": ["zarr", "tmr.sweeps.estimating.dataset", "tmr.storage.store", "tmr.report.tables"],
-    "winners": ["zarr", *_DRAWING, "tmr.pipeline.search_outputs"],
-    "figure": ["zarr", *_DRAWING],
+    "winners": ["zarr", *_DRAWING_MODULES, *_SEARCH_MODULES, "tmr.storage.store"],
+    "figure": ["zarr", *_DRAWING_MODULES],
     "claims": ["zarr", "tmr.report.claims"],
     "page": ["zarr", "tmr.report.page"],
 }
 
 
 def import_for(rules: Sequence[str]) -> None:
-    """If a module cannot be loaded, the job that needs it will say so."""
+    """Import ahead of time what these rules need. They all simulate, or none of them does."""
     if rules[0] not in SIMULATING_RULES:
         load_plain_matplotlib()
     for rule in rules:
-        for module in _IMPORTS[rule]:
-            with suppress(Exception):
+        for module in _SLOW_MODULES[rule]:
+            with suppress(Exception):  # the job that needs the module will report the error
                 import_module(module)
 
 
 def perform(job: JobSpec, results: Results, threads: int) -> bool:
-    """Do a job, and say whether it succeeded. Its log and standard error tell the rest."""
+    """Do a job, and return whether it succeeded. Its log and standard error tell the rest."""
     logging.raiseExceptions = False  # a full disk is reported once, below
-    show_log()
+    to_terminal = show_log()
     try:
         log.addHandler(logging.FileHandler(results.log(job.label), "w", encoding="utf-8"))
-        with notes_to(lambda text: None):  # they were shown when the config was read
+        with notes_to(hide_note):  # they were shown when the config was read
             if job.rule == "simulate":
                 _simulate(job, results, threads)
             elif job.rule == "shard":
                 _shard(job, results, threads)
             else:
-                _make(job, results)
+                make_outputs(job, results)
         return True
     except (InputError, RunError, OSError) as error:
         log.error("Error: %s", error)
     except KeyboardInterrupt:
-        del log.handlers[0]  # whoever started the run has the last word
+        log.removeHandler(to_terminal)  # whoever started the run tells the user
         log.error("Error: %s", interrupts.RESUMABLE)
         raise
     except Exception:
@@ -159,38 +85,27 @@ def perform(job: JobSpec, results: Results, threads: int) -> bool:
 
 
 def _simulate(job: JobSpec, results: Results, threads: int) -> None:
-    """Only the sweeps and searches that the ledger does not mark as complete are looked at."""
+    """Complete the sweeps and searches that the ledger does not mark as complete."""
     from tmr.pipeline.simulation import simulate_study
 
-    study, complete = Study.parse(job.config["study"]), read_marks(results.ledger, thoroughly=True)
+    study = Study.parse(job.config["study"])
+    stored_marks = read_marks(results.ledger, thoroughly=True)
     for name, sweep in study.sweeps.items():  # before the work, as far as the names are known
         refuse_shared_folders(sweep.space.names, results.store(name))
-    marks = {name: key for name, key in job.config["marks"].items() if key not in complete}
-    work = {
-        kind: {name: each for name, each in getattr(study, kind).items() if name in marks}
-        for kind in ("sweeps", "searches")
+
+    missing_marks = {
+        name: mark for name, mark in job.config["marks"].items() if mark not in stored_marks
     }
-    simulate_study(study.model_copy(update=work), marks, results, threads)
+    sweeps = {name: sweep for name, sweep in study.sweeps.items() if name in missing_marks}
+    searches = {name: search for name, search in study.searches.items() if name in missing_marks}
+    incomplete = study.model_copy(update={"sweeps": sweeps, "searches": searches})
+    simulate_study(incomplete, missing_marks, results, threads)
 
 
 def _shard(job: JobSpec, results: Results, threads: int) -> None:
+    """Compute one shard's share, and record how much that was. The job's name is its number."""
     from tmr.pipeline.simulation import simulate_shard
 
     study = Study.parse(job.config["study"])
     stats = simulate_shard(study, int(job.name), study.shards, results, threads)
     write_text(results.shard_done(job.name), json.dumps(asdict(stats)))
-
-
-def _make(job: JobSpec, results: Results) -> None:
-    marks = read_marks(results.ledger) if job.makes_store else {}
-    if job.makes_store and job.key not in marks:
-        raise RunError(
-            f"the ledger lacks work for {job.name}. If the config or the ledger has changed "
-            "during this run, run it again."
-        )
-    sources = sources_of(
-        job, marks, {need.label: read_receipt(results, need) for need in job.needs}
-    )
-    began = monotonic()
-    facts = _MAKERS[job.rule](job.config, results) or {}
-    write_receipt(results, job, sources=sources, facts=facts, seconds=monotonic() - began)

@@ -1,49 +1,59 @@
-"""No local cluster is started for work that takes less time than its start."""
+"""Start no local cluster for work that takes less time than the cluster's start."""
 
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager
 
 from tmr.sweeps.running.tasks import InProcess, PartialProgress, Reply, Runner, Task
 
-_START_SECONDS = 3.0
-# A forecast may be far too low. Loading the kernels takes some of this time.
-_PATIENCE_SECONDS = 3 * _START_SECONDS
+_CLUSTER_START_SECONDS = 3.0
+# How long to work without a cluster, since a forecast may be far too low.
+# Loading the kernels takes some of this time.
+_PATIENCE_SECONDS = 3 * _CLUSTER_START_SECONDS
 
 
 @contextmanager
 def dask_unless_short(
     open_dask: Callable[[], AbstractContextManager[Runner]], forecast_seconds: float
 ) -> Iterator[Runner]:
+    """Yield Dask's runner, or for short work a runner that opens Dask only if the work goes on."""
     with ExitStack() as stack:
-        if forecast_seconds > _START_SECONDS:
-            yield stack.enter_context(open_dask())
+
+        def start_dask() -> Runner:
+            return stack.enter_context(open_dask())
+
+        if forecast_seconds > _CLUSTER_START_SECONDS:
+            yield start_dask()
         else:
-            yield _HereAtFirst(
-                stack.enter_context(InProcess()), lambda: stack.enter_context(open_dask())
-            )
+            in_process = stack.enter_context(InProcess())
+            yield _InProcessThenDask(in_process, start_dask)
 
 
-class _HereAtFirst:
-    """Works in this process, and moves to Dask if the work goes on."""
+class _InProcessThenDask:
+    """A `Runner` that works in this process, and moves to Dask once that has taken too long."""
 
-    def __init__(self, here: Runner, open_dask: Callable[[], Runner]) -> None:
-        self._open_dask = open_dask
-        self._runner = here
-        self._spent, self._in_flight, self._has_moved = 0.0, 0, False
+    def __init__(self, in_process: Runner, start_dask: Callable[[], Runner]) -> None:
+        self._runner = in_process
+        self._start_dask = start_dask
+        self._is_on_dask = False
+        self._seconds_worked = 0.0
+        self._unfinished_tasks = 0
 
     def threads(self) -> int:
         return self._runner.threads()
 
     def submit(self, task: Task) -> None:
-        if not self._has_moved and not self._in_flight and self._spent > _PATIENCE_SECONDS:
-            self._runner, self._has_moved = self._open_dask(), True
-        self._in_flight += 1
+        # A task that is unfinished at the move would never be collected.
+        can_move = not self._is_on_dask and self._unfinished_tasks == 0
+        if can_move and self._seconds_worked > _PATIENCE_SECONDS:
+            self._runner = self._start_dask()
+            self._is_on_dask = True
+        self._unfinished_tasks += 1
         self._runner.submit(task)
 
     def collect(self) -> list[tuple[Task, Reply]]:
         finished = self._runner.collect()
-        self._in_flight -= len(finished)
-        self._spent += sum(reply.seconds for _, reply in finished)
+        self._unfinished_tasks -= len(finished)
+        self._seconds_worked += sum(reply.seconds for _task, reply in finished)
         return finished
 
     def partial_progress(self) -> PartialProgress:

@@ -1,65 +1,81 @@
-"""Keeps the user's shell from changing what tmr writes, or from ending a run."""
+"""Set a process up, so that the user's shell cannot change what tmr writes, or end a run."""
 
+import gc
 import getpass
 import os
 import stat
 import sys
 import tempfile
 from contextlib import chdir, suppress
+from importlib import import_module
 from pathlib import Path
 
 from tmr.cluster.cpus import one_thread_variables
 from tmr.errors import RunError
 from tmr.files import make_folder
 
+_ALLOCATIONS_BETWEEN_COLLECTIONS = 100_000
+_OWNER_ONLY = 0o700
+_ALL_PERMISSIONS = 0o777
+
 
 def use_one_thread() -> None:
-    """Call this before numpy loads. Jobs and Dask's workers already fill the cores."""
+    """Keep numerical libraries to one thread, since jobs and Dask's workers fill the cores.
+
+    Call this before numpy loads.
+    """
     os.environ.update(one_thread_variables())
 
 
+def collect_garbage_seldom() -> None:
+    """Keep Python's collector from rescanning the libraries' objects again and again."""
+    gc.set_threshold(_ALLOCATIONS_BETWEEN_COLLECTIONS)
+
+
 def do_without_a_home() -> None:
-    """In a container or on a compute node, the user may have no writable home, or no name."""
+    """Give libraries a user name and writable folders, which a container or a node may lack."""
     try:
         getpass.getuser()
     except (KeyError, OSError):
         os.environ["USER"] = str(os.getuid())
-    cache = _folder("XDG_CACHE_HOME", ".cache")
-    if not all(_can_write(cache / library) for library in ("snakemake", "matplotlib")):
-        os.environ["XDG_CACHE_HOME"] = str(cache := _private_cache())
-    settings = (
-        os.environ.get("MPLCONFIGDIR") or _folder("XDG_CONFIG_HOME", ".config") / "matplotlib"
-    )
-    if not _can_write(Path(settings)):
+
+    cache = _user_folder("XDG_CACHE_HOME", default="~/.cache")
+    if not (_can_write(cache / "snakemake") and _can_write(cache / "matplotlib")):
+        cache = _private_cache()
+        os.environ["XDG_CACHE_HOME"] = str(cache)
+
+    if not _can_write(_matplotlib_settings_folder()):
         os.environ["MPLCONFIGDIR"] = str(cache / "matplotlib")
 
 
 def load_plain_matplotlib() -> None:
-    """On import it would check MPLBACKEND, and read a matplotlibrc, first of all from here."""
-    if "matplotlib" not in sys.modules:
-        do_without_a_home()
-        os.environ.update(MPLBACKEND="agg", MATPLOTLIBRC=os.devnull)
-        for name in ("MPLCONFIGDIR", "XDG_CACHE_HOME"):
-            if os.environ.get(name):
-                os.environ[name] = str(Path(os.environ[name]).absolute())
-        with chdir(Path(__file__).parent):
-            import matplotlib  # noqa: F401
+    """Import matplotlib with none of the user's settings.
 
-
-def _folder(variable: str, in_home: str) -> Path:
-    return Path(os.environ.get(variable) or os.path.expanduser(f"~/{in_home}"))  # noqa: PTH111
+    On import it would check MPLBACKEND, and read a matplotlibrc, first from the working folder.
+    """
+    if "matplotlib" in sys.modules:
+        return
+    do_without_a_home()
+    os.environ.update(MPLBACKEND="agg", MATPLOTLIBRC=os.devnull)
+    for variable in ("MPLCONFIGDIR", "XDG_CACHE_HOME"):  # they must outlast the change of folder
+        if os.environ.get(variable):
+            os.environ[variable] = str(Path(os.environ[variable]).absolute())
+    with chdir(Path(__file__).parent):
+        import_module("matplotlib")
 
 
 def check_results_folder(folder: Path) -> None:
-    if problem := why_unwritable(folder):
+    """Make the results folder, and refuse one in which no file can be written."""
+    reason = why_unwritable(folder)
+    if reason:
         raise RunError(
-            f"cannot write in the results folder {folder.absolute()}: {problem}. "
+            f"cannot write in the results folder {folder.absolute()}: {reason}. "
             "Choose another with `--config results=FOLDER`."
         )
 
 
 def why_unwritable(folder: Path) -> str:
-    """Empty if files can be written in the folder, which is made if it is missing."""
+    """Return why no file can be written in a folder, or "" if one can. A missing folder is made."""
     try:
         make_folder(folder)
         tempfile.TemporaryFile(dir=folder).close()
@@ -68,16 +84,34 @@ def why_unwritable(folder: Path) -> str:
     return ""
 
 
+def _matplotlib_settings_folder() -> Path:
+    chosen = os.environ.get("MPLCONFIGDIR")
+    if chosen:
+        return Path(chosen)
+    return _user_folder("XDG_CONFIG_HOME", default="~/.config") / "matplotlib"
+
+
+def _user_folder(variable: str, default: str) -> Path:
+    """Return the folder that a variable names, or the default. With no home, its `~` stays."""
+    return Path(os.environ.get(variable) or os.path.expanduser(default))  # noqa: PTH111
+
+
 def _can_write(folder: Path) -> bool:
-    return folder.parts[0] != "~" and not why_unwritable(folder)  # there may be no home at all
+    is_in_missing_home = folder.parts[0] == "~"
+    return not is_in_missing_home and not why_unwritable(folder)
 
 
 def _private_cache() -> Path:
-    """It is kept between runs. Compiled kernels are loaded from it, so it must be ours alone."""
+    """Return a cache folder among the temporary files, which is kept between runs if possible.
+
+    Compiled kernels are loaded from it, so it must be this user's alone.
+    """
     folder = Path(tempfile.gettempdir(), f"tmr-cache-{os.getuid()}")
     with suppress(OSError):
-        folder.mkdir(mode=0o700, exist_ok=True)
-        found = folder.lstat()
-        if found.st_uid == os.getuid() and found.st_mode & 0o170777 == stat.S_IFDIR | 0o700:
+        folder.mkdir(mode=_OWNER_ONLY, exist_ok=True)
+        status = folder.lstat()
+        is_own_folder = status.st_uid == os.getuid() and stat.S_ISDIR(status.st_mode)
+        permissions = status.st_mode & _ALL_PERMISSIONS
+        if is_own_folder and permissions == _OWNER_ONLY:
             return folder
     return Path(tempfile.mkdtemp(prefix="tmr-cache-"))

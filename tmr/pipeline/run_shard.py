@@ -1,4 +1,4 @@
-"""`tmr run --shard i/k`: one task of a job array, with no Snakemake, no lock and no store."""
+"""`tmr run --shard i/k`: one job of a job array, with no Snakemake, no lock and no store."""
 
 from pathlib import Path
 
@@ -12,7 +12,7 @@ from tmr.pipeline.process_setup import check_results_folder, do_without_a_home
 
 
 def read_shard(text: str) -> tuple[int, int]:
-    """A shard's number, and the count of shards. A scheduler may pad them with zeros.
+    """Return the shard's number and the count of shards in the value of `--shard`.
 
     >>> read_shard("003/100")
     (3, 100)
@@ -21,7 +21,8 @@ def read_shard(text: str) -> tuple[int, int]:
         parts = [part.strip() for part in text.split("/")]
         if len(parts) != 2 or not all(part.isdecimal() for part in parts):
             raise InputError(f"expected i/k, like 3/100, not {quote(text)}")
-        number, count = (to_integer(part.lstrip("0") or 0, 0, limits.SHARDS) for part in parts)
+        number = _read_padded_number(parts[0])
+        count = _read_padded_number(parts[1])
         if not 1 <= number <= count:
             raise InputError(
                 f"there is no shard {number} of {count}. Shards are numbered from 1 to k, "
@@ -30,13 +31,19 @@ def read_shard(text: str) -> tuple[int, int]:
     return number, count
 
 
+def _read_padded_number(digits: str) -> int:
+    """Return a number that a batch system may have padded with zeros."""
+    return to_integer(digits.lstrip("0") or 0, 0, limits.SHARDS)
+
+
 def run_shard(study: Study, number: int, count: int, cores: int) -> str:
-    """Returns the summary."""
+    """Compute the share of shard `number` of `count` on this machine, and return the summary."""
     do_without_a_home()
     results = Results(Path(study.results))
     check_results_folder(results.folder)
     if study.cluster.kind != "local":
         note(f"cluster: a shard computes on this machine, and ignores `kind: {study.cluster.kind}`")
+
     from tmr.pipeline.simulation import simulate_shard  # slow to load, so after the checks
 
     stats = simulate_shard(study, number, count, results, cores)

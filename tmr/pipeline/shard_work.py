@@ -19,82 +19,117 @@ from tmr.sweeps.planning.status import SweepStatus
 from tmr.sweeps.running.exact_work import distinct_solves
 from tmr.versions import TMR_VERSION
 
+_DIGEST_DIGITS = 12
+
 
 @contextmanager
 def open_share(study: Study, number: int, count: int, path: Path) -> Iterator[tuple[Ledger, Share]]:
-    """Shard `number`, from 1, of `count`. It reads the ledger at `path`, and takes no lock."""
-    share = Share(number, count, _workload(study))
-    work = [each.resolved() for each in (*study.sweeps.values(), *study.searches.values())]
-    digest = hashlib.sha256(json.dumps([TMR_VERSION, study.seed, work]).encode()).hexdigest()[:12]
-    label, division = f"{number}-of-{count}-{digest}", f"-of-{count}-{digest}"
+    """Yield the ledger and the share of the work for shard `number`, from 1, of `count`.
 
-    def may_overlap(other: str) -> bool:
-        """A thousand shards need not each read the files of all the others."""
-        return other == label or not other.endswith(division)
+    The shard reads the ledger at `path`, writes to a file of its own, and takes no lock.
+    """
+    share = Share(number, count, _workload(study))
+    # The labels of all shards that divide this same work among them end alike.
+    common_ending = f"-of-{count}-{_digest_of_work(study)}"
+    label = f"{number}{common_ending}"
+
+    def may_overlap(other_label: str) -> bool:
+        """Return whether to read a shard file. A thousand shards need not read each other's."""
+        return other_label == label or not other_label.endswith(common_ending)
 
     with open_shard(path, label, may_overlap) as ledger:
         yield ledger, share
 
 
-def shard_of(label: str) -> tuple[int, int] | None:
-    """The number and the count in the label of a shard file, if a shard wrote it.
-
-    >>> shard_of("3-of-100-0123456789ab"), shard_of("ledger-was-busy")
-    ((3, 100), None)
-    """
-    found = re.match(r"(\d+)-of-(\d+)-", label)
-    if found and 1 <= int(found[1]) <= int(found[2]) <= limits.SHARDS:
-        return int(found[1]), int(found[2])
-    return None
-
-
-class MissingWork:
-    """What a study lacks, by which it tells the shards that have work left."""
-
-    def __init__(self, study: Study) -> None:
-        self._study = study
-        self._searches: set[str] = set()
-        self._solves: set[str] = set()
-        self._ranges: list[tuple[Sweep, Ranges]] = []
-
-    def add_search(self, name: str) -> None:
-        self._searches.add(name)
-
-    def add_sweep(self, status: SweepStatus) -> None:
-        keys = (solve.key for solve in distinct_solves(status.sweep))
-        self._solves.update(key for key in keys if not status.stored.ledger.has_solution(key))
-        self._ranges.append((status.sweep, status.missing))
-        self._ranges.append((status.sweep, Ranges.first_runs(status.open_points)))
-
-    def shards(self, count: int) -> list[int]:
-        """Their numbers, if the study is split into this many."""
-        workload = _workload(self._study)
-        numbers = range(1, count + 1)
-        return [number for number in numbers if self._is_in(Share(number, count, workload))]
-
-    def _is_in(self, share: Share) -> bool:
-        if share.searches & self._searches or share.solves & self._solves:
-            return True
-        return any(len(share.ranges_within(*each).point) for each in self._ranges)
-
-
-def array_text(numbers: Sequence[int]) -> str:
-    """Rising numbers, as `sbatch --array` takes them.
-
-    >>> array_text([2, 5, 6, 7, 9, 10])
-    '2,5-7,9-10'
-    """
-    stretches: list[list[int]] = []
-    for number in numbers:
-        if stretches and stretches[-1][1] == number - 1:
-            stretches[-1][1] = number
-        else:
-            stretches.append([number, number])
-    return ",".join(str(first) if first == last else f"{first}-{last}" for first, last in stretches)
+def _digest_of_work(study: Study) -> str:
+    """Return a hash of all that decides how the work is divided among shards."""
+    grids = [grid.resolved() for grid in (*study.sweeps.values(), *study.searches.values())]
+    text = json.dumps([TMR_VERSION, study.seed, grids])
+    return hashlib.sha256(text.encode()).hexdigest()[:_DIGEST_DIGITS]
 
 
 def _workload(study: Study) -> Workload:
+    """Return all the study's work with its estimated cost, as if nothing were stored."""
     search_seconds = {}
     for name, search in study.searches.items():
         search_seconds[name] = plan_search(Ledger(), search, study.seed).seconds
     return Workload(study.sweeps.values(), study.seed, search_seconds)
+
+
+def shard_of(label: str) -> tuple[int, int] | None:
+    """Return the number and the count in the label of a shard file, if a shard wrote it.
+
+    >>> shard_of("3-of-100-0123456789ab"), shard_of("ledger-was-busy")
+    ((3, 100), None)
+    """
+    match = re.match(r"(?P<number>\d+)-of-(?P<count>\d+)-", label)
+    if match is None:
+        return None
+    number = int(match["number"])
+    count = int(match["count"])
+    if not 1 <= number <= count <= limits.SHARDS:
+        return None
+    return number, count
+
+
+class MissingWork:
+    """Gathers what a study lacks, to tell which of its shards have work left."""
+
+    def __init__(self, study: Study) -> None:
+        self._study = study
+        self._search_names: set[str] = set()
+        self._solve_keys: set[str] = set()
+        self._ranges: list[tuple[Sweep, Ranges]] = []
+
+    def add_search(self, name: str) -> None:
+        """Count a search as missing."""
+        self._search_names.add(name)
+
+    def add_sweep(self, status: SweepStatus) -> None:
+        """Count as missing whatever exact solutions and runs a sweep lacks."""
+        for solve in distinct_solves(status.sweep):
+            if not status.stored.ledger.has_solution(solve.key):
+                self._solve_keys.add(solve.key)
+        self._ranges.append((status.sweep, status.missing))
+        self._ranges.append((status.sweep, Ranges.first_runs(status.open_points)))
+
+    def shards(self, count: int) -> list[int]:
+        """Return the numbers of the shards with work left, if the study is split into `count`."""
+        workload = _workload(self._study)
+        numbers = []
+        for number in range(1, count + 1):
+            if self._overlaps(Share(number, count, workload)):
+                numbers.append(number)
+        return numbers
+
+    def _overlaps(self, share: Share) -> bool:
+        """Return whether any of the missing work belongs to this share."""
+        if share.searches & self._search_names or share.solves & self._solve_keys:
+            return True
+        for sweep, ranges in self._ranges:
+            own_ranges = share.ranges_within(sweep, ranges)
+            if len(own_ranges.point):
+                return True
+        return False
+
+
+def array_text(numbers: Sequence[int]) -> str:
+    """Return rising numbers in the form that `sbatch --array` takes.
+
+    >>> array_text([2, 5, 6, 7, 9, 10])
+    '2,5-7,9-10'
+    """
+    stretches: list[list[int]] = []  # each holds consecutive numbers
+    for number in numbers:
+        if stretches and stretches[-1][-1] == number - 1:
+            stretches[-1].append(number)
+        else:
+            stretches.append([number])
+
+    parts = []
+    for stretch in stretches:
+        if len(stretch) == 1:
+            parts.append(str(stretch[0]))
+        else:
+            parts.append(f"{stretch[0]}-{stretch[-1]}")
+    return ",".join(parts)

@@ -29,19 +29,29 @@ log = logging.getLogger("tmr")
 
 
 def simulate_study(study: Study, marks: Mapping[str, str], results: Results, cores: int) -> None:
-    """`marks` has the name that each store knows the ledger by."""
+    """Add all that a study lacks to the ledger, and mark it as complete there.
+
+    `marks` has the name of the mark for each sweep and search.
+    """
     began = monotonic()
     with open_ledger(results.ledger, write=True) as ledger:
         stats = _compute(ledger, study, results, cores)
         add_marks(ledger, marks.values())
-    write_text(results.simulated, json.dumps(asdict(stats) | {"seconds": monotonic() - began}))
+    record = asdict(stats) | {"seconds": monotonic() - began}
+    write_text(results.simulated, json.dumps(record))
 
 
 def simulate_shard(study: Study, number: int, count: int, results: Results, cores: int) -> RunStats:
-    """It uses this machine's cores, wherever the config would have the whole study run."""
-    local = study.model_copy(update={"cluster": Cluster()})
+    """Compute what is missing of the share of shard `number` of `count`, into a shard file.
+
+    It uses this machine's cores, wherever the config would have the whole study run.
+    """
     with open_share(study, number, count, results.ledger) as (ledger, share):
-        return _compute(ledger, local, results, cores, share, count)
+        searches = {
+            name: search for name, search in study.searches.items() if name in share.searches
+        }
+        own_study = study.model_copy(update={"cluster": Cluster(), "searches": searches})
+        return _compute(ledger, own_study, results, cores, share, count)
 
 
 def _compute(
@@ -50,31 +60,25 @@ def _compute(
     results: Results,
     cores: int,
     share: Share | None = None,
-    shards: int = 1,
+    shard_count: int = 1,
 ) -> RunStats:
-    began, seed, sweeps = monotonic(), study.seed, list(study.sweeps.values())
-    searches = {k: v for k, v in study.searches.items() if share is None or k in share.searches}
-
-    def open_dask() -> AbstractContextManager[Runner]:
-        from tmr.cluster.connect import open_cluster  # not loaded for short work
-
-        return open_cluster(study.cluster, cores, results.state)
-
-    def open_runner() -> AbstractContextManager[Runner]:
-        if study.cluster.kind != "local" or study.cluster.dashboard:
-            return open_dask()
-        if share and cores == 1:  # a job array's usual task, where Dask would only take memory
-            return InProcess()
-        forecast = sum(plan(ledger, sweep, seed).seconds for sweep in sweeps) / shards
-        forecast += sum(plan_search(ledger, each, seed).seconds for each in searches.values())
-        return dask_unless_short(open_dask, forecast)
-
+    """Compute the study's searches, and its sweeps or a share of them, and log how much it was."""
+    began = monotonic()
     with ExitStack() as stack:
-        runner = cache(lambda: stack.enter_context(open_runner()))
-        stats = run_missing(ledger, sweeps, seed, lambda: nullcontext(runner()), share)
-        for name, search in searches.items():
-            runs, batches = complete(ledger, search, seed, runner, f"Searching {name}")
-            stats.runs, stats.batches = stats.runs + runs, stats.batches + batches
+
+        @cache
+        def runner() -> Runner:
+            """Return the one runner of all sweeps and searches. It opens only if there is work."""
+            opening = _open_runner(ledger, study, results, cores, share, shard_count)
+            return stack.enter_context(opening)
+
+        sweeps = list(study.sweeps.values())
+        stats = run_missing(ledger, sweeps, study.seed, lambda: nullcontext(runner()), share)
+        for name, search in study.searches.items():
+            runs, batches = complete(ledger, search, study.seed, runner, f"Searching {name}")
+            stats.runs += runs
+            stats.batches += batches
+
     seconds = monotonic() - began
     log.info(
         f"Computed {stats.runs:,} runs in {stats.batches:,} batches, "
@@ -82,3 +86,34 @@ def _compute(
         f"({stats.runs / seconds:,.0f} runs/s)"
     )
     return stats
+
+
+def _open_runner(
+    ledger: Ledger,
+    study: Study,
+    results: Results,
+    cores: int,
+    share: Share | None,
+    shard_count: int,
+) -> AbstractContextManager[Runner]:
+    """Return the place to do the tasks: Dask, unless this process is enough."""
+
+    def open_dask() -> AbstractContextManager[Runner]:
+        from tmr.cluster.connect import open_cluster  # not loaded for short work
+
+        return open_cluster(study.cluster, cores, results.state)
+
+    if study.cluster.kind != "local" or study.cluster.dashboard:
+        return open_dask()
+    if share and cores == 1:  # the usual job of an array, where Dask would only take memory
+        return InProcess()
+    return dask_unless_short(open_dask, _forecast_seconds(ledger, study, shard_count))
+
+
+def _forecast_seconds(ledger: Ledger, study: Study, shard_count: int) -> float:
+    """Return the core time of the missing work. Shards divide sweeps, but not searches."""
+    sweep_plans = [plan(ledger, sweep, study.seed) for sweep in study.sweeps.values()]
+    search_plans = [plan_search(ledger, search, study.seed) for search in study.searches.values()]
+    sweep_seconds = sum(sweep_plan.seconds for sweep_plan in sweep_plans)
+    search_seconds = sum(search_plan.seconds for search_plan in search_plans)
+    return sweep_seconds / shard_count + search_seconds

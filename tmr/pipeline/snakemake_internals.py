@@ -1,5 +1,6 @@
 """All that tmr uses of Snakemake without a promise from its makers.
 
+These functions start Snakemake or ask it for facts. None changes anything inside it.
 Each part is tried when it is needed. Where it has gone, a documented way takes its place.
 Snakemake takes seconds to load, so each function imports it for itself.
 """
@@ -8,7 +9,6 @@ import inspect
 import runpy
 import sys
 from collections.abc import Mapping
-from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -46,7 +46,7 @@ def run_snakemake(words: list[str]) -> None:
 
 
 def _run_as_module(words: list[str]) -> None:
-    """As `python -m snakemake` does."""
+    """Run Snakemake in this process as `python -m snakemake` does."""
     our_words = sys.argv
     sys.argv = ["snakemake", *words]
     try:
@@ -56,7 +56,7 @@ def _run_as_module(words: list[str]) -> None:
 
 
 def read_options(words: list[str]) -> RunOptions | None:
-    """What Snakemake's parser makes of a command line, or None if the parser cannot be asked.
+    """Return what Snakemake's parser makes of a command line, or None if it cannot be asked.
 
     A fault in the options or in a profile raises the parser's own error.
     """
@@ -68,16 +68,20 @@ def read_options(words: list[str]) -> RunOptions | None:
         return None
     answer = parse_args(words)
     try:
-        _, asked = answer
-        is_local = asked.executor in (None, "local")
-        shared = [usage.item_to_choice() for usage in asked.shared_fs_usage]
-        return RunOptions(is_local, asked.dryrun, asked.cores, asked.jobs, shared)
+        _parser, parsed = answer
+        return RunOptions(
+            is_local=parsed.executor in (None, "local"),
+            is_dry=parsed.dryrun,
+            cores=parsed.cores,
+            jobs=parsed.jobs,
+            shared=[usage.item_to_choice() for usage in parsed.shared_fs_usage],
+        )
     except (AttributeError, TypeError, ValueError):
         return None
 
 
 def is_planning(workflow: Any) -> bool:
-    """Whether this process plans the jobs. Snakemake also reads the workflow inside each job.
+    """Return whether this process plans the jobs. Snakemake also reads the workflow in each job.
 
     If the workflow does not tell, a job is known by the option with which Snakemake starts it.
     """
@@ -85,17 +89,17 @@ def is_planning(workflow: Any) -> bool:
 
 
 def may_be_batch_job(workflow: Any) -> bool:
-    """Whether this process is a job that an executor has sent to a node, or Snakemake won't say."""
+    """Return whether this process is a job that was sent to a node, or Snakemake does not tell."""
     return getattr(workflow, "remote_exec", True)
 
 
 def sends_jobs_to_nodes(workflow: Any) -> bool:
-    """Whether `--jobs` was given. If Snakemake does not tell, the jobs share this machine."""
+    """Return whether `--jobs` was given. If Snakemake does not tell, jobs share this machine."""
     return bool(getattr(workflow, "nodes", None))
 
 
 def shares_results_with_nodes(workflow: Any) -> bool:
-    """What `--shared-fs-usage` says. If Snakemake does not tell, it has its default."""
+    """Return whether the nodes see the results folder. If Snakemake does not tell, they do."""
     try:
         usages = workflow.storage_settings.shared_fs_usage
         return any(usage.item_to_choice() == SHARED_RESULTS for usage in usages)
@@ -104,28 +108,21 @@ def shares_results_with_nodes(workflow: Any) -> bool:
 
 
 def config_sources(workflow: Any) -> ConfigSources | None:
-    """None if Snakemake does not tell. Its variable `config` is then all that there is."""
+    """Return where Snakemake's config came from, or None if Snakemake does not tell."""
     try:
-        given = workflow.config_settings
-        assignments = list(given.config_args or [])
-        return ConfigSources(list(given.configfiles), assignments, given.overwrite_config)
+        settings = workflow.config_settings
+        return ConfigSources(
+            files=list(settings.configfiles),
+            assignments=list(settings.config_args or []),
+            merged=settings.overwrite_config,
+        )
     except (AttributeError, TypeError):
         return None
 
 
-def has_default_target(workflow: Any) -> bool:
-    return bool(getattr(workflow, "default_target", None))
-
-
-def make_default_target_provisional(workflow: Any) -> None:
-    """Let the next rule replace the default. Without this, it needs `default_target: True`."""
-    with suppress(AttributeError):
-        if workflow.default_target:
-            workflow.default_target = _Provisional(workflow.default_target)
-
-
-class _Provisional(str):
-    """The name of a default target that the next rule replaces, as if there were none."""
-
-    def __bool__(self) -> bool:
-        return False
+def main_snakefile_text(workflow: Any) -> str:
+    """Return the text of the Snakefile that Snakemake was started with, or "" if it is unknown."""
+    try:
+        return Path(workflow.main_snakefile).read_text(encoding="utf-8", errors="replace")
+    except (AttributeError, TypeError, OSError):
+        return ""

@@ -5,53 +5,87 @@ import logging
 import os
 import signal
 import sys
-from typing import Any
+from typing import Any, NamedTuple, TextIO
+
+STDOUT_DESCRIPTOR = 1
+STDERR_DESCRIPTOR = 2
 
 
-class _StandardError(logging.Handler):
-    """A terminal has a progress bar, so it needs no lines of progress."""
+class TextTable(NamedTuple):
+    """A table for a command to print."""
 
-    def emit(self, record: logging.LogRecord) -> None:
-        if not (getattr(record, "is_progress", False) and sys.stderr.isatty()):
-            print(self.format(record), file=sys.stderr, flush=True)
+    header: list[str]
+    rows: list[list[str]]
+    note: str  # the lines below it
 
 
-def show_log() -> None:
-    """Print what tmr logs from now on, which includes lines of progress."""
-    log = logging.getLogger("tmr")
-    log.setLevel(logging.INFO)
-    log.propagate = False
-    log.handlers = [_StandardError()]
+def counted(count: int, singular: str, plural: str) -> str:
+    """Return a count with its noun.
+
+    >>> counted(1, "search", "searches"), counted(2, "search", "searches")
+    ('1 search', '2 searches')
+    """
+    noun = singular if count == 1 else plural
+    return f"{count:,} {noun}"
 
 
 def show_note(text: str) -> None:
     print(f"Note: {text}", file=sys.stderr, flush=True)
 
 
+def hide_note(text: str) -> None:
+    """Drop a note, in a process that reads a config whose notes the user has seen already."""
+
+
+def show_log() -> logging.Handler:
+    """Print what tmr logs from here on, lines of progress included. Return the handler for it."""
+    handler = _StandardErrorHandler()
+    log = logging.getLogger("tmr")
+    log.setLevel(logging.INFO)
+    log.propagate = False
+    log.handlers = [handler]
+    return handler
+
+
+class _StandardErrorHandler(logging.Handler):
+    """Prints log records. A terminal has a progress bar, so it gets no lines of progress."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if getattr(record, "is_progress", False) and sys.stderr.isatty():
+            return
+        print(self.format(record), file=sys.stderr, flush=True)
+
+
 def survive_lost_output(*, with_stdout: bool) -> None:
     """Let the work go on after `| head`, or when the terminal closes.
 
     Where standard output is the result, as with `--csv`, a failure to write it must still show.
+    Such a command passes `with_stdout=False`, which covers only standard error.
     """
     if with_stdout:
         signal.signal(signal.SIGHUP, signal.SIG_IGN)  # child processes inherit this
-    for number, name in [(1, "stdout")] * with_stdout + [(2, "stderr")]:
-        old = getattr(sys, name)
-        if old is None:  # closed from the start, so the next file to be opened would get its number
-            _discard(number)
-        raw = io.BufferedWriter(_Unfailing(number, "w", closefd=False))
-        encoding = old.encoding if old else "utf-8"
-        setattr(sys, name, io.TextIOWrapper(raw, encoding, "backslashreplace", line_buffering=True))
+        sys.stdout = _stream_that_ignores_errors(STDOUT_DESCRIPTOR, sys.stdout)
+    sys.stderr = _stream_that_ignores_errors(STDERR_DESCRIPTOR, sys.stderr)
 
 
-class _Unfailing(io.FileIO):
+def _stream_that_ignores_errors(descriptor: int, old_stream: TextIO | None) -> TextIO:
+    """Return a stream to take the place of a standard one, which is None if it was never open."""
+    if old_stream is None:
+        # Fill the descriptor, or the next file to be opened would get its number.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), descriptor)
+        os.set_inheritable(descriptor, True)
+        encoding = "utf-8"
+    else:
+        encoding = old_stream.encoding
+    buffer = io.BufferedWriter(_FileThatIgnoresErrors(descriptor, "w", closefd=False))
+    return io.TextIOWrapper(buffer, encoding, "backslashreplace", line_buffering=True)
+
+
+class _FileThatIgnoresErrors(io.FileIO):
+    """A file that discards what cannot be written to it."""
+
     def write(self, data: Any) -> int:
         try:
-            return super().write(data) or len(data)
+            return super().write(data) or len(data)  # None if the write would block
         except OSError:
             return len(data)
-
-
-def _discard(number: int) -> None:
-    os.dup2(os.open(os.devnull, os.O_WRONLY), number)
-    os.set_inheritable(number, True)

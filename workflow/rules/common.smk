@@ -1,3 +1,4 @@
+# What all rules share. They hold no logic, and ask JOBS for whatever depends on the config.
 from snakemake.utils import min_version
 
 min_version("9.27")
@@ -6,7 +7,8 @@ from tmr.pipeline.snakefile_helpers import StudyJobs
 
 # There is no `configfile:`, because Snakemake would merge a user's sweeps into the paper's.
 JOBS = StudyJobs(workflow, config, ancient, local)
-# Every file is `local`, since the jobs would miss one that a default storage provider had moved.
+# The paths of the results folder. The rules mark each as `local`, since the jobs would miss a file
+# that a default storage provider had moved.
 RESULTS = JOBS.results
 
 

@@ -1,4 +1,5 @@
 rule figure:
+    """Draw one figure from the stores of its sweeps."""
     input:
         lambda wildcards: JOBS.inputs("figure", wildcards.figure),
     output:

@@ -25,7 +25,7 @@ rule simulate:
     input:
         lambda wildcards: JOBS.simulation_inputs("simulate"),
     output:
-        # It outlasts a failed job, or every store would seem to need this job.
+        # `update` keeps the file if the job fails, or every store would seem to need this job.
         update(local(RESULTS.simulated)),
     log:
         local(RESULTS.log("simulate")),

@@ -40,7 +40,7 @@ def updates_by_baseline(point: Point, near: np.ndarray, runs: int) -> float:
 
 def baseline_of(keys: Keys) -> Action:
     point = point_at(Grid.parse(MEMORY | keys))
-    near = np.ascontiguousarray(point.lattice.places(point.rule.neighbours).T, np.int32)
+    near = np.ascontiguousarray(point.lattice.inputs(point.rule.neighbours).T, np.int32)
     return partial(updates_by_baseline, point, near)
 
 

@@ -12,7 +12,8 @@ from typing import Any, NamedTuple
 
 from tmr import task_control
 from tmr.config.sweep import Sweep
-from tmr.measurements.batches import batching
+from tmr.measurements import measurement_of
+from tmr.measurements.judging.costs import batching
 from tmr.storage.segments import Row, Segment
 from tmr.sweeps.planning import grid
 from tmr.sweeps.running.simulation_work import RangeOrder, RangeResult
@@ -27,9 +28,11 @@ class Measured(NamedTuple):
 
 
 def measure(sweep: Sweep) -> Measured:
-    from tmr.measurements.run_batches import running_sums
-
-    sums, costs, points = running_sums(sweep), {}, [point for _, point in grid.points(sweep)]
+    sums, costs, points = (
+        measurement_of(sweep).running_sums(),
+        {},
+        [point for _, point in grid.points(sweep)],
+    )
     sums.run_batch(points[len(points) // 2], "typical", 10**6, 0)
     typical = sums.take() | dict.fromkeys(["correct", "wrong", "time_sum", "wrong_sum"], 0)
     for point in points:

@@ -1,16 +1,20 @@
 """Seeded rules and settings, for the tests that hold one simulator against another."""
 
 import itertools
+from functools import partial
 
 import numpy as np
 
+from tmr.automaton import orders as order_kinds
 from tmr.automaton.point import Point
 from tmr.automaton.starts.given import Given
 from tmr.automaton.tables import rule_from_neighbours
-from tests.points import UPDATES
+from tmr.automaton.updates import Update
 from tmr.parsing.options import parse_readout, parse_start
 
-ORDERS = tuple(UPDATES.values())
+# For each order, what makes an update from its noise, bias and alpha.
+UPDATES = {name: partial(Update, order=kind()) for name, kind in order_kinds.ORDERS.items()}
+ORDERS = Synchronous, RandomOrder, Sequential = tuple(UPDATES.values())
 
 
 def leaning_table(rng, inputs, entries, lean=0.5):

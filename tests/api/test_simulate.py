@@ -18,7 +18,7 @@ from tests.helpers import ROOT, SMALL
 from tmr.automaton.endings import outcomes_and_times
 from tmr.config.sweep import Grid
 from tmr.kernels.dispatch import run_endings
-from tmr.measurements.batches import spans
+from tmr.measurements.judging.costs import batching
 from tmr.sweeps.planning.grid import point_at
 
 SETTINGS = [{}, {"noise": 0.1}, {"update": "random"}]
@@ -143,9 +143,11 @@ def test_batches_tile_the_runs_and_only_the_last_moves(samples, n, setting):
     keys = {"eta": 0.3, "initial": "binomial", "n": n, "max_steps": 10**4}
     point = point_at(Grid.parse(keys | setting))
     samples = samples // 100 + 1 if setting else samples
-    starts, sizes = zip(*spans(point, samples), strict=True)
+    starts, sizes = zip(*batching(point).spans(0, samples), strict=True)
     assert [*starts, samples] == [0, *itertools.accumulate(sizes)]
-    assert set(list(spans(point, samples))[:-1]) <= set(spans(point, 2 * samples))
+    assert set(list(batching(point).spans(0, samples))[:-1]) <= set(
+        batching(point).spans(0, 2 * samples)
+    )
 
 
 def test_a_list_of_rules_is_a_dimension():

@@ -25,7 +25,7 @@ def test_neighbours_wrap_around_each_axis(shape):
     cells = [place[::-1] for place in itertools.product(*map(range, shape[::-1]))]
     offsets = np.random.default_rng(0).integers(-9, 10, (5, len(shape)))
     expected = [[cells.index(tuple((cell + d) % shape)) for cell in cells] for d in offsets]
-    assert Lattice(*shape).places(offsets.tolist()).tolist() == expected
+    assert Lattice(*shape).inputs(offsets.tolist()).tolist() == expected
 
 
 @pytest.mark.parametrize("shape", [(6,), (2, 3), (3, 3), (2, 2, 3), (3, 1, 2)])

@@ -11,17 +11,16 @@ from numpy.testing import assert_array_equal
 import tmr
 from tests.kernels.test_distributions import LEVEL, fit_to
 from tests.kernels.test_kernels import assert_same_runs
+from tests.points import UPDATES, Sequential
 from tmr.automaton.lattices import Lattice
 from tmr.automaton.point import Point
 from tmr.automaton.readouts.kinds import Majority
 from tmr.automaton.starts.kinds import Binomial
 from tmr.automaton.tables import rule_from_neighbours
-from tests.points import UPDATES
-from tests.points import Sequential
 from tmr.config.sweep import Grid
 from tmr.errors import InputError
-from tmr.kernels import tables
 from tmr.kernels.dispatch import run_endings
+from tmr.kernels.tables import compiled
 from tmr.notes import Note
 from tmr.parsing.rules.parser import parse_rule
 
@@ -153,7 +152,7 @@ def test_thirteen_neighbours_agree_run_by_run(lattice, monkeypatch):
     offsets = [(dx, dx // 2, dx % 3)[: lattice.dimensions] for dx in range(-6, 7)]
     leaning = (np.bitwise_count(every) > 6) ^ (every % 1024 < 99)
     for table, compile_after in ((rng.integers(0, 2, 2**13), math.inf), (leaning, 0)):
-        monkeypatch.setattr(tables, "COMPILE_AFTER", compile_after)
+        monkeypatch.setattr(compiled, "COMPILE_AFTER", compile_after)
         rule = rule_from_neighbours(table, offsets)
         point = Point(rule, Binomial(), lattice, 3, readout=Majority())
         assert len(rule.neighbours) == 13 and len(set(assert_same_runs(point, 200))) > 1

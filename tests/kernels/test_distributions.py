@@ -11,7 +11,7 @@ from scipy import stats
 
 import tmr
 from tests.helpers import DATA, LEVEL, fit
-from tests.points import any_point
+from tests.points import UPDATES, Synchronous, any_point
 from tmr.automaton.endings import outcomes_and_times
 from tmr.automaton.lattices import Lattice, Ring, Square
 from tmr.automaton.point import Point
@@ -21,8 +21,6 @@ from tmr.automaton.reference import judge_starts
 from tmr.automaton.starts import STARTS
 from tmr.automaton.starts.base import Start
 from tmr.automaton.starts.kinds import Binomial
-from tests.points import UPDATES
-from tests.points import Synchronous
 from tmr.kernels.dispatch import run_endings
 from tmr.parsing.options import parse_readout
 from tmr.parsing.rules.parser import parse_rule

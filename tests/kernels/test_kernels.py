@@ -9,7 +9,15 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from tests.helpers import wait_until
-from tests.points import any_point, given_starts, leaning_table, offsets_on
+from tests.points import (
+    RandomOrder,
+    Sequential,
+    Synchronous,
+    any_point,
+    given_starts,
+    leaning_table,
+    offsets_on,
+)
 from tmr import task_control
 from tmr.automaton.diffusion import diffusion
 from tmr.automaton.endings import outcomes_and_times
@@ -19,12 +27,9 @@ from tmr.automaton.reference import judge_starts
 from tmr.automaton.rule184_classifiers import PROCEDURES
 from tmr.automaton.starts.kinds import Binomial, UniformDensity
 from tmr.automaton.tables import Table, probabilities, rule_from_neighbours, rule_from_table
-from tests.points import RandomOrder
-from tests.points import Sequential
-from tests.points import Synchronous
 from tmr.kernels import tables
 from tmr.kernels.dispatch import run_endings, score_tables
-from tmr.kernels.tables import layout
+from tmr.kernels.tables import compiled, layout
 from tmr.parsing.options import parse_readout
 from tmr.parsing.rules.parser import parse_rule
 
@@ -73,7 +78,7 @@ def test_deterministic_tables_agree_run_by_run_in_any_layout(
     point = Point(rule, UniformDensity(), lattice, int(rng.integers(1, 14)), readout=readout)
     with pytest.MonkeyPatch.context() as patch:
         with_lanes(patch, cell_bytes)
-        patch.setattr(tables, "COMPILE_AFTER", 0 if compiled and inputs < 8 else math.inf)
+        patch.setattr(compiled, "COMPILE_AFTER", 0 if compiled and inputs < 8 else math.inf)
         assert_same_runs(point, 16 * cell_bytes + 37)
     if lattice.n < 100:
         assert_same_runs(point._replace(update=Sequential(), max_steps=4), 30)
@@ -95,7 +100,7 @@ def test_both_loops_give_the_same_runs_of_a_stochastic_point(seed):
     results = []
     for compile_after in (0, math.inf):
         with pytest.MonkeyPatch.context() as patch:
-            patch.setattr(tables, "COMPILE_AFTER", compile_after)
+            patch.setattr(compiled, "COMPILE_AFTER", compile_after)
             results.append(run_endings(point, "c", 1000))
     assert (results[0] == results[1]).all()
 
@@ -108,7 +113,7 @@ def test_a_circuit_whose_neighbours_slide_through_registers_changes_no_run(
     point, results = Point(GKL, Binomial(), Ring(53), 90, update, READOUTS[1]), []
     with_lanes(monkeypatch, cell_bytes)
     for compile_after in (0, math.inf):
-        monkeypatch.setattr(tables, "COMPILE_AFTER", compile_after)
+        monkeypatch.setattr(compiled, "COMPILE_AFTER", compile_after)
         results.append(run_endings(point, "c", 1000))
     assert (results[0] == results[1]).all() and len(set(results[0])) > 1
 

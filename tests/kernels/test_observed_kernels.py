@@ -7,20 +7,17 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from scipy import stats
+from tmr.automaton.observed_sum_names import sum_names
 
 from tests.helpers import LEVEL, fit, same_distribution, wait_until
-from tests.points import ORDERS, any_point, given_starts
+from tests.points import ORDERS, UPDATES, Sequential, Synchronous, any_point, given_starts
 from tmr import task_control
 from tmr.automaton.lattices import Lattice
 from tmr.automaton.observation import Observation
-from tmr.automaton.observed_sum_names import sum_names
 from tmr.automaton.reference import observe_starts
 from tmr.automaton.tables import rule_from_neighbours
-from tests.points import UPDATES
-from tests.points import Sequential
-from tests.points import Synchronous
 from tmr.config.sweep import Grid
-from tmr.kernels.observed import count_runs, observe
+from tmr.kernels.dispatch import count_runs, run_observed
 from tmr.sweeps.planning.grid import point_at
 
 SHAPES = [(1,), (2,), (7,), (64,), (301,), (1, 5), (5, 1), (9, 4), (33, 3), (3, 2, 2), (6, 5, 7)]
@@ -33,12 +30,12 @@ def point_of(**keys):
 def observed(point, times, is_window=False):
     observation = Observation.of(times, is_window=is_window)
     start = replace(point.start, allows_ties=True)
-    return point._replace(start=start, max_steps=observation.last, observe=observation)
+    return point._replace(start=start, max_steps=observation.last, readout=observation)
 
 
 def counts_of(point, runs, name="counts"):
     """The ones and the kinks, over (time, run)."""
-    counts = np.full((len(point.observe.times), runs), -1)
+    counts = np.full((len(point.observation.times), runs), -1)
     for piece in count_runs(point, name, runs):
         times = len(piece.times)
         block = counts[piece.first_index :, piece.first_run :][:times, : piece.runs]
@@ -81,7 +78,7 @@ def test_a_deterministic_rule_gives_the_sums_of_the_reference(seed):
     point = given_starts(point._replace(rule=rule), runs, rings)
     ones, kinks = observe_starts(observed(point, times), rings, rng)
     for is_window in (False, True):
-        sums = observe(observed(point, times, is_window), "exactly", runs)
+        sums = run_observed(observed(point, times, is_window), "exactly", runs)
         expected = plain_sums(ones, kinks, lattice.n, is_window)
         assert {name: values.tolist() for name, values in sums.items()} == expected
 
@@ -90,7 +87,7 @@ def test_a_deterministic_rule_gives_the_sums_of_the_reference(seed):
 @pytest.mark.parametrize("kind", ["at", "over"])
 def test_the_sums_of_the_largest_ring_are_exact(update, kind):
     n, keys = 10**7 + 1, {"rule": 204, "ell": 3, "update": update}
-    sums = observe(point_of(**keys, n=n, observe={kind: [0, 1]}), "large", 2)
+    sums = run_observed(point_of(**keys, n=n, observe={kind: [0, 1]}), "large", 2)
     expected = plain_sums(np.full((2, 2), 3), np.full((2, 2), 2), n, kind == "over")
     assert {name: values.tolist() for name, values in sums.items()} == expected
 
@@ -140,7 +137,7 @@ def test_memory_does_not_grow_with_the_steps(update):
     def peak(steps):
         window = {"over": {"start": 1, "stop": steps}}
         tracemalloc.start()
-        observe(point_of(rule=184, n=9, ell=4, update=update, observe=window), "long", 8)
+        run_observed(point_of(rule=184, n=9, ell=4, update=update, observe=window), "long", 8)
         most = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
         return most
@@ -156,7 +153,7 @@ def test_a_long_run_shows_its_progress_and_can_be_stopped(update):
 
     def work():
         with task_control.controlled_by(control), pytest.raises(task_control.Stopped):
-            observe(point, "endless", 8)
+            run_observed(point, "endless", 8)
         stopped.append(True)
 
     threading.Thread(target=work, daemon=True).start()

@@ -8,12 +8,13 @@ from scipy import stats
 
 import tmr
 from tests.helpers import LEVEL
-from tests.theory.test_exact_observed import ROWS
 from tests.points import UPDATES
+from tests.theory.test_exact_observed import ROWS
 from tmr.config.sweep import Sweep
 from tmr.config.variables import DRIFTS, OBSERVED
-from tmr.kernels.observed import observe
-from tmr.measurements.observing.estimates import observed_columns
+from tmr.kernels.dispatch import run_observed
+from tmr.measurements.base import Lattices
+from tmr.measurements.observing.estimates import estimates
 from tmr.storage.sums import column_of
 from tmr.sweeps.planning.grid import point_at
 
@@ -65,9 +66,11 @@ def repeated(keys, runs, repeats):
     """The variables of many independent samples of one point."""
     sweep = Sweep.parse(keys | {"samples": runs})
     point = point_at(sweep)
-    each = [observe(point, f"seed {seed}", runs) | {"samples": runs} for seed in range(repeats)]
+    each = [
+        run_observed(point, f"seed {seed}", runs) | {"samples": runs} for seed in range(repeats)
+    ]
     sums = {name: column_of([one[name] for one in each]) for name in each[0]}
-    found = observed_columns(sweep, sums, np.full(repeats, point.n))
+    found = estimates(sweep.observe, sums, Lattices.of([point] * repeats))
     return {name: values.ravel() for name, values in found.items()}
 
 

@@ -7,11 +7,11 @@ import xarray as xr
 import tmr
 from tests.helpers import SMALL
 from tmr.config.sweep import Sweep
-from tmr.measurements.batches import spans
+from tmr.measurements.judging.costs import batching
 from tmr.measurements.judging.estimates import Counts, capped_time
-from tmr.sweeps.planning.stopping import runs_needed
 from tmr.notes import notes_to
 from tmr.sweeps.planning.grid import point_at
+from tmr.sweeps.planning.stopping import runs_needed
 
 # One run in 4,000 fails, and those make up a seventh of the capped time, which is 164.4.
 RARE = {"eta": 0.3, "ell": 25, "n": 101, "max_steps": 100_000}
@@ -60,7 +60,7 @@ def test_the_stopping_rule_holds_however_rare_failures_are(failure_rate):
     point = point_at(sweep)
     exact = 141 + failure_rate * (point.max_steps - 141)
 
-    sizes = np.array([size for _, size in spans(point, sweep.samples)])
+    sizes = np.array([size for _, size in batching(point).spans(0, sweep.samples)])
 
     def error():
         correct = np.cumsum(sizes - rng.binomial(sizes, failure_rate))

@@ -8,8 +8,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from tmr.automaton.lattices import Ring, Square
+from tmr.automaton.point import Point
+from tmr.automaton.reference import step_of
 from tmr.automaton.tables import traffic_majority, widen
-from tmr.automaton.updates import PERFECT
 from tmr.config.sweep import Grid
 from tmr.notes import Note
 from tmr.parsing.rules.catalogue import named_rules
@@ -26,7 +27,7 @@ def rule_of(spec, **values):
 
 
 def step(rule, rings, lattice):
-    return rule.step(rings, 0, lattice, PERFECT, np.random.default_rng(0))
+    return step_of(Point(rule, None, lattice, 1), np.random.default_rng(0))(rings, 0)
 
 
 @pytest.mark.parametrize(

@@ -15,10 +15,11 @@ from tmr.cli.without_config import simulate
 from tmr.config.study import Study
 from tmr.config.sweep import Sweep
 from tmr.measurements.observing import estimates as observed_estimates
+from tmr.measurements.observing import runs as timing
 from tmr.notes import Note
 from tmr.pipeline.shard_work import open_share
 from tmr.storage.opening import temporary_ledger
-from tmr.sweeps.planning import precision, timing
+from tmr.sweeps.planning import precision
 from tmr.sweeps.planning.plan import plan
 from tmr.sweeps.running import schedule
 from tmr.sweeps.running.engine import run_missing
@@ -172,13 +173,13 @@ def test_a_window_that_begins_too_early_is_warned_of():
 
 def test_the_plan_times_a_sample_of_endless_runs(monkeypatch):
     """In place of the real clock, one by which each step takes twice what the formula says."""
-    spent, observe = [0.0], timing.observe
+    spent, observe = [0.0], timing.run_observed
 
     def counting(point, stream_name, runs):
         spent[0] += 2 * runs * timing.run_seconds(point)
         return observe(point, stream_name, runs)
 
-    monkeypatch.setattr(timing, "observe", counting)
+    monkeypatch.setattr(timing, "run_observed", counting)
     monkeypatch.setattr(timing, "thread_time", lambda: spent[0])
     sweep = Sweep.parse(AT | {"side": 32, "noise": 0.1, "observe": {"at": [10, 10**9]}})
     with temporary_ledger() as ledger:

@@ -6,8 +6,8 @@ import pytest
 import tmr
 from tmr.automaton.endings import outcomes_and_times
 from tmr.config.sweep import Sweep
+from tmr.measurements.judging import runs as timing
 from tmr.storage.ledger import Ledger
-from tmr.sweeps.planning import timing
 from tmr.sweeps.planning.plan import plan
 
 STEP_SECONDS = 1e-5

@@ -16,8 +16,7 @@ from tmr.automaton.rule184_classifiers import PROCEDURES
 from tmr.config.sweep import Grid, Sweep
 from tmr.sweeps.planning.exact_problems import all_problems, chosen_problems, exact_columns
 from tmr.sweeps.planning.grid import points
-from tmr.theory.exact import ExactProblem, solve_problem
-from tmr.theory.judged import QUALITY
+from tmr.theory.judged import QUALITY, JudgedProblem
 
 NAMES = ["quality", "capped_time", "mean_time", "wrong", "undecided", "wrong_time"]
 SETTINGS = pd.read_csv(DATA / "settings.csv").to_dict("records")
@@ -153,8 +152,8 @@ def test_each_place_of_a_grid_gets_the_solution_of_its_own_point(keys):
     grid = Grid.parse({"ell": [2, 4, 7], "n": [4, 5, 8], "max_steps": 6} | keys)
     expected = np.full(math.prod(grid.sizes.values()), np.nan)
     for place, point in points(grid):
-        expected[place] = solve_problem(ExactProblem.of(point))[point.start.ell, QUALITY]
-    found = exact_columns(grid, all_problems(grid), solve_problem)["exact_quality"]
+        expected[place] = JudgedProblem.of(point).solve()[point.start.ell, QUALITY]
+    found = exact_columns(grid, all_problems(grid), JudgedProblem.solve)["exact_quality"]
     np.testing.assert_array_equal(found, np.minimum(expected, 1))
 
 
@@ -163,8 +162,8 @@ def test_a_large_grid_is_not_gone_through_point_by_point(monkeypatch):
     sweep = Sweep.parse(
         {"eta": etas, "ell": "all", "n": range(3, 200), "max_steps": 9, "samples": 1}
     )
-    original = ExactProblem.of
-    monkeypatch.setattr(ExactProblem, "of", lambda *given: made.append(1) or original(*given))
+    original = JudgedProblem.of
+    monkeypatch.setattr(JudgedProblem, "of", lambda *given: made.append(1) or original(*given))
     problems = chosen_problems(sweep)
     columns = exact_columns(sweep, problems, lambda problem: np.zeros(problem.shape))
     assert len(made) < 5000 and (columns["exact_quality"] == 0).sum() > 30_000

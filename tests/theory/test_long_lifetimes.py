@@ -7,20 +7,17 @@ import pytest
 import xarray as xr
 
 import tmr
+from tests.points import RandomOrder, Sequential, Synchronous
 from tmr.automaton.lattices import Lattice
 from tmr.automaton.point import Point
 from tmr.automaton.readouts import Memory, Uniform
 from tmr.automaton.starts import Block, Density
 from tmr.automaton.tables import traffic_majority
-from tests.points import RandomOrder
-from tests.points import Sequential
-from tests.points import Synchronous
 from tmr.notes import Note
 from tmr.parsing.rules.parser import parse_rule
-from tmr.sweeps.running import exact_work
 from tmr.theory import elimination
 from tmr.theory.chain import CHANCE, TIME
-from tmr.theory.problem import ExactProblem
+from tmr.theory.judged import JudgedProblem
 from tmr.theory.solvers import solve_blocks, solve_table
 
 MEMORY = {"ell": 0, "readout": "memory"}
@@ -162,7 +159,7 @@ def test_an_entry_that_a_table_cannot_hold_is_named(p):
 
 def test_only_solutions_that_were_rounded_have_a_new_key():
     def key(p):
-        return ExactProblem.of(Point(parse_rule("fuks").at({"p": p}), Block(), Lattice(5), 20)).key
+        return JudgedProblem.of(Point(parse_rule("fuks").at({"p": p}), Block(), Lattice(5), 20)).key
 
     stored = "exact2|table:0.0,{},{},{},{},{},{},1.0|block|5|20|0"
     assert key(0.25) == stored.format(0.25, 0.5, 0.75, 0.25, 0.5, 0.75)
@@ -173,7 +170,7 @@ def test_solve_keeps_its_solutions_in_a_ledger_that_sweeps_share(tmp_path, monke
     keys = {"eta": [0.1, 0.3], "ell": [1, 3], "n": [7, 9], "max_steps": 30}
     first = tmr.solve(**keys, results=tmp_path)
     xr.testing.assert_identical(first, tmr.solve(**keys))
-    monkeypatch.setattr(exact_work, "solve_problem", pytest.fail)
+    monkeypatch.setattr(JudgedProblem, "solve", pytest.fail)
     xr.testing.assert_identical(tmr.solve(**keys, results=tmp_path), first)
     simulated = tmr.simulate(**keys, samples=10, results=tmp_path)
     xr.testing.assert_identical(simulated.exact_quality, first.exact_quality)

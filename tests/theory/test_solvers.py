@@ -8,6 +8,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from tests.points import UPDATES, RandomOrder, Sequential, Synchronous
 from tmr import task_control
 from tmr.automaton.diffusion import diffusion
 from tmr.automaton.endings import wrong_at
@@ -18,18 +19,10 @@ from tmr.automaton.readouts.base import Readout, Thresholds
 from tmr.automaton.reference import judge_starts
 from tmr.automaton.starts import Binomial, Block, Density, Given, Start
 from tmr.automaton.tables import rule_from_neighbours, rule_from_table, traffic_majority
-from tests.points import UPDATES
-from tests.points import RandomOrder
-from tests.points import Sequential
-from tests.points import Synchronous
-from tmr.automaton.updates import neighbourhoods
 from tmr.theory import moves, no_step_limit, step_limit
 from tmr.theory.block_chain import block_chain
 from tmr.theory.chain import BINS, CHANCE, CORRECT, TIME, UNDECIDED, WRONG
-from tmr.theory.exact import ExactProblem
-from tmr.theory.judged import ending_law
-from tmr.theory.exact import refusal
-from tmr.theory.exact import solve_problem
+from tmr.theory.judged import JudgedProblem, ending_law
 from tmr.theory.solvers import solve_blocks, solve_table
 
 
@@ -47,18 +40,20 @@ class Lopsided(Readout):
 
 
 def dense_step(point):
+    """It reads no stages, so it checks them too."""
     n, update = point.n, point.update
     rings = unpack_codes(np.arange(2**n), n)
-    by_rule = np.array(point.rule.table)[
-        neighbourhoods(point.rule.neighbours, point.lattice, rings)
-    ]
+    entries = 0
+    for offset in point.rule.neighbours:
+        entries = 2 * entries + point.lattice.shifted(rings, offset).astype(int)
+    by_rule = np.array(point.rule.table)[entries]
     one = update.chance_of_one(by_rule, rings)[:, None]
     chances = np.where(rings, one, 1 - one)  # over (ring, next ring, cell)
-    if isinstance(update, Synchronous):
+    if update.order.name == "synchronous":
         return chances.prod(axis=2)
     differs = rings[:, None] != rings
     singles = [chances[..., x] * ~np.delete(differs, x, axis=2).any(axis=2) for x in range(n)]
-    if isinstance(update, Sequential):
+    if update.order.name == "sequential":
         return np.linalg.multi_dot(singles)
     return np.linalg.matrix_power(sum(singles) / n, n)
 
@@ -199,7 +194,7 @@ def test_a_new_kind_of_start_only_lists_its_rings():
     point = Point(traffic_majority(0.3), Listed(), Ring(7), 9)
     two, six = (ending_law(point._replace(start=Block(ell))).correct for ell in (2, 6))
     np.testing.assert_allclose(ending_law(point).correct, (two + 3 * six) / 4)
-    assert "initial: unlisted" in refusal(ExactProblem.of(point._replace(start=Unlisted())))
+    assert "initial: unlisted" in JudgedProblem.of(point._replace(start=Unlisted())).refusal()
 
 
 def test_the_stated_sizes_are_within_the_limits():
@@ -209,7 +204,7 @@ def test_the_stated_sizes_are_within_the_limits():
         offsets = list(itertools.product(*map(range, lattice.shape)))
         neighbours = [offsets[i] for i in rng.permutation(len(offsets))[:count]]
         rule = rule_from_neighbours(rng.random(2**count), neighbours)
-        return refusal(ExactProblem.of(Point(rule, Binomial(), lattice, 1000, update, Memory())))
+        return JudgedProblem.of(Point(rule, Binomial(), lattice, 1000, update, Memory())).refusal()
 
     for lattice, way in itertools.product([Ring(16), Square(4)] * 20, UPDATES.values()):
         count = 3 if way is Synchronous else 9
@@ -223,4 +218,4 @@ def test_a_solve_stops_when_asked(start, max_steps):
     stopped = task_control.TaskControl()
     stopped.stop()
     with task_control.controlled_by(stopped), pytest.raises(task_control.Stopped):
-        solve_problem(ExactProblem.of(Point(traffic_majority(0.3), start, Ring(9), max_steps)))
+        JudgedProblem.of(Point(traffic_majority(0.3), start, Ring(9), max_steps)).solve()

@@ -9,7 +9,6 @@ import numpy as np
 import xarray as xr
 
 from tmr.analysis.sweep_info import sweep_info
-from tmr.automaton.updates import PERFECT
 from tmr.config.variables import OBSERVED
 from tmr.parsing.rules.catalogue import named_rules
 from tmr.parsing.rules.parser import RuleTemplate, parse_rule

@@ -16,7 +16,6 @@ from tmr.analysis.check_scores import (
 )
 from tmr.analysis.rows import Rows, is_distinct
 from tmr.analysis.sweep_info import sweep_info
-from tmr.automaton.updates import PERFECT
 
 # Below these, a z-score is not close to normal even for a perfect simulator.
 _LEAST_VARIANCE = 5  # of a count

@@ -26,9 +26,7 @@ from tmr.analysis.curve_fits import (
     rising_roots,
     slope_score,
 )
-from tmr.measurements.intervals import Floats
-from tmr.measurements.intervals import errors_for_95
-from tmr.measurements.intervals import normal_score
+from tmr.measurements.intervals import Floats, errors_for_95, normal_score
 
 _FALSE_SIDES = 0.015  # for each of two tests, the chance that noise passes for a side of zero
 _CLEAR_SCORE = 2.45  # a single point that is this many errors from zero bounds the interval

@@ -5,17 +5,17 @@ A store outlives its file of starts, so this reads the resolved keys, and parses
 
 import json
 from collections.abc import Mapping
+from contextlib import suppress
 from functools import cached_property, lru_cache
 from pathlib import PurePath
 from typing import Any
 
 from tmr.automaton.readouts.base import Readout
-from tmr.automaton.starts import STARTS
 from tmr.automaton.settings import SETTINGS, choice_settings, number_settings
-from tmr.errors import InputError
-from contextlib import suppress
-from tmr.config.formulas import arithmetic_in
+from tmr.automaton.starts import STARTS
 from tmr.config.axes import Axis, whole_axis
+from tmr.config.formulas import arithmetic_in
+from tmr.errors import InputError
 from tmr.parsing.options import parse_readout
 from tmr.parsing.rules.parser import RuleTemplate, parse_rule
 

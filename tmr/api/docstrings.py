@@ -5,6 +5,7 @@ import textwrap
 from collections.abc import Callable, Mapping
 from typing import Any, TypeVar
 
+from tmr.automaton.settings import SETTINGS
 from tmr.config.base import Model
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -29,6 +30,7 @@ def documented(
     """
 
     def fill(function: Function) -> Function:
+        _add_missing_settings(function)
         if not function.__doc__:  # as under `python -OO`
             return function
         keys = {name: field.description or "" for name, field in model.model_fields.items()}
@@ -46,6 +48,25 @@ def documented(
         return function
 
     return fill
+
+
+def _add_missing_settings(function: Any) -> None:
+    """Give a function that takes settings an argument for each one that it does not spell out.
+
+    Their values reach it through `**parameters`. Spelling one out only helps editors, which read
+    the source and not the signature.
+    """
+    signature = inspect.signature(function)
+    if signature.parameters.keys().isdisjoint(SETTINGS):
+        return
+    *arguments, parameters = signature.parameters.values()
+    for name, setting in SETTINGS.items():
+        if name not in signature.parameters:
+            default = setting.spec_of(setting.default)
+            arguments.append(
+                inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=default)
+            )
+    function.__signature__ = signature.replace(parameters=[*arguments, parameters])
 
 
 def _indented(text: str) -> str:

@@ -9,6 +9,7 @@ from tmr.errors import InputError, named, quote
 from tmr.files import make_folder
 from tmr.notes import note
 from tmr.parsing.user_paths import results_folder
+from tmr.storage.layout import ledger_path
 from tmr.storage.ledger import Ledger
 from tmr.storage.opening import open_ledger, temporary_ledger
 from tmr.sweeps.running.tasks import InProcess, Runner
@@ -57,4 +58,4 @@ def open_results(results: object) -> AbstractContextManager[Ledger]:
             raise InputError(f"cannot make the folder {folder}: {error.strerror}") from None
     if remark:
         note(remark)
-    return open_ledger(folder / "ledger.sqlite", write=True)
+    return open_ledger(ledger_path(folder), write=True)

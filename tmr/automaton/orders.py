@@ -2,14 +2,11 @@
 
 from dataclasses import dataclass
 from enum import Enum, auto
-from typing import TYPE_CHECKING, ClassVar
-
-import numpy as np
-from numpy.typing import NDArray
+from typing import TYPE_CHECKING, Any, ClassVar
 
 from tmr.automaton.named_option import NamedOption
 
-if TYPE_CHECKING:
+if TYPE_CHECKING:  # `tmr --help` reads the orders, and should not wait for numpy
     from tmr.automaton.lattices import Lattice
 
 
@@ -27,9 +24,12 @@ class Order(NamedOption):
 
     timing: ClassVar[Timing]
 
-    def groups(self, lattice: "Lattice") -> list[NDArray[np.integer]]:
-        """Return the numbers of the cells in each group. By default all cells are one group."""
-        return [np.arange(lattice.n, dtype=np.int32)]
+    def groups(self, lattice: "Lattice") -> list[Any]:
+        """Return the cells of each group: an array of their numbers, a slice, or a mask.
+
+        By default all cells are one group.
+        """
+        return [slice(None)]
 
 
 class Synchronous(Order):

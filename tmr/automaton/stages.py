@@ -43,15 +43,12 @@ def stages_of(rule: Table, lattice: Lattice, update: Update) -> list[Stage]:
     ([0, 1, 2, 3], 'AT_ONCE', [3, 0, 1, 2])
     """
     inputs = lattice.inputs(rule.neighbours)
+    every_cell = np.arange(lattice.n, dtype=np.int32)
     stages = []
     for group in update.order.groups(lattice):
-        cells = np.asarray(group, np.int32)
-        if not len(cells):
-            continue
-        # A copy of all the inputs of a large lattice would double the memory.
-        is_every_cell = np.array_equal(cells, np.arange(lattice.n))
-        own_inputs = inputs if is_every_cell else inputs[:, cells]
-        stages.append(Stage(cells, update.order.timing, own_inputs, rule, update))
+        cells = every_cell[group]
+        if len(cells):
+            stages.append(Stage(cells, update.order.timing, inputs[:, group], rule, update))
     return stages
 
 

@@ -6,6 +6,7 @@ from typing import Any
 
 import click
 
+from tmr.automaton.settings import SETTINGS, help_text
 from tmr.cli.output import print_table
 from tmr.pipeline.terminal import show_note
 
@@ -27,6 +28,7 @@ def _key_options(**helps: str) -> Callable[[Any], Any]:
 
 
 _RULE_HELP = "A name from `tmr rules`, a number like 184, or a form like '{hex: 1d}'."
+_SETTING_HELPS = {name: help_text(each).replace("`", "") for name, each in SETTINGS.items()}
 _START_HELP = "block, density, uniform-block, uniform-density or binomial.  [default: block]"
 
 
@@ -41,10 +43,7 @@ _START_HELP = "block, density, uniform-block, uniform-density or binomial.  [def
     n="The ring size.",
     side="In place of --n: the side of a square.",
     shape="In place of --n: a rectangle or a cube, like '[21, 25]' or '[L, L, L]'.",
-    noise="The probability that a cell is flipped after the rule.",
-    bias="Tilts the noise towards 0 (at -1) or towards 1 (at 1).",
-    alpha="The probability that a cell takes its new state.",
-    update="synchronous, random or sequential.  [default: synchronous]",
+    **_SETTING_HELPS,
     readout="uniform, '{within: d}', majority or memory.  [default: uniform]",
     max_steps="The step limit, like 900, '2*n**2' or '{per_cell: k}'.",
     observe="In place of --max-steps: measure at some steps, as in '{at: [1, 10, 100]}', or "
@@ -98,10 +97,7 @@ def simulate(csv: bool, others: Sequence[str], **options: str | None) -> None:
     n="The ring size.  [default: 71]",
     side="In place of --n, for a square.  [default: 24]",
     shape="In place of --n, for a rectangle or a cube, like '[21, 25]'.",
-    noise="The probability that a cell is flipped after the rule.",
-    bias="Of the noise, from -1 (towards 0) to 1.",
-    alpha="The probability that a cell is updated.",
-    update="synchronous, random or sequential.",
+    **_SETTING_HELPS,
     readout="When a run ends: uniform, '{within: d}', majority or memory.",
     steps="The steps to draw, or with --outcome the step limit.  [default: 60, or then 10 n]",
     outcome="Find a run that is wrong, correct or undecided, and draw it to its end.",

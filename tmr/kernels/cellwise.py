@@ -10,9 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tmr.automaton.endings import NO_ENDING
-from tmr.automaton.point import Point
-from tmr.automaton.tables import Table
 from tmr.automaton.orders import Timing
+from tmr.automaton.point import Point
 from tmr.kernels.batch_record import KernelBatch, ending_by_count, must_stop
 from tmr.kernels.cellwise_neighbours import Cells, may_flip, new_cells, set_run, update_cell
 from tmr.kernels.jit import inlined, kernel

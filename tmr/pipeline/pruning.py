@@ -22,8 +22,8 @@ from tmr.storage.ledger import Ledger
 from tmr.storage.opening import open_ledger
 from tmr.storage.point_ids import PointIds, number_ids
 from tmr.storage.shard_files import shard_files
-from tmr.sweeps.planning.status import SweepStatus
 from tmr.sweeps.planning.exact_problems import distinct_problems
+from tmr.sweeps.planning.status import SweepStatus
 
 
 class Group(NamedTuple):

@@ -13,10 +13,10 @@ from tmr.config.sweep import Sweep
 from tmr.searches.plan import plan_search
 from tmr.storage.ledger import Ledger
 from tmr.storage.opening import open_shard
+from tmr.sweeps.planning.exact_problems import distinct_problems
 from tmr.sweeps.planning.missing_runs import Ranges
 from tmr.sweeps.planning.shards import Share, Workload
 from tmr.sweeps.planning.status import SweepStatus
-from tmr.sweeps.planning.exact_problems import distinct_problems
 from tmr.versions import TMR_VERSION
 
 _DIGEST_DIGITS = 12

@@ -8,8 +8,8 @@ import xarray as xr
 from tmr.analysis.derived import has_times
 from tmr.analysis.sweep_info import sweep_info
 from tmr.analysis.wording import symbol
-from tmr.automaton.settings import number_settings
 from tmr.automaton.observation import OBSERVABLES
+from tmr.automaton.settings import number_settings
 from tmr.config.variables import COORDINATES
 from tmr.parsing.rules.catalogue import DEFAULT_RULE
 

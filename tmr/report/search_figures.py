@@ -13,7 +13,6 @@ from matplotlib.figure import Figure
 from tmr.analysis.derived import is_cut_off
 from tmr.analysis.rows import evenly
 from tmr.api.trajectory import run_once
-from tmr.automaton.lattices import Lattice
 from tmr.automaton.point import Point
 from tmr.automaton.starts import Binomial, Given
 from tmr.config.sweep import Grid

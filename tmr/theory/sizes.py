@@ -41,7 +41,8 @@ def _has_no_first_cell(order: Order, lattice: Lattice) -> bool:
     if order.timing is Timing.IN_TURN:
         return False
     every_cell = np.arange(lattice.n)
-    return all(np.array_equal(np.sort(group), every_cell) for group in order.groups(lattice))
+    groups = [np.sort(every_cell[group]) for group in order.groups(lattice)]
+    return all(np.array_equal(group, every_cell) for group in groups)
 
 
 @lru_cache(maxsize=16)

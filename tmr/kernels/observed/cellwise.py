@@ -18,9 +18,8 @@ from llvmlite import ir
 from numba import types
 from numpy.typing import NDArray
 
-from tmr.automaton.point import Point
-from tmr.automaton.tables import Table
 from tmr.automaton.orders import Timing
+from tmr.automaton.point import Point
 from tmr.kernels.batch_record import KernelBatch, must_stop
 from tmr.kernels.cellwise_neighbours import Cells, flip, new_cells, set_run, spacing_of, update_cell
 from tmr.kernels.jit import inlined, kernel, outlined

@@ -15,13 +15,12 @@ import numpy as np
 from tmr.automaton.block_start_phases import Boundaries, find_boundaries
 from tmr.automaton.lattices import Configurations, Ring, unpack_codes
 from tmr.automaton.point import Point
-from tmr.automaton.reference import judge_starts
+from tmr.automaton.reference import judge_starts, step_of
 from tmr.automaton.rule184_classifiers import PROCEDURES, Procedure
 from tmr.automaton.rules import Rule
 from tmr.automaton.starts.base import Start
 from tmr.automaton.starts.kinds import Block, Density
 from tmr.automaton.tables import Table, probabilities
-from tmr.automaton.reference import step_of
 from tmr.parsing.rules.parser import parse_rule
 from tmr.report.claims.verdicts import (
     ROUNDING,
@@ -33,9 +32,7 @@ from tmr.report.claims.verdicts import (
     holds_if_zero,
 )
 from tmr.theory.chain import CHANCE, CORRECT, Floats
-from tmr.theory.exact import solve_problem
-from tmr.theory.judged import QUALITY
-from tmr.theory.problem import ExactProblem
+from tmr.theory.judged import QUALITY, JudgedProblem
 from tmr.theory.solvers import solve_table
 
 CLAIMS = Claims()
@@ -131,8 +128,8 @@ def _point_with_no_limit(rule: Rule, start: Start, n: int) -> Point:
 
 def _qualities_by_ell(rule: Rule, n: int) -> Floats:
     """Return the exact quality of random starts with each number of ones, with no step limit."""
-    problem = ExactProblem.of(_point_with_no_limit(rule, Density(), n))
-    return solve_problem(problem)[:, QUALITY]
+    problem = JudgedProblem.of(_point_with_no_limit(rule, Density(), n))
+    return problem.solve()[:, QUALITY]
 
 
 def _early_times(

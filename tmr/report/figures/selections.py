@@ -7,12 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
-from tmr.analysis.intervals import interval
 from tmr.analysis.derived import is_valid, per_row
+from tmr.analysis.intervals import interval
 from tmr.analysis.rows import evenly, ignored_by, is_distinct
+from tmr.analysis.wording import listed, setting
 from tmr.config.variables import VARIABLES
-from tmr.analysis.wording import listed
-from tmr.analysis.wording import setting
 
 _MOST_TO_CHOOSE_FROM = 240
 _MOST_NAMED = 3  # of the selections that are left out

@@ -8,8 +8,8 @@ import xarray as xr
 
 from tmr.analysis.rows import dimensions, ignored_by, other_coordinates
 from tmr.analysis.sweep_info import sweep_info
-from tmr.report.captions import observation
 from tmr.analysis.wording import setting
+from tmr.report.captions import observation
 from tmr.report.figures.datasets import JOINED
 
 

@@ -34,6 +34,7 @@ FLAT_FORMS = {
     "list of one row": ROW[None],
     "one of tmr.starts": xr.DataArray(ROW, dims=["cell"]),
     "tmr.starts of one": xr.DataArray(ROW[None], dims=["start", "cell"]),
+    "transposed": xr.DataArray(ROW[:, None], dims=["cell", "start"]),
 }
 SQUARE_FORMS = {
     "array": SQUARE,

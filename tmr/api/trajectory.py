@@ -121,7 +121,9 @@ def check_keys(rule: Any, keys: Mapping[str, Any], others: Sequence[str] = ()) -
     """
     template = parse_rule(rule)
     shape_entries, _ = entries_and_names(keys.get("shape"))
-    own_names = _names_in_formulas([*keys.values(), *shape_entries]) - {"n"}
+    # The `start` of `tmr show` is no formula, though its text may look like one.
+    values = [value for key, value in keys.items() if key != "start"]
+    own_names = _names_in_formulas([*values, *shape_entries]) - {"n"}
     allowed = {*template.parameters, *_SETTING, *others, *own_names}
     unknown = set(keys) - allowed
     missing = set(template.parameters) - set(keys)
@@ -169,7 +171,7 @@ def parse_cells(start: Any, keys: Mapping[str, Any]) -> Configurations:
             raise
         raise _not_a_start(start, dimensions) from None
 
-    if _is_from_starts(start, dimensions):
+    if _is_from_starts(start, dimensions, lattice):
         if len(cells) > 1:
             raise InputError(f"start: these are {len(cells):,} starts: select one, as with [0]")
         cells = cells[0]
@@ -186,7 +188,7 @@ def _as_one_lattice(start: Any, dimensions: int, lattice: tuple[int, ...]) -> An
     An array stands for its bare values, unless it is from `tmr.starts`. On two axes, a list of
     texts is a list of rows even if each has just one cell, unless the keys give a wider lattice.
     """
-    if hasattr(start, "__array__") and not _is_from_starts(start, dimensions):
+    if hasattr(start, "__array__") and not _is_from_starts(start, dimensions, lattice):
         return np.asarray(start)
     could_be_a_column = dimensions == 2 and (not lattice or lattice[-1] == 1)
     if could_be_a_column and isinstance(start, list | tuple) and are_characters(start):
@@ -194,11 +196,12 @@ def _as_one_lattice(start: Any, dimensions: int, lattice: tuple[int, ...]) -> An
     return start
 
 
-def _is_from_starts(start: Any, dimensions: int) -> bool:
+def _is_from_starts(start: Any, dimensions: int, lattice: tuple[int, ...]) -> bool:
     """Return whether the names of an array's axes say that it is a list of flat starts."""
     dims = getattr(start, "dims", ())
-    if dims == ("cell", "start"):
-        return dimensions != 2  # on two axes, they are taken for (y, x)
+    if dims == ("cell", "start") and start.sizes["start"] == 1:
+        could_be_over_y_and_x = dimensions == 2 and lattice in ((), start.shape)
+        return not could_be_over_y_and_x
     return dims == ("start", "cell")
 
 

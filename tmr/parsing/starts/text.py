@@ -23,8 +23,6 @@ _COMMENT = re.compile(
     r"|^\W?sep=.\W?$"  # Excel's line that names the separator
     r"|\(\*.*?\*\)"  # Mathematica
 )
-# A line of ASCII that has none of these needs no cleaning, which saves time on large files.
-_SIGNS_OF_A_COMMENT = "#%/=*`\x1a"
 _WITHOUT_INVISIBLES = str.maketrans(dict.fromkeys("\ufeff\u200b\x1a"))
 _ONE_PAIR_OF_BRACKETS = re.compile(r"\s*[(\[][^()\[\]{}:]*[)\]]\s*")
 _JSON_NAME = re.compile(r'"\s*:')
@@ -75,11 +73,28 @@ def read_row(text: str) -> Configurations:
 def _without_comments(lines: Iterable[str]) -> Iterator[Line]:
     """Yield each line that holds more than comments and separators, with its comments removed."""
     for number, text in enumerate(lines, 1):
-        if not text.isascii() or any(map(text.__contains__, _SIGNS_OF_A_COMMENT)):
+        if _may_need_cleaning(text):
             visible = text.translate(_WITHOUT_INVISIBLES).rstrip()
             text = _COMMENT.sub("", visible)
         if text.strip(",; \t\xa0\r\n"):
             yield Line(number, text)
+
+
+def _may_need_cleaning(text: str) -> bool:
+    """Return whether a line could hold a comment or an invisible character.
+
+    This is asked of each line of a large file, and is faster than a pattern or a loop.
+    """
+    return (
+        not text.isascii()
+        or "#" in text
+        or "%" in text
+        or "/" in text
+        or "=" in text
+        or "*" in text
+        or "`" in text
+        or "\x1a" in text
+    )
 
 
 def _take_titles(lines: Iterator[Line]) -> tuple[list[Line], Line]:

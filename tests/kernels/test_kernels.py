@@ -27,9 +27,8 @@ from tmr.automaton.reference import judge_starts
 from tmr.automaton.rule184_classifiers import PROCEDURES
 from tmr.automaton.starts.kinds import Binomial, UniformDensity
 from tmr.automaton.tables import Table, probabilities, rule_from_neighbours, rule_from_table
-from tmr.kernels import tables
 from tmr.kernels.dispatch import run_endings, score_tables
-from tmr.kernels.tables import compiled, layout
+from tmr.kernels.tables import compiled, layout, sliced
 from tmr.parsing.options import parse_readout
 from tmr.parsing.rules.parser import parse_rule
 
@@ -50,7 +49,7 @@ def with_lanes(patch, cell_bytes):
     def choose(*arguments):
         return layout.choose_layout(*arguments)._replace(cell_bytes=cell_bytes, most_idle=50)
 
-    patch.setattr(tables, "choose_layout", choose)
+    patch.setattr(sliced, "choose_layout", choose)
 
 
 @pytest.mark.parametrize("n", [1, 2, 3, 63, 64, 65, 128, 129])
@@ -70,7 +69,7 @@ def test_named_rules_agree_run_by_run(n, rule):
     st.integers(0, 2**32),
 )
 def test_deterministic_tables_agree_run_by_run_in_any_layout(
-    lattice, inputs, readout, cell_bytes, compiled, seed
+    lattice, inputs, readout, cell_bytes, has_circuit, seed
 ):
     rng = np.random.default_rng(seed)
     table = leaning_table(rng, inputs, [0, 1])
@@ -78,7 +77,7 @@ def test_deterministic_tables_agree_run_by_run_in_any_layout(
     point = Point(rule, UniformDensity(), lattice, int(rng.integers(1, 14)), readout=readout)
     with pytest.MonkeyPatch.context() as patch:
         with_lanes(patch, cell_bytes)
-        patch.setattr(compiled, "COMPILE_AFTER", 0 if compiled and inputs < 8 else math.inf)
+        patch.setattr(compiled, "COMPILE_AFTER", 0 if has_circuit and inputs < 8 else math.inf)
         assert_same_runs(point, 16 * cell_bytes + 37)
     if lattice.n < 100:
         assert_same_runs(point._replace(update=Sequential(), max_steps=4), 30)

@@ -6,6 +6,7 @@ import pytest
 from tests.points import given_starts, leaning_table
 from tmr.automaton.lattices import Ring
 from tmr.automaton.point import Point
+from tmr.automaton.tables import traffic_majority
 from tmr.kernels.dispatch import score_tables
 from tmr.kernels.jit import target
 from tmr.kernels.tables import lookups
@@ -25,7 +26,7 @@ def test_lookups_and_slices_count_alike(n, monkeypatch):
         if inputs == 7:  # blocks of ones grow, so that some runs end wrong
             tables[0] = np.bitwise_count(np.arange(128)) > 2
         start = parse_start(STARTS[case % 4]).at(n // 3)
-        point = Point(None, start, Ring(n), [n, 1, 9, 2 * n, 30][case])
+        point = Point(traffic_majority(0), start, Ring(n), [n, 1, 9, 2 * n, 30][case])
         point = given_starts(point, 333) if case == 4 else point
         assert lookups.can_look_up(point, offsets, runs)
         quick = np.array(score_tables(point, offsets, tables, "both", runs, first=5))

@@ -7,7 +7,6 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from scipy import stats
-from tmr.automaton.observed_sum_names import sum_names
 
 from tests.helpers import LEVEL, fit, same_distribution, wait_until
 from tests.points import ORDERS, UPDATES, Sequential, Synchronous, any_point, given_starts
@@ -58,7 +57,7 @@ def plain_sums(ones, kinks, n, is_window):
         totals = {name: v.astype(object).sum(axis=0, keepdims=True) for name, v in totals.items()}
     return {
         name: np.prod([totals[part] for part in name.split("*")], axis=0).sum(axis=1).tolist()
-        for name in sum_names(is_window)
+        for name in point.observation.sum_names
     }
 
 

@@ -1,1 +1,1 @@
-"""The model: the parts that define a run, and a plain simulator that all others are held against."""
+"""The model: the parts that define a run, and a plain simulator that others are held against."""

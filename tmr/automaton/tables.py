@@ -101,7 +101,7 @@ def rule_from_table(chances: Sequence[float]) -> Table:
 
 
 def rule_from_hex(digits: str) -> Table:
-    """Return the rule of some hex digits. They are its key too, which saves time in large sweeps."""
+    """Return the rule of some hex digits. They are its key too, which is quick to make."""
     return _of_least_radius(hex_table(digits), f"hex:{digits}")
 
 

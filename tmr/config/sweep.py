@@ -366,7 +366,8 @@ class Sweep(Grid):
             measured = [observable.name for observable in observation.observables]
             if name not in OBSERVED:
                 raise InputError(
-                    f"{name}: with `observe`, a run is not judged. Name one of {', '.join(measured)}"
+                    f"{name}: with `observe`, a run is not judged. "
+                    f"Name one of {', '.join(measured)}"
                 )
             if name not in measured:
                 raise InputError(f"{name}: to measure it, add `{name}: true` to `observe`")

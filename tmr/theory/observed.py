@@ -55,7 +55,7 @@ class ObservedProblem(ExactProblem):
         times = point.observation.times
         states, moves = states_and_moves(point)
         starts = start_chances(point, states)
-        advance = _by_squaring if self._squaring_seconds() < self._stepping_seconds() else _by_steps
+        advance = _by_squaring if self.is_quicker_by_squaring() else _by_steps
         at_each_time = advance(moves, _quantities(states.codes, point), times)
         if point.observation.is_window:
             means = starts @ sum(at_each_time) / len(times)
@@ -73,6 +73,9 @@ class ObservedProblem(ExactProblem):
 
     def seconds(self) -> float:
         return min(self._stepping_seconds(), self._squaring_seconds())
+
+    def is_quicker_by_squaring(self) -> bool:
+        return self._squaring_seconds() < self._stepping_seconds()
 
     def _fixed_seconds(self) -> float:
         """Return what both methods spend on building the chain and on reading off the means."""

@@ -61,7 +61,7 @@ def _shares(lattice: Lattice, runs: int) -> list[_Share]:
 
 
 def _cheapest_shares(lattice: Lattice, cell_bytes: int, runs: int) -> tuple[int, list[_Share]]:
-    """Return the cost of a step in vectors, and the shares. Leftover runs may get narrower cells."""
+    """Return the cost of a step in vectors, and the shares. The last may have narrower cells."""
     rows = lattice.n // lattice.width
     step_cost = rows * (vectors_for(lattice.width * cell_bytes) + 1) + _STEP_OVERHEAD
     full_groups, leftover = divmod(runs, 8 * cell_bytes)

@@ -1,4 +1,4 @@
-"""The sliced kernel: any table on a periodic lattice under synchronous steps, 512 runs at a time."""
+"""The sliced kernel: any table on a periodic lattice under synchronous steps."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager

@@ -1,7 +1,7 @@
 """Update bit-sliced cells by any table, with noise and α: one tile of them, or a whole lattice.
 
-A *tile* is up to `TILE` vectors of cells. The table's machine code writes a *plane* of that size for
-each of its outputs.
+A *tile* is up to `TILE` vectors of cells. The table's machine code writes a *plane* of that size
+for each of its outputs.
 """
 
 from typing import NamedTuple

@@ -12,7 +12,7 @@ from tests.helpers import LEVEL, fit, same_distribution, wait_until
 from tests.points import ORDERS, UPDATES, Sequential, Synchronous, any_point, given_starts
 from tmr import task_control
 from tmr.automaton.lattices import Lattice
-from tmr.automaton.observation import Observation
+from tmr.automaton.observation import AT_SUMS, OVER_SUMS, Observation
 from tmr.automaton.reference import observe_starts
 from tmr.automaton.tables import rule_from_neighbours
 from tmr.config.sweep import Grid
@@ -57,7 +57,7 @@ def plain_sums(ones, kinks, n, is_window):
         totals = {name: v.astype(object).sum(axis=0, keepdims=True) for name, v in totals.items()}
     return {
         name: np.prod([totals[part] for part in name.split("*")], axis=0).sum(axis=1).tolist()
-        for name in point.observation.sum_names
+        for name in (OVER_SUMS if is_window else AT_SUMS)
     }
 
 

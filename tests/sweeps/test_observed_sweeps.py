@@ -19,6 +19,8 @@ from tmr.measurements.observing import runs as timing
 from tmr.notes import Note
 from tmr.pipeline.shard_work import open_share
 from tmr.storage.opening import temporary_ledger
+from tmr.storage.segments import Row, Segment
+from tmr.sweeps.estimating.dataset import sweep_dataset
 from tmr.sweeps.planning import precision
 from tmr.sweeps.planning.plan import plan
 from tmr.sweeps.running import schedule
@@ -213,3 +215,18 @@ def test_the_plan_times_a_sample_of_endless_runs(monkeypatch):
 def test_what_has_no_meaning_is_refused_by_name(change, message):
     with pytest.raises(ValueError, match=message):
         tmr.simulate(**AT | change)
+
+
+def test_stored_runs_that_lack_a_needed_sum_are_run_again_and_never_read_as_zero():
+    sweep = Sweep.parse(AT | {"exact": False})
+    with temporary_ledger() as whole, temporary_ledger() as lacking:
+        runs = run_missing(whole, [sweep], 0, InProcess).runs
+        for segment in map(whole.segment, whole.segment_indexes()):
+            names = [name for name in segment.index.names if name != "kinks"]
+            rows = []
+            for row, key in enumerate(segment.keys()):
+                sums = {name: segment.column(name)[row] for name in names}
+                rows.append(Row(key, *segment.index.ranges[row].tolist(), sums))
+            lacking.add([Segment.of(rows, segment.index.sampler)], {})
+        assert run_missing(lacking, [sweep], 0, InProcess).runs == runs
+        assert sweep_dataset(lacking, sweep, 0).identical(sweep_dataset(whole, sweep, 0))

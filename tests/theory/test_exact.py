@@ -14,7 +14,8 @@ import tmr
 from tests.helpers import DATA, LEVEL, ROOT
 from tmr.automaton.rule184_classifiers import PROCEDURES
 from tmr.config.sweep import Grid, Sweep
-from tmr.sweeps.planning.exact_problems import all_problems, chosen_problems, exact_columns
+from tmr.sweeps.estimating.exact_variables import exact_columns
+from tmr.sweeps.planning.exact_problems import all_problems, chosen_problems
 from tmr.sweeps.planning.grid import points
 from tmr.theory.judged import QUALITY, JudgedProblem
 

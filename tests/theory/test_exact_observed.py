@@ -72,9 +72,7 @@ def test_any_setting_matches_a_dense_chain_run_forwards(keys, by_squaring):
         "all_ones": laws[..., -1],
     }
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(
-            observed.ObservedProblem, "is_quicker_by_squaring", lambda problem: by_squaring
-        )
+        patch.setattr(observed.ObservedProblem, "is_quicker_by_squaring", lambda _: by_squaring)
         result = tmr.solve(**keys)
     for name, values in expected.items():
         np.testing.assert_allclose(result[f"exact_{name}"].values.ravel(), values, atol=1e-12)

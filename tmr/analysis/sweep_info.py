@@ -5,7 +5,6 @@ A store outlives its file of starts, so this reads the resolved keys, and parses
 
 import json
 from collections.abc import Mapping
-from contextlib import suppress
 from functools import cached_property, lru_cache
 from pathlib import PurePath
 from typing import Any
@@ -14,8 +13,7 @@ from tmr.automaton.readouts.base import Readout
 from tmr.automaton.settings import SETTINGS, choice_settings, number_settings
 from tmr.automaton.starts import STARTS
 from tmr.config.axes import Axis, whole_axis
-from tmr.config.formulas import arithmetic_in
-from tmr.errors import InputError
+from tmr.config.formulas import names_in_arithmetic
 from tmr.parsing.options import parse_readout
 from tmr.parsing.rules.parser import RuleTemplate, parse_rule
 
@@ -27,8 +25,6 @@ _UNIFORM_STARTS = {
     ("density", 1): "all ones",
 }
 _SOME_SIZE = 101  # for a question about a read-out that any n answers alike
-
-_NEVER_ARITHMETIC = ("rule", "initial", "exact", "readout")
 
 
 class SweepInfo:
@@ -82,7 +78,7 @@ class SweepInfo:
     @cached_property
     def times(self) -> Axis:
         """The steps at which the runs of an observed sweep are measured."""
-        (steps,) = self.observe.values()
+        steps = self.observe["at" if "at" in self.observe else "over"]
         return whole_axis(steps, 0, 2**63)
 
     @property
@@ -138,21 +134,10 @@ class SweepInfo:
         """The settings that the sweep gives. A name of the user's own is none of them."""
         given = {name: self.option(name) for name in SETTINGS if self.option(name) is not None}
         if not all(SETTINGS[name].is_reserved for name in given):
-            for name in self._names_in_arithmetic() & given.keys():
+            for name in names_in_arithmetic(self.keys, self.parameters) & given.keys():
                 if not SETTINGS[name].is_reserved:
                     del given[name]
         return given
-
-    def _names_in_arithmetic(self) -> set[str]:
-        texts = [value for key, value in self.keys.items() if key not in _NEVER_ARITHMETIC]
-        if isinstance(self.keys.get("shape"), list):
-            texts += self.keys["shape"]
-        names: set[str] = set()
-        for text in texts:
-            with suppress(InputError):  # as for the name of an option
-                expression = arithmetic_in(text)
-                names.update(expression.names if expression else ())
-        return names
 
     @property
     def choices(self) -> str:
@@ -206,7 +191,7 @@ class SweepInfo:
     def formulas(self) -> dict[str, str]:
         """The keys, other than the step limit, that are arithmetic in n, with their texts."""
         chosen = choice_settings().keys() & self.settings.keys()
-        left_out = ({*_NEVER_ARITHMETIC, "max_steps"} - self.parameters) | chosen
+        left_out = ({"rule", "initial", "max_steps", "exact", "readout"} - self.parameters) | chosen
         return {
             key: value
             for key, value in self.keys.items()

@@ -25,10 +25,9 @@ from tmr.automaton.lattices import Configurations, Lattice
 from tmr.automaton.point import Point
 from tmr.automaton.reference import endings_at, step_of
 from tmr.automaton.settings import SETTINGS
-from tmr.config.formulas import arithmetic_in
+from tmr.config.formulas import names_in_arithmetic
 from tmr.config.grid_for_starts import with_drawn_shape
 from tmr.config.rows_or_lattice import layout_of
-from tmr.config.shapes import entries_and_names
 from tmr.config.sweep import Grid, UnjudgedGrid
 from tmr.errors import InputError, named, quote
 from tmr.parsing.numbers import to_integer
@@ -120,10 +119,7 @@ def check_keys(rule: Any, keys: Mapping[str, Any], others: Sequence[str] = ()) -
     The names in `others` are allowed too.
     """
     template = parse_rule(rule)
-    shape_entries, _ = entries_and_names(keys.get("shape"))
-    # The `start` of `tmr show` is no formula, though its text may look like one.
-    values = [value for key, value in keys.items() if key != "start"]
-    own_names = _names_in_formulas([*values, *shape_entries]) - {"n"}
+    own_names = names_in_arithmetic(keys, template.parameters) - {"n"}
     allowed = {*template.parameters, *_SETTING, *others, *own_names}
     unknown = set(keys) - allowed
     missing = set(template.parameters) - set(keys)
@@ -134,16 +130,6 @@ def check_keys(rule: Any, keys: Mapping[str, Any], others: Sequence[str] = ()) -
         f"the parameters of {template.name} are: {', '.join(template.parameters) or 'none'}; "
         f"given: {', '.join(given) or 'none'}. A setting takes {', '.join(_SETTING)}"
     )
-
-
-def _names_in_formulas(values: Iterable[object]) -> set[str]:
-    """Return the names that are used by those of the values that are arithmetic."""
-    names: set[str] = set()
-    for value in values:
-        expression = arithmetic_in(value) if isinstance(value, str) else None
-        if expression:
-            names.update(expression.names)
-    return names
 
 
 def parse_grid(keys: Mapping[str, Any], *, is_judged: bool = False) -> Grid:
@@ -255,7 +241,7 @@ def _lattice_of(cells: Configurations, dimensions: int) -> Lattice:
 def has_size(keys: Mapping[str, Any], template: RuleTemplate) -> bool:
     """Return whether a key gives the lattice. `side` and `shape` may be the user's own names."""
     own_names = set(template.parameters)
-    if "shape" in _names_in_formulas(keys.values()):
+    if "shape" in names_in_arithmetic(keys, template.parameters):
         own_names.add("shape")
     return any(keys.get(key) is not None for key in {"n", "side", "shape"} - own_names)
 

@@ -2,12 +2,15 @@
 
 import math
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any
 
+import numpy as np
+
 from tmr import limits
+from tmr.automaton.settings import choice_settings
 from tmr.automaton.shares import ROUNDING
 from tmr.errors import InputError, named, quote
 from tmr.parsing.arithmetic import Expression, parse_expression
@@ -90,6 +93,30 @@ def arithmetic_in(spec: object) -> Expression | None:
     if not _SIGN_OF_ARITHMETIC.search(text):
         return None
     return parse_expression(text)
+
+
+def names_in_arithmetic(keys: Mapping[str, Any], parameters: Collection[str]) -> set[str]:
+    """Return the names that are used by those of a sweep's keys that are arithmetic.
+
+    The value of a key such as `update` is a word, though it may look like a difference. A rule's
+    parameter of that name takes arithmetic, as any other does.
+
+    >>> sorted(names_in_arithmetic({"eta": "c/n", "update": "odd-first", "shape": ["L", 4]}, []))
+    ['L', 'c', 'n']
+    """
+    take_words = {"rule", "initial", "start", "readout", "exact", *choice_settings()}
+    values: list[Any] = []
+    for key, value in keys.items():
+        if key == "shape" and not isinstance(value, str):
+            values += np.atleast_1d(np.asarray(value, object)).tolist()
+        elif key in parameters or key not in take_words:
+            values.append(value)
+    names: set[str] = set()
+    for value in values:
+        expression = arithmetic_in(value)
+        if expression:
+            names.update(expression.names)
+    return names
 
 
 def computed(spec: object) -> object:

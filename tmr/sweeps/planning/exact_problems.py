@@ -1,86 +1,119 @@
-"""The exact problems that a sweep asks for."""
+"""Choose the exact problems of a sweep: all of them, none, or those that are cheap."""
 
 import math
-from collections import defaultdict
 from collections.abc import Iterator
-from functools import cache
+from functools import cached_property
 
 from tmr.config.sweep import Grid, Sweep
 from tmr.errors import InputError
 from tmr.measurements import measurement_of
 from tmr.sweeps.planning.exact_groups import ProblemPlaces
-from tmr.sweeps.planning.grid import points_at
-from tmr.sweeps.planning.grid_cache import cached_by_grid
+from tmr.sweeps.planning.grid import cached_by_grid, place_count, points_at
 from tmr.theory.problem import ExactProblem
 
 # `exact: auto` spends this share of the simulation's worth, or this many seconds if that is more.
-_AUTO_SHARE, _AUTO_SECONDS = 0.1, 2.0
+_AUTO_SHARE = 0.1
+_AUTO_SECONDS = 2.0
 
-Problems = dict[int, list[ExactProblem]]  # by n
+# The worth of a grid with this many places is estimated from only some of its points.
+_MANY_PLACES = 10_000
+_SAMPLING_STRIDE = 97  # a prime, so that it seldom falls in step with an axis
 
+# For the runs that a `precision` is taken to need.
+_LARGEST_DEVIATION = 0.5  # the standard deviation of a fair coin
+_MOST_ROOT_OF_RUNS = 1e6
 
-def all_problems(grid: Grid) -> Problems:
-    """Every problem of the grid, or a refusal."""
-    places, found = ProblemPlaces(grid), defaultdict(list)
-    for n in reversed(places.sizes):  # a refusal is likeliest for the largest
-        for problem in _distinct_problems(places, n):
-            if reason := problem.refusal():
-                raise InputError(f"exact: {reason}")
-            found[n].append(problem)
-    return dict(reversed(found.items()))
+Problems = dict[int, list[ExactProblem]]  # by n, from the smallest up
 
 
 @cached_by_grid
 def chosen_problems(sweep: Sweep) -> Problems:
-    """The problems that the sweep's `exact` key asks for."""
+    """Return the problems that the sweep's `exact` key asks for."""
     if not sweep.exact:
         return {}
-    return _cheap_problems(sweep) if sweep.exact == "auto" else all_problems(sweep)
-
-
-def _cheap_problems(sweep: Sweep) -> Problems:
-    """Whole sizes, from the smallest up, so that a curve over η has no gaps."""
-    places, spent = ProblemPlaces(sweep), 0.0
-    found: Problems = {}
-    allowance = cache(lambda: _AUTO_SHARE * _worth(sweep, places))
-    for n in places.sizes:
-        problems, seconds = [], 0.0
-        for problem in _distinct_problems(places, n):
-            seconds += problem.auto_seconds()
-            if (total := spent + seconds) == math.inf or (
-                total > _AUTO_SECONDS and total > allowance()
-            ):
-                return found
-            problems.append(problem)
-        if problems:
-            found[n] = problems
-        spent += seconds
-    return found
-
-
-def _distinct_problems(places: ProblemPlaces, n: int) -> Iterator[ExactProblem]:
-    seen = set()
-    for problem, _ in places.problems(n):
-        if problem.key not in seen:
-            seen.add(problem.key)
-            yield problem
-
-
-def _worth(sweep: Sweep, places: ProblemPlaces) -> float:
-    samples = sweep.samples
-    if sweep.precision:
-        width = min(sweep.precision.widths().values())
-        samples = min(samples, int(min(0.5 / width, 1e6) ** 2))
-    stride = 1 if math.prod(sweep.sizes.values()) < 10_000 else 97
-    return (
-        samples
-        * stride
-        * sum(
-            map(measurement_of(sweep).nominal_run_seconds, points_at(sweep, places.every(stride)))
-        )
-    )
+    if sweep.exact == "auto":
+        return _cheap_problems(sweep)
+    return all_problems(sweep)
 
 
 def distinct_problems(sweep: Sweep) -> list[ExactProblem]:
     """Return the sweep's chosen problems of all sizes."""
     return [problem for group in chosen_problems(sweep).values() for problem in group]
+
+
+def all_problems(grid: Grid) -> Problems:
+    """Return every problem of the grid, or raise an InputError if the solvers refuse one."""
+    places = ProblemPlaces(grid)
+    largest_first: Problems = {}
+    for n in reversed(places.sizes):  # a refusal is likeliest for the largest
+        for problem in _problems_of_size(places, n):
+            reason = problem.refusal()
+            if reason:
+                raise InputError(f"exact: {reason}")
+            largest_first.setdefault(n, []).append(problem)
+    return dict(reversed(largest_first.items()))
+
+
+def _cheap_problems(sweep: Sweep) -> Problems:
+    """Return the problems that `exact: auto` can afford.
+
+    It takes whole sizes, from the smallest up, so that a curve over η has no gaps.
+    """
+    places = ProblemPlaces(sweep)
+    allowance = _Allowance(sweep, places)
+    chosen: Problems = {}
+    seconds_of_smaller_sizes = 0.0
+    for n in places.sizes:
+        problems = []
+        seconds = 0.0
+        for problem in _problems_of_size(places, n):
+            seconds += problem.auto_seconds()
+            if not allowance.covers(seconds_of_smaller_sizes + seconds):
+                return chosen
+            problems.append(problem)
+        if problems:
+            chosen[n] = problems
+        seconds_of_smaller_sizes += seconds
+    return chosen
+
+
+def _problems_of_size(places: ProblemPlaces, n: int) -> Iterator[ExactProblem]:
+    """Yield each problem of n cells once, even if the grid spells it in several ways."""
+    seen_keys = set()
+    for problem, _ in places.problems(n):
+        if problem.key not in seen_keys:
+            seen_keys.add(problem.key)
+            yield problem
+
+
+class _Allowance:
+    """The time that `exact: auto` may spend on a sweep."""
+
+    def __init__(self, sweep: Sweep, places: ProblemPlaces) -> None:
+        self._sweep = sweep
+        self._places = places
+
+    def covers(self, seconds: float) -> bool:
+        # The simulation's worth takes time to find, so it is asked for last.
+        if seconds == math.inf:
+            return False
+        return seconds <= _AUTO_SECONDS or seconds <= _AUTO_SHARE * self._simulation_worth
+
+    @cached_property
+    def _simulation_worth(self) -> float:
+        """The nominal seconds of all the sweep's runs."""
+        sweep = self._sweep
+        stride = 1 if place_count(sweep) < _MANY_PLACES else _SAMPLING_STRIDE
+        points = points_at(sweep, self._places.every(stride))
+        measurement = measurement_of(sweep)
+        run_seconds = sum(measurement.nominal_run_seconds(point) for point in points)
+        return _nominal_runs(sweep) * stride * run_seconds
+
+
+def _nominal_runs(sweep: Sweep) -> int:
+    """Return the runs that a point counts for. Exact values depend on it, so it never changes."""
+    if not sweep.precision:
+        return sweep.samples
+    finest_width = min(sweep.precision.widths().values())
+    root_of_runs = min(_LARGEST_DEVIATION / finest_width, _MOST_ROOT_OF_RUNS)
+    return min(sweep.samples, int(root_of_runs**2))

@@ -1,10 +1,15 @@
-"""From a sweep to its points, and to the coordinates that they have in a Dataset."""
+"""From a grid to its points, and to the coordinates that they have in a Dataset.
+
+A *place* is an index into the flattened grid. A grid may have millions of places, so its points
+are made only as they are read, and parts that recur, such as rules and lattices, are made once.
+"""
 
 import itertools
 import math
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from functools import lru_cache, partial
-from typing import Any, NamedTuple
+import weakref
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from functools import lru_cache, partial, wraps
+from typing import Any, NamedTuple, TypeVar, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,94 +19,161 @@ from tmr.automaton.rules import Rule
 from tmr.config.sweep import Grid, Sweep
 from tmr.errors import InputError, quote
 from tmr.parsing.rules.template import RuleTemplate
-from tmr.sweeps.planning.grid_cache import cached_by_grid
 
-_FEW_PLACES = 32  # setting out to make points then costs more than making them
+# A grid this small keeps its points, since setting out to make some costs more than making them.
+_FEW_PLACES = 32
+_REMEMBERED_PARTS = 2**15  # of each kind, such as rules or lattices, while points are made
 
+# For each coordinate, its dimensions and its values.
 Coordinates = dict[str, tuple[tuple[str, ...], NDArray[Any]]]
+
+# Turns a key's values over the grid's axes into its value at each of the places that are wanted.
+_AtPlaces = Callable[[NDArray[Any]], Iterator[Any]]
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+
+
+def cached_by_grid(function: _Function) -> _Function:
+    """Return a function that keeps each of its results for as long as the grid lives.
+
+    The grid is the first argument. It has no hash, so it is known by its identity. A result must
+    hold no strong reference to the grid, or neither would ever be freed.
+    """
+    results: dict[tuple[Any, ...], Any] = {}
+
+    @wraps(function)
+    def cached(grid: object, *arguments: Any) -> Any:
+        key = (id(grid), *arguments)
+        if key not in results:
+            results[key] = function(grid, *arguments)
+            weakref.finalize(grid, results.pop, key, None)
+        return results[key]
+
+    return cast(_Function, cached)
+
+
+# Arrays over the grid
+
+
+def shape_of(grid: Grid) -> tuple[int, ...]:
+    """Return the length of each of the grid's dimensions."""
+    return tuple(grid.sizes.values())
+
+
+def place_count(grid: Grid) -> int:
+    """Return the number of the grid's places, with or without starts."""
+    return math.prod(grid.sizes.values())
+
+
+def column(grid: Grid, name: str) -> NDArray[Any]:
+    """Return the value of `n`, `ell`, `max_steps` or another key at each place."""
+    return np.broadcast_to(grid.space.values(name), shape_of(grid)).ravel()
+
+
+def has_starts(grid: Grid) -> NDArray[np.bool_]:
+    """Return where the start fits the lattice, in an array that broadcasts over the grid."""
+    initial = grid.initial
+    start_at = np.frompyfunc(lru_cache(_REMEMBERED_PARTS)(initial.at), nin=1, nout=1)
+    fits = np.frompyfunc(type(initial).fits, nin=2, nout=1)
+    ells = grid.space.values("ell") if initial.has_ell else 0
+    starts: Any = start_at(ells)
+    return np.asarray(fits(starts, grid.space.values("n")), bool)
+
+
+def places_along(grid: Grid, dims: Collection[str]) -> NDArray[np.int64]:
+    """Return the places along some dimensions, at the first value of each other dimension.
+
+    The array has the grid's shape, with a length of 1 for each of the others.
+    """
+    indices = [range(length if dim in dims else 1) for dim, length in grid.sizes.items()]
+    return np.ravel_multi_index(np.ix_(*indices), shape_of(grid))
+
+
+# All the points
 
 
 def points(grid: Grid) -> Iterator[tuple[int, Point]]:
-    """Each point that has starts, with its place in the flattened grid.
+    """Return each point that has starts, as a pair of its place and itself.
 
     Its `max_steps` is None if the grid has no step limit.
     """
-    shape = [len(axis) for axis in grid.axes.values()]
+    axis_lengths = [len(axis) for axis in grid.axes.values()]  # without the rules
 
-    def spread(values: NDArray[Any]) -> Iterator[Any]:
-        return iter(np.broadcast_to(values.astype(object), shape).flat)
+    def at_each_place(values: NDArray[Any]) -> Iterator[Any]:
+        return iter(np.broadcast_to(values.astype(object), axis_lengths).flat)
 
-    valid = np.broadcast_to(has_starts(grid), shape).ravel().tolist()
+    # The same places have starts for every rule.
+    place_has_starts = np.broadcast_to(has_starts(grid), axis_lengths).ravel().tolist()
+    places_and_points = enumerate(_points_of_all_rules(grid, at_each_place))
+    return itertools.compress(places_and_points, itertools.cycle(place_has_starts))
+
+
+def _points_of_all_rules(grid: Grid, at_places: _AtPlaces) -> Iterator[Point]:
+    """Return the points of one rule after another, whether their starts fit or not."""
     templates = grid.rule.templates
-    everywhere: Iterator[Point]
     if any(template.parameters for template in templates):
-        everywhere = itertools.chain.from_iterable(
-            _points(grid, _rules(grid, template, spread), spread) for template in templates
+        return itertools.chain.from_iterable(
+            _points_of_template(grid, template, at_places) for template in templates
         )
-    else:
-        # The rest of each point is then made once, however many rules there are.
-        rules = [template.at({}) for template in templates]
-        everywhere = _points(grid, itertools.repeat(rules[0]), spread)
-        if len(rules) > 1:
-            rests = [point[1:] for point in everywhere]
-            everywhere = (Point(rule, *rest) for rule in rules for rest in rests)
-    return itertools.compress(enumerate(everywhere), itertools.cycle(valid))
+
+    # Without parameters, the rest of each point is made once, however many rules there are.
+    rules = [template.at({}) for template in templates]
+    points_of_first_rule = _make_points(grid, itertools.repeat(rules[0]), at_places)
+    if len(rules) == 1:
+        return points_of_first_rule
+    parts_after_rule = [point[1:] for point in points_of_first_rule]
+    return (Point(rule, *parts) for rule in rules for parts in parts_after_rule)
+
+
+# Some of the points
 
 
 def point_at(grid: Grid, labels: Mapping[Any, Any] | None = None) -> Point:
-    """The point at these coordinates, such as the `coords` of a Dataset that is cut down to one.
+    """Return the point at these coordinates, such as the `coords` of a Dataset of one point.
 
     A dimension of length 1 needs no label. The point may be one whose start does not fit.
 
     >>> point_at(Grid.parse({"eta": "c/n", "c": [1, 2], "ell": 3, "n": 10}), {"c": 2}).eta
     0.2
     """
-    known = {"rule": [template.name for template in grid.rule.templates]}
-    known |= {name: axis.values() for name, axis in grid.axes.items()}
-    index = []
-    for name, values in known.items():
-        if len(values) == 1:
-            index.append(0)
-            continue
-        label = np.asarray((labels or {}).get(name, values))
-        if label.size != 1:
-            raise InputError(f"{name}: give one value, not {label.size}")
-        if label.item() not in values:
-            raise InputError(f"{name}: the sweep has no value {quote(label.item())}")
-        index.append(values.index(label.item()))
+    labels = labels or {}
+    templates = grid.rule.templates
+    rule_index = _index_of_label("rule", [template.name for template in templates], labels)
+    axis_indices = [_index_of_label(dim, axis.values(), labels) for dim, axis in grid.axes.items()]
 
-    def pick(values: NDArray[Any]) -> Iterator[Any]:
-        return iter([values.item(*np.minimum(index[1:], np.array(values.shape) - 1))])
+    def at_this_place(values: NDArray[Any]) -> Iterator[Any]:
+        # Along an axis on which they do not depend, the values have only the index 0.
+        last_indices = np.array(values.shape) - 1
+        indices = np.minimum(axis_indices, last_indices)
+        return iter([values.item(*indices)])
 
-    return next(_points(grid, _rules(grid, grid.rule.templates[index[0]], pick), pick))
+    return next(_points_of_template(grid, templates[rule_index], at_this_place))
+
+
+def _index_of_label(dim: str, values: Sequence[Any], labels: Mapping[Any, Any]) -> int:
+    """Return which of a dimension's values the labels name."""
+    if len(values) == 1:
+        return 0
+    label = np.asarray(labels.get(dim, values))
+    if label.size != 1:
+        raise InputError(f"{dim}: give one value, not {label.size}")
+    if label.item() not in values:
+        raise InputError(f"{dim}: the sweep has no value {quote(label.item())}")
+    return values.index(label.item())
 
 
 def points_at(grid: Grid, places: NDArray[np.int64]) -> Iterator[Point]:
-    """The point at each of these places of the flattened grid, whether its start fits or not."""
-    if math.prod(grid.sizes.values()) <= _FEW_PLACES:
-        return map(_all_points(grid).__getitem__, places.tolist())
-    return _made_at(grid, places)
+    """Return the point at each of these places, whether its start fits or not."""
+    if place_count(grid) > _FEW_PLACES:
+        return _make_points_at(grid, places)
+    kept_points = _points_of_small_grid(grid)
+    return map(kept_points.__getitem__, places.tolist())
 
 
 @cached_by_grid
-def _all_points(grid: Grid) -> list[Point]:
-    return list(_made_at(grid, np.arange(math.prod(grid.sizes.values()))))
-
-
-def _made_at(grid: Grid, places: NDArray[np.int64]) -> Iterator[Point]:
-    templates, names = grid.rule.templates, list(grid.parameters)
-    shape = [len(templates), *map(len, grid.axes.values())]
-    index = np.unravel_index(places, shape)
-
-    def spread(values: NDArray[Any]) -> Iterator[Any]:
-        return iter(np.broadcast_to(values, shape)[index].tolist())
-
-    @lru_cache(2**15)
-    def rule(number: int, *values: float) -> Rule:
-        return templates[number].at(dict(zip(names, values, strict=True)))
-
-    rules = map(rule, index[0].tolist(), *(spread(grid.space.values(name)) for name in names))
-    return _points(grid, rules, spread)
+def _points_of_small_grid(grid: Grid) -> list[Point]:
+    all_places = np.arange(place_count(grid))
+    return list(_make_points_at(grid, all_places))
 
 
 class PointsAlong(NamedTuple):
@@ -120,31 +192,97 @@ def points_along(grid: Grid, keys: Iterable[str]) -> PointsAlong:
     dims: set[str] = set()
     for key in keys:
         dims.update(["rule"] if key == "rule" else grid.space.dims(key))
-    shape = [length if dim in dims else 1 for dim, length in grid.sizes.items()]
-    places = np.ravel_multi_index(np.ix_(*map(range, shape)), tuple(grid.sizes.values()))
-    return PointsAlong(list(points_at(grid, places.ravel())), shape)
+    places = places_along(grid, dims)
+    return PointsAlong(list(points_at(grid, places.ravel())), list(places.shape))
 
 
-def column(grid: Grid, name: str) -> NDArray[Any]:
-    """The value of `n`, `ell`, `max_steps` or another key at each place of the flattened grid."""
-    return np.broadcast_to(grid.space.values(name), tuple(grid.sizes.values())).ravel()
+# Making points from their parts
+
+
+def _make_points_at(grid: Grid, places: NDArray[np.int64]) -> Iterator[Point]:
+    """Return new points for these places, which may belong to any of the grid's rules."""
+    templates = grid.rule.templates
+    parameters = list(grid.parameters)
+    axis_lengths = [len(axis) for axis in grid.axes.values()]
+    shape = [len(templates), *axis_lengths]  # even a single rule has an axis here
+    indices = np.unravel_index(places, shape)
+
+    def at_these_places(values: NDArray[Any]) -> Iterator[Any]:
+        return iter(np.broadcast_to(values, shape)[indices].tolist())
+
+    @lru_cache(_REMEMBERED_PARTS)
+    def make_rule(rule_index: int, *values: float) -> Rule:
+        return templates[rule_index].at(dict(zip(parameters, values, strict=True)))
+
+    rule_indices = indices[0].tolist()
+    parameter_values = [at_these_places(grid.space.values(name)) for name in parameters]
+    rules = map(make_rule, rule_indices, *parameter_values)
+    return _make_points(grid, rules, at_these_places)
+
+
+def _points_of_template(
+    grid: Grid, template: RuleTemplate, at_places: _AtPlaces
+) -> Iterator[Point]:
+    """Return the points of one of the grid's rules, with its parameters filled in at each place."""
+    parameters = template.parameters
+
+    def make_rule(*values: float) -> Rule:
+        return template.at(dict(zip(parameters, values, strict=True)))
+
+    rules = _make_parts(grid, make_rule, parameters, at_places)
+    return _make_points(grid, rules, at_places)
+
+
+def _make_points(grid: Grid, rules: Iterator[Rule], at_places: _AtPlaces) -> Iterator[Point]:
+    """Return the point at each wanted place, given the rule at each."""
+    starts: Iterator[Any]
+    if grid.initial.has_ell:
+        starts = _make_parts(grid, grid.initial.at, ["ell"], at_places)
+    else:
+        starts = itertools.repeat(grid.initial)
+
+    step_limits: Iterator[int | None]
+    if grid.max_steps:
+        step_limits = at_places(grid.space.values("max_steps"))
+    elif grid.observe:
+        step_limits = itertools.repeat(grid.observe.last)
+    else:
+        step_limits = itertools.repeat(None)
+
+    lattices = _make_parts(grid, grid.make_lattice, grid.lattice_keys, at_places)
+    updates = _make_parts(grid, grid.make_update, grid.axes_of("update"), at_places)
+    readouts = itertools.repeat(grid.run_readout)
+    fields = zip(rules, starts, lattices, step_limits, updates, readouts, strict=False)
+    make_point = partial(tuple.__new__, Point)  # `Point._make`, at half the cost
+    return map(make_point, fields)
+
+
+def _make_parts(
+    grid: Grid, make: Callable[..., Any], keys: Sequence[str], at_places: _AtPlaces
+) -> Iterator[Any]:
+    """Return one part of each point, such as its lattice, made from the values of some keys.
+
+    A part that depends on no key is repeated without end.
+    """
+    if not keys:
+        return itertools.repeat(make())
+    arguments = [at_places(grid.space.values(key)) for key in keys]
+    return map(lru_cache(_REMEMBERED_PARTS)(make), *arguments)
+
+
+# Coordinates
 
 
 def coordinates(grid: Grid) -> Coordinates:
-    """The dimensions and values of each."""
+    """Return the coordinates of the grid's Dataset."""
     found: Coordinates = {}
     if grid.rule.is_list:
-        found["rule"] = (("rule",), np.array([rule.name for rule in grid.rule.templates], object))
+        rule_names = [template.name for template in grid.rule.templates]
+        found["rule"] = (("rule",), np.array(rule_names, object))
     for name in grid.space.names:
-        dims = grid.space.dims(name)
-        found[name] = (dims, grid.space.values(name).reshape([grid.sizes[dim] for dim in dims]))
-    if bins := grid.histogram:
-        dims, sizes = found["n"]
-        dims, limits = found.get("max_steps", (dims, np.full(sizes.shape, bins - 1)))
-        edges = -(-(limits[..., None] + 1) * np.arange(bins + 1) // bins)
-        found["bin"] = (("bin",), np.arange(bins))
-        found["bin_start"] = ((*dims, "bin"), edges[..., :-1])
-        found["bin_stop"] = ((*dims, "bin"), edges[..., 1:])
+        found[name] = _coordinate_of_key(grid, name)
+    if grid.histogram:
+        found |= _bin_coordinates(grid, grid.histogram)
     if isinstance(grid, Sweep) and grid.quantiles:
         found["quantile"] = (("quantile",), np.array(grid.quantiles.values()))
     if grid.observe and not grid.observe.is_window:
@@ -152,39 +290,25 @@ def coordinates(grid: Grid) -> Coordinates:
     return found
 
 
-# Turns the values of a key into its value at each of the places that are wanted.
-_Spread = Callable[[NDArray[Any]], Iterator[Any]]
+def _coordinate_of_key(grid: Grid, name: str) -> tuple[tuple[str, ...], NDArray[Any]]:
+    """Return the dimensions on which a key depends, and its values over just those."""
+    dims = grid.space.dims(name)
+    shape = [grid.sizes[dim] for dim in dims]
+    return dims, grid.space.values(name).reshape(shape)
 
 
-def has_starts(grid: Grid) -> Any:
-    """Over the axes, with a length of 1 where it does not depend on one."""
-    start = grid.initial
-    ells = grid.space.values("ell") if start.has_ell else 0
-    starts: Any = np.frompyfunc(lru_cache(2**15)(start.at), 1, 1)(ells)
-    return np.asarray(np.frompyfunc(type(start).fits, 2, 1)(starts, grid.space.values("n")), bool)
-
-
-def _each(make: Callable[..., Any], grid: Grid, names: Any, spread: _Spread) -> Iterator[Any]:
-    """One part of the points, made from the keys that it depends on."""
-    if not names:
-        return itertools.repeat(make())
-    return map(lru_cache(2**15)(make), *(spread(grid.space.values(name)) for name in names))
-
-
-def _rules(grid: Grid, template: RuleTemplate, spread: _Spread) -> Iterator[Rule]:
-    names = template.parameters
-    return _each(lambda *values: template.at(dict(zip(names, values))), grid, names, spread)  # noqa: B905
-
-
-def _points(grid: Grid, rules: Iterator[Rule], spread: _Spread) -> Iterator[Point]:
-    start, has_ell = grid.initial, grid.initial.has_ell
-    last = grid.observe.last if grid.observe else None
-    parts = zip(
-        rules,
-        _each(start.at, grid, ["ell"], spread) if has_ell else itertools.repeat(start),
-        _each(grid.make_lattice, grid, grid.lattice_keys, spread),
-        spread(grid.space.values("max_steps")) if grid.max_steps else itertools.repeat(last),
-        _each(grid.make_update, grid, grid.axes_of("update"), spread),
-        itertools.repeat(grid.run_readout),
-    )
-    return map(partial(tuple.__new__, Point), parts)  # `Point._make`, at half the cost
+def _bin_coordinates(grid: Grid, bins: int) -> Coordinates:
+    """Return the histogram's bins, which divide the times from 0 to the step limit evenly."""
+    if "max_steps" in grid.space.names:
+        dims, step_limits = _coordinate_of_key(grid, "max_steps")
+        time_counts = step_limits[..., None] + 1
+    else:
+        # Without a step limit, a bin holds one time.
+        dims, sizes = _coordinate_of_key(grid, "n")
+        time_counts = np.full((*sizes.shape, 1), bins)
+    edges = -(-time_counts * np.arange(bins + 1) // bins)  # rounded up
+    return {
+        "bin": (("bin",), np.arange(bins)),
+        "bin_start": ((*dims, "bin"), edges[..., :-1]),
+        "bin_stop": ((*dims, "bin"), edges[..., 1:]),
+    }

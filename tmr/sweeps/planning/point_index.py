@@ -1,9 +1,14 @@
-"""The different points of a sweep, as arrays. Few of them are ever made one by one."""
+"""Number the different points of a sweep, and find them by the ids that the ledger knows.
+
+A sweep may have millions of points, so the index is made of arrays, and few of the points are ever
+made one by one.
+"""
 
 import math
 import weakref
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,39 +18,69 @@ from tmr.config.sweep import Sweep
 from tmr.measurements import measurement_of
 from tmr.storage.point_ids import PointIds, ids_of
 from tmr.sweeps.planning import grid
-from tmr.sweeps.planning.grid_cache import cached_by_grid
 
 Indices = NDArray[np.int64]
 
-_FEW_POINTS = 32
-_MOST_COSTED = 1500
-_AT_ONCE = 2**16
+_NO_POINT = -1
+_HALVES = 2  # of an id
+_CHECKED_PLACES = 32  # whose ids are always made from their keys
+_PLACES_AT_ONCE = 2**16  # whose keys are hashed together
+_MOST_COSTED_POINTS = 1500
+
+
+class _DistinctIds(NamedTuple):
+    """The different ones among some ids, sorted by one of their halves."""
+
+    half: int  # 0 or 1
+    sorted_halves: NDArray[np.uint64]
+    first_rows: Indices  # where each different id first occurs
+    ranks: Indices  # for each of all the ids, its index among the different ones
+
+
+class _CoarseGrid(NamedTuple):
+    """Some points that are spread over a grid. Their costs stand for those of their neighbours."""
+
+    points: list[Point]
+    run_seconds: NDArray[np.float64]  # of those points, with an axis for each dimension
+    nearest: list[Indices]  # for each dimension: from an index of the whole grid to one of this
 
 
 class PointIndex:
-    """Points are numbered in the grid's order. Places that mean the same point share a number."""
+    """The different points of a sweep, numbered in the grid's order.
+
+    Places that mean the same point share a number.
+
+    - `ids` has the id of each point.
+    - `places` has the first place of each point.
+    - `point_at` has for each place the number of its point, or −1 if it has no starts.
+    """
 
     def __init__(self, sweep: Sweep, seed: int) -> None:
-        self._sweep, self.seed = weakref.ref(sweep), seed
+        self._sweep = weakref.ref(sweep)  # so that `of` does not keep the sweep alive
+        self._shape = grid.shape_of(sweep)
+        self.seed = seed
         self.measurement = measurement_of(sweep)
-        self._shape = tuple(sweep.sizes.values())
+
         places = np.flatnonzero(np.broadcast_to(grid.has_starts(sweep), self._shape))
-        ids = _grid_ids(sweep, seed)[places]
-        # Half an id nearly always tells a grid's points apart, and sorts much faster.
-        for self._half in (0, 1):
-            self._sorted, firsts, ranks = np.unique(ids[:, self._half], True, True)
-            if len(firsts) == len(ids) or (ids[firsts[ranks]] == ids).all():
-                break
+        ids = _ids_at_all_places(sweep, seed)[places]
+        distinct = _distinct_ids(ids)
         is_first = np.zeros(len(ids), bool)
-        is_first[firsts] = True
-        self._numbers = (is_first.cumsum() - 1)[firsts]  # of the sorted ids
-        self.ids, self.places = ids[is_first], places[is_first]
-        self.point_at = np.full(math.prod(self._shape), -1)  # -1 for a place with no starts
-        self.point_at[places] = self._numbers[ranks]
+        is_first[distinct.first_rows] = True
+
+        # For `find`: one half of each point's id, in sorted order, and the points in that order.
+        self._sorted_half = distinct.half
+        self._sorted_id_halves = distinct.sorted_halves
+        self._sorted_points = (is_first.cumsum() - 1)[distinct.first_rows]
+
+        self.ids = ids[is_first]
+        self.places = places[is_first]
+        self.point_at = np.full(grid.place_count(sweep), _NO_POINT)
+        self.point_at[places] = self._sorted_points[distinct.ranks]
 
     @staticmethod
-    @cached_by_grid
+    @grid.cached_by_grid
     def of(sweep: Sweep, seed: int) -> "PointIndex":
+        """Return the sweep's index, which is made only once for each seed."""
         return PointIndex(sweep, seed)
 
     @property
@@ -58,82 +93,155 @@ class PointIndex:
         return len(self.places)
 
     def find(self, ids: PointIds) -> tuple[Indices, Indices]:
-        """Which of these ids are of the sweep's points, and those points."""
+        """Return the rows of `ids` that are ids of the sweep's points, and those points."""
         if not len(self):
-            return self.places, self.places
-        at = np.minimum(self._sorted.searchsorted(ids[:, self._half]), len(self) - 1)
-        points, other = self._numbers[at], 1 - self._half
-        is_found = self._sorted[at] == ids[:, self._half]
-        rows = np.flatnonzero(is_found & (self.ids[points, other] == ids[:, other]))
-        return rows, points[rows]
+            nothing = np.zeros(0, np.int64)
+            return nothing, nothing
+        half = self._sorted_half
+        other_half = 1 - half
+        ranks = np.minimum(self._sorted_id_halves.searchsorted(ids[:, half]), len(self) - 1)
+        candidates = self._sorted_points[ranks]
+        is_found = self._sorted_id_halves[ranks] == ids[:, half]
+        is_found &= self.ids[candidates, other_half] == ids[:, other_half]
+        rows = np.flatnonzero(is_found)
+        return rows, candidates[rows]
 
     def points(self, numbers: Indices) -> Iterator[Point]:
+        """Return the points with these numbers."""
         return grid.points_at(self.sweep, self.places[numbers])
 
     def point(self, number: int) -> Point:
+        """Return the point with this number."""
         return next(self.points(np.array([number])))
 
     def run_seconds(self, numbers: Indices) -> NDArray[np.float64]:
-        """By the formula, at the nearest of some points that are spread over the grid."""
-        nearest, _, seconds = self._costed
-        where = np.unravel_index(self.places[numbers], self._shape)
-        return seconds[tuple(near[index] for near, index in zip(nearest, where, strict=True))]
+        """Return the rough time of a run of each of these points.
+
+        It is the cost formula's value at the nearest of some points that are spread over the grid.
+        """
+        coarse = self._coarse_grid
+        indices = np.unravel_index(self.places[numbers], self._shape)
+        coarse_indices = [
+            nearest[index] for nearest, index in zip(coarse.nearest, indices, strict=True)
+        ]
+        return coarse.run_seconds[tuple(coarse_indices)]
 
     def longest_batch_seconds(self) -> float:
-        _, points, seconds = self._costed
+        """Return the rough time of the runs of the sweep's costliest batch."""
+        coarse = self._coarse_grid
         samples = self.sweep.samples
-        sizes = [
-            min(samples, self.measurement.batching(point).size_at(samples - 1)) for point in points
-        ]
-        return float((seconds.ravel() * sizes).max())
+        batch_sizes = []
+        for point in coarse.points:
+            last_batch_size = self.measurement.batching(point).size_at(samples - 1)
+            batch_sizes.append(min(samples, last_batch_size))
+        batch_seconds = coarse.run_seconds.ravel() * batch_sizes
+        return float(batch_seconds.max())
 
     @cached_property
-    def _costed(self) -> tuple[list[Indices], list[Point], NDArray[np.float64]]:
-        counts = list(self._shape)
-        while math.prod(counts) > _MOST_COSTED:
-            counts[counts.index(max(counts))] = max(counts) * 3 // 4
-        pairs = list(zip(self._shape, counts, strict=True))
-        nearest = [np.arange(length) * count // length for length, count in pairs]
-        middles = [(2 * np.arange(count) + 1) * length // (2 * count) for length, count in pairs]
+    def _coarse_grid(self) -> _CoarseGrid:
+        """The middle points of the stretches into which each dimension is cut, with their costs."""
+        coarse_shape = _coarse_shape(self._shape)
+        nearest = []
+        middles = []
+        for length, stretches in zip(self._shape, coarse_shape, strict=True):
+            nearest.append(np.arange(length) * stretches // length)
+            middles.append((2 * np.arange(stretches) + 1) * length // (2 * stretches))
         places = np.ravel_multi_index(np.ix_(*middles), self._shape).ravel()
+
         # A place with no starts may stand for neighbours that have some.
-        points = [
-            point._replace(start=point.start.at(point.n)) if point.start.ell > point.n else point
-            for point in grid.points_at(self.sweep, places)
-        ]
-        return nearest, points, np.reshape([*map(self.measurement.run_seconds, points)], counts)
+        points = [_with_ell_at_most_n(point) for point in grid.points_at(self.sweep, places)]
+        run_seconds = [self.measurement.run_seconds(point) for point in points]
+        return _CoarseGrid(points, np.reshape(run_seconds, coarse_shape), nearest)
 
 
-def _grid_ids(sweep: Sweep, seed: int) -> PointIds:
-    """At each place. Dimensions that share no field of the key change the id independently."""
+def _coarse_shape(shape: tuple[int, ...]) -> list[int]:
+    """Return a shape with few enough points to cost, by taking quarters off the longest axis."""
+    lengths = list(shape)
+    while math.prod(lengths) > _MOST_COSTED_POINTS:
+        longest = max(lengths)
+        lengths[lengths.index(longest)] = longest * 3 // 4
+    return lengths
 
-    def ids_at(places: Indices) -> PointIds:
-        chunks = (places[at : at + _AT_ONCE] for at in range(0, len(places), _AT_ONCE))
-        keys = ((point.key(seed) for point in grid.points_at(sweep, chunk)) for chunk in chunks)
-        return np.concatenate([*map(ids_of, keys)])
 
-    shape = tuple(sweep.sizes.values())
-    if (size := math.prod(shape)) <= _FEW_POINTS:
-        return ids_at(np.arange(size))
-    checked = np.arange(_FEW_POINTS) * (size - 1) // (_FEW_POINTS - 1)
-    expected = ids_at(checked)
-    ids = np.tile(expected[0], (*shape, 1))
-    for group in _linked_dimensions(sweep):
-        lengths = [length if dim in group else 1 for dim, length in sweep.sizes.items()]
-        places = np.ravel_multi_index(np.ix_(*map(range, lengths)), shape)
-        ids += (ids_at(places.ravel()) - expected[0]).reshape(*lengths, 2)
-    ids = ids.reshape(size, 2)
-    assert (ids[checked] == expected).all(), "a field of the key links more dimensions"
+def _with_ell_at_most_n(point: Point) -> Point:
+    if point.start.ell > point.n:
+        return point._replace(start=point.start.at(point.n))
+    return point
+
+
+def _distinct_ids(ids: PointIds) -> _DistinctIds:
+    """Return the different ones among these ids.
+
+    Half an id nearly always tells a grid's points apart, and sorts much faster than a whole one.
+    If the first half does not, the second is used.
+    """
+    distinct = _distinct_by_half(ids, 0)
+    if len(distinct.first_rows) == len(ids):
+        return distinct
+    equal_halves_mean_equal_ids = (ids[distinct.first_rows[distinct.ranks]] == ids).all()
+    return distinct if equal_halves_mean_equal_ids else _distinct_by_half(ids, 1)
+
+
+def _distinct_by_half(ids: PointIds, half: int) -> _DistinctIds:
+    halves, first_rows, ranks = np.unique(ids[:, half], return_index=True, return_inverse=True)
+    return _DistinctIds(half, halves, first_rows, ranks)
+
+
+def _ids_at_all_places(sweep: Sweep, seed: int) -> PointIds:
+    """Return the id of the point at each place, while making few of the points.
+
+    An id is a sum over the fields of the point's key. So dimensions that share no field change it
+    independently, and their changes from the first place can be added up.
+    """
+    count = grid.place_count(sweep)
+    if count <= _CHECKED_PLACES:
+        return _ids_from_keys(sweep, seed, np.arange(count))
+
+    checked_places = np.arange(_CHECKED_PLACES) * (count - 1) // (_CHECKED_PLACES - 1)
+    expected_ids = _ids_from_keys(sweep, seed, checked_places)
+    first_id = expected_ids[0]
+    ids = np.tile(first_id, (*grid.shape_of(sweep), 1))
+    for dims in _linked_dimensions(sweep):
+        places = grid.places_along(sweep, dims)
+        changes = _ids_from_keys(sweep, seed, places.ravel()) - first_id
+        ids += changes.reshape(*places.shape, _HALVES)
+    ids = ids.reshape(count, _HALVES)
+    assert (ids[checked_places] == expected_ids).all(), "a field of the key links more dimensions"
     return ids
 
 
+def _ids_from_keys(sweep: Sweep, seed: int, places: Indices) -> PointIds:
+    """Return the ids at these places the slow way, by making each point and hashing its key."""
+    parts = []
+    for begin in range(0, len(places), _PLACES_AT_ONCE):
+        points = grid.points_at(sweep, places[begin : begin + _PLACES_AT_ONCE])
+        parts.append(ids_of(point.key(seed) for point in points))
+    return np.concatenate(parts)
+
+
 def _linked_dimensions(sweep: Sweep) -> list[set[str]]:
-    space = sweep.space
-    links = [set(space.dims(name)) for name in space.names]
-    links.append({"rule"}.union(*map(space.dims, sweep.parameters)))
-    links.append(set().union(*map(space.dims, sweep.setting_axes)))
+    """Return the dimensions in groups, so that no field of a point's key depends on two groups.
+
+    A group that has only one place changes no id, and is left out.
+    """
+    # Each link has dimensions that may all show in one field.
+    links = [_dimensions_of(sweep, [name]) for name in sweep.space.names]
+    links.append({"rule"} | _dimensions_of(sweep, sweep.parameters))
+    links.append(_dimensions_of(sweep, sweep.setting_axes))
+
     groups: list[set[str]] = []
     for link in links:
-        apart = [group for group in groups if not group & link]
-        groups = [*apart, link.union(*(group for group in groups if group & link))]
-    return [group for group in groups if any(sweep.sizes.get(dim, 1) > 1 for dim in group)]
+        touched = [group for group in groups if group & link]
+        groups = [group for group in groups if not group & link]
+        groups.append(link.union(*touched))
+
+    varying_dims = {dim for dim, length in sweep.sizes.items() if length > 1}
+    return [group for group in groups if group & varying_dims]
+
+
+def _dimensions_of(sweep: Sweep, keys: Iterable[str]) -> set[str]:
+    """Return the dimensions on which any of these keys depends."""
+    dims: set[str] = set()
+    for key in keys:
+        dims.update(sweep.space.dims(key))
+    return dims

@@ -13,22 +13,31 @@ from tmr.sweeps.planning.stored_runs import StoredRuns
 
 
 class SweepStatus:
-    """As the ledger is when this is made."""
+    """The stored and the missing runs of a sweep, as the ledger is when this is made.
+
+    Points are named by their numbers in `index`. `rows` are all the stored ranges of runs that
+    could serve them, and may overlap. `precision` is None for a sweep without that key.
+    """
 
     def __init__(self, ledger: Ledger, sweep: Sweep, seed: int) -> None:
-        self.sweep, self.stored = sweep, StoredRuns(ledger, sweep, seed)
+        self.sweep = sweep
+        self.stored = StoredRuns(ledger, sweep, seed)
         self.index = self.stored.index
         self.rows = self.stored.rows_in(ledger.segment_indexes())
-        self.precision = PrecisionStatus(self.stored) if sweep.precision else None
-        if self.precision:
+        self.precision: PrecisionStatus | None = None
+        if sweep.precision:
+            self.precision = PrecisionStatus(self.stored)
             self.precision.add(self.rows)
 
     @cached_property
     def ends(self) -> Indices:
-        """The runs that each point's result has. With `precision`, those known to belong to it."""
-        if precision := self.precision:
-            return np.where(precision.is_open(), precision.checked, precision.ends)
-        return np.full(len(self.index), self.sweep.samples)
+        """The number of runs in each point's result.
+
+        For a point that `precision` has left open, it counts those known to belong to the result.
+        """
+        if self.precision is None:
+            return np.full(len(self.index), self.sweep.samples)
+        return np.where(self.precision.is_open(), self.precision.checked, self.precision.ends)
 
     @cached_property
     def chosen(self) -> Rows:
@@ -37,50 +46,64 @@ class SweepStatus:
 
     @cached_property
     def missing(self) -> Ranges:
-        """Of the runs below `ends`."""
+        """The runs below `ends` that no chosen row holds."""
         points = np.arange(len(self.index))
-        return gaps(self.chosen, Ranges(points, np.zeros_like(points), self.ends))
+        wanted = Ranges(points, first=np.zeros_like(points), stop=self.ends)
+        return gaps(self.chosen, wanted)
 
     @cached_property
     def open_points(self) -> Indices:
-        """Those for which `precision` has not yet decided."""
-        return np.flatnonzero(self._is_open())
+        """The points for which `precision` has not yet decided where they end."""
+        if self.precision is None:
+            return np.zeros(0, np.int64)
+        return np.flatnonzero(self.precision.is_open())
 
     def runs_so_far(self) -> Indices:
-        """For each point."""
+        """Return for each point the number of runs in its chosen rows."""
         runs = np.zeros(len(self.index), np.int64)
         np.add.at(runs, self.chosen["point"], self.chosen["stop"] - self.chosen["first"])
         return runs
 
     def runs_to_come(self) -> Indices:
-        """For each point. With `precision`, it is a forecast."""
-        forecast = self.precision.forecast() if self.precision else self.ends
-        return np.maximum(forecast, self.ends + self._is_open()) - self.runs_so_far()
+        """Return for each point the number of runs that it lacks. `precision` only forecasts it."""
+        if self.precision is None:
+            return self.ends - self.runs_so_far()
+        # An open point needs at least one more run, whatever its forecast.
+        least_runs = np.where(self.precision.is_open(), self.ends + 1, self.ends)
+        return np.maximum(self.precision.forecast(), least_runs) - self.runs_so_far()
 
     def repeated_runs(self) -> int:
-        """How many of the runs to come are stored, but only in sums that cannot serve the sweep."""
-        if len(self.rows) == len(self.chosen) and not self.stored.without_details:
+        """Return how many of the runs to come are stored, but in sums that cannot serve here."""
+        all_rows_serve = len(self.rows) == len(self.chosen) and not self.stored.incomplete_rows
+        if all_rows_serve:
             return 0
-        stored = np.concatenate([self.rows, *self.stored.without_details])
-        ends = self.runs_so_far() + self.runs_to_come()
-        return covered_runs(stored, ends) - covered_runs(self.needed_rows(), ends)
+        all_rows = np.concatenate([self.rows, *self.stored.incomplete_rows])
+        final_runs = self.runs_so_far() + self.runs_to_come()
+        return covered_runs(all_rows, final_runs) - covered_runs(self.needed_rows(), final_runs)
 
     def complete_places(self) -> int:
-        points = self.index.point_at[self.index.point_at >= 0]
-        return int((self.runs_to_come()[points] == 0).sum())
+        """Return how many places of the grid have a point that lacks no run."""
+        point_at = self.index.point_at
+        points = point_at[point_at >= 0]
+        is_complete = self.runs_to_come() == 0
+        return int(is_complete[points].sum())
 
     def needed_rows(self) -> Rows:
-        """With `precision`, also the single batches that decide where a point ends."""
-        if (precision := self.precision) is None:
-            return self.chosen
-        ends = np.where(precision.is_open(), precision.ends, precision.checked)
-        return np.concatenate([self.chosen, choose(self.rows[self.rows["is_one_batch"]], ends)])
+        """Return the rows that the ledger must keep for this sweep.
 
-    def _is_open(self) -> np.ndarray:
-        return self.precision.is_open() if self.precision else np.zeros(len(self.index), bool)
+        These are the chosen ones, and with `precision` also the single batches that decide where a
+        point ends.
+        """
+        precision = self.precision
+        if precision is None:
+            return self.chosen
+        deciding_runs = np.where(precision.is_open(), precision.ends, precision.checked)
+        single_batches = self.rows[self.rows["is_one_batch"]]
+        return np.concatenate([self.chosen, choose(single_batches, deciding_runs)])
 
 
 def repetition_text(runs: int) -> str:
+    """Return the note that tells the user of `SweepStatus.repeated_runs`."""
     return (
         f"{runs:,} stored runs are run again. The ledger keeps only sums of runs, and these sums "
         "end inside a batch, reach past `samples`, or lack what the sweep now asks for."

@@ -1,6 +1,6 @@
-"""Exact problems as work for a runner."""
+"""Have exact problems solved by a runner."""
 
-from collections.abc import Callable, Generator
+from collections.abc import Callable, Generator, Iterator
 from contextlib import AbstractContextManager, closing
 from typing import NamedTuple
 
@@ -14,8 +14,13 @@ from tmr.sweeps.running.tasks import Runner
 from tmr.theory.chain import Floats
 from tmr.theory.problem import ExactProblem
 
+_Solutions = dict[str, Floats]  # by the problem's key
+_OpenRunner = Callable[[], AbstractContextManager[Runner]]
+
 
 class Solve(NamedTuple):
+    """One exact problem, as work for a runner."""
+
     problem: ExactProblem
 
     @property
@@ -23,40 +28,68 @@ class Solve(NamedTuple):
         return self.problem.key
 
     def seconds(self) -> float:
+        """Return the estimated cost."""
         return self.problem.seconds()
 
     def perform(self) -> Floats:
+        """Solve the problem, and return its solution."""
         return self.problem.solve()
 
 
 def solved_columns(
-    grid: Grid,
-    problems: Problems,
-    ledger: Ledger | None,
-    open_runner: Callable[[], AbstractContextManager[Runner]],
+    grid: Grid, problems: Problems, ledger: Ledger | None, open_runner: _OpenRunner
 ) -> dict[str, Floats]:
-    """Each solution is dropped once it is used, because all together may not fit in memory."""
-    every = (Solve(problem) for group in problems.values() for problem in group)
-    missing = [solve for solve in every if ledger is None or not ledger.has_solution(solve.key)]
-    arrived: dict[str, Floats] = {}
+    """Return the exact variables over the flattened grid, and solve the problems on the way.
 
-    def deliveries() -> Generator[dict[str, Floats], None, None]:
-        total, done, count = sum(solve.seconds() for solve in missing), 0.0, 0
-        with open_runner() as runner, Progress("Solving", lambda: total) as progress:
-            for delivery in perform_all(runner, missing):
-                solutions = {solve.key: values for solve, values in delivery.results}
-                if solutions and ledger is not None:
-                    ledger.add([], solutions)
-                done, count = done + delivery.estimated_seconds, count + len(solutions)
-                progress.show(done, f"{count:,} of {len(missing):,} problems")
-                yield solutions
+    With a ledger, its solutions are used and new ones are added to it. The runner is opened only
+    if a solution is missing.
+    """
+    missing = []
+    for problems_of_size in problems.values():
+        for problem in problems_of_size:
+            if ledger is None or not ledger.has_solution(problem.key):
+                missing.append(Solve(problem))
 
-    def solution(problem: ExactProblem) -> Floats:
-        while problem.key not in arrived:
-            if ledger is not None and (stored := ledger.solution(problem.key)) is not None:
-                return stored.reshape(problem.shape)
-            arrived.update(next(stream))
-        return arrived.pop(problem.key)
+    with closing(_solve_all(missing, ledger, open_runner)) as arriving:
+        source = _SolutionSource(ledger, arriving)
+        return exact_columns(grid, problems, source.take)
 
-    with closing(deliveries()) as stream:
-        return exact_columns(grid, problems, solution)
+
+def _solve_all(
+    solves: list[Solve], ledger: Ledger | None, open_runner: _OpenRunner
+) -> Generator[_Solutions, None, None]:
+    """Yield the solutions in groups as they arrive, once they are stored, and show the progress."""
+    total_seconds = sum(solve.seconds() for solve in solves)
+    seconds_done = 0.0
+    solved_count = 0
+    with open_runner() as runner, Progress("Solving", lambda: total_seconds) as progress:
+        for delivery in perform_all(runner, solves):
+            solutions = {solve.key: values for solve, values in delivery.results}
+            if solutions and ledger is not None:
+                ledger.add([], solutions)
+            seconds_done += delivery.estimated_seconds
+            solved_count += len(solutions)
+            progress.show(seconds_done, f"{solved_count:,} of {len(solves):,} problems")
+            yield solutions
+
+
+class _SolutionSource:
+    """The solutions that are in the ledger or on their way.
+
+    Each is dropped once it is taken, because all together may not fit in memory.
+    """
+
+    def __init__(self, ledger: Ledger | None, arriving: Iterator[_Solutions]) -> None:
+        self._ledger = ledger
+        self._arriving = arriving
+        self._arrived: _Solutions = {}
+
+    def take(self, problem: ExactProblem) -> Floats:
+        """Return a problem's solution, and wait for it if need be."""
+        while problem.key not in self._arrived:
+            if self._ledger is not None:
+                stored = self._ledger.solution(problem.key)
+                if stored is not None:
+                    return stored.reshape(problem.shape)
+            self._arrived.update(next(self._arriving))
+        return self._arrived.pop(problem.key)

@@ -1,4 +1,4 @@
-"""A batch whose runs are wanted one by one, and not as sums."""
+"""The work of `tmr.classify`, which wants the outcome and the time of each run, and no sums."""
 
 from typing import NamedTuple
 
@@ -11,25 +11,30 @@ from tmr.measurements.judging.costs import run_seconds
 
 
 class SingleRuns(NamedTuple):
+    """One batch of a point's runs, as work for a runner. Such runs are always judged."""
+
     point: Point
     point_key: str
-    first: int
+    first: int  # the number of the batch's first run
     runs: int
 
     @classmethod
     def of(cls, point: Point, point_key: str, first: int, runs: int) -> "SingleRuns":
-        """It carries only those of the user's starts that it runs."""
-        return cls(point._replace(start=point.start.window(first, runs)), point_key, first, runs)
+        """Return the work for a batch. Of the user's own starts, it carries only those it runs."""
+        start = point.start.window(first, runs)
+        return cls(point._replace(start=start), point_key, first, runs)
 
     @property
     def key(self) -> str:
+        """The name of the batch's random stream."""
         return stream_name(self.point_key, self.first)
 
     def seconds(self) -> float:
+        """Return the estimated cost."""
         return BATCH_SECONDS + self.runs * run_seconds(self.point)
 
     def perform(self) -> tuple[np.ndarray, np.ndarray]:
-        """The outcomes and the times."""
+        """Run the batch, and return the outcome and the time of each run."""
         from tmr.kernels.dispatch import run_endings  # only a worker pays for numba
 
         endings = run_endings(self.point, self.key, self.runs, self.first)

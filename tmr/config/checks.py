@@ -1,4 +1,4 @@
-"""What makes the keys of a sweep fit together. All of it is checked before any work."""
+"""The checks that the keys of a sweep fit together. All of them are made before any work."""
 
 import itertools
 import math
@@ -9,6 +9,7 @@ from tmr.automaton.lattices import Lattice
 from tmr.automaton.observation import Observation
 from tmr.automaton.readouts.base import Readout
 from tmr.automaton.readouts.kinds import Uniform, Within
+from tmr.automaton.rules import Rule
 from tmr.automaton.starts.base import Start
 from tmr.automaton.starts.given import Given
 from tmr.automaton.tables import Table
@@ -20,153 +21,222 @@ from tmr.config.variables import DRIFTS, OBSERVED, VARIABLES
 from tmr.errors import InputError, named
 from tmr.notes import note, note_in_terminal
 from tmr.parsing.rules.catalogue import DEFAULT_RULE
+from tmr.parsing.rules.template import RuleTemplate
 from tmr.parsing.rules.uniform_states import ChangingRule
+
+_MOST_NAMES_LISTED = 3
+
+_LARGEST_DEVIATION = 0.5  # the standard deviation of whether one run is correct, at its largest
+_HARMLESS_SHARE_OF_ERROR = 0.1  # a bias that is this share of the quality's error does no harm
+_FEWEST_RUNS_FOR_TARGET = 100
+_SMALLEST_TARGET = 1e-9  # the square of a much smaller one would round to 0
 
 
 def tables_fit_at_ends(rules: Rules, parameters: Mapping[str, AxisOrFormula]) -> None:
-    """The ends of each axis are quick to try, and most mistakes show there."""
-    ends = {name: [v.least, v.most] for name, v in parameters.items() if isinstance(v, Axis)}
+    """Check the rules at the least and the largest value of each parameter.
+
+    These are quick to try, and most mistakes show there.
+    """
+    ends = {}
+    for name, values in parameters.items():
+        if isinstance(values, Axis):
+            ends[name] = [values.least, values.most]
+
     for template in rules.templates:
-        if (names := template.parameters) and ends.keys() >= set(names):
-            if template.definition == DEFAULT_RULE:
-                with named("eta"):
-                    unit_axis(ends["eta"])
-            for chosen in itertools.product(*(ends[name] for name in names)):
-                template.at(dict(zip(names, chosen, strict=True)))
+        names = template.parameters
+        if not names or not set(names).issubset(ends):
+            continue
+        if template.definition == DEFAULT_RULE:
+            with named("eta"):
+                unit_axis(ends["eta"])  # refuses a value outside 0..1
+        own_ends = [ends[name] for name in names]
+        for combination in itertools.product(*own_ends):
+            template.at(dict(zip(names, combination, strict=True)))  # refuses a faulty table
 
 
 def note_hidden_keys(rules: Rules, keys: Iterable[str]) -> None:
-    """A parameter takes the place of the key with its name, for the other rules too."""
-    for name in set(rules.parameters).intersection(keys) - {"eta"}:
-        owner = next(each.name for each in rules.templates if name in each.parameters)
-        if others := [each.name for each in rules.templates if name not in each.parameters]:
+    """Note each parameter that takes the place of a key, which the other rules then lack."""
+    hidden_keys = set(rules.parameters).intersection(keys) - {"eta"}
+    for name in hidden_keys:
+        owners = [template.name for template in rules.templates if name in template.parameters]
+        others = [template.name for template in rules.templates if name not in template.parameters]
+        if others:
             note(
-                f"`{name}` is a parameter of {owner} here, and not the setting of that name, so "
-                f"it does not reach {_some(others)}. To use the setting, rename the parameter"
+                f"`{name}` is a parameter of {owners[0]} here, and not the setting of that name, "
+                f"so it does not reach {_short_list(others)}. "
+                "To use the setting, rename the parameter"
             )
 
 
 def note_hidden_variables(names: Iterable[str], observation: Observation | None) -> None:
-    """A name of the user's becomes a coordinate, and a Dataset has each name once."""
+    """Note each name of the user's that takes the place of a measured variable.
+
+    Such a name becomes a coordinate, and a Dataset has each name once.
+    """
+    drifts = set(DRIFTS.values())
     if observation is None:
-        variables = VARIABLES.keys() - _variables_of(OBSERVED) - set(DRIFTS.values())
+        variables = VARIABLES.keys() - _variables_of(OBSERVED) - drifts
     else:
         variables = _variables_of(observable.name for observable in observation.observables)
         if observation.is_window:
-            variables |= set(DRIFTS.values())
+            variables |= drifts
+
+    # A program with such a name for judged runs is older than the variable, and misses nothing.
+    give_note = note if observation else note_in_terminal
     for name in sorted(variables.intersection(names)):
-        # A program with such a name for judged runs is older than the variable, and misses nothing.
-        (note if observation else note_in_terminal)(
+        give_note(
             f"`{name}` is your own parameter here, so the result lacks the measured variable of "
             "that name. To get the variable, rename the parameter; stored runs are then reused"
         )
 
 
 def _variables_of(observables: Iterable[str]) -> set[str]:
-    """Return the names of these observables, of their errors and of their exact twins."""
+    """Return the names of these observables, of their errors and of their exact values."""
     names: set[str] = set()
     for name in observables:
         names |= {name, f"{name}_se", f"exact_{name}"}
     return names
 
 
-def _some(names: Sequence[str]) -> str:
-    return ", ".join(names[:3]) + (f" and {len(names) - 3:,} more" if len(names) > 3 else "")
+def _short_list(names: Sequence[str]) -> str:
+    """Return the first few names for a message, and how many more there are."""
+    text = ", ".join(names[:_MOST_NAMES_LISTED])
+    left_out = len(names) - _MOST_NAMES_LISTED
+    if left_out > 0:
+        text += f" and {left_out:,} more"
+    return text
 
 
 def note_block_by_default(space: GridValues, *, is_observed: bool) -> None:
-    """Those who give a density mostly mean a random start."""
+    """Note that the start is a block, since those who give a density mostly mean a random one."""
     density = space.values("density")
-    if ((density > 0) & (density < 1)).any():
-        (note if is_observed else note_in_terminal)(
+    has_both_states = (density > 0) & (density < 1)
+    if has_both_states.any():
+        give_note = note if is_observed else note_in_terminal
+        give_note(
             "without `initial`, the ones of `density` start as one block. For a random start, add "
             "`initial: density`. To keep the block without this note, add `initial: block`"
         )
 
 
 def starts_fill_the_lattice(start: Start, space: GridValues) -> None:
-    if isinstance(start, Given) and (wrong := set(space.values("n").flat) - {start.n}):
-        raise InputError(f"shape: it has {min(wrong):,} cells, but the starts have {start.n:,}")
+    """Check that the user's own starts have as many cells as each lattice."""
+    if not isinstance(start, Given):
+        return
+    wrong_counts = set(space.values("n").flat) - {start.n}
+    if wrong_counts:
+        raise InputError(
+            f"shape: it has {min(wrong_counts):,} cells, but the starts have {start.n:,}"
+        )
 
 
 def note_uneven_use(start: Start, samples: int, precision: float | None) -> None:
-    """Run i takes start i modulo their number, so the first ones may get a run more."""
+    """Note if some of the user's own starts get more runs than others, and that biases the result.
+
+    Run i takes start i modulo their number, so the first ones may get a run more. `precision` is
+    the target for the quality, if the sweep has no other.
+    """
     if not isinstance(start, Given) or start.held is None:
         return
-    if (
-        precision
-        and math.ceil(max(100, 1 / max(precision, 1e-9) ** 2) / start.count) * start.count
-        <= samples
-    ):
-        return  # the quality is that precise before then, and a point stops after whole rounds
-    rounds, extra = divmod(samples, start.count)
-    most_bias = extra * (start.count - extra) / (start.count * samples)
-    # A tenth of the quality's error does no harm.
-    if most_bias > 0.1 * 0.5 / math.sqrt(samples):
-        uneven = f"the first {extra:,} get {rounds + 1:,} runs each, and the others {rounds:,}"
-        note(
-            f"the {start.count:,} starts of {start.path or 'the sweep'} are not used evenly: "
-            f"{uneven if rounds else f'only the first {extra:,} are run'}. To weigh them alike, "
-            f"make `samples` a multiple of their number, such as {(rounds + 1) * start.count}"
-        )
+    if precision and _runs_for_target(precision, start.count) <= samples:
+        return  # a point that reaches its target stops after whole rounds
+    rounds, extra_runs = divmod(samples, start.count)
+    most_bias = extra_runs * (start.count - extra_runs) / (start.count * samples)
+    harmless_bias = _HARMLESS_SHARE_OF_ERROR * _LARGEST_DEVIATION / math.sqrt(samples)
+    if most_bias <= harmless_bias:
+        return
+
+    if rounds:
+        use = f"the first {extra_runs:,} get {rounds + 1:,} runs each, and the others {rounds:,}"
+    else:
+        use = f"only the first {extra_runs:,} are run"
+    source = start.path or "the sweep"
+    next_multiple = (rounds + 1) * start.count
+    note(
+        f"the {start.count:,} starts of {source} are not used evenly: {use}. To weigh them alike, "
+        f"make `samples` a multiple of their number, such as {next_multiple}"
+    )
+
+
+def _runs_for_target(target: float, start_count: int) -> int:
+    """Return enough runs for a quality within ±`target`, in whole rounds through the starts."""
+    runs = 1 / max(target, _SMALLEST_TARGET) ** 2
+    rounds = math.ceil(max(_FEWEST_RUNS_FOR_TARGET, runs) / start_count)
+    return rounds * start_count
 
 
 def ring_sizes(n: Axis | None, side: Axis | None, start: Start) -> Axis | None:
-    """The key `n`, which the user's own starts may give. None on a square."""
+    """Return the key `n`, which the user's own starts may give. On a square it is None."""
     if isinstance(start, Given):
-        if n and (len(n), n.most) != (1, start.n):
+        if n and (len(n) != 1 or n.most != start.n):
             raise InputError(f"the starts have {start.n} cells: leave this key out")
-        if side and (len(side), side.most**2) != (1, start.n):
+        if side and (len(side) != 1 or side.most**2 != start.n):
             raise InputError(f"the starts have {start.n} cells, which is not the square of `side`")
         return None if side else whole_axis(start.n)
-    if bool(n) == bool(side):
-        raise InputError(
-            "give `n` or `side`, not both" if n else "this key is required, or `side` or `shape`"
-        )
+    if n and side:
+        raise InputError("give `n` or `side`, not both")
+    if not n and not side:
+        raise InputError("this key is required, or `side` or `shape`")
     return n
 
 
 def lengths_fit(
     start: Start, ell: AxisOrFormula | None, density: AxisOrFormula | None, most_cells: int
 ) -> None:
-    given = (ell is not None) + (density is not None)
-    if start.has_ell and given != 1:
-        hint = ". For a fair coin in each cell, give `initial: binomial` instead" * (not given)
-        raise InputError(f"`initial: {start}` needs either `ell` or `density`{hint}")
-    if not start.has_ell and given:
+    """Check that the number of ones is given once if the start needs it, and otherwise not.
+
+    `most_cells` is the largest n, or 0 if that is not known.
+    """
+    has_either = ell is not None or density is not None
+    has_both = ell is not None and density is not None
+    if start.has_ell and (has_both or not has_either):
+        message = f"`initial: {start}` needs either `ell` or `density`"
+        if not has_either:
+            message += ". For a fair coin in each cell, give `initial: binomial` instead"
+        raise InputError(message)
+    if not start.has_ell and has_either:
         raise InputError(f"`initial: {start}` takes neither `ell` nor `density`")
     if isinstance(ell, Axis) and 0 < most_cells < ell.least:
         raise InputError("the grid has no valid point: every ell is larger than every n")
 
 
 def within_limits(points: int, bins: int | None) -> None:
+    """Check that neither the grid nor its histograms are too large."""
     if points > limits.GRID_POINTS:
         raise InputError(f"{points:,} grid points are past the limit of {limits.GRID_POINTS:,}")
-    if points * (bins or 0) > limits.HISTOGRAM_CELLS:
+    if bins and points * bins > limits.HISTOGRAM_CELLS:
         raise InputError(
             f"histogram: points × bins is past the limit of {limits.HISTOGRAM_CELLS:,}"
         )
 
 
 def arithmetic_has_values(space: GridValues) -> None:
+    """Check that each name that follows from the axes can be computed at every point."""
     for name in space.names:
-        if name not in space.axes:
-            values = space.values(name)
-            if name == "density":
-                with named(name):
-                    unit_axis([values.min(), values.max()])
+        if name in space.axes:
+            continue
+        values = space.values(name)  # refuses arithmetic that has no value
+        if name == "density":
+            with named(name):
+                unit_axis([values.min(), values.max()])  # refuses a value outside 0..1
 
 
 def has_a_start(start: Start, space: GridValues) -> None:
-    if start.has_ell:
-        ell, n = space.values("ell"), space.values("n")
-        if (ell > n).all():
-            raise InputError("ell: the grid has no valid point: ell is larger than n everywhere")
-        if not start.allows_ties and ((ell > n) | (2 * ell == n)).all():
-            note("no point of the sweep has samples: with ℓ = n/2, a start has no majority")
+    """Check that the ones fit on some lattice, and note if no start has a majority."""
+    if not start.has_ell:
+        return
+    ell = space.values("ell")
+    n = space.values("n")
+    is_too_long = ell > n
+    if is_too_long.all():
+        raise InputError("ell: the grid has no valid point: ell is larger than n everywhere")
+    is_tied = 2 * ell == n
+    if not start.allows_ties and (is_too_long | is_tied).all():
+        note("no point of the sweep has samples: with ℓ = n/2, a start has no majority")
 
 
 def ends_without_a_limit(readout: Readout, space: GridValues) -> None:
+    """Check that the read-out can end a run that has no step limit."""
     n = int(space.values("n").max())
     correct_from, wrong_up_to = readout.during(n)
     if correct_from > n and wrong_up_to < 0:
@@ -176,50 +246,72 @@ def ends_without_a_limit(readout: Readout, space: GridValues) -> None:
 def kinds_of_update(
     make: Callable[..., Update], names: Sequence[str], space: GridValues
 ) -> list[Update]:
-    """One update for each set of keys that leave their defaults. Making them checks them."""
+    """Check every update of the grid, and return one for each set of settings that it changes."""
     if "bias" in names and "noise" not in names and space.values("bias").any():
         raise InputError("bias: it tilts the noise, so it needs `noise`")
-    kinds = {}
-    for chosen in space.combinations(*names):
-        made = make(*chosen)
-        kinds[tuple(made.changes)] = made
-    return list(kinds.values())
+    update_by_changes = {}
+    for combination in space.combinations(*names):
+        update = make(*combination)  # refuses values that do not go together
+        update_by_changes[tuple(update.changes)] = update
+    return list(update_by_changes.values())
 
 
 def rules_fit_the_setting(
     rules: Rules, space: GridValues, largest: Lattice, updates: list[Update], readout: Readout
 ) -> list[ChangingRule]:
-    """Returns those that do not keep the uniform states, each at the first values that show it."""
+    """Check that each rule can run on the largest lattice, with these updates and this read-out.
+
+    Return the rules that do not keep the uniform states, each at the first values that show it.
+    """
     changing: dict[str, ChangingRule] = {}
     for template in rules.templates:
-        names = template.parameters
-        if template.definition == DEFAULT_RULE:
-            eta = space.axes.get("eta")
-            etas = [eta.least] if eta else space.values("eta").ravel().tolist()
-            combinations: Iterable[tuple[float, ...]] = [(min(etas),), (max(etas),)]
-        else:
-            combinations = space.combinations(*names) if names else [()]
-        try:
-            for chosen in combinations:
-                rule = template.at(values := dict(zip(names, chosen, strict=True)))
-                if isinstance(rule, Table) and not rule.keeps_uniform_states:
-                    changing.setdefault(template.name, ChangingRule(template, values, rule))
-        except InputError as error:
-            raise InputError(f"rule: {error}") from None
-        try:
-            for update in updates:
-                rule.check(largest, update, readout)
-        except InputError as error:
-            name = "" if str(error).startswith(template.name) else f"{template.name}: "
-            raise InputError(f"rule: {name}{error}") from None
+        for combination in _combinations_to_check(template, space):
+            values = dict(zip(template.parameters, combination, strict=True))
+            try:
+                rule = template.at(values)
+            except InputError as error:
+                raise InputError(f"rule: {error}") from None
+            if isinstance(rule, Table) and not rule.keeps_uniform_states:
+                changing.setdefault(template.name, ChangingRule(template, values, rule))
+        # The rule at the last values stands for all of them.
+        _check_rule(template.name, rule, largest, updates, readout)
     return list(changing.values())
 
 
+def _combinations_to_check(
+    template: RuleTemplate, space: GridValues
+) -> Iterable[tuple[float, ...]]:
+    """Return the values of a rule's parameters at which it has to be tried."""
+    if template.definition != DEFAULT_RULE:
+        return space.combinations(*template.parameters)
+    # Traffic-majority is sound for each η in 0..1, and the ends of an axis are checked already.
+    eta_axis = space.axes.get("eta")
+    if eta_axis:
+        return [(eta_axis.least,)]
+    etas = space.values("eta").ravel().tolist()
+    return [(min(etas),), (max(etas),)]
+
+
+def _check_rule(
+    name: str, rule: Rule, lattice: Lattice, updates: list[Update], readout: Readout
+) -> None:
+    """Let a rule check the setting, and make sure that its message names it."""
+    try:
+        for update in updates:
+            rule.check(lattice, update, readout)
+    except InputError as error:
+        message = str(error)
+        if not message.startswith(name):
+            message = f"{name}: {message}"
+        raise InputError(f"rule: {message}") from None
+
+
 def uniform_states_kept(changing: Sequence[ChangingRule], readout: Readout) -> None:
-    """Waiting for a uniform lattice makes no sense if the rule leaves it again."""
+    """Refuse rules that leave a uniform state, if the read-out waits for one. Else note them."""
     text = changing[0].describe()
-    if others := [each.template.name for each in changing[1:]]:
-        text += f". The same holds for {_some(others)}"
+    others = [rule.template.name for rule in changing[1:]]
+    if others:
+        text += f". The same holds for {_short_list(others)}"
     if isinstance(readout, Uniform | Within):
         raise InputError(
             f"rule: {text}. Such a rule is not admissible for `readout: {readout}`; "

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self
@@ -26,7 +25,7 @@ from tmr.config.observe import ObserveKey
 from tmr.config.precision import Precision
 from tmr.config.rows_or_lattice import with_file_read
 from tmr.config.setting_keys import setting_fields
-from tmr.config.shapes import ShapeKey
+from tmr.config.shapes import Shape, ShapeKey
 from tmr.config.user_keys import (
     PARAMETERS,
     USER_VARIABLES,
@@ -41,30 +40,48 @@ from tmr.parsing.rules.catalogue import DEFAULT_RULE
 _UserKeys = dict[str, Annotated[AxisOrFormula, *checked_by(value_or_raise, {})]]
 
 
-def _open_to_parameters(schema: dict[str, Any]) -> None:
-    del schema["properties"][PARAMETERS], schema["properties"][USER_VARIABLES]
+def _allow_parameters_in(schema: dict[str, Any]) -> None:
+    """Make the JSON schema show the user's own keys as they are written, beside the others."""
+    properties = schema["properties"]
+    del properties[PARAMETERS]
+    del properties[USER_VARIABLES]
     for name, rule in USUAL_PARAMETERS.items():
         description = f"A parameter of `{rule}`. Each parameter of a rule is a key like this."
-        schema["properties"][name] = {"description": description, **AXIS_SCHEMA}
+        properties[name] = {"description": description, **AXIS_SCHEMA}
     schema["additionalProperties"] = AXIS_SCHEMA
 
 
 def _cell_counts(info: ValidationInfo) -> Sequence[int]:
-    """Each n, if the keys so far tell."""
-    n, side = info.data.get("n"), info.data.get("side")
-    if shape := info.data.get("shape"):
-        names = info.data.get("parameters", {}) | info.data.get("user_variables", {})
-        with suppress(InputError):  # the whole grid's check reports it
-            space = GridValues(shape.lengths, names, list(shape.lengths))
-            checks.within_limits(math.prod(map(len, space.axes.values())), None)
-            space.at_ends().values("n")
-            return sorted(set(space.values("n").ravel().tolist()))
-    return n.numerators if n else [width**2 for width in side.values()] if side else []
+    """Return each n in rising order, or none if the keys that are read so far do not tell."""
+    shape = info.data.get("shape")
+    if shape:
+        user_keys = info.data.get("parameters", {}) | info.data.get("user_variables", {})
+        try:
+            return _cell_counts_of_shape(shape, user_keys)
+        except InputError:
+            pass  # the check of the whole grid reports it
+    n = info.data.get("n")
+    if n:
+        return n.numerators
+    side = info.data.get("side")
+    if side:
+        return [width**2 for width in side.values()]
+    return []
+
+
+def _cell_counts_of_shape(shape: Shape, user_keys: Mapping[str, AxisOrFormula]) -> list[int]:
+    space = GridValues(shape.lengths, user_keys, list(shape.lengths))
+    lattice_count = math.prod(len(axis) for axis in space.axes.values())
+    checks.within_limits(lattice_count, bins=None)
+    space.at_ends().values("n")  # most mistakes show at the ends, which are quick to try
+    cell_counts = space.values("n").ravel().tolist()
+    return sorted(set(cell_counts))
 
 
 def _is_observed(info: ValidationInfo) -> bool:
-    """A faulty `observe` counts too, so that it causes no other complaint."""
-    return info.data.get("observe", True) is not None
+    """Return whether `observe` is given. A faulty one counts, so as to cause no other message."""
+    is_faulty = "observe" not in info.data
+    return is_faulty or info.data["observe"] is not None
 
 
 class _RuleKeys(Model):
@@ -92,7 +109,7 @@ else:
     _SettingKeys = create_model("_SettingKeys", __base__=_RuleKeys, **setting_fields())
 
 
-class Grid(_SettingKeys, json_schema_extra=_open_to_parameters, validate_default=True):
+class Grid(_SettingKeys, json_schema_extra=_allow_parameters_in, validate_default=True):
     """The points of a sweep, which is all that `tmr.solve` needs."""
 
     readout: keys.ReadoutKey = "uniform"  # type: ignore[assignment]
@@ -121,17 +138,23 @@ class Grid(_SettingKeys, json_schema_extra=_open_to_parameters, validate_default
 
     @classmethod
     def known_keys(cls) -> list[str]:
-        return [key for key, field in cls.model_fields.items() if not field.alias] + ["eta"]
+        # The fields with an alias hold the user's own keys, and are no keys themselves.
+        fixed_keys = [key for key, field in cls.model_fields.items() if not field.alias]
+        return [*fixed_keys, "eta"]
 
     @classmethod
     def sort_keys(cls, data: Mapping[str, Any]) -> dict[str, Any]:
-        """The keys, with those that the user names set apart."""
-        return gather_user_keys(data, {*cls.model_fields, *Sweep.model_fields} - {"user_variables"})
+        """Return the keys, with those that the user names set apart."""
+        fields = {*cls.model_fields, *Sweep.model_fields} - {"user_variables"}
+        return gather_user_keys(data, fields)
 
     @model_validator(mode="before")
     @classmethod
-    def _prepare(cls, data: Any) -> Any:
-        return with_file_read(cls.sort_keys(data)) if isinstance(data, Mapping) else data
+    def _sort_keys_and_read_starts(cls, data: Any) -> Any:
+        if not isinstance(data, Mapping):
+            return data
+        sorted_keys = cls.sort_keys(data)
+        return with_file_read(sorted_keys)
 
     @classmethod
     def _explain(cls, problem: Any) -> str:
@@ -140,6 +163,8 @@ class Grid(_SettingKeys, json_schema_extra=_open_to_parameters, validate_default
         return super()._explain(problem)
 
     # Checks across keys sit at a key where they can, so that all problems are listed at once.
+    # `info.data` holds the keys that are declared before that one, except for the faulty ones.
+
     @field_validator("parameters")
     @classmethod
     def _fit_the_rules(cls, values: dict[str, AxisOrFormula], info: ValidationInfo) -> Any:
@@ -151,14 +176,22 @@ class Grid(_SettingKeys, json_schema_extra=_open_to_parameters, validate_default
     @field_validator("initial", mode="wrap")
     @classmethod
     def _may_be_tied(cls, value: Any, parse: Callable[[Any], Any], info: ValidationInfo) -> Any:
+        """Allow an observed run to start without a majority, since it is not judged."""
         start = parse(value_or_raise(value))
-        return replace(start, allows_ties=True) if _is_observed(info) else start
+        if _is_observed(info):
+            return replace(start, allows_ties=True)
+        return start
 
     @field_validator("side")
     @classmethod
     def _side_of_a_file(cls, side: Axis | None, info: ValidationInfo) -> Axis | None:
-        start, rules = info.data.get("initial"), info.data.get("rule")
-        if side or info.data.get("shape", True) or not isinstance(start, Given) or not rules:
+        """Take the side from the user's own starts, if they are squares and no key gives it."""
+        has_shape = "shape" not in info.data or info.data["shape"] is not None
+        if side or has_shape:
+            return side
+        start = info.data.get("initial")
+        rules = info.data.get("rule")
+        if not isinstance(start, Given) or not rules:
             return side
         if start.is_square or rules.templates[0].dimensions == 2:
             return whole_axis(start.side)
@@ -167,13 +200,16 @@ class Grid(_SettingKeys, json_schema_extra=_open_to_parameters, validate_default
     @field_validator("n")
     @classmethod
     def _has_one_size(cls, n: Axis | None, info: ValidationInfo) -> Axis | None:
-        if not {"shape", "side", "initial"} <= set(info.data):
+        """Check that just one of `n`, `side` and `shape` gives the size of the lattice."""
+        if not {"shape", "side", "initial"}.issubset(info.data):
             return n
-        if info.data["shape"]:
-            if n or info.data["side"]:
-                raise InputError(f"give `{'n' if n else 'side'}` or `shape`, not both")
-            return None
-        return checks.ring_sizes(n, info.data["side"], info.data["initial"])
+        side = info.data["side"]
+        if not info.data["shape"]:
+            return checks.ring_sizes(n, side, info.data["initial"])
+        if n or side:
+            other_key = "n" if n else "side"
+            raise InputError(f"give `{other_key}` or `shape`, not both")
+        return None
 
     @field_validator("density", mode="before")
     @classmethod
@@ -183,56 +219,86 @@ class Grid(_SettingKeys, json_schema_extra=_open_to_parameters, validate_default
     @field_validator("ell", mode="wrap")
     @classmethod
     def _fits_the_start(cls, value: Any, parse: Callable[[Any], Any], info: ValidationInfo) -> Any:
-        most_cells = _cell_counts(info)[-1] if _cell_counts(info) else 0
+        """Read `ell`, which may be `all`, and check it against `initial` and `density`."""
+        cell_counts = _cell_counts(info)
+        most_cells = cell_counts[-1] if cell_counts else 0
         if isinstance(value, str) and value.strip().lower() == "all":
             value = {"start": 0, "stop": most_cells}
         ell = parse(value)
-        if {"initial", "density"} <= set(info.data):
+        if "initial" in info.data and "density" in info.data:
             checks.lengths_fit(info.data["initial"], ell, info.data["density"], most_cells)
         return ell
 
     @model_validator(mode="after")
-    def _has_a_meaning(self) -> Self:
+    def _keys_fit_together(self) -> Self:
+        """Make the checks that need the whole grid."""
         space = self.space
-        checks.within_limits(math.prod(self.sizes.values()), self.histogram)
+        checks.within_limits(self._point_count(), self.histogram)
         if self.observe:
-            given = [
-                key for key, value in self if key in self.model_fields_set and value is not None
-            ]
-            if self.readout == UNIFORM and "readout" in given:  # the default, spelt out
-                given.remove("readout")
-            observe.check_keys(self.observe, given, space.names)
-            observe.check_size(self.observe, math.prod(self.sizes.values()))
+            observe.check_keys(self.observe, self._keys_set_by_user(), space.names)
+            observe.check_size(self.observe, self._point_count())
             observe.check_rules(self.rule)
         checks.note_hidden_variables(space.names, self.observe)
-        checks.arithmetic_has_values(space.at_ends())
+
+        checks.arithmetic_has_values(space.at_ends())  # quick, and most mistakes show there
         checks.arithmetic_has_values(space)
+
         checks.starts_fill_the_lattice(self.initial, space)
         checks.has_a_start(self.initial, space)
         if self.density is not None and "initial" not in self.model_fields_set:
             checks.note_block_by_default(space, is_observed=bool(self.observe))
+
         if self.max_steps is None:
             checks.ends_without_a_limit(self.readout, space)
-        updates = checks.kinds_of_update(self.make_update, self.axes_of("update"), space)
-        largest = self.make_lattice(
-            *(space.values(name).max().item() for name in self.lattice_keys)
-        )
-        changing = checks.rules_fit_the_setting(self.rule, space, largest, updates, self.readout)
-        if changing and self.judges_runs and not self.observe:
-            checks.uniform_states_kept(changing, self.readout)
+        self._check_rules()
         return self
+
+    def _point_count(self) -> int:
+        return math.prod(self.sizes.values())
+
+    def _keys_set_by_user(self) -> list[str]:
+        """Return the keys that are given a value. The default `readout`, spelt out, is not one."""
+        given = []
+        for key, value in self:
+            is_default_readout = key == "readout" and value == UNIFORM
+            if key in self.model_fields_set and value is not None and not is_default_readout:
+                given.append(key)
+        return given
+
+    def _check_rules(self) -> None:
+        """Check that each rule can run on the lattice, with the updates and the read-out."""
+        space = self.space
+        updates = checks.kinds_of_update(self.make_update, self.axes_of("update"), space)
+        largest_values = [space.values(name).max().item() for name in self.lattice_keys]
+        largest_lattice = self.make_lattice(*largest_values)
+        changing_rules = checks.rules_fit_the_setting(
+            self.rule, space, largest_lattice, updates, self.readout
+        )
+        if changing_rules and self.judges_runs and not self.observe:
+            checks.uniform_states_kept(changing_rules, self.readout)
 
     @property
     def lengths(self) -> tuple[str, ...]:
         """For each axis of the lattice, the name in `space` that gives its length."""
-        return tuple(self.shape.lengths) if self.shape else ("side",) * 2 if self.side else ("n",)
+        if self.shape:
+            return tuple(self.shape.lengths)
+        if self.side:
+            return ("side", "side")
+        return ("n",)
 
     @property
     def dimensions(self) -> int:
+        """The number of axes of the lattice."""
         return len(self.lengths)
 
     def _given(self, *names: str) -> dict[str, AxisOrFormula]:
-        return {name: value for name in names if (value := getattr(self, name)) is not None}
+        """Return those of these keys that have a value, in this order."""
+        given = {}
+        for name in names:
+            value = getattr(self, name)
+            if value is not None:
+                given[name] = value
+        return given
 
     @property
     def run_readout(self) -> Readout:
@@ -245,15 +311,16 @@ class Grid(_SettingKeys, json_schema_extra=_open_to_parameters, validate_default
         return self._given(*number_settings())
 
     def axes_of(self, part: PartName) -> list[str]:
-        """Return the names of those that belong to one part of a point."""
+        """Return the names of the `setting_axes` that belong to one part of a point."""
         return [name for name in self.setting_axes if SETTINGS[name].part == part]
 
     def changed_choices(self) -> dict[str, Any]:
         """Return the settings that name another option than their default, as a config does."""
         changed = {}
         for name, setting in choice_settings().items():
-            if getattr(self, name) != setting.default:
-                changed[name] = getattr(self, name).spec
+            option = getattr(self, name)
+            if option != setting.default:
+                changed[name] = option.spec
         return changed
 
     @property
@@ -264,7 +331,8 @@ class Grid(_SettingKeys, json_schema_extra=_open_to_parameters, validate_default
     def make_lattice(self, *values: Any) -> Lattice:
         """Return the lattice at one value for each of `lattice_keys`."""
         lengths = values[: self.dimensions]
-        return Lattice(*lengths, **self._fields_of("lattice", values[self.dimensions :]))
+        setting_values = values[self.dimensions :]
+        return Lattice(*lengths, **self._fields_of("lattice", setting_values))
 
     def make_update(self, *values: float) -> Update:
         """Return the way of updating at one value for each of `axes_of("update")`."""
@@ -272,6 +340,7 @@ class Grid(_SettingKeys, json_schema_extra=_open_to_parameters, validate_default
         return PERFECT if update == PERFECT else update  # one object keeps its cached key
 
     def _fields_of(self, part: PartName, values: Sequence[float]) -> dict[str, Any]:
+        """Return the settings of one part of a point, given a value for each of its axes."""
         fields: dict[str, Any] = dict(zip(self.axes_of(part), values, strict=True))
         for name, setting in choice_settings().items():
             if setting.part == part:
@@ -280,14 +349,17 @@ class Grid(_SettingKeys, json_schema_extra=_open_to_parameters, validate_default
 
     @cached_property
     def space(self) -> GridValues:
+        """The dimensions of the grid, and the value that each key has over them."""
         given = self.parameters | self.setting_axes
         given |= self._given("ell", "density", "max_steps", "side", "n")
-        given |= self.shape.lengths if self.shape else {}
+        if self.shape:
+            given |= self.shape.lengths
         space = GridValues(given, self.user_variables, self.lengths)
-        if not space.axes:  # a table or a figure needs one dimension at least
-            given["n"] = whole_axis(space.values("n").item())
-            return GridValues(given, self.user_variables, self.lengths)
-        return space
+        if space.axes:
+            return space
+        # A table or a figure needs one dimension at least.
+        given["n"] = whole_axis(space.values("n").item())
+        return GridValues(given, self.user_variables, self.lengths)
 
     @property
     def axes(self) -> dict[str, Axis]:
@@ -296,45 +368,62 @@ class Grid(_SettingKeys, json_schema_extra=_open_to_parameters, validate_default
 
     @cached_property
     def sizes(self) -> dict[str, int]:
-        rules = {"rule": len(self.rule.templates)} if self.rule.is_list else {}
-        return rules | {name: len(axis) for name, axis in self.axes.items()}
+        """The length of each dimension, in order."""
+        sizes = {}
+        if self.rule.is_list:
+            sizes["rule"] = len(self.rule.templates)
+        for name, axis in self.axes.items():
+            sizes[name] = len(axis)
+        return sizes
 
     def rules(self) -> Iterator[Rule]:
-        """The rule for each combination of parameters. It repeats where it lacks one."""
+        """Yield each rule at each combination of parameters. A rule that lacks one is repeated."""
         for template in self.rule.templates:
-            for chosen in self.space.combinations(*self.parameters):
-                yield template.at(dict(zip(self.parameters, chosen, strict=True)))
+            for combination in self.space.combinations(*self.parameters):
+                values = dict(zip(self.parameters, combination, strict=True))
+                yield template.at(values)
 
     def resolved(self, *, full_paths: bool = False) -> dict[str, Any]:
-        """The keys in one clean spelling. It parses to this again, even without a starts file.
+        """Return the keys in one clean spelling, which parses to this grid again.
 
-        With `full_paths`, that file is also found from any folder.
+        It does so even without the file of starts. With `full_paths`, that file is also found
+        from any folder.
         """
-        start = self.initial.absolute_spec if full_paths else self.initial.spec
-        found = {"rule": self.rule.spec, "initial": start}
-        axes = self._given(*number_settings(), "ell", "density", "n", "side", "shape")
-        found |= {k: v.spec for k, v in (self.parameters | self.user_variables | axes).items()}
-        found |= self.changed_choices()
-        found |= {"readout": self.readout.spec} if self.readout != UNIFORM else {}
+        specs: dict[str, Any] = {"rule": self.rule.spec}
+        specs["initial"] = self.initial.absolute_spec if full_paths else self.initial.spec
+        number_keys = self._given(*number_settings(), "ell", "density", "n", "side", "shape")
+        for name, values in (self.parameters | self.user_variables | number_keys).items():
+            specs[name] = values.spec
+        specs |= self.changed_choices()
+        if self.readout != UNIFORM:
+            specs["readout"] = self.readout.spec
         if self.observe:
-            found["observe"] = self.observe.spec
+            specs["observe"] = self.observe.spec
         else:
-            found["max_steps"] = self.max_steps and self.max_steps.spec
+            specs["max_steps"] = self.max_steps.spec if self.max_steps else None
+        return specs | self._specs_of_remaining_keys()
+
+    def _specs_of_remaining_keys(self) -> dict[str, Any]:
+        """Return `histogram` and the keys that a subclass adds, if they have a value."""
+        specs = {}
         for name in type(self).model_fields:
-            if name == "histogram" or name not in Grid.model_fields:
-                if isinstance(value := getattr(self, name), Model):
-                    found[name] = value.model_dump(exclude_none=True)
-                elif value is not None:
-                    found[name] = getattr(value, "spec", value)
-        return found
+            if name in Grid.model_fields and name != "histogram":
+                continue
+            value = getattr(self, name)
+            if isinstance(value, Model):
+                specs[name] = value.model_dump(exclude_none=True)
+            elif value is not None:
+                specs[name] = getattr(value, "spec", value)
+        return specs
 
 
 class UnjudgedGrid(Grid):
-    """For runs that are only drawn, and so may follow any table."""
+    """A grid for runs that are only drawn, and so may follow any table."""
 
     judges_runs: ClassVar[bool] = False
 
 
+# A grid, with the runs to make at each point. A docstring here would appear in the schema.
 class Sweep(Grid):
     samples: Annotated[int, *whole_number(1, limits.SAMPLES)]
     """The number of runs for each point, which is required. With `precision`, it is the most."""
@@ -357,11 +446,15 @@ class Sweep(Grid):
     @field_validator("precision")
     @classmethod
     def _names_what_is_measured(cls, precision: Precision | None, info: ValidationInfo) -> Any:
-        for name, target in precision or ():
-            if target and name in OBSERVED and not _is_observed(info):
+        if precision is None:
+            return None
+        observation = info.data.get("observe")
+        for name, target in precision:
+            if not target:
+                continue
+            if name in OBSERVED and not _is_observed(info):
                 raise InputError(f"{name}: only a sweep with `observe` measures this")
-            observation = info.data.get("observe")
-            if not target or not observation:
+            if not observation:
                 continue
             measured = [observable.name for observable in observation.observables]
             if name not in OBSERVED:
@@ -376,15 +469,17 @@ class Sweep(Grid):
     @model_validator(mode="after")
     def _uses_its_starts_evenly(self) -> Self:
         targets = self.precision.model_dump(exclude_none=True) if self.precision else {}
-        sole_target = targets.get("quality") if len(targets) == 1 else None
-        checks.note_uneven_use(self.initial, self.samples, sole_target)
+        sole_quality_target = targets.get("quality") if len(targets) == 1 else None
+        checks.note_uneven_use(self.initial, self.samples, sole_quality_target)
         return self
 
     @model_validator(mode="after")
     def _has_room_for_quantiles(self) -> Self:
-        if self.quantiles and "quantile" in self.parameters:
+        if not self.quantiles:
+            return self
+        if "quantile" in self.parameters:
             raise InputError("quantiles: the rule's parameter has the name of their dimension")
-        if math.prod(self.sizes.values()) * len(self.quantiles or ()) > limits.HISTOGRAM_CELLS:
+        if self._point_count() * len(self.quantiles) > limits.HISTOGRAM_CELLS:
             raise InputError(
                 f"quantiles: points × shares is past the limit of {limits.HISTOGRAM_CELLS:,}"
             )

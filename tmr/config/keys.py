@@ -29,62 +29,55 @@ from tmr.parsing.rules.wolfram_numbers import ELEMENTARY_RULES, elementary_numbe
 
 AxisOrFormula = Axis | Formula
 
+# Names or numbers of rules with commas between them. Only zeros and ones would be a table.
+_UNBRACKETED_RULES = re.compile(r"(?![01, ]+$)[\w, -]{1,200}")
+
 
 class Rules(NamedTuple):
+    """The value of the key `rule`."""
+
     templates: tuple[RuleTemplate, ...]
-    is_list: bool
+    is_list: bool  # then `rule` is a dimension, even if the list has one entry
 
     @property
     def parameters(self) -> list[str]:
-        return list(
-            dict.fromkeys(name for template in self.templates for name in template.parameters)
-        )
+        """The names of all the rules' parameters, each once."""
+        names: list[str] = []
+        for template in self.templates:
+            names += template.parameters
+        return list(dict.fromkeys(names))
 
     @property
     def spec(self) -> Any:
+        """The key in one clean spelling, which parses to these rules again."""
         definitions = [template.definition for template in self.templates]
         return definitions if self.is_list else definitions[0]
 
     def read_parameter(self, name: str, spec: object) -> AxisOrFormula:
-        if name == "levels" and any(
-            template.definition == DIFFUSION for template in self.templates
-        ):
+        """Read the values of one of the rules' parameters."""
+        has_diffusion = any(template.definition == DIFFUSION for template in self.templates)
+        if name == "levels" and has_diffusion:
             return values_of(spec, partial(whole_axis, most=MOST_LEVELS, unit=2))
         return values_of(spec)
 
 
 def to_rules(spec: Any) -> Rules:
+    """Read the key `rule`, which holds one rule or a list of them."""
     if isinstance(spec, Rules):
         return spec
     if hasattr(spec, "__array__"):
         spec = spec.__array__().tolist()
     if isinstance(spec, range):
-        spec = list(spec[: ELEMENTARY_RULES + 1])
-    if isinstance(spec, str) and "," in spec and re.fullmatch(r"(?![01, ]+$)[\w, -]{1,200}", spec):
+        spec = list(spec[: ELEMENTARY_RULES + 1])  # enough to find a number that is too large
+    if isinstance(spec, str) and "," in spec and _UNBRACKETED_RULES.fullmatch(spec):
         raise InputError(f"for several rules, write a list in brackets: [{spec}]")
     if _is_a_table(spec):
         spec = {"table": spec}
+
+    templates = _parse_distinct_rules(_rule_entries(spec))
     is_list = isinstance(spec, list | tuple) or is_every_elementary_rule(spec)
-    entries: list[Any] = []
-    for entry in spec if isinstance(spec, list | tuple) else [spec]:
-        entries += range(ELEMENTARY_RULES) if is_every_elementary_rule(entry) else [entry]
-    templates: dict[str, RuleTemplate] = {}
-    problems = []
-    for entry in entries:
-        try:
-            template = parse_rule(entry)
-            if (
-                first := templates.setdefault(template.name, template)
-            ) is not template and first != template:
-                raise InputError(f"two different rules are named {quote(template.name)}")
-            if taken := RESERVED_NAMES.intersection(template.parameters):
-                raise InputError(f"{quote(min(taken))} is taken, and cannot name a parameter")
-        except InputError as error:
-            problems.append(str(error))
-    if problems or not templates:
-        raise InputError("\n".join(dict.fromkeys(problems)) or "the list is empty")
-    rules = Rules(tuple(templates.values()), is_list)
-    if "side" in rules.parameters and any(template.dimensions > 1 for template in rules.templates):
+    rules = Rules(templates, is_list)
+    if "side" in rules.parameters and any(template.dimensions > 1 for template in templates):
         raise InputError("a square needs the key `side`, so that cannot name a parameter")
     if len(rules.parameters) > limits.PARAMETERS:
         raise InputError(f"the number of parameters is past the limit of {limits.PARAMETERS}")
@@ -92,14 +85,55 @@ def to_rules(spec: Any) -> Rules:
 
 
 def _is_a_table(spec: Any) -> bool:
-    """A list of the rules 0 and 1 has no use for a third entry, so a longer one is a table."""
-    return (
-        isinstance(spec, list | tuple)
-        and len(spec) > 2
-        and all(
-            isinstance(bit, bool | np.bool_) or elementary_number(bit) in (0, 1) for bit in spec
-        )
-    )
+    """Return whether a list holds the bits of one table, and not several rules.
+
+    A list of the rules 0 and 1 has no use for a third entry, so a longer one is a table.
+    """
+    if not isinstance(spec, list | tuple) or len(spec) <= 2:
+        return False
+    return all(_is_a_bit(entry) for entry in spec)
+
+
+def _is_a_bit(entry: Any) -> bool:
+    return isinstance(entry, bool | np.bool_) or elementary_number(entry) in (0, 1)
+
+
+def _rule_entries(spec: Any) -> list[Any]:
+    """Return an entry for each rule, with `{wolfram: all}` written out as numbers."""
+    written = spec if isinstance(spec, list | tuple) else [spec]
+    entries: list[Any] = []
+    for entry in written:
+        if is_every_elementary_rule(entry):
+            entries.extend(range(ELEMENTARY_RULES))
+        else:
+            entries.append(entry)
+    return entries
+
+
+def _parse_distinct_rules(entries: list[Any]) -> tuple[RuleTemplate, ...]:
+    """Return each rule once, or raise an `InputError` with a line for each problem."""
+    if not entries:
+        raise InputError("the list is empty")
+    template_by_name: dict[str, RuleTemplate] = {}
+    problems = []
+    for entry in entries:
+        try:
+            template = parse_rule(entry)
+        except InputError as error:
+            problems.append(str(error))
+            continue
+        if template.name not in template_by_name:
+            template_by_name[template.name] = template
+        elif template_by_name[template.name] != template:
+            problems.append(f"two different rules are named {quote(template.name)}")
+            continue
+        reserved_names = RESERVED_NAMES.intersection(template.parameters)
+        if reserved_names:
+            problems.append(f"{quote(min(reserved_names))} is taken, and cannot name a parameter")
+    if problems:
+        distinct_problems = dict.fromkeys(problems)
+        raise InputError("\n".join(distinct_problems))
+    return tuple(template_by_name.values())
 
 
 def values_of(
@@ -107,29 +141,43 @@ def values_of(
     to_axis: Callable[[object], Axis] = real_axis,
     rounding: Callable[[Any], int] | None = None,
 ) -> AxisOrFormula:
-    """Arithmetic in names, or else an axis."""
+    """Read a key that takes numbers: a formula if it uses names, and otherwise an axis."""
     refuse_unbracketed_list(spec)
     expression = arithmetic_in(spec)
     if expression is None:
         return to_axis(spec)
     formula = Formula(expression, expression.text, rounding)
-    return formula if expression.names else to_axis(formula.value({}))
+    if expression.names:
+        return formula
+    return to_axis(formula.value({}))
 
 
 def _to_step_limits(spec: Any) -> AxisOrFormula:
-    """A list or a range of limits is an axis. One limit is a coordinate over n."""
-    is_range = isinstance(spec, Mapping) and bool({"start", "stop"} & spec.keys())
-    has_axes = getattr(spec, "ndim", 0) > 0
-    if not (is_range or isinstance(spec, list | tuple | range | set) or has_axes):
+    """Read `max_steps`. A list or a range of limits is an axis. One is a coordinate over n."""
+    if not _is_list_or_range(spec):
         refuse_unbracketed_list(spec)
         return step_limit(spec)
-    for entry in spec if isinstance(spec, list | tuple) else ():
-        if isinstance(entry, Mapping) or ((found := arithmetic_in(entry)) and found.names):
-            raise InputError(
-                "a list of limits holds plain numbers. For several that depend on n, "
-                "write `max_steps: k*n` and give `k` the values"
-            )
+    if isinstance(spec, list | tuple) and any(_depends_on_keys(entry) for entry in spec):
+        raise InputError(
+            "a list of limits holds plain numbers. For several that depend on n, "
+            "write `max_steps: k*n` and give `k` the values"
+        )
     return whole_axis(spec, most=limits.STEPS)
+
+
+def _is_list_or_range(spec: Any) -> bool:
+    if isinstance(spec, Mapping) and ("start" in spec or "stop" in spec):
+        return True
+    is_array = getattr(spec, "ndim", 0) > 0
+    return is_array or isinstance(spec, list | tuple | range | set)
+
+
+def _depends_on_keys(limit: object) -> bool:
+    """Return whether a step limit is like `{per_cell: k}` or `2*n`, and so no plain number."""
+    if isinstance(limit, Mapping):
+        return True
+    expression = arithmetic_in(limit)
+    return expression is not None and bool(expression.names)
 
 
 def _to_quantiles(spec: object) -> Axis:
@@ -146,17 +194,25 @@ def _to_exact(value: object) -> bool | str:
     return word if word == "auto" else to_switch(word)
 
 
-def _axis(parse: Callable[..., AxisOrFormula], **options: Any) -> tuple[Any, Any]:
+def _axis_key(parse: Callable[..., AxisOrFormula], **options: Any) -> tuple[Any, Any]:
+    """Return the annotations of a key that may take several numbers."""
     return checked_by(lambda spec: parse(spec, **options), AXIS_SCHEMA)
 
 
 def schema_of_choices(choices: Mapping[str, type[NamedOption]]) -> dict[str, Any]:
-    words = [name for name, choice in choices.items() if not choice.example]
-    if len(words) == len(choices):
-        return {"enum": words}
-    properties = {name: {} for name in choices if name not in words}  # type: ignore[var-annotated]
-    mapping = {"type": "object", "properties": properties, "additionalProperties": False}
-    return {"anyOf": [{"enum": words}, mapping]}
+    """Return the JSON schema of a key that takes a word, or a word with its argument."""
+    plain_words = []
+    with_argument: dict[str, Any] = {}
+    for name, option in choices.items():
+        if option.example:
+            with_argument[name] = {}  # the schema allows any argument
+        else:
+            plain_words.append(name)
+    word_schema = {"enum": plain_words}
+    if not with_argument:
+        return word_schema
+    mapping_schema = {"type": "object", "properties": with_argument, "additionalProperties": False}
+    return {"anyOf": [word_schema, mapping_schema]}
 
 
 _ONE_RULE_SCHEMA = {
@@ -173,10 +229,10 @@ _STEPS_SCHEMA = {"anyOf": [*AXIS_SCHEMA["anyOf"], _PER_CELL_SCHEMA]}
 RulesKey = Annotated[Rules, *checked_by(to_rules, _RULES_SCHEMA)]
 StartKey = Annotated[Start, *checked_by(parse_start, schema_of_choices(STARTS))]
 ReadoutKey = Annotated[Readout, *checked_by(parse_readout, schema_of_choices(READOUTS))]
-Share = Annotated[AxisOrFormula, *_axis(values_of, to_axis=unit_axis)]
-Length = Annotated[AxisOrFormula, *_axis(values_of, to_axis=whole_axis, rounding=math.floor)]
-RingSize = Annotated[Axis, *_axis(whole_axis, least=1)]
-Side = Annotated[Axis, *_axis(whole_axis, least=1, most=math.isqrt(limits.CELLS))]
+Share = Annotated[AxisOrFormula, *_axis_key(values_of, to_axis=unit_axis)]
+Length = Annotated[AxisOrFormula, *_axis_key(values_of, to_axis=whole_axis, rounding=math.floor)]
+RingSize = Annotated[Axis, *_axis_key(whole_axis, least=1)]
+Side = Annotated[Axis, *_axis_key(whole_axis, least=1, most=math.isqrt(limits.CELLS))]
 StepLimit = Annotated[AxisOrFormula, *checked_by(_to_step_limits, _STEPS_SCHEMA)]
-Quantiles = Annotated[Axis, *_axis(_to_quantiles)]
+Quantiles = Annotated[Axis, *_axis_key(_to_quantiles)]
 Exact = Annotated[Any, *checked_by(_to_exact, {"enum": ["auto", True, False]})]

@@ -9,22 +9,25 @@ from tmr import limits
 from tmr.automaton.diffusion import DIFFUSION
 from tmr.automaton.observation import OBSERVABLES, Observation
 from tmr.automaton.rule184_classifiers import PROCEDURES
-from tmr.config.axes import AXIS_SCHEMA, sorted_distinct, whole_axis
+from tmr.config.axes import AXIS_SCHEMA, Axis, sorted_distinct, whole_axis
 from tmr.config.base import checked_by, to_switch, unknown_key
 from tmr.config.keys import Rules
 from tmr.errors import InputError, named, quote
 
 _KINDS = ["at", "over"]
 _OPTIONAL = [name for name, observable in OBSERVABLES.items() if observable.is_optional]
-_MANY_TIMES = 10**4
+_LONG_LIST = 10**4  # from this length on, numpy removes the repeats before the times are read
 _SCHEMA = {
     "type": "object",
-    "properties": dict.fromkeys(_KINDS, AXIS_SCHEMA)
-    | {name: {"type": "boolean"} for name in _OPTIONAL},
+    "properties": {
+        **dict.fromkeys(_KINDS, AXIS_SCHEMA),
+        **{name: {"type": "boolean"} for name in _OPTIONAL},
+    },
     "additionalProperties": False,
     "minProperties": 1,
     "maxProperties": 1 + len(_OPTIONAL),
 }
+# The keys that do not go with `observe`, each with the reason.
 _NEEDLESS = {
     "max_steps": "a run ends at the last time that is observed",
     "readout": "a run is not judged",
@@ -34,6 +37,7 @@ _NEEDLESS = {
 
 
 def to_observation(spec: Any) -> Observation:
+    """Read the key `observe`."""
     if isinstance(spec, Observation):
         return spec
     if not isinstance(spec, Mapping) or spec.keys() <= set(_OPTIONAL):
@@ -44,14 +48,9 @@ def to_observation(spec: Any) -> Observation:
     kinds = [kind for kind in _KINDS if kind in spec]
     if len(kinds) > 1:
         raise InputError("give `at` or `over`, not both; two sweeps can have one each")
-    (kind,) = kinds
+    kind = kinds[0]
     with named(kind):
-        times = _without_repeats(spec[kind])
-        if kind == "at" and isinstance(times, np.ndarray | range):
-            _check_count(len(times))  # reading each of millions takes a while
-        axis = whole_axis(times, most=limits.STEPS)
-        if kind == "at":
-            _check_count(len(axis))
+        axis = _read_times(kind, spec[kind])
     return Observation.of(
         axis.numerators,
         is_window=kind == "over",
@@ -61,8 +60,19 @@ def to_observation(spec: Any) -> Observation:
     )
 
 
+def _read_times(kind: str, spec: Any) -> Axis:
+    """Read the times of `at` or `over`. Only `at` keeps a value for each, and so has a limit."""
+    times = _without_repeats(spec)
+    if kind == "at" and isinstance(times, np.ndarray | range):
+        _check_count(len(times))  # early, since reading each of millions takes a while
+    axis = whole_axis(times, most=limits.STEPS)
+    if kind == "at":
+        _check_count(len(axis))
+    return axis
+
+
 def _optional_observables(spec: Mapping[str, Any]) -> tuple[str, ...]:
-    """Return those that are switched on, in the order of their table."""
+    """Return the optional observables that are switched on, in the order of their table."""
     wanted = []
     for name in _OPTIONAL:
         with named(name):
@@ -72,14 +82,16 @@ def _optional_observables(spec: Mapping[str, Any]) -> tuple[str, ...]:
 
 
 def _without_repeats(times: Any) -> Any:
-    """A long list of plain numbers becomes an array of the distinct ones."""
+    """Return a long list of plain numbers as an array of the distinct ones, and others as given."""
     is_flat = isinstance(times, list | tuple) or getattr(times, "ndim", 0) == 1
-    if not is_flat or len(times) < _MANY_TIMES:
+    if not is_flat or len(times) < _LONG_LIST:
         return times
-    if not isinstance(times, np.ndarray) and not set(map(type, times)) <= {int, float}:
-        return times
+    if not isinstance(times, np.ndarray):
+        entry_types = set(map(type, times))
+        if not entry_types.issubset({int, float}):
+            return times
     array = np.asarray(times)
-    if array.dtype.kind not in "iuf":
+    if array.dtype.kind not in "iuf":  # neither integers nor floats
         return times
     return sorted_distinct(array)
 
@@ -96,27 +108,37 @@ ObserveKey = Annotated[Observation, *checked_by(to_observation, _SCHEMA)]
 
 
 def check_keys(observation: Observation, given: Iterable[str], names: Iterable[str]) -> None:
-    """`given` are the keys that the sweep sets, and `names` those that the user declares."""
-    if needless := [key for key in given if key in _NEEDLESS]:
-        lines = (f"{key}: with `observe`, {_NEEDLESS[key]}: leave it out" for key in needless)
-        raise InputError("\n".join(lines))
+    """Check that a sweep's other keys go with `observe`.
+
+    `given` are the keys that the sweep sets, and `names` those that the user declares.
+    """
+    problems = []
+    for key in given:
+        if key in _NEEDLESS:
+            problems.append(f"{key}: with `observe`, {_NEEDLESS[key]}: leave it out")
+    if problems:
+        raise InputError("\n".join(problems))
     if not observation.is_window and "time" in names:
         raise InputError("observe: `at` adds the dimension `time`, so rename your own `time`")
 
 
 def check_size(observation: Observation, points: int) -> None:
+    """Check that the points together do not observe too many values."""
     if points * observation.width <= limits.OBSERVED_VALUES:
         return
     limit = f"past the limit of {limits.OBSERVED_VALUES:,}"
     if observation.width == 1:
         raise InputError(f"observe: {points:,} points are {limit}. Split the sweep into several")
+    advice = "Take fewer times"
+    if not observation.is_log:
+        advice += ", such as with `spacing: log`"
     raise InputError(
-        f"observe: {points:,} points × {observation.width:,} times are {limit}. "
-        f"Take fewer times{'' if observation.is_log else ', such as with `spacing: log`'}"
+        f"observe: {points:,} points × {observation.width:,} times are {limit}. {advice}"
     )
 
 
 def check_rules(rules: Rules) -> None:
+    """Check that each rule is a table, since no other kind can be observed."""
     for template in rules.templates:
         if template.definition in (DIFFUSION, *PROCEDURES):
             raise InputError(f"observe: it measures tables, and {template.name} is not one")

@@ -1,7 +1,7 @@
 """The keys of a sweep that the user names: a rule's parameters, and the names in arithmetic."""
 
+from collections import deque
 from collections.abc import Callable, Mapping
-from contextlib import suppress
 from functools import partial
 from typing import Any
 
@@ -16,66 +16,111 @@ from tmr.config.variables import RESERVED_IN_ARITHMETIC
 from tmr.errors import InputError
 from tmr.parsing.rules.catalogue import DEFAULT_RULE
 
-PARAMETERS, USER_VARIABLES = "<parameters>", "<own names>"
+# The user's keys are gathered under these two.
+PARAMETERS = "<parameters>"
+USER_VARIABLES = "<own names>"
+
 # The parameters of the named rules, each with a rule that has it.
-USUAL_PARAMETERS = {"eta": DEFAULT_RULE, "p": "fuks", "sigma": DIFFUSION, "levels": DIFFUSION}
-USUAL_PARAMETERS |= dict.fromkeys(("p1", "p2"), "domany-kinzel")
-_TAKE_ARITHMETIC = (*number_settings(), "ell", "density", "max_steps")
-# Keys that give way where the user's arithmetic has their name.
-_YIELDING_KEYS = {"observe", "shape", "populations"}
-_YIELDING_KEYS |= {name for name, setting in SETTINGS.items() if not setting.is_reserved}
+USUAL_PARAMETERS = {
+    "eta": DEFAULT_RULE,
+    "p": "fuks",
+    "sigma": DIFFUSION,
+    "levels": DIFFUSION,
+    "p1": "domany-kinzel",
+    "p2": "domany-kinzel",
+}
+
+_KEYS_WITH_ARITHMETIC = (*number_settings(), "ell", "density", "max_steps")
+# Where the user's arithmetic has one of these names, the key is the user's own.
+_UNRESERVED_KEYS = {"observe", "shape", "populations"}
+_UNRESERVED_KEYS |= {name for name, setting in SETTINGS.items() if not setting.is_reserved}
+
+# Takes the name of a key and what is written for it, and returns its values.
+_Reader = Callable[[str, Any], AxisOrFormula]
+# A problem is kept and raised later, so that it is listed with those of the other keys.
+_ValuesOrProblem = AxisOrFormula | InputError
 
 
 def gather_user_keys(data: Mapping[str, Any], fields: set[str]) -> Any:
-    """Move them under `PARAMETERS` and `USER_VARIABLES`, each as its values or as its problem.
+    """Return a sweep's keys, with the user's own moved under `PARAMETERS` and `USER_VARIABLES`.
 
-    A parameter goes first, so it keeps its meaning even if a key of a sweep has its name.
+    Each of those is there as its values or as its problem. A parameter goes first, so it keeps its
+    meaning even if one of the sweep's `fields` has its name.
     """
     keys = {key: value for key, value in data.items() if key not in (PARAMETERS, USER_VARIABLES)}
+    read: _Reader
     try:
-        rules = keys["rule"] = to_rules(keys.get("rule", DEFAULT_RULE))
-        names, read = rules.parameters, rules.read_parameter
+        rules = to_rules(keys.get("rule", DEFAULT_RULE))
     except InputError:  # the field reports it
-        names = [name for name in USUAL_PARAMETERS if name in keys]
-        read = lambda name, spec: values_of(spec)  # noqa: E731
-    waiting = [keys.get(name) for name in (*names, *_TAKE_ARITHMETIC)]
-    parameters = {
-        name: _attempt(read, name, keys.pop(name))
-        if name in keys
-        else InputError("the rule has this parameter, so it needs a value")
-        for name in names
-    }
-    lengths, bare_lengths = entries_and_names(keys.get("shape"))
-    waiting += lengths
-    own: dict[str, AxisOrFormula | InputError] = {}
-    while waiting:
-        for name in _names_in(waiting.pop(0)):
-            if name in keys and name not in fields - _YIELDING_KEYS:
-                waiting.append(keys[name])
-                reader = _read_length if name in bare_lengths else read
-                own[name] = _attempt(reader, name, with_widened_shares(keys.pop(name)))
-                if name in RESERVED_IN_ARITHMETIC:
-                    own[name] = InputError("this name is taken: choose another")
-                if len(own) > limits.PARAMETERS:
-                    raise InputError(
-                        f"the number of names is past the limit of {limits.PARAMETERS}"
-                    )
-    return {PARAMETERS: parameters, USER_VARIABLES: own} | keys
+        parameter_names = [name for name in USUAL_PARAMETERS if name in keys]
+        read = _read_numbers
+    else:
+        keys["rule"] = rules
+        parameter_names = rules.parameters
+        read = rules.read_parameter
+
+    specs = [keys.get(name) for name in (*parameter_names, *_KEYS_WITH_ARITHMETIC)]
+    parameters = _take_parameters(keys, parameter_names, read)
+    user_variables = _take_user_variables(keys, specs, fields - _UNRESERVED_KEYS, read)
+    return {PARAMETERS: parameters, USER_VARIABLES: user_variables} | keys
+
+
+def _take_parameters(
+    keys: dict[str, Any], names: list[str], read: _Reader
+) -> dict[str, _ValuesOrProblem]:
+    """Remove the rules' parameters from `keys`, and return them."""
+    parameters = {}
+    for name in names:
+        if name in keys:
+            spec = keys.pop(name)
+            parameters[name] = _values_or_problem(read, name, spec)
+        else:
+            parameters[name] = InputError("the rule has this parameter, so it needs a value")
+    return parameters
+
+
+def _take_user_variables(
+    keys: dict[str, Any], specs: list[Any], reserved_keys: set[str], read: _Reader
+) -> dict[str, _ValuesOrProblem]:
+    """Remove from `keys` those that the arithmetic in `specs` or in `shape` uses, and return them.
+
+    Such a key may be arithmetic too, and then its names are taken as well.
+    """
+    length_specs, length_names = entries_and_names(keys.get("shape"))
+    specs_to_search = deque([*specs, *length_specs])
+    variables = {}
+    while specs_to_search:
+        using_spec = specs_to_search.popleft()
+        for name in _names_in(using_spec):
+            if name not in keys or name in reserved_keys:
+                continue
+            spec = keys.pop(name)
+            specs_to_search.append(spec)
+            read_variable = _read_length if name in length_names else read
+            variables[name] = _values_or_problem(read_variable, name, with_widened_shares(spec))
+            if name in RESERVED_IN_ARITHMETIC:
+                variables[name] = InputError("this name is taken: choose another")
+            if len(variables) > limits.PARAMETERS:
+                raise InputError(f"the number of names is past the limit of {limits.PARAMETERS}")
+    return variables
 
 
 def value_or_raise(outcome: AxisOrFormula | InputError) -> AxisOrFormula:
+    """Return the values of a key that was read earlier, or raise the problem that it had."""
     if isinstance(outcome, InputError):
         raise outcome
     return outcome
 
 
-def _attempt(
-    read: Callable[[str, Any], AxisOrFormula], name: str, spec: Any
-) -> AxisOrFormula | InputError:
+def _values_or_problem(read: _Reader, name: str, spec: Any) -> _ValuesOrProblem:
     try:
         return read(name, spec)
     except InputError as error:
         return error
+
+
+def _read_numbers(name: str, spec: Any) -> AxisOrFormula:
+    return values_of(spec)
 
 
 def _read_length(name: str, spec: Any) -> AxisOrFormula:
@@ -83,7 +128,9 @@ def _read_length(name: str, spec: Any) -> AxisOrFormula:
 
 
 def _names_in(spec: object) -> tuple[str, ...]:
-    with suppress(InputError):  # the key reports it
-        if expression := arithmetic_in(spec):
-            return expression.names
-    return ()
+    """Return the names that a value uses, if it is arithmetic."""
+    try:
+        expression = arithmetic_in(spec)
+    except InputError:  # the key reports it
+        return ()
+    return expression.names if expression else ()

@@ -19,9 +19,24 @@ COORDINATES = {
     "bin_stop": "first classification time after the bin",
 }
 
-# What `observe` measures. Each has an error and an exact twin.
+# What `observe` measures. Each has a standard error and an exact value.
 OBSERVED = {name: observable.meaning for name, observable in OBSERVABLES.items()}
+# The observables whose change over a window is measured, each with the name of that variable.
 DRIFTS = {name: f"{name}_drift" for name in ("mean_density", "abs_magnetization", "kink_density")}
+
+
+def _observed_variables() -> dict[str, str]:
+    """Return the meaning of each observable, of its standard error and of its drift."""
+    meanings = {}
+    for name, meaning in OBSERVED.items():
+        meanings[name] = meaning
+        meanings[f"{name}_se"] = f"standard error of the {meaning}"
+    for name, drift in DRIFTS.items():
+        meanings[drift] = (
+            f"change of the {OBSERVED[name]} between the window's halves, in standard errors"
+        )
+    return meanings
+
 
 VARIABLES = {
     "samples": "number of runs",
@@ -50,15 +65,7 @@ VARIABLES = {
     "exact_wrong": "exact probability of a wrong run",
     "exact_undecided": "exact probability of an undecided run",
     "exact_wrong_time": "exact mean end time of the wrong runs",
-    **{
-        name + ending: beginning + meaning
-        for name, meaning in OBSERVED.items()
-        for ending, beginning in (("", ""), ("_se", "standard error of the "))
-    },
-    **{
-        drift: f"change of the {OBSERVED[name]} between the window's halves, in standard errors"
-        for name, drift in DRIFTS.items()
-    },
+    **_observed_variables(),
     "exact_memory_time": "exact memory time",
     **{f"exact_{name}": f"exact {meaning}" for name, meaning in OBSERVED.items()},
 }
@@ -76,7 +83,7 @@ SEARCH_NAMES = {
 COLUMNS = ("model_error", "quality_z", "capped_time_z", "published_quality")
 
 # A rule's parameter becomes a dimension and a keyword argument, so it cannot have these names.
-# The list never grows: a user's parameter keeps its name, and a later key or variable gives way.
+# The list never grows: a user's parameter keeps its name, even if a later key or variable has it.
 RESERVED_NAMES = frozenset(
     """rule initial parameters ell density n max_steps histogram samples precision exact seed client
     start steps bin bin_start bin_stop correct wrong undecided quality quality_low quality_high

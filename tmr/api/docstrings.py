@@ -1,4 +1,4 @@
-"""Fills the public functions' docstrings from the texts that the config and the datasets have."""
+"""Fill the public functions' docstrings from the texts that the config and the datasets have."""
 
 import inspect
 import textwrap
@@ -10,6 +10,9 @@ from tmr.config.base import Model
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+_LINE_WIDTH = 88
+
+# The descriptions of the arguments that are not keys of a config.
 _SHARED = {
     "seed": "Picks the random numbers. The same seed gives the same result on any machine.",
     "client": """A `distributed.Client`, whose workers then do the work. They need the same tmr,
@@ -24,7 +27,7 @@ _SHARED = {
 def documented(
     model: type[Model], variables: Mapping[str, str] | None = None, **own: str
 ) -> Callable[[Function], Function]:
-    """Replaces the lines `{parameters}` and `{variables}` of a docstring.
+    """Return a decorator that fills in the lines `{parameters}` and `{variables}` of a docstring.
 
     Each argument is described by `own`, or else by the key of `model` that has its name.
     """
@@ -33,21 +36,31 @@ def documented(
         _add_missing_settings(function)
         if not function.__doc__:  # as under `python -OO`
             return function
-        keys = {name: field.description or "" for name, field in model.model_fields.items()}
-        texts = keys | _SHARED | own
-        parameters = [
-            f"{'**' * (argument.kind is argument.VAR_KEYWORD)}{name}\n{_indented(texts[name])}"
-            for name, argument in inspect.signature(function).parameters.items()
-        ]
-        listed = [f"- `{name}`: {meaning}" for name, meaning in (variables or {}).items()]
-        function.__doc__ = (
-            inspect.cleandoc(function.__doc__)
-            .replace("{parameters}", "\n".join(parameters))
-            .replace("{variables}", "\n    ".join(listed))
-        )
+        of_keys = {name: field.description or "" for name, field in model.model_fields.items()}
+        descriptions = of_keys | _SHARED | own
+        docstring = inspect.cleandoc(function.__doc__)
+        docstring = docstring.replace("{parameters}", _parameters_text(function, descriptions))
+        docstring = docstring.replace("{variables}", _variables_text(variables or {}))
+        function.__doc__ = docstring
         return function
 
     return fill
+
+
+def _parameters_text(function: Callable[..., Any], descriptions: Mapping[str, str]) -> str:
+    """Return each argument's name, with its description below it."""
+    lines = []
+    for name, argument in inspect.signature(function).parameters.items():
+        prefix = "**" if argument.kind is argument.VAR_KEYWORD else ""
+        lines.append(prefix + name)
+        lines.append(_indented(descriptions[name]))
+    return "\n".join(lines)
+
+
+def _variables_text(meanings: Mapping[str, str]) -> str:
+    """Return a list of the variables. The docstring itself indents its first line."""
+    lines = [f"- `{name}`: {meaning}" for name, meaning in meanings.items()]
+    return "\n    ".join(lines)
 
 
 def _add_missing_settings(function: Any) -> None:
@@ -59,16 +72,17 @@ def _add_missing_settings(function: Any) -> None:
     signature = inspect.signature(function)
     if signature.parameters.keys().isdisjoint(SETTINGS):
         return
-    *arguments, parameters = signature.parameters.values()
+    *arguments, other_keywords = signature.parameters.values()
     for name, setting in SETTINGS.items():
         if name not in signature.parameters:
             default = setting.spec_of(setting.default)
-            arguments.append(
-                inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=default)
-            )
-    function.__signature__ = signature.replace(parameters=[*arguments, parameters])
+            argument = inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=default)
+            arguments.append(argument)
+    function.__signature__ = signature.replace(parameters=[*arguments, other_keywords])
 
 
 def _indented(text: str) -> str:
-    lines = textwrap.wrap(" ".join(text.split()), 88, break_on_hyphens=False)
+    """Return a text wrapped anew, and indented by one level."""
+    one_line = " ".join(text.split())
+    lines = textwrap.wrap(one_line, _LINE_WIDTH, break_on_hyphens=False)
     return "\n".join(f"    {line}" for line in lines)

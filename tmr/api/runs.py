@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from typing import TYPE_CHECKING, Any, SupportsIndex
 
 import numpy as np
@@ -93,32 +92,53 @@ def starts(
     [[1, 1, 0, 0, 0]]
     """
     keys = given_keys(starts, locals())
-    if unknown := sorted(parameters.keys() - Grid.sort_keys(keys)[USER_VARIABLES].keys()):
+    user_variables = Grid.sort_keys(keys)[USER_VARIABLES]
+    unknown_names = parameters.keys() - user_variables.keys()
+    if unknown_names:
         raise InputError(
-            f"{unknown[0]}: starts take only initial, n, side or shape, and ell or density"
+            f"{min(unknown_names)}: starts take only initial, n, side or shape, and ell or density"
         )
     with notes_to(lambda text: None):  # what a sweep only remarks on is refused below
-        point = point_at(Grid.parse(keys | {"rule": _any_rule_for(keys)}))
-    seed, n = to_seed(seed), point.n
+        grid = Grid.parse(keys | {"rule": _any_rule_for(keys)})
+        point = point_at(grid)
+    seed = to_seed(seed)
+    n = point.n
     if not point.start.fits(n):
         raise InputError(f"ell: {point.start.ell} ones in {n} cells make no start with a majority")
     with named("samples"):
         samples = whole_value(samples, 1, limits.DRAWN_CELLS // n)
-    rng, at_once = np.random.default_rng(seed), max(1, _CELLS_AT_ONCE // n)
-    rings = np.empty((samples, n), np.uint8)
-    for first in range(0, samples, at_once):
-        rings[first : first + at_once] = point.start.draw(n, at_once, rng, first)[: samples - first]
+
+    cells = _draw_starts(point, samples, seed)
     coordinates = {"start": np.arange(samples), "cell": np.arange(n)}
-    attributes = {"shape": list(point.lattice.shape)} if point.lattice.dimensions > 1 else {}
-    return xr.DataArray(rings, coordinates, ("start", "cell"), name="state", attrs=attributes)
+    attributes = {}
+    if point.lattice.dimensions > 1:
+        attributes["shape"] = list(point.lattice.shape)
+    return xr.DataArray(cells, coordinates, ("start", "cell"), name="state", attrs=attributes)
 
 
 def _any_rule_for(keys: dict[str, Any]) -> dict[str, Any]:
-    dimensions = 1 if keys.get("side") is None else 2
+    """Return a rule that fits the lattice. A grid needs one, even if only its starts are drawn."""
     if keys.get("shape") is not None:
         with named("shape"):
             dimensions = len(to_shape(keys["shape"]).lengths)
-    return {"neighbours": [[0] * dimensions], "bits": "01"}
+    elif keys.get("side") is not None:
+        dimensions = 2
+    else:
+        dimensions = 1
+    own_cell = [0] * dimensions
+    return {"neighbours": [own_cell], "bits": "01"}
+
+
+def _draw_starts(point: Point, samples: int, seed: int) -> np.ndarray:
+    """Return the cells of this many starts, over (start, cell)."""
+    rng = np.random.default_rng(seed)
+    starts_at_once = max(1, _CELLS_AT_ONCE // point.n)
+    cells = np.empty((samples, point.n), np.uint8)
+    for first in range(0, samples, starts_at_once):
+        # The last draw is as large as the others, so that no start depends on `samples`.
+        drawn = point.start.draw(point.n, starts_at_once, rng, first)
+        cells[first : first + starts_at_once] = drawn[: samples - first]
+    return cells
 
 
 @documented(
@@ -171,79 +191,112 @@ def classify(
     keys = given_keys(classify, locals())
     if is_parameter("repeats", keys):
         raise InputError("rule: classify needs the name 'repeats': rename that parameter")
-    grid, seed = _grid(starts, keys), to_seed(seed)
+    grid = _grid_for_single_runs(starts, keys)
+    seed = to_seed(seed)
     check_client(client)
-    assert isinstance(grid.initial, Given)
-    count, size = grid.initial.count, math.prod(grid.sizes.values())
     with named("repeats"):
         repeats = whole_value(repeats, 1, limits.SAMPLES)
-    if (runs := size * count * repeats) > limits.SINGLE_RUNS:
+
+    assert isinstance(grid.initial, Given)
+    runs_per_point = grid.initial.count * repeats
+    all_runs = math.prod(grid.sizes.values()) * runs_per_point
+    if all_runs > limits.SINGLE_RUNS:
         raise InputError(
-            f"{runs:,} single runs are past the limit of {limits.SINGLE_RUNS:,}: "
+            f"{all_runs:,} single runs are past the limit of {limits.SINGLE_RUNS:,}: "
             "`simulate` with `initial={'file': …}` counts any number"
         )
-    values = _run(grid, count * repeats, seed, client)
-    # Run i is from start i modulo their number, as in a sweep.
-    *sizes, (axis, _) = grid.sizes.items()
-    dims, shape = [name for name, _ in sizes], [length for _, length in sizes]
-    variables = {
-        name: ((*dims, "start", "repeat"), array.reshape(*shape, repeats, count).swapaxes(-1, -2))
-        for name, array in zip(("outcome", "time"), values, strict=True)
-    }
-    numbers = {"start": _labels(starts, count), "repeat": np.arange(repeats)}
-    attributes = {"seed": seed, "tmr_version": TMR_VERSION, "sampler_version": SAMPLER_VERSION}
-    result = xr.Dataset(variables, labelled_coordinates(grid) | numbers, attributes).squeeze(axis)
-    for name, meaning in _MEANINGS.items():
-        result.variables[name].attrs["long_name"] = meaning
-    return fit_for_netcdf(result)
+    outcomes, times = _outcomes_and_times(grid, runs_per_point, seed, client)
+    start_numbers = _start_numbers(starts, grid.initial.count)
+    values = {"outcome": outcomes, "time": times}
+    return _dataset_of_runs(grid, values, start_numbers, repeats, seed)
 
 
-def _grid(starts: Any, keys: dict[str, Any]) -> Grid:
+def _grid_for_single_runs(starts: Any, keys: dict[str, Any]) -> Grid:
+    """Return the grid of `classify`, and refuse the keys that it cannot use."""
     for key in _NOT_FOR_SINGLE_RUNS:
         if key in keys and not is_parameter(key, keys):
             raise InputError(f"{key}: classify returns every run, `repeats` for each start")
     grid = grid_from(starts, keys)
     if grid.max_steps is None:
         raise InputError("max_steps: this key is required")
-    if taken := sorted(_MEANINGS.keys() & set(grid.space.names)):
-        raise InputError(f"classify needs the name {quote(taken[0])}: rename that parameter")
+    taken_names = set(_MEANINGS).intersection(grid.space.names)
+    if taken_names:
+        raise InputError(
+            f"classify needs the name {quote(min(taken_names))}: rename that parameter"
+        )
     return grid
 
 
-def _labels(starts: Any, count: int) -> np.ndarray:
-    """A selection from `tmr.starts` keeps its numbers, so that the runs still line up with it."""
+def _start_numbers(starts: Any, count: int) -> np.ndarray:
+    """Return the coordinate `start`.
+
+    A selection from `tmr.starts` keeps its numbers, so that the runs still line up with it.
+    """
     if isinstance(starts, xr.DataArray) and "start" in starts.coords:
-        labels = np.atleast_1d(starts["start"].values)
-        if labels.shape == (count,):
-            return labels
+        numbers = np.atleast_1d(starts["start"].values)
+        if numbers.shape == (count,):
+            return numbers
     return np.arange(count)
 
 
-def _run(grid: Grid, runs: int, seed: int, client: Client | None) -> list[np.ndarray]:
-    """The outcomes and the times, over (place, run)."""
-    distinct: dict[str, Point] = {}
-    places = defaultdict(list)
+def _dataset_of_runs(
+    grid: Grid, values: Mapping[str, np.ndarray], start_numbers: np.ndarray, repeats: int, seed: int
+) -> xr.Dataset:
+    """Return the result of `classify`, from each variable's values over (place, run)."""
+    # The last dimension is the size of the lattice, which has one value: that of the starts.
+    *grid_dims, size_dim = grid.sizes
+    grid_shape = [grid.sizes[name] for name in grid_dims]
+    variables = {}
+    for name, by_run in values.items():
+        # Run i is from start i modulo their number, as in a sweep.
+        by_repeat_and_start = by_run.reshape(*grid_shape, repeats, len(start_numbers))
+        by_start_and_repeat = by_repeat_and_start.swapaxes(-1, -2)
+        variables[name] = ((*grid_dims, "start", "repeat"), by_start_and_repeat)
+
+    coordinates = labelled_coordinates(grid)
+    coordinates["start"] = start_numbers
+    coordinates["repeat"] = np.arange(repeats)
+    attributes = {"seed": seed, "tmr_version": TMR_VERSION, "sampler_version": SAMPLER_VERSION}
+    dataset = xr.Dataset(variables, coordinates, attributes).squeeze(size_dim)
+    for name, meaning in _MEANINGS.items():
+        dataset.variables[name].attrs["long_name"] = meaning
+    return fit_for_netcdf(dataset)
+
+
+def _outcomes_and_times(
+    grid: Grid, runs: int, seed: int, client: Client | None
+) -> tuple[np.ndarray, np.ndarray]:
+    """Make this many runs at each point, and return how and when they ended, over (place, run)."""
+    # A point that has several places in the grid is run only once.
+    point_by_key: dict[str, Point] = {}
+    places_by_key: dict[str, list[int]] = {}
     for place, point in points(grid):
-        distinct[key := point.key(seed)] = point
-        places[key].append(place)
+        key = point.key(seed)
+        point_by_key[key] = point
+        places_by_key.setdefault(key, []).append(place)
 
-    def work() -> Iterator[SingleRuns]:
-        for key, point in distinct.items():
-            for span in batching(point).spans(0, runs):
-                yield SingleRuns.of(point, key, *span)
+    place_count = math.prod(grid.sizes.values())
+    outcomes = np.zeros((place_count, runs), np.int8)
+    times = np.zeros((place_count, runs), np.int64)
+    total_seconds = runs * sum(run_seconds(point) for point in point_by_key.values())
+    seconds_done = 0.0
+    runs_done = 0
+    with open_runner(client) as runner, Progress("Classifying", lambda: total_seconds) as progress:
+        for delivery in perform_all(runner, _batches(point_by_key, runs)):
+            for batch, (batch_outcomes, batch_times) in delivery.results:
+                places = places_by_key[batch.point_key]
+                own_runs = slice(batch.first, batch.first + batch.runs)
+                outcomes[places, own_runs] = batch_outcomes
+                times[places, own_runs] = batch_times
+                runs_done += batch.runs
+            seconds_done += delivery.estimated_seconds
+            unfinished = delivery.partial_progress
+            progress.show(seconds_done + unfinished.seconds, runs_text(runs_done, unfinished))
+    return outcomes, times
 
-    arrays = [np.zeros((math.prod(grid.sizes.values()), runs), kind) for kind in ("i1", "i8")]
-    total, done, ended = runs * sum(map(run_seconds, distinct.values())), 0.0, 0
-    with open_runner(client) as runner, Progress("Classifying", lambda: total) as progress:
-        for delivery in perform_all(runner, work()):
-            for each, parts in delivery.results:
-                _, key, first, size = each
-                for array, part in zip(arrays, parts, strict=True):
-                    array[places[key], first : first + size] = part
-                ended += size
-            done += delivery.estimated_seconds
-            progress.show(
-                done + delivery.partial_progress.seconds,
-                runs_text(ended, delivery.partial_progress),
-            )
-    return arrays
+
+def _batches(point_by_key: Mapping[str, Point], runs: int) -> Iterator[SingleRuns]:
+    """Yield the batches that make this many runs at each point."""
+    for key, point in point_by_key.items():
+        for first, size in batching(point).spans(0, runs):
+            yield SingleRuns.of(point, key, first, size)

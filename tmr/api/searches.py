@@ -1,4 +1,4 @@
-"""`tmr.search`."""
+"""`tmr.search`: one search for good rule tables."""
 
 from __future__ import annotations
 
@@ -22,6 +22,7 @@ from tmr.api.signatures import (
 from tmr.config.search import Search
 from tmr.config.variables import SEARCH_NAMES
 from tmr.searches.winners import complete, search_dataset
+from tmr.sweeps.running.tasks import Runner
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -81,8 +82,15 @@ def search(
     (10, True)
     """
     keys = given_keys(search, locals())
-    asked, seed = Search.parse(keys), to_seed(seed)
+    checked_search = Search.parse(keys)
+    seed = to_seed(seed)
     check_client(client)
     with open_results(results) as ledger, ExitStack() as stack:
-        complete(ledger, asked, seed, cache(lambda: stack.enter_context(open_runner(client))))
-        return search_dataset(ledger, asked, seed)
+
+        @cache
+        def shared_runner() -> Runner:
+            """Open the runner when there is first work for it, and keep it for the whole search."""
+            return stack.enter_context(open_runner(client))
+
+        complete(ledger, checked_search, seed, shared_runner)
+        return search_dataset(ledger, checked_search, seed)

@@ -19,16 +19,19 @@ if TYPE_CHECKING:
 
 
 def to_seed(seed: object) -> int:
+    """Read the argument `seed`."""
     with named("seed"):
         return whole_value(seed, 0, limits.SEED)
 
 
 def check_client(client: object) -> None:
+    """Check that the argument `client` is None or a Client, without importing `distributed`."""
     if client is not None and not hasattr(client, "nthreads"):
         raise InputError(f"client: expected a distributed.Client, not {quote(client)}")
 
 
 def open_runner(client: "Client | None") -> AbstractContextManager[Runner]:
+    """Return what does the work: the client's workers, or without a client this process."""
     check_client(client)
     if client is None:
         return InProcess()
@@ -41,13 +44,13 @@ def open_runner(client: "Client | None") -> AbstractContextManager[Runner]:
         raise InputError(
             "client: this Client is closed. Make a new one, or call tmr inside its `with` block"
         )
-    from tmr.cluster.dask_runner import dask_runner
+    from tmr.cluster.dask_runner import dask_runner  # slow to load, and seldom needed
 
     return dask_runner(client)
 
 
 def open_results(results: object) -> AbstractContextManager[Ledger]:
-    """The ledger of a results folder, which the pipeline can share. With None, one in memory."""
+    """Open the ledger of a results folder, which `tmr run` can share, or for None one in memory."""
     if results is None:
         return temporary_ledger()
     with named("results"):

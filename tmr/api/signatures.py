@@ -1,7 +1,6 @@
 """The types of the public functions' arguments, and the way from those to a config's keys."""
 
 from collections.abc import Callable, Iterable, Mapping
-from contextlib import suppress
 from os import PathLike
 from typing import Any, SupportsFloat, SupportsIndex, TypeAlias
 
@@ -27,35 +26,42 @@ RuleSpecs: TypeAlias = RuleSpec | Iterable[object]
 CellsLike: TypeAlias = ArrayLike | Iterable[Any]
 Folder: TypeAlias = str | PathLike[str] | int
 
-# Arguments that steer a call, and are no keys of its sweep or search.
-_NO_KEYS = ("seed", "client", "results", "repeats", "steps", "start", "starts")
+# Arguments that belong to the call itself, and are not keys of its sweep or search.
+_NOT_KEYS = ("seed", "client", "results", "repeats", "steps", "start", "starts")
 
 
 def given_keys(function: Callable[..., Any], arguments: Mapping[str, Any]) -> dict[str, Any]:
-    """The keys as a config would hold them, from the `locals()` at the top of `function`.
+    """Return the keys as a config would hold them, from the `locals()` at the top of `function`.
 
     An argument at its default is left out. So a rule's parameter may be named like any of them.
     """
     defaults = function.__kwdefaults__ or {}
-    given = {
-        name: arguments[name]
-        for name, default in defaults.items()
-        if name not in _NO_KEYS and not _is_default(arguments[name], default)
-    }
+    given = {}
+    for name, default in defaults.items():
+        if name not in _NOT_KEYS and not _is_default(arguments[name], default):
+            given[name] = arguments[name]
+    given |= arguments["parameters"]
+
     keys = {}
-    for name, value in (given | arguments["parameters"]).items():
+    for name, value in given.items():
         with named(name):
             keys[name] = as_config_value(value)
     return keys
 
 
 def _is_default(value: object, default: object) -> bool:
-    """Equal texts need not be one object. Other values may be arrays, which `==` cannot judge."""
-    return value == default if isinstance(value, str) else value is default
+    if isinstance(value, str):
+        return value == default  # equal texts need not be one object
+    return value is default  # it may be an array, for which `==` gives no single answer
 
 
 def is_parameter(name: str, keys: Mapping[str, Any]) -> bool:
-    """A user's own table keeps its parameter, even where an argument has the same name."""
-    with suppress(InputError):  # the sweep reports a bad rule
-        return name in to_rules(keys.get("rule", DEFAULT_RULE)).parameters
-    return False
+    """Return whether a rule has a parameter of this name.
+
+    A user's own table keeps its parameter, even where an argument has the same name.
+    """
+    try:
+        rules = to_rules(keys.get("rule", DEFAULT_RULE))
+    except InputError:  # the sweep reports a faulty rule
+        return False
+    return name in rules.parameters

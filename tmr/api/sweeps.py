@@ -1,4 +1,4 @@
-"""`tmr.simulate` and `tmr.solve`."""
+"""`tmr.simulate` and `tmr.solve`: the measured and the exact values of one sweep."""
 
 from __future__ import annotations
 
@@ -32,6 +32,8 @@ from tmr.sweeps.running.exact_work import solved_columns
 
 if TYPE_CHECKING:
     from distributed import Client
+
+_EXACT_VARIABLES = {name: text for name, text in VARIABLES.items() if name.startswith("exact_")}
 
 
 @documented(Sweep, VARIABLES)
@@ -96,18 +98,21 @@ def simulate(
     """
     keys = given_keys(simulate, locals())
     if results is not None and is_parameter("results", keys):
-        keys["results"], results = results, None
-    sweep, seed = Sweep.parse(keys), to_seed(seed)
+        keys["results"] = results  # it is the parameter's value, and not a folder
+        results = None
+    sweep = Sweep.parse(keys)
+    seed = to_seed(seed)
     check_client(client)
     with open_results(results) as ledger:
         run_missing(ledger, [sweep], seed, lambda: open_runner(client))
         dataset = sweep_dataset(ledger, sweep, seed)
-    if warning := dataset.attrs.get("warning"):
+    warning = dataset.attrs.get("warning")
+    if warning:
         note(warning)
     return dataset
 
 
-@documented(Grid, {name: text for name, text in VARIABLES.items() if name.startswith("exact_")})
+@documented(Grid, _EXACT_VARIABLES)
 def solve(
     *,
     rule: RuleSpecs = DEFAULT_RULE,
@@ -157,9 +162,12 @@ def solve(
     """
     keys = given_keys(solve, locals())
     if results is not None and is_parameter("results", keys):
-        keys["results"], results = results, None
+        keys["results"] = results  # it is the parameter's value, and not a folder
+        results = None
     grid = Grid.parse(keys)
     check_client(client)
     problems = all_problems(grid)
-    with nullcontext() if results is None else open_results(results) as ledger:
-        return to_dataset(grid, solved_columns(grid, problems, ledger, lambda: open_runner(client)))
+    ledger_or_none = nullcontext() if results is None else open_results(results)
+    with ledger_or_none as ledger:
+        columns = solved_columns(grid, problems, ledger, lambda: open_runner(client))
+        return to_dataset(grid, columns)

@@ -10,29 +10,36 @@ from tmr.automaton.settings import SETTINGS, help_text
 from tmr.cli.output import print_table
 from tmr.pipeline.terminal import show_note
 
-_OPEN_TO_PARAMETERS = {"ignore_unknown_options": True}
-_PARAMETERS = click.argument(
+_MOST_ROWS_SHOWN = 1000
+
+# A rule's parameters and the user's own names are options that click does not know. With these
+# two, a command gets them as `others`.
+_ALLOW_UNKNOWN_OPTIONS = {"ignore_unknown_options": True}
+_unknown_options = click.argument(
     "others", nargs=-1, type=click.UNPROCESSED, metavar="[--NAME VALUE]..."
 )
 
 
-def _key_options(**helps: str) -> Callable[[Any], Any]:
-    def decorate(command: Any) -> Any:
-        for key, text in reversed(helps.items()):
-            command = click.option(f"--{key.replace('_', '-')}", metavar="VALUE", help=text)(
-                command
-            )
+def _key_options(**help_by_key: str) -> Callable[[Any], Any]:
+    """Return a decorator that gives a command an option for each key, such as `--max-steps`."""
+
+    def add_options(command: Any) -> Any:
+        # Click lists first the option that is added last.
+        for key, text in reversed(help_by_key.items()):
+            flag = "--" + key.replace("_", "-")
+            add_option = click.option(flag, metavar="VALUE", help=text)
+            command = add_option(command)
         return command
 
-    return decorate
+    return add_options
 
 
 _RULE_HELP = "A name from `tmr rules`, a number like 184, or a form like '{hex: 1d}'."
-_SETTING_HELPS = {name: help_text(each).replace("`", "") for name, each in SETTINGS.items()}
+_SETTING_HELPS = {name: help_text(setting).replace("`", "") for name, setting in SETTINGS.items()}
 _START_HELP = "block, density, uniform-block, uniform-density or binomial.  [default: block]"
 
 
-@click.command(context_settings=_OPEN_TO_PARAMETERS)
+@click.command(context_settings=_ALLOW_UNKNOWN_OPTIONS)
 @_key_options(
     rule=_RULE_HELP,
     eta="The parameter of traffic-majority. Other names go likewise, as in --p 0.2.",
@@ -56,7 +63,7 @@ _START_HELP = "block, density, uniform-block, uniform-density or binomial.  [def
     results="Keep the work in this folder, and reuse what is there.",
 )
 @click.option("--csv", is_flag=True, help="Print every variable, unrounded, as CSV.")
-@_PARAMETERS
+@_unknown_options
 def simulate(csv: bool, others: Sequence[str], **options: str | None) -> None:
     """Run one sweep in this process, and print its table.
 
@@ -77,16 +84,19 @@ def simulate(csv: bool, others: Sequence[str], **options: str | None) -> None:
     from tmr.config.reader import read_options
     from tmr.report.tables import comparison_table
 
-    dataset = tmr.simulate(**read_options(options, others))
+    keys = read_options(options, others)
+    dataset = tmr.simulate(**keys)
     if csv:
         all_rows(dataset).to_csv(sys.stdout, index=False)
-        if remark := cut_off_note(dataset):
+        remark = cut_off_note(dataset)
+        if remark:
             show_note(remark)
     else:
-        print_table(*comparison_table(dataset, 1000))
+        table = comparison_table(dataset, _MOST_ROWS_SHOWN)
+        print_table(table.header, table.rows, table.note)
 
 
-@click.command(context_settings=_OPEN_TO_PARAMETERS)
+@click.command(context_settings=_ALLOW_UNKNOWN_OPTIONS)
 @_key_options(
     start="The starting cells, like 0011100. Or draw them with --initial, --ell and --n.",
     rule=_RULE_HELP,
@@ -105,7 +115,7 @@ def simulate(csv: bool, others: Sequence[str], **options: str | None) -> None:
     seed="Picks the start and the evolution.  [default: 0]",
 )
 @click.option("-o", "--output", metavar="FILE", help="A .png or .pdf, or for a square a .gif.")
-@_PARAMETERS
+@_unknown_options
 def show(output: str | None, others: Sequence[str], **options: str | None) -> None:
     """Draw one run, in the terminal or to a file.
 

@@ -57,7 +57,7 @@ def tables_fit_at_ends(rules: Rules, parameters: Mapping[str, AxisOrFormula]) ->
 def note_hidden_keys(rules: Rules, keys: Iterable[str]) -> None:
     """Note each parameter that takes the place of a key, which the other rules then lack."""
     hidden_keys = set(rules.parameters).intersection(keys) - {"eta"}
-    for name in hidden_keys:
+    for name in sorted(hidden_keys):
         owners = [template.name for template in rules.templates if name in template.parameters]
         others = [template.name for template in rules.templates if name not in template.parameters]
         if others:

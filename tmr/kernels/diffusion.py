@@ -18,11 +18,11 @@ from tmr.kernels.words import address
 class DiffusionStep(NamedTuple):
     """The numbers of a `Diffusion` rule, and the memory that its kernel works in."""
 
-    linear: float
+    linear: float  # this and the next are `Diffusion.coefficients`
     cubic: float
     extreme: float  # the highest state. States are centred, so −extreme is the lowest.
     rows: NDArray[np.float64]  # the cells now and next, each with a margin of one at both ends
-    start: Words  # packed
+    start: Words  # the start of the current run, with a bit for each cell
 
 
 def run_diffusion(batch: KernelBatch, point: Point) -> None:
@@ -51,8 +51,9 @@ def _step(
     for x in range(n):
         total = current[x] + current[x + 1] + current[x + 2]
         moved = total * (rule.linear - rule.cubic * (total * total))
-        size = np.floor(abs(moved)) + 0.5
-        state = np.copysign(size if size < rule.extreme else rule.extreme, moved)
+        nearest_level = np.floor(abs(moved)) + 0.5
+        level = nearest_level if nearest_level < rule.extreme else rule.extreme
+        state = np.copysign(level, moved)
         # LLVM vectorises the loop only if it has no branch, and the store comes last.
         ones += state > 0
         changed += state != current[x + 1]
@@ -71,6 +72,7 @@ def _run(batch: KernelBatch, rule: DiffusionStep) -> None:
         for x in range(batch.n):
             is_one = (start[x >> 6] >> (x & 63)) & 1
             current[x + 1] = rule.extreme if is_one else -rule.extreme
+
         ones_lead = 2 * ones > batch.n
         time = 0
         while True:

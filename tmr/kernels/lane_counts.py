@@ -1,4 +1,7 @@
-"""What a read-out needs to know of each lane: whether it is uniform, or how many ones it has."""
+"""What a read-out needs to know of each lane: whether it is uniform, or how many ones it has.
+
+The counts are bit-sliced like the cells: vector d holds the binary digit d of every lane's count.
+"""
 
 from tmr.automaton.readouts.base import Thresholds
 from tmr.kernels.batch_record import KernelBatch
@@ -17,125 +20,165 @@ from tmr.kernels.vectors import (
 )
 from tmr.kernels.words import Pointer, address, offset
 
-DIGITS = 32  # of a count
+DIGITS = 32  # the most binary digits of a count
 
 
 def new_counts(lanes: Lanes) -> Words:
-    """A vector for each binary digit of the lanes' counts, and then room for the carries."""
-    return allocate(DIGITS + lanes.depth * lanes.plane_stride // 4 + 1)
+    """Return memory for `count_ones`: a vector for each digit, and then room for the carries."""
+    carry_vectors = lanes.depth * lanes.plane_stride // 4 + 1
+    return allocate(DIGITS + carry_vectors)
 
 
 @inlined
 def by_majority(lanes: Lanes, ones: Vector, zeros: Vector) -> tuple[Vector, Vector]:
-    """Of the lanes that answer 1 and those that answer 0, the correct and the wrong ones."""
+    """Return the correct lanes and the wrong ones, of those that answer 1 and that answer 0."""
     ones_lead = load(address(lanes.masks), ONES_LEAD)
-    return ones & ones_lead | zeros & ~ones_lead, ones & ~ones_lead | zeros & ones_lead
+    correct = (ones & ones_lead) | (zeros & ~ones_lead)
+    wrong = (ones & ~ones_lead) | (zeros & ones_lead)
+    return correct, wrong
 
 
 @inlined
 def uniform_lanes(lanes: Lanes) -> tuple[Vector, Vector]:
-    """The lanes that are all ones, and those that are all zeros."""
-    inside = load(address(lanes.masks), ROW_END)
-    every, some = splat(-1), splat(0)
+    """Return the lanes that are all ones, and those that are all zeros."""
+    row_end = load(address(lanes.masks), ROW_END)
+    all_ones = splat(-1)
+    any_one = splat(0)
     for y in range(lanes.rows):
         row = row_at(lanes, y)
         for x in range(lanes.row_vectors - 1):
-            every &= load(row, x)
-            some |= load(row, x)
-        every &= load(row, lanes.row_vectors - 1) | ~inside
-        some |= load(row, lanes.row_vectors - 1) & inside
-    size = VECTOR_BYTES >> 1
-    while size >= lanes.cell_bytes:
-        every &= second_part(every, size)
-        some |= second_part(some, size)
-        size >>= 1
-    return every, ~some
+            all_ones &= load(row, x)
+            any_one |= load(row, x)
+        last_vector = load(row, lanes.row_vectors - 1)
+        all_ones &= last_vector | ~row_end
+        any_one |= last_vector & row_end
+
+    # Where a vector holds several cells, combine its halves until one cell is left.
+    half_bytes = VECTOR_BYTES >> 1
+    while half_bytes >= lanes.cell_bytes:
+        all_ones &= second_part(all_ones, half_bytes)
+        any_one |= second_part(any_one, half_bytes)
+        half_bytes >>= 1
+    return all_ones, ~any_one
 
 
 @inlined
 def full_adder(a: Vector, b: Vector, c: Vector) -> tuple[Vector, Vector]:
-    """The sum's low digit, and the carry."""
-    return a ^ b ^ c, a & b | (a ^ b) & c
+    """Add three bits in each lane. Return the low digit of the sum, and the carry."""
+    low_digit = a ^ b ^ c
+    carry = (a & b) | ((a ^ b) & c)
+    return low_digit, carry
 
 
 @outlined
 def count_ones(lanes: Lanes, counts: Pointer) -> int:
-    """Write the binary digits of each lane's count, and return their number. Clears the margins."""
-    bits, carries = address(lanes.cells), offset(counts, DIGITS * WIDTH)
+    """Write the digits of each lane's number of ones, and return how many digits there are.
+
+    It clears the margins, so that the lattice can be added up as one sequence of vectors.
+    """
+    cells = address(lanes.cells)
+    carries = offset(counts, DIGITS * WIDTH)
+
     for y in range(lanes.rows):
-        row, last = row_at(lanes, y), lanes.row_vectors - 1
-        store(row, last, load(row, last) & load(address(lanes.masks), ROW_END))
+        row = row_at(lanes, y)
+        last = lanes.row_vectors - 1
+        row_end = load(address(lanes.masks), ROW_END)
+        store(row, last, load(row, last) & row_end)
         for x in range(lanes.row_vectors, lanes.stride):
             store(row, x, splat(0))
-    filled = lanes.height * lanes.stride
+
+    plane_vectors = lanes.height * lanes.stride
     for z in range(lanes.depth - 1):
-        for x in range(z * lanes.plane_stride + filled, (z + 1) * lanes.plane_stride):
-            store(bits, x, splat(0))
-    length = (lanes.depth - 1) * lanes.plane_stride + filled
-    digits = add_bits(bits, length, lanes.width * lanes.rows, counts, carries)
+        for x in range(z * lanes.plane_stride + plane_vectors, (z + 1) * lanes.plane_stride):
+            store(cells, x, splat(0))
+
+    length = (lanes.depth - 1) * lanes.plane_stride + plane_vectors
+    n = lanes.width * lanes.rows
+    digits = add_bits(cells, length, n, counts, carries)
     add_cells_of_a_vector(counts, digits, lanes.cell_bytes)
     return digits
 
 
 @inlined
 def add_bits(bits: Pointer, length: int, most: int, counts: Pointer, carries: Pointer) -> int:
-    """Write the digits of the sum of `length` vectors, as many as `most` needs. Returns how many.
+    """Write the digits of the sum of `length` vectors, as many as `most` needs. Return how many.
 
     Each pass adds up bits of one weight into two digits, and leaves a quarter as many carries.
+    Those are the bits of the next pass.
     """
     digits = 0
     while most >> digits:
-        low = high = rest = splat(0)
+        low = splat(0)
+        high = splat(0)
         for x in range(length >> 2):
-            low, first = full_adder(low, load(bits, 4 * x), load(bits, 4 * x + 1))
-            low, second = full_adder(low, load(bits, 4 * x + 2), load(bits, 4 * x + 3))
-            high, carry = full_adder(high, first, second)
+            low, first_carry = full_adder(low, load(bits, 4 * x), load(bits, 4 * x + 1))
+            low, second_carry = full_adder(low, load(bits, 4 * x + 2), load(bits, 4 * x + 3))
+            high, carry = full_adder(high, first_carry, second_carry)
             store(carries, x, carry)
-        for x in range(length & -4, length):  # at most three more, which carry at most once
+
+        # At most three vectors are left, so they carry out of the high digit at most once.
+        last_carry = splat(0)
+        for x in range(length & -4, length):
             carry = low & load(bits, x)
-            low, high, rest = low ^ load(bits, x), high ^ carry, rest | high & carry
-        store(carries, length >> 2, rest)
+            low ^= load(bits, x)
+            last_carry |= high & carry
+            high ^= carry
+        store(carries, length >> 2, last_carry)
+
         store(counts, digits, low)
         store(counts, digits + 1, high)
-        bits, length, digits = carries, (length >> 2) + 1, digits + 2
+        digits += 2
+        bits = carries
+        length = (length >> 2) + 1
     return digits
 
 
 @inlined
 def add_cells_of_a_vector(counts: Pointer, digits: int, cell_bytes: int) -> None:
-    """Where a vector holds several cells, the counts of all end up in the first."""
-    size = VECTOR_BYTES >> 1
-    while size >= cell_bytes:
+    """Where a vector holds several cells, add the counts of all into the place of the first."""
+    half_bytes = VECTOR_BYTES >> 1
+    while half_bytes >= cell_bytes:
         carry = splat(0)
         for digit in range(digits):
-            total, carry = full_adder(
-                load(counts, digit), second_part(load(counts, digit), size), carry
-            )
+            first_half = load(counts, digit)
+            second_half = second_part(first_half, half_bytes)
+            total, carry = full_adder(first_half, second_half, carry)
             store(counts, digit, total)
-        size >>= 1
+        half_bytes >>= 1
 
 
 @inlined
 def _at_least(counts: Pointer, digits: int, least: int) -> Vector:
-    if least >> digits:
+    """Return the lanes whose count is `least` or more."""
+    if least >> digits:  # it is negative, which all lanes reach, or too large for any
         return splat(-(least < 0))
-    enough = splat(-1)
+    is_enough = splat(-1)  # judged by the digits so far, from the lowest up
     for digit in range(digits):
-        has = load(counts, digit)
-        enough = enough & has if least >> digit & 1 else enough | has
-    return enough
+        has_digit = load(counts, digit)
+        if (least >> digit) & 1:
+            is_enough &= has_digit
+        else:
+            is_enough |= has_digit
+    return is_enough
 
 
 @inlined
 def judge_counts(
     lanes: Lanes, counts: Pointer, digits: int, limits: Thresholds
 ) -> tuple[Vector, Vector]:
-    """The correct lanes, and the wrong ones."""
-    n, ones_lead = lanes.width * lanes.rows, load(address(lanes.masks), ONES_LEAD)
-    correct = ones_lead & _at_least(counts, digits, limits.correct_from)
-    correct |= ~(ones_lead | _at_least(counts, digits, n - limits.correct_from + 1))
-    wrong = ones_lead & ~_at_least(counts, digits, limits.wrong_up_to + 1)
-    return correct, wrong | ~ones_lead & _at_least(counts, digits, n - limits.wrong_up_to)
+    """Return the correct lanes and the wrong ones, by their numbers of ones."""
+    n = lanes.width * lanes.rows
+    ones_lead = load(address(lanes.masks), ONES_LEAD)
+
+    # The limits count the cells of the starting majority, and k zeros are n − k ones.
+    many_ones = _at_least(counts, digits, limits.correct_from)
+    many_zeros = ~_at_least(counts, digits, n - limits.correct_from + 1)
+    correct = (ones_lead & many_ones) | (~ones_lead & many_zeros)
+
+    few_ones = ~_at_least(counts, digits, limits.wrong_up_to + 1)
+    few_zeros = _at_least(counts, digits, n - limits.wrong_up_to)
+    wrong = (ones_lead & few_ones) | (~ones_lead & few_zeros)
+    return correct, wrong
 
 
 @inlined
@@ -144,18 +187,22 @@ def judge_lanes(
 ) -> tuple[Vector, Vector]:
     """Return the correct lanes and the wrong ones. Those that are `due` are at their step limit.
 
-    Counting the ones is the dearest way to find them, so it comes last.
+    Counting the ones is the slowest way to find them, so it comes last.
     """
     during = batch.during
+    # Only a uniform lattice ends a run.
     if during == batch.at_end and during.correct_from == batch.n and during.wrong_up_to == 0:
-        ones, zeros = uniform_lanes(lanes)
-        return by_majority(lanes, ones, zeros)
+        all_ones, all_zeros = uniform_lanes(lanes)
+        return by_majority(lanes, all_ones, all_zeros)
+
+    # Only the step limit ends a run, and no run is there.
     if not any_due and during.correct_from > batch.n and during.wrong_up_to < 0:
         return splat(0), splat(0)
+
     digits = count_ones(lanes, counts)
     correct, wrong = judge_counts(lanes, counts, digits, during)
     if any_due:
-        last_correct, last_wrong = judge_counts(lanes, counts, digits, batch.at_end)
-        correct = (correct & ~due) | (last_correct & due)
-        wrong = (wrong & ~due) | (last_wrong & due)
+        correct_at_end, wrong_at_end = judge_counts(lanes, counts, digits, batch.at_end)
+        correct = (correct & ~due) | (correct_at_end & due)
+        wrong = (wrong & ~due) | (wrong_at_end & due)
     return correct, wrong

@@ -1,8 +1,11 @@
-"""Bit-sliced lattices: a cell is 1 to 64 bytes, and each of its bits belongs to another run.
+"""Many runs on one lattice, held bit-sliced, and how runs enter and leave it.
 
-A vector is then one cell of 512 runs, or several cells of fewer runs. Either way, a neighbour is
-a fixed number of bytes further on. Rows are padded to whole vectors. Each row, each plane and the
-whole lattice is followed by a margin, which repeats its beginning for the periodic boundaries.
+A cell is 1 to 64 bytes, and each of its bits belongs to another run. That bit of all the cells is
+a *lane*, and the 64 lanes of one word are a *group*. A *mask* is a vector with a bit for each lane.
+
+A vector is one cell of 512 runs, or several cells of fewer runs. Either way, a neighbour is a fixed
+number of bytes further on. Rows are padded to whole vectors. Each row, each plane and the whole
+lattice is followed by a *margin*, which repeats its beginning for the periodic boundaries.
 """
 
 from functools import lru_cache
@@ -30,204 +33,277 @@ from tmr.kernels.vectors import (
 )
 from tmr.kernels.words import Pointer, address, lowest_bit, offset, set_word_at, word_at
 
-# The masks, a vector each. `ROW_END` has the bytes of a row's last vector that hold cells.
-ACTIVE, ONES_LEAD, ROW_END, _USABLE, _MARKED, _CORRECT = range(6)
+# The vectors of `Lanes.masks`.
+ACTIVE = 0  # the lanes that hold a run
+ONES_LEAD = 1  # the lanes whose run began with more ones than zeros
+ROW_END = 2  # the bytes of a row's last vector that hold cells
+_USABLE = 3  # the lanes that exist, which are eight for each byte of a cell
+_MARKED = 4  # the lanes that a function here is working on
+_CORRECT = 5  # the lanes that `end_runs` records as correct
+_MASK_COUNT = 6
 
 
 class Lanes(NamedTuple):
+    """The memory of a bit-sliced lattice, and how it is laid out."""
+
     cell_bytes: int
     width: int
     height: int
     depth: int
     rows: int  # of all planes
-    row_vectors: int
+    row_vectors: int  # the vectors of a row, without its margin
     stride: int  # vectors from one row to the next
-    plane_stride: int
+    plane_stride: int  # vectors from one plane to the next
     margin_planes: int
-    row_starts: Words  # in words
+    row_starts: Words  # the index in `cells` of each row's first word
     cells: Words
     masks: Words
-    runs: Words  # for each lane, the number of its run, and then the time of its birth
-    staging: Words  # a packed ring, and then matrices of 64 runs × 64 cells
+    runs: Words  # the number of each lane's run, and then the time at which each began
+    staging: Words  # one packed start, and then matrices of 64 runs × 64 cells
 
 
 def new_lanes(lattice: Lattice, cell_bytes: int, reach: tuple[int, int, int]) -> Lanes:
-    """`reach` is the margin, in cells along x, y and z."""
-    row_bytes, words = lattice.width * cell_bytes, lattice.n // 64 + 1
+    """Return idle lanes for a lattice. `reach` is the margin, in cells along x, y and z."""
+    x_reach, y_reach, z_reach = reach
+    row_bytes = lattice.width * cell_bytes
     row_vectors = vectors_for(row_bytes)
-    stride = row_vectors + vectors_for(reach[0] * cell_bytes)
-    plane_stride = stride * (lattice.height + reach[1])
-    masks = allocate(_CORRECT + 1)
-    mask_bytes = masks.view(np.uint8).reshape(-1, VECTOR_BYTES)
-    mask_bytes[ROW_END, : (row_bytes - 1) % VECTOR_BYTES + 1] = 255
-    mask_bytes[_USABLE, :cell_bytes] = 255
+    stride = row_vectors + vectors_for(x_reach * cell_bytes)
+    plane_stride = stride * (lattice.height + y_reach)
+
+    start_words = lattice.n // 64 + 1
+    start_vectors = start_words // WIDTH + 1
+    matrix_vectors = 64 * vectors_for(start_words * max(8, cell_bytes))
+
     return Lanes(
-        cell_bytes,
-        lattice.width,
-        lattice.height,
-        lattice.depth,
-        lattice.n // lattice.width,
-        row_vectors,
-        stride,
-        plane_stride,
-        reach[2],
-        _row_starts(lattice.height, lattice.depth, stride, plane_stride),
-        cells=allocate(plane_stride * (lattice.depth + reach[2]) + 1),
-        masks=masks,
+        cell_bytes=cell_bytes,
+        width=lattice.width,
+        height=lattice.height,
+        depth=lattice.depth,
+        rows=lattice.n // lattice.width,
+        row_vectors=row_vectors,
+        stride=stride,
+        plane_stride=plane_stride,
+        margin_planes=z_reach,
+        row_starts=_row_starts(lattice.height, lattice.depth, stride, plane_stride),
+        cells=allocate(plane_stride * (lattice.depth + z_reach) + 1),
+        masks=_new_masks(row_bytes, cell_bytes),
         runs=np.empty(2 * LANES, np.int64),
-        staging=allocate(words // WIDTH + 1 + 64 * vectors_for(words * max(8, cell_bytes))),
+        staging=allocate(start_vectors + matrix_vectors),
     )
+
+
+def _new_masks(row_bytes: int, cell_bytes: int) -> Words:
+    """Return all masks, with the two that never change filled in."""
+    masks = allocate(_MASK_COUNT)
+    mask_bytes = masks.view(np.uint8).reshape(-1, VECTOR_BYTES)
+    bytes_in_last_vector = (row_bytes - 1) % VECTOR_BYTES + 1
+    mask_bytes[ROW_END, :bytes_in_last_vector] = 255
+    mask_bytes[_USABLE, :cell_bytes] = 255
+    return masks
 
 
 @lru_cache(maxsize=4)
 def _row_starts(height: int, depth: int, stride: int, plane_stride: int) -> Words:
-    return WIDTH * (plane_stride * np.arange(depth)[:, None] + stride * np.arange(height)).ravel()
+    """Return the index of the first word of each row."""
+    plane_starts = plane_stride * np.arange(depth)
+    starts_in_a_plane = stride * np.arange(height)
+    first_vectors = plane_starts[:, None] + starts_in_a_plane
+    return WIDTH * first_vectors.ravel()
 
 
 def vectors_for(size: int) -> int:
-    return -(-size // VECTOR_BYTES)
+    """Return how many vectors it takes to hold `size` bytes."""
+    return (size + VECTOR_BYTES - 1) // VECTOR_BYTES
 
 
 @inlined
 def row_at(lanes: Lanes, row: int) -> Pointer:
-    """Rows are numbered through all planes, as z · height + y."""
-    return offset(address(lanes.cells), address(lanes.row_starts)[row])
+    """Return where a row begins. Rows are numbered through all planes, as z · height + y."""
+    first_word = address(lanes.row_starts)[row]
+    return offset(address(lanes.cells), first_word)
 
 
 @inlined
 def fill_margins(lanes: Lanes) -> None:
-    cells, row_bytes = address(lanes.cells), lanes.width * lanes.cell_bytes
+    """Copy the beginning of each row, of each plane and of the lattice into its margin."""
+    cells = address(lanes.cells)
+
+    row_bytes = lanes.width * lanes.cell_bytes
     for y in range(lanes.rows):
         row = row_at(lanes, y)
         for x in range(lanes.stride - lanes.row_vectors):
             store_at(row, row_bytes + x * VECTOR_BYTES, load(row, x))
-    filled = lanes.height * lanes.stride
+
+    plane_vectors = lanes.height * lanes.stride
     for z in range(lanes.depth):
         plane = offset(cells, z * lanes.plane_stride * WIDTH)
-        for x in range(lanes.plane_stride - filled):
-            store(plane, filled + x, load(plane, x))
+        for x in range(lanes.plane_stride - plane_vectors):
+            store(plane, plane_vectors + x, load(plane, x))
+
     for x in range(lanes.margin_planes * lanes.plane_stride):
         store(cells, lanes.depth * lanes.plane_stride + x, load(cells, x))
 
 
 @inlined
-def _swap_blocks(upper: Vector, lower: Vector, size: int) -> tuple[Vector, Vector]:
-    mask = (2**63 - 1) // ((1 << size) + 1) * 2 + 1  # `size` ones and as many zeros, in turn
-    swapped = (upper >> splat(size) ^ lower) & splat(mask)
-    return upper ^ swapped << splat(size), lower ^ swapped
+def _swap_bits(upper: Vector, lower: Vector, size: int) -> tuple[Vector, Vector]:
+    """Of each 2 · `size` bits, swap the high half in `upper` with the low half in `lower`."""
+    low_halves = (2**63 - 1) // ((1 << size) + 1) * 2 + 1  # `size` ones and as many zeros, in turn
+    difference = ((upper >> splat(size)) ^ lower) & splat(low_halves)
+    return upper ^ (difference << splat(size)), lower ^ difference
 
 
 @inlined
-def _transpose_twice(rows: Pointer, size: int) -> None:
-    """Two rounds of transposing eight 64 × 64 matrices of bits, by swapping ever smaller blocks."""
+def _transpose_two_rounds(rows: Pointer, size: int) -> None:
+    """Do two of the six rounds of `transpose`: swap squares of side 2 · `size`, then `size`."""
     for index in range(16):
+        # The first of four rows that lie `size` apart.
         row = (index & -size) * 4 + (index & (size - 1))
-        a, c = _swap_blocks(load(rows, row), load(rows, row + 2 * size), 2 * size)
-        b, d = _swap_blocks(load(rows, row + size), load(rows, row + 3 * size), 2 * size)
-        a, b = _swap_blocks(a, b, size)
-        c, d = _swap_blocks(c, d, size)
-        store(rows, row, a)
-        store(rows, row + size, b)
-        store(rows, row + 2 * size, c)
-        store(rows, row + 3 * size, d)
+        first, third = _swap_bits(load(rows, row), load(rows, row + 2 * size), 2 * size)
+        second, fourth = _swap_bits(load(rows, row + size), load(rows, row + 3 * size), 2 * size)
+        first, second = _swap_bits(first, second, size)
+        third, fourth = _swap_bits(third, fourth, size)
+        store(rows, row, first)
+        store(rows, row + size, second)
+        store(rows, row + 2 * size, third)
+        store(rows, row + 3 * size, fourth)
 
 
 @inlined
 def transpose(rows: Pointer) -> None:
-    """Of 64 vectors: in each word, bit j of vector i changes places with bit i of vector j."""
-    _transpose_twice(rows, 16)
-    _transpose_twice(rows, 4)
-    _transpose_twice(rows, 1)
+    """Transpose the eight 64 × 64 matrices of bits that lie side by side in 64 vectors.
+
+    In each word, bit j of vector i changes places with bit i of vector j.
+    """
+    _transpose_two_rounds(rows, 16)
+    _transpose_two_rounds(rows, 4)
+    _transpose_two_rounds(rows, 1)
 
 
 @inlined
-def _staged(matrix: int, row: int) -> int:
+def _staged_word(matrix: int, row: int) -> int:
+    """Return the index of the word that holds a row of a matrix. Eight matrices share vectors."""
     return (matrix >> 3) * LANES + row * WIDTH + (matrix & 7)
 
 
 @inlined
-def _insert(lanes: Lanes, matrices: Pointer, groups: int) -> None:
-    """Move the staged starts into the marked lanes."""
-    masks, n = address(lanes.masks), lanes.width * lanes.rows
-    for block in range(((n + 63 >> 6) * groups + 7) >> 3):
-        transpose(offset(matrices, block * LANES))
+def _insert_starts(lanes: Lanes, matrices: Pointer, groups: int) -> None:
+    """Move the staged starts into the marked lanes.
+
+    There is a matrix for each 64 cells and each group. Its rows are runs until it is transposed,
+    and then they are cells.
+    """
+    masks = address(lanes.masks)
+    n = lanes.width * lanes.rows
+    matrix_count = ((n + 63) >> 6) * groups
+    for set_of_eight in range((matrix_count + 7) >> 3):
+        transpose(offset(matrices, set_of_eight * LANES))
+
     for y in range(lanes.rows):
-        row, first = row_at(lanes, y), y * lanes.width
-        if groups == WIDTH:
-            fresh = load(masks, _MARKED)
+        row = row_at(lanes, y)
+        first_cell = y * lanes.width
+        if groups == WIDTH:  # a cell is a whole vector, in the matrices too
+            marked_lanes = load(masks, _MARKED)
             for x in range(lanes.width):
-                store(row, x, load(row, x) & ~fresh | load(matrices, first + x) & fresh)
+                kept_lanes = load(row, x) & ~marked_lanes
+                staged_lanes = load(matrices, first_cell + x) & marked_lanes
+                store(row, x, kept_lanes | staged_lanes)
             continue
         for group in range(groups):
             marked = masks[_MARKED * WIDTH + group]
             for x in range(lanes.width):
-                new = matrices[_staged((first + x >> 6) * groups + group, first + x & 63)]
+                cell = first_cell + x
+                staged = matrices[_staged_word((cell >> 6) * groups + group, cell & 63)]
                 byte = x * lanes.cell_bytes + 8 * group
-                set_word_at(row, byte, word_at(row, byte) & ~marked | new & marked)
+                kept = word_at(row, byte) & ~marked
+                set_word_at(row, byte, kept | (staged & marked))
 
 
 @outlined
 def start_runs(batch: KernelBatch, lanes: Lanes, run: int, time: int) -> int:
-    """Give the idle lanes the runs from `run` on. Returns the next run."""
-    masks, runs, endings = address(lanes.masks), address(lanes.runs), address(batch.endings)
-    words, groups = batch.n // 64 + 1, max(1, lanes.cell_bytes >> 3)
-    ring = address(lanes.staging)
-    matrices = offset(ring, (words // WIDTH + 1) * WIDTH)
+    """Give the idle lanes the runs from `run` on, and return the first run that is left.
+
+    A run that ends at its start is recorded at once, and takes no lane.
+    """
+    masks = address(lanes.masks)
+    runs = address(lanes.runs)
+    endings = address(batch.endings)
+    start_words = batch.n // 64 + 1
+    groups = max(1, lanes.cell_bytes >> 3)
+    start = address(lanes.staging)
+    matrices = offset(start, (start_words // WIDTH + 1) * WIDTH)
+
     for group in range(groups):
-        idle = was_idle = masks[_USABLE * WIDTH + group] & ~masks[ACTIVE * WIDTH + group]
+        was_idle = masks[_USABLE * WIDTH + group] & ~masks[ACTIVE * WIDTH + group]
+        idle = was_idle
         ones_lead = masks[ONES_LEAD * WIDTH + group] & ~idle
         while idle and run < len(batch.endings):
-            ones = draw_start(batch, run, ring)
-            endings[run] = ending_by_count(batch, ones, 2 * ones > batch.n, 0)
+            ones = draw_start(batch, run, start)
+            has_more_ones = 2 * ones > batch.n
+            endings[run] = ending_by_count(batch, ones, has_more_ones, 0)
             if endings[run] == NO_ENDING:
                 bit = lowest_bit(idle)
-                idle &= idle - 1
-                for word in range(words):
-                    matrices[_staged(word * groups + group, bit)] = ring[word]
-                ones_lead |= (2 * ones > batch.n) << bit
-                runs[64 * group + bit], runs[LANES + 64 * group + bit] = run, time
+                idle &= idle - 1  # clears that bit
+                for word in range(start_words):
+                    matrices[_staged_word(word * groups + group, bit)] = start[word]
+                ones_lead |= has_more_ones << bit
+                lane = 64 * group + bit
+                runs[lane] = run
+                runs[LANES + lane] = time
             run += 1
+        started = was_idle ^ idle
         masks[ONES_LEAD * WIDTH + group] = ones_lead
-        masks[_MARKED * WIDTH + group] = was_idle ^ idle
-        masks[ACTIVE * WIDTH + group] |= was_idle ^ idle
-    _insert(lanes, matrices, groups)
+        masks[_MARKED * WIDTH + group] = started
+        masks[ACTIVE * WIDTH + group] |= started
+
+    _insert_starts(lanes, matrices, groups)
     return run
 
 
 @inlined
 def end_runs(batch: KernelBatch, lanes: Lanes, correct: Vector, wrong: Vector, time: int) -> int:
-    """Record and free the active lanes among these. Returns their number."""
-    masks, runs, endings = address(lanes.masks), address(lanes.runs), address(batch.endings)
+    """Record the endings of the active lanes among these, make them idle, and return how many."""
+    masks = address(lanes.masks)
+    runs = address(lanes.runs)
+    endings = address(batch.endings)
     ended = (correct | wrong) & load(masks, ACTIVE)
-    groups, count = nonzero_words(ended), 0
-    if groups:
+    groups_left = nonzero_words(ended)  # a bit for each group that has an ending to record
+    ended_count = 0
+    if groups_left:
         store(masks, ACTIVE, load(masks, ACTIVE) ^ ended)
         store(masks, _MARKED, ended)
         store(masks, _CORRECT, correct)
-    while groups:
-        group = lowest_bit(groups)
+
+    while groups_left:
+        group = lowest_bit(groups_left)
         marked = masks[_MARKED * WIDTH + group]
-        lane, others = 64 * group + lowest_bit(marked), marked & (marked - 1)
-        is_correct = masks[_CORRECT * WIDTH + group] & (marked ^ others) != 0
-        endings[runs[lane]] = ending(time - runs[LANES + lane], is_correct)
-        masks[_MARKED * WIDTH + group] = others
-        groups ^= (others == 0) << group
-        count += 1
-    return count
+        lane = 64 * group + lowest_bit(marked)
+        other_lanes = marked & (marked - 1)
+        this_lane = marked ^ other_lanes
+        is_correct = (masks[_CORRECT * WIDTH + group] & this_lane) != 0
+        steps = time - runs[LANES + lane]
+        endings[runs[lane]] = ending(steps, is_correct)
+        masks[_MARKED * WIDTH + group] = other_lanes
+        is_group_done = other_lanes == 0
+        groups_left ^= is_group_done << group
+        ended_count += 1
+    return ended_count
 
 
 @inlined
 def lanes_due(batch: KernelBatch, lanes: Lanes, time: int) -> tuple[Vector, int]:
-    """The active lanes that have had all their steps, and the next time that one has."""
-    masks, births = address(lanes.masks), offset(address(lanes.runs), LANES)
-    oldest = time
+    """Return the active lanes that are at their step limit, and the next time that one can be."""
+    masks = address(lanes.masks)
+    start_times = offset(address(lanes.runs), LANES)
+    earliest_start = time  # of the runs that go on
     for group in range(WIDTH):
-        active, due = masks[ACTIVE * WIDTH + group], 0
+        active = masks[ACTIVE * WIDTH + group]
+        due = 0
         while active:
-            birth = births[64 * group + lowest_bit(active)]
-            is_due = birth + batch.max_steps <= time
-            due |= active & -active & -is_due
-            oldest = oldest if is_due else min(oldest, birth)
-            active &= active - 1
+            start_time = start_times[64 * group + lowest_bit(active)]
+            is_due = start_time + batch.max_steps <= time
+            this_lane = active & -active
+            due |= this_lane & -is_due  # −True has all bits set
+            earliest_start = earliest_start if is_due else min(earliest_start, start_time)
+            active &= active - 1  # clears this lane
         masks[_MARKED * WIDTH + group] = due
-    return load(masks, _MARKED), oldest + batch.max_steps
+    return load(masks, _MARKED), earliest_start + batch.max_steps

@@ -1,10 +1,11 @@
 """From each run's ones and kinks to exact sums over the runs.
 
-The eighth power of |2k − n| has up to 187 bits, so each sum is kept in four words, and leaves as
-one of Python's integers. The kernels write them in the order of `AT_SUMS` and `TOTALS`.
+With k ones among n cells, the *excess* is |2k − n|. Its eighth power has up to 187 bits, so each
+sum is *wide*: it is kept in four words, and leaves as one of Python's integers. The kernels write
+the sums in the order of `AT_SUMS` and `TOTALS`.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -28,18 +29,30 @@ from tmr.kernels.words import (
     shift_down,
 )
 
-KINKS_SHIFT = 32
-_PIECE_COUNTS, _RUNS_AT_ONCE = 2**15, 8
-_WIDE, _WIDE_WORDS = ir.IntType(256), 4
-_TIME_WORDS, _RUN_WORDS = len(AT_SUMS) * _WIDE_WORDS, len(TOTALS) * _WIDE_WORDS
+KINKS_SHIFT = 32  # a count has the ones in its low bits, and the kinks from this bit on
+_PIECE_COUNTS = 2**15  # the most counts in a piece
+_RUNS_AT_ONCE = 8  # their counts at one time fill a cache line
+
+_WIDE = ir.IntType(256)
+_WIDE_WORDS = 4
+_WORDS_PER_TIME = len(AT_SUMS) * _WIDE_WORDS
+_WORDS_PER_RUN = len(TOTALS) * _WIDE_WORDS
+
+# The places of the sums that the kernels add to one by one. `AT_SUMS` begins with `TOTALS`.
+_EXCESS_4 = TOTALS.index("excess_4")
+_EXCESS_3 = AT_SUMS.index("excess*excess_2")
+_EXCESS_6 = AT_SUMS.index("excess_2*excess_4")
+_EXCESS_8 = AT_SUMS.index("excess_4*excess_4")
+_ONES_2 = AT_SUMS.index("ones*ones")
+_KINKS_2 = AT_SUMS.index("kinks*kinks")
 
 
 class Piece(NamedTuple):
-    """Some of the times, for a group of runs that a kernel holds together."""
+    """The counts at some of the observed times, for the runs that a kernel holds together."""
 
     first_run: int
     runs: int
-    first_index: int  # of its times, among all
+    first_index: int  # of its first time, among all the observed times
     now: int  # the steps that the runs have made before it
     is_first: bool
     is_last: bool
@@ -49,29 +62,39 @@ class Piece(NamedTuple):
 
 
 def pieces_of(point: Point, first_run: int, runs: int) -> Iterator[Piece]:
-    """They share one buffer, so memory does not grow with the number of times."""
-    times = point.observation.times
+    """Yield the pieces of some runs in the order of time, for a kernel to write the counts.
+
+    They share one buffer, so memory does not grow with the number of times.
+    """
+    all_times = point.observation.times
+    optional_totals = point.observation.optional_totals
+    times_per_piece = 1 if optional_totals else min(len(all_times), _PIECE_COUNTS // runs)
+    counts = np.empty(times_per_piece * runs, np.int64)
+    optional_counts = np.zeros((len(optional_totals), runs), np.int64)
+
     now = 0
-    optional_counts = np.zeros((len(point.observation.optional_totals), runs), np.int64)
-    length = 1 if len(optional_counts) else min(len(times), _PIECE_COUNTS // runs)
-    counts = np.empty(length * runs, np.int64)
-    for index in range(0, len(times), length):
-        part = times[index : index + length]
-        array = np.arange(part.start, part.stop, part.step) if isinstance(part, range) else part
-        is_last = index + length >= len(times)
+    for first_index in range(0, len(all_times), times_per_piece):
+        end_index = first_index + times_per_piece
+        times = all_times[first_index:end_index]
         yield Piece(
-            first_run,
-            runs,
-            index,
-            now,
-            not index,
-            is_last,
-            np.asarray(array),
-            counts,
-            optional_counts,
+            first_run=first_run,
+            runs=runs,
+            first_index=first_index,
+            now=now,
+            is_first=first_index == 0,
+            is_last=end_index >= len(all_times),
+            times=_as_array(times),
+            counts=counts,
+            optional_counts=optional_counts,
         )
         task_control.current().check()
-        now = part[-1]
+        now = times[-1]
+
+
+def _as_array(times: Sequence[int]) -> Words:
+    if isinstance(times, range):  # numpy would read it number by number
+        return np.arange(times.start, times.stop, times.step)
+    return np.asarray(times)
 
 
 def add_up(pieces: Iterable[Piece], observation: Observation, n: int, runs: int) -> Sums:
@@ -82,159 +105,233 @@ def add_up(pieces: Iterable[Piece], observation: Observation, n: int, runs: int)
 
 
 def _at_each_time(pieces: Iterable[Piece], observation: Observation, n: int) -> Sums:
-    totals = np.zeros((observation.width, len(AT_SUMS), _WIDE_WORDS), np.int64)
+    """Return the sums over the runs, with a value for each observed time."""
+    wide_sums = np.zeros((observation.width, len(AT_SUMS), _WIDE_WORDS), np.int64)
     optional_names = [total.name for total in observation.optional_totals]
-    optional = np.zeros((len(optional_names), observation.width), object)
-    optional_squares = np.zeros_like(optional)
+    optional_sums = np.zeros((len(optional_names), observation.width), object)
+    optional_squares = np.zeros_like(optional_sums)
     for piece in pieces:
-        _add_by_time(piece, n, totals.ravel())
+        _add_by_time(piece, n, wide_sums.ravel())
         for row, counts in enumerate(piece.optional_counts):
-            optional[row, piece.first_index] += _dot(counts, np.ones_like(counts))
-            optional_squares[row, piece.first_index] += _dot(counts, counts)
-    sums = {name: _integers(totals[:, place]) for place, name in enumerate(AT_SUMS)}
+            optional_sums[row, piece.first_index] += _exact_sum(counts)
+            optional_squares[row, piece.first_index] += _exact_dot(counts, counts)
+
+    sums = {}
+    for place, name in enumerate(AT_SUMS):
+        sums[name] = _as_integers(wide_sums[:, place])
     for row, name in enumerate(optional_names):
-        sums[name] = optional[row]
+        sums[name] = optional_sums[row]
         sums[f"{name}*{name}"] = optional_squares[row]
     return sums
 
 
 def _over_a_window(pieces: Iterable[Piece], observation: Observation, n: int, runs: int) -> Sums:
-    half = len(observation.times) // 2
-    optional_names = [total.name for total in observation.optional_totals]
-    optional = np.zeros((len(optional_names), runs), object)
-    totals = np.zeros((2, runs, len(TOTALS), _WIDE_WORDS), np.int64)
-    rows = np.empty(_PIECE_COUNTS, np.int64)
+    """Return the sums over the runs of each run's totals over the window, and of their products."""
+    by_run = _totals_by_run(pieces, observation, n, runs)
+    products = list(PRODUCTS)
+    for total in observation.optional_totals:
+        products.append((total.name, total.name))
+
+    sums = {}
+    for name, values in by_run.items():
+        sums[name] = _exact_sum(values)
+    for first, second in products:
+        sums[f"{first}*{second}"] = _exact_dot(by_run[first], by_run[second])
+    return {name: np.array([value], object) for name, value in sums.items()}
+
+
+def _totals_by_run(pieces: Iterable[Piece], observation: Observation, n: int, runs: int) -> Sums:
+    """Return each run's totals over the window, and those of `HALVED` over its first half too."""
+    early_time_count = len(observation.times) // 2
+    wide_early = np.zeros((runs, len(TOTALS), _WIDE_WORDS), np.int64)
+    wide_late = np.zeros_like(wide_early)
+    optional_sums = np.zeros((len(observation.optional_totals), runs), object)
+    buffer = np.empty(_PIECE_COUNTS, np.int64)
     for piece in pieces:
-        middle = min(max(half - piece.first_index, 0), len(piece.times))
-        _add_by_run(piece, 0, middle, n, totals[0].ravel(), rows)
-        _add_by_run(piece, middle, len(piece.times), n, totals[1].ravel(), rows)
-        optional[:, piece.first_run : piece.first_run + piece.runs] += piece.optional_counts
+        early_times_left = max(early_time_count - piece.first_index, 0)
+        first_late = min(early_times_left, len(piece.times))
+        _add_by_run(piece, 0, first_late, n, wide_early.ravel(), buffer)
+        _add_by_run(piece, first_late, len(piece.times), n, wide_late.ravel(), buffer)
+        optional_sums[:, piece.first_run : piece.first_run + piece.runs] += piece.optional_counts
+
     by_run = {}
     for place, name in enumerate(TOTALS):
-        early, late = _integers(totals[0, :, place]), _integers(totals[1, :, place])
+        early = _as_integers(wide_early[:, place])
+        late = _as_integers(wide_late[:, place])
         by_run[name] = early + late
         if name in HALVED:
             by_run[f"early_{name}"] = early
-    by_run |= dict(zip(optional_names, optional, strict=True))
-    products = [*PRODUCTS, *((name, name) for name in optional_names)]
-    sums = {name: _dot(values, np.ones(runs, np.int64)) for name, values in by_run.items()}
-    sums |= {f"{a}*{b}": _dot(by_run[a], by_run[b]) for a, b in products}
-    return {name: np.array([total], object) for name, total in sums.items()}
+    for row, total in enumerate(observation.optional_totals):
+        by_run[total.name] = optional_sums[row]
+    return by_run
 
 
-def _integers(wide: Words) -> NDArray[Any]:
-    """As int64 if that leaves room to add two, which is much quicker."""
-    if not wide[:, 1:].any() and not (wide[:, 0] >> 62).any():
-        return wide[:, 0].copy()
-    digits = np.ascontiguousarray(wide).view(f"V{8 * _WIDE_WORDS}").ravel().tolist()
-    return np.array([int.from_bytes(each, "little") for each in digits], object)
+def _as_integers(wide: Words) -> NDArray[Any]:
+    """Return wide sums, which are one to a row, as Python's integers.
+
+    They are int64 instead if that leaves room to add two, because it is much quicker.
+    """
+    lowest_words = wide[:, 0]
+    higher_words = wide[:, 1:]
+    if not higher_words.any() and not (lowest_words >> 62).any():
+        return lowest_words.copy()
+    as_bytes = np.ascontiguousarray(wide).view(f"V{8 * _WIDE_WORDS}").ravel().tolist()
+    return np.array([int.from_bytes(each, "little") for each in as_bytes], object)
 
 
-def _dot(first: NDArray[Any], second: NDArray[Any]) -> int:
-    if int(first.max()) * int(second.max()) * len(first) >= 2**63:
-        first, second = first.astype(object), second.astype(object)
+def _exact_dot(first: NDArray[Any], second: NDArray[Any]) -> int:
+    """Return the dot product of numbers that are not negative, however large it is."""
+    upper_bound = int(first.max()) * int(second.max()) * len(first)
+    if upper_bound >= 2**63:
+        first = first.astype(object)
+        second = second.astype(object)
     return int(first @ second)
+
+
+def _exact_sum(values: NDArray[Any]) -> int:
+    """Return the sum of numbers that are not negative, however large it is."""
+    return _exact_dot(values, np.ones(len(values), np.int64))
 
 
 @instruction(types.none, POINTER, WORD, WORD, WORD, WORD)
 def _add_product(builder: Any, total: Any, *factors: Any) -> None:
+    """Add the product of four unsigned words to the wide sum that `total` points to."""
     a, b, c, d = (builder.zext(factor, _WIDE) for factor in factors)
     product = builder.mul(builder.mul(a, b), builder.mul(c, d))
-    place = builder.bitcast(total, _WIDE.as_pointer())
-    builder.store(builder.add(builder.load(place, align=8), product), place, align=8)
+    wide_pointer = builder.bitcast(total, _WIDE.as_pointer())
+    old_sum = builder.load(wide_pointer, align=8)
+    builder.store(builder.add(old_sum, product), wide_pointer, align=8)
 
 
 @inlined
-def _add(totals: Pointer, place: int, a: int, b: int, c: int, d: int) -> None:
-    _add_product(offset(totals, place * _WIDE_WORDS), a, b, c, d)
+def _add(sums: Pointer, place: int, a: int, b: int, c: int, d: int) -> None:
+    """Add a · b · c · d to one of the wide sums."""
+    _add_product(offset(sums, place * _WIDE_WORDS), a, b, c, d)
 
 
 @inlined
-def _times(a: int, b: int) -> int:
-    """Of two numbers below 2³². The compiler then has a vector instruction for it."""
+def _multiply(a: int, b: int) -> int:
+    """Multiply the low 32 bits of two words. The compiler has a vector instruction for that."""
     return (a & low_bits(32)) * (b & low_bits(32))
 
 
 @inlined
-def _add_totals(totals: Pointer, counts: Pointer, length: int, n: int) -> None:
-    """The seven sums with which both `AT_SUMS` and `TOTALS` begin, of at most 2¹⁵ counts.
+def _add_totals(sums: Pointer, counts: Pointer, length: int, n: int) -> None:
+    """Add at most 2¹⁵ counts to the sums of `TOTALS`.
 
-    The square of the excess is cut into two parts of 24 bits, so that each sum fits a word.
+    The square of the excess is cut into two parts of 24 bits, so that each sum fits a word. The
+    fourth power is then high² · 2⁴⁸ + high · low · 2²⁵ + low².
     """
-    all_ones = all_kinks = empty = full = first = second = highs = mixed = lows = 0
+    ones_sum = 0
+    kinks_sum = 0
+    all_zeros = 0
+    all_ones = 0
+    excess_sum = 0
+    square_sum = 0
+    high_high = 0
+    high_low = 0
+    low_low = 0
     for index in range(length):
         ones = counts[index] & low_bits(KINKS_SHIFT)
         excess = abs(2 * ones - n)
-        square = _times(excess, excess)
-        high, low = shift_down(square, 24), square & low_bits(24)
-        all_ones, all_kinks = all_ones + ones, all_kinks + shift_down(counts[index], KINKS_SHIFT)
-        empty, full = empty + (ones == 0), full + (ones == n)
-        first, second = first + excess, second + square
-        highs += _times(high, high)
-        mixed += _times(high, low)
-        lows += _times(low, low)
-    for place, total in enumerate((all_ones, all_kinks, empty, full, first, second, lows)):
-        _add(totals, place, total, 1, 1, 1)
-    _add(totals, 6, highs, 2**48, 1, 1)
-    _add(totals, 6, mixed, 2**25, 1, 1)
+        square = _multiply(excess, excess)
+        high = shift_down(square, 24)
+        low = square & low_bits(24)
+        ones_sum += ones
+        kinks_sum += shift_down(counts[index], KINKS_SHIFT)
+        all_zeros += ones == 0
+        all_ones += ones == n
+        excess_sum += excess
+        square_sum += square
+        high_high += _multiply(high, high)
+        high_low += _multiply(high, low)
+        low_low += _multiply(low, low)
+
+    in_order = (ones_sum, kinks_sum, all_zeros, all_ones, excess_sum, square_sum, low_low)
+    for place, value in enumerate(in_order):
+        _add(sums, place, value, 1, 1, 1)
+    _add(sums, _EXCESS_4, high_high, 2**48, 1, 1)
+    _add(sums, _EXCESS_4, high_low, 2**25, 1, 1)
 
 
 @inlined
-def _add_high_powers(totals: Pointer, counts: Pointer, runs: int, n: int) -> None:
-    """The third, sixth and eighth power of the excess, for at most 512 runs."""
-    if n >= 2**13:  # counting so many cells takes far longer than this
+def _add_high_powers(sums: Pointer, counts: Pointer, runs: int, n: int) -> None:
+    """Add the third, sixth and eighth power of the excess, of at most 512 runs."""
+    if n >= 2**13:  # Wide products are slow, but counting so many cells takes far longer.
         for run in range(runs):
-            excess = abs(2 * (counts[run] & low_bits(KINKS_SHIFT)) - n)
+            ones = counts[run] & low_bits(KINKS_SHIFT)
+            excess = abs(2 * ones - n)
             square = excess * excess
-            _add(totals, 7, square, excess, 1, 1)
-            _add(totals, 8, square, square, square, 1)
-            _add(totals, 9, square, square, square, square)
+            _add(sums, _EXCESS_3, square, excess, 1, 1)
+            _add(sums, _EXCESS_6, square, square, square, 1)
+            _add(sums, _EXCESS_8, square, square, square, square)
         return
-    third = sixth_high = sixth_low = highs = mixed = lows = 0
+
+    # The fourth power is cut into two parts of 26 bits, so that each sum fits a word.
+    cube_sum = 0
+    square_high = 0
+    square_low = 0
+    high_high = 0
+    high_low = 0
+    low_low = 0
     for run in range(runs):
-        excess = abs(2 * (counts[run] & low_bits(KINKS_SHIFT)) - n)
-        square = _times(excess, excess)
-        fourth = _times(square, square)
-        high, low = shift_down(fourth, 26), fourth & low_bits(26)
-        third += _times(square, excess)
-        sixth_high, sixth_low = sixth_high + _times(square, high), sixth_low + _times(square, low)
-        highs += _times(high, high)
-        mixed += _times(high, low)
-        lows += _times(low, low)
-    _add(totals, 7, third, 1, 1, 1)
-    _add(totals, 8, sixth_high, 2**26, 1, 1)
-    _add(totals, 8, sixth_low, 1, 1, 1)
-    _add(totals, 9, highs, 2**52, 1, 1)
-    _add(totals, 9, mixed, 2**27, 1, 1)
-    _add(totals, 9, lows, 1, 1, 1)
+        ones = counts[run] & low_bits(KINKS_SHIFT)
+        excess = abs(2 * ones - n)
+        square = _multiply(excess, excess)
+        fourth_power = _multiply(square, square)
+        high = shift_down(fourth_power, 26)
+        low = fourth_power & low_bits(26)
+        cube_sum += _multiply(square, excess)
+        square_high += _multiply(square, high)
+        square_low += _multiply(square, low)
+        high_high += _multiply(high, high)
+        high_low += _multiply(high, low)
+        low_low += _multiply(low, low)
+    _add(sums, _EXCESS_3, cube_sum, 1, 1, 1)
+    _add(sums, _EXCESS_6, square_high, 2**26, 1, 1)
+    _add(sums, _EXCESS_6, square_low, 1, 1, 1)
+    _add(sums, _EXCESS_8, high_high, 2**52, 1, 1)
+    _add(sums, _EXCESS_8, high_low, 2**27, 1, 1)
+    _add(sums, _EXCESS_8, low_low, 1, 1, 1)
 
 
 @kernel
-def _add_by_time(piece: Piece, n: int, all_totals: Words) -> None:
+def _add_by_time(piece: Piece, n: int, wide_sums: Words) -> None:
+    """Add the counts of a piece to the `AT_SUMS` of each of its times."""
     for index in range(len(piece.times)):
         counts = offset(address(piece.counts), index * piece.runs)
-        totals = offset(address(all_totals), (piece.first_index + index) * _TIME_WORDS)
-        _add_totals(totals, counts, piece.runs, n)
-        _add_high_powers(totals, counts, piece.runs, n)
-        ones_2 = kinks_2 = 0  # of at most 512 runs, so they fit a word
+        sums = offset(address(wide_sums), (piece.first_index + index) * _WORDS_PER_TIME)
+        _add_totals(sums, counts, piece.runs, n)
+        _add_high_powers(sums, counts, piece.runs, n)
+
+        # There are at most 512 runs, so these fit a word.
+        ones_squared = 0
+        kinks_squared = 0
         for run in range(piece.runs):
             kinks = shift_down(counts[run], KINKS_SHIFT)
-            ones_2 += _times(counts[run], counts[run])
-            kinks_2 += _times(kinks, kinks)
-        _add(totals, 10, ones_2, 1, 1, 1)
-        _add(totals, 11, kinks_2, 1, 1, 1)
+            ones_squared += _multiply(counts[run], counts[run])  # the low bits are the ones
+            kinks_squared += _multiply(kinks, kinks)
+        _add(sums, _ONES_2, ones_squared, 1, 1, 1)
+        _add(sums, _KINKS_2, kinks_squared, 1, 1, 1)
 
 
 @kernel
-def _add_by_run(piece: Piece, begin: int, end: int, n: int, all_totals: Words, rows: Words) -> None:
-    """`rows` has room for the counts of `_RUNS_AT_ONCE` runs, which lie in one cache line."""
-    length = end - begin
-    for first in range(0, piece.runs if length else 0, _RUNS_AT_ONCE):
+def _add_by_run(
+    piece: Piece, begin: int, end: int, n: int, wide_sums: Words, buffer: Words
+) -> None:
+    """Add the counts of a piece's times `begin` to `end` − 1 to the `TOTALS` of each run.
+
+    The counts of a few runs at a time are copied to `buffer`, so that each run's are adjacent.
+    """
+    time_count = end - begin
+    runs_to_add = piece.runs if time_count else 0
+    for first in range(0, runs_to_add, _RUNS_AT_ONCE):
         runs = min(_RUNS_AT_ONCE, piece.runs - first)
-        for index in range(length):
+        for index in range(time_count):
             counts = offset(address(piece.counts), (begin + index) * piece.runs + first)
             for run in range(runs):
-                address(rows)[run * length + index] = counts[run]
+                address(buffer)[run * time_count + index] = counts[run]
         for run in range(runs):
-            totals = offset(address(all_totals), (piece.first_run + first + run) * _RUN_WORDS)
-            _add_totals(totals, offset(address(rows), run * length), length, n)
+            sums = offset(address(wide_sums), (piece.first_run + first + run) * _WORDS_PER_RUN)
+            counts_of_run = offset(address(buffer), run * time_count)
+            _add_totals(sums, counts_of_run, time_count, n)

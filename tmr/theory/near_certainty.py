@@ -4,7 +4,6 @@ In floats, 1 − 0.999999999999 is 9.99978e-13. So a number near 1 counts as the
 written, as it does in a config's arithmetic.
 """
 
-from collections.abc import Iterable
 from fractions import Fraction
 
 from tmr.automaton.point import Point
@@ -16,28 +15,41 @@ _NEAR = 1e-6  # further from 1, a plain subtraction keeps ten digits
 
 
 def complement(chance: float) -> float:
-    """
+    """Return 1 − `chance`, with all its digits even if the chance is nearly 1.
+
     >>> complement(0.999999999999)
     1e-12
     """
-    return float(1 - as_written(float(chance))) if _near_one([chance]) else 1 - chance
+    if _is_near_one(chance):
+        return float(1 - as_written(float(chance)))
+    return 1 - chance
 
 
 def flip_chances(update: Update) -> list[tuple[float, float]]:
-    """For a 0 and for a 1, the chances that noise flips it, and that it does not."""
-    if not _near_one([update.rise, update.fall, abs(update.bias)]):
-        return [(flip, 1 - flip) for flip in (update.rise, update.fall)]
-    noise, bias = as_written(update.noise), as_written(update.bias)
-    flips = (min(Fraction(1), noise * (1 + sign * bias)) for sign in (1, -1))
-    return [(float(flip), float(1 - flip)) for flip in flips]
+    """Return for a 0 and for a 1 the chances that noise flips it, and that it does not."""
+    if not _has_noise_near_one(update):
+        return [(update.rise, 1 - update.rise), (update.fall, 1 - update.fall)]
+    noise = as_written(update.noise)
+    bias = as_written(update.bias)
+    rise = min(Fraction(1), noise * (1 + bias))
+    fall = min(Fraction(1), noise * (1 - bias))
+    return [(float(rise), float(1 - rise)), (float(fall), float(1 - fall))]
 
 
 def is_nearly_certain(point: Point) -> bool:
-    """Whether these functions give it other values than plain subtraction does."""
-    rule, update = point.rule, point.update
-    entries = rule.table if isinstance(rule, Table) and not rule.is_deterministic else ()
-    return _near_one([*entries, update.alpha, update.rise, update.fall, abs(update.bias)])
+    """Return whether the functions here give a point other values than plain subtraction does."""
+    if _is_near_one(point.update.alpha) or _has_noise_near_one(point.update):
+        return True
+    rule = point.rule
+    if isinstance(rule, Table) and not rule.is_deterministic:
+        return any(_is_near_one(entry) for entry in rule.table)
+    return False
 
 
-def _near_one(chances: Iterable[float]) -> bool:
-    return any(1 - _NEAR < chance < 1 for chance in chances)
+def _has_noise_near_one(update: Update) -> bool:
+    """Return whether the chance of a flip, or the size of the bias, is nearly 1."""
+    return _is_near_one(update.rise) or _is_near_one(update.fall) or _is_near_one(abs(update.bias))
+
+
+def _is_near_one(chance: float) -> bool:
+    return 1 - _NEAR < chance < 1

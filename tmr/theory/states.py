@@ -10,29 +10,60 @@ from tmr.theory.chain import Integers
 
 
 class States(NamedTuple):
+    """A division of all configurations into sets, each of which is one state of a chain."""
+
     codes: Integers  # one configuration of each state
     of_code: Integers  # the state of each configuration
-    counts: Integers  # the configurations in each state
+    counts: Integers  # the number of configurations in each state
 
 
 def every_configuration(lattice: Lattice) -> States:
+    """Return a state for each configuration."""
     codes = np.arange(2**lattice.n)
-    return States(codes, codes, np.ones_like(codes))
+    return States(codes=codes, of_code=codes, counts=np.ones_like(codes))
 
 
 @lru_cache(maxsize=2)
 def up_to_shifts(lattice: Lattice) -> States:
-    """For a step that treats all places alike."""
-    n, smallest, stride = lattice.n, np.arange(2**lattice.n), 1
+    """Return a state for each set of configurations that are shifts of each other.
+
+    These are enough for a step that treats all cells alike.
+    """
+    least_shifts = _least_shifts(lattice)
+    codes = np.flatnonzero(least_shifts == np.arange(2**lattice.n))
+    of_code = np.searchsorted(codes, least_shifts)
+    return States(codes=codes, of_code=of_code, counts=np.bincount(of_code))
+
+
+def _least_shifts(lattice: Lattice) -> Integers:
+    """Return for each code the least code among the shifts of its configuration.
+
+    That is the least over the shifts along one axis, of the least over those along earlier axes.
+    """
+    n = lattice.n
+    least = np.arange(2**n)
+    stride = 1  # from a cell's number to that of the next cell along the axis
     for length in lattice.shape:
-        # The least over the shifts along one axis, of the least over those along the axes before.
-        first = sum(1 << place for place in range(n) if place // stride % length == 0)
-        shifted, before = np.arange(2**n), smallest
+        least_along_earlier_axes = least
+        first_cells = _first_cells(n, stride, length)
+        first_to_last = (length - 1) * stride
+        shifted = np.arange(2**n)
         for _ in range(length - 1):
-            wrapping = shifted & first
-            shifted = (shifted ^ wrapping) >> stride | wrapping << (length - 1) * stride
-            smallest = np.minimum(smallest, before[shifted] if stride > 1 else shifted)
+            wrapping = shifted & first_cells
+            shifted = ((shifted ^ wrapping) >> stride) | (wrapping << first_to_last)
+            if stride == 1:  # no earlier axis has shifts, which saves the look-up
+                least = np.minimum(least, shifted)
+            else:
+                least = np.minimum(least, least_along_earlier_axes[shifted])
         stride *= length
-    codes = np.flatnonzero(smallest == np.arange(2**n))
-    of_code = np.searchsorted(codes, smallest)
-    return States(codes, of_code, np.bincount(of_code))
+    return least
+
+
+def _first_cells(n: int, stride: int, length: int) -> int:
+    """Return the code whose ones are the cells at position 0 of an axis."""
+    code = 0
+    for cell in range(n):
+        position = (cell // stride) % length
+        if position == 0:
+            code |= 1 << cell
+    return code

@@ -15,15 +15,17 @@ MOST_LEVELS = 2**40  # a double then places a value to 10⁻⁴ of a level
 
 @dataclass(frozen=True)
 class Diffusion(Rule):
-    """Each cell takes the mean m of three cells, and moves it by σ·m(1 − m)(m − ½).
+    """A rule whose cells have values from 0 to 1, and count as ones above ½.
+
+    Each cell takes the mean m of three cells, and moves it by σ·m(1 − m)(m − ½).
 
     A cell holds its distance from ½ in levels, which is a whole number plus a half. So the two
     sides of ½ mirror each other exactly, in rounding too. The step uses only sums and products of
     doubles, in a fixed order, and IEEE 754 gives those the same bits on any CPU.
     """
 
-    sigma: float = field(compare=False)
-    levels: int = field(compare=False)
+    sigma: float = field(compare=False)  # σ, the strength of the amplification
+    levels: int = field(compare=False)  # the number of values that a cell can have
 
     @property
     def kind(self) -> str:
@@ -36,7 +38,7 @@ class Diffusion(Rule):
 
     @property
     def coefficients(self) -> tuple[float, float]:
-        """The numbers for which the step is s · (linear − cubic · s²), with s the three's sum."""
+        """The two numbers of the step s · (linear − cubic · s²), where s is three cells' sum."""
         linear = (1 + self.sigma / 4) / 3
         cubic = self.sigma / (27 * (self.levels - 1) ** 2)
         return linear, cubic
@@ -50,10 +52,13 @@ class Diffusion(Rule):
 
     def step(self, cells: Any, time: int) -> Any:
         linear, cubic = self.coefficients
-        total = np.roll(cells, 1, axis=-1) + cells + np.roll(cells, -1, axis=-1)
+        left = np.roll(cells, 1, axis=-1)
+        right = np.roll(cells, -1, axis=-1)
+        total = left + cells + right
         moved = total * (linear - cubic * (total * total))
         nearest_level = np.floor(np.abs(moved)) + 0.5
-        return np.copysign(np.minimum(nearest_level, self.extreme), moved)
+        level = np.minimum(nearest_level, self.extreme)
+        return np.copysign(level, moved)
 
     def count_ones(self, cells: Any, time: int) -> Any:
         return (cells > 0).sum(axis=-1)
@@ -63,7 +68,8 @@ def diffusion(sigma: float, levels: float) -> Diffusion:
     """Check the two parameters, and return their rule."""
     if not 0 <= sigma <= 1000:
         raise InputError(f"sigma: {sigma} is outside 0..1000")
-    if levels % 2 or not 2 <= levels <= MOST_LEVELS:
+    if levels % 2 != 0 or not 2 <= levels <= MOST_LEVELS:
         raise InputError(f"levels: must be even and from 2 to 2**40, not {levels:.15g}")
     sigma += 0.0  # −0.0 would give the rule a second key
-    return Diffusion(f"{DIFFUSION}:{sigma!r}:{int(levels)}", sigma, int(levels))
+    key = f"{DIFFUSION}:{sigma!r}:{int(levels)}"
+    return Diffusion(key, sigma, int(levels))

@@ -28,12 +28,13 @@ class Lattice(HoldsSettings):
     """
 
     shape: tuple[int, ...]  # the lengths along x, y and z
-    n: int = field(compare=False, repr=False)
-    key: str = field(compare=False, repr=False)
+    n: int = field(compare=False, repr=False)  # the number of cells
+    key: str = field(compare=False, repr=False)  # the shape as text
 
     part_name: ClassVar[PartName] = "lattice"
 
     def __init__(self, *shape: int, **settings: Any) -> None:
+        # A frozen dataclass refuses plain assignment.
         object.__setattr__(self, "shape", shape)
         object.__setattr__(self, "n", math.prod(shape))
         object.__setattr__(self, "key", "x".join(map(str, shape)))
@@ -50,7 +51,9 @@ class Lattice(HoldsSettings):
 
     @property
     def name(self) -> str:
-        if len(set(self.shape)) == 1:
+        """The word for its shape, in messages."""
+        has_equal_sides = len(set(self.shape)) == 1
+        if has_equal_sides:
             return ("ring", "square", "cube")[self.dimensions - 1]
         return "rectangle" if self.dimensions == 2 else "box"
 
@@ -74,7 +77,9 @@ class Lattice(HoldsSettings):
     @property
     def array_dims(self) -> tuple[str, ...]:
         """The names of that array's dimensions."""
-        return ("cell",) if self.dimensions == 1 else AXES[: self.dimensions][::-1]
+        if self.dimensions == 1:
+            return ("cell",)
+        return AXES[: self.dimensions][::-1]
 
     @property
     def origin(self) -> Offset:
@@ -84,7 +89,8 @@ class Lattice(HoldsSettings):
     @property
     def unit_offsets(self) -> tuple[Offset, ...]:
         """The offset of the next cell along each axis."""
-        return tuple(map(tuple, np.eye(self.dimensions, dtype=int).tolist()))
+        identity = np.eye(self.dimensions, dtype=int).tolist()
+        return tuple(tuple(row) for row in identity)
 
     def inputs(self, neighbours: Sequence[Offset]) -> CellNumbers:
         """Return the number of the cell at each offset from each cell, over (neighbour, cell).
@@ -96,21 +102,22 @@ class Lattice(HoldsSettings):
         ([[3, 0, 1, 2]], [[3, 4, 5, 0, 1, 2]])
         """
         numbers = np.arange(self.n, dtype=np.int32)
-        found = np.empty((len(neighbours), self.n), np.int32)
+        inputs = np.empty((len(neighbours), self.n), np.int32)
         for row, offset in enumerate(neighbours):
-            found[row] = self.shifted(numbers, offset)
-        return found
+            inputs[row] = self.shifted(numbers, offset)
+        return inputs
 
     def bonds(self) -> tuple[CellNumbers, CellNumbers]:
         """Return the two ends of each bond, which joins a cell to the next along an axis."""
         following = self.inputs(self.unit_offsets)
         own = np.broadcast_to(np.arange(self.n, dtype=np.int32), following.shape)
-        is_a_cell = following < self.n
+        is_a_cell = following < self.n  # and not a fixed 0 or 1
         return own[is_a_cell], following[is_a_cell]
 
     @cached_property
     def bond_count(self) -> int:
-        if not self.changes:
+        """The number of bonds, by which the number of kinks is divided."""
+        if not self.changes:  # all is periodic, so each cell has a bond along each axis
             return self.n * self.dimensions
         first_ends, _ = self.bonds()
         return len(first_ends)
@@ -120,14 +127,17 @@ class Lattice(HoldsSettings):
         array = cells.reshape(*cells.shape[:-1], *self.array_shape)
         shift = [-part % length for part, length in zip(offset, self.shape, strict=True)]
         array_axes = (-1, -2, -3)[: self.dimensions]
-        return np.roll(array, shift, axis=array_axes).reshape(cells.shape)
+        rolled = np.roll(array, shift, axis=array_axes)
+        return rolled.reshape(cells.shape)
 
 
 def Ring(n: int) -> Lattice:
+    """Return the lattice of n cells on one axis."""
     return Lattice(n)
 
 
 def Square(side: int) -> Lattice:
+    """Return the lattice of side × side cells."""
     return Lattice(side, side)
 
 
@@ -139,4 +149,8 @@ def in_space(offset: Offset) -> tuple[int, int, int]:
 
 def unpack_codes(codes: NDArray[np.int64], n: int) -> Configurations:
     """Return the configurations whose cell x is bit x of each code."""
-    return np.stack([((codes >> x) & 1).astype(np.uint8) for x in range(n)], axis=-1)
+    cells = []
+    for x in range(n):
+        bits = (codes >> x) & 1
+        cells.append(bits.astype(np.uint8))
+    return np.stack(cells, axis=-1)

@@ -1,4 +1,7 @@
-"""How many cells a share of the lattice is, in spite of the rounding of floats."""
+"""How many cells a share of the lattice is, in spite of the rounding of floats.
+
+This is apart from `lattices`, so that numbers can be parsed without loading numpy.
+"""
 
 # Hundreds of roundings of numbers up to 1, as in a running sum of 1/n, stay inside this.
 ROUNDING = 2**-44

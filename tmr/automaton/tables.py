@@ -20,14 +20,20 @@ LARGEST_RADIUS = 6
 _KEYED_RADIUS = 3
 _KEYED_LENGTH = 2**9  # a longer table is known by a digest
 
-_WITHIN_RADIUS = [tuple((dx,) for dx in range(-r, r + 1)) for r in range(LARGEST_RADIUS + 1)]
-_NEEDS = {
+# For each radius, the neighbours on a ring from left to right.
+_WITHIN_RADIUS = [
+    tuple((dx,) for dx in range(-radius, radius + 1)) for radius in range(LARGEST_RADIUS + 1)
+]
+# For each number of dimensions, the words for a rule that is given a lattice of another.
+_LATTICE_NEEDED = {
     1: "on a ring, so it needs `n`",
     2: "on two axes, so it needs `side` or a `shape` of two lengths",
     3: "on three axes, so it needs a `shape` of three lengths",
 }
-_BITS = {0.0: "0", 1.0: "1"}
-_HEX_DIGITS = {f"{i:x}": tuple(float(bit) for bit in f"{i:04b}") for i in range(16)}
+_BIT_OF_ENTRY = {0.0: "0", 1.0: "1"}
+_ENTRIES_OF_HEX_DIGIT = {
+    f"{digit:x}": tuple(float(bit) for bit in f"{digit:04b}") for digit in range(16)
+}
 
 
 @dataclass(frozen=True)
@@ -46,6 +52,7 @@ class Table(Rule):
 
     @property
     def dimensions(self) -> int:
+        """The number of axes of the lattice that it needs."""
         return len(self.neighbours[0])
 
     @cached_property
@@ -60,13 +67,13 @@ class Table(Rule):
 
     @property
     def keeps_uniform_states(self) -> bool:
+        """Whether a lattice of all zeros stays so, and one of all ones too."""
         return self.table[0] == 0 and self.table[-1] == 1
 
     def check(self, lattice: Lattice, update: Update, readout: Readout) -> None:
         if lattice.dimensions != self.dimensions:
-            raise InputError(
-                f"its neighbours lie {_NEEDS[self.dimensions]}, and not a {lattice.name}"
-            )
+            needed = _LATTICE_NEEDED[self.dimensions]
+            raise InputError(f"its neighbours lie {needed}, and not a {lattice.name}")
 
 
 def probabilities(table: Sequence[float], rings: Configurations) -> NDArray[np.float64]:
@@ -78,6 +85,7 @@ def probabilities(table: Sequence[float], rings: Configurations) -> NDArray[np.f
 
 
 def radius_of(table_length: int) -> int:
+    """Return the radius r of a table on a ring, which has 2^(2r + 1) entries."""
     return (table_length.bit_length() - 1) // 2
 
 
@@ -87,6 +95,7 @@ def within_radius(table_length: int) -> tuple[Offset, ...]:
 
 
 def traffic_majority(eta: float) -> Table:
+    """Return the rule that is the majority rule with probability η, and else the traffic rule."""
     table = (0.0, 0.0, 0.0, 1.0, 1 - eta, 1.0, eta, 1.0)
     return Table(f"traffic:{eta!r}", table, _WITHIN_RADIUS[1])
 
@@ -97,7 +106,9 @@ def rule_from_table(chances: Sequence[float]) -> Table:
     >>> rule_from_table(wolfram_table(184, radius=1)).key
     'traffic:0.0'
     """
-    return _of_least_radius(tuple(float(chance) + 0.0 for chance in chances))
+    # Adding 0.0 turns −0.0 into 0.0, which would else give the rule a second key.
+    table = tuple(float(chance) + 0.0 for chance in chances)
+    return _of_least_radius(table)
 
 
 def rule_from_hex(digits: str) -> Table:
@@ -106,11 +117,17 @@ def rule_from_hex(digits: str) -> Table:
 
 
 def _of_least_radius(table: tuple[float, ...], key: str = "") -> Table:
-    """Return the rule without the outer cells that it ignores. `key` holds if there are none."""
+    """Return a table's rule, without the outer cells that it ignores.
+
+    `key` is the key of the table as it is given, if the caller knows it.
+    """
     if radius_of(len(table)) > _KEYED_RADIUS:
         return rule_from_neighbours(table, within_radius(len(table)))
-    while len(table) > 8 and table[::2] == table[1::2]:
-        narrower = table[: len(table) // 2 : 2]
+    while radius_of(len(table)) > 1:
+        ignores_rightmost_cell = table[::2] == table[1::2]
+        if not ignores_rightmost_cell:
+            break
+        narrower = table[: len(table) // 2 : 2]  # the entries whose two outer cells are 0
         if widen(narrower) != table:
             break
         table = narrower
@@ -121,6 +138,7 @@ def _of_least_radius(table: tuple[float, ...], key: str = "") -> Table:
 
 
 def _is_traffic_majority(table: tuple[float, ...]) -> bool:
+    """Return whether a table is that of traffic-majority, for some η."""
     if len(table) != 8:
         return False
     traffic = traffic_majority(table[0b110]).table
@@ -139,58 +157,85 @@ def rule_from_neighbours(chances: Sequence[float], neighbours: Sequence[Offset])
     """
     dimensions = len(neighbours[0])
     by_neighbour, used = _without_ignored_neighbours(chances, neighbours)
-    near = _WITHIN_RADIUS[_KEYED_RADIUS]
-    if dimensions == 1 and set(used) <= set(near):
-        spread = by_neighbour.reshape([2 if offset in used else 1 for offset in near])
-        return rule_from_table(np.broadcast_to(spread, [2] * len(near)).ravel().tolist())
+    if dimensions == 1 and set(used) <= set(_WITHIN_RADIUS[_KEYED_RADIUS]):
+        return rule_from_table(_table_of_keyed_radius(by_neighbour, used))
+
     table = tuple(by_neighbour.ravel().tolist())
     if not used:  # a constant is written as a table over the cell itself
         used = ((0,) * dimensions,)
         table *= 2
-    offsets = ";".join(",".join(map(str, offset)) for offset in used)
-    return Table(f"near:{offsets}:{_entries_key(table)}", table, used)
+    return Table(f"near:{_offsets_key(used)}:{_entries_key(table)}", table, used)
+
+
+def _table_of_keyed_radius(
+    by_neighbour: NDArray[np.float64], used: tuple[Offset, ...]
+) -> list[float]:
+    """Return a table over all cells within `_KEYED_RADIUS`, from one over some of them."""
+    all_neighbours = _WITHIN_RADIUS[_KEYED_RADIUS]
+    axis_lengths = [2 if offset in used else 1 for offset in all_neighbours]
+    by_every_neighbour = np.broadcast_to(
+        by_neighbour.reshape(axis_lengths), [2] * len(all_neighbours)
+    )
+    return by_every_neighbour.ravel().tolist()
 
 
 def _without_ignored_neighbours(
     chances: Sequence[float], neighbours: Sequence[Offset]
 ) -> tuple[NDArray[np.float64], tuple[Offset, ...]]:
     """Return the table with an axis for each neighbour that matters, and those, sorted."""
-    by_neighbour = np.reshape(np.array(chances, float) + 0.0, [2] * len(neighbours))
-    used = []
-    ignored = []
+    entries = np.array(chances, float) + 0.0  # turns −0.0 into 0.0
+    by_neighbour = entries.reshape([2] * len(neighbours))
+    used_axes = []
+    ignored_axes = []
     for axis in range(len(neighbours)):
-        if (by_neighbour.take(0, axis) != by_neighbour.take(1, axis)).any():
-            used.append(axis)
+        if_zero = by_neighbour.take(0, axis)
+        if_one = by_neighbour.take(1, axis)
+        if (if_zero != if_one).any():
+            used_axes.append(axis)
         else:
-            ignored.append(axis)
-    used.sort(key=lambda axis: neighbours[axis][::-1])
-    ignored_last = by_neighbour.transpose(*used, *ignored).reshape(*[2] * len(used), -1)
-    return ignored_last[..., 0], tuple(neighbours[axis] for axis in used)
+            ignored_axes.append(axis)
+    used_axes.sort(key=lambda axis: neighbours[axis][::-1])  # by z, then y, then x
+
+    ignored_last = by_neighbour.transpose(*used_axes, *ignored_axes)
+    ignored_as_one_axis = ignored_last.reshape([2] * len(used_axes) + [-1])
+    used = tuple(neighbours[axis] for axis in used_axes)
+    return ignored_as_one_axis[..., 0], used
+
+
+def _offsets_key(offsets: Sequence[Offset]) -> str:
+    """Return the part of a rule's key that tells its neighbours."""
+    written = [",".join(map(str, offset)) for offset in offsets]
+    return ";".join(written)
 
 
 def _entries_key(table: tuple[float, ...]) -> str:
     """Return the part of a rule's key that tells its entries."""
     if len(table) > _KEYED_LENGTH:
-        return "sha256:" + hashlib.sha256(np.array(table, "<f8").tobytes()).hexdigest()[:32]
-    if len(table) >= 4 and _BITS.keys() >= set(table):
-        bits = "".join(_BITS[entry] for entry in table)
-        return f"hex:{int(bits, 2):0{len(table) // 4}x}"
+        entry_bytes = np.array(table, "<f8").tobytes()
+        digest = hashlib.sha256(entry_bytes).hexdigest()
+        return f"sha256:{digest[:32]}"
+    digit_count = len(table) // 4
+    if digit_count > 0 and set(table) <= _BIT_OF_ENTRY.keys():
+        bits = "".join(_BIT_OF_ENTRY[entry] for entry in table)
+        return f"hex:{int(bits, 2):0{digit_count}x}"
     return "table:" + ",".join(map(repr, table))
 
 
 def widen(table: tuple[float, ...]) -> tuple[float, ...]:
     """Return the same rule as a table of the next radius."""
+    # The two new cells are the lowest and the highest bit of an index, and both are dropped.
     return tuple(table[(index >> 1) % len(table)] for index in range(4 * len(table)))
 
 
 def wolfram_table(number: int, radius: int) -> tuple[float, ...]:
     """Return the table of a Wolfram number, whose bit i is the output for the neighbourhood i."""
-    return tuple(float((number >> index) & 1) for index in range(2 ** (2 * radius + 1)))
+    length = 2 ** (2 * radius + 1)
+    return tuple(float((number >> index) & 1) for index in range(length))
 
 
 def hex_table(digits: str) -> tuple[float, ...]:
     """Return the table of lower-case hex digits, whose leftmost bit is the output for 00…0."""
     table: list[float] = []
     for digit in digits:
-        table += _HEX_DIGITS[digit]
+        table += _ENTRIES_OF_HEX_DIGIT[digit]
     return tuple(table)

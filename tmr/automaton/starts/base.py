@@ -21,7 +21,7 @@ class Start(NamedOption):
     # A run that is only observed needs no majority. Its point's key tells that already.
     allows_ties: bool = field(default=False, kw_only=True, repr=False)
 
-    has_ell: ClassVar[bool] = False
+    has_ell: ClassVar[bool] = False  # whether the user chooses the number of ones
     # Where the ones lie, for the exact solvers: "block" if they are the first cells, "density" if
     # all cells are alike, and None if the number of ones does not tell the distribution.
     placement: ClassVar[str | None] = None
@@ -38,6 +38,7 @@ class Start(NamedOption):
 
     @property
     def is_block(self) -> bool:
+        """Whether its ones are the first cells."""
         return self.placement == "block"
 
     def at(self, ell: int) -> Self:
@@ -88,6 +89,7 @@ class Start(NamedOption):
         return ells
 
     def _must_avoid_a_tie(self, n: int) -> bool:
+        """Return whether n cells can be half ones, and that is not allowed."""
         return n % 2 == 0 and not self.allows_ties
 
     def count_listed(self, n: int) -> int:

@@ -43,7 +43,7 @@ class Given(Start):
 
     digest: str  # a hash of all the starts
     n: int  # the cells of one start
-    count: int
+    count: int  # the number of starts
     # The starts from number `first_held` on, as `pack_cells` packs them.
     # None if they are still in the `source`, which is then read once they are needed.
     held: NDArray[np.int64] | None = field(default=None, compare=False, repr=False)
@@ -110,9 +110,12 @@ class Given(Start):
         end = begin + min(count, self.count)
         if end <= len(held):
             return held[begin:end]
-        return held[np.arange(begin, end) % self.count]
+        # The runs go past the last start, and on from the first.
+        rows = np.arange(begin, end) % self.count
+        return held[rows]
 
     def _read_again(self) -> NDArray[np.int64]:
+        """Return all the packed starts, from their file."""
         if not self.source or not self.source.path:
             raise InputError("initial: these starts came from no file, so they must be given again")
         return self.source.read_words(self)
@@ -122,7 +125,8 @@ class Given(Start):
         distinct = unpack_words(self.words(first, count), self.n)
         if len(distinct) == count:
             return distinct
-        return distinct[np.arange(count) % len(distinct)]
+        rows = np.arange(count) % len(distinct)
+        return distinct[rows]
 
     def draw(self, n: int, count: int, rng: np.random.Generator, first: int = 0) -> Configurations:
         return self.configurations(first, count)
@@ -134,7 +138,8 @@ class Given(Start):
         return self.configurations(0, self.count), np.ones(self.count)
 
     def window(self, first: int, count: int) -> Self:
-        return replace(self, held=self.words(first, count), first_held=first % self.count)
+        needed = self.words(first, count)
+        return replace(self, held=needed, first_held=first % self.count)
 
 
 def pack_cells(configurations: Configurations) -> NDArray[np.int64]:

@@ -66,4 +66,5 @@ class Binomial(Start):
         to_the_middle = from_the_middle[::-1]
         if n % 2 == 0:  # there is one middle coefficient, and not two
             from_the_middle = from_the_middle[1:]
-        return self.normalized(np.concatenate([to_the_middle, from_the_middle]))
+        coefficients = np.concatenate([to_the_middle, from_the_middle])
+        return self.normalized(coefficients)

@@ -1,6 +1,6 @@
 """The three versions that every ledger and store records."""
 
-TMR_VERSION = "3.2.0"
+TMR_VERSION = "3.3.0"
 
 # The layout of the ledger and the stores. Raising it needs a tested migration (docs/formats.md).
 FORMAT_VERSION = 3

@@ -1,29 +1,37 @@
-"""The stated limits. Input past one is refused before anything is allocated."""
+"""The largest inputs that tmr takes. Input past a limit is refused before anything is allocated."""
 
-CELLS = 10_000_001
+# Lattices and rules
+CELLS = 10_000_001  # of a lattice: ten million, or the odd size next to it
 ROWS = 10**6  # of a lattice. The kernels pad each to some hundred bytes.
-STEPS = 10**12
-SAMPLES = 10**12
-SEED = 2**63 - 1
-GRID_POINTS = 10**7
-PARAMETERS = 8
-HISTOGRAM_BINS = 100_000
-HISTOGRAM_CELLS = 10**8
-QUANTILES = 1000
-OBSERVED_VALUES = 2 * 10**6  # points × the times of `at`; with `over`, points
-STARTS_FILE_BYTES = 2**29
-NEIGHBOURS = 13
-REACH = 10**9
-TRAJECTORY_CELLS = 10**8
-DRAWN_CELLS = 2 * 10**9
-SINGLE_RUNS = 2 * 10**8
-BUDGET = 10**13
-WINNERS = 1000
-POPULATIONS = 10_000
+NEIGHBOURS = 13  # that a table reads
+REACH = 10**9  # the offset of a neighbour along one axis, in cells
+PARAMETERS = 8  # of a rule
 
+# Sweeps
+STEPS = 10**12  # of a run
+SAMPLES = 10**12  # the runs of a point
+SEED = 2**63 - 1
+GRID_POINTS = 10**7  # of a sweep
+HISTOGRAM_BINS = 100_000
+VALUES_OF_DISTRIBUTIONS = 10**8  # a sweep's points × its bins, or × its quantiles
+QUANTILES = 1000
+OBSERVED_VALUES = 2 * 10**6  # an observed sweep's points × the values that a variable has at each
+STARTS_FILE_BYTES = 2**29
+
+# The arrays that functions return
+TRAJECTORY_CELLS = 10**8  # cells × times, of `tmr.trajectory`
+CELLS_OF_STARTS = 2 * 10**9  # cells × starts, of `tmr.starts`
+SINGLE_RUNS = 2 * 10**8  # the runs whose outcomes `tmr.classify` returns one by one
+
+# Searches
+BUDGET = 10**13  # the runs that a search may spend
+WINNERS = 1000  # the rules that a search keeps, or begins with
+POPULATIONS = 10_000  # the number of populations that explore at once
+
+# Configs
 CONFIG_BYTES = 4 * 2**20
-CONFIG_DEPTH = 20
+CONFIG_DEPTH = 20  # of nested lists and mappings
 CONFIG_VALUES = 500_000
-SWEEPS = 500
-SHARDS = 100_000
-EXPRESSION_LENGTH = 200
+SWEEPS = 500  # of a study
+SHARDS = 100_000  # the parts into which a study is divided, as for a job array
+EXPRESSION_LENGTH = 200  # the characters of a piece of arithmetic

@@ -3,13 +3,15 @@
 1. The change is put in the *gap* between the two neighbouring points where the fewest others,
    weighted by their errors, are left on the wrong side. So noise in a flat tail does not mislead.
 2. It counts only if the points on each side differ from zero by more than chance allows.
-3. A *window* around it grows for as long as a straight line fits the points in it.
+3. The *window* is the widest stretch of points around it that a straight line fits.
 4. If the points are too far apart to show the function's shape, they tell little more than
    between which two of them the change lies.
 5. Otherwise a cubic is fitted in the window, and the interval holds each x at which the fit is
    within its own error of zero (Fieller's method).
 
-A point's *score* is its distance from zero, in standard deviations of a normal law.
+An *error* is a standard error. A point's *score* is its distance from zero, in standard deviations
+of a normal law, and the point is *clear* if that is large. Where two curves with different values
+of x were subtracted, an error has a part that comes from interpolation: see `curve_difference`.
 """
 
 from enum import Enum, auto
@@ -28,10 +30,10 @@ from tmr.analysis.curve_fits import (
 )
 from tmr.measurements.intervals import Floats, errors_for_95, normal_score
 
-_FALSE_SIDES = 0.015  # for each of two tests, the chance that noise passes for a side of zero
+_SIGNIFICANCE_LEVEL = 0.015  # of each of the two tests that a curve is above zero
 _CLEAR_SCORE = 2.45  # a single point that is this many errors from zero bounds the interval
 _FAR_SCORE = 15  # a straight line that comes from this many errors away does not level off at zero
-_MOST_SCORE = 1e9  # that of an exact value
+_MOST_SCORE = 1e9  # the score that an exact value gets
 _ENOUGH_FREEDOM = 10  # an error with fewer degrees of freedom is pooled with its neighbours'
 _NOISIER = 1.5  # a point with this many times the error of a clear one may hide a change
 
@@ -56,12 +58,15 @@ class Finding(Enum):
     LOCATED = auto()
     BETWEEN_POINTS = auto()  # the grid is too coarse to tell more
     ONLY_REACHES_ZERO = auto()  # it is not shown to get to the other side
-    NEVER_LEAVES_ZERO = auto()
+    NEVER_LEAVES_ZERO = auto()  # it cannot be told from zero anywhere
     KEEPS_ITS_SIGN = auto()
 
 
 class SignChange(NamedTuple):
-    """A finding, with the x of the change and the ends of its 95% interval, if there are any."""
+    """A finding, with the x of the change and the ends of its 95% interval.
+
+    They are NaN if there is no change. An end is infinite if the change may lie beyond the data.
+    """
 
     finding: Finding
     at: float = np.nan
@@ -121,7 +126,7 @@ def find_sign_change(curve: Curve, *, is_correlated: bool = False) -> SignChange
 
 def _locate_rise(curve: Curve, scores: Floats, gap: _Gap, is_correlated: bool) -> SignChange:
     """Return the change of a curve that seems to rise through zero in `gap`."""
-    window = _straight_window(curve, gap)
+    window = _fitting_window(curve, gap)
     in_window = curve.where(window)
     fitted = None
     if _shows_its_shape(curve, gap, in_window):
@@ -129,11 +134,11 @@ def _locate_rise(curve: Curve, scores: Floats, gap: _Gap, is_correlated: bool) -
 
     if not _is_on_both_sides(scores, gap, is_correlated):
         comes_from_far = np.abs(scores[window]).max() >= _FAR_SCORE
-        must_go_on = fitted is not None and comes_from_far and is_straight(in_window)
-        if not must_go_on:
+        surely_passes_zero = fitted is not None and comes_from_far and is_straight(in_window)
+        if not surely_passes_zero:
             return _without_a_change(curve, scores, is_correlated)
 
-    # Where nothing else gives an end of the interval, the nearest point that is clearly aside does.
+    # Where nothing else gives an end of the interval, the nearest clear point on that side does.
     before = slice(None, gap.left + 1)
     after = slice(gap.right, None)
     low = curve.x[before][scores[before] < -_CLEAR_SCORE].max(initial=-np.inf)
@@ -179,14 +184,14 @@ def _with_no_tiny_errors(curve: Curve) -> Curve:
     return curve._replace(error=np.maximum(curve.error, least_error))
 
 
-def _best_supported_gap(scores: Floats) -> _Gap:
+def _best_supported_gap(values_over_errors: Floats) -> _Gap:
     """Return the change of sign that the other points contradict least."""
-    nonzero = np.flatnonzero(scores)
-    signs = np.sign(scores[nonzero])
-    evidence_so_far = np.cumsum(signs * scores[nonzero] ** 2)
+    nonzero = np.flatnonzero(values_over_errors)
+    signs = np.sign(values_over_errors[nonzero])
+    evidence_so_far = np.cumsum(signs * values_over_errors[nonzero] ** 2)
     changes = np.flatnonzero(np.diff(signs))
-    before_less_after = 2 * evidence_so_far[changes] - evidence_so_far[-1]
-    support = signs[changes] * before_less_after
+    before_minus_after = 2 * evidence_so_far[changes] - evidence_so_far[-1]
+    support = signs[changes] * before_minus_after
     best = changes[support.argmax()]
     return _Gap(left=int(nonzero[best]), right=int(nonzero[best + 1]))
 
@@ -200,25 +205,26 @@ def _is_on_both_sides(scores: Floats, gap: _Gap, is_correlated: bool) -> bool:
     return is_below and is_above
 
 
-def _is_above_zero(scores: Floats, chances: int, is_correlated: bool) -> bool:
+def _is_above_zero(scores: Floats, comparisons: int, is_correlated: bool) -> bool:
     """Return whether one of these scores, or the first few together, are too high for noise.
 
-    Noise had as many `chances` to look like this as the curve has points near zero.
+    The test is corrected for so many `comparisons`, the points at which noise could have done so.
     """
-    chances = max(chances, 1)
-    if special.ndtr(-scores.max()) * chances < _FALSE_SIDES:
+    comparisons = max(comparisons, 1)
+    if special.ndtr(-scores.max()) * comparisons < _SIGNIFICANCE_LEVEL:
         return True
     if is_correlated:
         return False
     joint_scores = np.cumsum(scores) / np.sqrt(np.arange(1, len(scores) + 1))
-    joint_chances = 1 + np.log(chances)  # the sums overlap, so they are far fewer chances
-    return bool(special.ndtr(-joint_scores.max()) * joint_chances < _FALSE_SIDES)
+    joint_comparisons = 1 + np.log(comparisons)  # the sums overlap, so they count as far fewer
+    return bool(special.ndtr(-joint_scores.max()) * joint_comparisons < _SIGNIFICANCE_LEVEL)
 
 
 def _without_a_change(curve: Curve, scores: Floats, is_correlated: bool) -> SignChange:
     """Return the finding on a curve that is not shown to change sign.
 
-    One that sinks into its errors towards an end may still change sign there, unseen.
+    If it becomes smaller than its errors towards one end, it may still change sign there, unseen.
+    The interval then runs from the outermost clear point to infinity on that side.
     """
     # Turn the curve so that its clearest point is above zero.
     direction = np.sign(scores[np.abs(scores).argmax()])
@@ -249,7 +255,7 @@ def _without_a_change(curve: Curve, scores: Floats, is_correlated: bool) -> Sign
     return SignChange(Finding.ONLY_REACHES_ZERO, low=float(low), high=float(high))
 
 
-def _straight_window(curve: Curve, gap: _Gap) -> slice:
+def _fitting_window(curve: Curve, gap: _Gap) -> slice:
     """Return the widest stretch of points around the gap that a line fits.
 
     However bent the curve is, the window has a further point on each side, if there is one.
@@ -275,13 +281,14 @@ def _shows_its_shape(curve: Curve, gap: _Gap, in_window: Curve) -> bool:
         return False
     width = gap.width(curve)
     rise = gap.rise(curve)
-    # A fit averages errors away, but those of interpolation all point the same way.
+    # A fit averages sampling errors away. Errors of interpolation all have one sign, and stay.
     biases = in_window.bias[in_window.is_mostly_interpolation]
     if (biases > _MOST_BIAS * rise).any():
         return False
 
-    # A line goes through a far more precise point, even one on a plateau. It also goes through two
-    # tight clusters of points, whatever lies between them.
+    # In two cases a line fits although the curve is not straight. If one point is far more precise
+    # than the other, as on a plateau, the line just passes through it. And if the points form two
+    # tight clusters, the line joins them, whatever lies between.
     errors = curve.error[[gap.left, gap.right]]
     may_be_a_plateau = errors.max() > _MOST_ERROR_RATIO * errors.min()
     is_mostly_gap = 2 * width > np.ptp(in_window.x)
@@ -292,8 +299,8 @@ def _shows_its_shape(curve: Curve, gap: _Gap, in_window: Curve) -> bool:
     slopes, slope_errors = _slopes_around(curve, gap)
     if not is_suspect:  # noise alone must not make a fine grid look coarse
         slopes = slopes + 2 * slope_errors
-    # On S-shaped curves, a cubic misses the zero by more than it bends if the steepest part is
-    # hidden in this gap, or if a plateau lies beside it. These bounds exclude both.
+    # A cubic misplaces the zero of an S-shaped curve, by more than `_bend` allows for, if the
+    # steepest part is hidden in this gap or a plateau lies beside it. These bounds exclude both.
     relative = slopes / (rise / width)
     is_nearly_straight = relative.min() >= _LEAST_SLOPE_IF_STRAIGHT
     bends_one_way = relative.max() >= _STEEPER_SLOPE and relative.min() >= _LEAST_SLOPE_IF_BENT
@@ -303,12 +310,12 @@ def _shows_its_shape(curve: Curve, gap: _Gap, in_window: Curve) -> bool:
 def _slopes_around(curve: Curve, gap: _Gap) -> tuple[Floats, Floats]:
     """Return the slopes over the gap and two adjoining stretches about as long, and their errors.
 
-    The stretches lie on either side, unless the grid ends there. Where one is shorter than the gap,
-    its slope is lowered by the noise that this adds.
+    The stretches lie on either side, unless the grid ends there. A stretch that is shorter than the
+    gap has a noisier slope. To be cautious, that extra noise is subtracted from its slope.
     """
     width = gap.width(curve)
     ends = [gap.left, gap.right]
-    for direction in (-1, 1, -1, 1):
+    for direction in (-1, 1, -1, 1):  # the second round serves only if the grid ends on one side
         outermost = min(ends) if direction < 0 else max(ends)
         distances = direction * (curve.x - curve.x[outermost])
         further = np.flatnonzero(distances > 0)
@@ -341,7 +348,8 @@ def _zero_of_a_cubic(
     fit_error = error_of_sums(weights, in_window, is_correlated)
     margin = errors_for_95(np.median(in_window.freedom)) * fit_error
     if len(in_window.x) == _COEFFICIENTS:
-        # A fit that only joins its points may be off by as much as it bends between them.
+        # A cubic passes through any four points, so they do not test it. It may then be off by as
+        # much as it bends between them.
         margin = np.hypot(margin, _bend(in_window, x, weights, is_correlated))
     if len(curve.x) > _COEFFICIENTS:
         margin *= _WIDENING_FOR_THE_WINDOW
@@ -368,8 +376,9 @@ def _between_points(
 ) -> SignChange:
     """Narrow the interval between two clear points as far as it can be without a fit.
 
-    An S-shaped curve leaves each of its points at least as steeply as the flatter of the two
-    lines to that point's neighbours. So its zero is no further off than theirs may be.
+    Take a point beside the gap, and the two lines that join it to its neighbours. From that point
+    on, an S-shaped curve is at least as steep as the flatter line. So the curve reaches zero no
+    further from the point than one of these lines may.
     """
     for point in (gap.left, gap.right):
         has_two_neighbours = 0 < point < len(curve.x) - 1
@@ -390,7 +399,8 @@ def _bounds_from_lines(
 ) -> tuple[list[float], list[float]]:
     """Return the lowest and the highest zeros that the lines to a point's two neighbours may have.
 
-    Both lists also hold the point's own x. A bound beyond the neighbours is not finite.
+    Both lists also hold the point's own x. An infinite entry, of either sign, means that the line
+    gives no bound between the neighbours.
     """
     x = np.linspace(curve.x[point - 1], curve.x[point + 1], _EVALUATIONS)
     lows = [curve.x[point]]

@@ -106,7 +106,7 @@ def starts(
     if not point.start.fits(n):
         raise InputError(f"ell: {point.start.ell} ones in {n} cells make no start with a majority")
     with named("samples"):
-        samples = whole_value(samples, 1, limits.DRAWN_CELLS // n)
+        samples = whole_value(samples, 1, limits.CELLS_OF_STARTS // n)
 
     cells = _draw_starts(point, samples, seed)
     coordinates = {"start": np.arange(samples), "cell": np.arange(n)}

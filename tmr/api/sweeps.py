@@ -67,8 +67,8 @@ def simulate(
 
     Give `samples`, a lattice (`n`, `side` or `shape`), and `max_steps` or `observe`. A key with
     several values is a dimension of the grid. They can be a list, or a range like
-    `{"start": 0.1, "stop": 0.5, "step": 0.1}`. Keys are as in a config, whose `{within: d}` is
-    the dict `{"within": d}`.
+    `{"start": 0.1, "stop": 0.5, "step": 0.1}`. The keys are those of a sweep in a config. A
+    mapping there is a dict here, so `readout: {within: 0.1}` is `readout={"within": 0.1}`.
 
     Parameters
     ----------
@@ -98,7 +98,7 @@ def simulate(
     """
     keys = given_keys(simulate, locals())
     if results is not None and is_parameter("results", keys):
-        keys["results"] = results  # it is the parameter's value, and not a folder
+        keys["results"] = results  # the rule has a parameter of this name, so it is no folder
         results = None
     sweep = Sweep.parse(keys)
     seed = to_seed(seed)
@@ -136,8 +136,9 @@ def solve(
 ) -> xr.Dataset:
     """Compute the exact values that `simulate` estimates. It needs no `samples`.
 
-    The keys are those of `simulate`. Without `max_steps` there is no step limit. A point that
-    cannot be solved to six digits then gets NaN and a `RuntimeWarning`.
+    It takes the keys of `simulate` that describe the runs. Without `max_steps` there is no step
+    limit. In that case, a point that cannot be solved to six digits gets NaN and a
+    `RuntimeWarning`.
 
     Parameters
     ----------
@@ -162,7 +163,7 @@ def solve(
     """
     keys = given_keys(solve, locals())
     if results is not None and is_parameter("results", keys):
-        keys["results"] = results  # it is the parameter's value, and not a folder
+        keys["results"] = results  # the rule has a parameter of this name, so it is no folder
         results = None
     grid = Grid.parse(keys)
     check_client(client)

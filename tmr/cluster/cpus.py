@@ -13,7 +13,7 @@ _CPU_COUNT_VARIABLES = (
     "PBS_NUM_PPN",
 )
 # HTCondor tells a job's CPUs only in OMP_NUM_THREADS, which tmr sets to 1. This variable keeps the
-# first value for all our processes.
+# original value for all our processes.
 _OMP_THREADS_BEFORE = "TMR_OMP_NUM_THREADS_BEFORE"
 
 
@@ -50,7 +50,7 @@ def _granted_cpu_counts() -> list[int]:
 def one_thread_variables() -> dict[str, str]:
     """Return the environment variables that keep numpy to one thread.
 
-    Setting them leaves `usable_cpus` as it is.
+    They include a copy of HTCondor's count of CPUs, so that `usable_cpus` still finds it.
     """
     variables = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1", "MKL_NUM_THREADS": "1"}
     if _OMP_THREADS_BEFORE not in os.environ and "_CONDOR_JOB_AD" in os.environ:

@@ -204,9 +204,9 @@ def within_limits(points: int, bins: int | None) -> None:
     """Check that neither the grid nor its histograms are too large."""
     if points > limits.GRID_POINTS:
         raise InputError(f"{points:,} grid points are past the limit of {limits.GRID_POINTS:,}")
-    if bins and points * bins > limits.HISTOGRAM_CELLS:
+    if bins and points * bins > limits.VALUES_OF_DISTRIBUTIONS:
         raise InputError(
-            f"histogram: points × bins is past the limit of {limits.HISTOGRAM_CELLS:,}"
+            f"histogram: points × bins is past the limit of {limits.VALUES_OF_DISTRIBUTIONS:,}"
         )
 
 

@@ -10,7 +10,7 @@ from tmr.errors import InputError, quote
 
 BATCH_SYSTEMS = ("slurm", "pbs", "sge", "lsf", "htcondor")
 
-# The keys that only some kinds of cluster take, and those that each kind does take.
+# These keys have a meaning only for some kinds of cluster.
 _SCHEDULER_KEYS = ("address", "scheduler_file")
 _BATCH_KEYS = ("jobs", "options")
 _KEYS_OF_KIND = {
@@ -46,7 +46,7 @@ class Cluster(Model):
     @model_validator(mode="after")
     def _check_across_keys(self) -> Self:
         self._check_keys_fit_the_kind()
-        self._check_options_are_safe()
+        self._check_options_in_script_are_safe()
         return self
 
     def _check_keys_fit_the_kind(self) -> None:
@@ -58,7 +58,7 @@ class Cluster(Model):
         if self.kind == "scheduler" and has_both_or_neither:
             raise InputError("`kind: scheduler` needs either `address` or `scheduler_file`")
 
-    def _check_options_are_safe(self) -> None:
+    def _check_options_in_script_are_safe(self) -> None:
         for key in _OPTIONS_IN_SCRIPT:
             value = str(self.options.get(key, ""))
             if not _SAFE_IN_SCRIPT.fullmatch(value):

@@ -479,8 +479,9 @@ class Sweep(Grid):
             return self
         if "quantile" in self.parameters:
             raise InputError("quantiles: the rule's parameter has the name of their dimension")
-        if self._point_count() * len(self.quantiles) > limits.HISTOGRAM_CELLS:
+        if self._point_count() * len(self.quantiles) > limits.VALUES_OF_DISTRIBUTIONS:
             raise InputError(
-                f"quantiles: points × shares is past the limit of {limits.HISTOGRAM_CELLS:,}"
+                "quantiles: points × shares is past the limit of "
+                f"{limits.VALUES_OF_DISTRIBUTIONS:,}"
             )
         return self

@@ -1,4 +1,6 @@
-"""Update bit-sliced cells by any table, with noise and α: one tile of them, or a whole lattice.
+"""Update cells by any table, with noise: one tile of them, or a whole lattice.
+
+Each bit of a cell's memory belongs to another run, as `kernels.lanes` explains.
 
 A *tile* is up to `TILE` vectors of cells. The table's machine code writes a *plane* of that size
 for each of its outputs.
@@ -22,17 +24,19 @@ from tmr.kernels.vectors import (
 )
 from tmr.kernels.words import Pointer, address, lowest_bit, offset, shift_down, word_at
 
-DIGITS = 7  # of each probability, as planes. One more plane marks the cells that are not certain.
+# A stochastic table writes a plane for each of so many binary digits of a cell's probability. One
+# more plane marks the cells that are *waiting*: their new state has yet to be drawn.
+DIGITS = 7
 
 
 class CompiledTable(NamedTuple):
     """A table's machine code, and the memory that it works in."""
 
     loop: int  # the address of the code
-    program: Words
-    inputs: int
-    leaf_words: int
-    remainders: Words  # for each neighbourhood: 2⁶² · what follows its probability's `DIGITS`
+    program: Words  # the data that the code reads: see `program.py`
+    inputs: int  # the number of neighbours
+    leaf_words: int  # the distance between two of the code's partial results, for `write_leaves`
+    remainders: Words  # for each neighbourhood: the next 62 binary digits of its probability
     planes: Words
 
 
@@ -41,20 +45,20 @@ class Noise(NamedTuple):
 
     is_noisy: bool
     is_biased: bool  # else `rises` serves both ways
-    is_partial: bool  # α < 1
-    own_offset: int  # from where a cell is written to its old state, in bytes
-    rises: Coins
-    falls: Coins
-    updates: Coins
+    is_partial: bool  # a cell takes its new state only with a probability α < 1
+    own_offset: int  # the bytes from where a cell's new state is written to where its old one lies
+    rises: Coins  # turn a 0 into a 1
+    falls: Coins  # turn a 1 into a 0
+    updates: Coins  # let a cell take its new state
 
 
 @inlined
 def _draw_by_digits(stream: Pointer, planes: Pointer, vectors: int) -> None:
     """Turn the planes of digits into the new cells, in the first plane.
 
-    Each uncertain cell tosses a fair coin until it shows heads, which takes k tosses with
+    Each waiting cell tosses a fair coin until it shows heads, which takes k tosses with
     probability 2⁻ᵏ, and then takes the k-th binary digit of its p. So it is 1 with probability
-    Σ dₖ 2⁻ᵏ = p. The few that are still tossing after `DIGITS` stay marked in the last plane.
+    Σ dₖ 2⁻ᵏ = p. The few that are still tossing after `DIGITS` keep waiting.
     """
     state = load_state(stream)
     waiting = offset(planes, DIGITS * TILE * WIDTH)
@@ -73,7 +77,7 @@ def _draw_by_digits(stream: Pointer, planes: Pointer, vectors: int) -> None:
 
 @inlined
 def _draw_by_remainders(stream: Pointer, table: CompiledTable, tile: Pointer, vectors: int) -> None:
-    """Settle the cells that are still marked, one by one, by the rest of their probability."""
+    """Settle the cells that are still waiting, one by one, by the rest of their probability."""
     planes = address(table.planes)
     offsets = offset(address(table.program), OFFSETS)
     waiting = offset(planes, DIGITS * TILE * WIDTH)
@@ -81,8 +85,10 @@ def _draw_by_remainders(stream: Pointer, table: CompiledTable, tile: Pointer, ve
     listed = offset(planes, TILE * WIDTH)
     coins = offset(planes, 2 * TILE * WIDTH)
 
+    # List the words with waiting cells. To avoid a branch, an entry is always written, and counts
+    # only if its word has some.
     unsettled = 0
-    for word in range(vectors * WIDTH):  # listed first, since a branch for each would mispredict
+    for word in range(vectors * WIDTH):
         listed[unsettled] = word
         unsettled += waiting[word] != 0
     while unsettled:
@@ -95,7 +101,7 @@ def _draw_by_remainders(stream: Pointer, table: CompiledTable, tile: Pointer, ve
             waiting[word] = others
             listed[kept] = word
             kept += others != 0
-            entry = 0
+            entry = 0  # of the table, for this cell's neighbourhood
             for neighbour in range(table.inputs):
                 entry = 2 * entry + ((word_at(tile, 8 * word + offsets[neighbour]) >> bit) & 1)
             is_one = shift_down(coins[index], 2) < address(table.remainders)[entry]
@@ -107,6 +113,7 @@ def _draw_by_remainders(stream: Pointer, table: CompiledTable, tile: Pointer, ve
 def _write_with_noise(
     noise: Noise, planes: Pointer, tile: Pointer, vectors: int, used: int
 ) -> None:
+    """Copy the new states from the first plane to the tile, and apply the noise on the way."""
     for x in range(vectors):
         cell = load(planes, x)
         if noise.is_biased:
@@ -137,11 +144,15 @@ def toss_noise(stream: Pointer, noise: Noise) -> None:
 def update_tile(
     stream: Pointer, table: CompiledTable, noise: Noise, tile: Pointer, vectors: int, used: int
 ) -> None:
-    """Write the new states of a tile over its first vectors, with the coins from `used` on."""
+    """Replace so many vectors of cells at `tile` by their new states.
+
+    `used` is the number of vectors of coins that earlier tiles have spent.
+    """
     program = address(table.program)
     planes = address(table.planes)
     call_loop(table.loop, tile, planes, vectors, program)
-    if program[OUTPUTS] > 1:
+    is_stochastic = program[OUTPUTS] > 1
+    if is_stochastic:
         _draw_by_digits(stream, planes, vectors)
         _draw_by_remainders(stream, table, tile, vectors)
     _write_with_noise(noise, planes, tile, vectors, used)
@@ -151,6 +162,7 @@ def update_tile(
 def _step_by_chance(
     stream: Pointer, lanes: Lanes, table: CompiledTable, noise: Noise, used: int
 ) -> int:
+    """Make a step that needs random numbers, tile by tile, and return the new `used`."""
     for y in range(lanes.rows):
         x = 0
         while x < lanes.row_vectors:
@@ -169,8 +181,9 @@ def _step_by_chance(
 def step(stream: Pointer, lanes: Lanes, table: CompiledTable, noise: Noise, used: int) -> int:
     """Make one synchronous step of a periodic lattice, in all lanes.
 
-    It works in place: a cell is written where its first neighbour lay, which only shifts the
-    lattice. `used` counts the vectors of coins that are spent, and is returned.
+    It needs no second lattice: each new state overwrites the first of the cells that it read, which
+    no later cell needs. So the whole lattice shifts a little, and no count is changed by that.
+    `used` counts the vectors of coins that are spent, and is returned.
     """
     fill_margins(lanes)
     program = address(table.program)

@@ -2,6 +2,9 @@
 
 Each word of a vector is a *lane*, which holds one run at a time. Vector i holds word i of all eight
 rings. A set of lanes is a mask, with a bit for each.
+
+A ring is an *archipelago* if just one of the two states has adjacent cells. That state then wins,
+and `erode` draws the time that it takes.
 """
 
 import numpy as np
@@ -24,20 +27,22 @@ _LANE = np.dtype(
     align=True,
 )
 _ALL_LANES = 2**WIDTH - 1
-_WORD_STEPS_BETWEEN_CHECKS = 2**16  # whether the task must stop
+_WORD_STEPS_BETWEEN_CHECKS = 2**16  # after so many words × steps, the kernel asks `must_stop`
 
 
 def packed_memory(n: int) -> tuple[np.ndarray, Words, Words]:
     """Return the memory for the records of the lanes, for their cells, and for one spare ring."""
     lanes = np.zeros(WIDTH, _LANE)
     cells = allocate(n // 64 + 1)
-    spare_ring = np.zeros(n // 64 + 2, np.int64)
+    spare_ring = np.zeros(n // 64 + 2, np.int64)  # `close_ring` needs one more word
     return lanes, cells, spare_ring
 
 
 @spliced
 def _step(supply: CoinSupply, rings: Pointer, n: int) -> tuple[int, int]:
-    """Step all lanes. Return those that had two adjacent ones before, and two adjacent zeros.
+    """Step all lanes, and return two masks that describe the rings as they were before the step.
+
+    The first has the lanes with two adjacent ones, and the second those with two adjacent zeros.
 
     A new cell lies where its left neighbour did. That rotates the ring, which does not change how
     or when the run ends.
@@ -47,8 +52,8 @@ def _step(supply: CoinSupply, rings: Pointer, n: int) -> tuple[int, int]:
     first_cells = load(rings, 0)
     last_cells = load(rings, last_word)
     inside_last_word = splat(shift_down(-1, 63 - last_bit))
-    # The word before the last may need a cell of the first, so those follow the last cell. The sum
-    # shifts them by one more, since a single shift by 64 is not defined.
+    # The word before the last may read past the ring's end, so the first cells are appended there.
+    # They are doubled and then shifted, since a single shift by 64 is not defined.
     last_then_first = last_cells | ((first_cells + first_cells) << splat(last_bit))
 
     adjacent_ones = splat(0)
@@ -85,13 +90,15 @@ def run_packed(
 ) -> None:
     """Step each ring until it is an archipelago, which settles its outcome, and then `erode` it.
 
-    An archipelago is noticed one step late. It is still one then, or has just become uniform.
-    A run is undecided if it is none after `steps_to_settle` steps, or if its ring alternates.
-    A lane whose run has ended takes the next, and every run that starts is followed to its end.
+    `_step` tells of an archipelago one step late. By then the ring is still an archipelago, or has
+    just become uniform. A run keeps `NO_ENDING` if its ring alternates, or has not become an
+    archipelago within `steps_to_settle` steps, which are at most `max_steps`.
+
+    A lane whose run has ended takes the next. The last runs are not cut off, however long they are.
     """
     supply = open_supply(batch, coins, supply_words)
     rings = address(cells)
-    ring = address(spare_ring)
+    spare = address(spare_ring)
     n = batch.n
     runs = len(batch.endings)
     words = n // 64 + 1
@@ -104,26 +111,26 @@ def run_packed(
     while runs_ended < runs and not must_stop(batch, runs_ended, time):
         # Give an idle lane the next run. A uniform start needs none: it is correct at time 0.
         if runs_started < runs and active != _ALL_LANES:
-            ones = draw_start(batch, runs_started, ring)
+            ones = draw_start(batch, runs_started, spare)
             if 0 < ones < n:
                 lane = lowest_bit(~active)
                 for word in range(words):
-                    rings[word * WIDTH + lane] = ring[word]
+                    rings[word * WIDTH + lane] = spare[word]
                 lanes[lane].run = runs_started
                 lanes[lane].ones = ones
                 lanes[lane].started_at = time
                 active |= 1 << lane
             else:
-                batch.endings[runs_started] = 0
+                batch.endings[runs_started] = 0  # the code for correct at time 0
                 runs_ended += 1
             runs_started += 1
             continue
 
         # Step until a ring lacks adjacent ones or adjacent zeros, or a check is due.
         while True:
-            with_ones, with_zeros = _step(supply, rings, n)
+            with_adjacent_ones, with_adjacent_zeros = _step(supply, rings, n)
             time += 1
-            ended = active & ~(with_ones & with_zeros)
+            ended = active & ~(with_adjacent_ones & with_adjacent_zeros)
             if ended or time > next_check:
                 break
 
@@ -143,13 +150,13 @@ def run_packed(
             lane = lowest_bit(ended)
             ended &= ended - 1
             runs_ended += 1
-            has_winner = ((with_ones ^ with_zeros) >> lane) & 1
+            has_winner = ((with_adjacent_ones ^ with_adjacent_zeros) >> lane) & 1
             if has_winner:
                 for word in range(words):
-                    ring[word] = rings[word * WIDTH + lane]
-                winning_state = (with_ones >> lane) & 1
+                    spare[word] = rings[word * WIDTH + lane]
+                winning_state = (with_adjacent_ones >> lane) & 1
                 winner = -winning_state  # in all bits of a word
                 steps = time - lanes[lane].started_at
-                steps += erode(supply, ring, n, winner, batch.max_steps - steps)
+                steps += erode(supply, spare, n, winner, batch.max_steps - steps)
                 is_correct = winning_state == (2 * lanes[lane].ones > n)
                 batch.endings[lanes[lane].run] = ending_within(batch.max_steps, steps, is_correct)

@@ -1,4 +1,4 @@
-"""A rule whose parameters are still open."""
+"""A parsed rule that has not yet been given the values of its parameters, if it has any."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -21,16 +21,17 @@ class RuleTemplate:
     """
 
     name: str
-    definition: str | dict[str, Any]  # the clean spec, which parses to this template again
+    definition: str | dict[str, Any]  # in its normal form, which parses to this template again
     parameters: tuple[str, ...] = ()
     dimensions: int = 1
     fixed: Rule | None = None  # the rule itself, if it has no parameters
     make: Callable[..., Rule] | None = field(default=None, repr=False)  # takes the parameters
     entries: tuple[Expression, ...] = ()  # of a table, as arithmetic in the parameters
-    neighbours: tuple[Offset, ...] | None = None  # None for all within the table's radius
+    # None stands for the usual neighbours on a ring: every cell within the table's radius.
+    neighbours: tuple[Offset, ...] | None = None
 
     def at(self, values: Mapping[str, float]) -> Rule:
-        """Return the rule at these parameter values, if its entries are probabilities there."""
+        """Return the rule at these parameter values. Refuse values that give no probabilities."""
         if self.fixed:
             return self.fixed
         if self.definition == DEFAULT_RULE and 0 <= values["eta"] <= 1:
@@ -46,7 +47,7 @@ class RuleTemplate:
         return self.rule_of(table)
 
     def table(self, values: Mapping[str, float]) -> list[float]:
-        """Return the `entries` at these parameter values. Refuse one that is no probability."""
+        """Return P(next = 1) for each neighbourhood at these values. Refuse one outside 0..1."""
         # A large table has few distinct entries, and each is evaluated once.
         distinct = {entry.text: entry for entry in self.entries}
         value_of_text = {text: entry.value(values) for text, entry in distinct.items()}

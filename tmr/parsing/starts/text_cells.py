@@ -13,7 +13,7 @@ import numpy as np
 from tmr.automaton.lattices import Configurations
 from tmr.errors import InputError, quote
 
-WITHOUT_QUOTES = str.maketrans(dict.fromkeys("\"'‘’“”"))  # for `str.translate`
+QUOTE_REMOVAL = str.maketrans(dict.fromkeys("\"'‘’“”"))  # for `str.translate`
 
 _NUMBER = re.compile(r"[+-]?([0-9]+[.,]?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?")
 _DIGIT_OF_WORD = {"0": "0", "1": "1", "false": "0", "true": "1"}
@@ -41,7 +41,7 @@ class Row(NamedTuple):
 
 
 def plain_digits(line: str) -> str:
-    """Return the digits of a row in one of the usual forms, which are quick to read, or else "".
+    """Read a row quickly if it has one of the usual forms. "" means that it needs a closer look.
 
     >>> plain_digits("011"), plain_digits("0, 1, 1"), plain_digits("0.0 1.0")
     ('011', '011', '')
@@ -58,15 +58,15 @@ def plain_digits(line: str) -> str:
     separator = line[1:2]
     if len(line) % 2 == 0 or separator not in _SEPARATORS:
         return ""
-    has_other_separators = line[1::2].strip(separator)
+    other_separators = line[1::2].strip(separator)  # empty if they are all the same
     digits = line[::2]
-    if has_other_separators or not _DIGITS.fullmatch(digits):
+    if other_separators or not _DIGITS.fullmatch(digits):
         return ""
     return digits
 
 
-def is_cell(field: str) -> bool:
-    """Return whether it is a number or a truth value, and so no name."""
+def is_value(field: str) -> bool:
+    """Return whether a field holds data, that is, any number or truth value, and not a label."""
     return field.lower() in _DIGIT_OF_WORD or bool(_NUMBER.fullmatch(field))
 
 
@@ -83,11 +83,12 @@ def digits_of(fields: list[str]) -> str:
 
 
 def digits_to_cells(digits: str) -> Configurations:
+    """Return the digits as one flat array of 0s and 1s."""
     codes = np.frombuffer(digits.encode(), np.uint8)
     return codes & np.uint8(1)  # the lowest bit of the character "0" is 0, and that of "1" is 1
 
 
-def refuse_left_out(text: str) -> None:
+def refuse_ellipsis(text: str) -> None:
     """Refuse a text with a mark such as `...`, which a program printed in place of some cells."""
     mark = _LEFT_OUT.search(text)
     if mark:
@@ -110,6 +111,6 @@ def _digit_of(field: str) -> str:
         value = float(field.replace(",", "."))
         if value in (0, 1):
             return str(int(value))
-    refuse_left_out(field)
+    refuse_ellipsis(field)
     found = quote(field) if field else "an empty field"
     raise InputError(f"expected 0s and 1s, not {found}")

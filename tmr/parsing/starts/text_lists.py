@@ -10,13 +10,13 @@ from typing import Any
 from tmr.errors import InputError, named, quote
 from tmr.notes import note
 from tmr.parsing.starts.text_cells import (
-    WITHOUT_QUOTES,
+    QUOTE_REMOVAL,
     Line,
     Row,
     digits_of,
     is_several_cells,
     plain_digits,
-    refuse_left_out,
+    refuse_ellipsis,
 )
 from tmr.parsing.starts.text_tables import first_number, is_title
 
@@ -118,7 +118,7 @@ def _content_of(closed: _List, is_matlab: bool) -> Row | list[Any]:
         is_call = closed.bracket == "(" and len(closed.items) == 1  # as in array([…])
         return closed.items[0] if is_call else closed.items
 
-    texts = [Line(number, text.translate(WITHOUT_QUOTES)) for number, text in closed.texts]
+    texts = [Line(number, text.translate(QUOTE_REMOVAL)) for number, text in closed.texts]
     if not texts:
         raise InputError(f"line {closed.line_number}: this list is empty")
     if any(";" in line.text for line in texts):
@@ -204,7 +204,7 @@ def _refuse_text_between_items(outer: _List) -> None:
         stray = line.text.strip(",; \t\xa0")
         if stray:
             with named(f"line {line.number}"):
-                refuse_left_out(stray)
+                refuse_ellipsis(stray)
                 raise InputError(f"{quote(stray)} stands outside the lists of cells")
 
 
@@ -279,7 +279,7 @@ def read_r_vectors(lines: Iterable[Line]) -> Iterator[Row]:
             length = 0
         if position != length + 1:
             raise InputError(f"line {number}: [{label[1]}] follows {length:,} entries")
-        entries = text[label.end() :].translate(WITHOUT_QUOTES)
+        entries = text[label.end() :].translate(QUOTE_REMOVAL)
         vector.append(Line(number, entries))
         length += len(entries.split())
     yield from _read_rows(vector)

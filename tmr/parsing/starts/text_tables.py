@@ -12,13 +12,13 @@ from typing import NamedTuple
 from tmr.errors import InputError, quote
 from tmr.notes import note
 from tmr.parsing.starts.text_cells import (
-    WITHOUT_QUOTES,
+    QUOTE_REMOVAL,
     Line,
     Row,
     digits_of,
-    is_cell,
+    is_value,
     plain_digits,
-    refuse_left_out,
+    refuse_ellipsis,
 )
 
 _R_LABEL = re.compile(r"\[,(?P<column>[0-9]+)\]|\[(?P<row>[0-9]+),\]")  # [,3] or [3,]
@@ -196,7 +196,7 @@ def _side_by_side(sections: list[_Section]) -> Iterator[Row]:
 
 def _fields(text: str) -> list[str]:
     """Split a line into its fields, without their quotes and the spaces around them."""
-    text = text.translate(WITHOUT_QUOTES)
+    text = text.translate(QUOTE_REMOVAL)
     text = text.removesuffix("\\")  # pandas ends a section's lines like this
     if "[" in text:
         text = _R_LABEL.sub(_plain_r_label, text)
@@ -249,7 +249,7 @@ def _first_header(text: str) -> _Header | None:
         return _Header(["0"], has_labels=True)
     if len(fields) > 3:
         if _are_numbered(fields[:2]):
-            refuse_left_out(text)
+            refuse_ellipsis(text)
         header = _header_with_an_odd_column(fields)
         if header:
             return header
@@ -272,10 +272,10 @@ def _header_with_an_odd_column(fields: list[str]) -> _Header | None:
     """Return the header if all names but the first count up. Refuse it if all but the last do."""
     if _are_numbered(fields):
         return None
-    if first_number(fields[1:]) in (0, 1) and not is_cell(fields[0]):
+    if first_number(fields[1:]) in (0, 1) and not is_value(fields[0]):
         return _Header(fields[1:], has_labels=None if fields[0] else True)
     all_but_last = _without_empty_corner(fields)[:-1]
-    if first_number(all_but_last) in (0, 1) and not is_cell(fields[-1]):
+    if first_number(all_but_last) in (0, 1) and not is_value(fields[-1]):
         raise InputError(
             f"the column {quote(fields[-1])} is not named like the others, so it may hold no "
             "cells: remove it, or name it like them"
@@ -337,12 +337,12 @@ def _are_names(fields: list[str]) -> bool:
     if not any(map(str.isalpha, text)):
         return False
 
-    cells = [name for name in names if is_cell(name)]
+    cells = [name for name in names if is_value(name)]
     if len(names) > 1 and cells:
         # A title may hold numbers, if they are the smaller part of its characters and its words.
         cell_characters = sum(map(len, cells))
         return 2 * cell_characters < len(text) and 2 * len(cells) <= len(names)
-    if is_cell(text):
+    if is_value(text):
         return False
     zeros_and_ones = text.count("0") + text.count("1")
     if 2 * zeros_and_ones < len(text):

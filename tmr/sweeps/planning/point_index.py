@@ -1,7 +1,8 @@
 """Number the different points of a sweep, and find them by the ids that the ledger knows.
 
 A sweep may have millions of points, so the index is made of arrays, and few of the points are ever
-made one by one.
+made one by one. A *place* is an index into the flattened grid. A point's *id* has two 64-bit
+*halves*, and `storage.point_ids` makes it from the text that is the point's key.
 """
 
 import math
@@ -52,7 +53,8 @@ class PointIndex:
 
     - `ids` has the id of each point.
     - `places` has the first place of each point.
-    - `point_at` has for each place the number of its point, or −1 if it has no starts.
+    - `point_at` has for each place the number of its point, or −1 if no start is possible there,
+      as for more ones than cells.
     """
 
     def __init__(self, sweep: Sweep, seed: int) -> None:
@@ -68,9 +70,10 @@ class PointIndex:
         is_first[distinct.first_rows] = True
 
         # For `find`: one half of each point's id, in sorted order, and the points in that order.
-        self._sorted_half = distinct.half
+        self._half_used = distinct.half
         self._sorted_id_halves = distinct.sorted_halves
-        self._sorted_points = (is_first.cumsum() - 1)[distinct.first_rows]
+        number_at_row = is_first.cumsum() - 1  # a point is numbered where it first occurs
+        self._sorted_points = number_at_row[distinct.first_rows]
 
         self.ids = ids[is_first]
         self.places = places[is_first]
@@ -93,11 +96,11 @@ class PointIndex:
         return len(self.places)
 
     def find(self, ids: PointIds) -> tuple[Indices, Indices]:
-        """Return the rows of `ids` that are ids of the sweep's points, and those points."""
+        """Return the rows of `ids` that belong to the sweep, and the numbers of their points."""
         if not len(self):
             nothing = np.zeros(0, np.int64)
             return nothing, nothing
-        half = self._sorted_half
+        half = self._half_used
         other_half = 1 - half
         ranks = np.minimum(self._sorted_id_halves.searchsorted(ids[:, half]), len(self) - 1)
         candidates = self._sorted_points[ranks]
@@ -132,6 +135,7 @@ class PointIndex:
         samples = self.sweep.samples
         batch_sizes = []
         for point in coarse.points:
+            # Batches never shrink, so the last is the largest.
             last_batch_size = self.measurement.batching(point).size_at(samples - 1)
             batch_sizes.append(min(samples, last_batch_size))
         batch_seconds = coarse.run_seconds.ravel() * batch_sizes
@@ -164,6 +168,7 @@ def _coarse_shape(shape: tuple[int, ...]) -> list[int]:
 
 
 def _with_ell_at_most_n(point: Point) -> Point:
+    """Return a point that can be costed: its start has no more ones, ℓ, than there are cells."""
     if point.start.ell > point.n:
         return point._replace(start=point.start.at(point.n))
     return point
@@ -173,7 +178,7 @@ def _distinct_ids(ids: PointIds) -> _DistinctIds:
     """Return the different ones among these ids.
 
     Half an id nearly always tells a grid's points apart, and sorts much faster than a whole one.
-    If the first half does not, the second is used.
+    If the first half does not, the second is used. That both fail has a chance below 10⁻¹⁰.
     """
     distinct = _distinct_by_half(ids, 0)
     if len(distinct.first_rows) == len(ids):
@@ -190,8 +195,8 @@ def _distinct_by_half(ids: PointIds, half: int) -> _DistinctIds:
 def _ids_at_all_places(sweep: Sweep, seed: int) -> PointIds:
     """Return the id of the point at each place, while making few of the points.
 
-    An id is a sum over the fields of the point's key. So dimensions that share no field change it
-    independently, and their changes from the first place can be added up.
+    An id is the sum of a hash for each field of the point's key. So dimensions that share no field
+    change it independently, and their changes from the first place can be added up.
     """
     count = grid.place_count(sweep)
     if count <= _CHECKED_PLACES:
@@ -224,7 +229,7 @@ def _linked_dimensions(sweep: Sweep) -> list[set[str]]:
 
     A group that has only one place changes no id, and is left out.
     """
-    # Each link has dimensions that may all show in one field.
+    # A link is a set of dimensions on which a single field may depend.
     links = [_dimensions_of(sweep, [name]) for name in sweep.space.names]
     links.append({"rule"} | _dimensions_of(sweep, sweep.parameters))
     links.append(_dimensions_of(sweep, sweep.setting_axes))
@@ -239,9 +244,9 @@ def _linked_dimensions(sweep: Sweep) -> list[set[str]]:
     return [group for group in groups if group & varying_dims]
 
 
-def _dimensions_of(sweep: Sweep, keys: Iterable[str]) -> set[str]:
-    """Return the dimensions on which any of these keys depends."""
+def _dimensions_of(sweep: Sweep, config_keys: Iterable[str]) -> set[str]:
+    """Return the dimensions on which any of these keys of the config depends."""
     dims: set[str] = set()
-    for key in keys:
+    for key in config_keys:
         dims.update(sweep.space.dims(key))
     return dims

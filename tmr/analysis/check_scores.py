@@ -1,5 +1,8 @@
 """The self-check's evidence on one statistic, the two tests on it, and how sharp those are.
 
+A point's *z-score*, or just *score*, is its simulated value minus its exact value, in standard
+errors. Its *tail* is the probability that chance alone puts it so far off, to either side.
+
 The *test of the shape* asks whether the z-scores follow the standard normal law. The *test of the
 worst point* asks whether any single point is further off than chance allows.
 """
@@ -14,13 +17,15 @@ from tmr.analysis.rows import evenly, sweep_of
 from tmr.measurements.intervals import Floats
 
 LEVEL = 1e-4  # the significance level of each test, of which a study has up to 26
-# A kind of run that is expected this often is all but sure to be seen.
+# A kind of run that is expected this many times in a sample is all but sure to occur in it. So a
+# point may be off by the effect of this many runs, merely because it lacks a rarer kind.
 UNSEEN_RUNS = 15
 # The farthest scores of a skewed mean are not normal. They are judged by Student's t with this
 # many degrees of freedom, whose tails are heavier.
 HEAVY_TAILS = 30
-_MOST_POINTS = 10_000  # in the test of the shape
-# A mean over its own error is off the normal law by at most this × skewness/√runs (Edgeworth).
+_MOST_POINTS = 10_000  # the test of the shape uses at most this many points
+# The distribution function of a mean, divided by its own error, differs from the normal one by at
+# most this × skewness/√runs (Edgeworth).
 _FROM_SKEW = 0.13
 _NINE_IN_TEN = 1.28  # the 90% quantile of the standard normal law
 
@@ -42,10 +47,11 @@ class Scores(NamedTuple):
 
 
 def runs_in_a_round(dataset: xr.Dataset) -> int:
-    """Return how many runs it takes to use each of the user's own starts once. It is 1 for others.
+    """Return how many runs it takes to use each of the user's own starts once: one *round*.
 
-    Own starts are taken in turn. Only whole rounds of them have the exact values as their mean,
-    and those scatter less than drawn starts do. So a round of several gives no z-score.
+    It is 1 for a sweep that draws its starts. The user's own starts are taken in turn, so only
+    whole rounds have the exact values as their mean. Whole rounds scatter less than drawn starts
+    do, so a sweep whose round has several runs gives no z-scores.
     """
     start = sweep_of(dataset).initial
     if start.placement:
@@ -55,7 +61,10 @@ def runs_in_a_round(dataset: xr.Dataset) -> int:
 
 
 def is_so_for_a_neighbour(holds: Any, exact: Any) -> Any:
-    """Return, for each point, whether a condition holds at the point with the next exact value.
+    """Return, for each point, whether a condition holds at its neighbour.
+
+    `holds` and `exact` have an entry for each point. A point's neighbour is the next one when all
+    are sorted by `exact`, and need not be adjacent to it in the grid.
 
     A point's measured error rises and falls with its measured value. So to choose points by their
     own errors would bias their scores, while the runs of another point are independent of them.
@@ -76,8 +85,8 @@ def p_of_the_shape(scores: Scores) -> float:
     """
     tested = scores.z[evenly(len(scores.z), _MOST_POINTS)]
     count = len(tested)
-    normal_less_observed = special.ndtr(np.sort(tested)) - np.arange(count) / count
-    distance = max(normal_less_observed.max(), 1 / count - normal_less_observed.min())
+    normal_minus_observed = special.ndtr(np.sort(tested)) - np.arange(count) / count
+    distance = max(normal_minus_observed.max(), 1 / count - normal_minus_observed.min())
     unexplained = max(distance - _distance_from_skew(scores), 0)
     return min(1.0, 2 * special.smirnov(count, unexplained))
 

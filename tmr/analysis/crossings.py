@@ -23,20 +23,22 @@ _RESULTS = {
 }
 # These are differences of numbers near 1, so a true 0 comes out as rounding noise.
 _ROUNDING = {"exact_binder": 1e-12, "exact_susceptibility": 1e-12}
-_ENOUGH_RUNS = 8  # with fewer, an error is itself too uncertain
+_ENOUGH_RUNS = 8  # with fewer runs at a point, its standard error is itself too uncertain
 _USE_MORE_RUNS = f"Use {_ENOUGH_RUNS} runs or more"
-_NUMBER_KINDS = "iuf"  # of numpy's dtypes
+_NUMBER_KINDS = "iuf"  # numpy's `dtype.kind` for signed integers, unsigned integers and floats
 
-_Index = tuple[int, ...]  # of a curve, over all dimensions but x
+_Index = tuple[int, ...]  # picks one curve, with an index for each dimension other than x
 
 
 class Meeting(NamedTuple):
     """What the data say about the crossing of two curves."""
 
-    at: float = np.nan
-    low: float = np.nan  # the ends of the 95% interval
+    at: float = np.nan  # the value of x at which they cross, or NaN if no crossing is shown
+    low: float = np.nan  # the ends of the 95% interval of `at`
     high: float = np.nan
-    problem: str = ""  # why there is no crossing or no sharp one, unless the curves stay apart
+    # Why there is no crossing, or no sharp one. It is empty if the crossing is sharp, and also if
+    # the curves plainly stay apart.
+    problem: str = ""
     advice: str = ""  # what would give a better result
     is_between_points: bool = False  # the problem is that the grid is too coarse
 

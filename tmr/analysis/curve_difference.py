@@ -37,7 +37,7 @@ class Curve(NamedTuple):
 
 
 def difference(first: Curve, second: Curve, *, rounding: float = 0.0) -> Curve:
-    """Return `second` less `first`, over the range that both span. Neither may hold a NaN.
+    """Return `second` minus `first`, over the range of x that both span. Neither may hold a NaN.
 
     Values that agree to nine digits, or to within `rounding`, count as equal.
 

@@ -1,6 +1,7 @@
 """Quantities and warnings that tables, figures and the page derive from a sweep's dataset.
 
-Each is defined once, here.
+Each is defined once, here. A *place* is one combination of the values of the grid's axes. It has
+no results if its start does not fit its lattice. See `tmr.sweeps.planning.grid`.
 """
 
 from typing import Any
@@ -31,7 +32,10 @@ def _first_observed(dataset: xr.Dataset) -> xr.DataArray | None:
 
 
 def has_times(sweep: xr.Dataset) -> bool:
-    """Return whether `time` is the step of an observation, and no name of the user's."""
+    """Return whether the sweep has a coordinate `time` that holds the observed steps.
+
+    A user may also have given that name to a variable of their own, which does not count.
+    """
     if "time" not in sweep.coords:
         return False
     info = sweep_info(sweep)
@@ -72,7 +76,8 @@ def share(dataset: xr.Dataset, count: str) -> xr.DataArray:
 def is_cut_off(dataset: xr.Dataset) -> xr.DataArray:
     """Mark the points at which the step limit cut off over 1% of the runs.
 
-    None is marked where undecided means a tie at the end, or a trap that no step limit would leave.
+    No point is marked in a sweep where "undecided" means something else: a tie at the last step,
+    or, if there is no step limit, a run that never ends.
     """
     info = sweep_info(dataset)
     if info.waits:

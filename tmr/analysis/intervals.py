@@ -39,7 +39,10 @@ def standard_error(dataset: xr.Dataset, variable: str) -> xr.DataArray:
 
 
 def freedom_of_error(dataset: xr.Dataset, variable: str) -> xr.DataArray:
-    """Return the degrees of freedom of a variable's error: infinite, if no scatter gave it."""
+    """Return the degrees of freedom of a variable's standard error.
+
+    They are infinite unless the error was estimated from the scatter between the runs.
+    """
     runs = _RUNS_BEHIND.get(variable, "samples")
     if f"{variable}_se" in dataset.data_vars and runs in dataset.data_vars:
         return dataset[runs] - 1.0

@@ -1,4 +1,7 @@
-"""The self-check's scores for the variables of `observe`, against their exact twins."""
+"""The self-check's scores for the variables of `observe`, against their exact twins.
+
+The *exact twin* of a variable such as `binder` is `exact_binder`. `check_scores` defines a score.
+"""
 
 from typing import Any
 
@@ -16,9 +19,10 @@ from tmr.analysis.check_scores import (
 )
 from tmr.config.variables import OBSERVED
 
-# A score is close to normal if the error is this many times what one run could change,
-_LEAST_ERROR_IN_RUNS = 5
-# and if the exact mean leaves room for this much binomial variance.
+# A score is taken to be normal only if both of these limits are met.
+# The standard error must be at least this many times the most that one run can move the mean.
+_LEAST_ERROR_OVER_RUN_EFFECT = 5
+# The binomial variance runs · p · (1 − p) must be at least this, for an exact mean p in 0..1.
 _LEAST_VARIANCE = 500
 _ROUNDING = 1e-9
 
@@ -96,7 +100,7 @@ def _scores(rows: pd.DataFrame) -> Scores:
     effect_of_a_run = (rows["reach"] / rows["runs"]).to_numpy()
 
     may_give_z = rows["may_give_z"].to_numpy(bool)
-    is_wide = error >= _LEAST_ERROR_IN_RUNS * effect_of_a_run
+    is_wide = error >= _LEAST_ERROR_OVER_RUN_EFFECT * effect_of_a_run
     is_normal = np.zeros(len(rows), bool)
     is_normal[may_give_z] = is_so_for_a_neighbour(is_wide[may_give_z], rows["exact"][may_give_z])
     is_normal &= error > 0

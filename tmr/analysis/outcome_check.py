@@ -1,4 +1,7 @@
-"""The self-check's scores for the outcomes and the times of judged runs."""
+"""The self-check's scores for the outcomes and the times of judged runs.
+
+`check_scores` defines a score, and has the tests that are made on the scores.
+"""
 
 from typing import Any
 
@@ -18,9 +21,10 @@ from tmr.analysis.rows import Rows, is_distinct
 from tmr.analysis.sweep_info import sweep_info
 
 # Below these, a z-score is not close to normal even for a perfect simulator.
-_LEAST_VARIANCE = 5  # of a count
-_LEAST_TIMED_RUNS = 2000
-_LEAST_ERROR_IN_LONG_RUNS = 3  # a time's error, over what one lingering run adds to the mean
+_LEAST_VARIANCE = 5  # the binomial variance of a count of runs
+_LEAST_TIMED_RUNS = 2000  # the number of runs behind a mean time
+# A mean time's standard error, divided by what one run that lasts to the step limit adds to it.
+_LEAST_ERROR_OVER_RUN_EFFECT = 3
 
 _NEEDED = [
     "samples",
@@ -163,7 +167,7 @@ def _time_scores(rows: pd.DataFrame, name: str, runs: Any) -> Scores:
     error = rows[f"{name}_se"].to_numpy() / exact
     effect_of_a_long_run = rows["lingering_time"].to_numpy() / runs / exact
 
-    is_wide = error >= _LEAST_ERROR_IN_LONG_RUNS * effect_of_a_long_run
+    is_wide = error >= _LEAST_ERROR_OVER_RUN_EFFECT * effect_of_a_long_run
     is_normal = rows["is_drawn"].to_numpy() & is_so_for_a_neighbour(is_wide, exact)
     # An exponential time has a skewness of 2, and a few long runs raise it with the error.
     skew = 2 / np.sqrt(runs) + 3 * error + effect_of_a_long_run / error

@@ -16,7 +16,7 @@ from tmr.notes import notes_to
 from tmr.sweeps.planning.grid import coordinates
 
 _OUTCOMES = ("correct", "wrong", "undecided")
-_NUMBER_KINDS = "iuf"  # of numpy's dtypes
+_NUMBER_KINDS = "iuf"  # numpy's `dtype.kind` for signed integers, unsigned integers and floats
 
 
 def refuse_arithmetic(dataset: xr.Dataset) -> None:

@@ -1,6 +1,9 @@
 """A sweep's Dataset as the rows of a table.
 
 The rows gain columns that compare the simulation with the exact values and with the model.
+
+A *place* is a row's index in the flattened grid. Here the observed times, if there are any, count
+as one more axis of that grid. A place is *valid* if it has results.
 """
 
 import json
@@ -97,7 +100,10 @@ def evenly(length: int, most: int) -> Any:
 
 
 def flattened(dataset: xr.Dataset) -> xr.Dataset:
-    """Return the dataset with one value for each row: no histogram, and a variable a quantile."""
+    """Return the dataset with one value of each variable for each row.
+
+    Histograms are dropped, and each quantile of the time becomes a variable of its own.
+    """
     # A dimension of the user's may have one of these names.
     within_a_point = {"bin", "quantile"} - set(dimensions(dataset))
     flat = dataset.drop_dims(within_a_point, errors="ignore")
@@ -186,7 +192,11 @@ def distinct_rows(dataset: xr.Dataset) -> pd.DataFrame:
 
 
 def is_distinct(dataset: xr.Dataset, valid: xr.DataArray | None = None) -> xr.DataArray:
-    """Mark the valid places, less those where a rule repeats along a parameter that it lacks."""
+    """Mark the valid places that do not merely repeat another.
+
+    A rule has the same results all along the axis of a parameter that it lacks. Only the first
+    valid place along such an axis is marked.
+    """
     if valid is None:
         valid = is_valid(dataset)
     if "rule" not in dataset.coords or not sweep_info(dataset).parameters:

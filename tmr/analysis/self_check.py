@@ -37,7 +37,8 @@ def self_check(datasets: Iterable[xr.Dataset]) -> pd.DataFrame:
 
     `p_shape` is a Kolmogorov–Smirnov test of the z-scores against the normal distribution.
     `p_worst` is the worst point's two-sided probability, times the number of points.
-    `least_error` is about the least error that they would notice, relative for a time.
+    `least_error` is about the least error, common to all points, that these tests would notice.
+    It is a share of the exact value for a time, and an absolute difference otherwise.
     """
     checked = [dataset for dataset in datasets if not _is_left_out(dataset)]
     all_scores = outcome_scores(checked) | observed_scores(checked)
@@ -48,7 +49,7 @@ def self_check(datasets: Iterable[xr.Dataset]) -> pd.DataFrame:
 def _is_left_out(dataset: xr.Dataset) -> bool:
     """Return whether the sweep sets `precision`, which the check cannot allow for.
 
-    It stops a point by its own results, which bends their distribution a little.
+    `precision` stops a point according to its own results, which biases them a little.
     """
     return bool(sweep_of(dataset).precision)
 

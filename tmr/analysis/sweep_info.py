@@ -30,7 +30,8 @@ _SOME_SIZE = 101  # for a question about a read-out that any n answers alike
 class SweepInfo:
     """Facts about a sweep, and words for them, from the resolved keys of its config.
 
-    Words are "" where there is nothing to tell. Without keys, it knows no rule and no start.
+    A property that gives words gives "" where there is nothing to tell. `keys` is empty for a
+    dataset that has no config, and then no rule and no start is known.
     """
 
     def __init__(self, keys: Mapping[str, Any]) -> None:
@@ -131,7 +132,10 @@ class SweepInfo:
 
     @cached_property
     def settings(self) -> dict[str, Any]:
-        """The settings that the sweep gives. A name of the user's own is none of them."""
+        """The values of the settings that the config gives, by name.
+
+        A rule's parameter or a user's variable is left out, even if it is named like a setting.
+        """
         given = {name: self.option(name) for name in SETTINGS if self.option(name) is not None}
         if not all(SETTINGS[name].is_reserved for name in given):
             for name in names_in_arithmetic(self.keys, self.parameters) & given.keys():
@@ -153,7 +157,10 @@ class SweepInfo:
         return ", ".join(words)
 
     def is_at_defaults(self, dataset: Any) -> Any:
-        """Return where in a dataset each setting that is a number changes nothing."""
+        """Mark the points at which all numeric settings, such as the noise, are at their defaults.
+
+        The result is a plain True if the dataset has no such setting.
+        """
         at_defaults: Any = True
         for name, setting in number_settings().items():
             is_a_setting = name in self.settings or (not self.keys and setting.is_reserved)

@@ -54,6 +54,11 @@ def _update_at_once(
 def _update_one_by_one(
     stage: Stage, cells: Configurations, rng: np.random.Generator
 ) -> Configurations:
+    """Return the configurations after a stage in which cells are updated one at a time.
+
+    There are as many turns as the stage has cells. They go to the cells in order, or each to a
+    cell that is drawn at random. Every turn sees the results of the turns before it.
+    """
     n = cells.shape[-1]
     states = with_fixed_slots(cells.reshape(-1, n))
     runs = np.arange(len(states))

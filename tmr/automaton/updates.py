@@ -26,6 +26,7 @@ class Update(HoldsSettings):
     part_name: ClassVar[PartName] = "update"
 
     def __post_init__(self) -> None:
+        """Check the numbers, and write them in one way, so that equal updates have one key."""
         for name, setting in number_settings().items():
             if setting.part != self.part_name:
                 continue

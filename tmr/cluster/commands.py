@@ -55,6 +55,10 @@ class Commands:
             self._kill()
 
     def _run(self, command: Sequence[str], stdin: Path | None) -> str:
+        """Run a command to its end, and return its standard output.
+
+        Raise a CommandError if it cannot be started, times out or exits with an error.
+        """
         program = command[0]
         try:
             with Path(stdin or os.devnull).open() as source:

@@ -156,6 +156,7 @@ class JobPool:
     # Submitting
 
     def _submit(self) -> None:
+        """Submit one more worker job. It is tracked first, in case the answer never arrives."""
         self._last_job_number += 1
         job = _WorkerJob(f"{self._scripts.run}-{self._last_job_number}", since=self._clock())
         command, stdin = self._scripts.submission(job.name)
@@ -256,6 +257,10 @@ class JobPool:
                 self._cancel(listed.id)  # it has appeared late, and another has taken its place
 
     def _reconcile_job(self, job: _WorkerJob, listed: ListedJob | None) -> None:
+        """Bring a job up to date with the batch system's listing.
+
+        `listed` is the job's entry there, or None if the listing lacks the job.
+        """
         if listed is not None and not job.id:
             self._confirm(job, listed.id)
             log.info("Job %s was submitted after all", job.id)

@@ -40,6 +40,7 @@ class JobScripts:
         tls_files: dict[str, str],
         logs: Path,
     ) -> None:
+        """Have dask-jobqueue write the script that is the template for all jobs."""
         self.run = f"tmr-{uuid4().hex[:8]}"
         self.logs = logs
         self._options = options

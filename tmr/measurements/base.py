@@ -1,4 +1,8 @@
-"""What every measurement provides. Planning, running and estimating know nothing else of one."""
+"""What every measurement provides. Planning, running and estimating know nothing else of one.
+
+*Sums* are the named whole numbers that the ledger keeps of some runs: see `tmr.storage.sums`. A
+variable's *exact twin* is the same quantity from the exact solvers, as `exact_quality` is.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable
@@ -22,10 +26,10 @@ if TYPE_CHECKING:
 Columns: TypeAlias = dict[str, NDArray[Any]]
 
 # For timing a sample of runs.
-GROWTH = 4  # of the sample, from one try to the next
-LONG_ENOUGH = 0.004  # seconds, against the clock's noise
-WARMING_SECONDS = 0.15  # after which a table has got a faster loop of its own
-MOST_TIMED_CELLS = 2**25
+GROWTH = 4  # each try has this many times the runs or the steps of the try before
+LONG_ENOUGH = 0.004  # a try of this many seconds outweighs the clock's noise
+WARMING_SECONDS = 0.15  # a table that has run for this long has got a faster loop of its own
+MOST_TIMED_CELLS = 2**25  # limits the cells of all runs of the first try together
 
 
 class RunningSums(Protocol):
@@ -52,7 +56,7 @@ class Lattices(NamedTuple):
         return cls(list(numbers), np.array(of_point, np.int64))
 
     def take(self, points: NDArray[np.int64]) -> "Lattices":
-        """Return those of some points."""
+        """Return the lattices of the points that have these indices."""
         used, of_point = np.unique(self.of_point[points], return_inverse=True)
         return Lattices([self.distinct[number] for number in used], of_point)
 
@@ -75,8 +79,9 @@ class StoredPoints(Protocol):
 class Timed(NamedTuple):
     """What a small sample of a point's runs has cost on this machine."""
 
-    run_seconds: float
-    sums: Sums | None  # of the sample, as one entry, unless its runs were cut short
+    run_seconds: float  # the core time of one whole run
+    # The sample's sums, as columns of one entry. It is None if the runs were stopped early.
+    sums: Sums | None
 
     @classmethod
     def of(cls, run_seconds: float, sums: dict[str, Any]) -> "Timed":
@@ -101,7 +106,7 @@ class Measurement(ABC):
 
     @abstractmethod
     def needed_sums(self) -> set[str]:
-        """Return the names of the sums that stored runs must have. Others count as missing."""
+        """Return the names of the needed sums. Stored runs that lack one count as missing."""
 
     @abstractmethod
     def batching(self, point: Point) -> Batching:
@@ -158,9 +163,10 @@ class Measurement(ABC):
 
     @abstractmethod
     def nominal_run_seconds(self, point: Point) -> float:
-        """Return the worth of a run, from which `exact: auto` gets its allowance.
+        """Return the seconds that a run counts for when `exact: auto` works out its time limit.
 
-        It does not follow the kernels' speed, or a faster kernel would cost a sweep exact values.
+        The formula is fixed. If it followed the kernels' real speed, a faster kernel would leave
+        less time for solving, and a sweep would lose exact values.
         """
 
     @abstractmethod

@@ -11,7 +11,7 @@ BATCH_SECONDS = 6e-5  # the rough cost of a batch, besides that of its runs
 
 
 class Batching(NamedTuple):
-    """The batches of an endless point. `samples` only cuts the last one short.
+    """The sizes of a point's batches. They do not depend on `samples`, which only cuts the last.
 
     >>> sizes = Batching(((10_000, 1000), (10**6, 10_000)))
     >>> list(sizes.spans(9000, 25_000))
@@ -20,7 +20,8 @@ class Batching(NamedTuple):
     [0, 10000, 10000, 20000]
     """
 
-    # (until this many runs, batches of this size). Each size divides both ends of its tier.
+    # Each tier is a pair (until, size): from the end of the tier before, up to the run `until`,
+    # a batch has `size` runs. Each size divides both ends of its tier.
     tiers: tuple[tuple[int, int], ...]
 
     def size_at(self, run: int) -> int:

@@ -31,7 +31,10 @@ def errors_for_95(freedom: Any) -> Any:
 
 
 def normal_score(student: Any, freedom: Any) -> Any:
-    """Return the normal score that is as rare as this one of Student's t, which is not negative."""
+    """Return the standard normal value that is exceeded as rarely as `student` is by Student's t.
+
+    `student` must not be negative.
+    """
     from scipy.special import ndtri, stdtr  # slow to load
 
     return np.minimum(-ndtri(stdtr(freedom, -student)), student)

@@ -97,6 +97,7 @@ def _store_jobs(study: Study, resolved: Mapping[str, Any], results: Results) -> 
 def _figure_jobs(
     study: Study, store_jobs: Mapping[str, JobSpec], results: Results
 ) -> list[JobSpec]:
+    """Return a job for each figure, which needs the jobs that make the stores that it draws."""
     jobs = []
     for name, figure in study.all_figures().items():
         # A caption is not drawn, so only the page depends on it.

@@ -76,6 +76,7 @@ def _total(plans: Sequence[Plan]) -> Plan:
 
 
 def _row(name: str, plan: Plan) -> list[str]:
+    """Return the cells of the plan's table for one sweep, one search or the total."""
     return [
         name,
         f"{plan.points:,}" if plan.points else "-",  # a search has no points

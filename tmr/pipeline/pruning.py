@@ -136,6 +136,7 @@ class _NeededWork:
             self._add_sweep(sweep, study.seed)
 
     def _add_sweep(self, sweep: Sweep, seed: int) -> None:
+        """Mark as needed the exact solutions and the rows of segments that a sweep uses."""
         self._needed_keys[SOLUTION].update(problem.key for problem in distinct_problems(sweep))
 
         status = SweepStatus(self._ledger, sweep, seed)
@@ -179,6 +180,7 @@ class _NeededWork:
         return is_needed.count(True), is_needed.count(False)
 
     def _runs_by_group(self) -> dict[Group, GroupRuns]:
+        """Count each group's needed and unneeded runs, and its points that have unneeded runs."""
         groups: dict[Group, GroupRuns] = defaultdict(GroupRuns)
         unneeded_ids: dict[Group, list[PointIds]] = defaultdict(list)
         for name, is_needed in self._row_is_needed.items():

@@ -25,6 +25,7 @@ class Staleness:
     """Which of a study's jobs must run, as the results folder is when this is made."""
 
     def __init__(self, study: Study) -> None:
+        """Find the `stale` jobs: those whose sources or files do not match their receipts."""
         self.study = study
         self.results = Results(Path(study.results))
         self.jobs = list(job_specs(study, self.results))

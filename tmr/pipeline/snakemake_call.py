@@ -44,6 +44,7 @@ class SnakemakeCall:
     """One call of Snakemake, with the user's options. It knows where and whether jobs will run."""
 
     def __init__(self, cores: int | None, options: Sequence[str]) -> None:
+        """Check the options, and add defaults. Without `cores`, a local run gets all CPUs."""
         _refuse_reserved_options(options)
         if not os.environ.get("SNAKEMAKE_PROFILE"):
             os.environ.pop("SNAKEMAKE_PROFILE", None)  # an empty value names no profile

@@ -171,6 +171,7 @@ def with_errors(values: Any, errors: Any, decimals: int = 2) -> list[str]:
 
 
 def _with_error(value: float, error: float, usual_decimals: int) -> str:
+    """Write one value ± its error, as `with_errors` describes. An unknown error is left out."""
     if error == 0:
         return f"{fixed(value, usual_decimals)} ± 0"
     if not 0 < error < math.inf:

@@ -110,6 +110,7 @@ def _notes_on_observed_runs(rows: pd.DataFrame) -> list[str]:
 
 
 def _notes_on_judged_runs(dataset: xr.Dataset, *, any_is_cut_off: bool) -> list[str]:
+    """Return a table's notes on runs that were cut off, and on failures too rare to be seen."""
     notes = []
     if any_is_cut_off:
         notes.append(CUT_OFF_NOTE)

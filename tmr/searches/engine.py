@@ -14,8 +14,8 @@ from tmr.sweeps.running.progress import Progress
 from tmr.sweeps.running.schedule import perform_all
 from tmr.sweeps.running.tasks import Runner
 
-# A stage is planned from all but the one before it. So its jobs can begin while that one's last
-# are still running, and which of those happen to have finished changes nothing.
+# Stage k is planned from the results of the stages up to k − 2. So its jobs can begin while the
+# last jobs of stage k − 1 still run, and it changes nothing which of those have finished.
 _MOST_OPEN_STAGES = 2
 
 

@@ -8,19 +8,20 @@ from tmr.automaton.starts.given import pack_cells
 from tmr.searches.table_space import Genes, Symmetry
 from tmr.searches.training_sets import Outcomes, TrainingSet
 
-_LEAST_GAIN = 0.03  # as a share of the loss, for a generation to count as progress
-_ONE_SURVIVOR_IN = 4  # of the tables in each round of selection but the last
-_SURPLUS_FOR_EXCLUSION = 3  # times as many offspring are bred where some will be excluded
+_LEAST_GAIN = 0.03  # a generation is progress if it lowers the least loss by more than this share
+_ONE_SURVIVOR_IN = 4  # one table in this many survives each round of selection but the last
+_SURPLUS_FOR_EXCLUSION = 3  # with an `Exclusion`, this many times as many offspring are bred
 _CHANCE_OF_NO_FURTHER_FLIP = 0.5
 
 
 class SelectionScheme(NamedTuple):
     """How large a generation is, how its best tables are found, and when an evolution ends."""
 
-    offspring: int
-    rounds: tuple[int, ...]  # the runs of each table. A quarter go on to the next round.
-    parents: int
-    patience: int  # generations without progress
+    offspring: int  # the number of new tables in a generation
+    # For each round, the runs that each table gets. A quarter of the tables go on to the next.
+    rounds: tuple[int, ...]
+    parents: int  # the number of tables that are kept to breed the next generation
+    patience: int  # the evolution ends after this many generations in a row without progress
 
     @property
     def cost(self) -> int:
@@ -44,7 +45,7 @@ class Exclusion(NamedTuple):
     """The surroundings of known optima, which an evolution avoids. Most would return to them."""
 
     optima: Genes
-    radius: float  # in genes
+    radius: float  # a table that differs from an optimum in no more genes than this is avoided
 
     def prefer_outside(self, offspring: Genes, count: int) -> Genes:
         """Return `count` of the offspring, taking first those that are far from every optimum."""
@@ -130,8 +131,8 @@ def _select(
 def breed(parents: Genes, count: int, rng: np.random.Generator) -> Genes:
     """Return `count` offspring of these parents.
 
-    Half have two parents, and the others one. Each then has one gene flipped or more, and two on
-    average.
+    Half have two parents, and the others one. Each then has at least one gene flipped, and about
+    two on average.
     """
     mothers, fathers = rng.integers(len(parents), size=(2, count))
     offspring = parents[mothers]

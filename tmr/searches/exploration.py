@@ -2,6 +2,9 @@
 
 An evolution soon ends in a local optimum, which no few flips improve. What leads further is to
 cross the optima of two families, and to evolve their offspring, away from the known optima.
+
+The package's docstring tells where terms such as *family*, *lead* and *loss* are defined. For an
+*even-handed* setting, see `SearchProblem.is_even_handed`.
 """
 
 from dataclasses import dataclass, replace
@@ -24,21 +27,24 @@ _USUAL_SELECTION = SelectionScheme(offspring=256, rounds=(16, 64, 768), parents=
 _CHEAP_SELECTION = SelectionScheme(offspring=64, rounds=(16, 32, 128), parents=4, patience=4)
 _REFINING_SELECTION = SelectionScheme(offspring=128, rounds=(16, 96, 768), parents=3, patience=2)
 _LEAST_ALLOWANCE_FOR_USUAL_SELECTION = 300_000
-_LEAST_GENERATIONS_FOR_REFINING = 3  # that the budget must still allow
+_LEAST_GENERATIONS_FOR_REFINING = 3  # refining begins only if the budget allows this many
 
 # Training on a small lattice.
 _TRAINING_STARTS = 4096
 _TRAINING_STRICTNESSES = (0.1, 0.25)  # each job draws one
 
 # Evolutions from random tables.
-_LEAST_GENERATIONS_FOR_FRESH = 15  # that the budget must still allow
+# If a cross is possible instead, such an evolution needs a budget of more generations than this.
+_LEAST_GENERATIONS_FOR_FRESH = 15
 _FRESH_PATIENCE = 5
-_CHANCE_OF_USERS_TABLE = 0.5  # in place of such an evolution, if the user gave tables
-_CHANCE_OF_MIRROR_SYMMETRY = 0.75  # in an even-handed setting
+# If the user gave tables, one of them takes the place of such an evolution with this chance.
+_CHANCE_OF_USERS_TABLE = 0.5
+# The first chance applies in an even-handed setting whose tables can be mirrored.
+_CHANCE_OF_MIRROR_SYMMETRY = 0.75
 _CHANCE_OF_SYMMETRY_OTHERWISE = 0.4
 _MOST_FAMILIES_OF_YOUNG_ARCHIVE = 8  # with no more than these, a fresh table is not crossed
 
-# Their easy beginning, from starts in which the majority has a large lead.
+# An evolution from random tables begins on easy starts, in which the majority has a large lead.
 _FIRST_LEAD_PER_CELL = 0.65
 _NEXT_LEAD_FACTOR = 0.65
 _EASY_STARTS = 256
@@ -48,18 +54,21 @@ _GOOD_ENOUGH_EASY_LOSS = 0.15
 _HOPELESS_EASY_LOSS = 0.3
 
 # Evolutions from a cross of two tables.
-_CHANCE_TO_DROP_SYMMETRY = 0.03  # in an even-handed setting
+_CHANCE_TO_DROP_SYMMETRY = 0.03  # this applies in an even-handed setting, and the next in any other
 _CHANCE_TO_DROP_SYMMETRY_OTHERWISE = 0.5
 _CHANCE_OF_NEAREST_IMAGE = 0.7
-_SURPLUS_OF_CROSSED_OFFSPRING = 4  # times a generation's size, for an exclusion to choose from
+# A cross gives this many times a generation's offspring, so that an exclusion can choose.
+_SURPLUS_OF_CROSSED_OFFSPRING = 4
 _HIGHEST_CHANCE_OF_EXCLUSION = 0.85
-_CHANCE_OF_ONE_PARENT = 0.3  # in an evolution with an exclusion
-_MUTATION_RATE = 0.1  # of that parent's genes
+# With this chance, an evolution with an exclusion begins from mutants of the mother alone.
+_CHANCE_OF_ONE_PARENT = 0.3
+_MUTATION_RATE = 0.1  # the chance that each gene of such a mutant is flipped
 
 # Judging on the real lattice.
-_JUDGING_ROUNDS = (128, 640, 3328)
+_JUDGING_ROUNDS = (128, 640, 3328)  # the runs that a table gets in each round
 _MOST_JUDGINGS_OF_A_TABLE = 3
-_HOPELESS_STANDARD_ERRORS = 1.5  # above the loss to beat
+# Judging stops once a table's loss is this many standard errors above the loss to beat.
+_HOPELESS_STANDARD_ERRORS = 1.5
 _LEAST_LOSS_FOR_STANDARD_ERROR = 0.01
 # A table that fails to decide from a middling lead does so more often from a small one.
 _STRICTNESS_OF_LEADS = 1.5
@@ -75,7 +84,7 @@ class Explore(SearchJob):
     """A job that looks for new families of good tables, to add to a population's archive."""
 
     finds: tuple[RatedTable, ...]  # what the archive holds
-    fresh_share: float  # of the evolutions, which begin from random tables
+    fresh_share: float  # the chance that an evolution begins from random tables, not from a cross
 
     key_name = "expedition"
 

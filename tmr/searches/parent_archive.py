@@ -1,4 +1,8 @@
-"""The archive of the best tables that are unlike each other: the parents of later evolutions."""
+"""The archive of the best tables that are unlike each other: the parents of later evolutions.
+
+A *find* is a table with its measured loss, a `RatedTable`. Two tables are of one *family* if they
+differ in few entries, once one is turned, mirrored or inverted to resemble the other most.
+"""
 
 from collections.abc import Iterable
 from typing import NamedTuple
@@ -28,8 +32,8 @@ class RatedTable(NamedTuple):
 class Archive:
     """The best table of each of the best families. `finds` lists them, best first.
 
-    With more than one of each, the first good family would crowd out those that are worse so far,
-    and yet have the genes for a better one.
+    If it kept several tables of a family, the first good family would crowd out other families,
+    which are worse so far and yet may have the genes for a better table.
     """
 
     def __init__(self, space: TableSpace, finds: tuple[RatedTable, ...] = ()) -> None:

@@ -24,14 +24,14 @@ from tmr.sweeps.planning.plan import Plan, plan
 _SPEEDUP_OF_WINNERS = 2
 
 # The small sample that is timed for `tmr plan`.
-_LEAST_SECONDS_WORTH_TIMING = 5.0  # of the whole search
+_LEAST_SECONDS_WORTH_TIMING = 5.0  # a search that is estimated to take less is not timed
 _TIMED_TABLES = 16
 _TIMED_SECONDS = 0.01
 _LEAST_TIMED_RUNS = 16
 _MOST_TIMED_RUNS = 4096
 _MOST_TIMED_STEPS = 60
 _MOST_TIMED_CELLS = 2000
-_TIMINGS = 3  # the first loads the kernel
+_TIMINGS = 3  # the sample is timed this often, since the first time includes loading the kernel
 _LEAST_MEAN_STEPS = 10  # shorter runs tell little about the cost of an update
 
 
@@ -39,7 +39,7 @@ class NeededWork(NamedTuple):
     """What a search uses of the ledger."""
 
     record_keys: list[str]
-    sweeps: list[Sweep]  # that measure its winners, as far as those are known
+    sweeps: list[Sweep]  # these measure the search's winners, as far as the winners are known
 
 
 def plan_search(ledger: Ledger, search: Search, seed: int, *, timed: bool = False) -> Plan:

@@ -18,8 +18,10 @@ from tmr.sweeps.planning.grid import point_at
 METHOD = 1
 
 _DIGEST_DIGITS = 32
-_MOST_SENT_WORDS = 2**18  # of a file's starts, which travel with each job
-_LEAST_CELLS_FOR_LEADS = 60
+# A file's starts travel with each job, so a search uses only as many as fit in this many words of
+# 64 cells.
+_MOST_SENT_WORDS = 2**18
+_LEAST_CELLS_FOR_LEADS = 60  # a smaller lattice is never `is_judged_by_leads`
 
 # By the lattice's dimensions: the widths to train on, for neighbours that span up to so many cells
 # along an axis. The widths grow in proportion for neighbours that span more.
@@ -54,7 +56,10 @@ class SearchProblem:
         return cls(point, neighbours, first_tables, seed, key, search.populations)
 
     def with_starts(self) -> "SearchProblem":
-        """Return the problem ready to run: of a file, it holds just the starts for searching."""
+        """Return the problem ready to run.
+
+        If its starts come from a file, the result holds just the part that is for searching.
+        """
         start = self.point.start
         if not isinstance(start, Given):
             return self
@@ -77,7 +82,10 @@ class SearchProblem:
 
     @property
     def trains_on_small(self) -> bool:
-        """Whether scattered starts of either majority teach what the real ones ask for."""
+        """Whether tables may be trained on random starts of either majority, on small lattices.
+
+        That teaches the wrong thing if the real starts are blocks, or have a fixed number of ones.
+        """
         start = self.point.start
         return not (start.has_ell or start.is_block)
 

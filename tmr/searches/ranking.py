@@ -1,4 +1,9 @@
-"""The ranking of tables, by their runs in the very setting that the user asked for."""
+"""The ranking of tables, by their runs in the very setting that the user asked for.
+
+A table's *score* is its counts of runs and of correct runs, which give an interval for its quality.
+The *leaders* are the tables whose intervals have the highest lower ends. The *hopefuls* are those
+with the highest upper ends.
+"""
 
 from collections.abc import Mapping
 from typing import NamedTuple
@@ -6,10 +11,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-# The half width of a table's interval, in standard errors. Among many, some are lucky by two.
+# The half width of a table's interval, in standard errors. It is above 2, because among many
+# tables some are two standard errors too high by luck.
 _MARGIN = 2.5
 _LEADERS = 8
-_LEAST_HOPEFULS = 32  # get more runs, even if fewer tables can still be the best
+_LEAST_HOPEFULS = 32  # this many tables are hopefuls, even if fewer can still be the best
 
 
 class Score(NamedTuple):
@@ -42,7 +48,7 @@ class Ranking:
     """The scores of all candidate tables, each known by its hex.
 
     A table ranks by the quality that it is sure to reach, so a few lucky runs win nothing.
-    `proven_quality` is that of the first.
+    `proven_quality` is the lower end of the first table's interval.
     """
 
     def __init__(self, candidates: list[str]) -> None:

@@ -27,8 +27,8 @@ _ALLOWANCE_PER_CANDIDATE = 128
 _TABLES_IN_LATER_ROUNDS = (256, 64, 16, 4)
 
 # Refining.
-_CHANCE_OF_EACH_LEADER = 0.35  # to be chosen, if no better one was
-_CHANCE_TO_KEEP_SYMMETRY = 0.75  # in an even-handed setting
+_CHANCE_OF_EACH_LEADER = 0.35  # leaders are tried best first, and each is taken with this chance
+_CHANCE_TO_KEEP_SYMMETRY = 0.75  # this applies in an even-handed setting, and the next in any other
 _CHANCE_TO_KEEP_SYMMETRY_OTHERWISE = 0.25
 
 
@@ -57,8 +57,8 @@ class SearchJob:
     """A piece of a search that one worker does. Each kind of job is a subclass."""
 
     problem: SearchProblem
-    key: str  # in the ledger. It also seeds the job.
-    allowance: int  # the most runs
+    key: str  # names the job's result in the ledger, and seeds the job
+    allowance: int  # the most runs that the job may make
 
     # The kind's part of each key. It seeds the jobs and finds stored ones, so it must never change.
     key_name: ClassVar[str]

@@ -1,7 +1,7 @@
 """The stages of a search, and the jobs of each.
 
-They do not depend on the budget, which takes the first few of them, nor on any result. So a search
-can be priced before it has begun.
+The sequence of stages depends on no result, so a search can be priced before it has begun. The
+budget only decides how many of the stages are made, and may shorten the last.
 """
 
 import math
@@ -16,8 +16,8 @@ from tmr.searches.search_jobs import Evaluate, Refine, SearchJob
 # With up to this many neighbours, every possible table is ranked from the start.
 MOST_ENUMERATED_NEIGHBOURS = 4
 
-# Once stages stop doubling, one has this many times the square root of the runs before it, but at
-# least one in so many of those runs.
+# Once stages stop doubling, a stage that follows r runs has `_SQUARE_ROOT_FACTOR` · √r runs, but at
+# least r / `_LEAST_GROWTH_DIVISOR`.
 _SQUARE_ROOT_FACTOR = 700
 _LEAST_GROWTH_DIVISOR = 64
 
@@ -35,7 +35,7 @@ _MOST_SHORT_JOBS = 4
 # their stages are this many times as large, and are cut into about so many jobs at most.
 _STAGE_SCALE_OF_POPULATIONS = 4
 _MOST_JOBS_OF_POPULATIONS = 1024
-_COST_OF_REAL_RUNS = 10  # over that of exploring on a small lattice
+_COST_OF_REAL_RUNS = 10  # a run in the user's setting costs as much as this many on a small lattice
 
 JobKind: TypeAlias = type[SearchJob]
 
@@ -45,7 +45,7 @@ class PlannedJob(NamedTuple):
 
     kind: JobKind
     key: str
-    allowance: int  # the most runs
+    allowance: int  # the most runs that the job may make
     part: int  # its number among the stage's jobs of its kind
     parts: int  # how many those are
 

@@ -80,7 +80,8 @@ class SearchState:
 def _first_candidates(problem: SearchProblem) -> list[str]:
     """Return the hex of each table that the ranking begins with, in a random order.
 
-    They are all of a small space. Of a large one, they are as many as there can be winners.
+    With few neighbours, these are all possible tables. Otherwise they are random tables, as many
+    as a search may be asked to keep as winners.
     """
     space = problem.space
     rng = np.random.default_rng(problem.seed)

@@ -1,6 +1,7 @@
 """A training set is a lattice and some starts, on which tables are run and compared.
 
-The *lead* of a start is by how many cells its majority outnumbers its minority.
+The *lead* of a start is by how many cells its majority outnumbers its minority. The *loss* of a
+table is its share of wrong runs, plus a weighted share of its undecided runs. Lower is better.
 """
 
 import math
@@ -17,7 +18,7 @@ from tmr.automaton.point import Point
 from tmr.automaton.starts.given import Given
 from tmr.searches.table_space import Indices, Tables
 
-_FIRST_RUN_LIMIT = 2**62
+_FIRST_RUN_LIMIT = 2**62  # the number of a sample's first run is drawn from below this
 # An undecided run counts for more the more of them there are, since never deciding must not pay.
 _WEIGHT_PER_UNDECIDED_SHARE = 1.5
 

@@ -29,6 +29,7 @@ from tmr.sweeps.planning.grid import point_at
 from tmr.sweeps.running.engine import run_missing
 from tmr.sweeps.running.tasks import Runner
 
+# The named rules, such as GKL, are measured for comparison, each with at most this many runs.
 _MOST_SAMPLES_OF_NAMED = 10**5
 
 
@@ -70,7 +71,7 @@ def measuring_sweeps(
 
 
 def _sweep_setting(search: Search, *, with_cells: bool) -> dict[str, Any]:
-    """Return the config of a sweep in the search's setting, on fresh starts, but for its rules."""
+    """Return all keys but `rule` of a sweep in the search's setting, on starts it never saw."""
     setting = {key: value for key, value in search.resolved().items() if key in Sweep.model_fields}
     for name, values in search.user_variables.items():
         setting[name] = values.spec

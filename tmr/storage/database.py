@@ -70,6 +70,7 @@ class Database:
     """
 
     def __init__(self, connection: sqlite3.Connection, path: Path) -> None:
+        """Check that the file is a ledger, and that this release can read its format."""
         self.connection = connection
         self.path = path
         if self._pragma("application_id") != APPLICATION_ID:
@@ -247,6 +248,10 @@ def explaining_errors(path: Path) -> Iterator[None]:
 
 
 def _error_for_user(error: sqlite3.DatabaseError, path: Path) -> Exception:
+    """Return the error to raise in place of SQLite's, with advice for the user.
+
+    An error that is not about locks or access to the file is taken to mean a damaged ledger.
+    """
     name = _error_name(error)
     if name.startswith("BUSY"):
         return RunError(f"another program keeps the ledger {path} locked. Close it.")

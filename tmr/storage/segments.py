@@ -141,6 +141,7 @@ class PackedSegment(Segment):
     """A segment that is read from its bytes. It unpacks only the columns that are asked for."""
 
     def __init__(self, packed: bytes) -> None:
+        """Read the header and the index. The keys and the sums stay packed until needed."""
         self.packed = packed
         header_end = packed.index(b"\n") + 1
         header = json.loads(packed[:header_end])

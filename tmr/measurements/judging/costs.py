@@ -2,6 +2,9 @@
 
 Stored work depends on `batching`, and exact values on `nominal_run_seconds`, so those two never
 change. The other formulas only size tasks, shares and plans.
+
+A *lane* holds one of the runs that a kernel makes side by side: see `tmr.kernels.lanes`. A *word*
+is 64 cells. For *walls* and *stretches*, see `tmr.kernels.traffic.walls`.
 """
 
 import math
@@ -12,9 +15,10 @@ from tmr.measurements.batches import Batching, at_most
 
 # Small at first, so that `precision` can stop early, and large later, when it has less to gain.
 USUAL_BATCHES = Batching(((10**4, 10**3), (10**6, 10**4), (10**7, 10**5), (10**18, 10**6)))
-_MOST_WORD_STEPS = 10**10
-_MOST_SINGLE_UPDATES = 2 * 10**9
-_LARGEST_FOR_MANY_LANES = 4096
+# The work that one batch should not exceed.
+_MOST_WORD_STEPS = 10**10  # runs × steps × words
+_MOST_SINGLE_UPDATES = 2 * 10**9  # runs × steps × cells, where runs are made one at a time
+_LARGEST_FOR_MANY_LANES = 4096  # a lattice of more cells than this may get smaller batches
 
 # Seconds for one update of one cell.
 _DETERMINISTIC = 2e-11
@@ -22,7 +26,8 @@ _NOISY = 8e-11
 _STOCHASTIC = 2e-10
 _MANY_STATES = 1e-9
 _ONE_BY_ONE = 6e-9
-_WITHOUT_A_CIRCUIT = 1e-10  # is added for a table in a search, which has too few runs to get one
+# A table in a search costs this much more, since it has too few runs to be compiled to a circuit.
+_WITHOUT_A_CIRCUIT = 1e-10
 
 
 def batching(point: Point) -> Batching:
@@ -41,6 +46,7 @@ def _least_batch(point: Point) -> int:
 
 
 def _affordable_runs(point: Point) -> int:
+    """Return how many of the point's runs fit in the work that one batch may take."""
     n = point.n
     steps_a_cell = 1000 if point.update.noise else 100  # noise can keep a run going for long
     steps = max(1, min(point.max_steps, steps_a_cell * n))
@@ -144,6 +150,7 @@ def nominal_run_seconds(point: Point) -> float:
 
 
 def _nominal_traffic_seconds(point: Point, eta: float) -> float:
+    """Return `nominal_run_seconds` for traffic-majority in the paper's setting."""
     start = point.start
     n = point.n
     minority = min(start.ell, n - start.ell) if start.has_ell else n // 4

@@ -18,14 +18,18 @@ class Counts(NamedTuple):
     samples: Any = 0
     correct: Any = 0
     wrong: Any = 0
-    time_sum: Any = 0  # ΣT and ΣT² over the correct runs
-    time_squares: Any = 0
-    wrong_sum: Any = 0  # and over the wrong ones
-    wrong_squares: Any = 0
+    time_sum: Any = 0  # ΣT over the correct runs, where T is a run's number of steps
+    time_squares: Any = 0  # ΣT² over the correct runs
+    wrong_sum: Any = 0  # ΣT over the wrong runs
+    wrong_squares: Any = 0  # ΣT² over the wrong runs
 
     @classmethod
     def of(cls, sums: Sums) -> "Counts":
-        """Pick them from named sums. The wrong runs' times are 0 where some are unknown."""
+        """Return the counts that named sums hold.
+
+        At a point where some batches did not time their wrong runs, both `wrong_sum` and
+        `wrong_squares` are 0.
+        """
         zeros = np.zeros_like(sums["samples"])
         counts = cls._make([sums.get(name, zeros) for name in cls._fields])
         if UNTIMED_BATCHES not in sums:

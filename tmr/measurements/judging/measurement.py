@@ -33,9 +33,11 @@ _POINTS_AT_ONCE = 2000
 
 @dataclass(frozen=True)
 class Judging(Measurement):
+    """The measurement of a sweep that does not set `observe`."""
+
     readout: Readout
-    bins: int = 0  # of the histogram of the correct runs' times
-    quantiles: tuple[float, ...] = ()  # of those times
+    bins: int = 0  # how many bins the histogram of the correct runs' times has; 0 for no histogram
+    quantiles: tuple[float, ...] = ()  # which quantiles of those times are wanted, such as 0.5
 
     least_runs = 100
     largest_batches = costs.USUAL_BATCHES
@@ -49,7 +51,8 @@ class Judging(Measurement):
         return self.readout.name == "memory"
 
     def needed_sums(self) -> set[str]:
-        # Format 1 did not time the wrong runs. It says so in a sum of its own, and still serves.
+        # The wrong runs' times are not required, so that runs from a ledger of format 1, which
+        # did not time them, still serve.
         names = {"correct", "wrong", "time_sum", "time_squares"}
         if self.bins:
             names.add(histogram_name(self.bins))

@@ -1,4 +1,7 @@
-"""The memory time, which is all steps made over the runs lost, and its 95% interval.
+"""The memory time and its 95% interval.
+
+Under the read-out `memory`, a run is *lost*, and counts as wrong, once the other state is in the
+majority. The memory time is the steps of all runs, divided by the number of runs that were lost.
 
 If a run is lost at a steady rate, k losses give the rate a gamma distribution of shape k, and the
 interval is Garwood's, which is exact for few losses too. Real runs are not steady: they need time
@@ -16,10 +19,12 @@ from tmr.measurements.intervals import Floats
 from tmr.measurements.judging.estimates import Counts
 
 _NAMES = ("memory_time", "memory_time_low", "memory_time_high")
-_TAIL = 0.025
-_STEADY_LOSSES = 3  # a scatter that is measured on few losses is drawn towards a steady rate's
-_DOUBT = 7
-_LARGEST_SHAPE = 1e13
+_TAIL = 0.025  # the probability beyond each end of the interval
+# The measured scatter is averaged with that of a steady rate, which weighs as much as this many
+# losses. That matters only where there are few real ones.
+_STEADY_LOSSES = 3
+_DOUBT = 7  # scales how much an uncertain scatter widens the interval
+_LARGEST_SHAPE = 1e13  # caps the shape parameter of each gamma variable
 
 
 def memory_time_columns(counts: Counts, max_steps: NDArray[np.int64]) -> dict[str, Floats]:
@@ -47,21 +52,21 @@ def memory_time(counts: Counts, max_steps: int) -> tuple[float, float, float]:
     if not lost:
         return math.inf, steps / -math.log(_TAIL), math.inf
     scatter = _relative_scatter(counts, max_steps, steps)
-    of_losses = min(lost / min(scatter, 1), _LARGEST_SHAPE)
-    of_steps = min(lost / max(scatter - 1, 1e-6), _LARGEST_SHAPE)
+    shape_of_losses = min(lost / min(scatter, 1), _LARGEST_SHAPE)
+    shape_of_steps = min(lost / max(scatter - 1, 1e-6), _LARGEST_SHAPE)
 
     def end(steps_shape: float, losses_shape: float, tail: float) -> float:
         share = float(betaincinv(losses_shape, steps_shape, tail))
-        return steps / lost * (1 - share) / share * of_losses / of_steps
+        return steps / lost * (1 - share) / share * shape_of_losses / shape_of_steps
 
     # Where runs are cut off, the count of losses is the random part, and it is a whole number.
-    low = end(of_steps, of_losses + kept / counts.samples, 1 - _TAIL)
-    high = end(of_steps + 1, of_losses, _TAIL)
+    low = end(shape_of_steps, shape_of_losses + kept / counts.samples, 1 - _TAIL)
+    high = end(shape_of_steps + 1, shape_of_losses, _TAIL)
     return steps / lost, low, high
 
 
 def _relative_scatter(counts: Counts, max_steps: int, steps: int) -> float:
-    """Return the runs' scatter over that of a steady rate of loss."""
+    """Return the runs' scatter, divided by the scatter that a steady rate of loss would give."""
     lost = counts.wrong
     kept = counts.samples - counts.wrong
     # lost² · Σ(T − estimate · [lost])² over all runs, in integers.

@@ -91,6 +91,7 @@ def time_point(point: Point, batch_size: int, all_runs: int, patience: float) ->
 
 
 def _is_sliced(point: Point) -> bool:
+    """Return whether the point's kernel makes many runs side by side, one in each lane."""
     is_table = isinstance(point.rule, Table)
     return is_table and not point.update.is_one_by_one and point.eta is None
 

@@ -19,7 +19,7 @@ from tmr.measurements.intervals import Z_95, Floats, wilson
 from tmr.measurements.judging.estimates import Counts, capped_time, mean_time
 
 # An unseen correct run is taken to last at most this many times as long as the long ones seen.
-_TAIL = 10
+_UNSEEN_TIME_FACTOR = 10
 
 
 def runs_for_precision(counts: Counts, points: Iterable[Point], target: Precision) -> Floats:
@@ -29,8 +29,8 @@ def runs_for_precision(counts: Counts, points: Iterable[Point], target: Precisio
         needs = _for_the_quality(counts, target.quality)
     if not (target.capped_time or target.mean_time):
         return needs
-    facts = [(point.max_steps, _has_one_ending(point)) for point in points]
-    max_steps, has_one_ending = np.array(facts, np.int64).reshape(-1, 2).T
+    facts = [(point.max_steps, _all_runs_end_alike(point)) for point in points]
+    max_steps, all_end_alike = np.array(facts, np.int64).reshape(-1, 2).T
     for_times = np.zeros(len(counts.samples))
     if target.capped_time:
         mean, error = capped_time(counts, max_steps)
@@ -38,10 +38,11 @@ def runs_for_precision(counts: Counts, points: Iterable[Point], target: Precisio
         for_times = _for_a_mean(mean, variance, max_steps, target.capped_time)
     if target.mean_time:
         for_times = np.maximum(for_times, _for_the_mean_time(counts, max_steps, target.mean_time))
-    return np.where(has_one_ending, needs, np.maximum(needs, for_times))
+    return np.where(all_end_alike, needs, np.maximum(needs, for_times))
 
 
 def _for_the_quality(counts: Counts, width: float) -> Floats:
+    """Return the runs for an interval of ±`width`, or 0 where it is that narrow already."""
     quality = counts.correct / counts.samples
     scale = min(Z_95 / width, 1e12)
     forecast = np.maximum(quality * (1 - quality) * scale * scale, Z_95 * scale / 2)
@@ -58,6 +59,7 @@ def _for_a_mean(mean: Floats, variance: Floats, longest: Any, ratio: float) -> F
 
 
 def _for_the_mean_time(counts: Counts, max_steps: NDArray[np.int64], ratio: float) -> Floats:
+    """Return the runs, correct or not, that give the mean time to ±`ratio` of itself."""
     # ΣT²/ΣT is near the longest time where a few long runs dominate. Wrong runs, and those that
     # were cut off, also show how long a run can last.
     has_cut_off_runs = counts.correct + counts.wrong < counts.samples
@@ -68,12 +70,12 @@ def _for_the_mean_time(counts: Counts, max_steps: NDArray[np.int64], ratio: floa
     ):
         long_time = np.maximum(long_time, (squares / np.maximum(1, total)).astype(float))
     mean, error = mean_time(counts)
-    longest = np.minimum(max_steps, _TAIL * long_time)
+    longest = np.minimum(max_steps, _UNSEEN_TIME_FACTOR * long_time)
     correct_runs = _for_a_mean(mean, error * error * counts.correct, longest, ratio)
     return np.where(counts.correct < 2, np.inf, correct_runs * counts.samples / counts.correct)
 
 
-def _has_one_ending(point: Point) -> bool:
+def _all_runs_end_alike(point: Point) -> bool:
     """Whether every run must end alike, so that there is nothing unseen to allow for."""
     start = point.start
     n = point.n

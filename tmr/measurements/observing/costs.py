@@ -5,13 +5,16 @@ from tmr.measurements.batches import Batching, at_most
 
 # These decide the random streams, so they must never change. Powers of two fill a kernel's lanes.
 USUAL_BATCHES = Batching(((2**13, 2**9), (2**19, 2**13), (2**60, 2**17)))
-_MOST_SLICED_UPDATES = 2**37  # some 10 s
-_MOST_SINGLE_UPDATES = 2**32  # likewise
+# The cell updates that one batch should not exceed, which take some 10 s. *Sliced* runs are made
+# side by side, as `tmr.kernels.lanes` describes. *Single* updates are made one cell at a time.
+_MOST_SLICED_UPDATES = 2**37
+_MOST_SINGLE_UPDATES = 2**32
 _ROW_BITS = 2**12  # shorter rows, in cells × runs, waste too much of the kernel's vectors
 _SINGLE_CELLS = 2**18  # cell by cell, it pays to run lattices together up to this size in all
 _LEAST_CELLS = 256  # observing a run costs at least as much as a step of so many cells
 
-# Rough seconds for each cell. They size tasks, and never change a number.
+# Rough seconds for each cell: to step it, to count it at an observed time, and to draw its start.
+# They size tasks, and never change a result.
 _DETERMINISTIC_STEP = 2e-11
 _NOISY_STEP = 5e-11
 _STOCHASTIC_STEP = 8e-11

@@ -2,6 +2,10 @@
 
 Errors come from the scatter between runs, which are independent however slowly each forgets.
 Variances are formed in integers, where the subtractions lose nothing.
+
+`tmr.automaton.observation` defines a *total* and the *excess*. The *window* is the times of `over`.
+A *drift* is a change of a mean from the window's first half to its second, and its *score* is that
+change as a standard normal variable.
 """
 
 import math
@@ -21,8 +25,8 @@ if TYPE_CHECKING:
 
 _VALUES_AT_ONCE = 2**14
 _FALSE_ALARMS = 1e-3  # the chance that a sweep in its steady state is warned of a drift
-_CHANCE_DRIFT = 3  # a smaller score needs no explanation, and never gives a warning
-_FEW_TIMES = 6  # cannot tell an oscillation from a drift
+_HARMLESS_SCORE = 3  # a smaller score needs no explanation, and never gives a warning
+_FEW_TIMES = 6  # a window of no more times than this cannot tell an oscillation from a drift
 
 
 def estimates(observation: Observation, sums: Sums, lattices: Lattices) -> dict[str, Floats]:
@@ -62,10 +66,12 @@ class _Runs:
         self._sums = {name: values.astype(object) for name, values in sums.items()}
         if not observation.is_window:
             self._sums |= {product: self._sums[name] for product, name in SAME_AT_ONE_TIME.items()}
-        self._count = samples.astype(object)
-        self._times = len(observation.times) if observation.is_window else 1  # in each run's total
+        self._count = samples.astype(object)  # the number of runs
+        # The number of observed times that each run's total adds up.
+        self._times = len(observation.times) if observation.is_window else 1
 
     def estimates(self) -> dict[str, Floats]:
+        """Return each variable and its standard error by name, and the drifts of a window."""
         found = {}
         for observable in self._observation.observables:
             if observable.total:
@@ -106,8 +112,8 @@ class _Runs:
     def _error(self, weights: Mapping[str, Any], divisor: Any) -> Floats:
         """Return the standard error of the mean of a weighted sum of totals, over `divisor`."""
         count = self._count
-        below = count * count * (count - 1) * divisor * divisor
-        return np.sqrt(_ratio(self._scatter(weights), below))
+        denominator = count * count * (count - 1) * divisor * divisor
+        return np.sqrt(_ratio(self._scatter(weights), denominator))
 
     def _scatter(self, weights: Mapping[str, Any]) -> Any:
         """Return count² times the variance among the runs of a weighted sum of their totals."""
@@ -140,7 +146,7 @@ class _Runs:
             # at the window's edge, which is about swing · √times / half.
             is_cycle = np.abs(change) * half < 0.8 * swings[name] * math.sqrt(self._times)
             score = self._drift_score(total.name)
-            is_excused = is_cycle & (np.abs(score) > _CHANCE_DRIFT) & (self._times > _FEW_TIMES)
+            is_excused = is_cycle & (np.abs(score) > _HARMLESS_SCORE) & (self._times > _FEW_TIMES)
             drifts[drift_name] = np.where(is_excused, np.nan, score)
         return drifts
 
@@ -164,7 +170,7 @@ class _Runs:
         return swings
 
     def _drift_score(self, total: str) -> Floats:
-        """Return the window's second half less its first, as a standard normal score."""
+        """Return the mean of the window's second half minus that of its first, as a score."""
         weights = {f"early_{total}": -self._times, total: self._times // 2}
         change = sum(weight * self._sums[name] for name, weight in weights.items())
         scatter = self._scatter(weights)
@@ -177,10 +183,10 @@ class _Runs:
         return np.where(is_known, np.where(change < 0, -score, score), np.nan)
 
 
-def _ratio(above: Any, below: Any) -> Floats:
-    """Divide integers of any size, and round only once. It gives NaN where `below` is 0."""
-    is_defined = below != 0
-    return np.where(is_defined, above / np.where(is_defined, below, 1), np.nan).astype(float)
+def _ratio(dividend: Any, divisor: Any) -> Floats:
+    """Divide integers of any size, and round only once. It gives NaN where `divisor` is 0."""
+    is_defined = divisor != 0
+    return np.where(is_defined, dividend / np.where(is_defined, divisor, 1), np.nan).astype(float)
 
 
 def drift_warning(data: "xr.Dataset") -> str | None:

@@ -31,7 +31,10 @@ class ObservedSums:
 
 
 def time_point(point: Point, batch_size: int, all_runs: int, patience: float) -> Timed:
-    """Time the first steps of a sample. No run ends early, so the formula leads to all steps."""
+    """Time the first steps of a sample of runs, and scale that to whole runs by the cost formula.
+
+    The scaling is sound because no observed run ends early.
+    """
     runs = min(batch_size, 512, max(8, MOST_TIMED_CELLS // point.n))
     steps = min(1, point.max_steps)
     _try(point, runs, steps)  # loads the kernel
@@ -50,7 +53,7 @@ def time_point(point: Point, batch_size: int, all_runs: int, patience: float) ->
 
 def _try(point: Point, runs: int, steps: int) -> tuple[float, Timed]:
     """Run the first steps. Return the seconds that they took, and what they say of whole runs."""
-    short = _cut_off(point, steps)
+    short = _shortened_to(point, steps)
     began = thread_time()
     sums = run_observed(short, "timing", runs)
     seconds = thread_time() - began
@@ -60,7 +63,7 @@ def _try(point: Point, runs: int, steps: int) -> tuple[float, Timed]:
     return seconds, Timed.of(whole_run, sums | {"samples": runs})
 
 
-def _cut_off(point: Point, steps: int) -> Point:
+def _shortened_to(point: Point, steps: int) -> Point:
     """Return the point with only the times up to this step, which is then observed too."""
     whole = point.observation
     times = whole.times[: bisect.bisect_right(whole.times, steps)]

@@ -15,9 +15,11 @@ from tmr.measurements.intervals import Z_95, Floats, errors_for_95
 from tmr.measurements.observing.estimates import estimates
 from tmr.storage.sums import Sums
 
-# A scatter that calls for this many times the runs of the allowance needs no allowance.
+# The scatter counts as small if it calls for fewer than this many times the runs that the
+# allowance for unseen runs would add.
 _SMALL_SCATTER = 3
-_ENOUGH_FLIPS = 10  # by noise in a run, so that no run stays in a state of its own
+# If noise flips at least this many cells in a run, no run is taken to stay in a state of its own.
+_ENOUGH_FLIPS = 10
 
 
 def runs_for_precision(

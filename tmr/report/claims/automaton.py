@@ -274,6 +274,7 @@ def _single_steps(evidence: Evidence, phase: int) -> Finding:
 
 
 def _claimed_in_phase_1(shape: _Shape, eta: float) -> _Moves:
+    """Return the chance of each result of one step in Phase I, as the paper gives it."""
     b1 = shape.b1
     b2 = shape.b2
     # With no 01-sequence between them, B1 and B2 would cross, and so they stay.

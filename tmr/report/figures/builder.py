@@ -185,6 +185,7 @@ class FigureBuilder:
         return "\n".join(lines)
 
     def _new_figure(self, rows: int, columns: int, aspect: float) -> Figure:
+        """Return an empty figure for panels that are each about `aspect` times as high as wide."""
         if self._width:
             width = self._width
         elif columns > 1:

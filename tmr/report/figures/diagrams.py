@@ -159,6 +159,7 @@ def _mark_boundaries_and_phases(axes: Axes, history: xr.DataArray) -> None:
 
 
 def _draw_boundary(axes: Axes, history: xr.DataArray, boundary: _Boundary) -> None:
+    """Draw the cell of one boundary against time, with a gap where it wraps around the ring."""
     cells = history[boundary.coordinate].values.copy()
     wraps_around = np.abs(np.diff(cells)) > 2
     cells[1:][wraps_around] = np.nan  # breaks the line

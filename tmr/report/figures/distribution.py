@@ -69,6 +69,7 @@ def _draw_overlaid(builder: FigureBuilder, points: list[Selection]) -> dict[Axes
 
 
 def _label_and_fit_axes(axes: Axes, builder: FigureBuilder, last_time: float) -> None:
+    """Label both axes, and set their scales and limits. The times end at `last_time`."""
     axes.set(xlabel="classification time T (steps)", ylabel="probability per step")
     x_scale = builder.set_scale(axes, "x")
     axes.set_xlim(0.5 if x_scale == "log" else -0.5, max(last_time, 1))

@@ -86,6 +86,7 @@ def _draw_undecided(axes: Axes, curves: Curves, index: int) -> Any:
 
 
 def _shares(selection: Selection, outcome: str) -> _Shares:
+    """Return the share of runs that have this outcome, with its 95% interval and exact value."""
     runs = _positive(selection.values("samples"))
     count = selection.values(outcome)
     centre, half_width = wilson(count, runs)

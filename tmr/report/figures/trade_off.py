@@ -269,6 +269,7 @@ def _label_ends(axes: Axes, rows: pd.DataFrame, parameter: str) -> None:
 def _label_point(
     axes: Axes, rows: pd.DataFrame, index: int, parameter: str, points_above: float
 ) -> None:
+    """Write the parameter's value at one row's marker, `points_above` typographic points higher."""
     axes.annotate(
         setting(parameter, rows[parameter].iloc[index]),
         (rows["mean_time"].iloc[index], rows["quality"].iloc[index]),

@@ -160,6 +160,7 @@ def _search_section(
 
 
 def _self_check_table(check: pd.DataFrame) -> TextTable:
+    """Return the result of `self_check` as text, with a row for each statistic."""
     columns = {
         "statistic": list(check["statistic"]),
         "verdict": list(check["verdict"]),

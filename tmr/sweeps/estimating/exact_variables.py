@@ -23,7 +23,8 @@ _FAILED = (
     "no exact values for {:,} of the points: their runs last more than 1e250 steps, or the "
     "linear system is too large and too ill-conditioned to trust"
 )
-_MOST_RELATIVE_ROUNDING = 1e-7  # of P(next = 0), without a note
+# The user gets a note if rounding changes a table's P(next = 0) by more than this share of it.
+_MOST_RELATIVE_ROUNDING = 1e-7
 
 
 class _SolvedPlaces(NamedTuple):
@@ -91,7 +92,7 @@ def _solved_places(
     rows = np.empty((len(places), measurement_of(grid).exact_width))
     step_limits = np.empty(len(places))
 
-    # With a placement, one solution serves every ℓ, and has a row for each.
+    # For starts with a `placement` (see `Start`), one solution has a row for every ℓ.
     ells = None
     if grid.initial.has_ell and grid.initial.placement:
         ells = np.broadcast_to(grid.space.values("ell"), shape_of(grid))

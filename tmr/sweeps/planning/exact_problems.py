@@ -12,6 +12,7 @@ from tmr.sweeps.planning.grid import cached_by_grid, place_count, points_at
 from tmr.theory.problem import ExactProblem
 
 # `exact: auto` spends this share of the simulation's worth, or this many seconds if that is more.
+# The *worth* is the sum of `Measurement.nominal_run_seconds` over all runs of the sweep.
 _AUTO_SHARE = 0.1
 _AUTO_SECONDS = 2.0
 
@@ -19,7 +20,7 @@ _AUTO_SECONDS = 2.0
 _MANY_PLACES = 10_000
 _SAMPLING_STRIDE = 97  # a prime, so that it seldom falls in step with an axis
 
-# For the runs that a `precision` is taken to need.
+# A `precision` of ±w is taken to need (deviation / w)² runs. The quotient is capped.
 _LARGEST_DEVIATION = 0.5  # the standard deviation of a fair coin
 _MOST_ROOT_OF_RUNS = 1e6
 

@@ -2,6 +2,9 @@
 
 A *place* is an index into the flattened grid. A grid may have millions of places, so its points
 are made only as they are read, and parts that recur, such as rules and lattices, are made once.
+
+A place *has starts* if its start fits its lattice. One with more ones than cells, for example, has
+none, and gets no runs.
 """
 
 import itertools
@@ -22,7 +25,8 @@ from tmr.parsing.rules.template import RuleTemplate
 
 # A grid this small keeps its points, since setting out to make some costs more than making them.
 _FEW_PLACES = 32
-_REMEMBERED_PARTS = 2**15  # of each kind, such as rules or lattices, while points are made
+# While points are made, up to this many parts of each kind, such as rules or lattices, are cached.
+_REMEMBERED_PARTS = 2**15
 
 # For each coordinate, its dimensions and its values.
 Coordinates = dict[str, tuple[tuple[str, ...], NDArray[Any]]]

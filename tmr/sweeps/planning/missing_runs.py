@@ -22,10 +22,11 @@ ROW = np.dtype(
         ("first", "i8"),
         ("stop", "i8"),
         ("segment", "i4"),  # the segment of the ledger that holds the sums
-        ("row", "i4"),  # and their row in it
+        ("row", "i4"),  # the row of that segment that holds them
         ("sampler", "i2"),  # the version of the sampler that made the runs
         ("is_one_batch", "?"),
-        ("is_short", "?"),  # it serves only a point that ends with it
+        # A batch that no further runs can follow. It serves only a point that ends at its `stop`.
+        ("is_short", "?"),
     ],
     align=True,
 )
@@ -165,7 +166,10 @@ def _reached_before(stops: _Positions) -> _Positions:
 
 
 def _without_overlaps(rows: Rows) -> Rows:
-    """Return the best rows that do not overlap. They come by their first run, the longer first."""
+    """Return the best rows that do not overlap.
+
+    `rows` must be sorted by point, then by first run, and then with the longer row first.
+    """
     points = rows["point"]
     firsts = _positions(rows, "first")
     stops = _positions(rows, "stop")

@@ -49,8 +49,8 @@ class _Sample(NamedTuple):
 class _TimedForecast(NamedTuple):
     """What timing a point has shown of its missing runs."""
 
-    extra_runs: float  # beyond those of the earlier forecast; it may be negative
-    seconds: float  # for all of them
+    extra_runs: float  # the missing runs minus their earlier forecast; it may be negative
+    seconds: float  # the core time of all the missing runs, and not only of the extra ones
 
 
 def plan(ledger: Ledger, sweep: Sweep, seed: int, timing_seconds: float = 0) -> Plan:

@@ -13,7 +13,7 @@ from tmr.sweeps.planning.point_index import Indices
 from tmr.sweeps.planning.stopping import first_forecast, last_run, runs_needed
 from tmr.sweeps.planning.stored_runs import StoredRuns
 
-_VALUES_AT_ONCE = 2**18  # of each sum
+_VALUES_AT_ONCE = 2**18  # batches are checked in parts, with up to this many values of each sum
 _ALL_POINTS = slice(None)
 
 

@@ -3,6 +3,9 @@
 The work is laid out on a line, by its estimated cost. The line is cut into equal pieces, which are
 dealt to the shards back and forth, so that errors of the estimate even out. Each shard works out
 its own share, so all must reach the very same cuts.
+
+A *share* is the work of one shard. A *unit* is the costliest work on a line that cannot be divided,
+such as one batch or one exact problem.
 """
 
 from collections.abc import Iterable, Mapping, Sequence
@@ -21,7 +24,7 @@ from tmr.sweeps.planning.missing_runs import Ranges
 from tmr.sweeps.planning.point_index import Indices, PointIndex
 from tmr.sweeps.planning.stopping import first_forecast
 
-_MOST_ROUNDS = 16  # of dealing; in each, every shard gets one piece
+_MOST_ROUNDS = 16  # in each round of dealing, every shard gets one piece
 _LEAST_UNITS_IN_A_PIECE = 20  # so that rounding a piece to whole units of work changes it little
 
 _Mask = NDArray[np.bool_]
@@ -47,7 +50,8 @@ class _Group:
 
     costs: Floats  # the estimated seconds of each item
     unit: float  # the seconds of the costliest work that cannot be divided
-    points: PointIndex | None = None  # if its items are points that may be cut between batches
+    # The items' points, if they may be cut between batches. It is None if items stay whole.
+    points: PointIndex | None = None
 
     @classmethod
     def of_whole_items(cls, costs: Sequence[float] | Floats) -> "_Group":
@@ -101,6 +105,7 @@ class Workload:
     def __init__(
         self, sweeps: Iterable[Sweep], seed: int, search_seconds: Mapping[str, float]
     ) -> None:
+        """Estimate all costs. `search_seconds` has the cost of each search, by its name."""
         sweeps = list(sweeps)
         solve_seconds = {}
         for sweep in sweeps:

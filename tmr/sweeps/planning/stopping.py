@@ -27,13 +27,13 @@ def runs_needed(sweep: Sweep, sums: Sums, points: Iterable[Point]) -> Floats:
     with np.errstate(invalid="ignore", divide="ignore", over="ignore"):
         needs = measurement.runs_for_precision(sums, points, sweep.precision)
     if isinstance(sweep.initial, Given):
-        needs = np.maximum(needs, _for_an_even_share(sweep, samples, sweep.initial.count))
+        needs = np.maximum(needs, _runs_for_even_use(sweep, samples, sweep.initial.count))
     forecast = np.where(needs > samples, needs, 0)
     return np.where(samples < measurement.least_runs, measurement.least_runs, forecast)
 
 
 def last_run(sweep: Sweep, runs: Indices) -> Indices:
-    """Return where points end that are precise enough after these runs.
+    """Return the final number of runs of points that have become precise enough after `runs`.
 
     A point with a file of starts first finishes its round through the file.
     """
@@ -50,8 +50,11 @@ def first_forecast(sweep: Sweep) -> int:
     return min(sweep.samples, measurement_of(sweep).guess_runs_for(_finest_width(sweep)))
 
 
-def _for_an_even_share(sweep: Sweep, samples: Indices, starts: int) -> Floats:
-    """Return the runs for an even use of a file. It may be sorted, so its first starts mislead."""
+def _runs_for_even_use(sweep: Sweep, samples: Indices, starts: int) -> Floats:
+    """Return the runs after which a file's starts have been used evenly enough, or 0 if they are.
+
+    `starts` is their number. The file may be sorted, and then its first starts alone mislead.
+    """
     whole_rounds = math.lcm(starts, _USUAL_FIRST_BATCH)
     next_even_end = (samples // whole_rounds + 1) * whole_rounds
     needs = np.minimum(next_even_end, starts / _finest_width(sweep))

@@ -118,8 +118,8 @@ class StoredRuns:
     def sums(self, rows: Rows, groups: Indices, count: int, *, details: bool = False) -> Sums:
         """Return the rows' sums, added up in `count` groups. `groups` has the group of each row.
 
-        The number of runs is among them, as `samples`. The details that the sweep needs are there
-        only if they are asked for.
+        The number of runs is among them, as `samples`. The histogram that the sweep needs, if any,
+        is included only with `details`.
         """
         totals = {"samples": np.zeros(count, np.int64)}
         np.add.at(totals["samples"], groups, rows["stop"] - rows["first"])

@@ -28,7 +28,7 @@ from tmr.sweeps.running.work_source import WorkSource
 
 log = logging.getLogger("tmr")
 
-_BATCHES_COLUMN = 2  # of a segment's ranges
+_BATCHES_COLUMN = 2  # this column of a segment's `ranges` has the number of batches in each
 _OUTDATED_RUNS = (
     "Some runs that an earlier tmr stored lack the `histogram` or `quantiles` that a "
     "sweep asks for. They are drawn afresh, so that sweep's numbers move within their "
@@ -47,10 +47,10 @@ class RunStats:
     batches: int = 0
     solves: int = 0
     tasks: int = 0
-    imprecise_points: int = 0  # that used up their `samples` before they met their `precision`
-    task_seconds: float = 0
-    ledger_seconds: float = 0
-    estimated_seconds: float = 0
+    imprecise_points: int = 0  # how many used up their `samples` before they met their `precision`
+    task_seconds: float = 0  # the measured time of all tasks together
+    ledger_seconds: float = 0  # the measured time of adding their results to the ledger
+    estimated_seconds: float = 0  # what the cost formulas gave for the work that was done
 
 
 def run_missing(

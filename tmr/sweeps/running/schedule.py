@@ -14,9 +14,10 @@ from tmr.sweeps.running.tasks import PartialProgress, Reply, Runner, Task, Work
 
 # The planned duration of a task, in seconds.
 _SHORTEST_TASK = 0.25
-# Tasks in this process cost next to nothing. So does the first one, which learns the real speed.
+# Tasks in this process are brief, since they have next to no overhead. So are a cluster's first
+# tasks, from which the real speed is learned.
 _BRIEF_TASK = 2.0
-# With its patience, and the batch that is then running, a kill loses under half a minute.
+# A task that is killed loses under half a minute of work: this time × `_PATIENCE`, and one batch.
 _LONGEST_TASK = 18.0
 # A task hands the rest of its work back after this many times its planned duration.
 _PATIENCE = 1.3
@@ -24,8 +25,8 @@ _PATIENCE = 1.3
 _TASK_OVERHEAD = 0.008  # seconds of the caller and the scheduler, which serve one task at a time
 _MOST_ITEMS_IN_A_TASK = 5000
 _MOST_ITEMS_QUEUED = 50_000
-_TASKS_QUEUED_A_THREAD = 4  # the queue holds work for this many of the longest tasks
-_THREADS_A_SPARE_LONG_TASK = 20
+_TASKS_QUEUED_PER_THREAD = 4  # the queue holds work for this many of the longest tasks
+_THREADS_PER_SPARE_TASK = 20  # while tasks are long, one spare is submitted per so many threads
 # One task counts as at most this many times slower than expected, because a worker's first task
 # includes its imports.
 _MOST_SLOWDOWN = 10
@@ -37,10 +38,10 @@ class Delivery:
 
     partial_progress: PartialProgress
     results: list[tuple[Any, Any]] = field(default_factory=list)  # each work, with its result
-    tasks: int = 0
-    task_seconds: float = 0  # measured
-    estimated_seconds: float = 0
-    estimated_seconds_left: float = 0  # of the work that is known so far
+    tasks: int = 0  # how many have finished
+    task_seconds: float = 0  # the measured time of those tasks together
+    estimated_seconds: float = 0  # the estimated time of the work that they did
+    estimated_seconds_left: float = 0  # the estimated time of the unfinished work known so far
 
     def add(self, task: Task, reply: Reply, estimated_seconds: float) -> None:
         """Count a finished task, which has done work of these `estimated_seconds`."""
@@ -129,11 +130,11 @@ class Bundler:
         """
         if self._planned_seconds < _BRIEF_TASK / 2:
             return threads
-        return threads // _THREADS_A_SPARE_LONG_TASK
+        return threads // _THREADS_PER_SPARE_TASK
 
     def next_task(self, threads: int) -> Task | None:
         """Return the next task for a runner with this many threads, or None if no work is ready."""
-        seconds_ahead = _TASKS_QUEUED_A_THREAD * max(1, threads) * _LONGEST_TASK
+        seconds_ahead = _TASKS_QUEUED_PER_THREAD * max(1, threads) * _LONGEST_TASK
         self._fill_queue(seconds_ahead / self._measured_over_estimated)
         if not self._queue:
             return None

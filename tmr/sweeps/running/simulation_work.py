@@ -40,7 +40,7 @@ class RangeResult(NamedTuple):
 
     segment: Segment
     finished: int  # the number of ranges that are done
-    next_run: int | None  # of the range after those, if it was begun
+    next_run: int | None  # the run at which to resume the next range, or None if it was not begun
 
 
 class RangeOrder(NamedTuple):
@@ -51,7 +51,7 @@ class RangeOrder(NamedTuple):
     places: Indices
     first: Indices  # the first run of each range, or a single one that holds for all
     stop: Indices  # likewise, the run after the last
-    runs: int  # expected in all, for progress
+    runs: int  # how many runs all ranges together are expected to have, for the progress display
     # For `precision`: the sums of all runs before `first`. The worker then stops each point itself.
     sums_before: Sums | None
 
@@ -274,7 +274,8 @@ class RangeWork:
     def rest(self, result: RangeResult) -> "RangeWork | None":
         """Return the work that a worker has handed back, if any.
 
-        A point that `precision` left unfinished is not part of it, since it is planned anew.
+        If the worker was to stop points by their `precision`, the point that it left half done is
+        not included, since `WorkSource.next_work` plans that point anew.
         """
         if self.sums_before is not None and result.next_run is not None:
             return self._from(result.finished + 1)

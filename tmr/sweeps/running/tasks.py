@@ -17,7 +17,7 @@ from tmr import task_control
 
 WAIT_SECONDS = 0.2  # the longest that a runner keeps its caller waiting
 _STOPPING_SECONDS = 0.5  # how long a stopped task's thread is waited for
-_MOST_REMEMBERED = 8  # shared values, in each process
+_MOST_REMEMBERED = 8  # each process keeps up to this many `Shared` values
 
 _Value = TypeVar("_Value")
 
@@ -103,7 +103,7 @@ class PartialProgress(NamedTuple):
 
     seconds: float = 0.0  # estimated, like the tasks' costs
     runs: int = 0
-    steps: int = 0  # that a kernel has made in its present batch
+    steps: int = 0  # how many steps a kernel has made in its present batch
     is_compiling: bool = False
 
 
@@ -228,6 +228,7 @@ class InProcess:
         self._waiting.append(task)
 
     def collect(self) -> list[tuple[Task, Reply]]:
+        """Begin a task if no task is running. Return the running one if it ends within a moment."""
         if self._running is None:
             if not self._waiting:
                 return []

@@ -27,8 +27,8 @@ from tmr.sweeps.running.tasks import Shared
 # share of a far forecast is handed out, because runs past a point's end are wasted.
 _FAR_FORECAST = 1.2
 _SHARE_OF_FAR_FORECAST = 0.85
-_MOST_GROWTH = 30  # a forecast from few runs is not trusted further than this
-_MOST_RANGES = 2**15  # in one piece of work, since dividing it copies them
+_MOST_GROWTH = 30  # a forecast is trusted up to this many times the runs that it is based on
+_MOST_RANGES = 2**15  # a piece of work has at most this many ranges, since dividing it copies them
 
 
 class WorkSource:

@@ -29,18 +29,20 @@ _NO_STARTS = np.zeros((0, 1), np.int64)
 
 
 class KernelBatch(NamedTuple):
-    endings: Words  # one for each run, and `NO_ENDING` at first
-    stream: Words
-    control: Words  # shared with whoever waits for the batch
-    n: int
+    """What a kernel needs to know of a batch, and the array into which it writes the results."""
+
+    endings: Words  # each run's code of `automaton.endings`, which is `NO_ENDING` at first
+    stream: Words  # the state of the batch's random generators
+    control: Words  # `TaskControl.words`: the request to stop, and the kernel's progress
+    n: int  # the number of cells
     max_steps: int
-    start: int  # one of the kinds above
-    ell: int
-    allows_ties: bool
+    start: int  # the kind of start, from `BLOCK` to `GIVEN`
+    ell: int  # the number of ones of a start, if its kind fixes that
+    allows_ties: bool  # whether a start may have as many ones as zeros
     given: Words  # for `GIVEN`: a row of words for each start
-    given_rows: int
-    during: Thresholds
-    at_end: Thresholds
+    given_rows: int  # the number of starts in `given`
+    during: Thresholds  # how the read-out judges a run before the step limit
+    at_end: Thresholds  # how it judges a run at the step limit
 
 
 def new_batch(point: Point, stream_name: str, runs: int, first: int = 0) -> KernelBatch:
@@ -67,7 +69,10 @@ def new_batch(point: Point, stream_name: str, runs: int, first: int = 0) -> Kern
 
 
 def _given_starts(point: Point, stream_name: str, runs: int, first: int) -> Words:
-    """Return the starts that the kernel cannot draw. The plain reference draws a new kind."""
+    """Return the starts that the kernel cannot draw, packed 64 cells to a word.
+
+    A kind of start that is not in `KNOWN_STARTS` is drawn here, by its own method `draw`.
+    """
     start = point.start
     if isinstance(start, Given):
         return start.words(first, runs)
@@ -85,7 +90,10 @@ def is_stopped(batch: KernelBatch) -> bool:
 
 @inlined
 def must_stop(batch: KernelBatch, runs_ended: int, steps_made: int) -> bool:
-    """Report the progress, and tell whether to return. A kernel asks ten times a second or more."""
+    """Report the progress, and return whether the kernel has been told to stop.
+
+    A kernel calls this at least ten times a second.
+    """
     words = address(batch.control)
     words[RUNS_ENDED] = runs_ended
     words[STEPS_MADE] = steps_made
@@ -100,9 +108,13 @@ def ending(time: int, is_correct: bool) -> int:
 
 @inlined
 def ending_by_count(batch: KernelBatch, ones: int, ones_lead: bool, time: int) -> int:
-    """Judge one run by its number of ones, as `reference.endings_at` does."""
-    held = ones if ones_lead else batch.n - ones
+    """Judge one run by its number of ones, as `reference.endings_at` does.
+
+    `ones_lead` tells whether the run's start had more ones than zeros. The result is the run's
+    ending, or `NO_ENDING` if the count reaches neither threshold.
+    """
+    majority_cells = ones if ones_lead else batch.n - ones
     thresholds = batch.at_end if time == batch.max_steps else batch.during
-    if thresholds.wrong_up_to < held < thresholds.correct_from:
+    if thresholds.wrong_up_to < majority_cells < thresholds.correct_from:
         return NO_ENDING
-    return ending(time, held >= thresholds.correct_from)
+    return ending(time, majority_cells >= thresholds.correct_from)

@@ -26,7 +26,7 @@ from tmr.kernels.starts import draw_start
 from tmr.kernels.vectors import WIDTH, Words, allocate, signs, splat, store, times_low_halves
 from tmr.kernels.words import LOW_HALF, Pointer, address, shift_down
 
-_CHUNK = 256  # updates whose random words are drawn together
+_CHUNK = 256  # the number of updates whose random words are drawn together
 
 
 class Draws(NamedTuple):
@@ -35,8 +35,9 @@ class Draws(NamedTuple):
     A word's low half is the update's coin. In random order, its high half picks the cell.
     """
 
-    words: Words
-    updates: Words  # the words with the cell's number as their high half, and a last word of 0
+    words: Words  # as they were drawn
+    # For random order: each word with the chosen cell's number as its high half. A 0 ends them.
+    updates: Words
     halves: NDArray[np.uint32]  # the memory of `updates`: a coin, a cell, a coin, and so on
 
 
@@ -67,7 +68,8 @@ def _choose_cells(stream: Pointer, draws: Draws, count: int, n: int) -> None:
 
     The cell is the high half of n × 32 random bits, as in `random_below`, which rejects a few
     products. A coin of 0 passes `may_flip` for any cell, and so always gets a second look. So 0
-    marks the updates whose cell may have to be rejected, and the end.
+    replaces the coin of each update whose cell may have to be rejected. One more 0 follows the
+    last update, to mark the end.
     """
     updates = address(draws.updates)
     low_halves = splat(LOW_HALF)

@@ -29,15 +29,17 @@ from tmr.kernels.words import Pointer, address, shift_down
 class Cells(NamedTuple):
     """The cells of one or more runs, and the chances with which updates flip them."""
 
-    views: NDArray[Any]  # that of cell x of run r has the index r · spacing + x
-    words: Words  # the same memory
-    spacing: int  # a power of two
-    bits: int  # of a view
+    views: NDArray[Any]  # the view of cell x of run r has the index r · spacing + x
+    words: Words  # the memory of `views`, read as words
+    spacing: int  # the distance in `views` from one run to the next, which is a power of two
+    bits: int  # the number of states in a view: the cell's own, and its neighbours'
     kinds: NDArray[np.uint16]  # for each cell, where its row of `watchers` begins
-    watchers: Words  # a row for each kind: the distance to the cell that sees it as each bit
-    usual_cell: int  # one of the commonest kind. Other kinds set one more bit in their views.
+    # A row for each kind. Entry j is the distance from a cell to the watcher that has it as bit j.
+    watchers: Words
+    # A cell of the commonest kind. Cells of other kinds are marked by one more bit in their views.
+    usual_cell: int
     limits: Words  # for each view: the first 32 binary digits of the chance of a flip
-    remainders: Words  # and the next 62
+    remainders: Words  # for each view: the next 62 binary digits of that chance
 
 
 class _Wiring(NamedTuple):
@@ -128,7 +130,10 @@ def update_cell(stream: Pointer, cells: Cells, index: int, coin: int, bits: int)
 
 @inlined
 def set_run(cells: Cells, run: int, start: Pointer, n: int) -> None:
-    """Set the views of one run from its packed start: clear them, and then flip each one."""
+    """Set the views of one run from its packed start.
+
+    All cells begin as zeros, and then each cell that is 1 in the start is flipped.
+    """
     usual_kind = cells.kinds[np.uint64(cells.usual_cell)]
     first = run * cells.spacing
     for cell in range(n):

@@ -36,11 +36,11 @@ _LOGARITHM_TERMS = 39
 class Coins(NamedTuple):
     """How to toss coins of one probability p, and the memory that holds them."""
 
-    digits: int  # of q, the last of them lowest
+    digits: int  # the binary digits of q, as the integer q · 2^digit_count
     digit_count: int
-    inverted: int  # all ones if it is cheaper to toss for 1 − p, and else 0
-    least_hits: int
-    hit_limits: Words  # 2⁶² · P(hits ≤ least_hits + i)
+    inverted: int  # −1 if it is cheaper to toss for 1 − p and invert the coins, and else 0
+    least_hits: int  # the smallest number of hits on one supply that can be drawn
+    hit_limits: Words  # entry i is 2⁶² · P(hits ≤ least_hits + i)
     supply: Words  # `SUPPLY` vectors of coins, and then room for the positions of hits
 
 
@@ -50,7 +50,7 @@ class _Rounding(NamedTuple):
     digit_count: int
     inverted: int  # as in `Coins`
     q: float  # the probability that the digits give
-    hit_chance: float  # with which each coin must be hit, to make up the rest
+    hit_chance: float  # the probability with which each coin must be hit, to make up the rest
 
     def cost(self) -> float:
         """Return the time that a vector of coins takes, in hits."""
@@ -159,7 +159,8 @@ def toss_supply(stream: Pointer, coins: Coins) -> None:
     """Fill the first `SUPPLY` vectors of `coins.supply`, from the vector generators alone."""
     supply = address(coins.supply)
 
-    # From the last digit of q to the first, a fair bit halves the way to 1 or to 0.
+    # Each digit of q takes a fair bit, from the last digit to the first. An OR with that bit turns
+    # a chance c of heads into (1 + c)/2, and an AND turns it into c/2.
     state = load_state(stream)
     for index in range(SUPPLY):
         heads = splat(0)

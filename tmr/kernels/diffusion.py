@@ -18,7 +18,8 @@ from tmr.kernels.words import address
 class DiffusionStep(NamedTuple):
     """The numbers of a `Diffusion` rule, and the memory that its kernel works in."""
 
-    linear: float  # this and the next are `Diffusion.coefficients`
+    # A step turns the sum s of three cells into s · (linear − cubic · s²).
+    linear: float
     cubic: float
     extreme: float  # the highest state. States are centred, so −extreme is the lowest.
     rows: NDArray[np.float64]  # the cells now and next, each with a margin of one at both ends

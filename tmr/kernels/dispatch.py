@@ -1,6 +1,7 @@
 """Choose the kernel for a point, and run a batch on it.
 
-Each kernel lists the features that it knows, and gets only points that have no others. So a new
+A *feature* is a property of a point that a kernel must support: see `features_of`. Each kernel
+lists the features that it knows, and gets only points that have no other features. So a new
 setting, order of updates or observable never reaches an old shortcut, but goes to the general
 kernel. Kernels use their random streams differently, so which one takes a point must never change.
 """
@@ -28,7 +29,8 @@ class Kernel(NamedTuple):
     """A kernel, and the points that it takes."""
 
     entry: str  # "module:function". It takes a batch and its point, and is imported when needed.
-    knows: set[str] | None  # None for the general kernel, which takes any point with stages
+    # The features that it supports. The general kernel has `None`, and takes every rule table.
+    knows: set[str] | None
 
     def accepts(self, point: Point, features: set[str]) -> bool:
         if self.knows is None:
@@ -42,7 +44,8 @@ _ONE_BY_ONE = {"update: random", "update: sequential"}
 
 _SLICED = Kernel("tmr.kernels.tables.sliced:run_table", _ANY_TABLE | _AT_ONCE)
 
-# The first that accepts a point runs it. These write each run's ending into the batch.
+# In each list, the first kernel that accepts a point runs it.
+# A judging kernel writes each run's ending into the batch.
 JUDGING_KERNELS = [
     Kernel("tmr.kernels.traffic:run_traffic", {"traffic-majority"} | _AT_ONCE),
     _SLICED,
@@ -55,7 +58,7 @@ JUDGING_KERNELS = [
     ),
     Kernel("tmr.kernels.general.judged:run_stages", knows=None),
 ]
-# These yield each run's counts at the observed times.
+# An observing kernel yields each run's counts of ones and kinks at the observed times.
 OBSERVING_KERNELS = [
     Kernel("tmr.kernels.observed.sliced:observe_sliced", _ANY_TABLE | _AT_ONCE),
     Kernel("tmr.kernels.observed.cellwise:observe_cellwise", _ANY_TABLE | _ONE_BY_ONE),
@@ -66,9 +69,9 @@ OBSERVING_KERNELS = [
 class Scores(NamedTuple):
     """How some tables did on the same starts. Each field has an entry for each table."""
 
-    correct: Words
-    wrong: Words
-    steps: Words  # of all its runs
+    correct: Words  # the number of the table's runs that were correct
+    wrong: Words  # the number that were wrong
+    steps: Words  # the steps of all the table's runs, added up
 
 
 def features_of(point: Point) -> set[str]:
@@ -159,6 +162,7 @@ def _score_one_by_one(
     runs: int,
     first: int,
 ) -> Scores:
+    """Score each table by a batch of its own, for a point that the sliced kernel does not take."""
     scores = Scores(*np.zeros((3, len(tables)), np.int64))
     for number, entries in enumerate(tables.astype(float).tolist()):
         # Tables are compared by their keys, so each needs its own.

@@ -1,5 +1,7 @@
 """What a read-out needs to know of each lane: whether it is uniform, or how many ones it has.
 
+A *lane* holds one run, as `kernels.lanes` explains. A set of lanes is a vector with a bit for each.
+
 The counts are bit-sliced like the cells: vector d holds the binary digit d of every lane's count.
 """
 
@@ -31,7 +33,10 @@ def new_counts(lanes: Lanes) -> Words:
 
 @inlined
 def by_majority(lanes: Lanes, ones: Vector, zeros: Vector) -> tuple[Vector, Vector]:
-    """Return the correct lanes and the wrong ones, of those that answer 1 and that answer 0."""
+    """Return the lanes whose answer is their start's majority, and those whose answer is not.
+
+    `ones` are the lanes that answer 1, and `zeros` are the lanes that answer 0.
+    """
     ones_lead = load(address(lanes.masks), ONES_LEAD)
     correct = (ones & ones_lead) | (zeros & ~ones_lead)
     wrong = (ones & ~ones_lead) | (zeros & ones_lead)
@@ -135,7 +140,7 @@ def add_bits(bits: Pointer, length: int, most: int, counts: Pointer, carries: Po
 
 @inlined
 def add_cells_of_a_vector(counts: Pointer, digits: int, cell_bytes: int) -> None:
-    """Where a vector holds several cells, add the counts of all into the place of the first."""
+    """Where a vector holds several cells, add all their counts into that of its first cell."""
     half_bytes = VECTOR_BYTES >> 1
     while half_bytes >= cell_bytes:
         carry = splat(0)
@@ -166,7 +171,7 @@ def _at_least(counts: Pointer, digits: int, least: int) -> Vector:
 def judge_counts(
     lanes: Lanes, counts: Pointer, digits: int, limits: Thresholds
 ) -> tuple[Vector, Vector]:
-    """Return the correct lanes and the wrong ones, by their numbers of ones."""
+    """Return the correct lanes and the wrong lanes, judged by the counts of `count_ones`."""
     n = lanes.width * lanes.rows
     ones_lead = load(address(lanes.masks), ONES_LEAD)
 
@@ -185,17 +190,18 @@ def judge_counts(
 def judge_lanes(
     batch: KernelBatch, lanes: Lanes, counts: Pointer, due: Vector, any_due: bool
 ) -> tuple[Vector, Vector]:
-    """Return the correct lanes and the wrong ones. Those that are `due` are at their step limit.
+    """Return the lanes that the read-out now judges correct, and those that it judges wrong.
 
-    Counting the ones is the slowest way to find them, so it comes last.
+    `due` are the lanes at their step limit, and `any_due` is false only if there is no such lane.
+    Counting each lane's ones is the slowest way to judge it, so two shortcuts are tried first.
     """
     during = batch.during
-    # Only a uniform lattice ends a run.
+    # If only a uniform lattice ends a run, no count is needed.
     if during == batch.at_end and during.correct_from == batch.n and during.wrong_up_to == 0:
         all_ones, all_zeros = uniform_lanes(lanes)
         return by_majority(lanes, all_ones, all_zeros)
 
-    # Only the step limit ends a run, and no run is there.
+    # If only the step limit ends a run, and no run has reached it, there is nothing to judge.
     if not any_due and during.correct_from > batch.n and during.wrong_up_to < 0:
         return splat(0), splat(0)
 

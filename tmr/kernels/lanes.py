@@ -46,20 +46,22 @@ _MASK_COUNT = 6
 class Lanes(NamedTuple):
     """The memory of a bit-sliced lattice, and how it is laid out."""
 
-    cell_bytes: int
-    width: int
-    height: int
-    depth: int
-    rows: int  # of all planes
+    cell_bytes: int  # the size of a cell. Each of its bytes holds eight lanes.
+    width: int  # the number of cells along x
+    height: int  # the number of cells along y
+    depth: int  # the number of cells along z, which is the number of planes
+    rows: int  # the number of rows in the whole lattice: height · depth
     row_vectors: int  # the vectors of a row, without its margin
     stride: int  # vectors from one row to the next
     plane_stride: int  # vectors from one plane to the next
-    margin_planes: int
+    margin_planes: int  # the number of planes in the margin after the whole lattice
     row_starts: Words  # the index in `cells` of each row's first word
     cells: Words
-    masks: Words
-    runs: Words  # the number of each lane's run, and then the time at which each began
-    staging: Words  # one packed start, and then matrices of 64 runs × 64 cells
+    masks: Words  # a vector for each mask: `ACTIVE`, `ONES_LEAD` and so on
+    # Word i is the number of the run in lane i. Word `LANES` + i is the time at which it began.
+    runs: Words
+    # Scratch space for `start_runs`: one packed start, and then matrices of 64 runs × 64 cells.
+    staging: Words
 
 
 def new_lanes(lattice: Lattice, cell_bytes: int, reach: tuple[int, int, int]) -> Lanes:
@@ -220,7 +222,7 @@ def _insert_starts(lanes: Lanes, matrices: Pointer, groups: int) -> None:
 
 @outlined
 def start_runs(batch: KernelBatch, lanes: Lanes, run: int, time: int) -> int:
-    """Give the idle lanes the runs from `run` on, and return the first run that is left.
+    """Give the idle lanes the runs from `run` on, and return the first run that is not yet started.
 
     A run that ends at its start is recorded at once, and takes no lane.
     """
@@ -261,7 +263,10 @@ def start_runs(batch: KernelBatch, lanes: Lanes, run: int, time: int) -> int:
 
 @inlined
 def end_runs(batch: KernelBatch, lanes: Lanes, correct: Vector, wrong: Vector, time: int) -> int:
-    """Record the endings of the active lanes among these, make them idle, and return how many."""
+    """End the runs of the active lanes that are `correct` or `wrong`, and return how many ended.
+
+    Their endings are written to the batch, and their lanes become idle.
+    """
     masks = address(lanes.masks)
     runs = address(lanes.runs)
     endings = address(batch.endings)
@@ -291,7 +296,10 @@ def end_runs(batch: KernelBatch, lanes: Lanes, correct: Vector, wrong: Vector, t
 
 @inlined
 def lanes_due(batch: KernelBatch, lanes: Lanes, time: int) -> tuple[Vector, int]:
-    """Return the active lanes that are at their step limit, and the next time that one can be."""
+    """Return the active lanes that are at their step limit, and when to look for such lanes again.
+
+    No other run reaches its step limit before that time.
+    """
     masks = address(lanes.masks)
     start_times = offset(address(lanes.runs), LANES)
     earliest_start = time  # of the runs that go on

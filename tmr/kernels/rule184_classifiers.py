@@ -53,7 +53,7 @@ def _answers(procedure: int, lanes: Lanes, time: int) -> tuple[Vector, Vector]:
     cells = address(lanes.cells)
     n = lanes.width
     if procedure == _SIPPER:
-        # Once no one can move right, the middle cell is the answer.
+        # Once no 1 has a 0 to its right, nothing moves, and the middle cell is the answer.
         moving = splat(0)
         for x in range(n - 1):
             moving |= load(cells, x) & ~load(cells, x + 1)

@@ -82,7 +82,10 @@ def _draw_random_start(
 
 @inlined
 def draw_ell(stream: Pointer, kind: int, n: int, ell: int, allows_ties: bool) -> int:
-    """Return a start's number of ones: a uniform draw for the uniform kinds, and else `ell`."""
+    """Return a start's number of ones, ℓ.
+
+    For `UNIFORM_BLOCK` and `UNIFORM_DENSITY`, it is drawn uniformly. For other kinds it is `ell`.
+    """
     if kind not in (UNIFORM_BLOCK, UNIFORM_DENSITY):
         return ell
     if n & 1 or allows_ties:
@@ -93,7 +96,7 @@ def draw_ell(stream: Pointer, kind: int, n: int, ell: int, allows_ties: bool) ->
 
 @inlined
 def complement(cells: Pointer, n: int, mask: int) -> None:
-    """Invert the cells if `mask` is all ones, and clear the bits past the last."""
+    """Invert the cells if `mask` is −1, and keep them if it is 0. Clear the bits past them."""
     for word in range(n // 64 + 1):
         cells[word] ^= mask
     cells[n >> 6] &= low_bits(n & 63)
@@ -111,8 +114,8 @@ def _fill_with_block(cells: Pointer, n: int, ell: int) -> None:
 def _fill_with_coins(stream: Pointer, cells: Pointer, n: int, eighths: int) -> int:
     """Set each cell to 1 with probability `eighths`/8, and return the number of ones.
 
-    For each binary digit of that probability, from its last 1 up, a fair word halves the way to
-    1 or to 0.
+    Each binary digit of that probability takes a word of fair bits, from its last 1 to its first
+    digit. An OR with the word turns a chance p into (1 + p)/2, and an AND turns it into p/2.
     """
     ones = 0
     for word in range(n // 64 + 1):

@@ -1,6 +1,7 @@
 """Add up the endings of runs: to exact integer sums, and to counts by time.
 
-The counts are those of the correct runs, in the bins of `storage.time_bins`, and leave as its blob.
+The counts are those of the correct runs, in the bins of `storage.time_bins`. They are returned as a
+*blob*, a string of bytes in the format of that module.
 """
 
 from operator import add
@@ -30,8 +31,10 @@ _RUNS, _TIME, _HIGH_HIGH, _HIGH_LOW, _LOW_LOW = range(5)
 _CORRECT_SUMS = 0
 _WRONG_SUMS = 5
 _BINS = 10
-_SHORT_COUNTS = _BINS + _MOST_BINS  # how many runs had each ending code near 0
-_MOST_SHORT = 2048  # such codes on each side of 0
+_SHORT_COUNTS = _BINS + _MOST_BINS  # the number of short runs with each ending code
+
+# A run is *short* if its ending code is near 0. At most so many codes on each side of 0 count so.
+_MOST_SHORT = 2048
 
 _NO_SUMS: tuple[int, ...] = (0,) * 6
 
@@ -104,22 +107,22 @@ def _tally(
 
     Return the number of bins that are then in use, and the length of the blob.
     """
-    short = min(len(endings) // 4, _MOST_SHORT)
+    short_codes = min(len(endings) // 4, _MOST_SHORT)
     for word in range(_BINS):
         memory[word] = 0
-    for index in range(2 * short):
+    for index in range(2 * short_codes):
         memory[_SHORT_COUNTS + index] = 0
 
     # Short runs are the cheap ones, so they cost only a count here, and are summed together.
     for run in range(len(endings)):
-        if -short <= endings[run] < short:
-            memory[np.uint64(_SHORT_COUNTS + short + endings[run])] += 1
+        if -short_codes <= endings[run] < short_codes:
+            memory[np.uint64(_SHORT_COUNTS + short_codes + endings[run])] += 1
         else:
             used_bins = _add_runs(memory, used_bins, endings[run], 1)
-    for index in range(2 * short):
+    for index in range(2 * short_codes):
         runs = memory[_SHORT_COUNTS + index]
         if runs:
-            used_bins = _add_runs(memory, used_bins, index - short, runs)
+            used_bins = _add_runs(memory, used_bins, index - short_codes, runs)
 
     # For each bin that holds runs, the blob has its distance from the last such bin, and its count.
     length = 0

@@ -39,9 +39,9 @@ class _MixedStates(NamedTuple):
 class _Move(NamedTuple):
     """One kind of move. Its arrays run over all mixed states."""
 
-    applies: Flags
-    next_ones: Integers
-    next_pairs: Integers
+    applies: Flags  # whether a state can make this move
+    next_ones: Integers  # the number of ones, a, after the move
+    next_pairs: Integers  # the number of pairs, k, after the move
     chance: float
 
 
@@ -104,7 +104,7 @@ def _moves(eta: float, mixed: _MixedStates) -> list[_Move]:
 
 
 def _step_matrix(eta: float, n: int, mixed: _MixedStates, size: int) -> sparse.csr_array:
-    """Return the chance of a step from each state to each other. None leaves a uniform state."""
+    """Return the chance of a step from each state to each other. Uniform states have no moves."""
     states = _state_of(mixed.ones, mixed.pairs, n)
     sources = []
     targets = []

@@ -4,6 +4,9 @@ The solvers run a chain backwards: a step turns the chance of some event from ea
 chance one step later. So one pass serves every start. They only add and multiply probabilities,
 and so a small one keeps its relative accuracy.
 
+A *verdict* tells what becomes of a run in a state: it ends as correct, wrong or undecided, or it
+keeps running.
+
 Every solver returns *sums*: an array over (verdict, row, sum). A row is one distribution of starts,
 and `CHANCE`, `TIME` and `BINS` index the last axis. T is the time at which a run ends.
 """
@@ -41,9 +44,11 @@ SMALLEST = 1e-250
 class Chain(NamedTuple):
     """The moves between the states, and the verdicts on each state."""
 
-    moves: Moves  # none leaves a state that is not `RUNNING`
-    during: Integers  # the verdict before the step limit; `UNDECIDED` if none can ever come
-    at_end: Integers  # the verdict at the step limit
+    moves: Moves  # only the states that are `RUNNING` have moves out of them
+    # Each state's verdict before the step limit. It is `UNDECIDED` if no run from that state can
+    # ever become correct or wrong.
+    during: Integers
+    at_end: Integers  # each state's verdict at the step limit
     # A symmetry of the states that swaps correct and wrong. With one, the solvers leave out the
     # wrong runs: they are the correct runs of the mirrored start.
     mirror: Integers | None = None

@@ -11,16 +11,16 @@ from tmr.automaton.rule184_classifiers import Procedure
 from tmr.automaton.tables import Table
 from tmr.theory.sizes import MOST_MOVES, count_configurations, size_of_step
 
-LARGEST_BLOCK_RING = 3001
-MOST_CELLS = 21
-MOST_SECONDS = 600
-MOST_DENSE_STATES = 4200  # 16 cells, up to shifts
-LARGEST_PLAIN_PRODUCT = 700  # of dense matrices, without BLAS
-_ITERATIONS = 500  # of a linear system that is not factorised
+LARGEST_BLOCK_RING = 3001  # the most cells for the chain of blocks, or for running a few starts
+MOST_CELLS = 21  # the most cells for a solve over all configurations
+MOST_SECONDS = 600  # the longest estimated time of one solve
+MOST_DENSE_STATES = 4200  # the most states of a dense matrix: enough for 16 cells, up to shifts
+LARGEST_PLAIN_PRODUCT = 700  # dense matrices of up to so many states are multiplied without BLAS
+_ITERATIONS = 500  # solving a linear system by iteration is taken to cost so many steps
 
 
 def uses_block_chain(point: Point) -> bool:
-    """Whether the small chain of blocks under traffic-majority solves it."""
+    """Whether the point is solved by `block_chain`, the small chain for blocks as starts."""
     return point.start.is_block and point.eta is not None
 
 
@@ -126,6 +126,6 @@ def settling_time(point: Point) -> float:
     eta = point.eta
     if eta is None:
         return math.inf
-    # Walls drift together for η < ½, and only diffuse beyond.
+    # The ends of a stretch of equal cells drift together for η < ½, and only diffuse for larger η.
     drifting = 2 / (1 - 2 * eta) ** 2 if eta < 0.5 else math.inf
     return 100 * min(drifting, n * n / (5 * (1 - eta))) + (100 + 2 * n) / eta + 10 * n

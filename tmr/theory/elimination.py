@@ -1,6 +1,7 @@
 """Solve a chain whose runs last too long for an ordinary linear solver.
 
-There 1 − P(stay) cancels. Here each divisor is summed from the ways out of a state, so nothing is
+Such a solver divides by 1 − P(stay), and that subtraction loses its digits when P(stay) is near 1.
+Here each divisor is instead summed from the chances of the ways out of a state, so nothing is
 ever subtracted, and every result keeps its digits (Grassmann, Taksar and Heyman 1985). That needs
 a dense matrix. So of a large chain only the states where runs linger are *kept* in the matrix, and
 the short *excursions* between them are summed step by step.
@@ -18,22 +19,25 @@ from tmr.theory.costs import MOST_DENSE_STATES
 # the expected total gain of a run from each state.
 Solver = Callable[[Floats], Floats]
 
-# Each step ends a run with this chance. So no time overflows, and underflow takes far less.
+# Each step is given this extra chance to end a run, so that no mean time overflows. The chance that
+# a step loses by underflow is far smaller.
 LEAK = 1e-280
 
 # Excursions are summed for so many kept states at once, in an array of at most so many values.
 _COLUMNS_AT_ONCE = 8
 _MOST_VALUES = 2**22
-_NEGLIGIBLE = 1e-305
-_NEGLIGIBLE_SHARE = 1e-15  # of a sum
+_NEGLIGIBLE = 1e-305  # a smaller term of a sum is set to 0
+_NEGLIGIBLE_SHARE = 1e-15  # a sum is complete once a step adds no more than this share of it
 
 # The search for the states to keep.
 _MOST_WORK = 2e9  # all states × kept states × the steps of an excursion
 _FIRST_EXCURSION_STEPS = 16
 _FIRST_KEPT_STATES = 8
-_FEW_RUNS = 0.5  # left over, of one run from each state
+# One run starts in each state. Enough states are kept once at most so many runs, on average, have
+# neither ended nor met a kept state.
+_FEW_RUNS = 0.5
 _LINGERING_SHARE = 0.9  # runs linger if this share of them lasts through a further excursion
-_LEAST_PILE = 1e-3  # the runs in a state that is worth keeping, against those in the fullest
+_LEAST_PILE = 1e-3  # a state is kept only if it has more than this share of the fullest one's runs
 
 
 def eliminating_solver(chain: Chain) -> Solver:

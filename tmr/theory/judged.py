@@ -28,6 +28,7 @@ class JudgedProblem(ExactProblem):
         return HISTOGRAM.start + self.bins
 
     def solve(self) -> Floats:
+        """Return the columns from `QUALITY` to `HISTOGRAM`, for each row of starts."""
         correct, wrong, undecided = self.sums()
         chance_and_time = [CHANCE, TIME]
         return np.column_stack(
@@ -54,6 +55,7 @@ class JudgedProblem(ExactProblem):
         return sums
 
     def _weighted_sums(self) -> Floats:
+        """Return the sums from the solver that fits the point, before each row is scaled to 1."""
         point = self.point
         if not isinstance(point.rule, Table):
             return enumerate_runs(self)
@@ -65,7 +67,10 @@ class JudgedProblem(ExactProblem):
         return solve_table(point, self.bins, patience=patience)
 
     def _lasting_verdict(self) -> int | None:
-        """Return the verdict on a run that lasts to the step limit, if all states have the same."""
+        """Return the verdict on a run that lasts to the step limit.
+
+        The result is None if that verdict depends on the state that the run is then in.
+        """
         during = self.point.readout.during(self.n)
         at_end = self.point.readout.at_end(self.n)
         if at_end == during:
@@ -81,6 +86,7 @@ class JudgedProblem(ExactProblem):
         return obstacle
 
     def _lack_of_a_limit(self) -> str | None:
+        """Return the complaint about a problem that needs a step limit and has no `max_steps`."""
         if self.max_steps is not None:
             return None
         if self._lasting_verdict() is None:
@@ -111,15 +117,20 @@ class JudgedProblem(ExactProblem):
         return 0.5 + self.max_steps.bit_length() * costs.product_seconds(states, states)
 
     def _steps_before_squaring(self) -> float:
-        """Stepping often ends early. It is given up once it has cost as much as squaring will."""
+        """Return after how many steps the solver turns to squaring, or infinity if it never does.
+
+        Stepping often ends early. It is given up once it has cost as much as squaring will.
+        """
         steps = self._squaring_seconds() / costs.step_seconds(self.point)
         return steps if 2 * steps < (self.max_steps or 0) else math.inf
 
 
 class EndingLaw(NamedTuple):
+    """The distribution of a run's outcome and time."""
+
     correct: Floats  # the chance of a correct end at each time in 0..max_steps
-    wrong: Floats
-    undecided: float
+    wrong: Floats  # the chance of a wrong end at each of those times
+    undecided: float  # the chance that the run is undecided
 
 
 def ending_law(point: Point) -> EndingLaw:

@@ -51,6 +51,7 @@ def states_and_moves(point: Point) -> tuple[States, Moves]:
 
 
 def _cell_laws(stage: Stage, configurations: Configurations) -> CellLaws:
+    """Return the law that a stage gives to each cell of each configuration."""
     of_entries = _laws_of_entries(stage).reshape(-1, 2)
     distinct, inverse = np.unique(of_entries, axis=0, return_inverse=True)
     law_of_entry = inverse.astype(np.int16).reshape(2, -1)
@@ -67,14 +68,20 @@ def _laws_of_entries(stage: Stage) -> Floats:
     No small chance comes from a subtraction.
     """
     rule = stage.rule
-    one = np.array(rule.table)
-    zero = np.array([complement(chance) for chance in rule.table])
+    chance_of_one = np.array(rule.table)
+    chance_of_zero = np.array([complement(chance) for chance in rule.table])
     if rule.eta is not None:  # the table holds 1 − η, which has lost the digits of a small η
-        one[0b100] = complement(rule.eta)
-        zero[0b100] = rule.eta
+        chance_of_one[0b100] = complement(rule.eta)
+        chance_of_zero[0b100] = rule.eta
     (rise, no_rise), (fall, no_fall) = flip_chances(stage.update)
-    noisy = np.stack([zero * no_rise + one * fall, one * no_fall + zero * rise], axis=-1)
-    alpha = stage.update.alpha
+    noisy = np.stack(
+        [
+            chance_of_zero * no_rise + chance_of_one * fall,
+            chance_of_one * no_fall + chance_of_zero * rise,
+        ],
+        axis=-1,
+    )
+    alpha = stage.update.alpha  # the probability that the cell is updated at all
     return alpha * noisy + complement(alpha) * np.eye(2)[:, None]
 
 

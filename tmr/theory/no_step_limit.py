@@ -28,24 +28,26 @@ from tmr.theory.chain import (
 from tmr.theory.costs import MOST_DENSE_STATES
 from tmr.theory.elimination import LEAK, Solver, eliminating_solver
 
-# What `LEAK` may take. A chance must be so many times that of the leaked runs, and these may hold
-# at most this share of a row's mean lifetime.
+# The *leaked* runs are those that `elimination.LEAK` ends. A verdict's sums are set to 0 unless its
+# chance is at least so many times that of the leaked runs.
 _LEAST_CHANCE_OVER_LEAKED = 1e7
+# A row is set to NaN if the leaked runs make up more than this share of its mean lifetime.
 _MOST_LEAKED_SHARE = 1e-30
 
 # The factorisation.
-_FEW_STATES = 3000  # fewer are factorised even if the factors fill up
+_FEW_STATES = 3000  # a chain with fewer states is factorised even if its factors become dense
 _LEAST_PIVOT = 1e-200
-# Rounding errors grow by the most moves that a run is expected to make. This leaves 11 digits, or 8
-# in a chain that is too large to eliminate densely.
-_MOST_MOVES = 1e5
-_MOST_MOVES_IF_LARGE = 1e8
+# Rounding errors grow with the expected number of times that a run changes its state. These limits
+# on that number leave 11 digits, or 8 in a chain that is too large to eliminate densely.
+_MOST_STATE_CHANGES = 1e5
+_MOST_STATE_CHANGES_IF_LARGE = 1e8
 
-# The iteration. It is tried if from every state a run ends within so many steps with this chance.
+# The iteration. It is tried only if a run from any state ends within `_PROBING_STEPS` steps with a
+# chance of at least `_LEAST_CHANCE_TO_END`.
 _PROBING_STEPS = 100
-_LEAST_ENDED = 1e-4
+_LEAST_CHANCE_TO_END = 1e-4
 _RELATIVE_RESIDUAL = 1e-14
-_FLOOR_FACTOR = 1e-4  # by which the floor sinks
+_FLOOR_FACTOR = 1e-4  # the floor of `_iterate` is multiplied by this each time that it sinks
 _LOWEST_FLOOR = 1e-262
 _MOST_PASSES_PER_FLOOR = 8
 
@@ -122,9 +124,13 @@ def _factorising_solver(chain: Chain) -> Solver:
         return factors.solve(gains)
 
     # Steps that change nothing are not in the pivots, and cost no digits.
-    moves_made = solve(pivots)
-    most_moves = _MOST_MOVES if len(pivots) <= MOST_DENSE_STATES else _MOST_MOVES_IF_LARGE
-    keeps_digits = 0 < moves_made.min() <= moves_made.max() < most_moves  # false for NaN too
+    state_changes = solve(pivots)
+    most_changes = (
+        _MOST_STATE_CHANGES if len(pivots) <= MOST_DENSE_STATES else _MOST_STATE_CHANGES_IF_LARGE
+    )
+    keeps_digits = (
+        0 < state_changes.min() <= state_changes.max() < most_changes
+    )  # false for NaN too
     if keeps_digits and pivots.min() > _LEAST_PIVOT:
         return solve
     raise IllConditioned
@@ -149,7 +155,7 @@ def _iterating_solver(chain: Chain) -> Solver:
     chance_to_end = has_ended
     for _ in range(_PROBING_STEPS):
         chance_to_end = has_ended + step(chain.moves, chance_to_end)
-    if chance_to_end.min() < _LEAST_ENDED:
+    if chance_to_end.min() < _LEAST_CHANCE_TO_END:
         raise IllConditioned
     return lambda gains: _iterate(chain.moves, gains)
 

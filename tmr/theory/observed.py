@@ -30,7 +30,7 @@ _USUAL_MEANS = (
     "disorder",
     "disorder_2",
 )
-_FLUSH_EVERY = 16  # steps
+_FLUSH_EVERY = 16  # once in so many steps, the values below `_NEARLY_SUBNORMAL` are set to 0
 _NEARLY_SUBNORMAL = 1e-290
 
 
@@ -48,6 +48,7 @@ class ObservedProblem(ExactProblem):
         return observation.width * len(mean_names(observation))
 
     def solve(self) -> Floats:
+        """Return for each row of starts all of `mean_names`, for one time after another."""
         from tmr.theory.moves import states_and_moves  # scipy is slow to load
         from tmr.theory.solvers import start_chances
 
@@ -90,6 +91,7 @@ class ObservedProblem(ExactProblem):
         return self._fixed_seconds() + 5 * costs.step_seconds(self.point) * last
 
     def _squaring_seconds(self) -> float:
+        """Return the cost of `_by_squaring`, or infinity if its arrays would be too large."""
         observation = self.point.observation
         states = costs.count_states(self.point)
         count = len(observation.times)
@@ -118,6 +120,7 @@ def _quantities(codes: Integers, point: Point) -> Floats:
 
 
 def _by_steps(moves: Moves, values: Floats, times: Sequence[int]) -> Iterator[Floats]:
+    """Yield, for each of the times, the mean of `values` after so many steps from each state."""
     now = 0
     for time in times:
         while now < time:
@@ -129,6 +132,7 @@ def _by_steps(moves: Moves, values: Floats, times: Sequence[int]) -> Iterator[Fl
 
 
 def _by_squaring(moves: Moves, values: Floats, times: Sequence[int]) -> Iterator[Floats]:
+    """Yield what `_by_steps` does, from powers of the dense matrix of one step."""
     from tmr.theory.squaring import after_steps, dense_step, product  # scipy is slow to load
 
     matrix = dense_step(moves, np.arange(len(values)))

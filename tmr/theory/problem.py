@@ -24,12 +24,13 @@ class ExactProblem(ABC):
     A `max_steps` of None means no step limit. Each bin of the histogram is then one step wide.
     """
 
-    key: str
+    key: str  # names its solution in the ledger. Problems with the same key are equal.
     point: Point = field(compare=False)
-    bins: int = field(compare=False)
+    bins: int = field(compare=False)  # the number of bins in the histogram of times, or 0
 
     @classmethod
     def of(cls, point: Point, bins: int = 0) -> Self:
+        """Return the problem of a point. Points that one solve answers get the same key."""
         start = point.start
         starts = start.placement or f"{start.key}:{start.ell}"
         key = (
@@ -76,7 +77,7 @@ class ExactProblem(ABC):
         return self.seconds()
 
     def obstacle(self) -> str | None:
-        """Return why it has no solution, or is too large for one, however long that may take."""
+        """Return why it cannot be solved even with unlimited time, or None if it can."""
         point = self.point
         return costs.too_many_cells(point) or costs.unknown_start(point) or self.own_obstacle()
 

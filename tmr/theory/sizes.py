@@ -1,6 +1,8 @@
 """How large a step over all configurations is, without building it.
 
-A *move* is an entry of a step's matrices: one way from a state to another.
+A *move* is an entry of a step's matrices: one way from a state to another. A stage that updates its
+cells at once is *listed* if it is one matrix of all its moves. If it has too many moves for that,
+it goes *cell by cell*, with a matrix for each cell. `moves.py` builds both forms.
 """
 
 from functools import lru_cache
@@ -37,7 +39,7 @@ def treats_cells_alike(point: Point) -> bool:
 
 @lru_cache(maxsize=256)
 def _has_no_first_cell(order: Order, lattice: Lattice) -> bool:
-    """Whether each group of the order has every cell once, and in no fixed sequence."""
+    """Whether each group of cells that the order updates is all cells, in no fixed sequence."""
     if order.timing is Timing.IN_TURN:
         return False
     every_cell = np.arange(lattice.n)
@@ -64,6 +66,7 @@ def count_configurations(point: Point) -> float:
 
 
 def _count_moves(stage: Stage, point: Point) -> float:
+    """Return about how much work it is to carry out one stage, in moves."""
     n = point.n
     updates = len(stage.cells)
     if stage.timing is Timing.IN_TURN:
@@ -91,7 +94,7 @@ def _count_listed(stage: Stage, point: Point) -> float:
     if stage.update.is_faithful:
         if rule.is_deterministic:
             return count_configurations(point)
-        if treats_cells_alike(point) and _reads_a_stretch(rule):
+        if treats_cells_alike(point) and _reads_adjacent_cells(rule):
             outcomes = tuple(2 if 0 < chance < 1 else 1 for chance in rule.table)
             return _count_on_ring(outcomes, n)
     if n > _MOST_CELLS_TO_LIST_ALL:
@@ -99,7 +102,7 @@ def _count_listed(stage: Stage, point: Point) -> float:
     return count_configurations(point) * 2 ** len(stage.cells)
 
 
-def _reads_a_stretch(rule: Table) -> bool:
+def _reads_adjacent_cells(rule: Table) -> bool:
     """Whether its neighbours are three to nine adjacent cells of a ring."""
     offsets = [offset[0] for offset in rule.neighbours]
     return rule.dimensions == 1 and 2 < len(offsets) <= 9 and bool((np.diff(offsets) == 1).all())
@@ -117,8 +120,10 @@ def _count_on_ring(outcomes: tuple[int, ...], n: int) -> float:
 
 
 class CellOrder(NamedTuple):
+    """The order in which a stage that goes cell by cell takes the cells."""
+
     cells: list[int]
-    cells_seen: list[int]  # how many cells decide the next states of the first 0, 1, … of them
+    cells_seen: list[int]  # entry i is how many old cells decide the next states of `cells[:i]`
 
 
 def cell_order(stage: Stage, n: int) -> CellOrder:
@@ -127,12 +132,16 @@ def cell_order(stage: Stage, n: int) -> CellOrder:
     for cell, inputs in zip(stage.cells.tolist(), stage.inputs.T.tolist(), strict=True):
         if stage.update.alpha < 1:
             inputs.append(cell)
-        deciding[cell] = frozenset(inputs) - {n, n + 1}
+        deciding[cell] = frozenset(inputs) - {n, n + 1}  # these two are the fixed 0 and the fixed 1
     return _greedy_order(tuple(deciding))
 
 
 @lru_cache(maxsize=256)
 def _greedy_order(deciding: tuple[frozenset[int], ...]) -> CellOrder:
+    """Order the cells by always taking next the cell that depends on the fewest unseen cells.
+
+    `deciding` has, for each cell, the cells whose old states decide its next state.
+    """
     order = CellOrder(cells=[], cells_seen=[0])
     waiting = list(range(len(deciding)))
     seen: set[int] = set()

@@ -1,6 +1,8 @@
 """Solve a point exactly, with the chain of blocks or with that of all configurations.
 
-The solvers return sums over (verdict, row, sum), which `chain.py` describes.
+The solvers return sums over (verdict, row, sum), which `chain.py` describes. `bins` is the number
+of bins in the histogram of times. `patience` is the number of steps after which a solver gives up
+stepping the chain, and squares its matrix instead.
 """
 
 import math
@@ -102,8 +104,8 @@ def start_chances(
 ) -> sparse.csr_array:
     """Return the weight of each state at time 0, over (row, state).
 
-    A start with a placement has a row for each ℓ in 0..n, and any other has one row. With
-    `each_of`, there is instead a row for each of those configurations.
+    A kind of start with a `Start.placement` has a row for each number of ones ℓ in 0..n. Any other
+    kind has one row. With `each_of`, there is instead a row for each of those configurations.
     """
     n = point.n
     if each_of is not None:

@@ -12,8 +12,8 @@ from tmr.theory.chain import Integers
 class States(NamedTuple):
     """A division of all configurations into sets, each of which is one state of a chain."""
 
-    codes: Integers  # one configuration of each state
-    of_code: Integers  # the state of each configuration
+    codes: Integers  # for each state, the code of one of its configurations
+    of_code: Integers  # for each configuration's code, the index of its state
     counts: Integers  # the number of configurations in each state
 
 

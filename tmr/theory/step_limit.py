@@ -33,8 +33,8 @@ from tmr.theory.chain import (
 )
 from tmr.theory.squaring import solve_by_squaring
 
-# Subnormal numbers are slow. So chances are held in a tiny unit, and now and then those that are
-# far below `SMALLEST` are dropped.
+# Subnormal numbers are slow. So a chance p is held as p · `_ONE`, and now and then the chances that
+# are far below `chain.SMALLEST` are set to 0.
 _ONE = 2.0**800
 _DROPPED = 1e-290 * _ONE
 _NEGLIGIBLE = 1e-275 * _ONE
@@ -44,8 +44,8 @@ _STEPS_AT_ONCE = 32
 _VALUES_AT_ONCE = 2**20
 
 _CHECK_SPACING = 6  # whether to stop is checked each time that the time has grown by a sixth
-_NEGLIGIBLE_SHARE = 1e-13  # of a sum
-_ROUNDING_PER_STEP = 2e-14  # relative; it grows with the root of the number of steps
+_NEGLIGIBLE_SHARE = 1e-13  # later endings are left out if they add less than this share of each sum
+_ROUNDING_PER_STEP = 2e-14  # after t steps, a relative error of this times √t counts as rounding
 _LEAST_DECAY_FOR_CLOSED_FORM = 1e-2
 
 _Whole = TypeVar("_Whole", int, Integers)
@@ -155,18 +155,19 @@ def _mirrored_layout(moves: sparse.csr_array, mirror: Integers, classes: _Classe
 
 
 class _Snapshot(NamedTuple):
-    """The chances from every state at one time, in units of `_ONE`."""
+    """The chances at one time, multiplied by `_ONE`, for a run that began in each state."""
 
     time: int
-    chances: Floats  # of being in a class, over (class, state)
-    alive: Floats  # of still running, over the states
-    ending: Floats  # of ending at just this time, over (class of ended states, state)
+    chances: Floats  # the chance to be in a class, over (class, state)
+    alive: Floats  # the chance to be still running, over the states
+    ending: Floats  # the chance to end at just this time, over (class of ended states, state)
 
 
 class _Stepper:
     """A chain on its way to the step limit, with the sums of the runs that have ended so far."""
 
     def __init__(self, chain: Chain, starts: sparse.csr_array, max_steps: int, bins: int) -> None:
+        """Begin at time 0, when a run from each state is surely in that state's class."""
         self.time = 0
         self.classes = _classes_of(chain)
         self._starts = starts

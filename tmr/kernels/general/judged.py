@@ -18,20 +18,24 @@ def run_stages(batch: KernelBatch, point: Point) -> None:
 
 @kernel
 def _run(batch: KernelBatch, runs: Runs, counts: Words) -> None:
-    """The runs in the lanes begin together, and the next begin once all of them have ended."""
+    """Make all runs of the batch, and judge them after each step.
+
+    The runs in the lanes begin together. New runs begin only once all lanes have ended, or have
+    reached the step limit.
+    """
     lanes = runs.lanes
     masks = address(lanes.masks)
     next_run = 0
     while next_run < len(batch.endings):
-        ended = next_run
+        runs_ended = next_run
         next_run = begin_runs(batch, runs, next_run)
         time = 0
         while time < batch.max_steps and nonzero_words(load(masks, ACTIVE)):
-            if must_stop(batch, ended, time):
+            if must_stop(batch, runs_ended, time):
                 return
             make_step(batch, runs)
             time += 1
             is_last = time == batch.max_steps
             due = splat(-1 if is_last else 0)
             correct, wrong = judge_lanes(batch, lanes, address(counts), due, is_last)
-            ended += end_runs(batch, lanes, correct, wrong, time)
+            runs_ended += end_runs(batch, lanes, correct, wrong, time)

@@ -19,10 +19,13 @@ from tmr.kernels.words import Pointer, address, offset
 
 
 class Counting(NamedTuple):
-    """What is needed to count each run's ones and kinks."""
+    """What is needed to count each run's ones and kinks.
 
-    first_ends: NDArray[np.int32]  # of the bonds
-    second_ends: NDArray[np.int32]
+    A *bond* joins a cell to the next along an axis. A *kink* is a bond between two unequal cells.
+    """
+
+    first_ends: NDArray[np.int32]  # for each bond, the cell at one end
+    second_ends: NDArray[np.int32]  # for each bond, the cell at the other end
     kinks: Lanes  # has a cell for each bond, which is 1 where its ends differ
     scratch: Words  # for `count_ones`
     digits: Words  # a vector for each binary digit of the ones, and then of the kinks

@@ -3,6 +3,8 @@
 The cells lie in one row, with a bit for each run. An update gathers the inputs that its stage names
 into a tile, evaluates the table there as the sliced kernel does, and writes the result back. So
 nothing here knows a lattice or an order of updates, and no shortcut is taken.
+
+`automaton.stages` defines a *stage*, and `tables.step` defines a *tile* and its *planes*.
 """
 
 from collections.abc import Iterator, Sequence
@@ -31,7 +33,8 @@ from tmr.kernels.words import Pointer, address, lowest_bit, offset
 _AT_ONCE, _IN_TURN, _AT_RANDOM = range(3)
 _TIMING_CODES = {Timing.AT_ONCE: _AT_ONCE, Timing.IN_TURN: _IN_TURN, Timing.AT_RANDOM: _AT_RANDOM}
 
-_MOST_BYTES = 2**25  # of all cells, unless one word a cell is more
+# A cell is a whole vector only if all cells then fit in so many bytes. Otherwise it is one word.
+_MOST_BYTES = 2**25
 _PLANE_WORDS = TILE * WIDTH
 _OWN_PLANE = MOST_NEIGHBOURS  # plane j of the tile has input j, and this one the cell's old state
 
@@ -39,19 +42,19 @@ _OWN_PLANE = MOST_NEIGHBOURS  # plane j of the tile has input j, and this one th
 class StageArrays(NamedTuple):
     """The stages of a step. Each field has an entry or a row for each stage, unless it says so."""
 
-    timings: Words
+    timings: Words  # `_AT_ONCE`, `_IN_TURN` or `_AT_RANDOM`
     sizes: Words  # the number of cells that a stage updates
-    # For each update of each stage: the cell, and then its inputs. `firsts` has where each begins.
+    # For each update of each stage: the cell that is updated, and then the cells that it reads.
     wiring: NDArray[np.int32]
-    firsts: Words
-    input_counts: Words
+    firsts: Words  # the index in `wiring` at which a stage begins
+    input_counts: Words  # the number of cells that each update of a stage reads
     # The parts of each stage's `CompiledTable`.
     loops: Words
     programs: Words
     table_inputs: Words
     remainders: Words
-    digits: Words
-    leaf_words: int
+    digits: Words  # the entries of a stage's table, as in `Entries.digits`
+    leaf_words: int  # one number for all stages
 
 
 class Runs(NamedTuple):
@@ -61,8 +64,8 @@ class Runs(NamedTuple):
     stages: StageArrays
     noise: Noise
     coins_used: Words  # one number: the spent vectors of each supply of coins
-    tile: Words
-    planes: Words
+    tile: Words  # the gathered inputs and old states of the cells that are being updated
+    planes: Words  # where a table's machine code writes its outputs
     pending: Words  # the new states of a stage whose cells are updated at once
     chosen: Words  # for each lane, the cell that it has drawn
 
@@ -98,6 +101,7 @@ def general_runs(point: Point, runs: int) -> Iterator[Runs]:
 def _as_arrays(
     stages: Sequence[Stage], tables: Sequence[tuple[CompiledTable, Words]]
 ) -> StageArrays:
+    """Return the stages and their compiled tables as plain arrays, which a kernel can take."""
     wirings = [np.column_stack([stage.cells, *stage.inputs]).ravel() for stage in stages]
     compiled = [table for table, _ in tables]
     return StageArrays(
@@ -184,6 +188,10 @@ def _evaluate(stream: Pointer, runs: Runs, stage: int, vectors: int) -> None:
 
 @outlined
 def _update_at_once(batch: KernelBatch, runs: Runs, stage: int) -> None:
+    """Update all cells of a stage from the old states, one tile of them after another.
+
+    The new states wait in `runs.pending` until all of them are known.
+    """
     stages = runs.stages
     words = runs.lanes.cell_bytes >> 3
     pending = address(runs.pending)
@@ -205,6 +213,7 @@ def _update_at_once(batch: KernelBatch, runs: Runs, stage: int) -> None:
 
 @outlined
 def _update_in_turn(batch: KernelBatch, runs: Runs, stage: int) -> None:
+    """Update the cells of a stage one by one, so that each sees the new states of earlier cells."""
     stages = runs.stages
     words = runs.lanes.cell_bytes >> 3
     for update in range(stages.sizes[stage]):
@@ -223,7 +232,10 @@ def _copy_bit(source: Pointer, source_word: int, target: Pointer, word: int, mas
 
 @outlined
 def _update_at_random(batch: KernelBatch, runs: Runs, stage: int) -> None:
-    """Each run draws cells of its own, so their bits are gathered and written back one by one."""
+    """Update randomly drawn cells of a stage, as many times as the stage has cells.
+
+    Each run draws cells of its own, so their bits are gathered and written back one by one.
+    """
     stream = address(batch.stream)
     stages = runs.stages
     words = runs.lanes.cell_bytes >> 3
@@ -258,7 +270,7 @@ def _update_at_random(batch: KernelBatch, runs: Runs, stage: int) -> None:
 @outlined
 def make_step(batch: KernelBatch, runs: Runs) -> None:
     """Carry out each stage once, in all active lanes."""
-    # Counting the ones clears all that follows the cells, so the fixed slots are written anew.
+    # Counting the ones clears the fixed 0 and the fixed 1 after the cells, so write them anew.
     words = runs.lanes.cell_bytes >> 3
     fixed = offset(address(runs.lanes.cells), batch.n * words)
     for word in range(words):

@@ -8,6 +8,8 @@ One uniform number u in [0, n) serves an update: its whole part is the cell, and
 coin. 32 random bits give u to within n/2³². A *draw* is the upper end of that interval, as a word
 with the index of the cell's view in its high half and the fraction in its low half. Where the
 interval leaves the cell or the flip in doubt, more bits are drawn, so the law is exact.
+
+A cell's *view* holds its own state and its neighbours', as `cellwise_neighbours` explains.
 """
 
 from collections.abc import Iterator
@@ -48,7 +50,7 @@ _MOST_GROUP_RUNS = 64  # a round's marks fill one word
 _MOST_GROUP_CELLS = 2**20
 _LEAST_RUNS_FOR_ROUNDS = 4
 
-_CACHED_CELLS = 2**18  # the views of a larger group are prefetched
+_CACHED_CELLS = 2**18  # if a group has more cells than this, its views are prefetched
 _MARKS_AT_ONCE = 8  # the length of an unrolled loop
 
 # The bits of a word of views that are the cells' own states.
@@ -60,13 +62,13 @@ class Group(NamedTuple):
     """The cells of the runs that are made together, and the draws for their next updates."""
 
     cells: Cells
-    lengths: Words  # of the axes
-    choices: int  # the cells that an update chooses from: n, or 1 if they go in turn
+    lengths: Words  # the number of cells along each axis of the lattice
+    choices: int  # how many cells an update chooses from: n, or 1 if the cells go in turn
     flip_bounds: NDArray[np.uint32]  # for each view: the largest fraction that may flip it
-    bases: Words  # what is added to each draw
+    bases: Words  # for each draw, the term of `_bases` that is added to its random part
     draws: Words  # over (round, run)
     halves: NDArray[np.uint32]  # the memory of `draws`: a fraction, an index, and so on
-    start: Words  # packed
+    start: Words  # scratch space for one start, packed 64 cells to a word
 
 
 def observe_cellwise(batch: KernelBatch, point: Point) -> Iterator[Piece]:
@@ -85,6 +87,7 @@ def observe_cellwise(batch: KernelBatch, point: Point) -> Iterator[Piece]:
 
 
 def _new_group(point: Point, most_runs: int, at_random: bool) -> Group:
+    """Return the memory for a group of up to `most_runs` runs. The caller fills in its `bases`."""
     cells = new_cells(point, most_runs)
     choices = point.n if at_random else 1
     draws = allocate(_DRAWS // WIDTH)

@@ -31,7 +31,11 @@ def new_digits(lanes: Lanes, dimensions: int) -> Words:
 
 @inlined
 def _bits(row: Pointer, x: int, distance: int, are_kinks: bool) -> Vector:
-    """Return a row's vector x, or else where it differs from the cells `distance` bytes on."""
+    """Return the bits to count in vector x of a row.
+
+    Those are the cells themselves. If `are_kinks`, they are instead 1 where a cell differs from the
+    cell that lies `distance` bytes further on.
+    """
     if are_kinks:
         return load(row, x) ^ load_at(row, x * VECTOR_BYTES + distance)
     return load(row, x)

@@ -19,8 +19,9 @@ from tmr.kernels.tables.step import step
 from tmr.kernels.vectors import Words, splat, store
 from tmr.kernels.words import address, offset
 
-_MOST_BYTES = 2**22  # of the cells of runs that go together, unless one byte a cell is more
-_STEP_OVERHEAD = 6  # in vectors
+# A cell is wider than one byte only if the whole lattice then fits in so many bytes.
+_MOST_BYTES = 2**22
+_STEP_OVERHEAD = 6  # the fixed cost of a step equals that of updating so many vectors
 
 
 class _Share(NamedTuple):
@@ -45,10 +46,10 @@ def observe_sliced(batch: KernelBatch, point: Point) -> Iterator[Piece]:
             point, rule.neighbours, entries_of(rule), runs, updates, cell_bytes, margins
         ) as lattice:
             digits = new_digits(lattice.lanes, dimensions)
-            used = SUPPLY
+            coins_used = SUPPLY
             for begin in range(first, stop, lane_count):
                 for piece in pieces_of(point, begin, min(lane_count, stop - begin)):
-                    used = _observe(batch, lattice, piece, digits, dimensions, used)
+                    coins_used = _observe(batch, lattice, piece, digits, dimensions, coins_used)
                     yield piece
         first = stop
 
@@ -83,9 +84,11 @@ def _observe(
     piece: Piece,
     digits: Words,
     dimensions: int,
-    used: int,
+    coins_used: int,
 ) -> int:
-    """Fill in the counts of a piece, and return the vectors of coins that are spent.
+    """Fill in the counts of a piece, and return the new value of `coins_used`.
+
+    `coins_used` is the number of vectors of each supply of coins that are spent.
 
     A step shifts the lattice, which changes neither count.
     """
@@ -101,9 +104,9 @@ def _observe(
     for index in range(len(piece.times)):
         while now < address(piece.times)[index]:
             if must_stop(batch, piece.first_run, now):
-                return used
-            used = step(stream, lanes, table, lattice.noise, used)
+                return coins_used
+            coins_used = step(stream, lanes, table, lattice.noise, coins_used)
             now += 1
         counts = offset(address(piece.counts), index * piece.runs)
         count_lanes(lanes, dimensions, address(digits), counts, piece.runs)
-    return used
+    return coins_used

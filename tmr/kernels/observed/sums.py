@@ -1,8 +1,8 @@
 """From each run's ones and kinks to exact sums over the runs.
 
 With k ones among n cells, the *excess* is |2k − n|. Its eighth power has up to 187 bits, so each
-sum is *wide*: it is kept in four words, and leaves as one of Python's integers. The kernels write
-the sums in the order of `AT_SUMS` and `TOTALS`.
+sum is *wide*: it is kept in four words, and is returned as a Python integer. The kernels write the
+sums in the order of `AT_SUMS` and `TOTALS`. `automaton.observation` defines those, and a *kink*.
 """
 
 from collections.abc import Iterable, Iterator, Sequence
@@ -31,14 +31,14 @@ from tmr.kernels.words import (
 
 KINKS_SHIFT = 32  # a count has the ones in its low bits, and the kinks from this bit on
 _PIECE_COUNTS = 2**15  # the most counts in a piece
-_RUNS_AT_ONCE = 8  # their counts at one time fill a cache line
+_RUNS_AT_ONCE = 8  # the counts of so many runs at one time fill a cache line
 
 _WIDE = ir.IntType(256)
 _WIDE_WORDS = 4
 _WORDS_PER_TIME = len(AT_SUMS) * _WIDE_WORDS
 _WORDS_PER_RUN = len(TOTALS) * _WIDE_WORDS
 
-# The places of the sums that the kernels add to one by one. `AT_SUMS` begins with `TOTALS`.
+# The indices in `AT_SUMS` of the sums that the kernels add to by name. It begins with `TOTALS`.
 _EXCESS_4 = TOTALS.index("excess_4")
 _EXCESS_3 = AT_SUMS.index("excess*excess_2")
 _EXCESS_6 = AT_SUMS.index("excess_2*excess_4")
@@ -50,13 +50,13 @@ _KINKS_2 = AT_SUMS.index("kinks*kinks")
 class Piece(NamedTuple):
     """The counts at some of the observed times, for the runs that a kernel holds together."""
 
-    first_run: int
-    runs: int
-    first_index: int  # of its first time, among all the observed times
-    now: int  # the steps that the runs have made before it
-    is_first: bool
-    is_last: bool
-    times: Words
+    first_run: int  # the number of its first run, within the batch
+    runs: int  # how many runs it holds
+    first_index: int  # the index of its first time among all the observed times
+    now: int  # the steps that the runs have made before this piece
+    is_first: bool  # whether it is the first piece of these runs, so that they must be started
+    is_last: bool  # whether it is the last piece of these runs
+    times: Words  # the observed times that it covers, in steps
     counts: Words  # over (time, run): the ones, plus the kinks shifted up
     optional_counts: Words  # over (optional total, run). A piece that has any has just one time.
 
@@ -117,8 +117,8 @@ def _at_each_time(pieces: Iterable[Piece], observation: Observation, n: int) -> 
             optional_squares[row, piece.first_index] += _exact_dot(counts, counts)
 
     sums = {}
-    for place, name in enumerate(AT_SUMS):
-        sums[name] = _as_integers(wide_sums[:, place])
+    for sum_index, name in enumerate(AT_SUMS):
+        sums[name] = _as_integers(wide_sums[:, sum_index])
     for row, name in enumerate(optional_names):
         sums[name] = optional_sums[row]
         sums[f"{name}*{name}"] = optional_squares[row]
@@ -155,9 +155,9 @@ def _totals_by_run(pieces: Iterable[Piece], observation: Observation, n: int, ru
         optional_sums[:, piece.first_run : piece.first_run + piece.runs] += piece.optional_counts
 
     by_run = {}
-    for place, name in enumerate(TOTALS):
-        early = _as_integers(wide_early[:, place])
-        late = _as_integers(wide_late[:, place])
+    for sum_index, name in enumerate(TOTALS):
+        early = _as_integers(wide_early[:, sum_index])
+        late = _as_integers(wide_late[:, sum_index])
         by_run[name] = early + late
         if name in HALVED:
             by_run[f"early_{name}"] = early
@@ -204,9 +204,9 @@ def _add_product(builder: Any, total: Any, *factors: Any) -> None:
 
 
 @inlined
-def _add(sums: Pointer, place: int, a: int, b: int, c: int, d: int) -> None:
+def _add(sums: Pointer, sum_index: int, a: int, b: int, c: int, d: int) -> None:
     """Add a · b · c · d to one of the wide sums."""
-    _add_product(offset(sums, place * _WIDE_WORDS), a, b, c, d)
+    _add_product(offset(sums, sum_index * _WIDE_WORDS), a, b, c, d)
 
 
 @inlined
@@ -248,8 +248,8 @@ def _add_totals(sums: Pointer, counts: Pointer, length: int, n: int) -> None:
         low_low += _multiply(low, low)
 
     in_order = (ones_sum, kinks_sum, all_zeros, all_ones, excess_sum, square_sum, low_low)
-    for place, value in enumerate(in_order):
-        _add(sums, place, value, 1, 1, 1)
+    for sum_index, value in enumerate(in_order):
+        _add(sums, sum_index, value, 1, 1, 1)
     _add(sums, _EXCESS_4, high_high, 2**48, 1, 1)
     _add(sums, _EXCESS_4, high_low, 2**25, 1, 1)
 

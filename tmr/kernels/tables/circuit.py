@@ -96,6 +96,7 @@ class _Builder:
     """
 
     def __init__(self, inputs: int, order: list[int], with_xor: bool) -> None:
+        """Begin with no gates. Functions of `inputs` cells will be split on them in this order."""
         self._inputs = inputs
         self._order = order
         self._with_xor = with_xor
@@ -162,8 +163,8 @@ class _PartialOrder(NamedTuple):
     """The first cells of an order, and where splitting on them leads."""
 
     cells: list[int]
-    gates: int  # that those splits take
-    functions: set[int]  # that are still to be made
+    gates: int  # the number of gates that those splits take
+    functions: set[int]  # the halves that those splits leave, which are still to be made
 
 
 def _best_order(outputs: Sequence[int], inputs: int) -> list[int]:

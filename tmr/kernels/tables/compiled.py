@@ -17,11 +17,12 @@ from tmr.kernels.tables.program import LEAVES, OFFSETS, OUTPUTS, TILE
 from tmr.kernels.tables.step import DIGITS, CompiledTable, Noise
 from tmr.kernels.vectors import Words, allocate
 
-# A table gets a circuit of its own after this many cell updates, which take a few
-# times what compiling it costs. Both loops compute the same bits, so this changes no number.
+# A table gets a circuit of its own after this many cell updates, which take a few times what
+# compiling it costs. Until then it uses the loop for any table. `native` has both kinds of loop.
+# They compute the same bits, so this changes no number.
 COMPILE_AFTER = 4e8
-_UPDATES_A_SECOND = 6e9
-_MOST_REMEMBERED = 10_000
+_UPDATES_A_SECOND = 6e9  # turns the time spent in the loop for any table into cell updates
+_MOST_REMEMBERED = 10_000  # `_updates_made` is emptied once it holds more tables than this
 
 _NO_REMAINDERS = np.zeros(0, np.int64)
 _NO_COINS = new_coins(0)
@@ -49,6 +50,7 @@ class Entries(NamedTuple):
 
 @lru_cache(maxsize=256)
 def entries_of(rule: Table) -> Entries:
+    """Return a rule's probabilities, split into their first `DIGITS` binary digits and the rest."""
     chances = np.array([rule.table])
     if rule.is_deterministic:
         return Entries(chances.astype(np.int64))
@@ -112,7 +114,10 @@ def _fastest_loop(
 
 
 def noise_of(update: Update, own_offset: int) -> Noise:
-    """Return the coins for noise and α. `own_offset` is the distance to a cell's old state."""
+    """Return the coins for the noise and for α, the probability that a cell is updated at all.
+
+    `own_offset` is the distance in bytes from where a cell is written to its old state.
+    """
     if update.is_faithful:
         return _NO_NOISE
     is_noisy = update.noise > 0

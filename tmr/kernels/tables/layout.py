@@ -13,12 +13,13 @@ from tmr.kernels.lanes import vectors_for
 
 _WIDER_CELL_BYTES = (64, 32, 16, 8, 4, 2)  # a cell of one byte is always allowed
 _WORD_BYTES = 8
-_MOST_BYTES = 2**25  # of a lattice with wider cells
+# A cell is wider than one byte only if the whole lattice then fits in so many bytes.
+_MOST_BYTES = 2**25
 
 # For the estimate of a batch's time.
 _FIRST_CACHE_BYTES = 2**14
 _SECOND_CACHE_BYTES = 2**18
-_STEP_OVERHEAD = 6  # in vectors
+_STEP_OVERHEAD = 6  # the fixed cost of a step equals that of updating so many vectors
 _IDLE_ROUNDS = 1.5  # lanes idle for about this many runs' time while the last runs end
 
 
@@ -28,7 +29,7 @@ class Layout(NamedTuple):
     cell_bytes: int  # each bit of a cell is a lane, which holds one run
     shifts: tuple[Offset, ...]  # the offsets as (dx, dy, dz), moved alike so that none is negative
     reach: tuple[int, int, int]  # the largest shift along each axis
-    most_idle: int  # the steps of single lanes that may go idle before new runs are started
+    most_idle: int  # new runs are started once the idle steps of all lanes add up to this
 
 
 @lru_cache(maxsize=1024)

@@ -1,4 +1,4 @@
-"""The kernel that scores many tables on few starts each, as a search needs. It takes AVX2.
+"""The kernel that scores many tables on few starts each, as a search needs. It requires AVX2.
 
 It runs 64 rings at a time. A vector holds one cell of each ring as a byte, and each byte's position
 is a *lane*. A table of radius 3 has 128 bits, so it fits in 16 bytes, and one byte shuffle looks up
@@ -50,13 +50,13 @@ _RADIUS = 3
 _LANES = 64
 _GROUP_LANES = 16
 _GROUPS = _LANES // _GROUP_LANES
-_LONGEST_PIECE = 512  # in runs
-_CELLS_A_LOAD = 56  # that `bits_at` gives, in whole bytes
+_LONGEST_PIECE = 512  # the most runs in a piece
+_CELLS_A_LOAD = 56  # the cells that are taken from one call of `bits_at`: seven whole bytes
 _STOP_CHECK_MASK = 1023  # the kernel asks whether it must stop once in 1024 steps
 
 # The limits within which this kernel is used.
 _MOST_CELLS = 2**12  # beyond this the rings leave the caches
-_MOST_UPDATES = 4e8  # of one table. For more, a circuit of its own is quicker.
+_MOST_UPDATES = 4e8  # if a table makes more cell updates, a circuit of its own is quicker
 _MOST_RUNS = 2**20  # all starts are drawn at once
 
 # The rows of the scores.

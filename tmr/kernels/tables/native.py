@@ -32,11 +32,14 @@ _TYPE = f"<{_REGISTER_WORDS} x i64>"
 _FALSE = "zeroinitializer"
 _TRUE = "<" + ", ".join(["i64 -1"] * _REGISTER_WORDS) + ">"
 
-LEAF_WORDS = _REGISTER_WORDS  # from one of the 16 functions of two cells to the next
+# The loop for any table stores the 16 Boolean functions of two cells so many words apart.
+LEAF_WORDS = _REGISTER_WORDS
 _PLANE_BYTES = TILE * VECTOR_BYTES
-_WIDEST_WINDOW = 7  # in registers
+_WIDEST_WINDOW = 7  # the most registers that a window may span
 
-# The distance of each neighbour, in registers. It is empty if the neighbours do not fit a window.
+# A *window* is some consecutive registers of cells that hold all neighbours, so that a loop loads
+# each cell only once. This tuple has the register of each neighbour. It is empty if the neighbours
+# do not fit a window.
 Window: TypeAlias = tuple[int, ...]
 
 

@@ -1,7 +1,8 @@
 """The *program* that a loop of `native` reads, and how a kernel calls such a loop.
 
 A program is an array of words: the number of the table's outputs, the neighbours' distances in
-bytes, and the leaves of a tree for each output.
+bytes, and the leaves of a tree for each output. A deterministic table has one *output*, the new
+state. A stochastic table has one for each bit of `compiled.Entries.digits`.
 """
 
 from typing import Any
@@ -12,7 +13,9 @@ from numba import types
 from tmr.kernels.jit import inlined
 from tmr.kernels.words import I64, POINTER, WORD, Pointer, instruction, offset
 
-TILE = 16  # vectors of a plane: cells that are finished together, while in the first cache
+# So many vectors of cells are updated together, while they are in the first-level cache. A *plane*
+# has this size, and holds one output of the table for those cells.
+TILE = 16
 MOST_NEIGHBOURS = 13
 # The words of a program at which its parts begin.
 OUTPUTS = 0

@@ -1,4 +1,8 @@
-"""The sliced kernel: any table on a periodic lattice under synchronous steps."""
+"""The sliced kernel: any table on a periodic lattice under synchronous steps.
+
+The cells are *bit-sliced*: each bit of a cell belongs to another run. `kernels.lanes` explains
+that layout, and its *lanes*.
+"""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -36,16 +40,18 @@ class SlicedLattice(NamedTuple):
     lanes: Lanes
     table: CompiledTable
     noise: Noise
-    digits: Words  # of the tables' entries, for `write_leaves`
-    most_idle: int  # the steps of single lanes that may go idle before new runs are started
+    digits: Words  # the tables' entries as in `Entries.digits`, for `write_leaves`
+    most_idle: int  # new runs are started once the idle steps of all lanes add up to this
 
 
 class Series(NamedTuple):
     """What is needed for tables to take turns on one batch."""
 
-    scores: Words  # a row for each table, or none: its correct runs, wrong runs and steps
-    first_state: Words  # of the stream
-    checks_preimages: bool
+    # A row for each table: its correct runs, wrong runs and steps. It is empty if only the endings
+    # are wanted.
+    scores: Words
+    first_state: Words  # the state of the random stream with which every table begins
+    checks_preimages: bool  # whether to skip the steps of a table that can never end a run
     sets: Words  # scratch space for `can_become_uniform`
     counts: Words  # scratch space for `judge_lanes`
 
@@ -58,7 +64,11 @@ def run_table(batch: KernelBatch, point: Point) -> None:
 def score_sliced(
     batch: KernelBatch, point: Point, neighbours: tuple[Offset, ...], tables: Any
 ) -> Words:
-    """Return the correct runs, the wrong runs and the steps made, over (those three, table)."""
+    """Run each row of `tables` as a rule on the batch's starts.
+
+    Return an array with a column for each table, and three rows: its correct runs, its wrong runs,
+    and the steps of all its runs.
+    """
     digits = np.ascontiguousarray(tables, np.int64)
     scores = np.zeros((len(digits), 3), np.int64)
     if _expected_updates(batch) < compiled.COMPILE_AFTER:
@@ -151,14 +161,14 @@ def _run_one_table(batch: KernelBatch, lattice: SlicedLattice, counts: Pointer) 
     active = 0
     idle_steps = 0
     deadline = batch.max_steps  # when the oldest run has had all its steps
-    used = SUPPLY
+    coins_used = SUPPLY
     while (active or next_run < runs) and not must_stop(batch, next_run - active, time):
         if next_run < runs and (not active or idle_steps >= lattice.most_idle):
             next_run = start_runs(batch, lanes, next_run, time)
             active = _count_active(lanes)
             idle_steps = 0
             continue
-        used = step(stream, lanes, lattice.table, lattice.noise, used)
+        coins_used = step(stream, lanes, lattice.table, lattice.noise, coins_used)
         time += 1
         idle_steps += 8 * lanes.cell_bytes - active
         due = splat(0)
@@ -182,6 +192,7 @@ def _judge_starts(batch: KernelBatch, cells: Pointer) -> None:
 
 @inlined
 def _write_score(batch: KernelBatch, score: Pointer) -> None:
+    """Write three counts: the batch's correct runs, its wrong runs, and the steps of all runs."""
     correct = 0
     wrong = 0
     steps = 0

@@ -1,8 +1,10 @@
 """The kernels for traffic-majority in the paper's setting, where its structure allows shortcuts.
 
 Each cell takes rule 232 (majority) with probability η, and else rule 184 (traffic). A ring is an
-*archipelago* if it has no two adjacent ones, or no two adjacent zeros, and that settles how its
-run ends. This module chooses among three kernels: `block`, `packed` and `walls`.
+*archipelago* if it has no two adjacent ones, or no two adjacent zeros. For η > 0, the state that
+still has adjacent cells then takes over the ring. If neither has any, the ring alternates for ever.
+
+This module chooses among three kernels: `block`, `packed` and `walls`.
 """
 
 import threading

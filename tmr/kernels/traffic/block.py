@@ -8,8 +8,9 @@ Neither reaches 1 in under min(a, m) − 1 steps. So up to that many are taken i
 counting coins. Both cannot grow at k = 0: that cancels as many steps as k would have fallen below 0
 at its lowest.
 
-When a or m is 1, the ring is an archipelago with one cluster of k + 1 cells. When both are, it
-alternates for ever.
+When a or m is 1, the ring is an *archipelago*: one state has no two adjacent cells. Its k + 1 cells
+are one *cluster*, which loses a cell with probability η in each step. When both a and m are 1, the
+ring alternates for ever.
 """
 
 import numpy as np
@@ -36,11 +37,11 @@ from tmr.kernels.words import popcount
 _RUNS_AT_ONCE = 256
 _BLOCK = np.dtype(
     [
-        ("ones", np.int64),
-        ("zeros", np.int64),
-        ("jump", np.int64),  # the steps of its next jump
-        ("time", np.int64),
-        ("ell", np.int64),  # the ones of its start
+        ("ones", np.int64),  # a, which leaves out the ones of the pairs 01
+        ("zeros", np.int64),  # m, which leaves out the zeros of the pairs 01
+        ("jump", np.int64),  # the number of steps in the run's next jump
+        ("time", np.int64),  # the number of steps that the run has made
+        ("ell", np.int64),  # the number of ones in the run's start
     ],
     align=True,
 )
@@ -57,7 +58,8 @@ def block_memory() -> tuple[np.ndarray, np.ndarray]:
 def _longest_jump(ones: int, zeros: int) -> int:
     """Return the steps of a run's next jump. It is not positive once the walk is over.
 
-    It is found a turn ahead. On the path to the next run's coins, it would become a branch.
+    It is computed one turn before that jump, and stored. The position of the next run's coins
+    depends on it, so computed in the same turn it would be compiled to a branch.
     """
     return min(min(ones, zeros) - 1, PAIRS_AT_ONCE)
 

@@ -39,9 +39,9 @@ class CoinSupply(NamedTuple):
     stream: Pointer
     control: Pointer  # the task's words, which tell a long wait to stop
     coins: Coins
-    used: Pointer  # to the number of coins of `coins.supply` that are used
-    for_cells: Pointer  # to vectors in which each coin stands twice
-    for_cells_used: Pointer  # to the number of those vectors that are used
+    used: Pointer  # `used[0]` is the number of coins of `coins.supply` that are spent
+    for_cells: Pointer  # the vectors of coins for `step_cells`, in which each coin stands twice
+    for_cells_used: Pointer  # `for_cells_used[0]` is the number of those vectors that are spent
 
 
 def supply_memory() -> Words:
@@ -131,7 +131,7 @@ def take(supply: CoinSupply, count: int) -> int:
 def _count_in_bulk(supply: CoinSupply, tosses: int, enough: int) -> tuple[int, int]:
     """Count heads a vector at a time. Return the heads, and the tosses that are left to count.
 
-    None are left once there are `enough` heads, or if the task must stop.
+    The second result is 0 once there are `enough` heads, or if a request to stop ended the count.
     """
     heads = 0
     while tosses >= LANES and heads < enough and not read_afresh(supply.control, STOP):
@@ -158,7 +158,10 @@ def count_heads(supply: CoinSupply, tosses: int, enough: int) -> int:
 
 @spliced
 def wait_for_heads(supply: CoinSupply, heads: int, most_tosses: int) -> int:
-    """Return the tosses until `heads` ≥ 1 coins show heads, or any number past `most_tosses`."""
+    """Return the number of tosses that it takes until `heads` ≥ 1 coins have shown heads.
+
+    If it takes more than `most_tosses`, the result is just some number above `most_tosses`.
+    """
     tosses = 0
     while tosses <= most_tosses and not read_afresh(supply.control, STOP):
         coins = take(supply, AT_ONCE)

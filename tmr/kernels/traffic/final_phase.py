@@ -1,7 +1,8 @@
 """The end of a run under traffic-majority, drawn without stepping.
 
-Once a ring is an archipelago, `erode` draws the time that it takes to become uniform. The helpers
-here that read a ring, packed 64 cells to a word, also serve `walls`.
+A ring is an *archipelago* if it has no two adjacent ones, or no two adjacent zeros. `erode` draws
+the time that such a ring takes to become uniform. The helpers here that read a ring, packed 64
+cells to a word, also serve `walls`.
 """
 
 from tmr.automaton.endings import NO_ENDING
@@ -13,13 +14,16 @@ from tmr.kernels.words import Pointer, popcount, shift_down
 
 @inlined
 def ending_within(max_steps: int, time: int, is_correct: bool) -> int:
-    """Return the ending code of a run that becomes uniform at `time`, which may be too late."""
+    """Return the ending of a run that becomes uniform at `time`: undecided if past `max_steps`."""
     return ending(time, is_correct) if time <= max_steps else NO_ENDING
 
 
 @inlined
 def close_ring(ring: Pointer, n: int) -> None:
-    """Repeat the first two cells after the last. A ring has room for one more word."""
+    """Make a ring *closed*: repeat its first two cells after its last.
+
+    The memory must have room for n // 64 + 2 words, which is one more than a start takes.
+    """
     last_word = n >> 6
     cells_in_last = n & 63
     first_two = ring[0] & 0b11
@@ -45,7 +49,8 @@ def in_ring(n: int, word: int) -> int:
 def _longer_erosion(supply: CoinSupply, longest: int, cluster_size: int, steps_left: int) -> int:
     """Return the later of `longest` and the time at which one more cluster is gone.
 
-    The cluster needs a head for each of its cells. Up to `longest`, it is enough to count them.
+    The cluster loses a cell each time that its coin shows heads. Up to the time `longest`, it is
+    enough to count how often that happens.
     """
     if longest > steps_left:
         return longest
@@ -57,7 +62,9 @@ def _longer_erosion(supply: CoinSupply, longest: int, cluster_size: int, steps_l
 
 @inlined
 def erode(supply: CoinSupply, ring: Pointer, n: int, winner: int, steps_left: int) -> int:
-    """Return the time until an archipelago is uniform, or any time past `steps_left`.
+    """Return the number of steps until an archipelago is uniform.
+
+    If that is more than `steps_left`, the result is just some number above `steps_left`.
 
     `winner` is a word full of the state that has adjacent cells. The other cells form clusters like
     1010101, which all move at one speed and so never meet. In each step each cluster loses its

@@ -39,16 +39,16 @@ def _collide(
         zeros = stretches[left]
         ones = stretches[right]
         collided_at = collision_time(stretches, batch.n, left, right)
-        zeros_end = collided_at + zeros.head - zeros.tail
-        ones_end = collided_at + ones.head - ones.tail
-        time = min(zeros_end, ones_end)
+        zeros_vanish_at = collided_at + zeros.head - zeros.tail
+        ones_vanish_at = collided_at + ones.head - ones.tail
+        time = min(zeros_vanish_at, ones_vanish_at)
         if time > steps_left or must_stop(batch, run, time):
             return _GIVEN_UP
 
         # A stretch that would vanish then may yet grow, if its tail has coins left to toss.
-        zeros_lag = zeros_end == time and zeros.clock < time
-        if zeros_lag or (ones_end == time and ones.clock < time):
-            lagging = left if zeros_lag else right
+        zeros_are_lagging = zeros_vanish_at == time and zeros.clock < time
+        if zeros_are_lagging or (ones_vanish_at == time and ones.clock < time):
+            lagging = left if zeros_are_lagging else right
             if advance(supply, stretches, batch.n, lagging, time):
                 continue
             return front
@@ -56,10 +56,10 @@ def _collide(
         bonds_lost = time - collided_at
         zeros.head -= bonds_lost
         ones.head -= bonds_lost
-        if zeros_end == time:
+        if zeros_vanish_at == time:
             left = zeros.left
             remove(stretches, zeros)
-        if ones_end == time:
+        if ones_vanish_at == time:
             right = ones.right
             remove(stretches, ones)
         if stretches[left].is_ones or not stretches[right].is_ones:
@@ -78,8 +78,8 @@ def follow(
 ) -> tuple[int, bool]:
     """Return the time until the ring is uniform, and whether it is all ones then.
 
-    If it is not uniform within `steps_left`, the time is any past that. `fronts` is memory to work
-    in, with an entry for each stretch.
+    If it is not uniform within `steps_left`, the time is just some number above `steps_left`.
+    `fronts` is memory to work in, with an entry for each stretch.
     """
     # List the fronts. Without a branch: an entry is always written, and counts only if it is one.
     open_fronts = 0
@@ -101,8 +101,9 @@ def follow(
             kept += front != _CLOSED  # without a branch, as above
         open_fronts = kept
 
-    # What is left is of one kind, and the run ends when its last gap closes. No clock is past the
-    # last collision, which left a gap open, so no earlier merger is last.
+    # The stretches that are left all have the same state, and the run ends when the last gap
+    # between them closes. No clock is past the last collision, and that collision left a gap open.
+    # So a gap that has closed already cannot be the last to close.
     end_time = -1
     is_ones = False
     for index in range(len(stretches)):

@@ -6,7 +6,9 @@ pairs of adjacent cells. In the *gap* between two stretches the cells alternate.
 A stretch of ones moves left by one bond a step, and one of zeros moves right. Its *head* goes
 first. Its *tail* follows, but goes the other way when its coin shows heads. Each stretch measures
 positions in its own direction, from a mark that moves with it. So its head stays put, and its tail
-drops by 2 on heads.
+drops by 2 whenever its coin shows heads.
+
+Two stretches are *like* if both are of ones or both are of zeros, and otherwise *unlike*.
 
 Every tail has its own clock, and tosses its coins only when its position is asked for.
 """
@@ -29,10 +31,10 @@ from tmr.kernels.words import low_bits, popcount
 
 STRETCH = np.dtype(
     [
-        ("head", np.int64),
-        ("tail", np.int64),
-        ("clock", np.int64),  # the time at which the tail is there
-        ("lasts_until", np.int64),  # it is known not to vanish sooner
+        ("head", np.int64),  # the position of its head, in bonds
+        ("tail", np.int64),  # the position of its tail. head − tail is its length.
+        ("clock", np.int64),  # the time at which its tail has that position
+        ("lasts_until", np.int64),  # a time before which the stretch is known not to vanish
         ("left", np.uint32),  # the indices of its neighbours in the list
         ("right", np.uint32),
         ("is_ones", np.bool_),

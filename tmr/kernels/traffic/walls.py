@@ -4,8 +4,11 @@ A *stretch* is two or more adjacent cells that are equal, and a *wall* is one of
 stepped cell by cell, 64 to a word, while its walls are dense. After that only they are followed.
 
 Between the stretches a ring alternates, so they are its whole state. Each has one coin a step, at
-its tail. A jump counts the heads among the coins of many steps, and ends before the order of its
-coins can matter. So each jump is an exact binomial draw, and no rounding decides it.
+its tail. A *jump* moves a tail through many steps at once, by counting how many of their coins show
+heads. It ends before the order of those coins can matter. So each jump is an exact binomial draw,
+and no rounding decides it.
+
+`stretches` defines a *tail*, `follow_stretches` a *front*, and this package an *archipelago*.
 """
 
 import numpy as np
@@ -37,7 +40,7 @@ def wall_memory(n: int, most_stretches: int) -> tuple[Words, Stretches, np.ndarr
 
 @spliced
 def _step(supply: CoinSupply, ring: Pointer, n: int) -> None:
-    """Step all cells of a closed ring, in place.
+    """Step all cells of a ring in place. `close_ring` must have been called on it.
 
     A new cell lies where its left neighbour did. The bits past the end become meaningless.
     """
@@ -139,10 +142,10 @@ def run_walls(
             # The step at which a ring becomes uniform must not be missed. So the tails are also
             # counted whenever its first cells are all equal.
             if time % _STEPS_BETWEEN_COUNTS == 0 or (ring[0] & first_cells) in (0, first_cells):
-                tails, has_ones, has_zeros = _count_tails(ring, n)
+                tails, has_adjacent_ones, has_adjacent_zeros = _count_tails(ring, n)
                 steps_left = batch.max_steps - time
-                ones_win = has_ones
-                if has_ones != has_zeros:
+                ones_win = has_adjacent_ones
+                if has_adjacent_ones != has_adjacent_zeros:
                     winner = -1 if ones_win else 0
                     steps_to_end = erode(supply, ring, n, winner, steps_left)
                 elif tails < len(stretches):

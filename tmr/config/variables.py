@@ -79,9 +79,6 @@ SEARCH_NAMES = {
     "best_quality": "quality that some rule has been shown to reach, by the search's own runs",
 }
 
-# Columns that the tables add.
-COLUMNS = ("model_error", "quality_z", "capped_time_z", "published_quality")
-
 # A rule's parameter becomes a dimension and a keyword argument, so it cannot have these names.
 # The list never grows: a user's parameter keeps its name, even if a later key or variable has it.
 RESERVED_NAMES = frozenset(

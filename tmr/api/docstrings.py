@@ -1,4 +1,4 @@
-"""Fill the public functions' docstrings from the texts that the config and the datasets have."""
+"""Complete the public functions' docstrings and signatures from the config's own descriptions."""
 
 import inspect
 import textwrap
@@ -30,6 +30,8 @@ def documented(
     """Return a decorator that fills in the lines `{parameters}` and `{variables}` of a docstring.
 
     Each argument is described by `own`, or else by the key of `model` that has its name.
+    `variables` has the meaning of each variable of the Dataset that the function returns.
+    The decorator also adds any missing settings to the function's signature.
     """
 
     def fill(function: Function) -> Function:
@@ -58,16 +60,16 @@ def _parameters_text(function: Callable[..., Any], descriptions: Mapping[str, st
 
 
 def _variables_text(meanings: Mapping[str, str]) -> str:
-    """Return a list of the variables. The docstring itself indents its first line."""
+    """Return a list of the Dataset's variables, with their meanings."""
     lines = [f"- `{name}`: {meaning}" for name, meaning in meanings.items()]
-    return "\n    ".join(lines)
+    return "\n    ".join(lines)  # the first line keeps the indent of `{variables}`
 
 
 def _add_missing_settings(function: Any) -> None:
-    """Give a function that takes settings an argument for each one that it does not spell out.
+    """If a function has any setting among its arguments, add the others to its signature.
 
-    Their values reach it through `**parameters`. Spelling one out only helps editors, which read
-    the source and not the signature.
+    So a new setting shows in `help` with no change to the function. Its value arrives through
+    `**parameters`.
     """
     signature = inspect.signature(function)
     if signature.parameters.keys().isdisjoint(SETTINGS):

@@ -37,7 +37,8 @@ def load(
     -------
     xarray.Dataset
         The variables of `simulate`. `samples` counts the runs that each point has so far, and a
-        point with none has NaN for every estimate. Once all is stored, it equals the sweep's store.
+        point with none has NaN for every estimate. Once all is stored, it equals the Dataset in the
+        zarr store that `tmr run` writes.
 
     Examples
     --------

@@ -1,8 +1,9 @@
 """The table of settings: the keys of a sweep that change its lattice or its way of updating.
 
 An entry here gives a setting its config key, its argument in Python, its option on the command
-line, its help text, its coordinate and labels, and its part of a point's key. The value is kept in
-a field of `Lattice` or of `Update`, which gives it its effect.
+line, its help text, its coordinate and its labels. A *point* is one combination of a sweep's
+values, and its runs are stored under a text, the *point's key*, in which the settings appear too.
+A point keeps a setting's value in one of two *parts*, its `Lattice` or its `Update`.
 """
 
 from collections.abc import Mapping
@@ -22,8 +23,8 @@ class Setting:
     part: PartName  # the part of a point that holds the value
     default: Any  # at which the setting leaves a point's key as it is
     help: str
-    # Whether the name means this setting even where the user's arithmetic has it. A new setting's
-    # name must not be reserved, since someone's program may use it already.
+    # Users can name parameters of their own, and such a name wins over a setting's, unless that is
+    # reserved. Only the settings of release 3.0 are: a later name may be in someone's program.
     is_reserved: bool = False
 
     @property

@@ -96,4 +96,4 @@ def _is_pair(word: str, previous: str) -> bool:
     if previous in _CONFIG_FLAGS:
         return True
     # A config file may be named like `eta=0.3.yaml`.
-    return "=" in word and not os.path.isfile(word)  # noqa: PTH113 (pathlib raises if it is long)
+    return "=" in word and not os.path.isfile(word)  # noqa: PTH113 (pathlib raises on a long word)

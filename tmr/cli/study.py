@@ -40,7 +40,7 @@ class _RunCommand(StudyCommand):
     "--shard",
     metavar="I/K",
     help="Compute only share I of K, numbered from 1, as one task of a job array. "
-    "A later run without --shard takes the shares in.",
+    "A later run without --shard gathers the results of all shards.",
 )
 def run(
     config: Path | None,

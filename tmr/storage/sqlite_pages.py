@@ -1,4 +1,4 @@
-"""Read the rows of an SQLite file page by page, without its header, its schema or its trees.
+"""Read the rows of an SQLite file page by page, even if its header, schema or trees are damaged.
 
 SQLite refuses a file that is cut short, and loses every row below a damaged page of a tree. Python
 has no access to SQLite's own tool for recovery. The layout is that of sqlite.org/fileformat.html.
@@ -39,7 +39,7 @@ _PAGE_NUMBER_BYTES = 4
 _NUMBER_BYTES = (0, 1, 2, 3, 4, 6, 8, 8, 0, 0, 0, 0)
 _FIRST_BLOB_TYPE = len(_NUMBER_BYTES)
 _CONSTANTS = {0: None, 8: 0, 9: 1}  # the types that are their own values
-_MOST_TYPE_BYTES = 127  # far more than the columns of any ledger need
+_MOST_ROW_HEADER_BYTES = 127  # a row's list of types. No ledger has nearly so many columns
 _MOST_VARINT_BYTES = 8  # SQLite allows nine, but a ledger has no such number
 
 Value = int | str | bytes | None
@@ -60,7 +60,7 @@ class _Layout(NamedTuple):
 
 
 def raw_rows(path: Path) -> Iterator[RawRow]:
-    """Yield the rows of all tables and indexes, in no order. A value that is cut off is short."""
+    """Yield the rows of all tables and indexes, in no order. Their values may be truncated."""
     layouts = [_stated_layout(_read_header(path))]
     if _Layout() not in layouts:  # the header may be what is damaged
         layouts.append(_Layout())
@@ -82,7 +82,7 @@ def missing_bytes(path: Path) -> int:
 
 
 def forbids_writing(path: Path) -> bool:
-    """Return whether the header names a way of writing that SQLite does not have."""
+    """Return whether SQLite takes the file as read-only, because its write version is unknown."""
     write_version = int.from_bytes(_read_header(path)[_WRITE_VERSION_FIELD])
     return write_version > _HIGHEST_WRITE_VERSION
 
@@ -182,7 +182,7 @@ class _Pages:
 def _values_of(record: bytes) -> list[Value]:
     """Return the values in a row's bytes, which list the values' types and then their contents."""
     header_bytes, type_offset = _read_varint(record, 0)
-    if header_bytes > _MOST_TYPE_BYTES:
+    if header_bytes > _MOST_ROW_HEADER_BYTES:
         return []
     values = []
     value_offset = header_bytes
@@ -201,6 +201,7 @@ def _size_of(value_type: int) -> int:
 
 
 def _decode_value(value_type: int, data: bytes) -> Value:
+    """Return the value in these bytes. Any number is read as a whole one."""
     if value_type in _CONSTANTS:
         return _CONSTANTS[value_type]
     if value_type < _FIRST_BLOB_TYPE:

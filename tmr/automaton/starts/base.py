@@ -17,13 +17,14 @@ class Start(NamedOption):
     The methods here serve a kind that has ℓ ones, or else a uniformly random number of them.
     """
 
-    ell: int = 0  # the number of ones. It is 0 for a kind that takes none
-    # A run that is only observed needs no majority. Its point's key tells that already.
+    ell: int = 0  # the number of ones. It is 0 unless the kind `has_ell`
+    # Whether a start may have as many ones as zeros. That is so for runs that are observed and not
+    # judged. A point's key already tells those apart, so this field is left out of it.
     allows_ties: bool = field(default=False, kw_only=True, repr=False)
 
     has_ell: ClassVar[bool] = False  # whether the user chooses the number of ones
     # Where the ones lie, for the exact solvers: "block" if they are the first cells, "density" if
-    # all cells are alike, and None if the number of ones does not tell the distribution.
+    # all arrangements of them are equally likely, and None for any other distribution.
     placement: ClassVar[str | None] = None
 
     @property
@@ -33,7 +34,7 @@ class Start(NamedOption):
 
     @property
     def absolute_spec(self) -> Any:
-        """A `spec` that holds in any working folder."""
+        """The start as a config writes it, with the path of any file made absolute."""
         return self.spec
 
     @property
@@ -95,7 +96,7 @@ class Start(NamedOption):
     def count_listed(self, n: int) -> int:
         """Return how many starts `listed` gives.
 
-        A kind with no `placement` has exact values only if it defines both methods.
+        The exact solvers take a kind with no `placement` only if it defines this and `listed`.
         """
         return 0
 
@@ -104,5 +105,8 @@ class Start(NamedOption):
         raise NotImplementedError
 
     def window(self, first: int, count: int) -> Self:
-        """Return the same start, with no more data than `count` runs from run `first` on need."""
+        """Return what a worker needs of this start to make `count` runs from run `first` on.
+
+        Only the user's own starts hold data, of which they then leave the rest out.
+        """
         return self

@@ -46,7 +46,7 @@ class Binomial(Start):
 
     name = "binomial"
     description = "a fair coin for each cell"
-    placement = "density"
+    placement = "density"  # given their number, the ones are at random places
 
     def draw(self, n: int, count: int, rng: np.random.Generator, first: int = 0) -> Configurations:
         starts = rng.integers(0, 2, (count, n), dtype=np.uint8)

@@ -1,10 +1,10 @@
 """The kernel for traffic-majority on small rings: 64 cells to a word, and eight rings to a vector.
 
-Each word of a vector is a *lane*, which holds one run at a time. Vector i holds word i of all eight
-rings. A set of lanes is a mask, with a bit for each.
+A vector has eight places, called *lanes*, and each lane holds one run at a time. Vector i holds
+the cells from 64·i on, for all eight rings. A set of lanes is a mask, with a bit for each.
 
 A ring is an *archipelago* if just one of the two states has adjacent cells. That state then wins,
-and `erode` draws the time that it takes.
+and `erode` samples how many more steps it needs to fill the ring.
 """
 
 import numpy as np
@@ -34,7 +34,7 @@ def packed_memory(n: int) -> tuple[np.ndarray, Words, Words]:
     """Return the memory for the records of the lanes, for their cells, and for one spare ring."""
     lanes = np.zeros(WIDTH, _LANE)
     cells = allocate(n // 64 + 1)
-    spare_ring = np.zeros(n // 64 + 2, np.int64)  # `close_ring` needs one more word
+    spare_ring = np.zeros(n // 64 + 2, np.int64)  # `erode` needs a word beyond the cells
     return lanes, cells, spare_ring
 
 
@@ -52,7 +52,7 @@ def _step(supply: CoinSupply, rings: Pointer, n: int) -> tuple[int, int]:
     first_cells = load(rings, 0)
     last_cells = load(rings, last_word)
     inside_last_word = splat(shift_down(-1, 63 - last_bit))
-    # The word before the last may read past the ring's end, so the first cells are appended there.
+    # Neighbours can lie past the ring's end, so the first cells are appended to the last word.
     # They are doubled and then shifted, since a single shift by 64 is not defined.
     last_then_first = last_cells | ((first_cells + first_cells) << splat(last_bit))
 
@@ -91,10 +91,12 @@ def run_packed(
     """Step each ring until it is an archipelago, which settles its outcome, and then `erode` it.
 
     `_step` tells of an archipelago one step late. By then the ring is still an archipelago, or has
-    just become uniform. A run keeps `NO_ENDING` if its ring alternates, or has not become an
+    just become uniform. A run stays undecided if its ring alternates, or has not become an
     archipelago within `steps_to_settle` steps, which are at most `max_steps`.
 
-    A lane whose run has ended takes the next. The last runs are not cut off, however long they are.
+    A lane whose run has ended takes the next. When none is left, the other lanes still finish.
+    `coins` says how to make random bits that are 1 with probability η. The `supply` hands them
+    out, and keeps its stock in `supply_words`.
     """
     supply = open_supply(batch, coins, supply_words)
     rings = address(cells)

@@ -125,12 +125,10 @@ def _factorising_solver(chain: Chain) -> Solver:
 
     # Steps that change nothing are not in the pivots, and cost no digits.
     state_changes = solve(pivots)
-    most_changes = (
-        _MOST_STATE_CHANGES if len(pivots) <= MOST_DENSE_STATES else _MOST_STATE_CHANGES_IF_LARGE
-    )
-    keeps_digits = (
-        0 < state_changes.min() <= state_changes.max() < most_changes
-    )  # false for NaN too
+    is_large = len(pivots) > MOST_DENSE_STATES
+    most_changes = _MOST_STATE_CHANGES_IF_LARGE if is_large else _MOST_STATE_CHANGES
+    # This is false for NaN too.
+    keeps_digits = 0 < state_changes.min() <= state_changes.max() < most_changes
     if keeps_digits and pivots.min() > _LEAST_PIVOT:
         return solve
     raise IllConditioned

@@ -13,6 +13,7 @@ from scipy import sparse
 from tmr.automaton.lattices import Configurations
 from tmr.automaton.point import Point
 from tmr.automaton.readouts.base import Thresholds
+from tmr.automaton.starts.given import pack_cells
 from tmr.theory.block_chain import block_chain
 from tmr.theory.chain import (
     BINS,
@@ -109,21 +110,21 @@ def start_chances(
     """
     n = point.n
     if each_of is not None:
-        return _row_for_each(each_of, n, states)
+        return _row_for_each(each_of, states)
     if point.start.placement == "density":
         return _row_for_each_density(n, states)
     if point.start.is_block:
         blocks = np.tri(n + 1, n, -1, np.uint8)  # row ℓ begins with ℓ ones
-        return _row_for_each(blocks, n, states)
+        return _row_for_each(blocks, states)
     listed, weights = point.start.listed(n)
     rows = np.zeros(len(listed), np.int64)
-    return sparse_matrix(weights, rows, _states_of(listed, n, states), (1, len(states.codes)))
+    return sparse_matrix(weights, rows, _states_of(listed, states), (1, len(states.codes)))
 
 
-def _row_for_each(configurations: Configurations, n: int, states: States) -> sparse.csr_array:
+def _row_for_each(configurations: Configurations, states: States) -> sparse.csr_array:
     """Return a row for each configuration, with all its weight on that configuration's state."""
     count = len(configurations)
-    columns = _states_of(configurations, n, states)
+    columns = _states_of(configurations, states)
     return sparse_matrix(np.ones(count), np.arange(count), columns, (count, len(states.codes)))
 
 
@@ -136,11 +137,9 @@ def _row_for_each_density(n: int, states: States) -> sparse.csr_array:
     return sparse_matrix(weights, ones, np.arange(state_count), (n + 1, state_count))
 
 
-def _states_of(configurations: Configurations, n: int, states: States) -> Integers:
+def _states_of(configurations: Configurations, states: States) -> Integers:
     """Return the state of each configuration."""
-    codes = np.zeros(len(configurations), np.int64)
-    for cell in range(n):
-        codes += configurations[:, cell].astype(np.int64) << cell
+    codes = pack_cells(configurations)[:, 0]  # a solvable lattice fits in one word
     return states.of_code[codes]
 
 

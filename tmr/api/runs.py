@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterable, Iterator, Mapping
 from typing import TYPE_CHECKING, Any, SupportsIndex
 
@@ -199,7 +198,7 @@ def classify(
 
     assert isinstance(grid.initial, Given)
     runs_per_point = grid.initial.count * repeats
-    all_runs = math.prod(grid.sizes.values()) * runs_per_point
+    all_runs = grid.place_count * runs_per_point
     if all_runs > limits.SINGLE_RUNS:
         raise InputError(
             f"{all_runs:,} single runs are past the limit of {limits.SINGLE_RUNS:,}: "
@@ -275,9 +274,8 @@ def _outcomes_and_times(
         point_by_key[key] = point
         places_by_key.setdefault(key, []).append(place)
 
-    place_count = math.prod(grid.sizes.values())
-    outcomes = np.zeros((place_count, runs), np.int8)
-    times = np.zeros((place_count, runs), np.int64)
+    outcomes = np.zeros((grid.place_count, runs), np.int8)
+    times = np.zeros((grid.place_count, runs), np.int64)
     total_seconds = runs * sum(run_seconds(point) for point in point_by_key.values())
     seconds_done = 0.0
     runs_done = 0

@@ -233,10 +233,10 @@ class Grid(_SettingKeys, json_schema_extra=_allow_parameters_in, validate_defaul
     def _keys_fit_together(self) -> Self:
         """Make the checks that need the whole grid."""
         space = self.space
-        checks.within_limits(self._point_count(), self.histogram)
+        checks.within_limits(self.place_count, self.histogram)
         if self.observe:
             observe.check_keys(self.observe, self._keys_set_by_user(), space.names)
-            observe.check_size(self.observe, self._point_count())
+            observe.check_size(self.observe, self.place_count)
             observe.check_rules(self.rule)
         checks.note_hidden_variables(space.names, self.observe)
 
@@ -252,9 +252,6 @@ class Grid(_SettingKeys, json_schema_extra=_allow_parameters_in, validate_defaul
             checks.ends_without_a_limit(self.readout, space)
         self._check_rules()
         return self
-
-    def _point_count(self) -> int:
-        return math.prod(self.sizes.values())
 
     def _keys_set_by_user(self) -> list[str]:
         """Return the keys that are given a value. The default `readout`, spelt out, is not one."""
@@ -376,6 +373,11 @@ class Grid(_SettingKeys, json_schema_extra=_allow_parameters_in, validate_defaul
             sizes[name] = len(axis)
         return sizes
 
+    @property
+    def place_count(self) -> int:
+        """The number of combinations of the dimensions' values, whether a start fits or not."""
+        return math.prod(self.sizes.values())
+
     def rules(self) -> Iterator[Rule]:
         """Yield each rule at each combination of parameters. A rule that lacks one is repeated."""
         for template in self.rule.templates:
@@ -479,7 +481,7 @@ class Sweep(Grid):
             return self
         if "quantile" in self.parameters:
             raise InputError("quantiles: the rule's parameter has the name of their dimension")
-        if self._point_count() * len(self.quantiles) > limits.VALUES_OF_DISTRIBUTIONS:
+        if self.place_count * len(self.quantiles) > limits.VALUES_OF_DISTRIBUTIONS:
             raise InputError(
                 "quantiles: points × shares is past the limit of "
                 f"{limits.VALUES_OF_DISTRIBUTIONS:,}"

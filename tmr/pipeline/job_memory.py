@@ -3,8 +3,6 @@
 The sizes are about twice what jobs were seen to use. A job that needs more gets it at its retry.
 """
 
-import math
-
 from tmr.automaton.starts.given import Given
 from tmr.config.study import Study
 from tmr.config.sweep import Grid, Sweep
@@ -66,7 +64,7 @@ def _result_bytes(sweep: Sweep) -> int:
         point_bytes += _BYTES_PER_BIN * sweep.histogram
     if sweep.quantiles:
         point_bytes += _BYTES_PER_QUANTILE * len(sweep.quantiles)
-    return point_bytes * math.prod(sweep.sizes.values())
+    return point_bytes * sweep.place_count
 
 
 def _starts_bytes(grid: Grid) -> int:

@@ -79,7 +79,7 @@ class _StoredPoints:
         with_each_lattice = grid.points_along(sweep, sweep.lattice_keys)
         distinct, numbers = Lattices.of(with_each_lattice.points)
         numbers = numbers.reshape(with_each_lattice.shape)
-        at_each_place = np.broadcast_to(numbers, tuple(sweep.sizes.values())).ravel()
+        at_each_place = np.broadcast_to(numbers, grid.shape_of(sweep)).ravel()
         return Lattices(distinct, at_each_place[self._places])
 
     def blobs(self, name: str) -> tuple[Blobs, Indices]:

@@ -14,7 +14,7 @@ from tmr.measurements.base import Measurement
 from tmr.notes import note
 from tmr.parsing.rules.template import RuleTemplate
 from tmr.sweeps.planning.exact_groups import ProblemPlaces
-from tmr.sweeps.planning.grid import place_count, shape_of
+from tmr.sweeps.planning.grid import shape_of
 from tmr.theory.chain import Floats, Integers
 from tmr.theory.near_certainty import complement
 from tmr.theory.problem import ExactProblem, row_of
@@ -46,7 +46,7 @@ def exact_columns(
     called once for each problem.
     """
     measurement = measurement_of(grid)
-    columns = _unsolved_columns(measurement, place_count(grid))
+    columns = _unsolved_columns(measurement, grid.place_count)
     if not problems:
         return columns
 

@@ -29,4 +29,4 @@ def _etas(sweep: Sweep) -> Floats:
         in_each_setting = grid.points_along(sweep, [*sweep.setting_axes, "n"])
         is_the_papers = in_each_setting.values(lambda point: not point.setting_key, bool)
         etas = np.where(is_the_papers, etas, np.nan)
-    return np.broadcast_to(etas, tuple(sweep.sizes.values())).ravel()
+    return np.broadcast_to(etas, grid.shape_of(sweep)).ravel()

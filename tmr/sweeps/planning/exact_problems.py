@@ -8,7 +8,7 @@ from tmr.config.sweep import Grid, Sweep
 from tmr.errors import InputError
 from tmr.measurements import measurement_of
 from tmr.sweeps.planning.exact_groups import ProblemPlaces
-from tmr.sweeps.planning.grid import cached_by_grid, place_count, points_at
+from tmr.sweeps.planning.grid import cached_by_grid, points_at
 from tmr.theory.problem import ExactProblem
 
 # `exact: auto` spends this share of the simulation's worth, or this many seconds if that is more.
@@ -104,7 +104,7 @@ class _Allowance:
     def _simulation_worth(self) -> float:
         """The nominal seconds of all the sweep's runs."""
         sweep = self._sweep
-        stride = 1 if place_count(sweep) < _MANY_PLACES else _SAMPLING_STRIDE
+        stride = 1 if sweep.place_count < _MANY_PLACES else _SAMPLING_STRIDE
         points = points_at(sweep, self._places.every(stride))
         measurement = measurement_of(sweep)
         run_seconds = sum(measurement.nominal_run_seconds(point) for point in points)

@@ -8,7 +8,6 @@ none, and gets no runs.
 """
 
 import itertools
-import math
 import weakref
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from functools import lru_cache, partial, wraps
@@ -62,11 +61,6 @@ def cached_by_grid(function: _Function) -> _Function:
 def shape_of(grid: Grid) -> tuple[int, ...]:
     """Return the length of each of the grid's dimensions."""
     return tuple(grid.sizes.values())
-
-
-def place_count(grid: Grid) -> int:
-    """Return the number of the grid's places, with or without starts."""
-    return math.prod(grid.sizes.values())
 
 
 def column(grid: Grid, name: str) -> NDArray[Any]:
@@ -168,7 +162,7 @@ def _index_of_label(dim: str, values: Sequence[Any], labels: Mapping[Any, Any]) 
 
 def points_at(grid: Grid, places: NDArray[np.int64]) -> Iterator[Point]:
     """Return the point at each of these places, whether its start fits or not."""
-    if place_count(grid) > _FEW_PLACES:
+    if grid.place_count > _FEW_PLACES:
         return _make_points_at(grid, places)
     kept_points = _points_of_small_grid(grid)
     return map(kept_points.__getitem__, places.tolist())
@@ -176,7 +170,7 @@ def points_at(grid: Grid, places: NDArray[np.int64]) -> Iterator[Point]:
 
 @cached_by_grid
 def _points_of_small_grid(grid: Grid) -> list[Point]:
-    all_places = np.arange(place_count(grid))
+    all_places = np.arange(grid.place_count)
     return list(_make_points_at(grid, all_places))
 
 

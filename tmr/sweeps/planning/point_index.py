@@ -77,7 +77,7 @@ class PointIndex:
 
         self.ids = ids[is_first]
         self.places = places[is_first]
-        self.point_at = np.full(grid.place_count(sweep), _NO_POINT)
+        self.point_at = np.full(sweep.place_count, _NO_POINT)
         self.point_at[places] = self._sorted_points[distinct.ranks]
 
     @staticmethod
@@ -198,7 +198,7 @@ def _ids_at_all_places(sweep: Sweep, seed: int) -> PointIds:
     An id is the sum of a hash for each field of the point's key. So dimensions that share no field
     change it independently, and their changes from the first place can be added up.
     """
-    count = grid.place_count(sweep)
+    count = sweep.place_count
     if count <= _CHECKED_PLACES:
         return _ids_from_keys(sweep, seed, np.arange(count))
 

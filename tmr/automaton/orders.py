@@ -23,6 +23,8 @@ class Order(NamedOption):
     """An order of updates. A step updates its groups of cells, one group after another."""
 
     timing: ClassVar[Timing]
+    # Whether the runs of a realization all update the same cells. It changes no single run's law.
+    is_shared: ClassVar[bool] = False
 
     def groups(self, lattice: "Lattice") -> list[Any]:
         """Return the cells of each group: an array of their numbers, a slice, or a mask.
@@ -44,6 +46,13 @@ class RandomOrder(Order):
     timing = Timing.AT_RANDOM
 
 
+class SharedRandomOrder(Order):
+    name = "random-shared"
+    description = "one random cell at a time, the same in all runs of a realization"
+    timing = Timing.AT_RANDOM
+    is_shared = True
+
+
 class Sequential(Order):
     name = "sequential"
     description = "one cell at a time, in the order of their numbers"
@@ -51,6 +60,6 @@ class Sequential(Order):
 
 
 ORDERS: dict[str, type[Order]] = {
-    order.name: order for order in (Synchronous, RandomOrder, Sequential)
+    order.name: order for order in (Synchronous, RandomOrder, SharedRandomOrder, Sequential)
 }
 SYNCHRONOUS = Synchronous()

@@ -20,6 +20,8 @@ class Point(NamedTuple):
     max_steps: int  # for an observed run, its last time
     update: Update = PERFECT
     readout: Readout = UNIFORM  # for an observed run, its `Observation`
+    # Which draw of the randomness that the runs share, from 0 on. Most sweeps have no such draws.
+    realization: int | None = None
 
     @property
     def n(self) -> int:
@@ -51,6 +53,11 @@ class Point(NamedTuple):
         return self.rule.is_deterministic and self.update.is_deterministic
 
     @property
+    def shares_randomness(self) -> bool:
+        """Whether the runs share random draws, so that they are not independent."""
+        return self.update.order.is_shared
+
+    @property
     def observation(self) -> Observation:
         """When an observed run is measured. A point whose runs are judged has none."""
         assert isinstance(self.readout, Observation)
@@ -65,4 +72,5 @@ class Point(NamedTuple):
         """Return the text that seeds the point's batches and indexes them in the ledger."""
         start = self.start
         runs = f"{start.key}|{self.lattice.key}|{self.max_steps}|{start.ell}"
-        return f"{seed}|{self.rule.key}|{runs}{self.setting_key}"
+        realization = "" if self.realization is None else f"|realization:{self.realization}"
+        return f"{seed}|{self.rule.key}|{runs}{self.setting_key}{realization}"

@@ -14,7 +14,9 @@ from tmr.parsing.options import parse_readout, parse_start
 
 # For each order, what makes an update from its noise, bias and alpha.
 UPDATES = {name: partial(Update, order=kind()) for name, kind in order_kinds.ORDERS.items()}
-ORDERS = Synchronous, RandomOrder, Sequential = tuple(UPDATES.values())
+ORDERS = Synchronous, RandomOrder, Sequential = tuple(
+    UPDATES[name] for name in ("synchronous", "random", "sequential")
+)
 
 
 def leaning_table(rng, inputs, entries, lean=0.5):

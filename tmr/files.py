@@ -119,6 +119,18 @@ def write_text(path: Path, text: str) -> None:
         draft.write_text(text, encoding="utf-8")
 
 
+def write_among_others(path: Path, data: bytes) -> None:
+    """Write a file as `write_text` does, where other processes may be writing the same one."""
+    make_folder(path.parent)
+    draft = path.with_name(f".{path.name}.{os.urandom(4).hex()}")
+    try:
+        draft.write_bytes(data)
+        _flush(draft)
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
 def _flush(draft: Path) -> None:
     """Force a file, or all files in a folder, onto the disk.
 

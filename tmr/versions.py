@@ -1,4 +1,4 @@
-"""The three versions that every ledger and store records."""
+"""The versions that ledgers, stores and checkpoints record."""
 
 TMR_VERSION = "3.3.0"
 
@@ -7,3 +7,6 @@ FORMAT_VERSION = 3
 
 # The random streams. Raise it with any change that alters what a batch returns.
 SAMPLER_VERSION = 2
+
+# The arrays that the kernels keep in a checkpoint. Raise it with any change to their meaning.
+CHECKPOINT_VERSION = 1

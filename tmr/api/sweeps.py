@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, SupportsIndex
 
 import xarray as xr
 
+from tmr import final_save
 from tmr.api.docstrings import documented
 from tmr.api.shared_arguments import check_client, open_results, open_runner, to_seed
 from tmr.api.signatures import (
@@ -25,6 +26,8 @@ from tmr.config.sweep import Grid, Sweep
 from tmr.config.variables import VARIABLES
 from tmr.notes import note
 from tmr.parsing.rules.catalogue import DEFAULT_RULE
+from tmr.storage.layout import progress_of_run
+from tmr.storage.ledger import Ledger
 from tmr.sweeps.estimating.dataset import sweep_dataset, to_dataset
 from tmr.sweeps.planning.exact_problems import all_problems
 from tmr.sweeps.running.engine import run_missing
@@ -104,12 +107,22 @@ def simulate(
     seed = to_seed(seed)
     check_client(client)
     with open_results(results) as ledger:
-        run_missing(ledger, [sweep], seed, lambda: open_runner(client))
+        _run_sweep(ledger, sweep, seed, client)
         dataset = sweep_dataset(ledger, sweep, seed)
     warning = dataset.attrs.get("warning")
     if warning:
         note(warning)
     return dataset
+
+
+def _run_sweep(ledger: Ledger, sweep: Sweep, seed: int, client: Client | None) -> None:
+    """Compute what the ledger lacks. In a results folder, even an unfinished batch is kept."""
+    if ledger.database is None:
+        run_missing(ledger, [sweep], seed, lambda: open_runner(client))
+        return
+    progress_file = progress_of_run(ledger.database.path.parent)
+    with final_save.before_sigterm():
+        run_missing(ledger, [sweep], seed, lambda: open_runner(client), progress_file=progress_file)
 
 
 @documented(Grid, _EXACT_VARIABLES)

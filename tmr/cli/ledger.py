@@ -45,10 +45,10 @@ def status(config: Path | None, overrides: Sequence[str]) -> None:
 def merge(sources: Sequence[str], into: str) -> None:
     """Add the work of other results folders to one.
 
-    A SOURCE is a results folder of any release, its ledger file, a shard file, a folder of shard
-    files, or a file that `tmr prune` wrote. It is left unchanged. From a damaged one, all the sound
-    work is rescued. No run is ever counted twice. If sources disagree about the same runs, they are
-    named, and nothing is merged.
+    A SOURCE is a results folder of any release, its ledger file, a shard file, a checkpoint, a
+    folder of such files, or a file that `tmr prune` wrote. It is left unchanged. From a damaged
+    one, all the sound work is rescued. No run is ever counted twice. If sources disagree about the
+    same runs, they are named, and nothing is merged.
 
     \b
     Examples:
@@ -69,11 +69,11 @@ def merge(sources: Sequence[str], into: str) -> None:
     rows = []
     for source, added in zip(sources, amounts_added, strict=True):
         rows.append([source, f"{added.runs:,}", f"{added.solutions:,}", f"{added.records:,}"])
-    print_table(
-        ["source", "runs added", "exact solutions", "search steps"],
-        rows,
-        f"`tmr run` now uses this work, and brings the stores in {folder} up to date.",
-    )
+    notes = [f"`tmr run` now uses this work, and brings the stores in {folder} up to date."]
+    checkpoints = sum(added.checkpoints for added in amounts_added)
+    if checkpoints:
+        notes.insert(0, f"Checkpoints of unfinished batches that were added: {checkpoints:,}.")
+    print_table(["source", "runs added", "exact solutions", "search steps"], rows, "\n".join(notes))
 
 
 @study_command(several=True)

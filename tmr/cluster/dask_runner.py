@@ -13,7 +13,8 @@ from uuid import uuid4
 
 from distributed import Client, Future, KilledWorker, Variable
 
-from tmr.cluster.on_worker import fetch_variable
+from tmr import final_save
+from tmr.cluster.on_worker import end_tasks_early, fetch_variable
 from tmr.cluster.result_fetcher import ANSWER_SECONDS, ResultFetcher
 from tmr.cluster.worker_memory import MemoryWatch
 from tmr.cluster.worker_versions import (
@@ -42,6 +43,8 @@ _CHECKING_SECONDS = 1  # between the calls of `check_cluster`
 # Between one task's reports of its progress.
 _LEAST_REPORT_SECONDS = 2
 _MOST_REPORT_SECONDS = 300
+# Tasks that are to end early are waited for until none has been handed in for so long.
+_SILENT_ENDING_SECONDS = 8
 
 
 class _UnsentTask(NamedTuple):
@@ -129,6 +132,29 @@ class DaskRunner:
             is_compiling=any(report.is_compiling for report in reports),
         )
 
+    def end_early(self) -> Iterator[tuple[Task, Reply]]:
+        self._unsent = []
+        if not self._tasks:
+            return
+        began = monotonic()
+        # A silent worker must not hold up the others, which have been told by then.
+        with _scheduler_errors(self._client), suppress(TimeoutError):
+            self._client.run(
+                end_tasks_early, self._topic, on_error="ignore", callback_timeout=ANSWER_SECONDS
+            )
+        last_heard = monotonic()
+        while self._tasks and monotonic() - began < final_save.MOST_SECONDS:
+            finished = self.collect()
+            yield from finished
+            if finished:
+                last_heard = monotonic()
+            elif monotonic() - last_heard > _SILENT_ENDING_SECONDS or not self._has_workers():
+                return
+
+    def _has_workers(self) -> bool:
+        with _scheduler_errors(self._client):
+            return bool(self._client.nthreads())
+
     def cancel(self) -> None:
         """Give up the unfinished tasks, and remove what this runner has left on the scheduler."""
         for future in self._tasks:
@@ -187,6 +213,8 @@ class DaskRunner:
 
     def _read(self, future: Future, answer: bytes | str) -> Reply:
         """Return the reply in a worker's answer. An answer that is text is the worker's refusal."""
+        if self._deaths:  # a long batch may outlive any number of workers, if it gets further
+            self._deaths.pop(self._tasks[future].items[0].key, None)
         self._forget(future)
         if isinstance(answer, str):
             raise RunError(answer)
@@ -228,7 +256,10 @@ class DaskRunner:
             log.warning("Workers keep dying on a task. They may lack memory or walltime")
         self._deaths[work_key] += 1
         if self._deaths[work_key] > _MOST_RESUBMISSIONS:
-            raise RunError(f"workers keep dying on {work_key}: give them more memory or walltime")
+            raise RunError(
+                f"workers keep dying on {work_key}: give them more memory or walltime, "
+                "or lower `checkpoint_every`"
+            )
 
     def _withdraw_stranded_tasks(self) -> list[tuple[Task, Reply]]:
         """Hand back, undone, the tasks that wait on a paused worker. Dask does not move them."""

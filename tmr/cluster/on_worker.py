@@ -17,14 +17,23 @@ _REPORTS_A_DOUBLING = 20
 _LOOKS_A_SECOND = 100  # of all the threads of a worker together
 _MOST_SECONDS_BETWEEN_LOOKS = 1
 
+_runs_that_are_ending: set[str] = set()  # by their topics
+
 
 def fetch_variable(name: str) -> bytes:
     """Return a pickled value that the coordinator has left with the scheduler."""
     return Variable(name, get_client()).get(timeout=60)
 
 
+def end_tasks_early(topic: str) -> None:
+    """Have this worker's tasks of one run hand in what they have."""
+    _runs_that_are_ending.add(topic)
+
+
 def perform_watched(task: Task, worker: Any, topic: str) -> Reply:
     """Perform a task, report its progress under `topic`, and stop it if it is cancelled."""
+    if topic in _runs_that_are_ending:
+        return Reply(results=[], seconds=0)
     key = worker.get_current_task()
     began = monotonic()
     running = RunningTask(task)
@@ -38,6 +47,8 @@ def perform_watched(task: Task, worker: Any, topic: str) -> Reply:
         if _is_cancelled(worker, key):
             running.stop()
             return Reply(results=[], seconds=0)
+        if topic in _runs_that_are_ending:
+            return running.end_early()
         now = monotonic()
         if now > report_at:
             report = {"task": key, "partial_progress": list(running.partial_progress())}

@@ -26,6 +26,9 @@ _SHARED_LIBRARIES = ("distributed", "tmr.cluster.on_worker", "tmr.kernels.dispat
 
 def main(count: int) -> int:
     """Keep `count` workers alive until the input closes, and return the exit status."""
+    # At its walltime, every process of a batch job gets SIGTERM. The workers must outlive that,
+    # to hand in their work.
+    signal.signal(signal.SIGTERM, signal.SIG_IGN)
     _import_shared_libraries()
     try:
         connection = pickle.load(sys.stdin.buffer)

@@ -6,7 +6,8 @@ from typing import Annotated, Any, Self
 from pydantic import AfterValidator, Field, ValidationInfo, field_validator, model_validator
 
 from tmr import limits
-from tmr.config.base import Model, Seed, Switch, checked_by, whole_number
+from tmr.batch_state import DEFAULT_CHECKPOINT_SECONDS
+from tmr.config.base import Model, Positive, Seed, Switch, checked_by, whole_number
 from tmr.config.cluster import Cluster
 from tmr.config.figures import Diagram, Figure, SweepFigure, fitting_figure
 from tmr.config.search import Search
@@ -85,6 +86,8 @@ class Study(Model, title="tmr config"):
     """Where the work runs."""
     shards: Annotated[int, *whole_number(1, limits.SHARDS)] = 1
     """Splits the simulation into this many Snakemake jobs, which can run on different nodes."""
+    checkpoint_every: Positive = DEFAULT_CHECKPOINT_SECONDS
+    """The seconds for which a long batch runs before it saves its state in the results folder."""
     sweeps: dict[Name, Sweep] = Field(default_factory=dict)
     """The sweeps, by name. A name becomes a file name."""
     searches: dict[Name, Search] = Field(default_factory=dict)
@@ -207,10 +210,13 @@ class Study(Model, title="tmr config"):
 
         With `full_paths`, a file of starts is found from any folder.
         """
-        spec = self.model_dump(exclude={"sweeps", "searches", "shards"}, exclude_none=True)
+        written_below = {"sweeps", "searches", "shards", "checkpoint_every"}
+        spec = self.model_dump(exclude=written_below, exclude_none=True)
         spec["results"] = escape_path(self.results)
         if self.shards > 1:
             spec["shards"] = self.shards
+        if self.checkpoint_every != DEFAULT_CHECKPOINT_SECONDS:
+            spec["checkpoint_every"] = self.checkpoint_every
         spec["sweeps"] = {
             name: sweep.resolved(full_paths=full_paths) for name, sweep in self.sweeps.items()
         }

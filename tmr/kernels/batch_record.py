@@ -1,6 +1,6 @@
 """The record that every kernel takes: one batch of one point."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -9,11 +9,12 @@ from tmr.automaton.endings import NO_ENDING
 from tmr.automaton.point import Point
 from tmr.automaton.readouts.base import Thresholds
 from tmr.automaton.starts.given import Given, pack_cells
+from tmr.batch_state import keep
 from tmr.kernels.jit import inlined
 from tmr.kernels.randomness import new_stream
 from tmr.kernels.vectors import Words
 from tmr.kernels.words import address, read_afresh
-from tmr.task_control import RUNS_ENDED, STEPS_MADE, STOP
+from tmr.task_control import PAUSE, PAUSED, RUNS_ENDED, RUNS_UNDER_WAY, STEPS_MADE, STOP
 
 # The kinds of start. The kernels draw all but the last themselves.
 BLOCK, DENSITY, UNIFORM_BLOCK, UNIFORM_DENSITY, BINOMIAL, GIVEN = range(6)
@@ -26,6 +27,9 @@ KNOWN_STARTS = {
     "file": GIVEN,
 }
 _NO_STARTS = np.zeros((0, 1), np.int64)
+
+# An array of one record, in which a kernel that pauses leaves the variables of its loops.
+Position: TypeAlias = Any
 
 
 class KernelBatch(NamedTuple):
@@ -52,9 +56,11 @@ def new_batch(point: Point, stream_name: str, runs: int, first: int = 0) -> Kern
     given = _given_starts(point, stream_name, runs, first)
     endings = np.empty(runs, np.int64)
     endings.fill(NO_ENDING)
+    stream = new_stream(stream_name)
+    keep(endings=endings, stream=stream)
     return KernelBatch(
         endings=endings,
-        stream=new_stream(stream_name),
+        stream=stream,
         control=task_control.current().words,
         n=n,
         max_steps=point.max_steps,
@@ -82,6 +88,11 @@ def _given_starts(point: Point, stream_name: str, runs: int, first: int) -> Word
     return pack_cells(start.draw(point.n, runs, np.random.default_rng(seed), first))
 
 
+def position_type(*names: str) -> np.dtype[Any]:
+    """Return the type of a `Position` that has a whole number of each of these names."""
+    return np.dtype([(name, np.int64) for name in names], align=True)
+
+
 @inlined
 def is_stopped(batch: KernelBatch) -> bool:
     """Whether the kernel has been told to stop."""
@@ -92,12 +103,35 @@ def is_stopped(batch: KernelBatch) -> bool:
 def must_stop(batch: KernelBatch, runs_ended: int, steps_made: int) -> bool:
     """Report the progress, and return whether the kernel has been told to stop.
 
-    A kernel calls this at least ten times a second.
+    A kernel calls this, `must_pause` or `is_stopped` at least ten times a second.
     """
     words = address(batch.control)
     words[RUNS_ENDED] = runs_ended
     words[STEPS_MADE] = steps_made
     return is_stopped(batch)
+
+
+@inlined
+def must_pause(batch: KernelBatch, runs_ended: int, steps_made: int) -> bool:
+    """Report the progress, and return whether the kernel must write its `Position` and return.
+
+    It is `must_stop` for the places from which a kernel can go on. Some work must lie between any
+    two calls. All that the kernel needs to go on must be in arrays that were given to `keep`.
+    """
+    if must_stop(batch, runs_ended, steps_made):
+        return True
+    words = address(batch.control)
+    askings_left = read_afresh(words, PAUSE)
+    if not askings_left:
+        return False
+    words[PAUSE] = askings_left - 1 if askings_left > 1 else PAUSED
+    return askings_left <= 1
+
+
+@inlined
+def report_runs_under_way(batch: KernelBatch, runs: int) -> None:
+    """Tell how many runs make the reported steps together. Without this, it is one."""
+    address(batch.control)[RUNS_UNDER_WAY] = runs
 
 
 @inlined

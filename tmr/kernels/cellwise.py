@@ -12,7 +12,15 @@ from numpy.typing import NDArray
 from tmr.automaton.endings import NO_ENDING
 from tmr.automaton.orders import Timing
 from tmr.automaton.point import Point
-from tmr.kernels.batch_record import KernelBatch, ending_by_count, must_stop
+from tmr.batch_state import keep
+from tmr.kernels.batch_record import (
+    KernelBatch,
+    Position,
+    ending_by_count,
+    is_stopped,
+    must_pause,
+    position_type,
+)
 from tmr.kernels.cellwise_neighbours import Cells, may_flip, new_cells, set_run, update_cell
 from tmr.kernels.jit import inlined, kernel
 from tmr.kernels.randomness import (
@@ -27,6 +35,7 @@ from tmr.kernels.vectors import WIDTH, Words, allocate, signs, splat, store, tim
 from tmr.kernels.words import LOW_HALF, Pointer, address, shift_down
 
 _CHUNK = 256  # the number of updates whose random words are drawn together
+_POSITION = position_type("run", "time", "ones", "ones_lead")
 
 
 class Draws(NamedTuple):
@@ -48,7 +57,9 @@ def run_cellwise(batch: KernelBatch, point: Point) -> None:
     updates = allocate(_CHUNK // WIDTH + 1)
     draws = Draws(words=allocate(_CHUNK // WIDTH), updates=updates, halves=updates.view(np.uint32))
     start = np.empty(point.n // 64 + 1, np.int64)
-    _run(batch, cells, at_random, draws, start)
+    position = np.zeros(1, _POSITION)
+    keep(views=cells.words, position=position)
+    _run(batch, cells, at_random, draws, start, position)
 
 
 @inlined
@@ -125,21 +136,32 @@ def _update_at_random(batch: KernelBatch, cells: Cells, draws: Draws, count: int
 
 
 @kernel
-def _run(batch: KernelBatch, cells: Cells, at_random: bool, draws: Draws, start: Words) -> None:
+def _run(
+    batch: KernelBatch,
+    cells: Cells,
+    at_random: bool,
+    draws: Draws,
+    start: Words,
+    position: Position,
+) -> None:
     """Make the runs one after another, and judge each after every step."""
     stream = address(batch.stream)
     n = batch.n
-    for run in range(len(batch.endings)):
-        ones = draw_start(batch, run, address(start))
-        set_run(cells, 0, address(start), n)
-        ones_lead = 2 * ones > n
-        time = 0
+    saved = position[0]
+    time = saved.time
+    ones = saved.ones
+    ones_lead = saved.ones_lead != 0
+    for run in range(saved.run, len(batch.endings)):
+        if not time:  # else the run goes on after a pause
+            ones = draw_start(batch, run, address(start))
+            set_run(cells, 0, address(start), n)
+            ones_lead = 2 * ones > n
         while True:
             batch.endings[run] = ending_by_count(batch, ones, ones_lead, time)
             if batch.endings[run] != NO_ENDING or time == batch.max_steps:
                 break
             for first in range(0, n, _CHUNK):
-                if must_stop(batch, run, time):
+                if is_stopped(batch):
                     return
                 count = min(_CHUNK, n - first)
                 if at_random:
@@ -147,5 +169,14 @@ def _run(batch: KernelBatch, cells: Cells, at_random: bool, draws: Draws, start:
                 else:
                     ones += _update_in_turn(stream, cells, address(draws.words), first, count)
             time += 1
-        if must_stop(batch, run + 1, 0):
+            if must_pause(batch, run, time):
+                saved.run = run
+                saved.time = time
+                saved.ones = ones
+                saved.ones_lead = ones_lead
+                return
+        time = 0
+        if must_pause(batch, run + 1, time):
+            saved.run = run + 1
+            saved.time = time
             return

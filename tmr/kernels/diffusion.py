@@ -8,11 +8,20 @@ from numpy.typing import NDArray
 from tmr.automaton.diffusion import Diffusion
 from tmr.automaton.endings import NO_ENDING
 from tmr.automaton.point import Point
-from tmr.kernels.batch_record import KernelBatch, ending_by_count, must_stop
+from tmr.batch_state import keep
+from tmr.kernels.batch_record import (
+    KernelBatch,
+    Position,
+    ending_by_count,
+    must_pause,
+    position_type,
+)
 from tmr.kernels.jit import inlined, kernel
 from tmr.kernels.starts import draw_start
 from tmr.kernels.vectors import Words
 from tmr.kernels.words import address
+
+_POSITION = position_type("run", "time", "ones", "ones_lead", "row")
 
 
 class DiffusionStep(NamedTuple):
@@ -31,9 +40,11 @@ def run_diffusion(batch: KernelBatch, point: Point) -> None:
     rule = point.rule
     assert isinstance(rule, Diffusion)
     linear, cubic = rule.coefficients
-    rows = np.empty((2, batch.n + 2))
+    rows = np.zeros((2, batch.n + 2))
     start = np.empty(batch.n // 64 + 1, np.int64)
-    _run(batch, DiffusionStep(linear, cubic, rule.extreme, rows, start))
+    position = np.zeros(1, _POSITION)
+    keep(rows=rows, position=position)
+    _run(batch, DiffusionStep(linear, cubic, rule.extreme, rows, start), position)
 
 
 @inlined
@@ -63,26 +74,39 @@ def _step(
 
 
 @kernel
-def _run(batch: KernelBatch, rule: DiffusionStep) -> None:
+def _run(batch: KernelBatch, rule: DiffusionStep, position: Position) -> None:
     """Step each run until it ends."""
     start = address(rule.start)
-    for run in range(len(batch.endings)):
-        ones = draw_start(batch, run, start)
-        current = rule.rows[0]
-        following = rule.rows[1]
-        for x in range(batch.n):
-            is_one = (start[x >> 6] >> (x & 63)) & 1
-            current[x + 1] = rule.extreme if is_one else -rule.extreme
+    saved = position[0]
+    time = saved.time
+    ones = saved.ones
+    ones_lead = saved.ones_lead != 0
+    row = saved.row  # the one that holds the cells now
+    for run in range(saved.run, len(batch.endings)):
+        if not time:  # else the run goes on after a pause
+            ones = draw_start(batch, run, start)
+            for x in range(batch.n):
+                is_one = (start[x >> 6] >> (x & 63)) & 1
+                rule.rows[row, x + 1] = rule.extreme if is_one else -rule.extreme
+            ones_lead = 2 * ones > batch.n
 
-        ones_lead = 2 * ones > batch.n
-        time = 0
         while True:
-            if must_stop(batch, run, time):
-                return
             batch.endings[run] = ending_by_count(batch, ones, ones_lead, time)
             if batch.endings[run] != NO_ENDING or time == batch.max_steps:
                 break
-            ones, changed = _step(rule, current, following)
-            current, following = following, current
+            ones, changed = _step(rule, rule.rows[row], rule.rows[1 - row])
+            row = 1 - row
             # A ring that has come to rest stays so, and its count is judged at the step limit.
             time = time + 1 if changed else batch.max_steps
+            if must_pause(batch, run, time):
+                saved.run = run
+                saved.time = time
+                saved.ones = ones
+                saved.ones_lead = ones_lead
+                saved.row = row
+                return
+        time = 0
+        if must_pause(batch, run + 1, time):
+            saved.run = run + 1
+            saved.time = time
+            return

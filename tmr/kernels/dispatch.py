@@ -21,7 +21,8 @@ from tmr.automaton.observation import Sums
 from tmr.automaton.point import Point
 from tmr.automaton.tables import Table
 from tmr.kernels.batch_record import KNOWN_STARTS, new_batch
-from tmr.kernels.observed.sums import Piece, add_up
+from tmr.kernels.observed.pieces import Piece
+from tmr.kernels.observed.sums import add_up
 from tmr.kernels.vectors import Words
 
 
@@ -128,7 +129,10 @@ def count_runs(point: Point, stream_name: str, runs: int, first: int = 0) -> Ite
     """Yield the counts of an observed batch. A piece holds them only until the next is made."""
     features = features_of(point) | set(point.observation.optional)
     kernel = choose_kernel(OBSERVING_KERNELS, point, features)
-    return _function_of(kernel.entry)(new_batch(point, stream_name, runs, first), point)
+    batch = new_batch(point, stream_name, runs, first)
+    for piece in _function_of(kernel.entry)(batch, point):
+        task_control.current().check()  # a kernel that stops or pauses leaves its piece unfinished
+        yield piece
 
 
 def score_tables(

@@ -15,6 +15,7 @@ import numpy as np
 
 from tmr.automaton.endings import NO_ENDING
 from tmr.automaton.lattices import Lattice
+from tmr.batch_state import keep
 from tmr.kernels.batch_record import KernelBatch, ending, ending_by_count
 from tmr.kernels.jit import inlined, outlined
 from tmr.kernels.starts import draw_start
@@ -89,9 +90,14 @@ def new_lanes(lattice: Lattice, cell_bytes: int, reach: tuple[int, int, int]) ->
         row_starts=_row_starts(lattice.height, lattice.depth, stride, plane_stride),
         cells=allocate(plane_stride * (lattice.depth + z_reach) + 1),
         masks=_new_masks(row_bytes, cell_bytes),
-        runs=np.empty(2 * LANES, np.int64),
+        runs=np.zeros(2 * LANES, np.int64),
         staging=allocate(start_vectors + matrix_vectors),
     )
+
+
+def keep_lanes(lanes: Lanes) -> None:
+    """Have the runs in these lanes outlast a pause."""
+    keep(cells=lanes.cells, masks=lanes.masks, runs_in_lanes=lanes.runs)
 
 
 def _new_masks(row_bytes: int, cell_bytes: int) -> Words:

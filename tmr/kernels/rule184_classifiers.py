@@ -4,12 +4,21 @@ It follows `Procedure.step` and `Procedure.count_ones`, with no shortcut. It run
 time: a vector holds one cell, and each of its bits, a *lane*, belongs to one run.
 """
 
+import numpy as np
+
 from tmr.automaton import rule184_classifiers
 from tmr.automaton.point import Point
-from tmr.kernels.batch_record import KernelBatch, must_stop
+from tmr.batch_state import keep
+from tmr.kernels.batch_record import (
+    KernelBatch,
+    Position,
+    must_pause,
+    position_type,
+    report_runs_under_way,
+)
 from tmr.kernels.jit import inlined, kernel
 from tmr.kernels.lane_counts import by_majority, uniform_lanes
-from tmr.kernels.lanes import ACTIVE, Lanes, end_runs, new_lanes, start_runs
+from tmr.kernels.lanes import ACTIVE, Lanes, end_runs, keep_lanes, new_lanes, start_runs
 from tmr.kernels.vectors import VECTOR_BYTES, Vector, load, nonzero_words, splat, store
 from tmr.kernels.words import Pointer, address
 
@@ -19,12 +28,16 @@ _CODES = {
     rule184_classifiers.CAPCARRERE: _CAPCARRERE,
     rule184_classifiers.SIPPER: _SIPPER,
 }
+_POSITION = position_type("next_run", "runs_ended", "time")
 
 
 def run_procedure(batch: KernelBatch, point: Point) -> None:
     """Simulate a batch under one of the classifiers, and write its endings."""
     lanes = new_lanes(point.lattice, VECTOR_BYTES, reach=(1, 0, 0))
-    _run(batch, lanes, _CODES[point.rule.key])
+    position = np.zeros(1, _POSITION)
+    keep_lanes(lanes)
+    keep(position=position)
+    _run(batch, lanes, _CODES[point.rule.key], position)
 
 
 @inlined
@@ -74,20 +87,30 @@ def _answers(procedure: int, lanes: Lanes, time: int) -> tuple[Vector, Vector]:
 
 
 @kernel
-def _run(batch: KernelBatch, lanes: Lanes, procedure: int) -> None:
+def _run(batch: KernelBatch, lanes: Lanes, procedure: int, position: Position) -> None:
     """Make the runs, 512 at a time. The rule depends on the time, so all lanes start together."""
     masks = address(lanes.masks)
-    next_run = 0
-    runs_ended = 0
-    while next_run < len(batch.endings):
-        store(masks, ACTIVE, splat(0))
-        next_run = start_runs(batch, lanes, next_run, 0)
-        for time in range(batch.max_steps + 1):
-            answer_one, answer_zero = _answers(procedure, lanes, time)
-            correct, wrong = by_majority(lanes, answer_one, answer_zero)
-            runs_ended += end_runs(batch, lanes, correct, wrong, time)
-            if must_stop(batch, runs_ended, time):
-                return
-            if not nonzero_words(load(masks, ACTIVE)):
-                break
+    saved = position[0]
+    next_run = saved.next_run
+    runs_ended = saved.runs_ended
+    time = saved.time
+    while time or next_run < len(batch.endings):
+        if not time:
+            store(masks, ACTIVE, splat(0))
+            next_run = start_runs(batch, lanes, next_run, 0)
+        answer_one, answer_zero = _answers(procedure, lanes, time)
+        correct, wrong = by_majority(lanes, answer_one, answer_zero)
+        runs_ended += end_runs(batch, lanes, correct, wrong, time)
+        if time < batch.max_steps and nonzero_words(load(masks, ACTIVE)):
             _step(procedure, address(lanes.cells), batch.n, time)
+            time += 1
+        else:
+            runs_ended = next_run
+            time = 0
+
+        report_runs_under_way(batch, next_run - runs_ended)
+        if must_pause(batch, runs_ended, time):
+            saved.next_run = next_run
+            saved.runs_ended = runs_ended
+            saved.time = time
+            return

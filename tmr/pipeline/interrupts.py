@@ -1,7 +1,8 @@
 """Ctrl-C or SIGTERM ends a command at once and with one line, whatever it is in the middle of.
 
 The main thread gets a `KeyboardInterrupt`, and a moment to unwind. It may be inside a library that
-will not let it, so a second thread ends the process when that moment is over.
+will not let it, so a second thread ends the process when that moment is over. Only a run
+that is storing its last work gets longer: see `tmr.final_save`.
 """
 
 import os
@@ -15,6 +16,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, NoReturn
 
+from tmr import final_save
 from tmr.pipeline.terminal import STDERR_DESCRIPTOR
 
 SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
@@ -77,6 +79,7 @@ def _end_after_signal(wakeup_pipe: int) -> None:
         ending.signal_number = number
         signal_main_thread(signal.SIGINT)
     time.sleep(_UNWINDING_SECONDS)
+    final_save.wait()
     end()
 
 

@@ -2,7 +2,8 @@
 
 The first half of this file runs in Snakemake's process, and the second half in a job process. That
 reads its jobs from a connection to its parent, and ends when the connection closes. It answers each
-job with the words for how it failed, which are empty after a success.
+job with the words for how it failed, which are empty after a success. Before that, it may send
+True and then False, as its final save begins and ends.
 """
 
 import gc
@@ -19,6 +20,7 @@ from multiprocessing.connection import Connection, Pipe
 from queue import SimpleQueue
 from typing import Any
 
+from tmr import final_save
 from tmr.errors import RunError
 from tmr.pipeline import interrupts
 from tmr.pipeline.layout import CHECKOUT, SIMULATING_RULES
@@ -42,13 +44,25 @@ def run_job(rule: str, *arguments: Any) -> None:
         connection = _start_process([rule])
     try:
         connection.send(arguments)
-        failure = connection.recv()
+        failure = _receive_answer(connection)
     except (EOFError, OSError):
         failure = "was killed, perhaps for lack of memory"
     if failure:
         raise RunError(f"the {rule} job {failure}")
     if rule != "simulate":  # there is only one such job, and it may hold much memory
         idle.append(connection)
+
+
+def _receive_answer(connection: Connection) -> str:
+    """Wait for the answer to a job, and meanwhile note whether the job makes its final save."""
+    try:
+        while True:
+            message = connection.recv()
+            if isinstance(message, str):
+                return message
+            final_save.note_saving(connection, message)
+    finally:
+        final_save.note_saving(connection, False)
 
 
 def start_ahead(rules: list[str], count: int = 1) -> None:
@@ -65,7 +79,10 @@ def interrupt_all() -> None:
 
 
 def stop_all(grace_seconds: float) -> None:
-    """End every job process. One that has not tidied up within the given time is killed."""
+    """End every job process. One that has not tidied up within the given time is killed.
+
+    A final save is waited for even after that time.
+    """
     interrupt_all()
     deadline = time.monotonic() + grace_seconds
     while _processes:
@@ -73,6 +90,7 @@ def stop_all(grace_seconds: float) -> None:
         try:
             process.wait(max(0, deadline - time.monotonic()))
         except subprocess.TimeoutExpired:
+            final_save.wait()
             _kill_with_children(process.pid)
     _idle_for_simulating.clear()
     _idle_for_outputs.clear()
@@ -135,6 +153,11 @@ def _serve(rules: list[str]) -> None:
     jobs.import_for(rules)
     gc.freeze()
 
+    def tell_parent(message: bool | str) -> None:
+        with suppress(OSError):
+            connection.send(message)
+
+    final_save.listeners.append(tell_parent)
     failure = ""
     while not failure:
         arguments = pickle.loads(requests.get())
@@ -144,8 +167,7 @@ def _serve(rules: list[str]) -> None:
             interrupts.on_signals(signal.SIG_DFL)
         except KeyboardInterrupt:
             failure = "was interrupted"
-        with suppress(OSError):
-            connection.send(failure)
+        tell_parent(failure)
 
 
 def _receive_requests(connection: Connection, requests: SimpleQueue[bytes]) -> None:

@@ -58,3 +58,6 @@ class _InProcessThenDask:
 
     def partial_progress(self) -> PartialProgress:
         return self._runner.partial_progress()
+
+    def end_early(self) -> Iterator[tuple[Task, Reply]]:
+        return self._runner.end_early()

@@ -2,12 +2,15 @@
 
 import json
 import logging
+import shutil
 from collections.abc import Mapping
 from contextlib import AbstractContextManager, ExitStack, nullcontext
 from dataclasses import asdict
 from functools import cache
+from pathlib import Path
 from time import monotonic
 
+from tmr.cluster.systems.walltime import seconds_on
 from tmr.config.cluster import Cluster
 from tmr.config.study import Study
 from tmr.files import write_text
@@ -16,6 +19,7 @@ from tmr.pipeline.lazy_cluster import dask_unless_short
 from tmr.pipeline.shard_work import open_share
 from tmr.searches.plan import plan_search
 from tmr.searches.winners import complete
+from tmr.storage.layout import progress_folder, progress_of_run, progress_of_shard
 from tmr.storage.ledger import Ledger
 from tmr.storage.ledger_marks import add_marks
 from tmr.storage.opening import open_ledger
@@ -27,6 +31,9 @@ from tmr.sweeps.running.tasks import InProcess, Runner
 
 log = logging.getLogger("tmr")
 
+# A job loses what it has done since its last checkpoint, so it makes at least so many.
+_CHECKPOINTS_IN_A_WALLTIME = 10
+
 
 def simulate_study(study: Study, marks: Mapping[str, str], results: Results, cores: int) -> None:
     """Add all that a study lacks to the ledger, and mark it as complete there.
@@ -35,8 +42,11 @@ def simulate_study(study: Study, marks: Mapping[str, str], results: Results, cor
     """
     began = monotonic()
     with open_ledger(results.ledger, write=True) as ledger:
-        stats = _compute(ledger, study, results, cores)
+        stats = _compute(ledger, study, results, cores, progress_of_run(results.folder))
         add_marks(ledger, marks.values())
+    shutil.rmtree(
+        progress_folder(results.folder), ignore_errors=True
+    )  # with what stopped shards said
     record = asdict(stats) | {"seconds": monotonic() - began}
     write_text(results.simulated, json.dumps(record))
 
@@ -51,7 +61,8 @@ def simulate_shard(study: Study, number: int, count: int, results: Results, core
             name: search for name, search in study.searches.items() if name in share.searches
         }
         own_study = study.model_copy(update={"cluster": Cluster(), "searches": searches})
-        return _compute(ledger, own_study, results, cores, share, count)
+        progress_file = progress_of_shard(results.folder, number, count)
+        return _compute(ledger, own_study, results, cores, progress_file, share, count)
 
 
 def _compute(
@@ -59,11 +70,13 @@ def _compute(
     study: Study,
     results: Results,
     cores: int,
+    progress_file: Path,
     share: Share | None = None,
     shard_count: int = 1,
 ) -> RunStats:
     """Compute the study's searches, and its sweeps or a share of them, and log how much it was."""
     began = monotonic()
+    ledger.checkpoints.every = _seconds_between_checkpoints(study)
     with ExitStack() as stack:
 
         @cache
@@ -73,7 +86,9 @@ def _compute(
             return stack.enter_context(opening)
 
         sweeps = list(study.sweeps.values())
-        stats = run_missing(ledger, sweeps, study.seed, lambda: nullcontext(runner()), share)
+        stats = run_missing(
+            ledger, sweeps, study.seed, lambda: nullcontext(runner()), share, progress_file
+        )
         for name, search in study.searches.items():
             runs, batches = complete(ledger, search, study.seed, runner, f"Searching {name}")
             stats.runs += runs
@@ -86,6 +101,14 @@ def _compute(
         f"({stats.runs / seconds:,.0f} runs/s)"
     )
     return stats
+
+
+def _seconds_between_checkpoints(study: Study) -> float:
+    """Return `checkpoint_every`, or less if the workers' jobs are too short for it."""
+    walltime = seconds_on(study.cluster.kind, study.cluster.options.get("walltime"))
+    if walltime is None:
+        return study.checkpoint_every
+    return min(study.checkpoint_every, walltime / _CHECKPOINTS_IN_A_WALLTIME)
 
 
 def _open_runner(

@@ -186,6 +186,7 @@ class StudyJobs:
         marks = {job.name: job.key for job in self._jobs.values() if job.makes_store}
         study = part_of(self.study.resolved(full_paths=True), marks, "seed", "cluster")
         study["shards"] = self.study.shards
+        study["checkpoint_every"] = self.study.checkpoint_every
         return {"study": study, "marks": marks}
 
     def simulation_threads(self, rule: str) -> int:

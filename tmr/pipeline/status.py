@@ -10,6 +10,7 @@ from tmr.files import afresh, is_locked
 from tmr.pipeline.layout import Results
 from tmr.pipeline.shard_work import MissingWork, array_text, shard_of
 from tmr.pipeline.terminal import TextTable
+from tmr.pipeline.work_under_way import PausedWork, notes_on_progress, shard_labels
 from tmr.searches.plan import plan_search
 from tmr.storage.opening import lock_file, open_ledger
 from tmr.storage.shard_files import ShardFile, shard_files
@@ -26,16 +27,18 @@ def status_table(study: Study) -> TextTable:
     results = Results(Path(study.results))
     is_in_use = is_locked(results.lock) or is_locked(lock_file(results.ledger))
     files = shard_files(results.ledger)
-    shard_counts = _shard_counts(study, files)
+    shard_counts = _shard_counts(study, [file.label for file in files] + shard_labels(results))
 
     plans: dict[str, Plan] = {}
     complete_points: dict[str, int] = {}
+    paused: dict[str, PausedWork] = {}
     missing = MissingWork(study)
     with open_ledger(results.ledger, write=False) as ledger:
         for name, sweep in study.sweeps.items():
             status = SweepStatus(ledger, sweep, study.seed)
             plans[name] = plan_of(status)
             complete_points[name] = status.complete_places()
+            paused[name] = PausedWork.of(status)
             if shard_counts:
                 missing.add_sweep(status)
         for name, search in study.searches.items():
@@ -43,20 +46,24 @@ def status_table(study: Study) -> TextTable:
             if plans[name].missing_runs:
                 missing.add_search(name)
 
-    rows = [_row(name, plan, complete_points.get(name)) for name, plan in plans.items()]
+    rows = []
+    for name, plan in plans.items():
+        rows.append(_row(name, plan, complete_points.get(name), paused.get(name, PausedWork())))
     who = "A run" if is_in_use else "No run"
     notes = [f"{who} is using the folder {results.folder}."]
+    notes += notes_on_progress(results, is_in_use)
+    notes += [work.note(name) for name, work in paused.items() if work.batches]
     notes += _notes_on_shard_files(files)
     notes += _notes_on_missing_work(study, plans, missing, shard_counts)
     return TextTable(_HEADER, rows, "\n".join(notes))
 
 
-def _row(name: str, plan: Plan, complete_points: int | None) -> list[str]:
+def _row(name: str, plan: Plan, complete_points: int | None, paused: PausedWork) -> list[str]:
     """Return the row of a sweep, or of a search, whose `complete_points` is None."""
     solves = plan.stored_solves + plan.missing_solves
     return [
         name,
-        f"{_percent_done(plan)}%",
+        f"{_percent_done(plan, paused)}%",
         "-" if complete_points is None else f"{complete_points:,} of {plan.points:,}",
         f"{plan.stored_runs:,}",
         f"{plan.missing_runs:,}",
@@ -64,23 +71,23 @@ def _row(name: str, plan: Plan, complete_points: int | None) -> list[str]:
     ]
 
 
-def _percent_done(plan: Plan) -> int:
-    """Return the share of the runs that is stored. It is below 100 while anything is missing."""
+def _percent_done(plan: Plan, paused: PausedWork) -> int:
+    """Return the share of the runs that is saved. It is below 100 while anything is missing."""
     runs = plan.stored_runs + plan.missing_runs
-    percent = 100 * plan.stored_runs // runs if runs else 100
-    return min(percent, 99) if plan.missing_solves else percent
+    percent = (100 * plan.stored_runs + int(100 * paused.runs_done)) // runs if runs else 100
+    return min(percent, 99) if plan.missing_solves or plan.missing_runs else percent
 
 
-def _shard_counts(study: Study, files: Sequence[ShardFile]) -> list[int]:
-    """Return into how many shards the study is split, by its config or else by shard files.
+def _shard_counts(study: Study, labels: Sequence[str]) -> list[int]:
+    """Return into how many shards the study is split, by its config or else by shards' files.
 
     The files may come from several job arrays of different sizes.
     """
     if study.shards > 1:
         return [study.shards]
     counts = set()
-    for file in files:
-        shard = shard_of(file.label)
+    for label in labels:
+        shard = shard_of(label)
         if shard:
             _number, count = shard
             counts.add(count)

@@ -46,6 +46,7 @@ class Amount(NamedTuple):
     runs: int = 0
     solutions: int = 0
     records: int = 0
+    checkpoints: int = 0  # only a merge counts them
 
     def __bool__(self) -> bool:
         return any(self)

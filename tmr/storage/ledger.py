@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tmr.errors import RunError
+from tmr.storage.checkpoints import Checkpoints
 from tmr.storage.database import Busy, Database, busy_text
 from tmr.storage.entries import (
     KINDS,
@@ -56,6 +57,8 @@ class Ledger:
 
     New work goes to the database if it `is_writable`, or else to the `shard` file. With neither,
     it lasts only as long as this object. A damaged entry is reported, and counts as missing.
+
+    `checkpoints` has the batches that are begun and not yet finished.
     """
 
     def __init__(
@@ -66,8 +69,10 @@ class Ledger:
         is_writable: bool = False,
         shard: ShardWriter | None = None,
         damaged: DamageLog | None = None,
+        checkpoints: Checkpoints | None = None,
     ) -> None:
         self.database = database
+        self.checkpoints = Checkpoints() if checkpoints is None else checkpoints
         self.damaged = damaged or DamageLog()
         self._is_writable = is_writable
         self._shard = shard
@@ -79,6 +84,10 @@ class Ledger:
     def segment_indexes(self) -> Mapping[str, SegmentIndex]:
         """Return which runs each segment holds, by its name. The first call checks them all."""
         return self._loaded_indexes()
+
+    def forget_indexes(self) -> None:
+        """Have `segment_indexes` read them again, to see the segments that `put` has stored."""
+        self._indexes = None
 
     def segment(self, name: str) -> Segment:
         """Return one of the segments that `segment_indexes` names."""

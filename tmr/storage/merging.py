@@ -15,6 +15,7 @@ from tmr.storage.comparing import Rows
 from tmr.storage.database import DamagedLedger, explaining_errors, open_database
 from tmr.storage.entries import RECORD, SEGMENT, SOLUTION, Amount, Entry
 from tmr.storage.ledger import DamageLog, Ledger
+from tmr.storage.merging_checkpoints import checkpoint_files, merge_checkpoints
 from tmr.storage.opening import open_ledger, read_ledger
 from tmr.storage.rescue import Rescue
 from tmr.storage.segments import Segment
@@ -38,6 +39,7 @@ class _SourceFiles(NamedTuple):
 
     ledger: Path | None
     shards: list[ShardFile]
+    checkpoints: list[Path]
 
 
 class _NamedLedger:
@@ -56,7 +58,8 @@ class _NamedLedger:
 def merge(sources: Sequence[Path], target: Path) -> list[Amount]:
     """Add the sources' work to the ledger at `target`, and return what each of them added.
 
-    A source is a ledger, a shard file, or a folder with either. If any two disagree, the target
+    A source is a ledger, a shard file, a checkpoint, or a folder with any of these.
+    If any two disagree, the target
     included, nothing is added.
     """
     source_files = [_find_files(source, target) for source in sources]
@@ -82,21 +85,28 @@ def merge(sources: Sequence[Path], target: Path) -> list[Amount]:
         for number in range(_TARGET_NUMBER + 1, len(ledgers)):
             own_rows = new_rows[new_rows["ledger"] == number]
             added.append(_copy_new_work(ledgers[number], own_rows, into))
-        return added
+        into.forget_indexes()
+        copied = merge_checkpoints([files.checkpoints for files in source_files], into)
+        return [
+            amount._replace(checkpoints=count) for amount, count in zip(added, copied, strict=True)
+        ]
 
 
 def _find_files(source: Path, target: Path) -> _SourceFiles:
     """Return a source's files. Refuse a source that has none, or that is the target."""
+    checkpoints = checkpoint_files(source)
+    if checkpoints == [source]:
+        return _SourceFiles(None, [], checkpoints)
     if source.is_file() and is_shard_file(source):
-        return _SourceFiles(None, [ShardFile(source)])
+        return _SourceFiles(None, [ShardFile(source)], [])
     ledger = source / target.name if source.is_dir() else source
     if ledger.resolve() == target.resolve():
         raise InputError(f"{ledger.parent} is the folder to merge into, and so no source")
     shards = shard_files(ledger) + shard_files_in(source)
     if ledger.is_file():
-        return _SourceFiles(ledger, shards)
-    if shards:
-        return _SourceFiles(None, shards)
+        return _SourceFiles(ledger, shards, checkpoints)
+    if shards or checkpoints:
+        return _SourceFiles(None, shards, checkpoints)
     cause = f"it has no {ledger.name} or shard file" if source.is_dir() else "it does not exist"
     raise InputError(f"{source} holds no work: {cause}")
 

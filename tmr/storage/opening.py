@@ -8,6 +8,7 @@ from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 
 from tmr.files import afresh, exclusive
+from tmr.storage.checkpoints import Checkpoints
 from tmr.storage.database import (
     Busy,
     Database,
@@ -17,6 +18,7 @@ from tmr.storage.database import (
     write_database,
 )
 from tmr.storage.entries import MARK, Entry
+from tmr.storage.layout import checkpoint_folder
 from tmr.storage.ledger import DamageLog, Ledger
 from tmr.storage.old_formats import old_entries
 from tmr.storage.rescue import Rescue
@@ -55,7 +57,8 @@ def open_ledger(path: Path, *, write: bool) -> Iterator[Ledger]:
             database = stack.enter_context(open_database(path, write=True))
             files_left = _take_in_shard_files(database, damaged)
             held = entries_in(files_left, damaged.report)
-        ledger = Ledger(database, held, is_writable=True, damaged=damaged)
+        checkpoints = Checkpoints(checkpoint_folder(path.parent))
+        ledger = Ledger(database, held, is_writable=True, damaged=damaged, checkpoints=checkpoints)
         if files_left:  # the database is busy
             ledger.divert_to_shard_file()
         with closing(ledger):
@@ -110,7 +113,8 @@ def read_ledger(
             if old_formats:
                 held = [*_entries_of_old_format(database, damaged), *held]
             database = None
-        yield Ledger(database, held, shard=shard, damaged=damaged)
+        checkpoints = Checkpoints(checkpoint_folder(path.parent))
+        yield Ledger(database, held, shard=shard, damaged=damaged, checkpoints=checkpoints)
 
 
 def _prepare_for_writing(path: Path, damaged: DamageLog) -> None:

@@ -148,6 +148,9 @@ class ShardWriter:
                 f"cannot write to {self._folder}: {error.strerror}. What is stored is safe, and "
                 "the same command continues from it."
             ) from None
+        except KeyboardInterrupt:
+            self._path = None  # likewise, and the final save is still to come
+            raise
 
     def finish(self) -> None:
         """Mark the file as finished, if it can be. Its work is safe either way."""

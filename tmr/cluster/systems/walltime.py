@@ -2,6 +2,14 @@
 
 import re
 
+# The seconds that each number of a shorter walltime stands for, by the system and the separators.
+_SHORT_FORMS: dict[str, dict[str, tuple[int, ...]]] = {
+    "slurm": {"": (60,), ":": (60, 1), "-": (86400, 3600), "-:": (86400, 3600, 60)},
+    "lsf": {"": (60,), ":": (3600, 60)},
+    "pbs": {"": (1,), ":": (60, 1)},
+    "sge": {"": (1,)},
+}
+
 
 def walltime_seconds(walltime: object) -> int | None:
     """Return the seconds of a walltime `[days-]hours:minutes:seconds`, and None for any other.
@@ -16,6 +24,20 @@ def walltime_seconds(walltime: object) -> int | None:
         return None
     days, hours, minutes, seconds = map(int, found.groups(default="0"))
     return ((24 * days + hours) * 60 + minutes) * 60 + seconds
+
+
+def seconds_on(system: str, walltime: object) -> int | None:
+    """Return the seconds that a batch system takes a walltime for, and None for no limit.
+
+    >>> seconds_on("slurm", "2:30"), seconds_on("lsf", "2:30"), seconds_on("slurm", "UNLIMITED")
+    (150, 9000, None)
+    """
+    seconds = walltime_seconds(walltime)
+    if seconds is None and re.fullmatch(r"\d+([-:]\d+)*", str(walltime)):
+        numbers = re.findall(r"\d+", str(walltime))
+        units = _SHORT_FORMS.get(system, {}).get(re.sub(r"\d", "", str(walltime)), ())
+        seconds = sum(int(number) * unit for number, unit in zip(numbers, units, strict=False))
+    return seconds or None
 
 
 def without_days(walltime: object) -> object:

@@ -8,12 +8,19 @@ from numpy.typing import NDArray
 
 from tmr.automaton.lattices import Configurations, Lattice
 from tmr.automaton.point import Point
-from tmr.kernels.batch_record import KernelBatch, must_stop
-from tmr.kernels.general.step import Runs, begin_runs, general_runs, make_step
+from tmr.kernels.batch_record import KernelBatch
+from tmr.kernels.general.step import (
+    Runs,
+    begin_runs,
+    general_runs,
+    keep_runs,
+    load_tables,
+    make_step,
+)
 from tmr.kernels.jit import inlined, kernel
 from tmr.kernels.lane_counts import DIGITS, count_ones, new_counts
 from tmr.kernels.lanes import Lanes, new_lanes, transpose
-from tmr.kernels.observed.sums import Piece, pieces_of
+from tmr.kernels.observed.pieces import Piece, Pieces, must_pause_in
 from tmr.kernels.vectors import WIDTH, Words, allocate, load, splat, store
 from tmr.kernels.words import Pointer, address, offset
 
@@ -36,10 +43,12 @@ def observe_stages(batch: KernelBatch, point: Point) -> Iterator[Piece]:
     all_runs = len(batch.endings)
     optional_totals = point.observation.optional_totals
     with general_runs(point, all_runs) as runs:
+        keep_runs(runs)
+        pieces = Pieces(point)
         counting = _new_counting(point.lattice, runs.lanes)
         lane_count = 8 * runs.lanes.cell_bytes
         for first in range(0, all_runs, lane_count):
-            for piece in pieces_of(point, first, min(lane_count, all_runs - first)):
+            for piece in pieces.of_runs(first, min(lane_count, all_runs - first)):
                 _observe(batch, runs, counting, piece)
                 if optional_totals:
                     cells = _configurations(runs.lanes, piece.runs)
@@ -92,12 +101,13 @@ def _count(lanes: Lanes, counting: Counting, counts: Pointer, runs: int) -> None
 @kernel
 def _observe(batch: KernelBatch, runs: Runs, counting: Counting, piece: Piece) -> None:
     """Step the runs through the times of a piece, and fill in its counts."""
+    load_tables(runs)
     if piece.is_first:
         begin_runs(batch, runs, piece.first_run)
     now = piece.now
-    for index in range(len(piece.times)):
+    for index in range(piece.times_counted, len(piece.times)):
         while now < piece.times[index]:
-            if must_stop(batch, piece.first_run, now):
+            if must_pause_in(batch, piece, index, now):
                 return
             make_step(batch, runs)
             now += 1

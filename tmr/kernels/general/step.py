@@ -18,12 +18,13 @@ from tmr.automaton.lattices import Lattice
 from tmr.automaton.orders import Timing
 from tmr.automaton.point import Point
 from tmr.automaton.stages import Stage
+from tmr.batch_state import keep
 from tmr.kernels.batch_record import KernelBatch, is_stopped
 from tmr.kernels.coins import SUPPLY
 from tmr.kernels.jit import inlined, outlined
-from tmr.kernels.lanes import ACTIVE, Lanes, new_lanes, start_runs, vectors_for
+from tmr.kernels.lanes import ACTIVE, Lanes, keep_lanes, new_lanes, start_runs, vectors_for
 from tmr.kernels.randomness import random_below
-from tmr.kernels.tables.compiled import compiled_table, entries_of, noise_of
+from tmr.kernels.tables.compiled import compiled_table, entries_of, keep_noise, noise_of
 from tmr.kernels.tables.program import MOST_NEIGHBOURS, TILE, write_leaves
 from tmr.kernels.tables.step import CompiledTable, Noise, toss_noise, update_tile
 from tmr.kernels.vectors import LANES, VECTOR_BYTES, WIDTH, Words, allocate, load, splat, store
@@ -98,6 +99,14 @@ def general_runs(point: Point, runs: int) -> Iterator[Runs]:
         )
 
 
+def keep_runs(runs: Runs) -> None:
+    """Have the runs outlast a pause."""
+    keep_lanes(runs.lanes)
+    keep_noise(runs.noise)
+    # What is left in the unused parts of the tile decides how many random numbers are drawn.
+    keep(coins_used=runs.coins_used, tile=runs.tile)
+
+
 def _as_arrays(
     stages: Sequence[Stage], tables: Sequence[tuple[CompiledTable, Words]]
 ) -> StageArrays:
@@ -128,13 +137,18 @@ def _as_rows(arrays: Sequence[Words]) -> Words:
 
 
 @outlined
-def begin_runs(batch: KernelBatch, runs: Runs, first_run: int) -> int:
-    """Give all lanes new runs from `first_run` on, and return the number of the next run."""
+def load_tables(runs: Runs) -> None:
+    """Write each stage's table into its program. A kernel does so before its first step."""
     stages = runs.stages
     for stage in range(len(stages.timings)):
         length = 1 << stages.table_inputs[stage]
         program = address(stages.programs[stage])
         write_leaves(program, address(stages.digits[stage]), length, stages.leaf_words)
+
+
+@outlined
+def begin_runs(batch: KernelBatch, runs: Runs, first_run: int) -> int:
+    """Give all lanes new runs from `first_run` on, and return the number of the next run."""
     store(address(runs.lanes.masks), ACTIVE, splat(0))
     return start_runs(batch, runs.lanes, first_run, 0)
 

@@ -22,10 +22,11 @@ from numpy.typing import NDArray
 
 from tmr.automaton.orders import Timing
 from tmr.automaton.point import Point
-from tmr.kernels.batch_record import KernelBatch, must_stop
+from tmr.batch_state import keep
+from tmr.kernels.batch_record import KernelBatch, is_stopped
 from tmr.kernels.cellwise_neighbours import Cells, flip, new_cells, set_run, spacing_of, update_cell
 from tmr.kernels.jit import inlined, kernel, outlined
-from tmr.kernels.observed.sums import KINKS_SHIFT, Piece, pieces_of
+from tmr.kernels.observed.pieces import KINKS_SHIFT, Piece, Pieces, must_pause_in
 from tmr.kernels.randomness import load_state, random_below, random_vector, store_state
 from tmr.kernels.starts import draw_start
 from tmr.kernels.vectors import WIDTH, Words, allocate, load, splat, store, times_low_halves
@@ -78,10 +79,12 @@ def observe_cellwise(batch: KernelBatch, point: Point) -> Iterator[Piece]:
     runs_that_fit = max(1, _MOST_GROUP_CELLS // spacing_of(point.n))
     most_runs = min(_MOST_GROUP_RUNS, runs_that_fit, all_runs)
     group = _new_group(point, most_runs, at_random)
+    keep(views=group.cells.words)
+    pieces = Pieces(point)
     for first_run in range(0, all_runs, most_runs):
         runs = min(most_runs, all_runs - first_run)
         group.bases[:] = _bases(group, runs, at_random)
-        for piece in pieces_of(point, first_run, runs):
+        for piece in pieces.of_runs(first_run, runs):
             _observe(batch, group, piece)
             yield piece
 
@@ -277,10 +280,12 @@ def _observe(batch: KernelBatch, group: Group, piece: Piece) -> None:
 
     now = piece.now
     most_rounds = _DRAWS // piece.runs
-    for time_index in range(len(piece.times)):
+    for time_index in range(piece.times_counted, len(piece.times)):
         while now < address(piece.times)[time_index]:
+            if must_pause_in(batch, piece, time_index, now):
+                return
             for rounds_made in range(0, n, most_rounds):  # a step has n rounds
-                if must_stop(batch, piece.first_run, now):
+                if is_stopped(batch):
                     return
                 first_cell = rounds_made if group.choices < n else 0
                 rounds = min(most_rounds, n - rounds_made)

@@ -3,15 +3,18 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
+import numpy as np
+
 from tmr.automaton.lattices import Lattice
 from tmr.automaton.point import Point
 from tmr.automaton.tables import Table
-from tmr.kernels.batch_record import KernelBatch, must_stop
+from tmr.batch_state import keep
+from tmr.kernels.batch_record import KernelBatch
 from tmr.kernels.coins import SUPPLY
 from tmr.kernels.jit import kernel
 from tmr.kernels.lanes import ACTIVE, start_runs, vectors_for
 from tmr.kernels.observed.lane_counts import count_lanes, new_digits
-from tmr.kernels.observed.sums import Piece, pieces_of
+from tmr.kernels.observed.pieces import Piece, Pieces, must_pause_in
 from tmr.kernels.tables.compiled import entries_of
 from tmr.kernels.tables.program import write_leaves
 from tmr.kernels.tables.sliced import SlicedLattice, sliced_lattice
@@ -38,20 +41,24 @@ def observe_sliced(batch: KernelBatch, point: Point) -> Iterator[Piece]:
     dimensions = point.lattice.dimensions
     margins = (1, int(dimensions > 1), int(dimensions > 2))  # a kink needs the next cell
     updates = len(batch.endings) * point.n * point.max_steps
-    first = 0
+    pieces = Pieces(point)
+    stop = 0
     for cell_bytes, runs in _shares(point.lattice, len(batch.endings)):
+        first = stop
         stop = first + runs
+        if pieces.are_done_before(stop):
+            continue
         lane_count = 8 * cell_bytes
         with sliced_lattice(
             point, rule.neighbours, entries_of(rule), runs, updates, cell_bytes, margins
         ) as lattice:
             digits = new_digits(lattice.lanes, dimensions)
-            coins_used = SUPPLY
+            coins_used = np.array([SUPPLY])
+            keep(coins_used=coins_used)
             for begin in range(first, stop, lane_count):
-                for piece in pieces_of(point, begin, min(lane_count, stop - begin)):
-                    coins_used = _observe(batch, lattice, piece, digits, dimensions, coins_used)
+                for piece in pieces.of_runs(begin, min(lane_count, stop - begin)):
+                    _observe(batch, lattice, piece, digits, dimensions, coins_used)
                     yield piece
-        first = stop
 
 
 def _shares(lattice: Lattice, runs: int) -> list[_Share]:
@@ -84,29 +91,28 @@ def _observe(
     piece: Piece,
     digits: Words,
     dimensions: int,
-    coins_used: int,
-) -> int:
-    """Fill in the counts of a piece, and return the new value of `coins_used`.
+    coins_used: Words,
+) -> None:
+    """Fill in the counts of a piece.
 
-    `coins_used` is the number of vectors of each supply of coins that are spent.
+    `coins_used` holds the number of vectors of each supply of coins that are spent.
 
     A step shifts the lattice, which changes neither count.
     """
     stream = address(batch.stream)
     lanes = lattice.lanes
     table = lattice.table
+    length = 1 << table.inputs
+    write_leaves(address(table.program), address(lattice.digits), length, table.leaf_words)
     if piece.is_first:
-        length = 1 << table.inputs
-        write_leaves(address(table.program), address(lattice.digits), length, table.leaf_words)
         store(address(lanes.masks), ACTIVE, splat(0))
         start_runs(batch, lanes, piece.first_run, 0)
     now = piece.now
-    for index in range(len(piece.times)):
+    for index in range(piece.times_counted, len(piece.times)):
         while now < address(piece.times)[index]:
-            if must_stop(batch, piece.first_run, now):
-                return coins_used
-            coins_used = step(stream, lanes, table, lattice.noise, coins_used)
+            if must_pause_in(batch, piece, index, now):
+                return
+            coins_used[0] = step(stream, lanes, table, lattice.noise, coins_used[0])
             now += 1
         counts = offset(address(piece.counts), index * piece.runs)
         count_lanes(lanes, dimensions, address(digits), counts, piece.runs)
-    return coins_used

@@ -5,18 +5,18 @@ sum is *wide*: it is kept in four words, and is returned as a Python integer. Th
 sums in the order of `AT_SUMS` and `TOTALS`. `automaton.observation` defines those, and a *kink*.
 """
 
-from collections.abc import Iterable, Iterator, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 from llvmlite import ir
 from numba import types
 from numpy.typing import NDArray
 
-from tmr import task_control
 from tmr.automaton.observation import AT_SUMS, HALVED, PRODUCTS, TOTALS, Observation, Sums
-from tmr.automaton.point import Point
+from tmr.batch_state import keep
 from tmr.kernels.jit import inlined, kernel
+from tmr.kernels.observed.pieces import KINKS_SHIFT, PIECE_COUNTS, Piece
 from tmr.kernels.vectors import Words
 from tmr.kernels.words import (
     POINTER,
@@ -29,8 +29,6 @@ from tmr.kernels.words import (
     shift_down,
 )
 
-KINKS_SHIFT = 32  # a count has the ones in its low bits, and the kinks from this bit on
-_PIECE_COUNTS = 2**15  # the most counts in a piece
 _RUNS_AT_ONCE = 8  # the counts of so many runs at one time fill a cache line
 
 _WIDE = ir.IntType(256)
@@ -47,56 +45,6 @@ _ONES_2 = AT_SUMS.index("ones*ones")
 _KINKS_2 = AT_SUMS.index("kinks*kinks")
 
 
-class Piece(NamedTuple):
-    """The counts at some of the observed times, for the runs that a kernel holds together."""
-
-    first_run: int  # the number of its first run, within the batch
-    runs: int  # how many runs it holds
-    first_index: int  # the index of its first time among all the observed times
-    now: int  # the steps that the runs have made before this piece
-    is_first: bool  # whether it is the first piece of these runs, so that they must be started
-    is_last: bool  # whether it is the last piece of these runs
-    times: Words  # the observed times that it covers, in steps
-    counts: Words  # over (time, run): the ones, plus the kinks shifted up
-    optional_counts: Words  # over (optional total, run). A piece that has any has just one time.
-
-
-def pieces_of(point: Point, first_run: int, runs: int) -> Iterator[Piece]:
-    """Yield the pieces of some runs in the order of time, for a kernel to write the counts.
-
-    They share one buffer, so memory does not grow with the number of times.
-    """
-    all_times = point.observation.times
-    optional_totals = point.observation.optional_totals
-    times_per_piece = 1 if optional_totals else min(len(all_times), _PIECE_COUNTS // runs)
-    counts = np.empty(times_per_piece * runs, np.int64)
-    optional_counts = np.zeros((len(optional_totals), runs), np.int64)
-
-    now = 0
-    for first_index in range(0, len(all_times), times_per_piece):
-        end_index = first_index + times_per_piece
-        times = all_times[first_index:end_index]
-        yield Piece(
-            first_run=first_run,
-            runs=runs,
-            first_index=first_index,
-            now=now,
-            is_first=first_index == 0,
-            is_last=end_index >= len(all_times),
-            times=_as_array(times),
-            counts=counts,
-            optional_counts=optional_counts,
-        )
-        task_control.current().check()
-        now = times[-1]
-
-
-def _as_array(times: Sequence[int]) -> Words:
-    if isinstance(times, range):  # numpy would read it number by number
-        return np.arange(times.start, times.stop, times.step)
-    return np.asarray(times)
-
-
 def add_up(pieces: Iterable[Piece], observation: Observation, n: int, runs: int) -> Sums:
     """Return the sums that `observation.sum_names` lists, over all the pieces of a batch."""
     if observation.is_window:
@@ -110,6 +58,9 @@ def _at_each_time(pieces: Iterable[Piece], observation: Observation, n: int) -> 
     optional_names = [total.name for total in observation.optional_totals]
     optional_sums = np.zeros((len(optional_names), observation.width), object)
     optional_squares = np.zeros_like(optional_sums)
+    keep(sums=wide_sums)
+    _keep_optional(observation, "sums", optional_sums)
+    _keep_optional(observation, "squares", optional_squares)
     for piece in pieces:
         _add_by_time(piece, n, wide_sums.ravel())
         for row, counts in enumerate(piece.optional_counts):
@@ -146,7 +97,9 @@ def _totals_by_run(pieces: Iterable[Piece], observation: Observation, n: int, ru
     wide_early = np.zeros((runs, len(TOTALS), _WIDE_WORDS), np.int64)
     wide_late = np.zeros_like(wide_early)
     optional_sums = np.zeros((len(observation.optional_totals), runs), object)
-    buffer = np.empty(_PIECE_COUNTS, np.int64)
+    keep(early_sums=wide_early, late_sums=wide_late)
+    _keep_optional(observation, "sums", optional_sums)
+    buffer = np.empty(PIECE_COUNTS, np.int64)
     for piece in pieces:
         early_times_left = max(early_time_count - piece.first_index, 0)
         first_late = min(early_times_left, len(piece.times))
@@ -164,6 +117,12 @@ def _totals_by_run(pieces: Iterable[Piece], observation: Observation, n: int, ru
     for row, total in enumerate(observation.optional_totals):
         by_run[total.name] = optional_sums[row]
     return by_run
+
+
+def _keep_optional(observation: Observation, what: str, rows: NDArray[Any]) -> None:
+    """Have each optional total outlast a pause under its own name, which the point's key lacks."""
+    for total, row in zip(observation.optional_totals, rows, strict=True):
+        keep(**{f"{what} of {total.name}": row})
 
 
 def _as_integers(wide: Words) -> NDArray[Any]:

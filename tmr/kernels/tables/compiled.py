@@ -11,6 +11,7 @@ import numpy as np
 
 from tmr.automaton.tables import Table
 from tmr.automaton.updates import Update
+from tmr.batch_state import keep
 from tmr.kernels.coins import new_coins
 from tmr.kernels.tables import native
 from tmr.kernels.tables.program import LEAVES, OFFSETS, OUTPUTS, TILE
@@ -132,3 +133,13 @@ def noise_of(update: Update, own_offset: int) -> Noise:
         falls=new_coins(update.fall) if is_biased else _NO_COINS,
         updates=new_coins(update.alpha) if is_partial else _NO_COINS,
     )
+
+
+def keep_noise(noise: Noise) -> None:
+    """Have the coins that are tossed and not yet used outlast a pause."""
+    if noise.is_noisy:
+        keep(rises=noise.rises.supply)
+    if noise.is_biased:
+        keep(falls=noise.falls.supply)
+    if noise.is_partial:
+        keep(updates=noise.updates.supply)

@@ -14,14 +14,23 @@ from tmr.automaton.endings import NO_ENDING
 from tmr.automaton.lattices import Offset
 from tmr.automaton.point import Point
 from tmr.automaton.tables import Table, within_radius
-from tmr.kernels.batch_record import KernelBatch, ending_by_count, must_stop
+from tmr.batch_state import keep
+from tmr.kernels.batch_record import (
+    KernelBatch,
+    Position,
+    ending_by_count,
+    must_pause,
+    must_stop,
+    position_type,
+    report_runs_under_way,
+)
 from tmr.kernels.coins import SUPPLY
 from tmr.kernels.jit import inlined, kernel, spliced
 from tmr.kernels.lane_counts import judge_lanes, new_counts
-from tmr.kernels.lanes import ACTIVE, Lanes, end_runs, lanes_due, new_lanes, start_runs
+from tmr.kernels.lanes import ACTIVE, Lanes, end_runs, keep_lanes, lanes_due, new_lanes, start_runs
 from tmr.kernels.starts import draw_start
 from tmr.kernels.tables import compiled
-from tmr.kernels.tables.compiled import Entries, compiled_table, entries_of, noise_of
+from tmr.kernels.tables.compiled import Entries, compiled_table, entries_of, keep_noise, noise_of
 from tmr.kernels.tables.layout import choose_layout
 from tmr.kernels.tables.preimages import OVERLAPS, can_become_uniform
 from tmr.kernels.tables.program import write_leaves
@@ -32,6 +41,7 @@ from tmr.kernels.words import Pointer, address, offset, popcount
 _LONGEST_RING_FOR_PREIMAGES = 4096  # that test's time grows with n, and it cannot be interrupted
 _NO_COUNTS = np.zeros(0, np.int64)
 _NO_SCORES = np.zeros((0, 3), np.int64)
+_POSITION = position_type("next_run", "time", "last_start", "idle_steps", "deadline", "coins_used")
 
 
 class SlicedLattice(NamedTuple):
@@ -54,6 +64,7 @@ class Series(NamedTuple):
     checks_preimages: bool  # whether to skip the steps of a table that can never end a run
     sets: Words  # scratch space for `can_become_uniform`
     counts: Words  # scratch space for `judge_lanes`
+    position: Position  # from which every table begins. Only a series of one table may pause.
 
 
 def run_table(batch: KernelBatch, point: Point) -> None:
@@ -104,12 +115,17 @@ def _run_tables(
     runs = len(batch.endings)
     with sliced_lattice(point, neighbours, entries, runs, _expected_updates(batch)) as lattice:
         waits_for_uniform = not point.readout.key(batch.n)
+        position = np.zeros(1, _POSITION)
+        position["deadline"] = batch.max_steps
+        position["coins_used"] = SUPPLY
+        keep(position=position)
         series = Series(
             scores,
             first_state=batch.stream.copy(),
             checks_preimages=checks_preimages,
             sets=np.empty(2 * OVERLAPS, np.int64),
             counts=_NO_COUNTS if waits_for_uniform else new_counts(lattice.lanes),
+            position=position,
         )
         _run_series(batch, lattice, series)
 
@@ -136,6 +152,8 @@ def sliced_lattice(
         for dx, dy, dz in layout.shifts
     ]
     noise = noise_of(point.update, own_offset=offsets[-1])
+    keep_lanes(lanes)
+    keep_noise(noise)
     with compiled_table(entries, offsets[: len(neighbours)], updates) as (table, digits):
         yield SlicedLattice(lanes, table, noise, digits, layout.most_idle)
 
@@ -149,23 +167,35 @@ def _count_active(lanes: Lanes) -> int:
 
 
 @spliced
-def _run_one_table(batch: KernelBatch, lattice: SlicedLattice, counts: Pointer) -> None:
-    """Run the whole batch. A lane whose run has ended takes the next."""
+def _run_one_table(batch: KernelBatch, lattice: SlicedLattice, series: Series) -> bool:
+    """Run the batch, and return whether it has ended. A lane whose run has ended takes the next."""
     stream = address(batch.stream)
     lanes = lattice.lanes
     masks = address(lanes.masks)
     runs = len(batch.endings)
-    store(masks, ACTIVE, splat(0))
-    next_run = 0
-    time = 0
-    active = 0
-    idle_steps = 0
-    deadline = batch.max_steps  # when the oldest run has had all its steps
-    coins_used = SUPPLY
-    while (active or next_run < runs) and not must_stop(batch, next_run - active, time):
+    counts = address(series.counts)
+    saved = series.position[0]
+    next_run = saved.next_run
+    time = saved.time
+    last_start = saved.last_start  # when the youngest runs began
+    idle_steps = saved.idle_steps
+    deadline = saved.deadline  # when the oldest run has had all its steps
+    coins_used = saved.coins_used
+    active = _count_active(lanes)
+    while active or next_run < runs:
+        report_runs_under_way(batch, active)
+        if must_pause(batch, next_run - active, time - last_start):
+            saved.next_run = next_run
+            saved.time = time
+            saved.last_start = last_start
+            saved.idle_steps = idle_steps
+            saved.deadline = deadline
+            saved.coins_used = coins_used
+            return False
         if next_run < runs and (not active or idle_steps >= lattice.most_idle):
             next_run = start_runs(batch, lanes, next_run, time)
             active = _count_active(lanes)
+            last_start = time
             idle_steps = 0
             continue
         coins_used = step(stream, lanes, lattice.table, lattice.noise, coins_used)
@@ -180,6 +210,7 @@ def _run_one_table(batch: KernelBatch, lattice: SlicedLattice, counts: Pointer) 
         if any_due:
             store(masks, ACTIVE, load(masks, ACTIVE) & ~due)
             active = _count_active(lanes)
+    return True
 
 
 @spliced
@@ -226,7 +257,8 @@ def _run_series(batch: KernelBatch, lattice: SlicedLattice, series: Series) -> N
             steps_may_end_runs = can_become_uniform(digits, length, batch.n, address(series.sets))
         if steps_may_end_runs:
             write_leaves(address(table.program), digits, length, table.leaf_words)
-            _run_one_table(batch, lattice, address(series.counts))
+            if not _run_one_table(batch, lattice, series):
+                return
         else:
             _judge_starts(batch, address(lattice.lanes.staging))
         if len(series.scores):

@@ -10,12 +10,16 @@ This module chooses among three kernels: `block`, `packed` and `walls`.
 import threading
 from collections.abc import Callable
 
+import numpy as np
+
 from tmr.automaton.point import Point
+from tmr.batch_state import keep
 from tmr.kernels.batch_record import KernelBatch
-from tmr.kernels.coins import coin_memory, new_coins
-from tmr.kernels.traffic.block import block_memory, run_blocks
-from tmr.kernels.traffic.eta_coins import supply_memory
-from tmr.kernels.traffic.packed import packed_memory, run_packed
+from tmr.kernels.coins import Coins, coin_memory, new_coins
+from tmr.kernels.traffic.block import BLOCK_POSITION, block_memory, run_blocks
+from tmr.kernels.traffic.eta_coins import empty_supply, supply_memory
+from tmr.kernels.traffic.follow_stretches import WALL_POSITION
+from tmr.kernels.traffic.packed import PACKED_POSITION, packed_memory, run_packed
 from tmr.kernels.traffic.walls import run_walls, wall_memory
 
 
@@ -69,16 +73,22 @@ def choose_kernel(point: Point, eta: float) -> Callable[[KernelBatch, float], No
 def by_blocks(batch: KernelBatch, eta: float) -> None:
     """Simulate a batch whose starts are blocks, by following only their two ends."""
     batch, steps_to_settle = _without_hopeless_steps(batch, eta)
-    coins = new_coins(eta, _memory.coins)
-    run_blocks(batch, coins, _memory.supply, steps_to_settle, _memory.blocks, _memory.walking)
+    coins = _untossed_coins(eta)
+    blocks = _memory.blocks
+    walking = _memory.walking
+    position = np.zeros(1, BLOCK_POSITION)
+    keep(blocks=blocks, walking=walking, position=position)
+    run_blocks(batch, coins, _memory.supply, steps_to_settle, blocks, walking, position)
 
 
 def by_packed(batch: KernelBatch, eta: float) -> None:
     """Simulate a batch by stepping all cells of eight rings at once."""
     batch, steps_to_settle = _without_hopeless_steps(batch, eta)
-    coins = new_coins(eta, _memory.coins)
+    coins = _untossed_coins(eta)
     lanes, cells, spare_ring = packed_memory(batch.n)
-    run_packed(batch, coins, _memory.supply, steps_to_settle, lanes, cells, spare_ring)
+    position = np.zeros(1, PACKED_POSITION)
+    keep(lanes=lanes, cells=cells, position=position)
+    run_packed(batch, coins, _memory.supply, steps_to_settle, lanes, cells, spare_ring, position)
 
 
 def by_walls(batch: KernelBatch, eta: float, cells_a_stretch: int = 32) -> None:
@@ -86,9 +96,18 @@ def by_walls(batch: KernelBatch, eta: float, cells_a_stretch: int = 32) -> None:
 
     A run changes over once it has at most one stretch for every `cells_a_stretch` cells.
     """
-    coins = new_coins(eta, _memory.coins)
+    coins = _untossed_coins(eta)
     cells, stretches, fronts = wall_memory(batch.n, most_stretches=batch.n // cells_a_stretch)
-    run_walls(batch, coins, _memory.supply, cells, stretches, fronts)
+    position = np.zeros(1, WALL_POSITION)
+    keep(cells=cells, stretches=stretches, fronts=fronts, position=position)
+    run_walls(batch, coins, _memory.supply, cells, stretches, fronts, position)
+
+
+def _untossed_coins(eta: float) -> Coins:
+    """Return the coins for a batch, in this thread's memory. They outlast a pause."""
+    empty_supply(_memory.supply)
+    keep(coins=_memory.coins, supply=_memory.supply)
+    return new_coins(eta, _memory.coins)
 
 
 def _without_hopeless_steps(batch: KernelBatch, eta: float) -> tuple[KernelBatch, int]:

@@ -15,7 +15,13 @@ ring alternates for ever.
 
 import numpy as np
 
-from tmr.kernels.batch_record import KernelBatch, must_stop
+from tmr.kernels.batch_record import (
+    KernelBatch,
+    Position,
+    must_pause,
+    position_type,
+    report_runs_under_way,
+)
 from tmr.kernels.coins import Coins
 from tmr.kernels.jit import inlined, kernel, spliced
 from tmr.kernels.starts import draw_ell
@@ -45,12 +51,14 @@ _BLOCK = np.dtype(
     ],
     align=True,
 )
+# `unfinished` counts the runs of the group at `first_run` that have no ending yet.
+BLOCK_POSITION = position_type("first_run", "walkers", "unfinished")
 
 
 def block_memory() -> tuple[np.ndarray, np.ndarray]:
     """Return the memory for the states of some runs, and for the indices of those that walk."""
-    blocks = np.empty(_RUNS_AT_ONCE, _BLOCK)
-    walking = np.empty(_RUNS_AT_ONCE, np.uint32)
+    blocks = np.zeros(_RUNS_AT_ONCE, _BLOCK)
+    walking = np.zeros(_RUNS_AT_ONCE, np.uint32)
     return blocks, walking
 
 
@@ -102,6 +110,27 @@ def _jump_each(
     return kept
 
 
+@spliced
+def _draw_blocks(
+    batch: KernelBatch, supply: CoinSupply, blocks: np.ndarray, walking: np.ndarray, count: int
+) -> int:
+    """Draw the starts of so many runs. List those that walk in `walking`, and count them."""
+    n = batch.n
+    walkers = 0
+    for index in range(count):
+        block = blocks[index]
+        ell = draw_ell(supply.stream, batch.start, n, batch.ell, False)  # never a tie
+        block.ones = ell
+        block.zeros = n - ell
+        block.time = 0
+        block.ell = ell
+        first_jump = _longest_jump(ell, n - ell)
+        block.jump = first_jump
+        walking[walkers] = index
+        walkers += first_jump > 0  # without a branch, as in `_jump_each`
+    return walkers
+
+
 @kernel
 def run_blocks(
     batch: KernelBatch,
@@ -110,6 +139,7 @@ def run_blocks(
     steps_to_settle: int,
     blocks: np.ndarray,
     walking: np.ndarray,
+    position: Position,
 ) -> None:
     """Make the runs of a batch, and write their endings.
 
@@ -118,34 +148,27 @@ def run_blocks(
     supply = open_supply(batch, coins, supply_words)
     n = batch.n
     runs = len(batch.endings)
-    for first_run in range(0, runs, _RUNS_AT_ONCE):
+    saved = position[0]
+    for first_run in range(saved.first_run, runs, _RUNS_AT_ONCE):
         group_size = min(_RUNS_AT_ONCE, runs - first_run)
-
-        # Draw the starts.
-        walkers = 0
-        for index in range(group_size):
-            block = blocks[index]
-            ell = draw_ell(supply.stream, batch.start, n, batch.ell, False)  # never a tie
-            block.ones = ell
-            block.zeros = n - ell
-            block.time = 0
-            block.ell = ell
-            first_jump = _longest_jump(ell, n - ell)
-            block.jump = first_jump
-            walking[walkers] = index
-            walkers += first_jump > 0  # without a branch, as in `_jump_each`
+        if not saved.unfinished:  # else the group goes on after a pause
+            saved.first_run = first_run
+            saved.walkers = _draw_blocks(batch, supply, blocks, walking, group_size)
+            saved.unfinished = group_size
 
         # Jump until no run walks.
-        while walkers:
-            runs_ended = first_run + group_size - walkers
-            if must_stop(batch, runs_ended, blocks[walking[0]].time):
-                break
-            walkers = _jump_each(supply, blocks, walking, walkers, n, steps_to_settle)
-        if must_stop(batch, first_run + group_size, 0):
-            return
+        while saved.walkers:
+            report_runs_under_way(batch, saved.walkers)
+            runs_ended = first_run + group_size - saved.walkers
+            if must_pause(batch, runs_ended, blocks[walking[0]].time):
+                return
+            saved.walkers = _jump_each(supply, blocks, walking, saved.walkers, n, steps_to_settle)
 
         # Wait for the one cluster of each archipelago to erode.
-        for index in range(group_size):
+        for index in range(group_size - saved.unfinished, group_size):
+            if must_pause(batch, first_run + group_size, 0):
+                saved.unfinished = group_size - index
+                return
             block = blocks[index]
             ones = block.ones
             zeros = block.zeros
@@ -157,3 +180,4 @@ def run_blocks(
                 time += wait_for_heads(supply, k + 1, batch.max_steps - time)
             is_correct = (ones > zeros) == (2 * block.ell > n)
             batch.endings[first_run + index] = ending_within(batch.max_steps, time, is_correct)
+        saved.unfinished = 0

@@ -49,12 +49,16 @@ def supply_memory() -> Words:
     return allocate(_CELL_VECTORS + 1)
 
 
+def empty_supply(supply_words: Words) -> None:
+    """Mark all coins of a supply as used up, so that its next use tosses new ones."""
+    supply_words[_CELL_VECTORS * WIDTH] = _SUPPLY_COINS
+    supply_words[_CELL_VECTORS * WIDTH + 1] = _CELL_VECTORS
+
+
 @inlined
 def open_supply(batch: KernelBatch, coins: Coins, supply_words: Words) -> CoinSupply:
-    """Return a batch's supply. It counts as used up, so its first use tosses the coins."""
+    """Return a batch's supply, with the coins that are left in `supply_words`."""
     counters = offset(address(supply_words), _CELL_VECTORS * WIDTH)
-    counters[0] = _SUPPLY_COINS
-    counters[1] = _CELL_VECTORS
     return CoinSupply(
         stream=address(batch.stream),
         control=address(batch.control),

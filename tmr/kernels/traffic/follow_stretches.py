@@ -6,14 +6,21 @@ A front is known by the index of its stretch of zeros.
 
 import numpy as np
 
-from tmr.kernels.batch_record import KernelBatch, must_stop
+from tmr.kernels.batch_record import KernelBatch, Position, must_pause, position_type
 from tmr.kernels.jit import spliced
 from tmr.kernels.traffic.eta_coins import CoinSupply, wait_for_heads
 from tmr.kernels.traffic.stretches import Stretches, advance, behind, collision_time, remove
 
 # What becomes of a front, if it is not to be taken up again.
 _CLOSED = -1  # zeros no longer run into ones there
-_GIVEN_UP = -2  # the run has reached its step limit, or the task must stop
+_GIVEN_UP = -2  # the run has reached its step limit
+_PAUSED = -3  # the kernel must return
+
+# For all of `walls`. `listed` is the number of stretches that a paused run was following, or 0.
+# The last four fields are the variables of `follow`.
+WALL_POSITION = position_type(
+    "run", "is_started", "ones", "time", "listed", "open_fronts", "turn", "kept", "front"
+)
 
 
 @spliced
@@ -24,10 +31,11 @@ def _collide(
     stretches: Stretches,
     front: int,
     steps_left: int,
+    position: Position,
 ) -> int:
     """Let the stretches at a front wear each other down, until a tail has to wait.
 
-    Return the front as it is then, or `_CLOSED` or `_GIVEN_UP`.
+    Return the front as it is then, or `_CLOSED`, `_GIVEN_UP` or `_PAUSED`.
 
     A stretch vanishes when as many steps have passed since the collision as it has bonds. Coins
     only add bonds, so the tail of the shorter one can be brought up to that time at once. If it
@@ -42,8 +50,11 @@ def _collide(
         zeros_vanish_at = collided_at + zeros.head - zeros.tail
         ones_vanish_at = collided_at + ones.head - ones.tail
         time = min(zeros_vanish_at, ones_vanish_at)
-        if time > steps_left or must_stop(batch, run, time):
+        if time > steps_left:
             return _GIVEN_UP
+        if must_pause(batch, run, time):
+            position[0].front = front
+            return _PAUSED
 
         # A stretch that would vanish then may yet grow, if its tail has coins left to toss.
         zeros_are_lagging = zeros_vanish_at == time and zeros.clock < time
@@ -68,6 +79,18 @@ def _collide(
 
 
 @spliced
+def _list_fronts(stretches: Stretches, fronts: np.ndarray) -> int:
+    """Write the fronts, and return their number."""
+    count = 0
+    for index in range(len(stretches)):
+        stretch = stretches[np.uint32(index)]
+        # Without a branch: an entry is always written, and counts only if it is a front.
+        fronts[np.uint32(count)] = index
+        count += stretches[stretch.right].is_ones > stretch.is_ones
+    return count
+
+
+@spliced
 def follow(
     batch: KernelBatch,
     run: int,
@@ -75,31 +98,43 @@ def follow(
     stretches: Stretches,
     fronts: np.ndarray,
     steps_left: int,
+    position: Position,
 ) -> tuple[int, bool]:
     """Return the time until the ring is uniform, and whether it is all ones then.
 
     If it is not uniform within `steps_left`, the time is just some number above `steps_left`.
-    `fronts` is memory to work in, with an entry for each stretch.
+    `fronts` is memory to work in, with an entry for each stretch. If the kernel must pause, the
+    result means nothing, and the position's `listed` is set.
     """
-    # List the fronts. Without a branch: an entry is always written, and counts only if it is one.
-    open_fronts = 0
-    for index in range(len(stretches)):
-        stretch = stretches[np.uint32(index)]
-        fronts[np.uint32(open_fronts)] = index
-        is_front = stretches[stretch.right].is_ones > stretch.is_ones
-        open_fronts += is_front
+    saved = position[0]
+    if saved.listed:
+        saved.listed = 0
+        open_fronts = saved.open_fronts
+        first_turn = saved.turn
+        kept = saved.kept
+        fronts[first_turn] = saved.front
+    else:
+        open_fronts = _list_fronts(stretches, fronts)
+        first_turn = 0
+        kept = 0
 
     # The fronts take turns. The one with the earliest time never has to wait, so each round makes
     # progress.
     while open_fronts:
-        kept = 0
-        for turn in range(open_fronts):
-            front = _collide(batch, run, supply, stretches, fronts[turn], steps_left)
-            if front == _GIVEN_UP:
+        for turn in range(first_turn, open_fronts):
+            front = _collide(batch, run, supply, stretches, fronts[turn], steps_left, position)
+            if front < _CLOSED:
+                if front == _PAUSED:
+                    saved.listed = len(stretches)
+                    saved.open_fronts = open_fronts
+                    saved.turn = turn
+                    saved.kept = kept
                 return steps_left + 1, False
             fronts[kept] = front
-            kept += front != _CLOSED  # without a branch, as above
+            kept += front != _CLOSED  # without a branch, as in `_list_fronts`
         open_fronts = kept
+        first_turn = 0
+        kept = 0
 
     # The stretches that are left all have the same state, and the run ends when the last gap
     # between them closes. No clock is past the last collision, and that collision left a gap open.

@@ -9,7 +9,7 @@ and `erode` samples how many more steps it needs to fill the ring.
 
 import numpy as np
 
-from tmr.kernels.batch_record import KernelBatch, must_stop
+from tmr.kernels.batch_record import KernelBatch, Position, must_pause, position_type
 from tmr.kernels.coins import Coins
 from tmr.kernels.jit import kernel, spliced
 from tmr.kernels.starts import draw_start
@@ -27,7 +27,8 @@ _LANE = np.dtype(
     align=True,
 )
 _ALL_LANES = 2**WIDTH - 1
-_WORD_STEPS_BETWEEN_CHECKS = 2**16  # after so many words × steps, the kernel asks `must_stop`
+_WORD_STEPS_BETWEEN_CHECKS = 2**16  # after so many words × steps, the kernel asks `must_pause`
+PACKED_POSITION = position_type("runs_started", "runs_ended", "time", "active", "next_check")
 
 
 def packed_memory(n: int) -> tuple[np.ndarray, Words, Words]:
@@ -87,6 +88,7 @@ def run_packed(
     lanes: np.ndarray,
     cells: Words,
     spare_ring: Words,
+    position: Position,
 ) -> None:
     """Step each ring until it is an archipelago, which settles its outcome, and then `erode` it.
 
@@ -105,12 +107,21 @@ def run_packed(
     runs = len(batch.endings)
     words = n // 64 + 1
 
-    runs_started = 0
-    runs_ended = 0
-    time = 0
-    active = 0  # the lanes that hold a run
-    next_check = 0  # no run is overdue until after this time
-    while runs_ended < runs and not must_stop(batch, runs_ended, time):
+    saved = position[0]
+    runs_started = saved.runs_started
+    runs_ended = saved.runs_ended
+    time = saved.time
+    active = saved.active  # the lanes that hold a run
+    next_check = saved.next_check  # no run is overdue until after this time
+    while runs_ended < runs:
+        if must_pause(batch, runs_ended, time):
+            saved.runs_started = runs_started
+            saved.runs_ended = runs_ended
+            saved.time = time
+            saved.active = active
+            saved.next_check = next_check
+            return
+
         # Give an idle lane the next run. A uniform start needs none: it is correct at time 0.
         if runs_started < runs and active != _ALL_LANES:
             ones = draw_start(batch, runs_started, spare)

@@ -13,7 +13,7 @@ and no rounding decides it.
 
 import numpy as np
 
-from tmr.kernels.batch_record import KernelBatch, must_stop
+from tmr.kernels.batch_record import KernelBatch, Position, must_pause
 from tmr.kernels.coins import Coins
 from tmr.kernels.jit import inlined, kernel, spliced
 from tmr.kernels.starts import draw_start
@@ -33,8 +33,8 @@ def wall_memory(n: int, most_stretches: int) -> tuple[Words, Stretches, np.ndarr
     """Return the memory for a packed ring, for its stretches, and for the fronts between them."""
     capacity = most_stretches + 1  # a stretch across the ring's end counts twice
     cells = allocate(n // LANES + 2)
-    stretches = np.empty(capacity, STRETCH)
-    fronts = np.empty(capacity, np.uint32)
+    stretches = np.zeros(capacity, STRETCH)
+    fronts = np.zeros(capacity, np.uint32)
     return cells, stretches, fronts
 
 
@@ -120,6 +120,7 @@ def run_walls(
     cells: Words,
     stretches: Stretches,
     fronts: np.ndarray,
+    position: Position,
 ) -> None:
     """Make the runs of a batch, and write their endings.
 
@@ -130,14 +131,20 @@ def run_walls(
     ring = address(cells)
     n = batch.n
     first_cells = low_bits(min(n, 63))
-    for run in range(len(batch.endings)):
-        ones = draw_start(batch, run, ring)
+    saved = position[0]
+    for run in range(saved.run, len(batch.endings)):
+        if not saved.is_started:  # else the run goes on after a pause
+            saved.run = run
+            if must_pause(batch, run, 0):
+                return
+            saved.ones = draw_start(batch, run, ring)
+            saved.time = 0
+        ones = saved.ones
         if ones in (0, n):
             batch.endings[run] = 0  # correct at time 0
             continue
-        for time in range(batch.max_steps + 1):
-            if must_stop(batch, run, time):
-                return
+        saved.is_started = True
+        for time in range(saved.time, batch.max_steps + 1):
             close_ring(ring, n)
             # The step at which a ring becomes uniform must not be missed. So the tails are also
             # counted whenever its first cells are all equal.
@@ -149,9 +156,12 @@ def run_walls(
                     winner = -1 if ones_win else 0
                     steps_to_end = erode(supply, ring, n, winner, steps_left)
                 elif tails < len(stretches):
-                    count = _list_stretches(ring, n, stretches)
-                    listed = stretches[:count]
-                    steps_to_end, ones_win = follow(batch, run, supply, listed, fronts, steps_left)
+                    count = saved.listed if saved.listed else _list_stretches(ring, n, stretches)
+                    steps_to_end, ones_win = follow(
+                        batch, run, supply, stretches[:count], fronts, steps_left, position
+                    )
+                    if saved.listed:
+                        return
                 else:
                     steps_to_end = _KEEP_STEPPING
                 if steps_to_end >= 0:
@@ -160,3 +170,7 @@ def run_walls(
                     batch.endings[run] = ending_within(batch.max_steps, end_time, is_correct)
                     break
             _step(supply, ring, n)
+            saved.time = time + 1
+            if must_pause(batch, run, time + 1):
+                return
+        saved.is_started = False

@@ -7,22 +7,27 @@ had to wait for an earlier sweep, or must complete a round of a file's starts.
 import logging
 from collections import defaultdict, deque
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import AbstractContextManager, ExitStack
+from contextlib import AbstractContextManager, ExitStack, suppress
 from dataclasses import dataclass
+from pathlib import Path
 from time import perf_counter
+from typing import Any
 
 import numpy as np
 
+from tmr import final_save
 from tmr.config.sweep import Sweep
+from tmr.errors import RunError
 from tmr.storage.ledger import Ledger
 from tmr.storage.segments import SegmentIndex
 from tmr.sweeps.planning.exact_problems import distinct_problems
+from tmr.sweeps.planning.paused_batches import remove_checkpoints_of
 from tmr.sweeps.planning.shards import Share
 from tmr.sweeps.planning.status import SweepStatus, repetition_text
 from tmr.sweeps.running.exact_work import Solve
 from tmr.sweeps.running.progress import Progress, runs_text
-from tmr.sweeps.running.schedule import Delivery, perform_all
-from tmr.sweeps.running.simulation_work import RangeWork
+from tmr.sweeps.running.schedule import perform_all
+from tmr.sweeps.running.simulation_work import RangeResult, RangeWork
 from tmr.sweeps.running.tasks import Runner, Work
 from tmr.sweeps.running.work_source import WorkSource
 
@@ -59,16 +64,18 @@ def run_missing(
     seed: int,
     open_runner: Callable[[], AbstractContextManager[Runner]],
     share: Share | None = None,
+    progress_file: Path | None = None,
 ) -> RunStats:
     """Compute the runs and exact solutions that the ledger lacks for the sweeps, and store them.
 
-    The runner is opened once, and only if something is missing. Long work shows its progress.
-    With a `share`, only that part of the work is done.
+    The runner is opened once, and only if something is missing. Long work shows its progress,
+    and writes it to the `progress_file`. With a `share`, only that part of the work is done.
     """
     due_sweeps = sorted(sweeps, key=_order_of_work)
     queue: deque[Work] = deque(_missing_solves(ledger, due_sweeps, share))
     stats = RunStats()
     coordinator: _Coordinator | None = None
+    finished_indexes = []
     with ExitStack() as stack:
         while due_sweeps:
             sources = _work_sources(ledger, due_sweeps, seed, share)
@@ -77,7 +84,7 @@ def run_missing(
 
             if queue and coordinator is None:
                 runner = stack.enter_context(open_runner())
-                coordinator = _Coordinator(runner, ledger, stats)
+                coordinator = _Coordinator(runner, ledger, stats, progress_file)
                 stack.enter_context(coordinator.progress)
             if coordinator is not None:
                 coordinator.work_off(queue, sources)
@@ -88,6 +95,12 @@ def run_missing(
                     due_sweeps.append(source.sweep)
                 else:
                     stats.imprecise_points += source.imprecise_points()
+                    finished_indexes.append(source.index)
+    if share is None:
+        # Their batches may have been finished elsewhere, or are no longer needed.
+        for index in finished_indexes:
+            remove_checkpoints_of(ledger.checkpoints, index)
+        ledger.checkpoints.tidy_up()
     if stats.imprecise_points:
         log.warning(
             "%d of the points used up their `samples` before they met their `precision`.",
@@ -148,42 +161,69 @@ def _work_sources(ledger: Ledger, sweeps: list[Sweep], seed: int, share: Share |
 class _Coordinator:
     """Hands work to a runner, stores the results, and counts them in `stats` and in its display."""
 
-    def __init__(self, runner: Runner, ledger: Ledger, stats: RunStats) -> None:
+    def __init__(
+        self, runner: Runner, ledger: Ledger, stats: RunStats, progress_file: Path | None
+    ) -> None:
         self._runner = runner
         self._ledger = ledger
         self._stats = stats
         self._total_seconds = 0.0  # estimated, of all the work that is known so far
-        self.progress = Progress("Simulating", lambda: self._total_seconds)
+        self.progress = Progress("Simulating", lambda: self._total_seconds, progress_file)
+        self._unstored: list[tuple[Any, Any]] = []  # results that an interruption must not lose
 
     def work_off(self, queue: deque[Work], sources: _Sources) -> None:
         """Perform the work in the queue, and all the work that follows from its results."""
+        try:
+            self._perform(queue, sources)
+        except KeyboardInterrupt:
+            if self._ledger.checkpoints.folder is not None:  # else nothing outlasts the run
+                self._make_final_save()
+            raise
+
+    def _make_final_save(self) -> None:
+        """Store the batches that the tasks have finished, and checkpoints of the long ones."""
+        with final_save.saving(), suppress(RunError):  # the user is waiting for the run to end
+            self._store(self._unstored)
+            for task, reply in self._runner.end_early():
+                self._store(list(zip(task.items, reply.results, strict=False)))
+
+    def _perform(self, queue: deque[Work], sources: _Sources) -> None:
         stats = self._stats
         for delivery in perform_all(self._runner, _stream_from(queue)):
             stats.tasks += delivery.tasks
             stats.task_seconds += delivery.task_seconds
             stats.estimated_seconds += delivery.estimated_seconds
             if delivery.results:
-                for source_id, stored_segments in self._store(delivery).items():
+                self._unstored = delivery.results
+                stored = self._store(delivery.results)
+                self._unstored = []
+                for source_id, stored_segments in stored.items():
                     queue.extend(sources[source_id].next_work(stored_segments))
 
             self._total_seconds = stats.estimated_seconds + delivery.estimated_seconds_left
             seconds_done = stats.estimated_seconds + delivery.partial_progress.seconds
-            self.progress.show(seconds_done, runs_text(stats.runs, delivery.partial_progress))
+            detail = runs_text(stats.runs, delivery.partial_progress)
+            self.progress.show(seconds_done, detail, delivery.partial_progress.is_compiling)
 
-    def _store(self, delivery: Delivery) -> dict[int, dict[str, SegmentIndex]]:
+    def _store(self, results: list[tuple[Any, Any]]) -> dict[int, dict[str, SegmentIndex]]:
         """Add the results to the ledger, and return the new segments of each source, by name."""
         segments = []
         source_ids = []
         solutions = {}
-        for work, result in delivery.results:
-            if isinstance(work, RangeWork):
+        range_results = []
+        for work, result in results:
+            if not isinstance(work, RangeWork):
+                solutions[work.key] = result
+                continue
+            range_results.append(result)
+            if result.segment is not None:
                 segments.append(result.segment)
                 source_ids.append(id(work.index))
-            else:
-                solutions[work.key] = result
 
         began = perf_counter()
         names = self._ledger.add(segments, solutions)
+        for result in range_results:
+            self._update_checkpoints(result)
         self._stats.ledger_seconds += perf_counter() - began
         self._stats.solves += len(solutions)
 
@@ -193,6 +233,16 @@ class _Coordinator:
             self._stats.batches += int(segment.index.ranges[:, _BATCHES_COLUMN].sum())
             stored[source_id][name] = segment.index
         return stored
+
+    def _update_checkpoints(self, result: RangeResult) -> None:
+        """Save and remove checkpoints as a result says. Its sums must be in the ledger by now."""
+        checkpoints = self._ledger.checkpoints
+        if result.resumed is not None:
+            checkpoints.remove(result.resumed)
+        if result.refused is not None:
+            checkpoints.drop(*result.refused)
+        if result.checkpoint is not None:
+            checkpoints.save(result.checkpoint)
 
 
 def _stream_from(queue: deque[Work]) -> Iterator[Work | None]:

@@ -1,4 +1,4 @@
-"""The progress of long work: one line in a terminal or a notebook, and entries in the log."""
+"""The progress of long work: a line in a terminal or a notebook, entries in the log, and a file."""
 
 import logging
 import shutil
@@ -6,9 +6,11 @@ import sys
 from collections.abc import Callable
 from contextlib import suppress
 from datetime import timedelta
+from pathlib import Path
 from time import monotonic
 from typing import NamedTuple, Self
 
+from tmr.files import write_among_others
 from tmr.sweeps.running.tasks import PartialProgress
 
 log = logging.getLogger("tmr")
@@ -18,7 +20,11 @@ _DRAWING_SECONDS = 0.25
 # The log gets a line after a tenth of the time so far, within these bounds.
 _LEAST_LOGGING_SECONDS = 10.0
 _MOST_LOGGING_SECONDS = 900.0
+# The file is written anew after a twentieth of the time so far, within these bounds.
+_LEAST_WRITING_SECONDS = 2.0
+MOST_WRITING_SECONDS = 60.0
 _SECONDS_TO_MEASURE_A_RATE = 1
+_EARLY_SECONDS = 120  # until then, the time that a kernel takes to compile would spoil the rate
 _BAR_WIDTH = 16
 _DEFAULT_COLUMNS = 100
 _FEWEST_STEPS_SHOWN = 1000
@@ -36,15 +42,18 @@ class Progress:
     """The display of one long piece of work. Leaving its `with` block erases the line.
 
     `total` returns the amount of all the work, done or not, in any unit. Short work never calls it.
+    The `file` holds the latest line for `tmr status`, and is removed once the work is complete.
     """
 
-    def __init__(self, label: str, total: Callable[[], float]) -> None:
+    def __init__(self, label: str, total: Callable[[], float], file: Path | None = None) -> None:
+        self._file = file
         self._label = label
         self._total = total
         self._is_watched = _is_watched()
         self._began = monotonic()
         self._draw_at = self._began + QUIET_SECONDS
         self._log_at = self._began + _LEAST_LOGGING_SECONDS
+        self._write_at = self._began + _LEAST_WRITING_SECONDS
         # The rate is measured from the first work done, to leave out queueing and compiling.
         self._first_reading: _Reading | None = None
         self._drawn_width = 0
@@ -53,24 +62,32 @@ class Progress:
         log.addFilter(self._erase_before_logging)
         return self
 
-    def __exit__(self, *_: object) -> None:
+    def __exit__(self, error_type: object, *_: object) -> None:
         log.removeFilter(self._erase_before_logging)
         self._erase()
+        if self._file is not None and error_type is None:
+            with suppress(OSError):
+                self._file.unlink()
 
-    def show(self, done: float, detail: str = "") -> None:
+    def show(self, done: float, detail: str = "", is_compiling: bool = False) -> None:
         """Show that this much of the total is `done`, if a line is due. Call it at any rate."""
         now = monotonic()
-        if done and self._first_reading is None:
+        if is_compiling and now < self._began + _EARLY_SECONDS:
+            self._first_reading = None
+        elif done and self._first_reading is None:
             self._first_reading = _Reading(now, done)
         is_drawing_due = self._is_watched and now >= self._draw_at
         is_logging_due = now >= self._log_at and log.isEnabledFor(logging.INFO)
-        if not (is_drawing_due or is_logging_due):
+        is_writing_due = self._file is not None and now >= self._write_at
+        if not (is_drawing_due or is_logging_due or is_writing_due):
             return
 
         total = max(done, self._total())
         share = done / total if total else 0.0
         parts = [f"{int(100 * share)}%", detail, self._time_text(now, done, total)]
         text = ", ".join(part for part in parts if part)
+        if is_writing_due:
+            self._write(now, text)
         if is_logging_due:
             pause = max(_LEAST_LOGGING_SECONDS, (now - self._began) / 10)
             self._log_at = now + min(pause, _MOST_LOGGING_SECONDS)
@@ -79,6 +96,13 @@ class Progress:
             self._draw_at = now + _DRAWING_SECONDS
             bar = ("#" * int(share * _BAR_WIDTH)).ljust(_BAR_WIDTH, ".")
             self._draw(f"{self._label} [{bar}] {text}")
+
+    def _write(self, now: float, text: str) -> None:
+        assert self._file is not None
+        pause = max(_LEAST_WRITING_SECONDS, (now - self._began) / 20)
+        self._write_at = now + min(pause, MOST_WRITING_SECONDS)
+        with suppress(OSError):  # no work depends on it
+            write_among_others(self._file, text.encode())
 
     def _time_text(self, now: float, done: float, total: float) -> str:
         """Return the time left, or the time spent for as long as no rate is known."""

@@ -2,6 +2,9 @@
 
 The coordinator holds ranges of runs as a `RangeWork`, and splits it to fit its tasks. A worker gets
 it as a `RangeOrder`, expands the ranges into batches, runs them, and returns a `RangeResult`.
+
+A long batch pauses, and its checkpoint comes back with the result. The coordinator stores it, and
+sends it along when it hands out that batch again. So a worker needs no folder.
 """
 
 from collections.abc import Iterator
@@ -12,16 +15,22 @@ import numpy as np
 
 from tmr import task_control
 from tmr.automaton.point import Point
+from tmr.batch_state import UnfitState
 from tmr.config.sweep import Sweep
 from tmr.measurements import measurement_of
 from tmr.measurements.batches import BATCH_SECONDS, stream_name
 from tmr.measurements.intervals import Floats
+from tmr.storage.checkpoint_format import BatchName, Checkpoint
+from tmr.storage.checkpoints import Checkpoints
+from tmr.storage.entries import Damaged
 from tmr.storage.segments import Row, Segment
 from tmr.storage.sums import Sums, column_of, is_detail
 from tmr.sweeps.planning.grid import points_at
 from tmr.sweeps.planning.missing_runs import Ranges
+from tmr.sweeps.planning.paused_batches import paused_batches, runs_in_checkpoints
 from tmr.sweeps.planning.point_index import Indices, PointIndex
 from tmr.sweeps.planning.stopping import runs_needed
+from tmr.sweeps.running.long_batch import Batch, run_until_paused
 from tmr.sweeps.running.tasks import Shared
 from tmr.versions import SAMPLER_VERSION
 
@@ -38,9 +47,21 @@ _MOST_SPARE_SHARE = 0.25
 class RangeResult(NamedTuple):
     """What a worker returns: the sums of its runs, and how far it got."""
 
-    segment: Segment
+    segment: Segment | None  # None if no batch has ended
     finished: int  # the number of ranges that are done
     next_run: int | None  # the run at which to resume the next range, or None if it was not begun
+    checkpoint: Checkpoint | None = None  # of the batch at `next_run`, if that has paused
+    resumed: BatchName | None = None  # the batch that went on from a checkpoint, and has ended
+    refused: tuple[BatchName, str] | None = None  # one whose checkpoint was of no use, and why
+
+
+class Pausing(NamedTuple):
+    """What a worker is told of checkpoints."""
+
+    seconds: float  # for which a batch may run before it pauses
+    first_checkpoint: Checkpoint | None  # of the order's first batch
+    # The other batches that have one. They are handed back, to come with it in a later order.
+    later_batches: frozenset[BatchName]
 
 
 class RangeOrder(NamedTuple):
@@ -54,6 +75,7 @@ class RangeOrder(NamedTuple):
     runs: int  # how many runs all ranges together are expected to have, for the progress display
     # For `precision`: the sums of all runs before `first`. The worker then stops each point itself.
     sums_before: Sums | None
+    pausing: Pausing
 
     def ranges(self) -> Iterator[tuple[Point, int, int]]:
         """Return the point, the first run and the stop of each range."""
@@ -65,14 +87,14 @@ class RangeOrder(NamedTuple):
     def perform(self) -> RangeResult:
         """Run the ranges in turn, until all are done or the task's time or memory is used up."""
         sweep = self.sweep.value
-        simulation = _Simulation(sweep, self.seed)
+        simulation = _Simulation(sweep, self.seed, self.pausing)
         for number, (point, first, stop) in enumerate(self.ranges()):
             totals = None if self.sums_before is None else _PointTotals(self.sums_before, number)
             next_run = simulation.run_range(point, first, stop, totals)
             if simulation.must_hand_in:
                 finished = number + 1 if next_run is None else number
-                return RangeResult(simulation.segment(), finished, next_run)
-        return RangeResult(simulation.segment(), finished=len(self.places), next_run=None)
+                return simulation.result(finished, next_run)
+        return simulation.result(finished=len(self.places), next_run=None)
 
 
 class _PointTotals:
@@ -104,10 +126,11 @@ class _PointTotals:
 class _Simulation:
     """The runs of one order, whose sums are collected as the rows of a segment.
 
-    `must_hand_in` becomes true when the task is overdue, or the rows take too much memory.
+    `must_hand_in` becomes true when the task is overdue, a batch has paused, or the rows take too
+    much memory.
     """
 
-    def __init__(self, sweep: Sweep, seed: int) -> None:
+    def __init__(self, sweep: Sweep, seed: int, pausing: Pausing) -> None:
         self._sweep = sweep
         self._seed = seed
         self._control = task_control.current()
@@ -118,6 +141,12 @@ class _Simulation:
         self._rows: list[Row] = []
         self._values_in_a_row = 0  # known from the first row on
         self.must_hand_in = False
+
+        self._pausing = pausing
+        self._unused_checkpoint = pausing.first_checkpoint
+        self._new_checkpoint: Checkpoint | None = None
+        self._resumed: BatchName | None = None
+        self._refused: tuple[BatchName, str] | None = None
 
     def run_range(
         self, point: Point, first: int, stop: int, totals: _PointTotals | None
@@ -133,7 +162,12 @@ class _Simulation:
         batches_in_row = 0
         while run < stop:
             runs = min(batching.size_at(run), stop - run)
-            self._running_sums.run_batch(point, stream_name(key, run), runs, run)
+            if not self._try_to_finish(Batch(point, key, run, runs)):
+                self.must_hand_in = True
+                if batches_in_row:
+                    sums = self._running_sums.take()
+                    self._keep(Row(key, first_of_row, run, batches_in_row, sums))
+                return run
             self._control.count_runs(runs)
             run += runs
             batches_in_row += 1
@@ -155,9 +189,34 @@ class _Simulation:
                 return run
         return None
 
-    def segment(self) -> Segment:
-        """Return all the rows so far."""
-        return Segment.of(self._rows, SAMPLER_VERSION)
+    def result(self, finished: int, next_run: int | None) -> RangeResult:
+        """Return all the rows so far, and what has become of checkpoints."""
+        segment = Segment.of(self._rows, SAMPLER_VERSION) if self._rows else None
+        return RangeResult(
+            segment, finished, next_run, self._new_checkpoint, self._resumed, self._refused
+        )
+
+    def _try_to_finish(self, batch: Batch) -> bool:
+        """Run a batch, from its checkpoint if it has one, and return whether it has ended."""
+        later_batches = self._pausing.later_batches
+        if later_batches and batch.name in later_batches:
+            return False
+        checkpoint = self._unused_checkpoint
+        self._unused_checkpoint = None
+        if checkpoint is not None:
+            self._control.runs_resumed = checkpoint.progress.runs
+
+        run_batch = self._running_sums.run_batch
+        seconds = self._pausing.seconds
+        try:
+            self._new_checkpoint = run_until_paused(run_batch, batch, seconds, checkpoint)
+        except UnfitState as error:
+            self._refused = (batch.name, str(error))
+            self._running_sums = self._measurement.running_sums()  # only a first batch is resumed
+            return False
+        if checkpoint is not None and self._new_checkpoint is None:
+            self._resumed = batch.name
+        return self._new_checkpoint is None
 
     def _keep(self, row: Row) -> None:
         if not self._rows:
@@ -175,6 +234,7 @@ class RangeWork:
 
     sweep: Shared[Sweep]
     index: PointIndex
+    checkpoints: Checkpoints
     ranges: Ranges
     expected_runs: Indices  # of each range; `precision` may end one before its stop
     # The estimated seconds before each range, and after the last. Only their differences count.
@@ -186,6 +246,7 @@ class RangeWork:
         cls,
         sweep: Shared[Sweep],
         index: PointIndex,
+        checkpoints: Checkpoints,
         ranges: Ranges,
         expected_runs: Indices | None = None,
         sums_before: Sums | None = None,
@@ -193,10 +254,11 @@ class RangeWork:
         """Return the work for these ranges. By default, each is expected to be run to its stop."""
         if expected_runs is None:
             expected_runs = ranges.stop - ranges.first
-        range_seconds = BATCH_SECONDS + expected_runs * index.run_seconds(ranges.point)
+        runs_left = expected_runs - runs_in_checkpoints(checkpoints, index, ranges)
+        range_seconds = _estimated_seconds(index, ranges, runs_left)
         seconds_before = np.zeros(len(range_seconds) + 1)
         np.cumsum(range_seconds, out=seconds_before[1:])
-        return cls(sweep, index, ranges, expected_runs, seconds_before, sums_before)
+        return cls(sweep, index, checkpoints, ranges, expected_runs, seconds_before, sums_before)
 
     @property
     def key(self) -> str:
@@ -235,7 +297,23 @@ class RangeWork:
             stop=_single_if_all_equal(self.ranges.stop),
             runs=self.runs,
             sums_before=self.sums_before,
+            pausing=self._pausing(),
         )
+
+    def _pausing(self) -> Pausing:
+        """Return the checkpoint of the first batch, and the names of the other paused ones."""
+        checkpoints = self.checkpoints
+        first_checkpoint = None
+        later_batches = set()
+        for range_number, batch in paused_batches(checkpoints, self.index, self.ranges):
+            if range_number > 0 or batch.first > self.ranges.first[0]:
+                later_batches.add(batch)
+                continue
+            try:
+                first_checkpoint = checkpoints.read(batch)
+            except Damaged as error:
+                checkpoints.drop(batch, error)
+        return Pausing(checkpoints.every, first_checkpoint, frozenset(later_batches))
 
     def split(self, seconds: float) -> tuple["RangeWork", "RangeWork | None"]:
         """Return work for about this long, and the rest if there is any.
@@ -274,12 +352,15 @@ class RangeWork:
     def rest(self, result: RangeResult) -> "RangeWork | None":
         """Return the work that a worker has handed back, if any.
 
-        If the worker was to stop points by their `precision`, the point that it left half done is
-        not included, since `WorkSource.next_work` plans that point anew.
+        If the worker was to stop points by their `precision`, a point of which it has finished
+        some batches is not included, since `WorkSource.next_work` plans that point anew.
         """
-        if self.sums_before is not None and result.next_run is not None:
+        if result.next_run is None:
+            return self._from(result.finished)
+        if self.sums_before is not None and result.next_run > self.ranges.first[result.finished]:
             return self._from(result.finished + 1)
-        return self._from(result.finished, result.next_run)
+        rest = self.part(result.finished, self._range_count)
+        return rest._beginning_at(result.next_run, result.checkpoint)
 
     def part(self, begin: int, end: int) -> "RangeWork":
         """Return the work of the ranges `begin` to `end` − 1."""
@@ -299,7 +380,7 @@ class RangeWork:
         """Return the work before this run of the range with this number."""
         ranges = self.ranges.take(slice(number + 1))
         stops = np.r_[ranges.stop[:-1], run]
-        return RangeWork.of(self.sweep, self.index, ranges._replace(stop=stops))
+        return RangeWork.of(self.sweep, self.index, self.checkpoints, ranges._replace(stop=stops))
 
     def _from(self, number: int, run: int | None = None) -> "RangeWork | None":
         """Return the work from the range with this number on, or from this run of it, if any."""
@@ -308,21 +389,38 @@ class RangeWork:
         rest = self.part(number, self._range_count)
         return rest if run is None else rest._beginning_at(run)
 
-    def _beginning_at(self, run: int) -> "RangeWork":
-        """Return this work without the runs of its first range that come before this one."""
-        fraction_left_out = (run - self.ranges.first[0]) / self.expected_runs[0]
+    def _beginning_at(self, run: int, new_checkpoint: Checkpoint | None = None) -> "RangeWork":
+        """Return this work without the runs of its first range that come before this one.
+
+        A `new_checkpoint` is not stored yet, and counts in the place of its batch's earlier one.
+        """
         firsts = self.ranges.first.copy()
         firsts[0] = run
+        ranges = self.ranges._replace(first=firsts)
         expected_runs = self.expected_runs.copy()
-        expected_runs[0] = self.ranges.stop[0] - run
+        expected_runs[0] -= run - self.ranges.first[0]
+
+        first_range = ranges.take(slice(1))
+        runs_left = expected_runs[:1] - runs_in_checkpoints(
+            self.checkpoints, self.index, first_range
+        )
+        if new_checkpoint is not None:
+            earlier = self.checkpoints.progress(new_checkpoint.batch)
+            runs_left -= new_checkpoint.progress.runs - earlier.runs
         seconds_before = self.seconds_before.copy()
-        seconds_before[0] += fraction_left_out * (seconds_before[1] - seconds_before[0])
+        first_seconds = _estimated_seconds(self.index, first_range, runs_left)
+        seconds_before[0] = seconds_before[1] - first_seconds[0]
         return replace(
             self,
-            ranges=self.ranges._replace(first=firsts),
+            ranges=ranges,
             expected_runs=expected_runs,
             seconds_before=seconds_before,
         )
+
+
+def _estimated_seconds(index: PointIndex, ranges: Ranges, runs_left: Floats) -> Floats:
+    """Return the cost of each range, of which so many runs are left to do."""
+    return BATCH_SECONDS + np.maximum(runs_left, 0) * index.run_seconds(ranges.point)
 
 
 def _single_if_all_equal(values: Indices) -> Indices:

@@ -8,15 +8,16 @@ import hashlib
 import pickle
 import threading
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import cached_property
 from time import perf_counter
 from typing import Any, Generic, NamedTuple, Protocol, Self, TypeVar
 
-from tmr import task_control
+from tmr import final_save, task_control
 
 WAIT_SECONDS = 0.2  # the longest that a runner keeps its caller waiting
 _STOPPING_SECONDS = 0.5  # how long a stopped task's thread is waited for
+_ENDING_LOOK_SECONDS = 0.05  # between two looks at a task that is to end early
 _MOST_REMEMBERED = 8  # each process keeps up to this many `Shared` values
 
 _Value = TypeVar("_Value")
@@ -122,6 +123,9 @@ class Runner(Protocol):
     def partial_progress(self) -> PartialProgress:
         """Return how far the unfinished tasks are."""
 
+    def end_early(self) -> Iterator[tuple[Task, Reply]]:
+        """Have the tasks hand in what they have, and yield those that do so soon enough."""
+
 
 class RunningTask:
     """A task that is being performed in a thread of its own, which starts at once."""
@@ -138,35 +142,52 @@ class RunningTask:
     def reply(self, timeout: float) -> Reply | None:
         """Wait for the task's reply, and return None if it is still running after `timeout`.
 
-        An error in the thread is raised here. Ctrl-C during the wait stops the task.
+        An error in the thread is raised here. A batch pauses only if this is called often.
         """
-        try:
-            has_ended = self._ended.wait(timeout)
-        except BaseException:
-            self._control.stop()
-            raise
-        if not has_ended:
+        if not self._ended.wait(timeout):
+            self._control.pause_if_due()
             return None
         if self._error is not None:
             raise self._error
         return Reply(self._results, self._seconds)
 
     def partial_progress(self) -> PartialProgress:
-        """Return how far the task is: its finished items, and the ended runs of the present one."""
+        """Return how far the task is: its finished items, and the runs of the present one."""
         items = self.task.items
         costs = self.task.costs
         finished = len(self._results)
-        words = self._control.words.tolist()
+        control = self._control
+        words = control.words.tolist()
 
         seconds = sum(costs[:finished])
         runs = sum(_runs_of(work) for work in items[:finished])
         present_runs = _runs_of(items[finished]) if finished < len(items) else 0
         if present_runs:
-            ended = min(self._control.runs_before + words[task_control.RUNS_ENDED], present_runs)
-            seconds += costs[finished] * ended / present_runs
-            runs += ended
-        is_compiling = self._control.compiling_since is not None
+            runs += min(control.runs_before + words[task_control.RUNS_ENDED], present_runs)
+            # The cost of the item leaves out what its checkpoint held.
+            resumed = control.runs_resumed
+            done = control.runs_before + control.runs_done_in_batch()
+            if done > resumed:
+                seconds += costs[finished] * (done - resumed) / (max(present_runs, done) - resumed)
+        is_compiling = control.compiling_since is not None
         return PartialProgress(seconds, runs, words[task_control.STEPS_MADE], is_compiling)
+
+    def end_early(self) -> Reply:
+        """Have the task hand in what it has, with a checkpoint if it is inside a long batch.
+
+        Work that cannot do so at once, such as an exact solve, is stopped.
+        """
+        self._control.end_early()
+        began = perf_counter()
+        patience = _STOPPING_SECONDS
+        while perf_counter() - began < patience:
+            if self._control.is_in_a_batch():  # a step of a huge lattice may take seconds
+                patience = final_save.MOST_SECONDS
+            reply = self.reply(_ENDING_LOOK_SECONDS)
+            if reply is not None:
+                return reply
+        self._control.stop()
+        return Reply(list(self._results), self._seconds)
 
     def stop(self) -> None:
         """Ask the task to stop, and wait a moment for that.
@@ -244,3 +265,8 @@ class InProcess:
         if self._running is None:
             return PartialProgress()
         return self._running.partial_progress()
+
+    def end_early(self) -> Iterator[tuple[Task, Reply]]:
+        self._waiting.clear()
+        if self._running is not None:
+            yield self._running.task, self._running.end_early()

@@ -40,6 +40,7 @@ class WorkSource:
 
     def __init__(self, status: SweepStatus, share: Share | None, waiting: Indices) -> None:
         self.sweep = status.sweep
+        self.index = status.index
         self._status = status
         self._missing = status.missing
         self._open_points = status.open_points
@@ -131,7 +132,10 @@ class WorkSource:
         if not count:
             return []
         index = self._status.index
-        whole = RangeWork.of(self._sweep_for_workers, index, ranges, expected_runs, sums_so_far)
+        checkpoints = self._status.stored.ledger.checkpoints
+        whole = RangeWork.of(
+            self._sweep_for_workers, index, checkpoints, ranges, expected_runs, sums_so_far
+        )
         return [whole.part(first, first + _MOST_RANGES) for first in range(0, count, _MOST_RANGES)]
 
     @cached_property

@@ -24,7 +24,7 @@ class SavedArray(NamedTuple):
     """A copy of an array."""
 
     layout: str  # its type and its shape
-    data: bytes
+    data: bytes | memoryview
 
     @classmethod
     def of(cls, array: NDArray[Any]) -> "SavedArray":
@@ -34,7 +34,7 @@ class SavedArray(NamedTuple):
 
     def copy_to(self, array: NDArray[Any]) -> None:
         if array.dtype == object:
-            array[...] = np.array(json.loads(self.data), object)
+            array[...] = np.array(json.loads(bytes(self.data)), object)
         else:
             array[...] = np.frombuffer(self.data, array.dtype).reshape(array.shape)
 

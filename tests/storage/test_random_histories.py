@@ -158,7 +158,7 @@ def test_cuts_shards_merges_prunes_and_kills_change_no_number(family, seed, tmp_
             getattr(folder, event)(*study)
         elif other.ledger.exists() or shard_files(other.ledger):
             merge([other.ledger], folder.ledger)
-            assert merge([other.ledger], folder.ledger) == [(0, 0, 0)]
+            assert merge([other.ledger], folder.ledger) == [(0, 0, 0, 0)]
         folder.check_part(*study)
     for folder in folders:
         folder.run(*folder.draw_study())

@@ -69,8 +69,9 @@ class Checkpoint(NamedTuple):
         cls, batch: BatchName, progress: BatchProgress, arrays: Mapping[str, SavedArray]
     ) -> "Checkpoint":
         """Return the checkpoint that holds these arrays."""
-        contents = b"".join(array.data for array in arrays.values())
-        body = zlib.compress(contents, _FASTEST_COMPRESSION)
+        compressor = zlib.compressobj(_FASTEST_COMPRESSION)
+        parts = [compressor.compress(array.data) for array in arrays.values()]
+        body = b"".join([*parts, compressor.flush()])
         fields = {
             "batch": str(batch),
             "sampler": SAMPLER_VERSION,
@@ -93,7 +94,7 @@ class Checkpoint(NamedTuple):
     def arrays(self) -> dict[str, SavedArray]:
         """Return the state of the batch."""
         header, body = _header_and_body(self.batch, self.data)
-        contents = zlib.decompress(body)
+        contents = memoryview(zlib.decompress(body))
         arrays = {}
         begin = 0
         for name, layout, size in header["arrays"]:

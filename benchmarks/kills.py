@@ -28,7 +28,7 @@ CASES: dict[str, Keys] = {
     "cellwise": TOOM | {"update": "random", "max_steps": 10**6, "samples": 1},
     "rule 184": BINOMIAL | {"rule": "sipper", "n": 70_001, "max_steps": 10**6, "samples": 1000},
     "diffusion": BINOMIAL
-    | {"rule": "diffusion", "sigma": 1e-9, "levels": 2**50, "n": 5001, "max_steps": 5 * 10**6}
+    | {"rule": "diffusion", "sigma": 1e-9, "levels": 2**39, "n": 5001, "max_steps": 5 * 10**6}
     | {"samples": 1},
     "observed, sliced": TOOM | {"observe": {"at": [10, 10**5, 2 * 10**6]}, "samples": 64},
     "observed, cellwise": TOOM | {"update": "random", "observe": WINDOW, "samples": 8},

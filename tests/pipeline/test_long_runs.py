@@ -30,7 +30,7 @@ def status_of(folder, sweep, **config):
 
 
 def reports_steps(folder):
-    return re.search(r"reported .* ago: 0%, 0 runs, [\d,]+ steps", status_of(folder, ENDLESS).note)
+    return re.search(r"reported .* ago: [0.]+%, 0 runs, [\d,]+ steps", status_of(folder, ENDLESS).note)
 
 
 def test_status_counts_the_checkpoints_that_the_sweep_can_use(tmp_path):

@@ -24,7 +24,8 @@ _MOST_LOGGING_SECONDS = 900.0
 _LEAST_WRITING_SECONDS = 2.0
 MOST_WRITING_SECONDS = 60.0
 _SECONDS_TO_MEASURE_A_RATE = 1
-_EARLY_SECONDS = 120  # until then, the time that a kernel takes to compile would spoil the rate
+# Until then, the time that a kernel takes to compile would spoil the rate.
+_EARLY_SECONDS = 120
 _BAR_WIDTH = 16
 _DEFAULT_COLUMNS = 100
 _FEWEST_STEPS_SHOWN = 1000
@@ -84,7 +85,7 @@ class Progress:
 
         total = max(done, self._total())
         share = done / total if total else 0.0
-        parts = [f"{int(100 * share)}%", detail, self._time_text(now, done, total)]
+        parts = [self._percent_text(now, share), detail, self._time_text(now, done, total)]
         text = ", ".join(part for part in parts if part)
         if is_writing_due:
             self._write(now, text)
@@ -103,6 +104,12 @@ class Progress:
         self._write_at = now + min(pause, MOST_WRITING_SECONDS)
         with suppress(OSError):  # no work depends on it
             write_among_others(self._file, text.encode())
+
+    def _percent_text(self, now: float, share: float) -> str:
+        """Return the share that is done, rounded down. In work of hours, 1% is slow to come."""
+        if now < self._began + _EARLY_SECONDS:
+            return f"{int(100 * share)}%"
+        return f"{int(1000 * share) / 10}%"
 
     def _time_text(self, now: float, done: float, total: float) -> str:
         """Return the time left, or the time spent for as long as no rate is known."""

@@ -15,7 +15,7 @@ class Timing(Enum):
 
     AT_ONCE = auto()  # every cell reads the states from before the group's update
     IN_TURN = auto()  # one by one, in the order of the group
-    AT_RANDOM = auto()  # as many updates as the group has cells; each run draws its own cells
+    AT_RANDOM = auto()  # as many updates as the group has cells, each of a cell drawn at random
 
 
 @dataclass(frozen=True)
@@ -32,6 +32,10 @@ class Order(NamedOption):
         By default all cells are one group.
         """
         return [slice(None)]
+
+    def unshared(self) -> "Order":
+        """Return the order that gives a single run the same law, and each run draws of its own."""
+        return self
 
 
 class Synchronous(Order):
@@ -51,6 +55,9 @@ class SharedRandomOrder(Order):
     description = "one random cell at a time, the same in all runs of a realization"
     timing = Timing.AT_RANDOM
     is_shared = True
+
+    def unshared(self) -> Order:
+        return RandomOrder()
 
 
 class Sequential(Order):

@@ -1,5 +1,6 @@
 """A point of a sweep: everything that decides the distribution of a run."""
 
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 from tmr.automaton.lattices import Lattice
@@ -62,6 +63,12 @@ class Point(NamedTuple):
         """When an observed run is measured. A point whose runs are judged has none."""
         assert isinstance(self.readout, Observation)
         return self.readout
+
+    def for_one_run(self) -> "Point":
+        """Return the point that gives a single run the same law, and whose runs share nothing."""
+        if not self.shares_randomness:
+            return self
+        return self._replace(update=replace(self.update, order=self.update.order.unshared()))
 
     def stages(self) -> list[Stage]:
         """Return the stages of one step. Only a table has them."""

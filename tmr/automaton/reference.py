@@ -57,7 +57,8 @@ def _update_one_by_one(
     """Return the configurations after a stage in which cells are updated one at a time.
 
     There are as many turns as the stage has cells. They go to the cells in order, or each to a
-    cell that is drawn at random. Every turn sees the results of the turns before it.
+    cell that is drawn at random. Every turn sees the results of the turns before it. If the stage
+    is shared, the configurations are runs of one realization, and one draw serves them all.
     """
     n = cells.shape[-1]
     states = with_fixed_slots(cells.reshape(-1, n))
@@ -67,7 +68,9 @@ def _update_one_by_one(
 
     # Over (turn, run): which of the stage's cells is updated.
     count = len(stage.cells)
-    if stage.timing is Timing.AT_RANDOM:
+    if stage.is_shared:
+        turns = np.broadcast_to(rng.integers(0, count, (count, 1)), (count, len(runs)))
+    elif stage.timing is Timing.AT_RANDOM:
         turns = rng.integers(0, count, (count, len(runs)))
     else:
         assert stage.timing is Timing.IN_TURN

@@ -132,7 +132,7 @@ def help_text(setting: Setting) -> str:
     """Return a setting's help, with the names of its options in place of `{choices}`.
 
     >>> help_text(SETTINGS["update"]).partition(": ")[2]
-    '`synchronous` (the default), `random` or `sequential`.'
+    '`synchronous` (the default), `random`, `random-shared` or `sequential`.'
     """
     if not isinstance(setting, ChoiceSetting):
         return setting.help

@@ -25,6 +25,11 @@ class Stage(NamedTuple):
     rule: Table  # its first input is the highest bit of an index into the table
     update: Update  # for its noise and α
 
+    @property
+    def is_shared(self) -> bool:
+        """Whether its cells are drawn at random, and the same ones in all runs of a realization."""
+        return self.timing is Timing.AT_RANDOM and self.update.order.is_shared
+
     def table_indices(self, configurations: Configurations) -> NDArray[np.uint16]:
         """Return the entry of the table that each updated cell reads, over (…, updated cell)."""
         states = with_fixed_slots(configurations)

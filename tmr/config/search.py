@@ -172,6 +172,7 @@ class Search(Grid, json_schema_extra=_remove_rule_keys):
     @model_validator(mode="after")
     def _check_search(self) -> Self:
         self._check_one_point()
+        self._check_independent_runs()
         self._check_neighbours()
         self._check_starts()
         self._check_budget()
@@ -182,6 +183,14 @@ class Search(Grid, json_schema_extra=_remove_rule_keys):
         swept = [name for name, size in self.sizes.items() if size > 1]
         if swept:
             raise InputError("\n".join(f"{name}: a search takes one value" for name in swept))
+
+    def _check_independent_runs(self) -> None:
+        if self.update.is_shared:
+            raise InputError(
+                f"update: a search ranks and measures its rules by independent runs, which "
+                f"{self.update.name} does not give. Use `{self.update.unshared().name}`, "
+                "under which each rule has the same quality"
+            )
 
     def _check_neighbours(self) -> None:
         """Check that the neighbours are given in one way, and have the lattice's axes."""

@@ -26,6 +26,7 @@ KNOWN_STARTS = {
     "file": GIVEN,
 }
 _NO_STARTS = np.zeros((0, 1), np.int64)
+_NOTHING_SHARED = np.zeros(0, np.int64)
 
 
 class KernelBatch(NamedTuple):
@@ -33,6 +34,8 @@ class KernelBatch(NamedTuple):
 
     endings: Words  # each run's code of `automaton.endings`, which is `NO_ENDING` at first
     stream: Words  # the state of the batch's random generators
+    # The seed of what all batches of a realization share, in the form of a stream. It is only read.
+    shared_seed: Words
     control: Words  # `TaskControl.words`: the request to stop, and the kernel's progress
     n: int  # the number of cells
     max_steps: int
@@ -55,6 +58,7 @@ def new_batch(point: Point, stream_name: str, runs: int, first: int = 0) -> Kern
     return KernelBatch(
         endings=endings,
         stream=new_stream(stream_name),
+        shared_seed=_shared_seed(stream_name) if point.shares_randomness else _NOTHING_SHARED,
         control=task_control.current().words,
         n=n,
         max_steps=point.max_steps,
@@ -66,6 +70,15 @@ def new_batch(point: Point, stream_name: str, runs: int, first: int = 0) -> Kern
         during=point.readout.during(n),
         at_end=point.readout.at_end(n),
     )
+
+
+def _shared_seed(stream_name: str) -> Words:
+    """Return the same seed for all batches of a point.
+
+    The name of a batch's stream is the point's key, a bar, and the number of its first run.
+    """
+    point_key, *_ = stream_name.rsplit("|", 1)
+    return new_stream(f"{point_key}|shared")
 
 
 def _given_starts(point: Point, stream_name: str, runs: int, first: int) -> Words:

@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tmr.kernels.jit import inlined, outlined
+from tmr.kernels.jit import inlined, outlined, spliced
 from tmr.kernels.randomness import fill_randomly, load_state, random_vector, store_state
 from tmr.kernels.vectors import LANES, WIDTH, Words, allocate, splat, store
 from tmr.kernels.words import Pointer, address, offset, shift_down
@@ -24,9 +24,9 @@ from tmr.kernels.words import Pointer, address, offset, shift_down
 # A hit picks a coin with 16 random bits, so a random word serves four hits.
 _POSITION_BITS = 16
 SUPPLY = 2**_POSITION_BITS // LANES  # the vectors of coins that are tossed together
-_LAST_SUPPLY_WORD = SUPPLY * WIDTH - 1
 _HITS_AT_ONCE = 256
 _POSITION_VECTORS = _HITS_AT_ONCE // (4 * WIDTH)
+SUPPLY_WORDS = (SUPPLY + _POSITION_VECTORS) * WIDTH  # the length of `Coins.supply`
 
 _MOST_DIGITS = 12
 _HITS_FOR_A_DIGIT = 5  # a fair vector costs as much as this many hits
@@ -57,24 +57,27 @@ class _Rounding(NamedTuple):
         return _HITS_FOR_A_DIGIT * self.digit_count + LANES * self.hit_chance
 
 
-def new_coins(p: float, memory: Words | None = None) -> Coins:
-    """Return coins of probability p, yet to be tossed. They may reuse a `coin_memory()`."""
+def new_coins(p: float, memory: Words | None = None, span: int = SUPPLY) -> Coins:
+    """Return coins of probability p, yet to be tossed. They may reuse a `coin_memory()`.
+
+    Coins with a `span` of their own are for `toss_coins`.
+    """
     if memory is None:
         memory = coin_memory()
-    return Coins(*_coin_parameters(p), supply=memory)
+    return Coins(*_coin_parameters(p, span), supply=memory)
 
 
 def coin_memory() -> Words:
     """Return the memory for `Coins.supply`."""
-    return allocate(SUPPLY + _POSITION_VECTORS)
+    return allocate(SUPPLY_WORDS // WIDTH)
 
 
 @lru_cache(maxsize=4096)
-def _coin_parameters(p: float) -> tuple[int, int, int, int, Words]:
+def _coin_parameters(p: float, span: int) -> tuple[int, int, int, int, Words]:
     """Return all fields of `Coins` but the last, for the cheapest way to toss them."""
     rounding = min(_roundings(p), key=_Rounding.cost)
     digits = int(rounding.q * 2**rounding.digit_count)
-    mean_hits = _hit_rate(rounding.hit_chance) * SUPPLY * LANES
+    mean_hits = _hit_rate(rounding.hit_chance) * span * LANES
     least_hits, hit_limits = _poisson_limits(mean_hits)
     return digits, rounding.digit_count, rounding.inverted, least_hits, hit_limits
 
@@ -135,34 +138,44 @@ def _draw_extra_hits(limits: Pointer, length: int, random_bits: int) -> int:
 
 
 @inlined
-def _hit(supply: Pointer, position: int, inverted: int) -> None:
-    """Set the coin that the low 16 bits of `position` pick, or clear it if coins are inverted."""
-    word = (position >> 6) & _LAST_SUPPLY_WORD
+def _hit(supply: Pointer, span: int, position: int, inverted: int) -> None:
+    """Set the coin that the low bits of `position` pick, or clear it if coins are inverted."""
+    word = (position >> 6) & (span * WIDTH - 1)
     bit = 1 << (position & 63)
     supply[word] = (supply[word] & ~bit) if inverted else (supply[word] | bit)
 
 
 @inlined
-def _hit_all(supply: Pointer, positions: Pointer, hits: int, inverted: int) -> None:
+def _hit_all(supply: Pointer, span: int, positions: Pointer, hits: int, inverted: int) -> None:
     """Make so many hits. Each word of `positions` holds four."""
     whole_words = hits >> 2
     for word in range(whole_words):
         four_positions = positions[word]
         for shift in range(0, 64, _POSITION_BITS):
-            _hit(supply, four_positions >> shift, inverted)
+            _hit(supply, span, four_positions >> shift, inverted)
     for index in range(hits & 3):
-        _hit(supply, positions[whole_words] >> (_POSITION_BITS * index), inverted)
+        _hit(supply, span, positions[whole_words] >> (_POSITION_BITS * index), inverted)
 
 
 @outlined
 def toss_supply(stream: Pointer, coins: Coins) -> None:
     """Fill the first `SUPPLY` vectors of `coins.supply`, from the vector generators alone."""
+    toss_coins(stream, coins, SUPPLY, SUPPLY)
+
+
+@spliced
+def toss_coins(stream: Pointer, coins: Coins, vectors: int, span: int) -> None:
+    """Fill so many vectors of `coins.supply`.
+
+    The hits fall on `span` vectors, which must be what `new_coins` was told. It is a power of two
+    from `vectors` to `SUPPLY`.
+    """
     supply = address(coins.supply)
 
     # Each digit of q takes a fair bit, from the last digit to the first. An OR with that bit turns
     # a chance c of heads into (1 + c)/2, and an AND turns it into c/2.
     state = load_state(stream)
-    for index in range(SUPPLY):
+    for index in range(vectors):
         heads = splat(0)
         for digit in range(coins.digit_count):
             state, fair = random_vector(state)
@@ -178,6 +191,6 @@ def toss_supply(stream: Pointer, coins: Coins) -> None:
         fill_randomly(stream, random_words, _POSITION_VECTORS)
         # With `inverted` as a constant, each case gets a loop without that test.
         if coins.inverted:
-            _hit_all(supply, random_words, min(hits_left, _HITS_AT_ONCE), -1)
+            _hit_all(supply, span, random_words, min(hits_left, _HITS_AT_ONCE), -1)
         else:
-            _hit_all(supply, random_words, min(hits_left, _HITS_AT_ONCE), 0)
+            _hit_all(supply, span, random_words, min(hits_left, _HITS_AT_ONCE), 0)

@@ -73,6 +73,12 @@ def offset(builder: Any, pointer: Any, words: Any) -> Any:
     return builder.gep(pointer, [words])
 
 
+@instruction(WORD, POINTER)
+def as_word(builder: Any, pointer: Any) -> Any:
+    """Return a pointer as a number, which an array can hold."""
+    return builder.ptrtoint(pointer, I64)
+
+
 @instruction(WORD, WORD, WORD)
 def shift_down(builder: Any, word: Any, bits: Any) -> Any:
     """Shift a word right, and fill it with zeros. `>>` would fill it with its sign."""

@@ -54,6 +54,14 @@ def at_most(usual: Batching, largest: int) -> Batching:
     return Batching(tuple((until, min(size, largest)) for until, size in usual.tiers))
 
 
+def power_of_two_up_to(most: int) -> int:
+    """Return the largest power of two that is no more than this, or else 1."""
+    return 1 << max(most.bit_length() - 1, 0)
+
+
 def stream_name(point_key: str, first: int) -> str:
-    """Return the text that seeds the batch whose first run has this number."""
+    """Return the text that seeds the batch whose first run has this number.
+
+    The kernels seed what the runs of a realization share with the part before the last bar.
+    """
     return f"{point_key}|{first}"

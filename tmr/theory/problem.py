@@ -31,6 +31,7 @@ class ExactProblem(ABC):
     @classmethod
     def of(cls, point: Point, bins: int = 0) -> Self:
         """Return the problem of a point. Points that one solve answers get the same key."""
+        point = point.for_one_run()
         start = point.start
         starts = start.placement or f"{start.key}:{start.ell}"
         key = (

@@ -33,7 +33,7 @@ def _run(batch: KernelBatch, runs: Runs, counts: Words) -> None:
         while time < batch.max_steps and nonzero_words(load(masks, ACTIVE)):
             if must_stop(batch, runs_ended, time):
                 return
-            make_step(batch, runs)
+            make_step(batch, runs, time)
             time += 1
             is_last = time == batch.max_steps
             due = splat(-1 if is_last else 0)

@@ -99,7 +99,7 @@ def _observe(batch: KernelBatch, runs: Runs, counting: Counting, piece: Piece) -
         while now < piece.times[index]:
             if must_stop(batch, piece.first_run, now):
                 return
-            make_step(batch, runs)
+            make_step(batch, runs, now)
             now += 1
         counts = offset(address(piece.counts), index * piece.runs)
         _count(runs.lanes, counting, counts, piece.runs)

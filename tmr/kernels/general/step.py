@@ -1,8 +1,9 @@
-"""One step of any stages, for 64 or 512 runs at a time.
+"""One step of any stages, for 64 to 512 runs at a time.
 
 The cells lie in one row, with a bit for each run. An update gathers the inputs that its stage names
 into a tile, evaluates the table there as the sliced kernel does, and writes the result back. So
-nothing here knows a lattice or an order of updates, and no shortcut is taken.
+nothing here knows a lattice or an order of updates. A stage in the shared random order is mostly
+left to `shared_turns`, which needs no tile.
 
 `automaton.stages` defines a *stage*, and `tables.step` defines a *tile* and its *planes*.
 """
@@ -15,25 +16,43 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tmr.automaton.lattices import Lattice
+from tmr.automaton.observation import Observation
 from tmr.automaton.orders import Timing
 from tmr.automaton.point import Point
 from tmr.automaton.stages import Stage
 from tmr.kernels.batch_record import KernelBatch, is_stopped
 from tmr.kernels.coins import SUPPLY
+from tmr.kernels.general.shared_order import (
+    MOST_TURNS,
+    SharedOrder,
+    begin_order,
+    draw_turns,
+    new_shared_order,
+)
+from tmr.kernels.general.shared_turns import (
+    TableCoins,
+    Turns,
+    compiled_turns,
+    goes_by_turns,
+    new_table_coins,
+    take_turns,
+)
 from tmr.kernels.jit import inlined, outlined
 from tmr.kernels.lanes import ACTIVE, Lanes, new_lanes, start_runs, vectors_for
 from tmr.kernels.randomness import random_below
 from tmr.kernels.tables.compiled import compiled_table, entries_of, noise_of
+from tmr.kernels.tables.gathering import FRAME_WORDS
 from tmr.kernels.tables.program import MOST_NEIGHBOURS, TILE, write_leaves
 from tmr.kernels.tables.step import CompiledTable, Noise, toss_noise, update_tile
 from tmr.kernels.vectors import LANES, VECTOR_BYTES, WIDTH, Words, allocate, load, splat, store
 from tmr.kernels.words import Pointer, address, lowest_bit, offset
 
+# The ways to carry out a stage. The last two are for the shared random order.
+_AT_ONCE, _IN_TURN, _AT_RANDOM, _BY_TURNS, _BY_TILES = range(5)
 # A timing that is missing here is an error, and never runs as another.
-_AT_ONCE, _IN_TURN, _AT_RANDOM = range(3)
 _TIMING_CODES = {Timing.AT_ONCE: _AT_ONCE, Timing.IN_TURN: _IN_TURN, Timing.AT_RANDOM: _AT_RANDOM}
 
-# A cell is a whole vector only if all cells then fit in so many bytes. Otherwise it is one word.
+# A cell is wider than one word only if all cells then fit in so many bytes.
 _MOST_BYTES = 2**25
 _PLANE_WORDS = TILE * WIDTH
 _OWN_PLANE = MOST_NEIGHBOURS  # plane j of the tile has input j, and this one the cell's old state
@@ -42,7 +61,7 @@ _OWN_PLANE = MOST_NEIGHBOURS  # plane j of the tile has input j, and this one th
 class StageArrays(NamedTuple):
     """The stages of a step. Each field has an entry or a row for each stage, unless it says so."""
 
-    timings: Words  # `_AT_ONCE`, `_IN_TURN` or `_AT_RANDOM`
+    timings: Words  # from `_AT_ONCE` to `_BY_TILES`
     sizes: Words  # the number of cells that a stage updates
     # For each update of each stage: the cell that is updated, and then the cells that it reads.
     wiring: NDArray[np.int32]
@@ -68,34 +87,71 @@ class Runs(NamedTuple):
     planes: Words  # where a table's machine code writes its outputs
     pending: Words  # the new states of a stage whose cells are updated at once
     chosen: Words  # for each lane, the cell that it has drawn
+    order: SharedOrder
+    table_coins: TableCoins
+    frame: Words  # for `take_turns`
+    is_pending: NDArray[np.uint8]  # for each cell, whether the tile is about to give it a new state
 
 
 @contextmanager
 def general_runs(point: Point, runs: int) -> Iterator[Runs]:
     """Yield all that steps of the point need, for a batch of this many runs."""
     stages = point.stages()
-    is_wide = runs > 64 and VECTOR_BYTES * point.n <= _MOST_BYTES
-    cell_bytes = VECTOR_BYTES if is_wide else 8
-    largest_stage = max(len(stage.cells) for stage in stages)
+    cell_bytes = _cell_bytes(point, runs)
+    noise = noise_of(point.update, own_offset=8 * _PLANE_WORDS * _OWN_PLANE)
+    sizes_at_once = [len(stage.cells) for stage in stages if stage.timing is Timing.AT_ONCE]
     with ExitStack() as stack:
         tables = []
         for stage in stages:
-            offsets = [8 * _PLANE_WORDS * plane for plane in range(len(stage.inputs))]
-            updates = runs * len(stage.cells) * min(point.max_steps, point.n)
-            tables.append(
-                stack.enter_context(compiled_table(entries_of(stage.rule), offsets, updates))
-            )
-        first_table, _ = tables[0]
+            updates = _expected_updates(point, stage, runs)
+            if goes_by_turns(stage):
+                table = compiled_turns(stage, noise, cell_bytes, updates)
+            else:
+                offsets = [8 * _PLANE_WORDS * plane for plane in range(len(stage.inputs))]
+                table = compiled_table(entries_of(stage.rule), offsets, updates)
+            tables.append(stack.enter_context(table))
         yield Runs(
             lanes=new_lanes(Lattice(point.n), cell_bytes, reach=(2, 0, 0)),
             stages=_as_arrays(stages, tables),
-            noise=noise_of(point.update, own_offset=8 * _PLANE_WORDS * _OWN_PLANE),
+            noise=noise,
             coins_used=np.array([SUPPLY]),
             tile=allocate((_OWN_PLANE + 1) * TILE),
-            planes=first_table.planes,
-            pending=allocate(vectors_for(largest_stage * cell_bytes)),
+            planes=max((table.planes for table, _ in tables), key=len),
+            pending=allocate(vectors_for(max(sizes_at_once, default=0) * cell_bytes)),
             chosen=np.zeros(LANES, np.int64),
+            order=new_shared_order(),
+            table_coins=new_table_coins(stages, cell_bytes),
+            frame=np.zeros(FRAME_WORDS, np.int64),
+            is_pending=np.zeros(point.n + 2, np.uint8),
         )
+
+
+def _cell_bytes(point: Point, runs: int) -> int:
+    """Return the narrowest cell that holds all runs, or else the widest that memory allows.
+
+    It decides how the random stream is used, so it must never change.
+    """
+    wider_sizes = (16, 32, VECTOR_BYTES) if point.shares_randomness else (VECTOR_BYTES,)
+    cell_bytes = 8
+    for size in wider_sizes:
+        if runs > 8 * cell_bytes and size * point.n <= _MOST_BYTES:
+            cell_bytes = size
+    return cell_bytes
+
+
+def _expected_updates(point: Point, stage: Stage, runs: int) -> int:
+    """Return a guess at a batch's cell updates in one stage, to tell whether compiling pays."""
+    may_last = isinstance(point.readout, Observation) or point.update.noise > 0
+    steps = point.max_steps if may_last else min(point.max_steps, point.n)
+    # A turn costs much the same for a few runs as for a full vector.
+    lanes = max(runs, LANES) if goes_by_turns(stage) else runs
+    return lanes * len(stage.cells) * steps
+
+
+def _timing_code(stage: Stage) -> int:
+    if stage.is_shared:
+        return _BY_TURNS if goes_by_turns(stage) else _BY_TILES
+    return _TIMING_CODES[stage.timing]
 
 
 def _as_arrays(
@@ -105,7 +161,7 @@ def _as_arrays(
     wirings = [np.column_stack([stage.cells, *stage.inputs]).ravel() for stage in stages]
     compiled = [table for table, _ in tables]
     return StageArrays(
-        timings=np.array([_TIMING_CODES[stage.timing] for stage in stages]),
+        timings=np.array([_timing_code(stage) for stage in stages]),
         sizes=np.array([len(stage.cells) for stage in stages]),
         wiring=np.concatenate(wirings, dtype=np.int32),
         firsts=np.cumsum([0, *map(len, wirings)]),
@@ -143,8 +199,12 @@ def begin_runs(batch: KernelBatch, runs: Runs, first_run: int) -> int:
 def _copy_cell(source: Pointer, cell: int, target: Pointer, slot: int, words: int) -> None:
     if words == WIDTH:
         store(target, slot, load(source, cell))
-    else:
+    elif words == 1:
         target[slot] = source[cell]
+    else:
+        for pair in range(0, words, 2):
+            target[slot * words + pair] = source[cell * words + pair]
+            target[slot * words + pair + 1] = source[cell * words + pair + 1]
 
 
 @inlined
@@ -267,9 +327,80 @@ def _update_at_random(batch: KernelBatch, runs: Runs, stage: int) -> None:
                 waiting ^= mask
 
 
+@inlined
+def _reads_a_pending_cell(runs: Runs, stage: int, update: int) -> bool:
+    """Return whether an update needs a state that is yet to be computed, its own cell's too."""
+    stages = runs.stages
+    first = _wiring_of(stages, stage, update)
+    pending = 0
+    for column in range(1 + stages.input_counts[stage]):
+        pending |= runs.is_pending[stages.wiring[first + column]]
+    return pending != 0
+
+
 @outlined
-def make_step(batch: KernelBatch, runs: Runs) -> None:
-    """Carry out each stage once, in all active lanes."""
+def _update_one_tile(batch: KernelBatch, runs: Runs, stage: int, turns: Pointer, most: int) -> int:
+    """Take the first of these turns together, and return how many that were.
+
+    A tile ends before the first turn that reads a cell which an earlier turn of the tile writes. So
+    each turn reads just the states that it would read if the turns were taken one by one.
+    """
+    stages = runs.stages
+    words = runs.lanes.cell_bytes >> 3
+    count = 0
+    while count < most and not _reads_a_pending_cell(runs, stage, turns[count]):
+        _gather(runs, stage, turns[count], count, words)
+        runs.is_pending[stages.wiring[_wiring_of(stages, stage, turns[count])]] = 1
+        count += 1
+    vectors = (count * words + WIDTH - 1) // WIDTH
+    # What earlier tiles have left in the last vector must not decide how many bits are drawn.
+    for word in range(count * words, vectors * WIDTH):
+        for plane in range(stages.input_counts[stage]):
+            runs.tile[plane * _PLANE_WORDS + word] = 0
+    _evaluate(address(batch.stream), runs, stage, vectors)
+    for slot in range(count):
+        cell = stages.wiring[_wiring_of(stages, stage, turns[slot])]
+        _copy_cell(address(runs.tile), slot, address(runs.lanes.cells), cell, words)
+        runs.is_pending[cell] = 0
+    return count
+
+
+@outlined
+def _update_by_tiles(batch: KernelBatch, runs: Runs, stage: int) -> None:
+    """Carry out a stage in the shared order, for a table with many different probabilities."""
+    size = runs.stages.sizes[stage]
+    cells_a_tile = 8 * _PLANE_WORDS // runs.lanes.cell_bytes
+    left = size
+    while left and not is_stopped(batch):
+        count = draw_turns(runs.order, size, min(left, MOST_TURNS))
+        left -= count
+        taken = 0
+        while taken < count:
+            turns = offset(address(runs.order.turns), taken)
+            taken += _update_one_tile(batch, runs, stage, turns, min(count - taken, cells_a_tile))
+
+
+@inlined
+def _update_by_turns(batch: KernelBatch, runs: Runs, stage: int) -> None:
+    """Carry out a stage in the shared order, for a table with few different probabilities."""
+    stages = runs.stages
+    turns = Turns(
+        stage,
+        stages.sizes[stage],
+        stages.wiring[stages.firsts[stage] :].ctypes.data,
+        stages.loops[stage],
+        stages.programs[stage],
+        runs.planes,
+        runs.frame,
+    )
+    runs.coins_used[0] = take_turns(
+        batch, runs.lanes, turns, runs.order, runs.table_coins, runs.noise, runs.coins_used[0]
+    )
+
+
+@outlined
+def make_step(batch: KernelBatch, runs: Runs, time: int) -> None:
+    """Carry out each stage once, in all active lanes. Their runs have all made `time` steps."""
     # Counting the ones clears the fixed 0 and the fixed 1 after the cells, so write them anew.
     words = runs.lanes.cell_bytes >> 3
     fixed = offset(address(runs.lanes.cells), batch.n * words)
@@ -282,5 +413,11 @@ def make_step(batch: KernelBatch, runs: Runs) -> None:
             _update_at_once(batch, runs, stage)
         elif timing == _IN_TURN:
             _update_in_turn(batch, runs, stage)
-        else:
+        elif timing == _AT_RANDOM:
             _update_at_random(batch, runs, stage)
+        else:
+            begin_order(batch, runs.order, time, stage)
+            if timing == _BY_TURNS:
+                _update_by_turns(batch, runs, stage)
+            else:
+                _update_by_tiles(batch, runs, stage)

@@ -1,9 +1,9 @@
 """From a table and its noise to what the bit-sliced kernels need to evaluate them."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from functools import lru_cache
+from functools import lru_cache, partial
 from time import thread_time
 from typing import NamedTuple
 
@@ -77,37 +77,47 @@ def compiled_table(
         entries = entries.with_two_inputs()
     inputs = len(offsets)
     outputs = 1 if entries.is_deterministic else DIGITS + 1
-    program = np.empty(LEAVES + (outputs << (inputs - 2)), np.int64)
-    program[OUTPUTS] = outputs
+    program = new_program(inputs, outputs)
     program[OFFSETS : OFFSETS + inputs] = offsets
     planes = allocate((DIGITS + 1) * TILE)
-    with _fastest_loop(entries.digits, outputs, offsets, updates) as loop:
+    for_any_table = partial(native.loop_for_any_table, inputs)
+    for_table = partial(native.loop_for_table, outputs=outputs, window=native.window_of(offsets))
+    with fastest_loop(entries.digits, updates, for_any_table, for_table) as loop:
         compiled = CompiledTable(
             loop.address, program, inputs, native.LEAF_WORDS, entries.remainders, planes
         )
         yield compiled, entries.digits
 
 
+def new_program(inputs: int, outputs: int) -> Words:
+    """Return the program of a table, with its offsets and its leaves yet to be written."""
+    program = np.empty(LEAVES + (outputs << (inputs - 2)), np.int64)
+    program[OUTPUTS] = outputs
+    return program
+
+
 @contextmanager
-def _fastest_loop(
-    digits: Words, outputs: int, offsets: list[int], updates: int
+def fastest_loop(
+    digits: Words,
+    updates: int,
+    for_any_table: Callable[[], native.Loop],
+    for_table: Callable[[bytes], native.Loop],
 ) -> Iterator[native.Loop]:
     """Yield the table's own circuit if compiling it pays, and else the loop for any table.
 
     `updates` is a guess, so the time that a table has really taken counts too.
     """
-    inputs = len(offsets)
     if len(digits) > 1:
-        yield native.loop_for_any_table(inputs)
+        yield for_any_table()
         return
     if len(_updates_made) > _MOST_REMEMBERED:
         _updates_made.clear()
     table = digits.astype(np.uint8).tobytes()
     if _updates_made[table] + updates >= COMPILE_AFTER:
         _updates_made[table] += updates
-        yield native.loop_for_table(table, outputs, native.window_of(offsets))
+        yield for_table(table)
         return
-    loop = native.loop_for_any_table(inputs)
+    loop = for_any_table()
     began = thread_time()
     yield loop
     _updates_made[table] += int((thread_time() - began) * _UPDATES_A_SECOND)

@@ -26,15 +26,15 @@ from tmr.kernels.vectors import VECTOR_BYTES
 
 # The loops go by the CPU's own registers, of which a whole vector would need twice as many.
 _REGISTER_BYTES = VECTOR_BYTES if "+avx512f" in target().features else VECTOR_BYTES // 2
-_REGISTER_WORDS = _REGISTER_BYTES // 8
+REGISTER_WORDS = _REGISTER_BYTES // 8
 # LLVM's text for the type of a register, and for one of all zeros and one of all ones.
-_TYPE = f"<{_REGISTER_WORDS} x i64>"
+REGISTER = f"<{REGISTER_WORDS} x i64>"
 _FALSE = "zeroinitializer"
-_TRUE = "<" + ", ".join(["i64 -1"] * _REGISTER_WORDS) + ">"
+_TRUE = "<" + ", ".join(["i64 -1"] * REGISTER_WORDS) + ">"
 
 # The loop for any table stores the 16 Boolean functions of two cells so many words apart.
-LEAF_WORDS = _REGISTER_WORDS
-_PLANE_BYTES = TILE * VECTOR_BYTES
+LEAF_WORDS = REGISTER_WORDS
+PLANE_BYTES = TILE * VECTOR_BYTES
 _WIDEST_WINDOW = 7  # the most registers that a window may span
 
 # A *window* is some consecutive registers of cells that hold all neighbours, so that a loop loads
@@ -53,18 +53,14 @@ class Loop(NamedTuple):
 @cache
 def loop_for_any_table(inputs: int) -> Loop:
     """Return the loop that reads tables of so many neighbours from its program."""
-    return compile_loop(_loop_text(inputs, window=(), body=_any_table_body(inputs)))
+    return compile_loop(_loop_text(inputs, window=(), body=any_table_body(inputs)))
 
 
 @lru_cache(maxsize=256)
 def loop_for_table(entries: bytes, outputs: int, window: Window) -> Loop:
     """Return the loop that is the circuit of one table. Bit j of each entry is output j."""
     inputs = len(entries).bit_length() - 1
-    functions = []
-    for output in range(outputs):
-        values = [(entry >> output) & 1 for entry in entries]
-        functions.append(function_of(values))
-    return compile_loop(_loop_text(inputs, window, body=_circuit_body(functions, inputs)))
+    return compile_loop(_loop_text(inputs, window, body=circuit_body(entries, outputs)))
 
 
 def window_of(offsets: Sequence[int]) -> Window:
@@ -113,16 +109,21 @@ def _loop_text(inputs: int, window: Window, body: Iterator[str]) -> list[str]:
     ]
 
 
-def _entry(inputs: int, window: Window) -> Iterator[str]:
-    """Yield the lines that run once, before the loop."""
+def body_entry() -> Iterator[str]:
+    """Yield the lines that must run once before a loop, for the sake of its body."""
     # Room for the 16 functions of two cells, of which the first and the last are constant.
-    yield f"%functions = alloca [16 x {_TYPE}]"
-    yield f"store {_TYPE} {_FALSE}, ptr %functions"
-    yield f"%true = getelementptr {_TYPE}, ptr %functions, i64 15"
-    yield f"store {_TYPE} {_TRUE}, ptr %true"
+    yield f"%functions = alloca [16 x {REGISTER}]"
+    yield f"store {REGISTER} {_FALSE}, ptr %functions"
+    yield f"%true = getelementptr {REGISTER}, ptr %functions, i64 15"
+    yield f"store {REGISTER} {_TRUE}, ptr %true"
 
     yield from _read_word("outputs", "program", OUTPUTS)
     yield f"%first_leaves = getelementptr i64, ptr %program, i64 {LEAVES}"
+
+
+def _entry(inputs: int, window: Window) -> Iterator[str]:
+    """Yield the lines that run once, before the loop."""
+    yield from body_entry()
     yield f"%end = mul i64 %vectors, {VECTOR_BYTES}"
     for i in range(inputs):
         yield from _read_word(f"offset{i}", "program", OFFSETS + i)
@@ -132,9 +133,9 @@ def _entry(inputs: int, window: Window) -> Iterator[str]:
     # A window begins with all of its registers loaded but the last.
     preloaded = range(max(window, default=0))
     for i in preloaded:
-        yield f"%from{i} = getelementptr {_TYPE}, ptr %cells, i64 {i}"
+        yield f"%from{i} = getelementptr {REGISTER}, ptr %cells, i64 {i}"
     for i in preloaded:
-        yield f"%first{i} = load {_TYPE}, ptr %from{i}, align 1"
+        yield f"%first{i} = load {REGISTER}, ptr %from{i}, align 1"
 
 
 def _read_word(name: str, pointer: str, index: int) -> Iterator[str]:
@@ -145,45 +146,51 @@ def _read_word(name: str, pointer: str, index: int) -> Iterator[str]:
 
 def _copy(name: str, source: str) -> str:
     """Return the line that gives a register a second name. LLVM has no plain assignment."""
-    return f"%{name} = or {_TYPE} %{source}, {_FALSE}"
+    return f"%{name} = or {REGISTER} %{source}, {_FALSE}"
 
 
 def _load_neighbours(inputs: int) -> Iterator[str]:
     """Yield the lines that load each %cell{i} from memory."""
     for i in range(inputs):
         yield f"%at{i} = getelementptr i8, ptr %row{i}, i64 %x"
-        yield f"%cell{i} = load {_TYPE}, ptr %at{i}, align 1"
+        yield f"%cell{i} = load {REGISTER}, ptr %at{i}, align 1"
 
 
 def _slide_neighbours(window: Window) -> Iterator[str]:
     """Yield the lines that slide the neighbourhood through registers, to load each cell once."""
     last = max(window)
     for i in range(last):
-        yield f"%held{i} = phi {_TYPE} [%first{i}, %entry], [%held{i + 1}, %next]"
+        yield f"%held{i} = phi {REGISTER} [%first{i}, %entry], [%held{i + 1}, %next]"
     yield f"%at = getelementptr i8, ptr %row{window.index(last)}, i64 %x"
-    yield f"%held{last} = load {_TYPE}, ptr %at, align 1"
+    yield f"%held{last} = load {REGISTER}, ptr %at, align 1"
     for i, distance in enumerate(window):
         yield _copy(f"cell{i}", f"held{distance}")
 
 
-def _circuit_body(outputs: list[int], inputs: int) -> Iterator[str]:
-    """Yield the lines that compute these Boolean functions by gates, and write their planes."""
+def circuit_body(entries: bytes, output_count: int) -> Iterator[str]:
+    """Yield the lines that compute each bit of a table's entries by gates, and write its plane."""
+    inputs = len(entries).bit_length() - 1
+    outputs = []
+    for output in range(output_count):
+        values = [(entry >> output) & 1 for entry in entries]
+        outputs.append(function_of(values))
+
     true = always_true(inputs)
     names = {0: _FALSE, true: _TRUE}  # of the functions that are at hand
     for i, cell in enumerate(cell_functions(inputs)):
         names[cell] = f"%cell{i}"
         names[cell ^ true] = f"%not{i}"
-        yield f"%not{i} = xor {_TYPE} %cell{i}, {_TRUE}"
+        yield f"%not{i} = xor {REGISTER} %cell{i}, {_TRUE}"
     for function, gate in build_circuit(outputs, inputs).items():
         name = f"%gate{len(names)}"
         names[function] = name
-        yield f"{name} = {gate.operation} {_TYPE} {names[gate.first]}, {names[gate.second]}"
+        yield f"{name} = {gate.operation} {REGISTER} {names[gate.first]}, {names[gate.second]}"
     for j, function in enumerate(outputs):
-        yield f"%plane{j} = getelementptr i8, ptr %output, i64 {j * _PLANE_BYTES}"
-        yield f"store {_TYPE} {names[function]}, ptr %plane{j}, align 1"
+        yield f"%plane{j} = getelementptr i8, ptr %output, i64 {j * PLANE_BYTES}"
+        yield f"store {REGISTER} {names[function]}, ptr %plane{j}, align 1"
 
 
-def _any_table_body(inputs: int) -> Iterator[str]:
+def any_table_body(inputs: int) -> Iterator[str]:
     """Yield the lines that evaluate the program's table for each output, and write its plane.
 
     A table is a binary tree over all cells but the last two. Each leaf is one of the 16 functions
@@ -196,8 +203,8 @@ def _any_table_body(inputs: int) -> Iterator[str]:
     yield "%leaves = phi ptr [%first_leaves, %loop], [%next_leaves, %table]"
     yield "%plane = phi ptr [%output, %loop], [%next_plane, %table]"
     yield from _tree_node(inputs, cell=0, number=0)
-    yield f"store {_TYPE} %n0.0, ptr %plane, align 1"
-    yield f"%next_plane = getelementptr i8, ptr %plane, i64 {_PLANE_BYTES}"
+    yield f"store {REGISTER} %n0.0, ptr %plane, align 1"
+    yield f"%next_plane = getelementptr i8, ptr %plane, i64 {PLANE_BYTES}"
     yield f"%next_leaves = getelementptr i64, ptr %leaves, i64 {2 ** (inputs - 2)}"
     yield "%fewer = sub i64 %left, 1"
     yield "%is_last = icmp eq i64 %fewer, 0"
@@ -212,14 +219,14 @@ def _functions_of_two_cells(a: str, b: str) -> Iterator[str]:
     """
     yield _copy("f12", a)
     yield _copy("f10", b)
-    yield f"%f8 = and {_TYPE} %{a}, %{b}"
+    yield f"%f8 = and {REGISTER} %{a}, %{b}"
     for first, second in ((12, 8), (10, 8), (12, 10), (6, 8)):  # the other even ones
-        yield f"%f{first ^ second} = xor {_TYPE} %f{first}, %f{second}"
+        yield f"%f{first ^ second} = xor {REGISTER} %f{first}, %f{second}"
     for even in range(2, 16, 2):  # the odd ones are their complements
-        yield f"%f{15 - even} = xor {_TYPE} %f{even}, {_TRUE}"
+        yield f"%f{15 - even} = xor {REGISTER} %f{even}, {_TRUE}"
     for function in range(1, 15):
-        yield f"%f{function}.at = getelementptr {_TYPE}, ptr %functions, i64 {function}"
-        yield f"store {_TYPE} %f{function}, ptr %f{function}.at"
+        yield f"%f{function}.at = getelementptr {REGISTER}, ptr %functions, i64 {function}"
+        yield f"store {REGISTER} %f{function}, ptr %f{function}.at"
 
 
 def _tree_node(inputs: int, cell: int, number: int) -> Iterator[str]:
@@ -234,11 +241,11 @@ def _tree_node(inputs: int, cell: int, number: int) -> Iterator[str]:
         yield from _read_word(f"{name}.leaf", "leaves", number)
         yield f"%{name}.from = getelementptr i64, ptr %functions, i64 %{name}.leaf"
         # A volatile load stays where it is, which keeps few values live.
-        yield f"%{name} = load volatile {_TYPE}, ptr %{name}.from"
+        yield f"%{name} = load volatile {REGISTER}, ptr %{name}.from"
         return
     low = 2 * number
     difference = 2 * number + 1
     yield from _tree_node(inputs, cell + 1, difference)
-    yield f"%{name}.part = and {_TYPE} %cell{cell}, %n{cell + 1}.{difference}"
+    yield f"%{name}.part = and {REGISTER} %cell{cell}, %n{cell + 1}.{difference}"
     yield from _tree_node(inputs, cell + 1, low)
-    yield f"%{name} = xor {_TYPE} %{name}.part, %n{cell + 1}.{low}"
+    yield f"%{name} = xor {REGISTER} %{name}.part, %n{cell + 1}.{low}"

@@ -1,7 +1,8 @@
 """What observed runs cost, and the sizes of their batches."""
 
 from tmr.automaton.point import Point
-from tmr.measurements.batches import Batching, at_most
+from tmr.measurements import shared_costs
+from tmr.measurements.batches import Batching, at_most, power_of_two_up_to
 
 # These decide the random streams, so they must never change. Powers of two fill a kernel's lanes.
 USUAL_BATCHES = Batching(((2**13, 2**9), (2**19, 2**13), (2**60, 2**17)))
@@ -21,11 +22,14 @@ _STOCHASTIC_STEP = 8e-11
 _SINGLE_STEP = 3e-9
 _SLICED_COUNT = 1.5e-11
 _SINGLE_COUNT = 3e-10
+_SHARED_COUNT = 4e-11
 _START = 2e-10
 
 
 def batching(point: Point) -> Batching:
     """Return the batches of a point. A costly one gets small ones, which spread over workers."""
+    if point.update.order.is_shared:
+        return shared_costs.batching(point)
     updates = max(point.n, _LEAST_CELLS) * (point.max_steps + 1)
     if point.update.is_one_by_one:
         least = min(32, _SINGLE_CELLS // point.n)
@@ -33,21 +37,23 @@ def batching(point: Point) -> Batching:
     else:
         least = min(max(_ROW_BITS // point.lattice.width, 8), 512)
         affordable = _MOST_SLICED_UPDATES // updates
-    return at_most(USUAL_BATCHES, _power_of_two_up_to(max(least, affordable)))
-
-
-def _power_of_two_up_to(most: int) -> int:
-    return 1 << max(most.bit_length() - 1, 0)
+    return at_most(USUAL_BATCHES, power_of_two_up_to(max(least, affordable)))
 
 
 def run_seconds(point: Point) -> float:
     """Return the rough core time of one run."""
+    starting = _START
     counting = _SINGLE_COUNT if point.update.is_one_by_one else _SLICED_COUNT
+    if point.update.order.is_shared:
+        starting += shared_costs.SET_UP_SECONDS / shared_costs.FEWEST_LANES
+        counting = _SHARED_COUNT
     observing = len(point.observation.times) * (point.n * counting + 1e-8)
-    return 1e-7 + point.n * (_START + point.max_steps * _step_seconds(point)) + observing
+    return 1e-7 + point.n * (starting + point.max_steps * _step_seconds(point)) + observing
 
 
 def _step_seconds(point: Point) -> float:
+    if point.update.order.is_shared:
+        return shared_costs.update_seconds(point)
     if point.update.is_one_by_one:
         return _SINGLE_STEP
     if not point.rule.is_deterministic:

@@ -7,6 +7,7 @@ from typing import Any
 from tmr.automaton.observation import Observation
 from tmr.automaton.point import Point
 from tmr.kernels.dispatch import run_observed
+from tmr.measurements import shared_costs
 from tmr.measurements.base import GROWTH, LONG_ENOUGH, MOST_TIMED_CELLS, WARMING_SECONDS, Timed
 from tmr.measurements.observing.costs import run_seconds
 from tmr.storage.sums import Sums, with_room
@@ -36,6 +37,8 @@ def time_point(point: Point, batch_size: int, all_runs: int, patience: float) ->
     The scaling is sound because no observed run ends early.
     """
     runs = min(batch_size, 512, max(8, MOST_TIMED_CELLS // point.n))
+    if point.update.order.is_shared:  # fewer runs would each cost more
+        runs = min(batch_size, shared_costs.most_lanes(point))
     steps = min(1, point.max_steps)
     _try(point, runs, steps)  # loads the kernel
     seconds, timed = _try(point, runs, steps)

@@ -34,7 +34,7 @@ def updates_by_tmr(keys: Keys, runs: int) -> float:
 
 def updates_by_baseline(point: Point, near: np.ndarray, runs: int) -> float:
     update, table = point.update, np.array(point.rule.table)
-    setting = (update.noise, update.alpha, update.name == "random")
+    setting = (update.noise, update.alpha, update.order.name == "random")
     return point.n * baseline_settings.memory(table, near, *setting, runs, point.max_steps, 1)[1]
 
 

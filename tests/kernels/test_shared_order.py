@@ -4,6 +4,8 @@ The runs of a realization are not independent. But they are once its order is gi
 have an exact law of their own. The kernel is held against that law, and the order is tested alone.
 """
 
+import hashlib
+import itertools
 import sys
 import threading
 
@@ -82,7 +84,7 @@ def way(request, monkeypatch):
     """Each way in which the kernel can take a stage's turns."""
     monkeypatch.setattr(compiled, "COMPILE_AFTER", 0 if request.param == "circuit" else np.inf)
     if request.param == "tiles":
-        monkeypatch.setattr(shared_turns, "_MOST_CHANCES", -1)
+        monkeypatch.setattr(shared_turns, "_MOST_COIN_WORDS", -1)
 
 
 @pytest.mark.parametrize(
@@ -237,6 +239,22 @@ def test_a_tables_own_circuit_changes_no_number(seed, monkeypatch):
         monkeypatch.setattr(compiled, "COMPILE_AFTER", compile_after)
         counts.append(counts_of(point, 64 << seed % 4))
     np.testing.assert_array_equal(*counts)
+
+
+def numbers_of_every_form():
+    """A digest of runs with cells of each width, each kind of coin, and both ways to draw."""
+    digest = hashlib.sha256()
+    for chances, runs in itertools.product((0, 1, 5, 7, 8), (3, 100, 256, 600)):
+        table = np.resize([0, 1, *np.linspace(0.1, 0.9, chances).round(3)], 16)
+        rule = rule_from_neighbours(table, [(0, 1), (1, 0), (-1, 0), (2, 2)])
+        update = SharedOrder(0.03, 0.5, 0.9) if runs in (3, 600) else SharedOrder(0.1)
+        point = Point(rule, Binomial(), Square(37), 1, update)
+        digest.update(np.array(counts_of(observed(point, [5]), runs, "pinned|0")).tobytes())
+    return digest.hexdigest()[:16]
+
+
+def test_a_seed_keeps_its_numbers():
+    assert numbers_of_every_form() == "eee6fbbe5951934b"
 
 
 def test_an_endless_run_shows_its_progress_and_can_be_stopped():

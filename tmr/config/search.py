@@ -185,10 +185,12 @@ class Search(Grid, json_schema_extra=_remove_rule_keys):
             raise InputError("\n".join(f"{name}: a search takes one value" for name in swept))
 
     def _check_independent_runs(self) -> None:
-        if self.update.is_shared:
+        any_values = [0.0] * len(self.axes_of("update"))
+        order = self.make_update(*any_values).order
+        if order.is_shared:
             raise InputError(
                 f"update: a search ranks and measures its rules by independent runs, which "
-                f"{self.update.name} does not give. Use `{self.update.unshared().name}`, "
+                f"{order.name} does not give. Use `{order.unshared().name}`, "
                 "under which each rule has the same quality"
             )
 

@@ -13,6 +13,7 @@ from tmr.searches.plan import plan_search
 from tmr.storage.opening import open_ledger
 from tmr.storage.store_names import clash_warning
 from tmr.sweeps.planning.plan import TIMING_SECONDS, Plan, plan_of
+from tmr.sweeps.planning.shared_order_advice import shared_order_advice
 from tmr.sweeps.planning.status import SweepStatus, repetition_text
 from tmr.sweeps.running.progress import duration
 
@@ -41,6 +42,9 @@ def plan_table(study: Study) -> TextTable:
             status = SweepStatus(ledger, sweep, study.seed)
             plans[name] = plan_of(status, timing_seconds)
             warnings += [f"{name}: {warning}" for warning in _warnings(status)]
+            advice = shared_order_advice(status, plans[name])
+            if advice:
+                warnings.append(f"{name}: {advice}")
         for name, search in study.searches.items():
             search_plan = plan_search(ledger, search, study.seed, timed=True)
             plans[name] = replace(search_plan, points=0)

@@ -58,6 +58,7 @@ class _Simulated(NamedTuple):
 
 def find_run(point: Point, outcome: int, seed: int, samples: int | None) -> Found:
     """Return the first run with this outcome among `samples`, or among those of some seconds."""
+    point = point.for_one_run()  # runs that shared their order could all be the same try
     is_deterministic = point.is_deterministic
     if is_deterministic:
         samples = _without_repeats(point, samples)

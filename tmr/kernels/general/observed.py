@@ -71,16 +71,31 @@ def _write_digits(lanes: Lanes, scratch: Pointer, digits: Pointer) -> None:
 
 
 @inlined
+def _mark_kinks(cells: Pointer, counting: Counting, words: int) -> None:
+    """Write for each bond the lanes in which its ends differ. A cell has so many words."""
+    kinks = address(counting.kinks.cells)
+    for bond in range(len(counting.first_ends)):
+        first = counting.first_ends[bond]
+        second = counting.second_ends[bond]
+        if words == 1:
+            kinks[bond] = cells[first] ^ cells[second]
+            continue
+        # A vector may reach past a cell. What it writes too much, the next bond overwrites.
+        differs = load(offset(cells, first * words), 0) ^ load(offset(cells, second * words), 0)
+        store(offset(kinks, bond * words), 0, differs)
+
+
+@inlined
 def _count(lanes: Lanes, counting: Counting, counts: Pointer, runs: int) -> None:
     """Write each run's ones, with its kinks in the upper half of the word."""
     words = lanes.cell_bytes >> 3
-    cells = address(lanes.cells)
-    kinks = address(counting.kinks.cells)
-    for bond in range(len(counting.first_ends)):
-        first = offset(cells, counting.first_ends[bond] * words)
-        second = offset(cells, counting.second_ends[bond] * words)
-        for word in range(words):
-            kinks[bond * words + word] = first[word] ^ second[word]
+    # With the number of words as a constant, the commonest cases get loops of their own.
+    if words == 1:
+        _mark_kinks(address(lanes.cells), counting, 1)
+    elif words == WIDTH:
+        _mark_kinks(address(lanes.cells), counting, WIDTH)
+    else:
+        _mark_kinks(address(lanes.cells), counting, words)
     digits = address(counting.digits)
     _write_digits(lanes, address(counting.scratch), digits)
     _write_digits(counting.kinks, address(counting.scratch), offset(digits, DIGITS * WIDTH))

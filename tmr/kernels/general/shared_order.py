@@ -8,11 +8,6 @@ Each turn is exactly uniform on the stage's cells. The turns come from generator
 they are independent of a run's start and coins, and each single run has the law of `random`.
 """
 
-from typing import NamedTuple
-
-import numpy as np
-
-from tmr.kernels.batch_record import KernelBatch
 from tmr.kernels.coins import SUPPLY
 from tmr.kernels.jit import outlined
 from tmr.kernels.randomness import (
@@ -23,60 +18,53 @@ from tmr.kernels.randomness import (
     store_state,
 )
 from tmr.kernels.vectors import WIDTH, Words, allocate, splat
-from tmr.kernels.words import LOW_HALF, address, shift_down
+from tmr.kernels.words import LOW_HALF, Pointer, offset, shift_down
 
 MOST_TURNS = SUPPLY * WIDTH  # that are drawn at once. A supply of coins serves no more.
 _DRAWS_A_VECTOR = 2 * WIDTH  # a draw takes 32 random bits
 _MIXING_ROUNDS = 18  # that the author of SFC64 prescribes for a seed of three words
 
-
-class SharedOrder(NamedTuple):
-    """The memory in which a stage's turns are drawn. It holds nothing between two stages."""
-
-    stream: Words  # the generators of the stage's turns
-    bits: Words  # their latest random bits
-    turns: Words  # the latest turns, each as an index into the stage's cells
+# An order's memory begins with the latest turns, each as an index into the stage's cells. These
+# are the words at which its other parts begin.
+_STREAM = MOST_TURNS  # the generators of the stage's turns
+_BITS = _STREAM + STATE_WORDS  # their latest random bits
 
 
-def new_shared_order() -> SharedOrder:
-    return SharedOrder(
-        stream=allocate(STATE_WORDS // WIDTH),
-        bits=allocate(MOST_TURNS // _DRAWS_A_VECTOR),
-        turns=np.zeros(MOST_TURNS, np.int64),
-    )
+def new_order() -> Words:
+    """Return the memory in which a stage's turns are drawn. It keeps nothing between two stages."""
+    return allocate(_BITS // WIDTH + MOST_TURNS // _DRAWS_A_VECTOR)
 
 
 @outlined
-def begin_order(batch: KernelBatch, order: SharedOrder, time: int, stage: int) -> None:
+def begin_order(shared_seed: Pointer, order: Pointer, time: int, stage: int) -> None:
     """Seed the generators for a stage of the step that follows `time`.
 
     All stages and steps begin with the same counter and with different states. A round of SFC64
     can be undone, so their sequences never merge.
     """
-    a, b, c, counter = load_state(address(batch.shared_seed))
+    a, b, c, counter = load_state(shared_seed)
     state = (a ^ splat(time), b ^ splat(stage), c, counter)
     for _ in range(_MIXING_ROUNDS):
         state, _bits = random_vector(state)
-    store_state(address(order.stream), state)
+    store_state(offset(order, _STREAM), state)
 
 
 @outlined
-def draw_turns(order: SharedOrder, size: int, most: int) -> int:
-    """Write the next turns among `size` cells to `order.turns`, and return how many there are.
+def draw_turns(order: Pointer, size: int, most: int) -> int:
+    """Write the next turns among `size` cells to `order`, and return how many there are.
 
     This is Lemire's multiply-and-reject, so there may be fewer than `most`. The sequence of turns
     does not depend on `most`, if that is a multiple of 16 or all that the stage still needs.
     """
-    bits = address(order.bits)
-    turns = address(order.turns)
+    bits = offset(order, _BITS)
     vectors = (most + _DRAWS_A_VECTOR - 1) // _DRAWS_A_VECTOR
-    fill_randomly(address(order.stream), bits, vectors)
+    fill_randomly(offset(order, _STREAM), bits, vectors)
     least_fraction = 2**32 % size
     count = 0
     for word in range(vectors * WIDTH):
         for half in (bits[word] & LOW_HALF, shift_down(bits[word], 32)):
             # To avoid a branch, a turn is always written, and counts only if it is accepted.
             product = half * size
-            turns[count] = product >> 32
+            order[count] = product >> 32
             count += (product & LOW_HALF) >= least_fraction
     return min(count, most)

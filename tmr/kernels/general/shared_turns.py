@@ -19,19 +19,21 @@ from tmr.automaton.stages import Stage
 from tmr.automaton.tables import Table
 from tmr.kernels.batch_record import KernelBatch, is_stopped
 from tmr.kernels.coins import SUPPLY, SUPPLY_WORDS, Coins, new_coins, toss_coins
-from tmr.kernels.general.shared_order import SharedOrder, draw_turns
+from tmr.kernels.general.shared_order import draw_turns
 from tmr.kernels.jit import inlined, outlined
-from tmr.kernels.lanes import Lanes, vectors_for
+from tmr.kernels.lanes import vectors_for
 from tmr.kernels.tables import gathering, native
 from tmr.kernels.tables.compiled import Entries, fastest_loop, new_program
-from tmr.kernels.tables.program import TILE, call_loop
+from tmr.kernels.tables.program import OUTPUTS, TILE, call_loop
 from tmr.kernels.tables.step import CompiledTable, Noise, toss_noise
 from tmr.kernels.vectors import WIDTH, Words, allocate
 from tmr.kernels.words import Pointer, address, as_word, offset
 
-# With more probabilities than this, their coins cost more than drawing by binary digits does.
-# It decides how the random stream is used, so it must never change.
-_MOST_CHANCES = 5
+# With more probabilities than this, or more words of their coins for one turn, drawing by binary
+# digits costs less. These decide how the random stream is used, so they must never change.
+_MOST_CHANCES = 7
+_MOST_COIN_WORDS = 40
+_BYTES_IN_CACHE = 2**20  # more cells than this are slow to reach. It changes no number.
 
 
 class TableCoins(NamedTuple):
@@ -40,28 +42,25 @@ class TableCoins(NamedTuple):
     They are tossed just before they are used, so none is kept from one step to the next.
     """
 
-    firsts: Words  # for each stage, the row of its first coins, and at last the number of rows
-    spans: Words  # for each stage, the most vectors of coins that are tossed together
-    # The fields of `Coins`, with a row for each probability of each stage.
-    digits: Words
-    digit_counts: Words
-    inverted: Words
-    least_hits: Words
-    hit_limits: Words  # those of all rows, one after another
-    first_limits: Words  # the index at which a row's `hit_limits` begin, and at last their number
+    # Over (stage, probability, number): the first four fields of `Coins`, and then their span.
+    numbers: Words
+    hit_limits: Words  # over (stage, probability, limit)
     supplies: Words  # one for each probability of the stage that is being carried out
 
 
 class Turns(NamedTuple):
-    """One stage, as `take_turns` needs it."""
+    """One stage and the memory that it works on, as `take_turns` needs them."""
 
     stage: int  # its number
     size: int  # the number of its cells
     wiring: int  # the address of its part of `StageArrays.wiring`
     loop: int  # the address of its machine code, which is one of `tables.gathering`
-    program: Words
-    planes: Words
-    frame: Words  # scratch space for the addresses that the machine code needs
+    program: Pointer
+    planes: Pointer
+    cells: Pointer
+    cell_words: int
+    order: Pointer  # on which `begin_order` has been called
+    frame: Pointer  # scratch space for the addresses that the machine code needs
 
 
 @lru_cache(maxsize=256)
@@ -70,9 +69,12 @@ def _chances_of(rule: Table) -> list[float]:
     return sorted(set(rule.table) - {0, 1})
 
 
-def goes_by_turns(stage: Stage) -> bool:
-    """Return whether this module carries out the stage."""
-    return stage.is_shared and len(_chances_of(stage.rule)) <= _MOST_CHANCES
+def goes_by_turns(stage: Stage, cell_bytes: int) -> bool:
+    """Return whether this module carries out the stage, with cells of this size."""
+    if not stage.is_shared:
+        return False
+    chances = len(_chances_of(stage.rule))
+    return chances <= _MOST_CHANCES and chances * cell_bytes <= 8 * _MOST_COIN_WORDS
 
 
 @lru_cache(maxsize=256)
@@ -96,6 +98,7 @@ def compiled_turns(
         inputs=len(stage.inputs),
         outputs=1 + len(_chances_of(stage.rule)),
         cell_words=cell_bytes // 8,
+        prefetches_cells=len(stage.cells) * cell_bytes > _BYTES_IN_CACHE,
         is_noisy=noise.is_noisy,
         is_biased=noise.is_biased,
         is_partial=noise.is_partial,
@@ -116,24 +119,25 @@ def compiled_turns(
 
 def new_table_coins(stages: Sequence[Stage], cell_bytes: int) -> TableCoins:
     """Return the coins of those stages that go by turns."""
-    chances = [_chances_of(stage.rule) if goes_by_turns(stage) else [] for stage in stages]
-    spans = [_span_for(len(stage.cells) * cell_bytes) for stage in stages]
-    supplies = allocate(max(map(len, chances)) * SUPPLY_WORDS // WIDTH)
-    rows = []
-    for stage_chances, span in zip(chances, spans, strict=True):
-        rows += [new_coins(chance, supplies, span) for chance in stage_chances]
-    limits = [coins.hit_limits for coins in rows]
-    return TableCoins(
-        firsts=np.cumsum([0, *map(len, chances)]),
-        spans=np.array(spans),
-        digits=np.array([coins.digits for coins in rows], np.int64),
-        digit_counts=np.array([coins.digit_count for coins in rows], np.int64),
-        inverted=np.array([coins.inverted for coins in rows], np.int64),
-        least_hits=np.array([coins.least_hits for coins in rows], np.int64),
-        hit_limits=np.concatenate([np.zeros(0, np.int64), *limits]),
-        first_limits=np.cumsum([0, *map(len, limits)]),
-        supplies=supplies,
-    )
+    supplies = allocate(_MOST_CHANCES * SUPPLY_WORDS // WIDTH).reshape(-1, SUPPLY_WORDS)
+    numbers = np.zeros((len(stages), _MOST_CHANCES, 5), np.int64)
+    limits = {}
+    for number, stage in enumerate(stages):
+        if not goes_by_turns(stage, cell_bytes):
+            continue
+        span = _span_for(len(stage.cells) * cell_bytes)
+        for row, chance in enumerate(_chances_of(stage.rule)):
+            coins = new_coins(chance, supplies[row], span)
+            numbers[number, row] = (*coins[:4], span)
+            limits[number, row] = coins.hit_limits
+
+    # A short row repeats its last limit, which is above every draw.
+    longest = max(map(len, limits.values()), default=0)
+    hit_limits = np.zeros((len(stages), _MOST_CHANCES, longest), np.int64)
+    for place, own_limits in limits.items():
+        hit_limits[place] = own_limits[-1]
+        hit_limits[place][: len(own_limits)] = own_limits
+    return TableCoins(numbers, hit_limits, supplies)
 
 
 def _span_for(stage_bytes: int) -> int:
@@ -143,24 +147,19 @@ def _span_for(stage_bytes: int) -> int:
 
 
 @outlined
-def _toss_table_coins(stream: Pointer, table_coins: TableCoins, stage: int, vectors: int) -> None:
-    """Toss so many vectors of coins for each probability of a stage's table."""
-    first_row = table_coins.firsts[stage]
-    for row in range(first_row, table_coins.firsts[stage + 1]):
-        first_limit = table_coins.first_limits[row]
-        coins = Coins(
-            table_coins.digits[row],
-            table_coins.digit_counts[row],
-            table_coins.inverted[row],
-            table_coins.least_hits[row],
-            table_coins.hit_limits[first_limit : table_coins.first_limits[row + 1]],
-            table_coins.supplies[(row - first_row) * SUPPLY_WORDS :],
-        )
-        toss_coins(stream, coins, vectors, table_coins.spans[stage])
+def _toss_table_coins(
+    stream: Pointer, table_coins: TableCoins, stage: int, row: int, vectors: int
+) -> None:
+    """Toss so many vectors of coins for one probability of a stage's table."""
+    numbers = address(table_coins.numbers[stage, row])
+    hit_limits = table_coins.hit_limits[stage, row]
+    supply = table_coins.supplies[row]
+    coins = Coins(numbers[0], numbers[1], numbers[2], numbers[3], hit_limits, supply)
+    toss_coins(stream, coins, vectors, numbers[4])
 
 
 @inlined
-def _point_to_noise(frame: Words, noise: Noise, used: int) -> None:
+def _point_to_noise(frame: Pointer, noise: Noise, used: int) -> None:
     """Write to the frame where the unspent coins of the noise begin."""
     frame[gathering.RISES] = as_word(offset(address(noise.rises.supply), used * WIDTH))
     frame[gathering.FALLS] = as_word(offset(address(noise.falls.supply), used * WIDTH))
@@ -170,9 +169,7 @@ def _point_to_noise(frame: Words, noise: Noise, used: int) -> None:
 @outlined
 def take_turns(
     batch: KernelBatch,
-    lanes: Lanes,
     turns: Turns,
-    order: SharedOrder,
     table_coins: TableCoins,
     noise: Noise,
     used: int,
@@ -182,18 +179,20 @@ def take_turns(
     `used` counts the vectors of the noise's coins that are spent, and is returned.
     """
     stream = address(batch.stream)
-    words = lanes.cell_bytes >> 3
+    words = turns.cell_words
     turns_a_vector = WIDTH // words
     frame = turns.frame
-    frame[gathering.CELLS] = as_word(address(lanes.cells))
+    frame[gathering.CELLS] = as_word(turns.cells)
     frame[gathering.WIRING] = turns.wiring
-    frame[gathering.PLANES] = as_word(address(turns.planes))
+    frame[gathering.PLANES] = as_word(turns.planes)
 
     left = turns.size
     while left and not is_stopped(batch):
-        count = draw_turns(order, turns.size, min(left, SUPPLY * turns_a_vector))
+        count = draw_turns(turns.order, turns.size, min(left, SUPPLY * turns_a_vector))
         left -= count
-        _toss_table_coins(stream, table_coins, turns.stage, (count * words + WIDTH - 1) // WIDTH)
+        vectors = (count * words + WIDTH - 1) // WIDTH
+        for row in range(turns.program[OUTPUTS] - 1):
+            _toss_table_coins(stream, table_coins, turns.stage, row, vectors)
         # The coins of the noise may run out among these turns.
         taken = 0
         while taken < count:
@@ -204,8 +203,7 @@ def take_turns(
             _point_to_noise(frame, noise, used)
             unspent_coins = offset(address(table_coins.supplies), taken * words)
             frame[gathering.TABLE_COINS] = as_word(unspent_coins)
-            next_turns = offset(address(order.turns), taken)
-            call_loop(turns.loop, next_turns, address(frame), at_once, address(turns.program))
+            call_loop(turns.loop, offset(turns.order, taken), frame, at_once, turns.program)
             taken += at_once
             used += (at_once * words + WIDTH - 1) // WIDTH
     return used

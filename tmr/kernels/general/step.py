@@ -24,10 +24,9 @@ from tmr.kernels.batch_record import KernelBatch, is_stopped
 from tmr.kernels.coins import SUPPLY
 from tmr.kernels.general.shared_order import (
     MOST_TURNS,
-    SharedOrder,
     begin_order,
     draw_turns,
-    new_shared_order,
+    new_order,
 )
 from tmr.kernels.general.shared_turns import (
     TableCoins,
@@ -37,7 +36,7 @@ from tmr.kernels.general.shared_turns import (
     new_table_coins,
     take_turns,
 )
-from tmr.kernels.jit import inlined, outlined
+from tmr.kernels.jit import inlined, outlined, spliced
 from tmr.kernels.lanes import ACTIVE, Lanes, new_lanes, start_runs, vectors_for
 from tmr.kernels.randomness import random_below
 from tmr.kernels.tables.compiled import compiled_table, entries_of, noise_of
@@ -87,7 +86,7 @@ class Runs(NamedTuple):
     planes: Words  # where a table's machine code writes its outputs
     pending: Words  # the new states of a stage whose cells are updated at once
     chosen: Words  # for each lane, the cell that it has drawn
-    order: SharedOrder
+    order: Words  # the turns of the shared order
     table_coins: TableCoins
     frame: Words  # for `take_turns`
     is_pending: NDArray[np.uint8]  # for each cell, whether the tile is about to give it a new state
@@ -104,7 +103,7 @@ def general_runs(point: Point, runs: int) -> Iterator[Runs]:
         tables = []
         for stage in stages:
             updates = _expected_updates(point, stage, runs)
-            if goes_by_turns(stage):
+            if goes_by_turns(stage, cell_bytes):
                 table = compiled_turns(stage, noise, cell_bytes, updates)
             else:
                 offsets = [8 * _PLANE_WORDS * plane for plane in range(len(stage.inputs))]
@@ -112,14 +111,14 @@ def general_runs(point: Point, runs: int) -> Iterator[Runs]:
             tables.append(stack.enter_context(table))
         yield Runs(
             lanes=new_lanes(Lattice(point.n), cell_bytes, reach=(2, 0, 0)),
-            stages=_as_arrays(stages, tables),
+            stages=_as_arrays(stages, tables, cell_bytes),
             noise=noise,
             coins_used=np.array([SUPPLY]),
             tile=allocate((_OWN_PLANE + 1) * TILE),
             planes=max((table.planes for table, _ in tables), key=len),
             pending=allocate(vectors_for(max(sizes_at_once, default=0) * cell_bytes)),
             chosen=np.zeros(LANES, np.int64),
-            order=new_shared_order(),
+            order=new_order(),
             table_coins=new_table_coins(stages, cell_bytes),
             frame=np.zeros(FRAME_WORDS, np.int64),
             is_pending=np.zeros(point.n + 2, np.uint8),
@@ -144,24 +143,24 @@ def _expected_updates(point: Point, stage: Stage, runs: int) -> int:
     may_last = isinstance(point.readout, Observation) or point.update.noise > 0
     steps = point.max_steps if may_last else min(point.max_steps, point.n)
     # A turn costs much the same for a few runs as for a full vector.
-    lanes = max(runs, LANES) if goes_by_turns(stage) else runs
+    lanes = max(runs, LANES) if stage.is_shared else runs
     return lanes * len(stage.cells) * steps
 
 
-def _timing_code(stage: Stage) -> int:
+def _timing_code(stage: Stage, cell_bytes: int) -> int:
     if stage.is_shared:
-        return _BY_TURNS if goes_by_turns(stage) else _BY_TILES
+        return _BY_TURNS if goes_by_turns(stage, cell_bytes) else _BY_TILES
     return _TIMING_CODES[stage.timing]
 
 
 def _as_arrays(
-    stages: Sequence[Stage], tables: Sequence[tuple[CompiledTable, Words]]
+    stages: Sequence[Stage], tables: Sequence[tuple[CompiledTable, Words]], cell_bytes: int
 ) -> StageArrays:
     """Return the stages and their compiled tables as plain arrays, which a kernel can take."""
     wirings = [np.column_stack([stage.cells, *stage.inputs]).ravel() for stage in stages]
     compiled = [table for table, _ in tables]
     return StageArrays(
-        timings=np.array([_timing_code(stage) for stage in stages]),
+        timings=np.array([_timing_code(stage, cell_bytes) for stage in stages]),
         sizes=np.array([len(stage.cells) for stage in stages]),
         wiring=np.concatenate(wirings, dtype=np.int32),
         firsts=np.cumsum([0, *map(len, wirings)]),
@@ -327,7 +326,7 @@ def _update_at_random(batch: KernelBatch, runs: Runs, stage: int) -> None:
                 waiting ^= mask
 
 
-@inlined
+@spliced
 def _reads_a_pending_cell(runs: Runs, stage: int, update: int) -> bool:
     """Return whether an update needs a state that is yet to be computed, its own cell's too."""
     stages = runs.stages
@@ -338,7 +337,7 @@ def _reads_a_pending_cell(runs: Runs, stage: int, update: int) -> bool:
     return pending != 0
 
 
-@outlined
+@spliced
 def _update_one_tile(batch: KernelBatch, runs: Runs, stage: int, turns: Pointer, most: int) -> int:
     """Take the first of these turns together, and return how many that were.
 
@@ -372,15 +371,15 @@ def _update_by_tiles(batch: KernelBatch, runs: Runs, stage: int) -> None:
     cells_a_tile = 8 * _PLANE_WORDS // runs.lanes.cell_bytes
     left = size
     while left and not is_stopped(batch):
-        count = draw_turns(runs.order, size, min(left, MOST_TURNS))
+        count = draw_turns(address(runs.order), size, min(left, MOST_TURNS))
         left -= count
         taken = 0
         while taken < count:
-            turns = offset(address(runs.order.turns), taken)
+            turns = offset(address(runs.order), taken)
             taken += _update_one_tile(batch, runs, stage, turns, min(count - taken, cells_a_tile))
 
 
-@inlined
+@spliced
 def _update_by_turns(batch: KernelBatch, runs: Runs, stage: int) -> None:
     """Carry out a stage in the shared order, for a table with few different probabilities."""
     stages = runs.stages
@@ -389,16 +388,17 @@ def _update_by_turns(batch: KernelBatch, runs: Runs, stage: int) -> None:
         stages.sizes[stage],
         stages.wiring[stages.firsts[stage] :].ctypes.data,
         stages.loops[stage],
-        stages.programs[stage],
-        runs.planes,
-        runs.frame,
+        address(stages.programs[stage]),
+        address(runs.planes),
+        address(runs.lanes.cells),
+        runs.lanes.cell_bytes >> 3,
+        address(runs.order),
+        address(runs.frame),
     )
-    runs.coins_used[0] = take_turns(
-        batch, runs.lanes, turns, runs.order, runs.table_coins, runs.noise, runs.coins_used[0]
-    )
+    runs.coins_used[0] = take_turns(batch, turns, runs.table_coins, runs.noise, runs.coins_used[0])
 
 
-@outlined
+@spliced
 def make_step(batch: KernelBatch, runs: Runs, time: int) -> None:
     """Carry out each stage once, in all active lanes. Their runs have all made `time` steps."""
     # Counting the ones clears the fixed 0 and the fixed 1 after the cells, so write them anew.
@@ -416,7 +416,7 @@ def make_step(batch: KernelBatch, runs: Runs, time: int) -> None:
         elif timing == _AT_RANDOM:
             _update_at_random(batch, runs, stage)
         else:
-            begin_order(batch, runs.order, time, stage)
+            begin_order(address(batch.shared_seed), address(runs.order), time, stage)
             if timing == _BY_TURNS:
                 _update_by_turns(batch, runs, stage)
             else:

@@ -38,6 +38,10 @@ _FRAME_NAMES = {
     UPDATES: "updates",
 }
 
+# So many turns ahead, a loop asks the memory for a row of the wiring, and for the cells in it.
+_ROWS_AHEAD = 32
+_CELLS_AHEAD = 12
+
 
 class Form(NamedTuple):
     """All that a loop's text depends on, besides the entries of the table."""
@@ -45,6 +49,7 @@ class Form(NamedTuple):
     inputs: int
     outputs: int
     cell_words: int  # 1, 2, 4 or 8
+    prefetches_cells: bool  # which pays only if they do not fit the nearer caches
     # As in `Noise`.
     is_noisy: bool
     is_biased: bool
@@ -85,18 +90,22 @@ def _loop_text(form: Form, body: Iterator[str]) -> list[str]:
     """
     parts = form.cell_words // form.part_words
     return [
+        "declare void @llvm.prefetch.p0(ptr, i32, i32, i32)",
         "define void @loop(ptr %turns, ptr %frame, i64 %count, ptr %program) {",
         "entry:",
         *native.body_entry(),
         *_read_frame(),
         f"%rounds = mul i64 %count, {parts}",
+        "%last_turn = sub i64 %count, 1",
         "br label %loop",
         "loop:",
         "%round = phi i64 [0, %entry], [%next_round, %next]",
         f"%turn = udiv i64 %round, {parts}",
         f"%part = urem i64 %round, {parts}",
         f"%parts = getelementptr {form.part_type}, ptr %cells, i64 %part",
-        *_find_cells(form),
+        *_prefetch(form),
+        *_find_row(form, "row", "turn"),
+        *_find_cells(form, "place", "row"),
         *_load_inputs(form),
         *body,
         *_draw_by_table(form),
@@ -120,16 +129,41 @@ def _read_frame() -> Iterator[str]:
         yield f"%{name} = load ptr, ptr %{name}.in_frame"
 
 
-def _find_cells(form: Form) -> Iterator[str]:
-    """Yield the lines for each %place{i}: where the updated cell lies, and then each input."""
-    columns = 1 + form.inputs
-    yield "%turn.at = getelementptr i64, ptr %turns, i64 %turn"
-    yield "%chosen = load i64, ptr %turn.at"
-    yield f"%row = getelementptr [{columns} x i32], ptr %wiring, i64 %chosen"
-    for i in range(columns):
-        yield f"%number{i}.at = getelementptr i32, ptr %row, i64 {i}"
-        yield f"%number{i} = load i32, ptr %number{i}.at"
-        yield f"%place{i} = getelementptr [{form.cell_words} x i64], ptr %parts, i32 %number{i}"
+def _find_row(form: Form, name: str, turn: str) -> Iterator[str]:
+    """Yield the lines that find the row of the wiring for the turn of this index."""
+    yield f"%{name}.turn = getelementptr i64, ptr %turns, i64 %{turn}"
+    yield f"%{name}.index = load i64, ptr %{name}.turn"
+    yield f"%{name} = getelementptr [{1 + form.inputs} x i32], ptr %wiring, i64 %{name}.index"
+
+
+def _find_later_row(form: Form, name: str, distance: int) -> Iterator[str]:
+    """Yield the lines that find the row for so many turns later, or else for the last turn."""
+    yield f"%{name}.wanted = add i64 %turn, {distance}"
+    yield f"%{name}.exists = icmp slt i64 %{name}.wanted, %last_turn"
+    yield f"%{name}.found = select i1 %{name}.exists, i64 %{name}.wanted, i64 %last_turn"
+    yield from _find_row(form, name, f"{name}.found")
+
+
+def _find_cells(form: Form, name: str, row: str) -> Iterator[str]:
+    """Yield the lines for %{name}0, where a row's cell lies, and %{name}1 on, for its inputs."""
+    for i in range(1 + form.inputs):
+        yield f"%{name}{i}.at = getelementptr i32, ptr %{row}, i64 {i}"
+        yield f"%{name}{i}.number = load i32, ptr %{name}{i}.at"
+        cell = f"[{form.cell_words} x i64]"
+        yield f"%{name}{i} = getelementptr {cell}, ptr %parts, i32 %{name}{i}.number"
+
+
+def _prefetch(form: Form) -> Iterator[str]:
+    """Yield the lines that bring into the cache what later turns will read."""
+    yield from _find_later_row(form, "far_row", _ROWS_AHEAD)
+    pointers = ["far_row"]
+    if form.prefetches_cells:
+        yield from _find_later_row(form, "near_row", _CELLS_AHEAD)
+        yield from _find_cells(form, "soon", "near_row")
+        pointers += [f"soon{i}" for i in range(1 + form.inputs)]
+    for pointer in pointers:
+        # The numbers say: for reading, into all levels of the cache, as data.
+        yield f"call void @llvm.prefetch.p0(ptr %{pointer}, i32 0, i32 3, i32 1)"
 
 
 def _load_inputs(form: Form) -> Iterator[str]:

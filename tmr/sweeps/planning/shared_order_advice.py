@@ -1,0 +1,70 @@
+"""Tell whether a sweep with `update: random` would gain much from `random-shared`."""
+
+import math
+from dataclasses import replace
+
+from tmr.automaton.orders import RandomOrder, SharedRandomOrder
+from tmr.automaton.point import Point
+from tmr.automaton.starts.given import Given
+from tmr.measurements import shared_costs
+from tmr.sweeps.planning.missing_runs import total
+from tmr.sweeps.planning.plan import Plan
+from tmr.sweeps.planning.status import SweepStatus
+
+_LEAST_SECONDS = 60  # less core time is not worth a change of the config
+_LEAST_GAIN = 3
+_LEAST_REALIZATIONS = 8  # with fewer, the errors are themselves very uncertain
+_UNSHARED_UPDATE_SECONDS = 2.5e-9
+# Runs that share their order all go on until the last has ended. It lasts about so many times as
+# long as the mean, if runs can end early.
+_LONGEST_OVER_MEAN = 3
+
+
+def shared_order_advice(status: SweepStatus, plan: Plan) -> str | None:
+    """Return a note for `tmr plan` if sharing the order would save much time, and else None.
+
+    The gain is that of the point which lacks the most work, for as many runs in all as now.
+    """
+    if plan.seconds < _LEAST_SECONDS or not plan.missing_runs:
+        return None
+    unfinished = status.runs_to_come().nonzero()[0]
+    missing_runs = status.runs_to_come()[unfinished]
+    seconds = missing_runs * status.index.run_seconds(unfinished)
+    point = status.index.point(int(unfinished[seconds.argmax()]))
+    is_random = isinstance(point.update.order, RandomOrder)
+    if not is_random or seconds.sum() < _LEAST_SECONDS or _runs_could_coincide(point):
+        return None
+
+    # The other order makes other points, so the stored runs would have to be made anew.
+    all_runs = total(status.runs_so_far()[unfinished]) + plan.missing_runs
+    runs_a_point = all_runs // len(unfinished)
+    samples = max(1, min(runs_a_point // _LEAST_REALIZATIONS, shared_costs.MOST_LANES))
+    gain = _gain_of(point, samples) * plan.missing_runs / all_runs
+    if gain < _LEAST_GAIN:
+        return None
+    return (
+        f"`update: random-shared` would be roughly {_rounded(gain)} times as fast as `random`, "
+        "and each run has the same law. It needs `realizations`: as many runs as now are "
+        f"`realizations: {math.ceil(runs_a_point / samples)}` with `samples: {samples}`."
+    )
+
+
+def _runs_could_coincide(point: Point) -> bool:
+    """Whether little but the order sets the runs apart. A realization is then worth few runs."""
+    if not point.rule.is_deterministic or not point.update.is_faithful:
+        return False
+    return point.start.is_block or isinstance(point.start, Given)
+
+
+def _gain_of(point: Point, samples: int) -> float:
+    """Return how many times as fast the point's runs are if so many share their order."""
+    shared = point._replace(update=replace(point.update, order=SharedRandomOrder()))
+    gain = _UNSHARED_UPDATE_SECONDS / shared_costs.update_seconds(shared, samples)
+    during = point.readout.during(point.n)
+    may_end_early = during.correct_from <= point.n or during.wrong_up_to >= 0
+    return gain / _LONGEST_OVER_MEAN if may_end_early else gain
+
+
+def _rounded(gain: float) -> int:
+    """Return the number with one significant digit, which is all that the formulas can tell."""
+    return int(float(f"{gain:.1g}"))

@@ -123,7 +123,7 @@ def test_the_runs_of_a_batch_share_no_randomness(update):
     assert abs(scores.mean()) < 4.5 / np.sqrt(len(scores))
 
 
-@pytest.mark.parametrize("update", UPDATES)
+@pytest.mark.parametrize("update", [*UPDATES, "random-shared"])
 def test_an_endless_run_shows_its_progress_and_can_be_stopped(update):
     point = point_of(rule=204, n=99, ell=9, update=update, max_steps=10**12)
     control = task_control.TaskControl()

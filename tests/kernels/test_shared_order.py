@@ -7,17 +7,15 @@ have an exact law of their own. The kernel is held against that law, and the ord
 import hashlib
 import itertools
 import sys
-import threading
 
 import numpy as np
 import pytest
 from scipy import stats
 
-from tests.helpers import LEVEL, call, fit, same_distribution, wait_until
+from tests.helpers import LEVEL, call, fit, same_distribution
 from tests.kernels.test_distributions import fit_to
 from tests.kernels.test_observed_kernels import counts_of, observed, point_of
 from tests.points import RandomOrder, SharedOrder, any_point, given_starts, offsets_on
-from tmr import task_control
 from tmr.automaton.lattices import Lattice, Ring, Square, unpack_codes
 from tmr.automaton.observation import count_kinks
 from tmr.automaton.orders import SharedRandomOrder
@@ -96,6 +94,7 @@ def way(request, monkeypatch):
         ((301,), 7, 1100),  # the lanes are filled three times
         ((1500,), 3, 1),
         ((33, 5), 5, 200),
+        ((40,), 9, 64),
         ((6, 5, 7), 6, 65),
     ],
 )
@@ -255,22 +254,6 @@ def numbers_of_every_form():
 
 def test_a_seed_keeps_its_numbers():
     assert numbers_of_every_form() == "eee6fbbe5951934b"
-
-
-def test_an_endless_run_shows_its_progress_and_can_be_stopped():
-    point = point_of(rule=204, n=99, ell=9, update="random-shared", max_steps=10**12)
-    control = task_control.TaskControl()
-    stopped = threading.Event()
-
-    def work():
-        with task_control.controlled_by(control), pytest.raises(task_control.Stopped):
-            run_endings(point, "endless", 8)
-        stopped.set()
-
-    threading.Thread(target=work, daemon=True).start()
-    wait_until(lambda: control.words[task_control.STEPS_MADE] > 0)
-    control.stop()
-    wait_until(stopped.is_set)
 
 
 HUGE = """

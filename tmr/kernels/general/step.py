@@ -157,13 +157,20 @@ def _as_arrays(
     stages: Sequence[Stage], tables: Sequence[tuple[CompiledTable, Words]], cell_bytes: int
 ) -> StageArrays:
     """Return the stages and their compiled tables as plain arrays, which a kernel can take."""
-    wirings = [np.column_stack([stage.cells, *stage.inputs]).ravel() for stage in stages]
+    lengths = [len(stage.cells) * (1 + len(stage.inputs)) for stage in stages]
+    firsts = np.cumsum([0, *lengths])
+    # The wiring is the largest array of a batch, so it is written in place.
+    wiring = np.empty(firsts[-1], np.int32)
+    for stage, part in zip(stages, np.split(wiring, firsts[1:-1]), strict=True):
+        rows = part.reshape(len(stage.cells), -1)
+        rows[:, 0] = stage.cells
+        rows[:, 1:] = stage.inputs.T
     compiled = [table for table, _ in tables]
     return StageArrays(
         timings=np.array([_timing_code(stage, cell_bytes) for stage in stages]),
         sizes=np.array([len(stage.cells) for stage in stages]),
-        wiring=np.concatenate(wirings, dtype=np.int32),
-        firsts=np.cumsum([0, *map(len, wirings)]),
+        wiring=wiring,
+        firsts=firsts,
         input_counts=np.array([len(stage.inputs) for stage in stages]),
         loops=np.array([table.loop for table in compiled]),
         programs=_as_rows([table.program for table in compiled]),

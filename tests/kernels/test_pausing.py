@@ -8,7 +8,7 @@ import pytest
 
 from tests.kernels.test_observed_kernels import observed, point_of
 from tests.killed_runs import pausing_after
-from tests.points import any_point
+from tests.points import SharedOrder, any_point
 from tmr import task_control
 from tmr.automaton.lattices import Lattice, Ring, Square
 from tmr.automaton.observation import Observation
@@ -95,6 +95,16 @@ def test_observed_runs_of_any_table(is_window, monkeypatch):
         if point.update.is_one_by_one:
             runs = min(runs, 140)
         assert assert_pauses_change_nothing(run_observed, point, runs) >= 5
+
+
+def test_runs_that_share_their_order():
+    pauses = 0
+    for seed in range(12):
+        point = any_point(seed, LATTICES, [SharedOrder], most_inputs=5)._replace(realization=0)
+        runs = [5, 130, 600][seed % 3]
+        pauses += assert_pauses_change_nothing(run_endings, point, runs)
+        pauses += assert_pauses_change_nothing(run_observed, observed(point, [2, 5]), runs)
+    assert pauses > 100
 
 
 def test_the_progress_of_an_observed_batch_is_its_share_of_the_steps():

@@ -55,7 +55,7 @@ def _run(batch: KernelBatch, runs: Runs, counts: Words, position: Position) -> N
         if not time:
             next_run = begin_runs(batch, runs, next_run)
         if time < batch.max_steps and nonzero_words(load(masks, ACTIVE)):
-            make_step(batch, runs)
+            make_step(batch, runs, time)
             time += 1
             is_last = time == batch.max_steps
             due = splat(-1 if is_last else 0)

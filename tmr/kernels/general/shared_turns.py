@@ -1,0 +1,209 @@
+"""A stage in the shared random order, for a table with few different probabilities.
+
+All runs update the same cell, so one update is a few operations on whole words, each with a bit for
+each run. The updates are made one after another, just as the order has them.
+
+Coins are tossed ahead, before it is known which neighbourhood a cell has. So each update gets a
+coin for each of the table's probabilities, in each run, and uses the one that its neighbourhood
+calls for. No coin serves twice, and none depends on the cells, so each run has the table's law.
+"""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from functools import lru_cache, partial
+from typing import NamedTuple
+
+import numpy as np
+
+from tmr.automaton.stages import Stage
+from tmr.automaton.tables import Table
+from tmr.kernels.batch_record import KernelBatch, is_stopped
+from tmr.kernels.coins import SUPPLY, SUPPLY_WORDS, Coins, new_coins, toss_coins
+from tmr.kernels.general.shared_order import draw_turns
+from tmr.kernels.jit import inlined, outlined
+from tmr.kernels.lanes import vectors_for
+from tmr.kernels.tables import gathering, native
+from tmr.kernels.tables.compiled import Entries, fastest_loop, new_program
+from tmr.kernels.tables.program import OUTPUTS, TILE, call_loop
+from tmr.kernels.tables.step import CompiledTable, Noise, toss_noise
+from tmr.kernels.vectors import WIDTH, Words, allocate
+from tmr.kernels.words import Pointer, address, as_word, offset
+
+# With more probabilities than this, or more words of their coins for one turn, drawing by binary
+# digits costs less. These decide how the random stream is used, so they must never change.
+_MOST_CHANCES = 7
+_MOST_COIN_WORDS = 40
+_BYTES_IN_CACHE = 2**20  # more cells than this are slow to reach. It changes no number.
+
+
+class TableCoins(NamedTuple):
+    """The coins for the probabilities of the stages' tables.
+
+    They are tossed just before they are used, so none is kept from one step to the next.
+    """
+
+    # Over (stage, probability, number): the first four fields of `Coins`, and then their span.
+    numbers: Words
+    hit_limits: Words  # over (stage, probability, limit)
+    supplies: Words  # one for each probability of the stage that is being carried out
+
+
+class Turns(NamedTuple):
+    """One stage and the memory that it works on, as `take_turns` needs them."""
+
+    stage: int  # its number
+    size: int  # the number of its cells
+    wiring: int  # the address of its part of `StageArrays.wiring`
+    loop: int  # the address of its machine code, which is one of `tables.gathering`
+    program: Pointer
+    planes: Pointer
+    cells: Pointer
+    cell_words: int
+    order: Pointer  # on which `begin_order` has been called
+    frame: Pointer  # scratch space for the addresses that the machine code needs
+
+
+@lru_cache(maxsize=256)
+def _chances_of(rule: Table) -> list[float]:
+    """Return the different probabilities of a table that are neither 0 nor 1."""
+    return sorted(set(rule.table) - {0, 1})
+
+
+def goes_by_turns(stage: Stage, cell_bytes: int) -> bool:
+    """Return whether this module carries out the stage, with cells of this size."""
+    if not stage.is_shared:
+        return False
+    chances = len(_chances_of(stage.rule))
+    return chances <= _MOST_CHANCES and chances * cell_bytes <= 8 * _MOST_COIN_WORDS
+
+
+@lru_cache(maxsize=256)
+def _entries_by_chance(rule: Table) -> Entries:
+    """Return entries whose bit 0 marks a sure 1, and bit j the table's j-th probability."""
+    table = np.array([rule.table])
+    marks = np.zeros(table.shape, np.int64)
+    for bit, chance in enumerate([1, *_chances_of(rule)]):
+        marks[table == chance] = 1 << bit
+    entries = Entries(marks)
+    return entries.with_two_inputs() if len(rule.neighbours) == 1 else entries
+
+
+@contextmanager
+def compiled_turns(
+    stage: Stage, noise: Noise, cell_bytes: int, updates: int
+) -> Iterator[tuple[CompiledTable, Words]]:
+    """Yield what `compiled_table` does, but with machine code that takes a stage's turns."""
+    entries = _entries_by_chance(stage.rule)
+    form = gathering.Form(
+        inputs=len(stage.inputs),
+        outputs=1 + len(_chances_of(stage.rule)),
+        cell_words=cell_bytes // 8,
+        prefetches_cells=len(stage.cells) * cell_bytes > _BYTES_IN_CACHE,
+        is_noisy=noise.is_noisy,
+        is_biased=noise.is_biased,
+        is_partial=noise.is_partial,
+    )
+    for_any_table = partial(gathering.loop_for_any_table, form)
+    for_table = partial(gathering.loop_for_table, form=form)
+    with fastest_loop(entries.digits, updates, for_any_table, for_table) as loop:
+        compiled = CompiledTable(
+            loop=loop.address,
+            program=new_program(form.table_inputs, form.outputs),
+            inputs=form.table_inputs,
+            leaf_words=native.LEAF_WORDS,
+            remainders=entries.remainders,
+            planes=allocate(form.outputs * TILE),
+        )
+        yield compiled, entries.digits
+
+
+def new_table_coins(stages: Sequence[Stage], cell_bytes: int) -> TableCoins:
+    """Return the coins of those stages that go by turns."""
+    supplies = allocate(_MOST_CHANCES * SUPPLY_WORDS // WIDTH).reshape(-1, SUPPLY_WORDS)
+    numbers = np.zeros((len(stages), _MOST_CHANCES, 5), np.int64)
+    limits = {}
+    for number, stage in enumerate(stages):
+        if not goes_by_turns(stage, cell_bytes):
+            continue
+        span = _span_for(len(stage.cells) * cell_bytes)
+        for row, chance in enumerate(_chances_of(stage.rule)):
+            coins = new_coins(chance, supplies[row], span)
+            numbers[number, row] = (*coins[:4], span)
+            limits[number, row] = coins.hit_limits
+
+    # A short row repeats its last limit, which is above every draw.
+    longest = max(map(len, limits.values()), default=0)
+    hit_limits = np.zeros((len(stages), _MOST_CHANCES, longest), np.int64)
+    for place, own_limits in limits.items():
+        hit_limits[place] = own_limits[-1]
+        hit_limits[place][: len(own_limits)] = own_limits
+    return TableCoins(numbers, hit_limits, supplies)
+
+
+def _span_for(stage_bytes: int) -> int:
+    """Return a power of two of vectors that holds a stage's coins, or else a whole supply."""
+    vectors = vectors_for(stage_bytes)
+    return min(SUPPLY, 1 << (vectors - 1).bit_length())
+
+
+@outlined
+def _toss_table_coins(
+    stream: Pointer, table_coins: TableCoins, stage: int, row: int, vectors: int
+) -> None:
+    """Toss so many vectors of coins for one probability of a stage's table."""
+    numbers = address(table_coins.numbers[stage, row])
+    hit_limits = table_coins.hit_limits[stage, row]
+    supply = table_coins.supplies[row]
+    coins = Coins(numbers[0], numbers[1], numbers[2], numbers[3], hit_limits, supply)
+    toss_coins(stream, coins, vectors, numbers[4])
+
+
+@inlined
+def _point_to_noise(frame: Pointer, noise: Noise, used: int) -> None:
+    """Write to the frame where the unspent coins of the noise begin."""
+    frame[gathering.RISES] = as_word(offset(address(noise.rises.supply), used * WIDTH))
+    frame[gathering.FALLS] = as_word(offset(address(noise.falls.supply), used * WIDTH))
+    frame[gathering.UPDATES] = as_word(offset(address(noise.updates.supply), used * WIDTH))
+
+
+@outlined
+def take_turns(
+    batch: KernelBatch,
+    turns: Turns,
+    table_coins: TableCoins,
+    noise: Noise,
+    used: int,
+) -> int:
+    """Take as many turns of the order as the stage has cells.
+
+    `used` counts the vectors of the noise's coins that are spent, and is returned.
+    """
+    stream = address(batch.stream)
+    words = turns.cell_words
+    turns_a_vector = WIDTH // words
+    frame = turns.frame
+    frame[gathering.CELLS] = as_word(turns.cells)
+    frame[gathering.WIRING] = turns.wiring
+    frame[gathering.PLANES] = as_word(turns.planes)
+
+    left = turns.size
+    while left and not is_stopped(batch):
+        count = draw_turns(turns.order, turns.size, min(left, SUPPLY * turns_a_vector))
+        left -= count
+        vectors = (count * words + WIDTH - 1) // WIDTH
+        for row in range(turns.program[OUTPUTS] - 1):
+            _toss_table_coins(stream, table_coins, turns.stage, row, vectors)
+        # The coins of the noise may run out among these turns.
+        taken = 0
+        while taken < count:
+            if used == SUPPLY:
+                toss_noise(stream, noise)
+                used = 0
+            at_once = min(count - taken, (SUPPLY - used) * turns_a_vector)
+            _point_to_noise(frame, noise, used)
+            unspent_coins = offset(address(table_coins.supplies), taken * words)
+            frame[gathering.TABLE_COINS] = as_word(unspent_coins)
+            call_loop(turns.loop, offset(turns.order, taken), frame, at_once, turns.program)
+            taken += at_once
+            used += (at_once * words + WIDTH - 1) // WIDTH
+    return used

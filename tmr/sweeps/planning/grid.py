@@ -250,7 +250,10 @@ def _make_points(grid: Grid, rules: Iterator[Rule], at_places: _AtPlaces) -> Ite
     lattices = _make_parts(grid, grid.make_lattice, grid.lattice_keys, at_places)
     updates = _make_parts(grid, grid.make_update, grid.axes_of("update"), at_places)
     readouts = itertools.repeat(grid.run_readout)
-    fields = zip(rules, starts, lattices, step_limits, updates, readouts, strict=False)
+    realizations = itertools.repeat(None)
+    fields = zip(
+        rules, starts, lattices, step_limits, updates, readouts, realizations, strict=False
+    )
     make_point = partial(tuple.__new__, Point)  # `Point._make`, at half the cost
     return map(make_point, fields)
 

@@ -79,3 +79,10 @@ def test_the_key_makes_snakemake_jobs_and_outdates_nothing(tmp_path):
     more = sweep | {"samples": 300_000}
     assert computed_runs(run(tmp_path, "--cores", 2, shards=2, sweeps={"a": more})) == 400_000
     assert_stored(tmp_path, "a", more)
+
+
+def test_a_shard_that_can_get_no_work_says_why(tmp_path):
+    write_config(tmp_path, sweeps={"a": SMALL | {"samples": 10, "exact": False}})
+    assert "has no work" not in invoke("run", "my.yaml", "--shard", "4/9", "--cores", "1")
+    output = invoke("run", "my.yaml", "--shard", "5/9", "--cores", "1")
+    assert "shard 5 has no work, because the study can be divided into at most 4 shares" in output

@@ -18,6 +18,10 @@ class Batching(NamedTuple):
     [(9000, 1000), (10000, 10000), (20000, 5000)]
     >>> [sizes.nearest_cut(run) for run in (400, 9600, 14_000, 16_000)]
     [0, 10000, 10000, 20000]
+    >>> [sizes.largest_before(stop) for stop in (0, 400, 10_001, 13_000, 50_000)]
+    [0, 400, 1000, 3000, 10000]
+    >>> [sizes.first_larger_than(runs) for runs in (999, 1000, 10_000)]
+    [0, 10000, 1000000]
     """
 
     # Each tier is a pair (until, size): from the end of the tier before, up to the run `until`,
@@ -34,6 +38,24 @@ class Batching(NamedTuple):
     def sizes_at(self, runs: NDArray[np.int64]) -> NDArray[np.int64]:
         untils, sizes = np.array(self.tiers).T
         return sizes[np.searchsorted(untils, runs, side="right")]
+
+    def largest_before(self, stop: int) -> int:
+        """Return the size of the largest batch of a point that has `stop` runs."""
+        largest = 0
+        tier_begin = 0
+        for until, size in self.tiers:
+            largest = max(largest, min(size, stop - tier_begin))
+            tier_begin = until
+        return largest
+
+    def first_larger_than(self, runs: float) -> int:
+        """Return the run from which batches have more than so many runs, or else the tiers' end."""
+        tier_begin = 0
+        for until, size in self.tiers:
+            if size > runs:
+                break
+            tier_begin = until
+        return tier_begin
 
     def nearest_cut(self, run: int) -> int:
         """Return the run nearest to this one with which a batch begins."""

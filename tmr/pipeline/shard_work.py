@@ -10,13 +10,16 @@ from pathlib import Path
 from tmr import limits
 from tmr.config.study import Study
 from tmr.config.sweep import Sweep
+from tmr.notes import note_in_terminal
+from tmr.pipeline.terminal import counted
 from tmr.searches.plan import plan_search
 from tmr.storage.ledger import Ledger
 from tmr.storage.opening import open_shard
 from tmr.sweeps.planning.exact_problems import distinct_problems
 from tmr.sweeps.planning.missing_runs import Ranges
-from tmr.sweeps.planning.shards import Share, Workload
+from tmr.sweeps.planning.shards import Division, Share
 from tmr.sweeps.planning.status import SweepStatus
+from tmr.sweeps.planning.workload import Workload
 from tmr.versions import TMR_VERSION
 
 _DIGEST_DIGITS = 12
@@ -28,7 +31,10 @@ def open_share(study: Study, number: int, count: int, path: Path) -> Iterator[tu
 
     The shard reads the ledger at `path`, writes to a file of its own, and takes no lock.
     """
-    share = Share(number, count, _workload(study))
+    division = Division(_workload(study), count)
+    if number > division.useful_shards:
+        note_in_terminal(_why_without_work(number, division.useful_shards))
+    share = Share(number, division)
     # The labels of all shards that divide this same work among them end alike.
     common_ending = f"-of-{count}-{_digest_of_work(study)}"
     label = f"{number}{common_ending}"
@@ -39,6 +45,14 @@ def open_share(study: Study, number: int, count: int, path: Path) -> Iterator[tu
 
     with open_shard(path, label, may_overlap) as ledger:
         yield ledger, share
+
+
+def _why_without_work(number: int, useful_shards: int) -> str:
+    return (
+        f"shard {number} has no work, because the study can be divided into at most "
+        f"{counted(useful_shards, 'share', 'shares')}. A batch of runs, an exact solution, a point "
+        "with `precision` and a search each stay in one shard"
+    )
 
 
 def _digest_of_work(study: Study) -> str:
@@ -95,22 +109,13 @@ class MissingWork:
 
     def shards(self, count: int) -> list[int]:
         """Return the numbers of the shards with work left, if the study is split into `count`."""
-        workload = _workload(self._study)
-        numbers = []
-        for number in range(1, count + 1):
-            if self._overlaps(Share(number, count, workload)):
-                numbers.append(number)
-        return numbers
-
-    def _overlaps(self, share: Share) -> bool:
-        """Return whether any of the missing work belongs to this share."""
-        if share.searches & self._search_names or share.solves & self._solve_keys:
-            return True
+        division = Division(_workload(self._study), count)
+        numbers = {division.shard_of_search[name] for name in self._search_names}
+        numbers.update(division.shard_of_solve[key] for key in self._solve_keys)
         for sweep, ranges in self._ranges:
-            own_ranges = share.ranges_within(sweep, ranges)
-            if len(own_ranges.point):
-                return True
-        return False
+            _, shards = division.split(sweep, ranges)
+            numbers.update(shards.tolist())
+        return sorted(numbers)
 
 
 def array_text(numbers: Sequence[int]) -> str:

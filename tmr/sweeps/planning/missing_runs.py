@@ -32,7 +32,7 @@ ROW = np.dtype(
 )
 Rows = NDArray[Any]
 # A point and a run in one number, so that all points' runs lie on one line.
-_Positions = NDArray[np.uint64]
+Positions = NDArray[np.uint64]
 
 _RUN_BITS = 40  # limits.SAMPLES fits in these, and limits.GRID_POINTS in the other 24
 
@@ -149,18 +149,27 @@ def covered_runs(rows: Rows, ends: Indices) -> int:
     return int((new_stops - new_firsts).sum())
 
 
-def _positions(rows: Rows, column: str) -> _Positions:
+def position_of(points: Indices, runs: Indices) -> Positions:
+    """Return where these runs of these points lie on the line of all points' runs."""
+    return (points.astype(np.uint64) << np.uint64(_RUN_BITS)) | runs.astype(np.uint64)
+
+
+def run_at(positions: Positions) -> Indices:
+    """Return the numbers that the runs at these positions have within their points."""
+    return (positions % np.uint64(2**_RUN_BITS)).astype(np.int64)
+
+
+def _positions(rows: Rows, column: str) -> Positions:
     """Return where the rows' `first` or `stop` lie on the line of all points' runs."""
-    points = rows["point"].astype(np.uint64)
-    return (points << np.uint64(_RUN_BITS)) | rows[column].astype(np.uint64)
+    return position_of(rows["point"], rows[column])
 
 
-def _follow_each_other(firsts: _Positions, stops: _Positions) -> bool:
+def _follow_each_other(firsts: Positions, stops: Positions) -> bool:
     """Return whether the rows are in order, and none overlaps the next."""
     return bool((firsts[1:] >= stops[:-1]).all())
 
 
-def _reached_before(stops: _Positions) -> _Positions:
+def _reached_before(stops: Positions) -> Positions:
     """Return for each row the furthest stop of all rows before it."""
     return np.r_[np.uint64(0), np.maximum.accumulate(stops)][:-1]
 

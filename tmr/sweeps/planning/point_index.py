@@ -122,24 +122,29 @@ class PointIndex:
 
         It is the cost formula's value at the nearest of some points that are spread over the grid.
         """
-        coarse = self._coarse_grid
-        indices = np.unravel_index(self.places[numbers], self._shape)
-        coarse_indices = [
-            nearest[index] for nearest, index in zip(coarse.nearest, indices, strict=True)
-        ]
-        return coarse.run_seconds[tuple(coarse_indices)]
+        return self._coarse_grid.run_seconds[self._nearest_costed(numbers)]
 
-    def longest_batch_seconds(self) -> float:
-        """Return the rough time of the runs of the sweep's costliest batch."""
+    def largest_batches(self, numbers: Indices) -> Indices:
+        """Return the rough size of the largest batch of each of these points.
+
+        Like `run_seconds`, it is that of the nearest of some points that are spread over the grid.
+        """
+        return self._coarse_largest_batches[self._nearest_costed(numbers)]
+
+    def _nearest_costed(self, numbers: Indices) -> tuple[Indices, ...]:
+        """Return the indices into the coarse grid of the points that stand for these."""
+        indices = np.unravel_index(self.places[numbers], self._shape)
+        pairs = zip(self._coarse_grid.nearest, indices, strict=True)
+        return tuple(nearest[index] for nearest, index in pairs)
+
+    @cached_property
+    def _coarse_largest_batches(self) -> Indices:
         coarse = self._coarse_grid
         samples = self.sweep.samples
-        batch_sizes = []
-        for point in coarse.points:
-            # Batches never shrink, so the last is the largest.
-            last_batch_size = self.measurement.batching(point).size_at(samples - 1)
-            batch_sizes.append(min(samples, last_batch_size))
-        batch_seconds = coarse.run_seconds.ravel() * batch_sizes
-        return float(batch_seconds.max())
+        sizes = [
+            self.measurement.batching(point).largest_before(samples) for point in coarse.points
+        ]
+        return np.reshape(sizes, coarse.run_seconds.shape)
 
     @cached_property
     def _coarse_grid(self) -> _CoarseGrid:

@@ -1,249 +1,273 @@
 """Divide a study into shares of about the same cost, from its config alone.
 
-The work is laid out on a line, by its estimated cost. The line is cut into equal pieces, which are
-dealt to the shards back and forth, so that errors of the estimate even out. Each shard works out
-its own share, so all must reach the very same cuts.
+A *share* is the work of one shard. `workload.py` explains *items* and *units*.
 
-A *share* is the work of one shard. A *unit* is the costliest work on a line that cannot be divided,
-such as one batch or one exact problem.
+1. The units that are long beside a share are dealt out one by one, the longest first, each to the
+   shard that has least so far.
+2. The short work fills the shards up to a common *level*. It is laid out on a line by its cost, and
+   pieces of that line are dealt back and forth, so that errors of the estimate even out.
+
+Each shard works out the whole division, so all must reach the very same one.
 """
 
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
-from functools import cached_property
+import heapq
+import math
+from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from tmr.config.sweep import Sweep
-from tmr.measurements.batches import BATCH_SECONDS
 from tmr.measurements.intervals import Floats
-from tmr.sweeps.planning.exact_problems import distinct_problems
-from tmr.sweeps.planning.missing_runs import Ranges
-from tmr.sweeps.planning.point_index import Indices, PointIndex
-from tmr.sweeps.planning.stopping import first_forecast
+from tmr.sweeps.planning.missing_runs import Positions, Ranges, position_of, run_at
+from tmr.sweeps.planning.point_index import Indices
+from tmr.sweeps.planning.workload import Group, SortedWork, Workload
 
-_MOST_ROUNDS = 16  # in each round of dealing, every shard gets one piece
+_MOST_ROUNDS = 16  # in each round of dealing a line, every shard gets one piece
 _LEAST_UNITS_IN_A_PIECE = 20  # so that rounding a piece to whole units of work changes it little
-
-_Mask = NDArray[np.bool_]
-
-
-class _Cut(NamedTuple):
-    """A position in a group's work: just before this run of this item."""
-
-    item: int
-    run: int = 0
+_SETTLED_LEVEL = 0.8  # the level has settled once a try leaves this share of it
 
 
-class _Piece(NamedTuple):
-    """The work of a group between two cuts."""
+class _Dealt(NamedTuple):
+    """The state after the long units have been dealt out."""
 
-    begin: _Cut
-    end: _Cut
-
-
-@dataclass
-class _Group:
-    """Items of one kind, laid end to end: a sweep's points, the exact problems, or the searches."""
-
-    costs: Floats  # the estimated seconds of each item
-    unit: float  # the seconds of the costliest work that cannot be divided
-    # The items' points, if they may be cut between batches. It is None if items stay whole.
-    points: PointIndex | None = None
-
-    @classmethod
-    def of_whole_items(cls, costs: Sequence[float] | Floats) -> "_Group":
-        """Return a group whose items cannot be divided."""
-        return cls(np.asarray(costs, float), unit=float(np.max(costs, initial=0)))
-
-    @cached_property
-    def total(self) -> float:
-        return float(self.costs.sum())
-
-    @cached_property
-    def _item_ends(self) -> Floats:
-        return self.costs.cumsum()
-
-    def nearest_cut(self, position: float) -> _Cut:
-        """Return the possible cut nearest to a position, in seconds from the group's beginning.
-
-        The position may lie before or after the group.
-        """
-        if position <= 0:
-            return _Cut(0)
-        item = int(self._item_ends.searchsorted(position, side="right"))
-        if item == len(self.costs):
-            return _Cut(item)
-
-        seconds_after = self._item_ends[item] - position
-        fraction_before = max(0, 1 - seconds_after / self.costs[item])
-        if self.points is not None:
-            return _cut_between_batches(self.points, item, fraction_before)
-        return _Cut(item + 1) if fraction_before > 0.5 else _Cut(item)
+    work: list[SortedWork]  # of each group
+    shards: list[Indices]  # for each group, the shard of each of its long units
+    room: Floats  # the seconds of short work that each shard is to get
 
 
-def _cut_between_batches(index: PointIndex, point: int, fraction: float) -> _Cut:
-    """Return the cut between batches that is nearest to this fraction of a point's runs."""
-    samples = index.sweep.samples
-    batching = index.measurement.batching(index.point(point))
-    run = batching.nearest_cut(int(fraction * samples))
-    # The last batch may be short, so the point's end may be nearer still.
-    halfway_to_end = (run + samples) / 2
-    if run >= samples or fraction > halfway_to_end / samples:
-        return _Cut(point + 1)
-    return _Cut(point, run)
+class _Pieces(NamedTuple):
+    """The pieces of a line, in their order."""
+
+    begins: Floats  # in seconds from the line's beginning
+    shards: Indices
 
 
-class Workload:
-    """All the work of a study, with its estimated costs.
+class _Stretches(NamedTuple):
+    """A group's runs in stretches that each belong to one shard, and end where the next begins."""
 
-    `groups` has the searches, then the exact problems, and then the points of each sweep.
+    begins: Positions  # in rising order, from 0
+    shards: Indices
+
+    def split(self, ranges: Ranges) -> tuple[Ranges, Indices]:
+        """Return the ranges, cut wherever a stretch ends, and the shard of each part."""
+        firsts = position_of(ranges.point, ranges.first)
+        stops = position_of(ranges.point, ranges.stop)
+        first_stretches = self.begins.searchsorted(firsts, side="right") - 1
+        part_counts = self.begins.searchsorted(stops) - first_stretches
+
+        range_of_part = np.repeat(np.arange(len(firsts)), part_counts)
+        first_parts = part_counts.cumsum() - part_counts
+        stretches = np.arange(len(range_of_part)) + (first_stretches - first_parts)[range_of_part]
+        ends = np.append(self.begins[1:], stops.max(initial=0))  # the last has no end of its own
+        parts = Ranges(
+            point=ranges.point[range_of_part],
+            first=run_at(np.maximum(firsts[range_of_part], self.begins[stretches])),
+            stop=run_at(np.minimum(stops[range_of_part], ends[stretches])),
+        )
+        return parts, self.shards[stretches]
+
+
+class Division:
+    """Tells which of `count` shards, numbered from 1, does each part of a study.
+
+    `useful_shards` is less than `count` if the study has only so many units. The later shards then
+    have no work.
     """
 
-    def __init__(
-        self, sweeps: Iterable[Sweep], seed: int, search_seconds: Mapping[str, float]
-    ) -> None:
-        """Estimate all costs. `search_seconds` has the cost of each search, by its name."""
-        sweeps = list(sweeps)
-        solve_seconds = {}
-        for sweep in sweeps:
-            for problem in distinct_problems(sweep):
-                solve_seconds[problem.key] = problem.seconds()
+    def __init__(self, workload: Workload, count: int) -> None:
+        dealt = _deal_long_units(workload.groups, count)
+        pieces = _deal_short_work(dealt.work, dealt.room)
+        searches, solves, *sweeps = map(
+            _stretches, workload.groups, dealt.work, dealt.shards, pieces
+        )
+        self.shard_of_search = _shards_by_name(searches, workload.searches)
+        self.shard_of_solve = _shards_by_name(solves, workload.solves)
+        self._is_needed = workload.is_needed
+        self._stretches_by_sweep_id = dict(zip(workload.is_needed, sweeps, strict=True))
 
-        self.searches = list(search_seconds)  # their names
-        self.solves = list(solve_seconds)  # their keys
-        self.groups = [
-            _Group.of_whole_items(list(search_seconds.values())),
-            _Group.of_whole_items(list(solve_seconds.values())),
-        ]
-        # For each sweep, by its `id`: which of its points no earlier sweep provides.
-        self.is_needed: dict[int, _Mask] = {}
-        for number, sweep in enumerate(sweeps):
-            is_needed = _needed_points(sweep, sweeps[:number], seed)
-            self.is_needed[id(sweep)] = is_needed
-            self.groups.append(_group_of_points(sweep, seed, is_needed))
+        self.useful_shards = count
+        if not dealt.room.any():
+            self.useful_shards = min(count, sum(len(shards) for shards in dealt.shards))
 
-
-def _needed_points(sweep: Sweep, earlier_sweeps: Iterable[Sweep], seed: int) -> _Mask:
-    """Return a mask of a sweep's points, without those whose very runs an earlier sweep has."""
-    index = PointIndex.of(sweep, seed)
-    is_needed = np.ones(len(index), bool)
-    for earlier in earlier_sweeps:
-        has_same_runs = earlier.samples == sweep.samples and earlier.precision == sweep.precision
-        has_needed_histogram = sweep.histogram in (None, earlier.histogram)
-        if has_same_runs and has_needed_histogram:
-            _, common_points = index.find(PointIndex.of(earlier, seed).ids)
-            is_needed[common_points] = False
-    return is_needed
-
-
-def _group_of_points(sweep: Sweep, seed: int, is_needed: _Mask) -> _Group:
-    """Return a sweep's points as a group. Those that are not needed cost nothing."""
-    index = PointIndex.of(sweep, seed)
-    runs = first_forecast(sweep) if sweep.precision else sweep.samples
-    costs = BATCH_SECONDS + runs * index.run_seconds(np.arange(len(index)))
-    costs[~is_needed] = 0
-    if sweep.precision:
-        return _Group.of_whole_items(costs)  # where a point ends depends on all its earlier runs
-    return _Group(costs, unit=BATCH_SECONDS + index.longest_batch_seconds(), points=index)
+    def split(self, sweep: Sweep, ranges: Ranges) -> tuple[Ranges, Indices]:
+        """Return these ranges of a sweep's runs in parts, and the shard of each part."""
+        is_needed = self._is_needed[id(sweep)][ranges.point]
+        parts, shards = self._stretches_by_sweep_id[id(sweep)].split(ranges.take(is_needed))
+        return parts, shards + 1
 
 
 class Share:
-    """The work of shard `number`, counted from 1, of `count`.
+    """The work of the shard with this `number`.
 
     `searches` has the names of its searches, and `solves` the keys of its exact problems.
     """
 
-    def __init__(self, number: int, count: int, workload: Workload) -> None:
-        self._shard_index = number - 1
-        self._shard_count = count
-        self._is_needed = workload.is_needed
-        search_pieces, solve_pieces, *sweep_pieces = self._pieces_of_groups(workload.groups)
-        self.searches = _names_in(search_pieces, workload.searches)
-        self.solves = _names_in(solve_pieces, workload.solves)
-        self._pieces_by_sweep_id = dict(zip(workload.is_needed, sweep_pieces, strict=True))
+    def __init__(self, number: int, division: Division) -> None:
+        self._number = number
+        self._division = division
+        self.searches = _names_of_shard(division.shard_of_search, number)
+        self.solves = _names_of_shard(division.shard_of_solve, number)
 
     def ranges_within(self, sweep: Sweep, ranges: Ranges) -> Ranges:
         """Return the parts of these ranges of a sweep's runs that belong to this share."""
-        is_needed = self._is_needed[id(sweep)]
-        parts = []
-        for piece in self._pieces_by_sweep_id[id(sweep)]:
-            part = _clipped_to(piece, ranges)
-            has_runs = part.first < part.stop
-            parts.append(part.take(has_runs & is_needed[part.point]))
-        return Ranges(
-            point=np.concatenate([part.point for part in parts]),
-            first=np.concatenate([part.first for part in parts]),
-            stop=np.concatenate([part.stop for part in parts]),
-        )
+        parts, shards = self._division.split(sweep, ranges)
+        return parts.take(shards == self._number)
 
     def points_within(self, sweep: Sweep, points: Indices) -> Indices:
         """Return those of these points whose first run belongs to this share."""
         return self.ranges_within(sweep, Ranges.first_runs(points)).point
 
-    def _pieces_of_groups(self, groups: Sequence[_Group]) -> list[list[_Piece]]:
-        """Return this shard's pieces of each group. There is at least one, which may be empty.
 
-        A group with enough units is a line of its own. The others lie on one common line.
-        """
-        coarse_groups = [group for group in groups if self._is_coarse(group)]
-        common_total = sum(group.total for group in coarse_groups)
-        common_unit = max((group.unit for group in coarse_groups), default=0)
-        common_bounds = self._piece_bounds(common_total, common_unit)
-
-        pieces_of_groups = []
-        offset_on_common_line = 0.0
-        for group in groups:
-            if self._is_coarse(group):
-                bounds = common_bounds - offset_on_common_line
-                offset_on_common_line += group.total
-            else:
-                bounds = self._piece_bounds(group.total, group.unit)
-            pieces = []
-            for begin, end in bounds.tolist():
-                pieces.append(_Piece(group.nearest_cut(begin), group.nearest_cut(end)))
-            pieces_of_groups.append(pieces)
-        return pieces_of_groups
-
-    def _is_coarse(self, group: _Group) -> bool:
-        """Return whether a group has too few units to give each shard an even piece."""
-        return self._round_count(group.total, group.unit) < 1
-
-    def _round_count(self, total: float, unit: float) -> int:
-        """Return for how many rounds of dealing a line has enough units."""
-        if not unit:
-            return 0
-        least_seconds_of_round = self._shard_count * _LEAST_UNITS_IN_A_PIECE * unit
-        return int(min(total / least_seconds_of_round, _MOST_ROUNDS))
-
-    def _piece_bounds(self, total: float, unit: float) -> Floats:
-        """Return where this shard's pieces of a line begin and end, with a row for each piece."""
-        round_count = max(1, self._round_count(total, unit))
-        rounds = np.arange(round_count)
-        turn_going_back = self._shard_count - 1 - self._shard_index
-        turns = np.where(rounds % 2 == 0, self._shard_index, turn_going_back)
-        piece_numbers = rounds * self._shard_count + turns
-        piece_count = self._shard_count * round_count
-        fractions = np.column_stack([piece_numbers, piece_numbers + 1]) / piece_count
-        # The last piece has no end, so that rounding errors leave nothing out.
-        return np.where(fractions < 1, fractions * total, np.inf)
+def _shards_by_name(stretches: _Stretches, names: Sequence[str]) -> dict[str, int]:
+    """Return the shard of each whole item, counted from 1. `names` has one for each item."""
+    _, shards = stretches.split(Ranges.first_runs(np.arange(len(names))))
+    return dict(zip(names, (shards + 1).tolist(), strict=True))
 
 
-def _clipped_to(piece: _Piece, ranges: Ranges) -> Ranges:
-    """Return the ranges of a piece's points, cut down to the piece. Some may be left empty."""
-    begin, end = piece
-    low, high = ranges.point.searchsorted([begin.item, end.item + 1])
-    part = ranges.take(slice(low, high))
-    firsts = np.where(part.point == begin.item, np.maximum(part.first, begin.run), part.first)
-    stops = np.where(part.point == end.item, np.minimum(part.stop, end.run), part.stop)
-    return Ranges(part.point, firsts, stops)
+def _names_of_shard(shards_by_name: dict[str, int], number: int) -> set[str]:
+    return {name for name, shard in shards_by_name.items() if shard == number}
 
 
-def _names_in(pieces: Iterable[_Piece], names: Sequence[str]) -> set[str]:
-    """Return the names of the whole items in these pieces. `names` has one for each item."""
-    found: set[str] = set()
-    for piece in pieces:
-        found.update(names[piece.begin.item : piece.end.item])
-    return found
+# The long units. From here on, shards are counted from 0.
+
+
+def _deal_long_units(groups: Collection[Group], count: int) -> _Dealt:
+    """Deal out the units that are too long to fill shards evenly.
+
+    A unit that is longer than a share lowers the level of the other shards, beside which more units
+    are long. So this tries again until the level has settled.
+    """
+    level = math.inf
+    while True:
+        work = [group.sorted_by(level / _LEAST_UNITS_IN_A_PIECE) for group in groups]
+        long_seconds = np.concatenate([each.long_seconds for each in work])
+        shards, loads = _longest_first(long_seconds, count)
+        short_seconds = sum(float(each.short_seconds.sum()) for each in work)
+        level_before = level
+        level = _level(loads, short_seconds)
+        if not short_seconds or level > _SETTLED_LEVEL * level_before:
+            break
+
+    group_ends = np.cumsum([len(each.long_seconds) for each in work])
+    return _Dealt(work, np.split(shards, group_ends[:-1]), room=np.maximum(level - loads, 0))
+
+
+def _longest_first(seconds: Floats, count: int) -> tuple[Indices, Floats]:
+    """Give each unit to the shard that has least. Return each unit's shard, and each shard's load.
+
+    The largest load is less than 4/3 of the best that is possible, by Graham's bound.
+
+    >>> [each.tolist() for each in _longest_first(np.array([1.0, 2.0, 5.0, 3.0]), 2)]
+    [[0, 1, 0, 1], [6.0, 5.0]]
+    """
+    order = np.argsort(-seconds, kind="stable")
+    by_load = [(0.0, shard) for shard in range(count)]  # a heap
+    shards = np.zeros(len(seconds), np.int64)
+    for unit, unit_seconds in zip(order.tolist(), seconds[order].tolist(), strict=True):
+        load, shard = by_load[0]
+        heapq.heapreplace(by_load, (load + unit_seconds, shard))
+        shards[unit] = shard
+    return shards, np.bincount(shards, seconds, minlength=count)
+
+
+def _level(loads: Floats, seconds: float) -> float:
+    """Return up to which level this much work fills the shards that have least. It is 0 for none.
+
+    >>> _level(np.array([9.0, 0.0, 2.0]), 4)
+    3.0
+    """
+    if not seconds:
+        return 0
+    shard_counts = np.arange(1, len(loads) + 1)
+    return float(np.min((np.sort(loads).cumsum() + seconds) / shard_counts))
+
+
+# The short work
+
+
+def _deal_short_work(work: Sequence[SortedWork], room: Floats) -> list[_Pieces]:
+    """Return the pieces of each group's short work.
+
+    A group with enough units is a line of its own. The others lie on one common line.
+    """
+    if not room.any():
+        return [_Pieces(np.zeros(1), np.zeros(1, np.int64))] * len(work)
+
+    totals = [float(each.short_seconds.sum()) for each in work]
+    units = [each.longest_short_unit for each in work]
+    round_counts = [
+        _round_count(total, unit, room) for total, unit in zip(totals, units, strict=True)
+    ]
+    coarse_groups = [number for number, rounds in enumerate(round_counts) if not rounds]
+    common_total = sum(totals[number] for number in coarse_groups)
+    common_unit = max((units[number] for number in coarse_groups), default=0)
+    common_rounds = max(1, _round_count(common_total, common_unit, room))
+    common = _pieces_of_line(common_total, common_rounds, room)
+
+    pieces_of_groups = []
+    offset_on_common_line = 0.0
+    for total, round_count in zip(totals, round_counts, strict=True):
+        if round_count:
+            pieces_of_groups.append(_pieces_of_line(total, round_count, room))
+        else:
+            pieces_of_groups.append(common._replace(begins=common.begins - offset_on_common_line))
+            offset_on_common_line += total
+    return pieces_of_groups
+
+
+def _round_count(total: float, unit: float, room: Floats) -> int:
+    """Return for how many rounds of dealing a line has enough units."""
+    if not unit:
+        return 0
+    most_of_a_shard = total * room.max() / room.sum()
+    return int(min(most_of_a_shard / (_LEAST_UNITS_IN_A_PIECE * unit), _MOST_ROUNDS))
+
+
+def _pieces_of_line(total: float, round_count: int, room: Floats) -> _Pieces:
+    """Deal a line back and forth to the shards that have room, in proportion to that room."""
+    forth = np.flatnonzero(room)
+    rounds = [forth[::-1] if number % 2 else forth for number in range(round_count)]
+    shards = np.concatenate(rounds)
+    ends = room[shards].cumsum()
+    begins = np.r_[0, ends[:-1]] * (total / ends[-1])
+    return _Pieces(begins, shards)
+
+
+def _cuts(group: Group, work: SortedWork, seconds: Floats) -> Positions:
+    """Return the possible cuts nearest to these seconds from the beginning of a group's short work.
+
+    Seconds before the group give its beginning, and seconds after it give its end.
+    """
+    item_ends = work.short_seconds.cumsum()
+    items = np.where(seconds > 0, item_ends.searchsorted(seconds, side="right"), 0)
+    is_inside = (seconds > 0) & (items < len(item_ends))
+    cut_items = items[is_inside]
+
+    seconds_after = item_ends[cut_items] - seconds[is_inside]
+    fractions_before = np.maximum(0, 1 - seconds_after / work.short_seconds[cut_items])
+    runs = np.zeros_like(items)
+    runs[is_inside] = group.nearest_cuts(cut_items, fractions_before * work.short_stops[cut_items])
+    return position_of(items, runs)
+
+
+# Both together
+
+
+def _stretches(group: Group, work: SortedWork, long_shards: Indices, pieces: _Pieces) -> _Stretches:
+    """Return who does each run of a group: a long unit's own shard, or else that of its piece."""
+    cuts = _cuts(group, work, pieces.begins)
+    units = work.long_units
+    long_firsts = position_of(units.point, units.first)
+    long_stops = position_of(units.point, units.stop)
+    begins = np.unique(np.concatenate([cuts, long_firsts, long_stops]))
+
+    shards = pieces.shards[cuts.searchsorted(begins, side="right") - 1]
+    units_begun = long_firsts.searchsorted(begins, side="right")
+    units_ended = long_stops.searchsorted(begins, side="right")
+    is_long = units_begun > units_ended
+    shards[is_long] = long_shards[units_ended[is_long]]
+
+    # A cut inside a long unit, or between two of the same shard, divides nothing.
+    changes_shard = np.r_[True, shards[1:] != shards[:-1]]
+    return _Stretches(begins[changes_shard], shards[changes_shard])

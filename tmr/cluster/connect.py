@@ -5,6 +5,7 @@ their own imports at the same time.
 """
 
 import logging
+import math
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from importlib.util import find_spec
@@ -15,6 +16,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from tmr.cluster.cpus import in_batch_job, usable_cpus
 from tmr.cluster.local_cluster import LocalWorkers
 from tmr.cluster.open_files import make_room
+from tmr.cluster.systems.walltime import walltime_seconds
 from tmr.config.cluster import BATCH_SYSTEMS, Cluster
 from tmr.errors import RunError, named
 from tmr.parsing.user_paths import user_path
@@ -23,6 +25,7 @@ if TYPE_CHECKING:
     from distributed import Client
 
     from tmr.cluster.dask_runner import DaskRunner
+    from tmr.cluster.job_options import JobOptions
 
 log = logging.getLogger("tmr")
 
@@ -74,7 +77,27 @@ def open_cluster(settings: Cluster, cores: int, folder: Path) -> Iterator["DaskR
         log.info("Dask cluster (%s): %s", settings.kind, client.scheduler.address)
         if settings.dashboard:
             log.info("Dashboard: %s", client.dashboard_link)
-        yield stack.enter_context(dask_runner(client, check_cluster))
+        yield stack.enter_context(dask_runner(client, check_cluster, job_walltime(settings)))
+
+
+def job_walltime(settings: Cluster) -> float:
+    """Return the seconds for which a worker's batch job may run. It is infinite if unknown."""
+    if settings.kind not in BATCH_SYSTEMS:
+        return math.inf
+    return walltime_seconds(_job_options(settings)["walltime"]) or math.inf
+
+
+def cores_of_all_jobs(settings: Cluster) -> int:
+    """Return how many cores a batch system's workers have, once all their jobs are running."""
+    return settings.jobs * _job_options(settings).cores()
+
+
+def _job_options(settings: Cluster) -> "JobOptions":
+    from tmr.cluster.batch_cluster import import_dask_jobqueue
+    from tmr.cluster.job_options import JobOptions
+
+    import_dask_jobqueue()  # which adds its defaults to Dask's config
+    return JobOptions(settings.kind, settings.options)
 
 
 def _dask_settings(settings: Cluster) -> dict[str, Any]:

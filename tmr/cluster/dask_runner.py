@@ -2,6 +2,7 @@
 
 import io
 import logging
+import math
 import pickle
 from collections import Counter
 from collections.abc import Callable, Iterator
@@ -28,6 +29,8 @@ log = logging.getLogger("tmr")
 
 # Dask gives a task up after four deaths. Walltimes cause those too, so it gets more chances.
 _MOST_RESUBMISSIONS = 5
+# The end of a job loses its running tasks, so a task hands back after this share of the walltime.
+_MOST_SHARE_OF_WALLTIME = 0.1
 # Tasks that are sent together cost the scheduler much less.
 _TASKS_SENT_AT_ONCE = 100
 _BYTES_SENT_AT_ONCE = 2**21
@@ -52,9 +55,10 @@ class _UnsentTask(NamedTuple):
 class DaskRunner:
     """The `Runner` whose tasks a Dask cluster performs. Get one from `dask_runner`."""
 
-    def __init__(self, client: Client, check_cluster: Callable[[], None]) -> None:
+    def __init__(self, client: Client, check_cluster: Callable[[], None], walltime: float) -> None:
         self._client = client
         self._check_cluster = check_cluster
+        self._most_patience = _MOST_SHARE_OF_WALLTIME * walltime
         self._memory = MemoryWatch(client)
         self._fetcher = ResultFetcher(client)
         self._topic = f"tmr-{uuid4().hex}"  # under which the workers report their progress
@@ -95,7 +99,8 @@ class DaskRunner:
         # However many tasks are running, the scheduler hears from about one a second.
         running_tasks = min(self._threads, len(self._tasks) + len(self._unsent) + 1)
         report_seconds = min(max(_LEAST_REPORT_SECONDS, running_tasks), _MOST_REPORT_SECONDS)
-        task = task._replace(report_seconds=report_seconds)
+        patience = min(task.patience, self._most_patience)
+        task = task._replace(patience=patience, report_seconds=report_seconds)
         with _scheduler_errors(self._client):
             call = checked_call(self._pickled(task), self._topic)
         self._unsent.append(_UnsentTask(task, call))
@@ -263,15 +268,16 @@ def _scheduler_errors(client: Client) -> Iterator[None]:
 
 @contextmanager
 def dask_runner(
-    client: Client, check_cluster: Callable[[], None] = lambda: None
+    client: Client, check_cluster: Callable[[], None] = lambda: None, walltime: float = math.inf
 ) -> Iterator[DaskRunner]:
     """Yield a runner on the client's cluster, and cancel its unfinished tasks at the end.
 
     `check_cluster` is called about once a second, and may end the run by raising an error.
+    `walltime` is the seconds for which a worker lives.
     """
     with _scheduler_errors(client):
         refuse_other_pythons(client)
-        runner = DaskRunner(client, check_cluster)
+        runner = DaskRunner(client, check_cluster, walltime)
         runner.listen()
     try:
         yield runner

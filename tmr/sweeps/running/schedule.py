@@ -17,12 +17,15 @@ _SHORTEST_TASK = 0.25
 # Tasks in this process are brief, since they have next to no overhead. So are a cluster's first
 # tasks, from which the real speed is learned.
 _BRIEF_TASK = 2.0
-# A task that is killed loses under half a minute of work: this time × `_PATIENCE`, and one batch.
-_LONGEST_TASK = 18.0
+# The most for a small cluster, where a kill loses this time × `_PATIENCE`, and one batch.
+_LONG_TASK = 18.0
+# A larger cluster gets longer tasks. They go beyond this only if it could not be fed otherwise.
+_VERY_LONG_TASK = 150.0
 # A task hands the rest of its work back after this many times its planned duration.
 _PATIENCE = 1.3
 
 _TASK_OVERHEAD = 0.008  # seconds of the caller and the scheduler, which serve one task at a time
+_HEADROOM = 2  # a large cluster's tasks are this many times as long as that overhead demands
 _MOST_ITEMS_IN_A_TASK = 5000
 _MOST_ITEMS_QUEUED = 50_000
 _TASKS_QUEUED_PER_THREAD = 4  # the queue holds work for this many of the longest tasks
@@ -90,16 +93,31 @@ def task_seconds(left: float, threads: int, done: float) -> float:
 
     >>> [round(task_seconds(left, 1000, 1e5), 1) for left in (1e5, 1e4, 1e3, 10)]
     [18.0, 8.0, 2.8, 0.3]
+    >>> [round(task_seconds(1e9, threads, 1e9)) for threads in (2, 1000, 5000, 10_000, 50_000)]
+    [18, 18, 80, 150, 400]
     """
     if not threads:  # the task runs in this process, or the cluster has no worker yet
         return _BRIEF_TASK
     half_share = left / threads / 2
     # Tasks grow only with the work done, since the real speed is not known at first.
-    longest = min(max(_BRIEF_TASK, 3 * done / threads), _LONGEST_TASK)
-    without_queueing = min(
-        _TASK_OVERHEAD * threads, math.sqrt(_TASK_OVERHEAD * left), _LONGEST_TASK
-    )
+    longest = min(max(_BRIEF_TASK, 3 * done / threads), _longest_task_seconds(threads))
+    without_queueing = _TASK_OVERHEAD * min(threads, threads_worth_feeding(left))
     return max(min(half_share, longest), without_queueing, _SHORTEST_TASK)
+
+
+def threads_worth_feeding(seconds: float) -> float:
+    """Return the number of threads that finishes this much work soonest.
+
+    With more, the last thread would wait longer for its task than the others need to do it.
+    """
+    return math.sqrt(seconds / _TASK_OVERHEAD)
+
+
+def _longest_task_seconds(threads: int) -> float:
+    """Return the most that a task is planned to take. It grows with the cluster."""
+    without_queueing = _TASK_OVERHEAD * threads
+    with_headroom = min(_HEADROOM * without_queueing, _VERY_LONG_TASK)
+    return max(_LONG_TASK, with_headroom, without_queueing)
 
 
 class _QueuedWork(NamedTuple):
@@ -134,7 +152,7 @@ class Bundler:
 
     def next_task(self, threads: int) -> Task | None:
         """Return the next task for a runner with this many threads, or None if no work is ready."""
-        seconds_ahead = _TASKS_QUEUED_PER_THREAD * max(1, threads) * _LONGEST_TASK
+        seconds_ahead = _TASKS_QUEUED_PER_THREAD * max(1, threads) * _longest_task_seconds(threads)
         self._fill_queue(seconds_ahead / self._measured_over_estimated)
         if not self._queue:
             return None

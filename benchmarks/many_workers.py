@@ -26,6 +26,13 @@ from tmr.sweeps.estimating.dataset import sweep_dataset
 from tmr.sweeps.running.engine import run_missing
 from tmr.sweeps.running.tasks import WAIT_SECONDS, PartialProgress, Reply, Task
 
+# The studies of `virtual`: their threads, and their work in core-seconds.
+_STUDIES = {
+    "short": [(100, 950), (1000, 950), (1000, 120_000), (10_000, 1_200_000)],
+    "hour": [(10_000, 36_000_000)],
+}
+_SCHEDULING_STATISTICS = Path("/proc/thread-self/schedstat")  # only Linux has them
+
 
 def _study(measured: Measured, core_seconds: float) -> tuple[dict[str, Any], float]:
     """The grid with samples for about this much work, and the work that it then is."""
@@ -52,9 +59,13 @@ def on_dask(measured: Measured, threads: int, processes: int) -> None:
             began, cpu = time.monotonic(), time.process_time()
             result = tmr.simulate(**keys, client=client, results=folder)
             wall, cpu = time.monotonic() - began, time.process_time() - cpu
+        with open_ledger(Path(folder, "ledger.sqlite"), write=False) as ledger:
+            tasks = len(ledger.segment_indexes())
     assert (result.samples == keys["samples"]).all()
-    row = [threads, f"{work:,.0f}", f"{wall:.1f}", f"{work / threads / wall:.1%}", f"{cpu:.1f}"]
-    header = ["threads", "core-seconds", "seconds", "busy", "CPU seconds of caller and scheduler"]
+    row = [threads, f"{work:,.0f}", f"{wall:.1f}", f"{work / threads / wall:.1%}"]
+    row += [f"{tasks:,}", f"{1000 * cpu / tasks:.1f}"]
+    header = ["threads", "core-seconds", "seconds", "busy"]
+    header += ["tasks", "CPU ms of caller and scheduler for each"]
     print_table(f"On Dask, with {processes} worker processes that sleep.", header, [row])
 
 
@@ -65,17 +76,30 @@ class _VirtualControl(task_control.TaskControl):
         return self.spent > self.deadline
 
 
+def _own_time() -> float:
+    """Real time, without that in which this thread was ready and other programs had the CPUs."""
+    if not _SCHEDULING_STATISTICS.exists():
+        return time.perf_counter()
+    while True:
+        statistics = _SCHEDULING_STATISTICS.read_bytes().split()
+        now = time.perf_counter()
+        nanoseconds_waited = statistics[1]
+        # If the thread lost its CPU between the readings, they do not belong together.
+        if _SCHEDULING_STATISTICS.read_bytes().split()[1] == nanoseconds_waited:
+            return now - int(nanoseconds_waited) / 1e9
+
+
 class VirtualCluster:
     """Its clock moves with the caller's real time, and with Dask's cost for each task."""
 
     def __init__(self, threads: int, dask_seconds: float) -> None:
         self._free, self._dask_seconds = [0.0] * threads, dask_seconds
         self._running: list[tuple[float, int, Task, bytes]] = []
-        self._numbers, self._left_at = itertools.count(), time.perf_counter()
+        self._numbers, self._left_at = itertools.count(), _own_time()
         self.now = self.waited = 0.0
 
     def tick(self) -> None:
-        now = time.perf_counter()
+        now = _own_time()
         self.now, self._left_at = self.now + now - self._left_at, now
 
     def threads(self) -> int:
@@ -94,7 +118,7 @@ class VirtualCluster:
         heapq.heapreplace(self._free, end)
         reply = pickle.dumps(Reply(results, control.spent))
         heapq.heappush(self._running, (end, next(self._numbers), task, reply))
-        self._left_at = time.perf_counter()  # a worker's time is not the caller's
+        self._left_at = _own_time()  # a worker's time is not the caller's
 
     def collect(self) -> list[tuple[Task, Reply]]:
         self.tick()
@@ -109,7 +133,9 @@ class VirtualCluster:
         return PartialProgress()
 
 
-def on_a_virtual_clock(measured: Measured, dask_seconds: float) -> None:
+def on_a_virtual_clock(
+    measured: Measured, studies: list[tuple[int, int]], dask_seconds: float
+) -> None:
     control: Any = task_control.current
 
     def spend(seconds: float) -> None:
@@ -117,7 +143,7 @@ def on_a_virtual_clock(measured: Measured, dask_seconds: float) -> None:
 
     pretend(measured, lambda: control().deadline - control().spent, spend)
     rows = []
-    for threads, wanted in ((100, 950), (1000, 950), (1000, 120_000), (10_000, 1_200_000)):
+    for threads, wanted in studies:
         keys, work = _study(measured, wanted)
         with (
             tempfile.TemporaryDirectory() as folder,
@@ -125,12 +151,16 @@ def on_a_virtual_clock(measured: Measured, dask_seconds: float) -> None:
         ):
             cluster, sweep = VirtualCluster(threads, dask_seconds), Sweep.parse(keys)
             stats = run_missing(ledger, [sweep], 0, lambda: nullcontext(cluster))  # noqa: B023
+            cluster.tick()
+            simulated_at = cluster.now
             sweep_dataset(ledger, sweep, 0)
             cluster.tick()
         shares = (work / threads / cluster.now, 1 - cluster.waited / cluster.now)
         numbers = (f"{threads:,}", f"{work:,.0f}", f"{stats.tasks:,}", f"{cluster.now:.1f}")
-        rows.append([*numbers, *(f"{share:.1%}" for share in shares)])
-    header = ["threads", "core-seconds", "tasks", "seconds", "busy", "coordinator busy"]
+        for_dataset = f"{cluster.now - simulated_at:.1f}"
+        rows.append([*numbers, for_dataset, *(f"{share:.1%}" for share in shares)])
+    header = ["threads", "core-seconds", "tasks", "seconds", "of those, for the dataset"]
+    header += ["busy", "coordinator busy"]
     print_table(f"On a virtual clock, with {1000 * dask_seconds} ms a task for Dask.", header, rows)
 
 
@@ -140,10 +170,11 @@ if __name__ == "__main__":
     parser.add_argument("--threads", type=int, default=1000, help="of `dask`")
     parser.add_argument("--processes", type=int, default=10, help="of `dask`")
     parser.add_argument("--dask-ms", type=float, default=4, help="of `virtual`")
+    parser.add_argument("--studies", choices=_STUDIES, default="short", help="of `virtual`")
     asked = parser.parse_args()
     print_machine()
     measured = measure(Sweep.parse(GRID))
     if asked.part == "dask":
         on_dask(measured, asked.threads, asked.processes)
     else:
-        on_a_virtual_clock(measured, asked.dask_ms / 1000)
+        on_a_virtual_clock(measured, _STUDIES[asked.studies], asked.dask_ms / 1000)

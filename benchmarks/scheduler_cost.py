@@ -78,6 +78,7 @@ def on_a_cluster(released: Path, name: str, count: int) -> None:
         ("caller and scheduler, s", "caller", 1),
         ("Dask's idle cost that was taken off it, s", "idle", 1),
         ("workers, s", "workers", 1),
+        ("workers that the caller and scheduler can feed", "fed", 1),
         ("all CPU time, s", "all", 1),
         ("waiting, s", "wall", 1),
         ("ledger, MB", "bytes", 1e6),

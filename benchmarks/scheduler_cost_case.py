@@ -7,6 +7,7 @@ import time
 from pathlib import Path
 from typing import Any
 
+import dask.config
 import numpy as np
 import psutil
 from distributed import Client, LocalCluster
@@ -14,12 +15,22 @@ from distributed import Client, LocalCluster
 import tmr
 
 _IDLE_SECONDS = 8
+# What Dask spends when idle is taken off, and brings noise with it. These settings make it small.
+_QUIET_DASK = {
+    "distributed.worker.profile.enabled": False,  # as on tmr's own clusters
+    "distributed.admin.tick.interval": "2s",
+    "distributed.admin.system-monitor.interval": "1h",
+    "distributed.worker.memory.monitor-interval": "1h",
+    "distributed.client.scheduler-info-interval": "1h",
+}
 
 
 def measure(sweep: dict[str, Any]) -> dict[str, float]:
     """This process holds the caller and the scheduler. Dask's cost while idle is taken off."""
     quiet: Any = {"dashboard_address": None, "worker_dashboard_address": "127.0.0.1:0"}
+    quiet["scheduler_sync_interval"] = 3600
     with (
+        dask.config.set(_QUIET_DASK),
         LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", **quiet) as cluster,
         Client(cluster) as client,
         tempfile.TemporaryDirectory() as folder,
@@ -48,6 +59,7 @@ def measure(sweep: dict[str, Any]) -> dict[str, float]:
             "caller": caller,
             "idle": spent[1] - caller,
             "workers": theirs,
+            "fed": theirs / caller,
             "all": caller + theirs,
             "bytes": Path(folder, "ledger.sqlite").stat().st_size,
             "correct": int(result.correct.sum()),

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from tmr.config.study import Study
 from tmr.pipeline.layout import Results
+from tmr.pipeline.parallelism import notes_on_parallelism, planned_time
 from tmr.pipeline.receipts import Staleness
 from tmr.pipeline.terminal import TextTable, counted
 from tmr.searches.plan import plan_search
@@ -14,7 +15,6 @@ from tmr.storage.opening import open_ledger
 from tmr.storage.store_names import clash_warning
 from tmr.sweeps.planning.plan import TIMING_SECONDS, Plan, plan_of
 from tmr.sweeps.planning.status import SweepStatus, repetition_text
-from tmr.sweeps.running.progress import duration
 
 _HEADER = [
     "sweep",
@@ -72,6 +72,9 @@ def _total(plans: Sequence[Plan]) -> Plan:
         stored_solves=sum(plan.stored_solves for plan in plans),
         missing_solves=sum(plan.missing_solves for plan in plans),
         seconds=sum(plan.seconds for plan in plans),
+        batches=[parts for plan in plans for parts in plan.batches],
+        serial_parts=[parts for plan in plans for parts in plan.serial_parts],
+        whole_parts=[parts for plan in plans for parts in plan.whole_parts],
     )
 
 
@@ -84,14 +87,8 @@ def _row(name: str, plan: Plan) -> list[str]:
         f"{plan.missing_runs:,}",
         f"{plan.stored_solves:,}",
         f"{plan.missing_solves:,}",
-        _core_time(plan.seconds),
+        planned_time(plan.seconds) if plan.seconds else "-",
     ]
-
-
-def _core_time(seconds: float) -> str:
-    if not seconds:
-        return "-"
-    return duration(seconds) if seconds >= 1 else "under 1 s"
 
 
 def _notes(study: Study, total: Plan, warnings: Sequence[str]) -> list[str]:
@@ -100,6 +97,7 @@ def _notes(study: Study, total: Plan, warnings: Sequence[str]) -> list[str]:
         notes = ["Core time (h:mm:ss) is the computing on one core, estimated from a small sample."]
         if any(sweep.precision for sweep in study.sweeps.values()):
             notes.append("With `precision`, missing runs are a forecast.")
+        notes += notes_on_parallelism(study, total)
     else:
         notes = ["Nothing is missing."]
     notes += warnings

@@ -18,6 +18,7 @@ from tmr.searches.stages import stages
 from tmr.searches.state import SearchState
 from tmr.searches.winners import measuring_sweeps
 from tmr.storage.ledger import Ledger
+from tmr.sweeps.planning.long_parts import Parts
 from tmr.sweeps.planning.plan import Plan, plan
 
 # The winners run for long enough to get circuits of their own, which are faster.
@@ -49,7 +50,7 @@ def plan_search(ledger: Ledger, search: Search, seed: int, *, timed: bool = Fals
     of a long search is corrected by a small sample of runs on this machine.
     """
     problem = SearchProblem.of(search, seed)
-    total = _plan_jobs(ledger, problem, search.budget)
+    total, serial_seconds = _plan_jobs(ledger, problem, search.budget)
     state = None
     if not total.missing_runs:
         state = stored_state(ledger, problem, search.budget)
@@ -63,7 +64,11 @@ def plan_search(ledger: Ledger, search: Search, seed: int, *, timed: bool = Fals
     if timed and total.seconds > _LEAST_SECONDS_WORTH_TIMING:
         training_points = problem.small_points() or [problem.point]
         timed_point = training_points[-1]._replace(start=Binomial())
-        total.seconds *= _measured_over_estimated(timed_point, problem.neighbours)
+        correction = _measured_over_estimated(timed_point, problem.neighbours)
+        total.seconds *= correction
+        serial_seconds *= correction
+    total.serial_parts.append(Parts(serial_seconds))
+    total.whole_parts.append(Parts(total.seconds))
     return total
 
 
@@ -77,11 +82,16 @@ def needed_work(ledger: Ledger, search: Search, seed: int) -> NeededWork:
     return NeededWork(record_keys, measuring_sweeps(search, state))
 
 
-def _plan_jobs(ledger: Ledger, problem: SearchProblem, budget: int) -> Plan:
-    """Return the plan of the search's jobs alone, without the measuring of its winners."""
+def _plan_jobs(ledger: Ledger, problem: SearchProblem, budget: int) -> tuple[Plan, float]:
+    """Return the plan of the search's jobs alone, and the seconds that they take on endless cores.
+
+    The measuring of the winners is left out.
+    """
     total = Plan()
+    longest_jobs = []  # the seconds of each stage's longest
     seconds_a_run: dict[type[SearchJob], float] = {}
     for stage in stages(problem, budget):
+        longest_jobs.append(0.0)
         for planned in stage:
             record = ledger.record(planned.key)
             if record:
@@ -90,8 +100,11 @@ def _plan_jobs(ledger: Ledger, problem: SearchProblem, budget: int) -> Plan:
             if planned.kind not in seconds_a_run:
                 seconds_a_run[planned.kind] = planned.kind.seconds_a_run(problem)
             total.missing_runs += planned.allowance
-            total.seconds += planned.allowance * seconds_a_run[planned.kind]
-    return total
+            job_seconds = planned.allowance * seconds_a_run[planned.kind]
+            total.seconds += job_seconds
+            longest_jobs[-1] = max(longest_jobs[-1], job_seconds)
+    # A stage waits for all earlier ones but the last, so every other stage forms a chain.
+    return total, max(sum(longest_jobs[::2]), sum(longest_jobs[1::2]))
 
 
 def _measured_over_estimated(point: Point, neighbours: tuple[Offset, ...]) -> float:

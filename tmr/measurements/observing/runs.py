@@ -2,7 +2,7 @@
 
 import bisect
 from time import thread_time
-from typing import Any
+from typing import Any, NamedTuple
 
 from tmr.automaton.observation import Observation
 from tmr.automaton.point import Point
@@ -30,37 +30,61 @@ class ObservedSums:
         return sums
 
 
+class _Trial(NamedTuple):
+    """The first steps of some runs."""
+
+    point: Point  # shortened to those steps
+    seconds: float
+    sums: Sums
+
+
 def time_point(point: Point, batch_size: int, all_runs: int, patience: float) -> Timed:
     """Time the first steps of a sample of runs, and scale that to whole runs by the cost formula.
 
-    The scaling is sound because no observed run ends early.
+    The scaling is sound because no observed run ends early. It leaves out the time for setting up,
+    which on a large lattice is that of dozens of steps.
     """
     runs = min(batch_size, 512, max(8, MOST_TIMED_CELLS // point.n))
-    steps = min(1, point.max_steps)
-    _try(point, runs, steps)  # loads the kernel
-    seconds, timed = _try(point, runs, steps)
+    _try(point, runs, 1)  # loads the kernel
+    setting_up = _try(point, runs, 1)
     warm_at = thread_time()
-    if timed.run_seconds * all_runs > 3 * WARMING_SECONDS:
+    rough_run_seconds = (
+        setting_up.seconds / runs * run_seconds(point) / run_seconds(setting_up.point)
+    )
+    if rough_run_seconds * all_runs > 3 * WARMING_SECONDS:
         warm_at += WARMING_SECONDS
+
+    long_enough = max(LONG_ENOUGH, patience / GROWTH**2, 2 * setting_up.seconds)
+    trial = setting_up
     while True:
-        if seconds < max(LONG_ENOUGH, patience / GROWTH**2) and steps < point.max_steps:
-            steps = min(GROWTH * steps, point.max_steps)
-        elif thread_time() >= warm_at:
-            _, again = _try(point, runs, steps)
-            return min(timed, again, key=lambda each: each.run_seconds)
-        seconds, timed = _try(point, runs, steps)
+        steps = trial.point.max_steps
+        if trial.seconds < long_enough and steps < point.max_steps:
+            trial = _try(point, runs, GROWTH * steps)
+            continue
+        is_warm = thread_time() >= warm_at
+        # A try that was long only because it compiled a faster loop is found out by its repeat.
+        trial = min(trial, _try(point, runs, steps), key=lambda each: each.seconds)
+        if is_warm and (trial.seconds >= long_enough or steps == point.max_steps):
+            break
+
+    if trial.point.max_steps == point.max_steps:
+        return Timed.of(trial.seconds / runs, trial.sums | {"samples": runs})
+    return Timed(_extrapolated(point, setting_up, trial) / runs, None)
 
 
-def _try(point: Point, runs: int, steps: int) -> tuple[float, Timed]:
-    """Run the first steps. Return the seconds that they took, and what they say of whole runs."""
-    short = _shortened_to(point, steps)
+def _extrapolated(point: Point, shorter: _Trial, longer: _Trial) -> float:
+    """Return the seconds that the runs of two trials would take with all the point's steps."""
+    added_seconds = longer.seconds - shorter.seconds
+    added_cost = run_seconds(longer.point) - run_seconds(shorter.point)
+    further_cost = run_seconds(point) - run_seconds(longer.point)
+    return longer.seconds + added_seconds / added_cost * further_cost
+
+
+def _try(point: Point, runs: int, steps: int) -> _Trial:
+    short = _shortened_to(point, min(steps, point.max_steps))
     began = thread_time()
     sums = run_observed(short, "timing", runs)
-    seconds = thread_time() - began
-    whole_run = seconds / runs * run_seconds(point) / run_seconds(short)
-    if short != point:
-        return seconds, Timed(whole_run, None)
-    return seconds, Timed.of(whole_run, sums | {"samples": runs})
+    return _Trial(short, thread_time() - began, sums)
 
 
 def _shortened_to(point: Point, steps: int) -> Point:

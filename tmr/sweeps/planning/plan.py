@@ -1,6 +1,7 @@
 """Tell what a sweep has in the ledger, and forecast what finishing it would cost."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +14,7 @@ from tmr.measurements.intervals import Floats
 from tmr.storage.ledger import Ledger
 from tmr.storage.sums import Sums
 from tmr.sweeps.planning.exact_problems import distinct_problems
+from tmr.sweeps.planning.long_parts import Parts
 from tmr.sweeps.planning.missing_runs import total
 from tmr.sweeps.planning.point_index import Indices
 from tmr.sweeps.planning.status import SweepStatus
@@ -25,6 +27,11 @@ _LEAST_TIMED_POINTS = 4
 _MOST_TIMED_POINTS = 24
 _SECONDS_TO_TIME_A_POINT = 0.05
 _EARLY_RUNS = 20_000  # a point is timed with the largest batch among this many of its first runs
+_FEW_BATCHES = 4  # after fewer whole batches than this, a short last one is timed too
+# With `precision`, a point's runs are handed out in rounds, each of which waits for the one before.
+# Besides a round for each such growth of its runs, it needs the first and about two last ones.
+_GROWTH_IN_A_ROUND = 30
+_OTHER_ROUNDS = 3
 
 
 @dataclass
@@ -37,6 +44,15 @@ class Plan:
     stored_solves: int = 0
     missing_solves: int = 0
     seconds: float = 0
+    # Parts of the missing work. A sweep's runs are among them only if the plan may spend time.
+    batches: list[Parts] = field(default_factory=list)  # the largest of each point
+    serial_parts: list[Parts] = field(default_factory=list)  # more cores do not shorten these
+    whole_parts: list[Parts] = field(default_factory=list)  # more shards do not shorten these
+
+    def add_undivided(self, parts: Parts) -> None:
+        """Note parts that neither cores nor shards can divide."""
+        self.serial_parts.append(parts)
+        self.whole_parts.append(parts)
 
 
 class _Sample(NamedTuple):
@@ -46,11 +62,12 @@ class _Sample(NamedTuple):
     weights: Floats  # the number of points that each stands for
 
 
-class _TimedForecast(NamedTuple):
-    """What timing a point has shown of its missing runs."""
+class _Forecast(NamedTuple):
+    """What the missing runs of one point are expected to take."""
 
-    extra_runs: float  # the missing runs minus their earlier forecast; it may be negative
-    seconds: float  # the core time of all the missing runs, and not only of the extra ones
+    runs: int
+    seconds: float  # the core time of them all
+    batches: Parts  # the largest ones among them
 
 
 def plan(ledger: Ledger, sweep: Sweep, seed: int, timing_seconds: float = 0) -> Plan:
@@ -70,6 +87,7 @@ def plan_of(status: SweepStatus, timing_seconds: float = 0) -> Plan:
         else:
             result.missing_solves += 1
             result.seconds += problem.seconds()
+            result.add_undivided(Parts(problem.seconds()))
     return result
 
 
@@ -90,35 +108,63 @@ def _plan_of_runs(status: SweepStatus, timing_seconds: float) -> Plan:
     if not timing_seconds:
         return result
 
-    sample = _pick_sample(unfinished, costs, timing_seconds)
-    if not _is_worth_timing(status, sample):
+    longest = _with_longest_batch(status, unfinished)
+    sample = _pick_sample(unfinished, costs, longest, timing_seconds)
+    is_timed = _is_worth_timing(status, sample)
+    forecasts = _forecast_sample(status, sample, timing_seconds if is_timed else 0)
+    for weight, forecast in zip(sample.weights.tolist(), forecasts, strict=True):
+        _add_parts(result, status.sweep, forecast, weight)
+    if not is_timed:
         return result
-    timed = _time_sample(status, sample, timing_seconds)
-    result.seconds = timed.seconds
+
+    result.seconds = float(np.dot(sample.weights, [each.seconds for each in forecasts]))
+    extra_runs = np.array([each.runs for each in forecasts]) - missing_runs[sample.points]
     # Each unfinished point lacks at least one run, and none gets more than `samples`.
-    forecast = result.missing_runs + round(timed.extra_runs)
+    expected_runs = result.missing_runs + round(float(np.dot(sample.weights, extra_runs)))
     most_missing_runs = len(status.index) * status.sweep.samples - result.stored_runs
-    result.missing_runs = max(len(unfinished), min(most_missing_runs, forecast))
+    result.missing_runs = max(len(unfinished), min(most_missing_runs, expected_runs))
     return result
 
 
-def _pick_sample(points: Indices, costs: Floats, timing_seconds: float) -> _Sample:
-    """Return as many of these points as there is time for.
+def _add_parts(result: Plan, sweep: Sweep, forecast: _Forecast, points: float) -> None:
+    """Add to a plan the parts of so many points that each have this forecast."""
+    batches = Parts(forecast.batches.seconds, points * forecast.batches.number)
+    result.batches.append(batches)
+    if not sweep.precision:
+        result.add_undivided(batches)
+        return
+    growing_rounds = math.floor(math.log(forecast.batches.number, _GROWTH_IN_A_ROUND))
+    chain_seconds = min((growing_rounds + _OTHER_ROUNDS) * batches.seconds, forecast.seconds)
+    result.serial_parts.append(Parts(chain_seconds, points))
+    result.whole_parts.append(Parts(forecast.seconds, points))
+
+
+def _with_longest_batch(status: SweepStatus, points: Indices) -> int:
+    """Return the index among these points of the one whose missing batch looks the longest."""
+    runs = np.minimum(status.index.largest_batches(points), status.runs_to_come()[points])
+    return int(np.argmax(runs * status.index.run_seconds(points)))
+
+
+def _pick_sample(points: Indices, costs: Floats, certain: int, timing_seconds: float) -> _Sample:
+    """Return as many of these points as there is time for, with the one at the index `certain`.
 
     Half are picked by their cost, and half evenly, because the formula may miss a costly kind.
     """
     affordable = timing_seconds / _SECONDS_TO_TIME_A_POINT
     count = int(np.clip(affordable, _LEAST_TIMED_POINTS, _MOST_TIMED_POINTS))
-    if len(points) <= count:
+    if len(points) <= count + 1:
         return _Sample(points, np.ones(len(points)))
 
+    others = np.delete(points, certain)
+    costs = np.delete(costs, certain)
     chances = (costs / costs.sum() + 1 / len(costs)) / 2
     # One draw from each equal stretch of 0 to 1. It is random, so as not to fall in step with the
     # grid.
     offsets = np.random.default_rng(0).random(count)
     draws = (np.arange(count) + offsets) / count
     picked, times_picked = np.unique(np.searchsorted(chances.cumsum(), draws), return_counts=True)
-    return _Sample(points[picked], times_picked / (count * chances[picked]))
+    weights = times_picked / (count * chances[picked])
+    return _Sample(np.append(others[picked], points[certain]), np.append(weights, 1))
 
 
 def _is_worth_timing(status: SweepStatus, sample: _Sample) -> bool:
@@ -130,35 +176,66 @@ def _is_worth_timing(status: SweepStatus, sample: _Sample) -> bool:
     return bool(longest_seconds > _LEAST_SECONDS_WORTH_TIMING)
 
 
-def _time_sample(status: SweepStatus, sample: _Sample, timing_seconds: float) -> _TimedForecast:
-    """Time each point of a sample, and return the totals for all the points that it stands for."""
+def _forecast_sample(
+    status: SweepStatus, sample: _Sample, timing_seconds: float
+) -> list[_Forecast]:
+    """Return a forecast for each point of a sample. With no time to spend, it is the formula's."""
+    sweep = status.sweep
     points = status.index.points(sample.points)
     stored_runs = status.runs_so_far()[sample.points].tolist()
     missing_runs = status.runs_to_come()[sample.points].tolist()
     patience = timing_seconds / len(sample.points)
     forecasts = []
     for point, stored, missing in zip(points, stored_runs, missing_runs, strict=True):
-        forecasts.append(_time_point(status.sweep, point, stored, missing, patience))
-    extra_runs, seconds = np.dot(sample.weights, forecasts).tolist()
-    return _TimedForecast(extra_runs, seconds)
+        if patience:
+            forecasts.append(_time_point(sweep, point, stored, missing, patience))
+        else:
+            run_seconds = status.index.measurement.run_seconds(point)
+            forecasts.append(_forecast(sweep, point, stored, missing, run_seconds))
+    return forecasts
+
+
+def _forecast(
+    sweep: Sweep, point: Point, stored_runs: int, missing_runs: int, run_seconds: float
+) -> _Forecast:
+    """Return the forecast for a point whose runs each take `run_seconds`."""
+    batching = measurement_of(sweep).batching(point)
+    stop = stored_runs + missing_runs
+    batch_size = min(batching.largest_before(stop), missing_runs)
+    batch_seconds = BATCH_SECONDS + batch_size * run_seconds
+    first_of_largest = max(stored_runs, batching.first_larger_than(batch_size - 1))
+    batches = Parts(batch_seconds, (stop - first_of_largest) // batch_size or 1)
+    return _Forecast(missing_runs, batch_seconds * (missing_runs / batch_size), batches)
 
 
 def _time_point(
     sweep: Sweep, point: Point, stored_runs: int, missing_runs: int, patience: float
-) -> _TimedForecast:
+) -> _Forecast:
     """Time some runs of a point, for about `patience` seconds."""
     measurement = measurement_of(sweep)
-    early_batches = measurement.batching(point).spans(0, min(sweep.samples, _EARLY_RUNS))
-    batch_size = max(size for _, size in early_batches)
-    timed = measurement.time_point(point, batch_size, missing_runs, patience)
+    batch_size = measurement.batching(point).largest_before(min(sweep.samples, _EARLY_RUNS))
+    whole_batches, last_runs = divmod(missing_runs, batch_size)
+    # A kernel takes as long for a few runs as for all that it can make side by side.
+    is_last_timed = last_runs > 0 and whole_batches < _FEW_BATCHES and not sweep.precision
+    if is_last_timed and whole_batches:
+        whole = _time_point(sweep, point, stored_runs, missing_runs - last_runs, patience / 2)
+        last = _time_point(sweep, point, stored_runs, last_runs, patience / 2)
+        return _Forecast(missing_runs, whole.seconds + last.seconds, whole.batches)
 
-    runs = missing_runs
+    timed_runs = last_runs if is_last_timed else batch_size
+    timed = measurement.time_point(point, timed_runs, missing_runs, patience)
     if sweep.precision and not stored_runs:
         # The forecast was a mere guess, and the timed runs tell better.
-        runs = _runs_for_precision(sweep, point, timed.sums, batch_size)
-    batches = 1 + runs // batch_size
-    seconds = BATCH_SECONDS * batches + runs * timed.run_seconds
-    return _TimedForecast(extra_runs=runs - missing_runs, seconds=seconds)
+        missing_runs = _runs_for_precision(sweep, point, timed.sums, batch_size)
+    if sweep.precision:
+        missing_runs = _to_end_of_batch(sweep, point, stored_runs + missing_runs) - stored_runs
+    return _forecast(sweep, point, stored_runs, missing_runs, timed.run_seconds)
+
+
+def _to_end_of_batch(sweep: Sweep, point: Point, runs: int) -> int:
+    """Return the runs of a point that needs so many, and can stop only after a batch."""
+    size = measurement_of(sweep).batching(point).size_at(runs - 1)
+    return min(math.ceil(runs / size) * size, sweep.samples)
 
 
 def _runs_for_precision(sweep: Sweep, point: Point, sums: Sums | None, batch_size: int) -> int:

@@ -168,7 +168,9 @@ def _longest_first(seconds: Floats, count: int) -> tuple[Indices, Floats]:
         load, shard = by_load[0]
         heapq.heapreplace(by_load, (load + unit_seconds, shard))
         shards[unit] = shard
-    return shards, np.bincount(shards, seconds, minlength=count)
+    loads = np.zeros(count)
+    np.add.at(loads, shards, seconds)
+    return shards, loads
 
 
 def _level(loads: Floats, seconds: float) -> float:

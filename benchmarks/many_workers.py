@@ -9,41 +9,69 @@ import tempfile
 import time
 from collections import deque
 from contextlib import nullcontext
+from functools import cache
 from pathlib import Path
 from typing import Any
 
 import dask.config
+import xarray as xr
 from distributed import Client, LocalCluster
 
 import tmr
 from benchmarks.common import print_machine, print_table
-from benchmarks.scheduler_cost import GRID
-from benchmarks.sleeping_kernels import Measured, measure, pretend
+from benchmarks.scheduler_cost import CASES
+from benchmarks.sleeping_kernels import Measured, kind_of, measure, pretend
 from tmr import task_control
+from tmr.cluster.dask_runner import fetching_pause
 from tmr.config.sweep import Sweep
 from tmr.storage.opening import open_ledger
 from tmr.sweeps.estimating.dataset import sweep_dataset
+from tmr.sweeps.planning import grid
 from tmr.sweeps.running.engine import run_missing
 from tmr.sweeps.running.tasks import WAIT_SECONDS, PartialProgress, Reply, Task
 
-# The studies of `virtual`: their threads, and their work in core-seconds.
+# The studies of `virtual`: a case of `scheduler_cost`, the threads, and the core-seconds of work.
 _STUDIES = {
-    "short": [(100, 950), (1000, 950), (1000, 120_000), (10_000, 1_200_000)],
-    "hour": [(10_000, 36_000_000)],
+    "short": [
+        ("grid", 100, 950),
+        ("grid", 1000, 950),
+        ("grid", 1000, 120_000),
+        ("grid", 10_000, 1_200_000),
+    ],
+    "hour": [("grid", 10_000, 36_000_000)],
+    "feeding": [("rings", 150, 18_000), ("precision", 200, 8000)],
 }
-_SCHEDULING_STATISTICS = Path("/proc/thread-self/schedstat")  # only Linux has them
+_SECONDS_OF_THE_PRECISION_CASE = 85
 
 
-def _study(measured: Measured, core_seconds: float) -> tuple[dict[str, Any], float]:
-    """The grid with samples for about this much work, and the work that it then is."""
-    seconds = sum(measured.run_seconds.values())
-    samples = int(float(f"{core_seconds / seconds:.2g}"))
-    return GRID | {"samples": samples, "exact": False}, samples * seconds
+@cache
+def _measured(case: str) -> Measured:
+    return measure(Sweep.parse(CASES[case]), typical_runs=10**6 if case == "grid" else 10**4)
 
 
-def on_dask(measured: Measured, threads: int, processes: int) -> None:
+def _scaled_up(case: str, core_seconds: float) -> dict[str, Any]:
+    """A case of `scheduler_cost`, with about this much work."""
+    keys = CASES[case] | {"exact": False}
+    if case == "precision":
+        # More points, and not a finer target, whose larger batches would be easier to take in.
+        copies = range(round(core_seconds / _SECONDS_OF_THE_PRECISION_CASE))
+        return keys | {"eta": [eta + 1e-8 * copy for eta in keys["eta"] for copy in copies]}
+    samples = core_seconds / sum(_measured(case).run_seconds.values())
+    return keys | {"samples": int(float(f"{samples:.2g}"))}
+
+
+def _work_in(result: xr.Dataset, keys: dict[str, Any], measured: Measured) -> float:
+    """The core-seconds of the runs that count. Those past a point's `precision` do not."""
+    assert "precision" in keys or (result.samples == keys["samples"]).all()
+    points = grid.points(Sweep.parse(keys))
+    run_seconds = [measured.run_seconds[kind_of(point)] for _, point in points]
+    return float(result.samples.values.ravel() @ run_seconds)
+
+
+def on_dask(case: str, threads: int, processes: int) -> None:
     """A real scheduler, real worker processes and a real ledger. The ranges sleep."""
-    keys, work = _study(measured, 120 * threads)
+    measured = _measured(case)
+    keys = _scaled_up(case, 120 * threads)
     options: Any = {"dashboard_address": "127.0.0.1:0", "worker_dashboard_address": "127.0.0.1:0"}
     options["threads_per_worker"] = threads // processes
     options |= {"host": "127.0.0.1", "preload": ["benchmarks.sleeping_kernels"], "memory_limit": 0}
@@ -60,13 +88,21 @@ def on_dask(measured: Measured, threads: int, processes: int) -> None:
             result = tmr.simulate(**keys, client=client, results=folder)
             wall, cpu = time.monotonic() - began, time.process_time() - cpu
         with open_ledger(Path(folder, "ledger.sqlite"), write=False) as ledger:
-            tasks = len(ledger.segment_indexes())
-    assert (result.samples == keys["samples"]).all()
-    row = [threads, f"{work:,.0f}", f"{wall:.1f}", f"{work / threads / wall:.1%}"]
-    row += [f"{tasks:,}", f"{1000 * cpu / tasks:.1f}"]
-    header = ["threads", "core-seconds", "seconds", "busy"]
-    header += ["tasks", "CPU ms of caller and scheduler for each"]
-    print_table(f"On Dask, with {processes} worker processes that sleep.", header, [row])
+            tasks = len(ledger.segment_indexes())  # a few tasks have two
+
+    work = _work_in(result, keys, measured)
+    figures = {
+        "threads": f"{threads:,}",
+        "core-seconds": f"{work:,.0f}",
+        "seconds": f"{wall:.1f}",
+        "busy": f"{work / threads / wall:.1%}",
+        "tasks": f"{tasks:,}",
+        "CPU seconds of caller and scheduler": f"{cpu:.1f}",
+        "ms a task": f"{1000 * cpu / tasks:.1f}",
+        "threads that they can feed": f"{work / cpu:,.0f}",
+    }
+    title = f"The case {case} on Dask, with {processes} worker processes that sleep."
+    print_table(title, list(figures), [figures.values()])
 
 
 class _VirtualControl(task_control.TaskControl):
@@ -76,17 +112,31 @@ class _VirtualControl(task_control.TaskControl):
         return self.spent > self.deadline
 
 
+@cache
+def _scheduling_statistics() -> int | None:
+    """The open file in which Linux tells how this thread has been scheduled."""
+    try:
+        return os.open("/proc/thread-self/schedstat", os.O_RDONLY)
+    except OSError:
+        return None
+
+
+def _seconds_without_a_cpu() -> float:
+    """For how long this thread has been ready, while other programs had the CPUs."""
+    file = _scheduling_statistics()
+    if file is None:
+        return 0
+    _, nanoseconds_waited, _ = os.pread(file, 100, 0).split()
+    return int(nanoseconds_waited) / 1e9
+
+
 def _own_time() -> float:
-    """Real time, without that in which this thread was ready and other programs had the CPUs."""
-    if not _SCHEDULING_STATISTICS.exists():
-        return time.perf_counter()
+    """Real time, with the waits for the disk, and without those for a CPU."""
     while True:
-        statistics = _SCHEDULING_STATISTICS.read_bytes().split()
+        waited = _seconds_without_a_cpu()
         now = time.perf_counter()
-        nanoseconds_waited = statistics[1]
-        # If the thread lost its CPU between the readings, they do not belong together.
-        if _SCHEDULING_STATISTICS.read_bytes().split()[1] == nanoseconds_waited:
-            return now - int(nanoseconds_waited) / 1e9
+        if _seconds_without_a_cpu() == waited:  # or else the readings do not belong together
+            return now - waited
 
 
 class VirtualCluster:
@@ -122,7 +172,10 @@ class VirtualCluster:
 
     def collect(self) -> list[tuple[Task, Reply]]:
         self.tick()
-        pause = min(max(0, self._running[0][0] - self.now), WAIT_SECONDS)
+        until_next_end = max(0, self._running[0][0] - self.now)
+        pause = WAIT_SECONDS
+        if until_next_end < WAIT_SECONDS:
+            pause = until_next_end + fetching_pause(len(self._running))  # as on Dask
         self.now, self.waited, finished = self.now + pause, self.waited + pause, []
         while self._running and self._running[0][0] <= self.now:
             *_, task, reply = heapq.heappop(self._running)
@@ -134,47 +187,57 @@ class VirtualCluster:
 
 
 def on_a_virtual_clock(
-    measured: Measured, studies: list[tuple[int, int]], dask_seconds: float
-) -> None:
+    case: str, threads: int, core_seconds: float, dask_seconds: float
+) -> dict[str, str]:
+    """Run one study, and return its figures by their headings."""
     control: Any = task_control.current
 
     def spend(seconds: float) -> None:
         control().spent += seconds
 
+    measured = _measured(case)
     pretend(measured, lambda: control().deadline - control().spent, spend)
-    rows = []
-    for threads, wanted in studies:
-        keys, work = _study(measured, wanted)
-        with (
-            tempfile.TemporaryDirectory() as folder,
-            open_ledger(Path(folder, "ledger.sqlite"), write=True) as ledger,
-        ):
-            cluster, sweep = VirtualCluster(threads, dask_seconds), Sweep.parse(keys)
-            stats = run_missing(ledger, [sweep], 0, lambda: nullcontext(cluster))  # noqa: B023
-            cluster.tick()
-            simulated_at = cluster.now
-            sweep_dataset(ledger, sweep, 0)
-            cluster.tick()
-        shares = (work / threads / cluster.now, 1 - cluster.waited / cluster.now)
-        numbers = (f"{threads:,}", f"{work:,.0f}", f"{stats.tasks:,}", f"{cluster.now:.1f}")
-        for_dataset = f"{cluster.now - simulated_at:.1f}"
-        rows.append([*numbers, for_dataset, *(f"{share:.1%}" for share in shares)])
-    header = ["threads", "core-seconds", "tasks", "seconds", "of those, for the dataset"]
-    header += ["busy", "coordinator busy"]
-    print_table(f"On a virtual clock, with {1000 * dask_seconds} ms a task for Dask.", header, rows)
+    keys = _scaled_up(case, core_seconds)
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        open_ledger(Path(folder, "ledger.sqlite"), write=True) as ledger,
+    ):
+        cluster = VirtualCluster(threads, dask_seconds)
+        sweep = Sweep.parse(keys)
+        stats = run_missing(ledger, [sweep], 0, lambda: nullcontext(cluster))
+        cluster.tick()
+        simulated_at = cluster.now
+        result = sweep_dataset(ledger, sweep, 0)
+        cluster.tick()
+    work = _work_in(result, keys, measured)
+    coordinator_seconds = cluster.now - cluster.waited
+    return {
+        "case": case,
+        "threads": f"{threads:,}",
+        "core-seconds": f"{work:,.0f}",
+        "tasks": f"{stats.tasks:,}",
+        "seconds": f"{cluster.now:.1f}",
+        "of those, for the dataset": f"{cluster.now - simulated_at:.1f}",
+        "busy": f"{work / threads / cluster.now:.1%}",
+        "coordinator busy": f"{coordinator_seconds / cluster.now:.1%}",
+        "ms a task": f"{1000 * coordinator_seconds / stats.tasks:.1f}",
+        "threads that it can feed": f"{work / coordinator_seconds:,.0f}",
+    }
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("part", choices=["dask", "virtual"])
+    parser.add_argument("--case", choices=["grid", "rings"], default="grid", help="of `dask`")
     parser.add_argument("--threads", type=int, default=1000, help="of `dask`")
     parser.add_argument("--processes", type=int, default=10, help="of `dask`")
     parser.add_argument("--dask-ms", type=float, default=4, help="of `virtual`")
     parser.add_argument("--studies", choices=_STUDIES, default="short", help="of `virtual`")
     asked = parser.parse_args()
     print_machine()
-    measured = measure(Sweep.parse(GRID))
     if asked.part == "dask":
-        on_dask(measured, asked.threads, asked.processes)
+        on_dask(asked.case, asked.threads, asked.processes)
     else:
-        on_a_virtual_clock(measured, _STUDIES[asked.studies], asked.dask_ms / 1000)
+        rows = [on_a_virtual_clock(*each, asked.dask_ms / 1000) for each in _STUDIES[asked.studies]]
+        title = f"On a virtual clock, with {asked.dask_ms} ms a task for Dask."
+        print_table(title, list(rows[0]), [row.values() for row in rows])

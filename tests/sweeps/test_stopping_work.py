@@ -20,8 +20,10 @@ from distributed import Client, LocalCluster
 import tmr
 from tests.helpers import FOREVER, SMALL, wait_until
 from tmr import task_control
+from tmr.cluster.connect import job_walltime
 from tmr.cluster.dask_runner import dask_runner
 from tmr.cluster.on_worker import perform_watched
+from tmr.config.cluster import Cluster
 from tmr.sweeps.running import progress
 from tmr.sweeps.running.schedule import perform_all
 from tmr.sweeps.running.tasks import InProcess, PartialProgress, Task
@@ -216,6 +218,21 @@ def test_a_task_that_someone_else_cancels_ends_the_run(client):
         client.cancel(list(runner._tasks))
         wait_until(runner.collect)
     wait_until(lambda: not working_threads())
+
+
+def seconds_to_deadline():
+    return task_control.current().deadline - time.perf_counter()
+
+
+def test_a_task_hands_back_long_before_the_walltime_of_its_job(client):
+    options = {"cores": 1, "memory": "1GB", "walltime": "00:10:00"}
+    walltime = job_walltime(Cluster(kind="slurm", options=options))
+    with dask_runner(client, walltime=walltime) as runner:
+        runner.submit(Task([Call(seconds_to_deadline)], [1.0], patience=200))
+        finished = []
+        wait_until(lambda: finished.extend(runner.collect()) or finished)
+    [(_, reply)] = finished
+    assert 0 < reply.results[0] <= 60
 
 
 def wait_to_be_stopped():

@@ -113,7 +113,7 @@ class DaskRunner:
         """Return the tasks that have finished, and with an empty reply those that were given up."""
         if self._unsent:
             self._send()
-        pause = min(_FETCHING_PAUSE_A_TASK * len(self._tasks), _LONGEST_FETCHING_PAUSE)
+        pause = fetching_pause(len(self._tasks))
         finished = []
         with _scheduler_errors(self._client):
             for future, answer in self._fetcher.collect(pause):
@@ -251,6 +251,11 @@ class DaskRunner:
         del self._tasks[future]
         self._reports.pop(future.key, None)
         future.release()
+
+
+def fetching_pause(unfinished_tasks: int) -> float:
+    """Return how long a result waits for others that can be fetched and stored with it."""
+    return min(_FETCHING_PAUSE_A_TASK * unfinished_tasks, _LONGEST_FETCHING_PAUSE)
 
 
 @contextmanager

@@ -126,6 +126,10 @@ class Measurement(ABC):
     def runs_for_precision(self, sums: Sums, points: Iterable[Point], target: Precision) -> Floats:
         """Return for each entry of the sums how many runs in all would meet the target."""
 
+    def sums_for_precision(self, target: Precision) -> set[str] | None:
+        """Return the names of the sums that `runs_for_precision` reads, or None for all."""
+        return None
+
     @abstractmethod
     def guess_runs_for(self, half_width: float) -> int:
         """Return a guess at the runs for intervals this narrow, before there are any."""

@@ -119,7 +119,7 @@ def unpack_integers(packed: bytes | memoryview, shape: Sequence[int]) -> Integer
     bytes_by_value = np.zeros((count, word_count * _WORD_BYTES), np.uint8)
     bytes_by_value[:, :width] = bytes_by_weight.T
 
-    uses_sign_bit = (bytes_by_value[:, _WORD_BYTES - 1] > 127).any()
+    uses_sign_bit = width >= _WORD_BYTES and (bytes_by_value[:, _WORD_BYTES - 1] > 127).any()
     if word_count == 1 and not uses_sign_bit:
         return bytes_by_value.view("<i8").reshape(shape)
 

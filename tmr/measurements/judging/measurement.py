@@ -103,6 +103,9 @@ class Judging(Measurement):
     def runs_for_precision(self, sums: Sums, points: Iterable[Point], target: Precision) -> Floats:
         return stopping.runs_for_precision(Counts.of(sums), points, target)
 
+    def sums_for_precision(self, target: Precision) -> set[str] | None:
+        return {"correct"} if set(target.widths()) == {"quality"} else None
+
     def guess_runs_for(self, half_width: float) -> int:
         scale = min(Z_95 / half_width, 1e9)
         return max(1000, int(0.1 * scale * scale))

@@ -4,9 +4,12 @@ A point ends at the first batch after which it is precise enough. Later batches 
 are ignored, so the result does not depend on what else was ever run.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 from numpy.typing import NDArray
 
+from tmr.automaton.point import Point
 from tmr.storage.sums import Integers, Sums, with_room
 from tmr.sweeps.planning.missing_runs import ROW, Ranges, Rows, choose, gaps
 from tmr.sweeps.planning.point_index import Indices
@@ -23,7 +26,7 @@ class PrecisionStatus:
     A point's batches are *checked* in order: each is added to the sums, which are then held
     against the target. Each of these has an entry for each point:
 
-    - `sums` are those of the checked batches.
+    - `sums` are those of the checked batches, as far as the target needs them.
     - `needed` is a forecast of the runs in all, or 0 once the target is met.
     - `ends` is the most runs that the point will have. It is final once the target is met.
     """
@@ -32,6 +35,8 @@ class PrecisionStatus:
         self._stored = stored
         self._sweep = stored.sweep
         self._waiting = np.zeros(0, ROW)  # rows that cannot be checked yet
+        assert self._sweep.precision
+        self._sum_names = stored.index.measurement.sums_for_precision(self._sweep.precision)
         point_count = len(stored.index)
         self.sums: Sums = {"samples": np.zeros(point_count, np.int64)}
         self.needed = np.full(point_count, float(first_forecast(self._sweep)))
@@ -89,7 +94,7 @@ class PrecisionStatus:
         """Move each point on through its next batches, and no further than to its target."""
         points = batches["point"]
         sums_after = self._sums_after_each(batches)
-        needed_after = runs_needed(self._sweep, sums_after, self._stored.index.points(points))
+        needed_after = runs_needed(self._sweep, sums_after, self._points_if_read(points))
         is_met = needed_after == 0
 
         last_batches = _last_to_count(points, is_met)
@@ -102,13 +107,19 @@ class PrecisionStatus:
         precise_points = moved_points[is_met[last_batches]]
         self.ends[precise_points] = last_run(self._sweep, self.checked[precise_points])
 
+    def _points_if_read(self, numbers: Indices) -> Iterator[Point]:
+        """Yield these points. Making them is slow, and most targets never ask for them."""
+        yield from self._stored.index.points(numbers)
+
     def _sums_after_each(self, batches: Rows) -> Sums:
         """Return for each batch the sums of all runs of its point, up to the end of that batch.
 
         A sum that has not been seen before gets its zeros in `self.sums` here.
         """
         points = batches["point"]
-        batch_sums = self._stored.sums(batches, np.arange(len(batches)), len(batches))
+        batch_sums = self._stored.sums(
+            batches, np.arange(len(batches)), len(batches), only=self._sum_names
+        )
         for name, values in batch_sums.items():
             if name not in self.sums:
                 self.sums[name] = np.zeros((len(self.ends), *values.shape[1:]), values.dtype)

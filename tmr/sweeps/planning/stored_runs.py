@@ -115,11 +115,19 @@ class StoredRuns:
 
     # What the rows hold
 
-    def sums(self, rows: Rows, groups: Indices, count: int, *, details: bool = False) -> Sums:
+    def sums(
+        self,
+        rows: Rows,
+        groups: Indices,
+        count: int,
+        *,
+        details: bool = False,
+        only: set[str] | None = None,
+    ) -> Sums:
         """Return the rows' sums, added up in `count` groups. `groups` has the group of each row.
 
         The number of runs is among them, as `samples`. The histogram that the sweep needs, if any,
-        is included only with `details`.
+        is included only with `details`. `only` may name the sums to read.
         """
         totals = {"samples": np.zeros(count, np.int64)}
         np.add.at(totals["samples"], groups, rows["stop"] - rows["first"])
@@ -131,6 +139,8 @@ class StoredRuns:
             rows_in_segment = rows["row"][own_rows]
             own_groups = groups[own_rows]
             for name in segment.index.names:
+                if only is not None and name not in only:
+                    continue
                 if is_detail(name) and name not in wanted_details:
                     continue
                 column = segment.column(name)

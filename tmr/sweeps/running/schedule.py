@@ -21,8 +21,6 @@ _BRIEF_TASK = 2.0
 _LONG_TASK = 18.0
 # A larger cluster gets longer tasks. They go beyond this only if it could not be fed otherwise.
 _VERY_LONG_TASK = 150.0
-# Threads may end this share of their time apart. Finer tasks would only load the coordinator.
-_UNEVEN_END = 0.03
 # A task hands the rest of its work back after this many times its planned duration.
 _PATIENCE = 1.3
 
@@ -94,7 +92,7 @@ def task_seconds(left: float, threads: int, done: float) -> float:
     together. But tasks are not so short that the threads queue for the coordinator.
 
     >>> [round(task_seconds(left, 1000, 1e5), 1) for left in (1e5, 1e4, 1e3, 10)]
-    [18.0, 8.0, 2.8, 2.0]
+    [18.0, 8.0, 2.8, 0.3]
     >>> [round(task_seconds(1e9, threads, 1e9)) for threads in (2, 1000, 5000, 10_000, 50_000)]
     [18, 18, 80, 150, 400]
     """
@@ -104,8 +102,7 @@ def task_seconds(left: float, threads: int, done: float) -> float:
     # Tasks grow only with the work done, since the real speed is not known at first.
     longest = min(max(_BRIEF_TASK, 3 * done / threads), _longest_task_seconds(threads))
     without_queueing = _TASK_OVERHEAD * min(threads, threads_worth_feeding(left))
-    worth_balancing = min(_UNEVEN_END * done / threads, _BRIEF_TASK)
-    return max(min(half_share, longest), without_queueing, worth_balancing, _SHORTEST_TASK)
+    return max(min(half_share, longest), without_queueing, _SHORTEST_TASK)
 
 
 def threads_worth_feeding(seconds: float) -> float:

@@ -297,7 +297,8 @@ class RangeWork:
 
     def _until(self, number: int, run: int) -> "RangeWork":
         """Return the work before this run of the range with this number."""
-        ranges = self.ranges.take(slice(number + 1))
+        # A copy, since a view in each of 10,000 tasks would keep all the later ranges in memory.
+        ranges = self.ranges.take(np.arange(number + 1))
         stops = np.r_[ranges.stop[:-1], run]
         return RangeWork.of(self.sweep, self.index, ranges._replace(stop=stops))
 

@@ -104,6 +104,8 @@ class WorkSource:
         points = points[precision.is_open(points)]
         has_no_work_left = precision.checked[points] >= self._handed_out[points]
         points = points[has_no_work_left]
+        if not len(points):
+            return []
 
         stops = precision.ends[points]  # a copy
         checked_runs = precision.checked[points]

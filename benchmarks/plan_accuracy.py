@@ -45,6 +45,10 @@ CASES: dict[str, tuple[dict[str, Any], float]] = {
         _MEMORY | {"rule": "toom", "side": 32, "noise": 0.05, "update": "random"},
         300,
     ),
+    "toom, side 1024, observed": (
+        {"rule": "toom", "ell": 0, "side": 1024, "noise": 0.05, "observe": {"at": [10**4]}},
+        9,
+    ),
     "diffusion": (_USUAL | _DIFFUSION | {"max_steps": 20_000}, 4000),
 }
 

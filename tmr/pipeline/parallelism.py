@@ -67,4 +67,4 @@ def _times_on_the_clock(study: Study, plan: Plan) -> list[str]:
 
 
 def _time_at_least(where: str, seconds: float) -> str:
-    return f"{where}, the computing takes {duration(math.ceil(seconds))} or more."
+    return f"{where}, the computing takes {planned_time(seconds)} or more."

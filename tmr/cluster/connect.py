@@ -19,6 +19,7 @@ from tmr.cluster.open_files import make_room
 from tmr.cluster.systems.walltime import walltime_seconds
 from tmr.config.cluster import BATCH_SYSTEMS, Cluster
 from tmr.errors import RunError, named
+from tmr.parsing.numbers import to_integer
 from tmr.parsing.user_paths import user_path
 
 if TYPE_CHECKING:
@@ -32,6 +33,7 @@ log = logging.getLogger("tmr")
 # When to say that someone else's scheduler has no worker.
 _SECONDS_TO_FIRST_REMINDER = 3
 _SECONDS_BETWEEN_REMINDERS = 30
+_MOST_CORES = 10**6  # of one job
 
 
 class _Connection(NamedTuple):
@@ -89,7 +91,8 @@ def job_walltime(settings: Cluster) -> float:
 
 def cores_of_all_jobs(settings: Cluster) -> int:
     """Return how many cores a batch system's workers have, once all their jobs are running."""
-    return settings.jobs * _job_options(settings).cores()
+    with named("cluster.options.cores"):
+        return settings.jobs * to_integer(_job_options(settings)["cores"] or 1, 1, _MOST_CORES)
 
 
 def _job_options(settings: Cluster) -> "JobOptions":

@@ -10,7 +10,7 @@ from functools import cache
 from pathlib import Path
 from time import monotonic
 
-from tmr.cluster.systems.walltime import seconds_on
+from tmr.cluster import connect
 from tmr.config.cluster import Cluster
 from tmr.config.study import Study
 from tmr.files import write_text
@@ -105,10 +105,9 @@ def _compute(
 
 def _seconds_between_checkpoints(study: Study) -> float:
     """Return `checkpoint_every`, or less if the workers' jobs are too short for it."""
-    walltime = seconds_on(study.cluster.kind, study.cluster.options.get("walltime"))
-    if walltime is None:
-        return study.checkpoint_every
-    return min(study.checkpoint_every, walltime / _CHECKPOINTS_IN_A_WALLTIME)
+    return min(
+        study.checkpoint_every, connect.job_walltime(study.cluster) / _CHECKPOINTS_IN_A_WALLTIME
+    )
 
 
 def _open_runner(
@@ -122,9 +121,7 @@ def _open_runner(
     """Return the place to do the tasks: Dask, unless this process is enough."""
 
     def open_dask() -> AbstractContextManager[Runner]:
-        from tmr.cluster.connect import open_cluster  # not loaded for short work
-
-        return open_cluster(study.cluster, cores, results.state)
+        return connect.open_cluster(study.cluster, cores, results.state)
 
     if study.cluster.kind != "local" or study.cluster.dashboard:
         return open_dask()

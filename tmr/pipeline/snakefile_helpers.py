@@ -35,6 +35,7 @@ from tmr.pipeline.summary import remarks
 from tmr.pipeline.terminal import hide_note, show_note
 from tmr.report.captions import describe_search, figure_caption, table_caption
 
+_MOST_MEMORY_FACTOR = 3
 _READ_BY_SNAKEMAKE = (
     "this version of Snakemake does not tell tmr which config files it has read. So write "
     "digits such as those of a rule table in quotes, give no key twice, and give paths from the "
@@ -204,9 +205,11 @@ class StudyJobs:
     def simulation_mb(self, rule: str, attempt: int, threads: int) -> int:
         """Return the memory of a `shard` or `simulate` job.
 
-        A job may have failed for lack of memory, so each attempt asks for more.
+        A job may have failed for lack of memory, so its next attempts ask for more. Still later
+        ones are those of a long run that has met its walltime.
         """
-        return attempt * job_memory.simulation_mb(rule, self.study, threads)
+        factor = min(attempt, _MOST_MEMORY_FACTOR)
+        return factor * job_memory.simulation_mb(rule, self.study, threads)
 
     def output_mb(self, rule: str, attempt: int, name: str = "") -> int:
         """Return the memory of any other job, which also grows with each attempt."""

@@ -10,6 +10,7 @@ PARAMETERS = 8  # of a rule
 # Sweeps
 STEPS = 10**12  # of a run
 SAMPLES = 10**12  # the runs of a point
+REALIZATIONS = 10**6  # of a point. For the limits below, each counts as a point.
 SEED = 2**63 - 1
 GRID_POINTS = 10**7  # of a sweep
 HISTOGRAM_BINS = 100_000

@@ -22,7 +22,7 @@ from tmr.api.signatures import (
     is_parameter,
 )
 from tmr.config.sweep import Grid, Sweep
-from tmr.config.variables import VARIABLES
+from tmr.config.variables import EACH, REALIZATION_VARIABLES, VARIABLES
 from tmr.notes import note
 from tmr.parsing.rules.catalogue import DEFAULT_RULE
 from tmr.sweeps.estimating.dataset import sweep_dataset, to_dataset
@@ -34,9 +34,14 @@ if TYPE_CHECKING:
     from distributed import Client
 
 _EXACT_VARIABLES = {name: text for name, text in VARIABLES.items() if name.startswith("exact_")}
+_OF_REALIZATIONS = {
+    name: text
+    for name, text in REALIZATION_VARIABLES.items()
+    if name not in VARIABLES and name not in EACH.values()
+} | {"…_each": "an estimate in each realization, such as `quality_each`"}
 
 
-@documented(Sweep, VARIABLES)
+@documented(Sweep, VARIABLES | _OF_REALIZATIONS)
 def simulate(
     *,
     rule: RuleSpecs = DEFAULT_RULE,
@@ -48,6 +53,7 @@ def simulate(
     density: Values | None = None,
     max_steps: Values | None = None,
     samples: Number | None = None,
+    realizations: Number | None = None,
     noise: Values | None = None,
     bias: Values | None = None,
     alpha: Values | None = None,

@@ -56,6 +56,7 @@ _START_HELP = "block, density, uniform-block, uniform-density or binomial.  [def
     observe="In place of --max-steps: measure at some steps, as in '{at: [1, 10, 100]}', or "
     "average over them, as in '{over: {start: 200, stop: 400}}'.",
     samples="The runs for each point.",
+    realizations="Repeat each point so many times, and take the errors from their scatter.",
     precision="Stop points early, as in '{quality: 0.002}'.",
     quantiles="Quantiles of the time, like '[0.5, 0.99]'.",
     exact="auto, true or false.  [default: auto]",

@@ -130,11 +130,14 @@ def starts_fill_the_lattice(start: Start, space: GridValues) -> None:
         )
 
 
-def note_uneven_use(start: Start, samples: int, precision: float | None) -> None:
+def note_uneven_use(
+    start: Start, samples: int, precision: float | None, realizations: int = 1
+) -> None:
     """Note if some of the user's own starts get more runs than others, and that biases the result.
 
     Run i takes start i modulo their number, so the first ones may get a run more. `precision` is
-    the target for the quality, if the sweep has no other.
+    the target for the quality, if the sweep has no other. All realizations use the same starts, so
+    they shrink the error and not the bias.
     """
     if not isinstance(start, Given) or start.held is None:
         return
@@ -142,7 +145,9 @@ def note_uneven_use(start: Start, samples: int, precision: float | None) -> None
         return  # a point that reaches its target stops after whole rounds
     rounds, extra_runs = divmod(samples, start.count)
     most_bias = extra_runs * (start.count - extra_runs) / (start.count * samples)
-    harmless_bias = _HARMLESS_SHARE_OF_ERROR * _LARGEST_DEVIATION / math.sqrt(samples)
+    harmless_bias = (
+        _HARMLESS_SHARE_OF_ERROR * _LARGEST_DEVIATION / math.sqrt(samples * realizations)
+    )
     if most_bias <= harmless_bias:
         return
 

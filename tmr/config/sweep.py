@@ -16,7 +16,7 @@ from tmr.automaton.rules import Rule
 from tmr.automaton.settings import SETTINGS, PartName, choice_settings, number_settings
 from tmr.automaton.starts.given import Given
 from tmr.automaton.updates import PERFECT, Update
-from tmr.config import checks, keys, observe
+from tmr.config import checks, keys, observe, realizations
 from tmr.config.axes import AXIS_SCHEMA, Axis, whole_axis, with_widened_shares
 from tmr.config.base import Model, checked_by, whole_number
 from tmr.config.grid_values import GridValues
@@ -160,6 +160,8 @@ class Grid(_SettingKeys, json_schema_extra=_allow_parameters_in, validate_defaul
     def _explain(cls, problem: Any) -> str:
         if problem["type"] == "extra_forbidden" and problem["loc"][-1] in USUAL_PARAMETERS:
             return "the rule has no such parameter"
+        if problem["type"] == "extra_forbidden" and problem["loc"][-1] == "realizations":
+            return realizations.ONLY_FOR_SIMULATIONS
         return super()._explain(problem)
 
     # Checks across keys sit at a key where they can, so that all problems are listed at once.
@@ -302,6 +304,11 @@ class Grid(_SettingKeys, json_schema_extra=_allow_parameters_in, validate_defaul
         """The read-out of its points, which for observed runs is their observation."""
         return self.observe or self.readout
 
+    @property
+    def shares_randomness(self) -> bool:
+        """Whether the runs of its points share random draws, as `Point.shares_randomness` tells."""
+        return bool(self._fields_of_choices("update")["order"].is_shared)
+
     @cached_property
     def setting_axes(self) -> dict[str, AxisOrFormula]:
         """The settings that are given as numbers. A rule's parameter of such a name is none."""
@@ -339,6 +346,11 @@ class Grid(_SettingKeys, json_schema_extra=_allow_parameters_in, validate_defaul
     def _fields_of(self, part: PartName, values: Sequence[float]) -> dict[str, Any]:
         """Return the settings of one part of a point, given a value for each of its axes."""
         fields: dict[str, Any] = dict(zip(self.axes_of(part), values, strict=True))
+        return fields | self._fields_of_choices(part)
+
+    def _fields_of_choices(self, part: PartName) -> dict[str, Any]:
+        """Return those settings of one part of a point that name an option."""
+        fields = {}
         for name, setting in choice_settings().items():
             if setting.part == part:
                 fields[setting.field] = getattr(self, name)
@@ -429,6 +441,10 @@ class UnjudgedGrid(Grid):
 class Sweep(Grid):
     samples: Annotated[int, *whole_number(1, limits.SAMPLES)]
     """The number of runs for each point, which is required. With `precision`, it is the most."""
+    realizations: Annotated[int, *whole_number(2, limits.REALIZATIONS)] | None = None
+    """Runs each point so many times, with `samples` runs each and a fresh draw of whatever they
+    share. Errors then come from the scatter between realizations. `update: random-shared` requires
+    it. With `precision`, it is the most, and each realization has all its `samples`."""
     precision: Precision | None = None
     """Stops a point early, once its 95% intervals are narrow enough. `{quality: 0.01}` asks for
     ±0.01. For `capped_time` and `mean_time`, the target is relative to the mean."""
@@ -469,7 +485,26 @@ class Sweep(Grid):
         return precision
 
     @model_validator(mode="after")
+    def _has_fitting_realizations(self) -> Self:
+        if not self.realizations:
+            if self.shares_randomness:
+                realizations.refuse_their_lack(self.space.names)
+            return self
+        realizations.check_names(self.space.names)
+        realizations.check_size(
+            self.realizations,
+            points=self.place_count,
+            samples=self.samples,
+            times=self.observe.width if self.observe else None,
+            distribution_values=max(self.histogram or 0, len(self.quantiles or ())),
+        )
+        return self
+
+    @model_validator(mode="after")
     def _uses_its_starts_evenly(self) -> Self:
+        if self.realizations:
+            checks.note_uneven_use(self.initial, self.samples, None, self.realizations)
+            return self
         targets = self.precision.model_dump(exclude_none=True) if self.precision else {}
         sole_quality_target = targets.get("quality") if len(targets) == 1 else None
         checks.note_uneven_use(self.initial, self.samples, sole_quality_target)

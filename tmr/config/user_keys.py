@@ -32,7 +32,7 @@ USUAL_PARAMETERS = {
 
 _KEYS_WITH_ARITHMETIC = (*number_settings(), "ell", "density", "max_steps")
 # Where the user's arithmetic has one of these names, the key is the user's own.
-_UNRESERVED_KEYS = {"observe", "shape", "populations"}
+_UNRESERVED_KEYS = {"observe", "shape", "populations", "realizations"}
 _UNRESERVED_KEYS |= {name for name, setting in SETTINGS.items() if not setting.is_reserved}
 
 # Takes the name of a key and what is written for it, and returns its values.

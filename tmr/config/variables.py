@@ -70,6 +70,38 @@ VARIABLES = {
     **{f"exact_{name}": f"exact {meaning}" for name, meaning in OBSERVED.items()},
 }
 
+REALIZATION = "realization"  # the last dimension of the variables `…_each`
+
+# The estimates that a sweep with `realizations` also has for each of them.
+_KEPT_FOR_EACH = (
+    "samples",
+    "correct",
+    "wrong",
+    "undecided",
+    "quality",
+    "mean_time",
+    "capped_time",
+    "histogram",
+    "wrong_time",
+    "time_quantile",
+    "memory_time",
+    *OBSERVED,
+)
+EACH = {name: f"{name}_each" for name in _KEPT_FOR_EACH}
+
+# A sweep with `realizations` has these besides, and other meanings for the first two.
+REALIZATION_VARIABLES = {
+    "quality_low": "lower end of the quality's 95% interval",
+    "quality_high": "upper end of the quality's 95% interval",
+    "realizations": "number of realizations",
+    "independent_runs": "most runs that can count as independent",
+    "quality_se": "standard error of the quality",
+    "wrong_se": "standard error of the number of wrong runs",
+    "undecided_se": "standard error of the number of undecided runs",
+    "histogram_se": "standard error of the correct runs by classification time",
+    **{each: f"{VARIABLES[name]}, in each realization" for name, each in EACH.items()},
+}
+
 # A search has these besides.
 SEARCH_NAMES = {
     "rank": "place in the search's ranking",

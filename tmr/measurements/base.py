@@ -16,6 +16,7 @@ from tmr.automaton.point import Point
 from tmr.config.precision import Precision
 from tmr.measurements.batches import Batching
 from tmr.measurements.intervals import Floats
+from tmr.measurements.realizations import Realizations
 from tmr.storage.sums import Blobs, Sums, column_of
 from tmr.theory.problem import ExactProblem
 
@@ -59,6 +60,10 @@ class Lattices(NamedTuple):
         """Return the lattices of the points that have these indices."""
         used, of_point = np.unique(self.of_point[points], return_inverse=True)
         return Lattices([self.distinct[number] for number in used], of_point)
+
+    def repeated(self, times: int) -> "Lattices":
+        """Return the lattices of the points' realizations, of which each point has so many."""
+        return Lattices(self.distinct, np.repeat(self.of_point, times))
 
     def values(self, function: Callable[[Lattice], int]) -> NDArray[Any]:
         """Return a function of each point's lattice, as Python's integers."""
@@ -121,6 +126,18 @@ class Measurement(ABC):
     @abstractmethod
     def estimates(self, sums: Sums, points: StoredPoints) -> Columns:
         """Return the variables and their errors. A point without runs gets NaN."""
+
+    @abstractmethod
+    def pooled_estimates(self, realizations: Realizations, points: StoredPoints) -> Columns:
+        """Return the `estimates` of the pooled sums, with all errors from between realizations."""
+
+    def estimates_of_each(self, sums: Sums, points: StoredPoints) -> Columns:
+        """Return the `estimates` of single realizations. Their errors may be left out."""
+        return self.estimates(sums, points)
+
+    @abstractmethod
+    def pooled_half_width(self, name: str, realizations: Realizations, pooled: Columns) -> Floats:
+        """Return the half-width of a variable's 95% interval, as a `precision` means it."""
 
     @abstractmethod
     def runs_for_precision(self, sums: Sums, points: Iterable[Point], target: Precision) -> Floats:

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 Floats: TypeAlias = NDArray[np.float64]
 
 Z_95 = 1.959963984540054  # a normal variable is within so many standard deviations 95% of the time
+_TAIL = 0.025  # the probability beyond each end of an interval
 
 
 def wilson(correct: Any, samples: Any) -> tuple[Any, Any]:
@@ -38,3 +39,32 @@ def normal_score(student: Any, freedom: Any) -> Any:
     from scipy.special import ndtri, stdtr  # slow to load
 
     return np.minimum(-ndtri(stdtr(freedom, -student)), student)
+
+
+def signed_normal_score(student: Any, freedom: Any) -> Any:
+    """Return `normal_score` for values of either sign."""
+    return np.sign(student) * normal_score(np.abs(student), freedom)
+
+
+def share_interval(share: Any, error: Any, realizations: Any, independent: Any) -> tuple[Any, Any]:
+    """Return the ends of the 95% interval of a share of the runs of several realizations.
+
+    It is Clopper and Pearson's interval for an *effective* number of runs, as Korn and Graubard
+    proposed: so many independent runs would have the margin that Student's t gives the `error`.
+    Each realization counts as one run at least, and all together as `independent` runs at most. So
+    the interval has a width even if the realizations do not scatter.
+
+    >>> [end.round(3).item() for end in share_interval(np.array(1.0), 0.0, 8, independent=8)]
+    [0.631, 1.0]
+    """
+    from scipy.special import betaincinv  # slow to load
+
+    widened_error = error * errors_for_95(realizations - 1) / Z_95
+    with np.errstate(invalid="ignore", divide="ignore"):
+        by_scatter = np.where(error == 0, np.inf, share * (1 - share) / widened_error**2)
+    runs = np.minimum(np.maximum(by_scatter, realizations), independent)
+    hits = share * runs
+    misses = runs - hits
+    low = np.where(hits == 0, 0, betaincinv(hits, misses + 1, _TAIL))
+    high = np.where(misses == 0, 1, betaincinv(hits + 1, misses, 1 - _TAIL))
+    return np.minimum(low, share), np.maximum(high, share)

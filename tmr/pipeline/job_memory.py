@@ -64,7 +64,7 @@ def _result_bytes(sweep: Sweep) -> int:
         point_bytes += _BYTES_PER_BIN * sweep.histogram
     if sweep.quantiles:
         point_bytes += _BYTES_PER_QUANTILE * len(sweep.quantiles)
-    return point_bytes * sweep.place_count
+    return point_bytes * sweep.place_count * (sweep.realizations or 1)
 
 
 def _starts_bytes(grid: Grid) -> int:

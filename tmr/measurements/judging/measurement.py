@@ -12,10 +12,11 @@ from tmr.automaton.readouts.base import Readout
 from tmr.config.precision import Precision
 from tmr.measurements.base import Columns, Measurement, RunningSums, StoredPoints, Timed
 from tmr.measurements.batches import Batching
-from tmr.measurements.intervals import Z_95, Floats
-from tmr.measurements.judging import costs, stopping
+from tmr.measurements.intervals import Z_95, Floats, errors_for_95
+from tmr.measurements.judging import costs, pooling, stopping
 from tmr.measurements.judging.estimates import Counts, mean_time, outcome_columns
 from tmr.measurements.judging.memory_time import memory_time_columns
+from tmr.measurements.realizations import Realizations, freedom_of_mean
 from tmr.storage import time_bins
 from tmr.storage.sums import TIME_BINS, Blobs, Sums, histogram_name
 from tmr.theory.judged import (
@@ -79,6 +80,30 @@ class Judging(Measurement):
         if self._has_memory_time:
             columns |= memory_time_columns(Counts.of(sums), max_steps)
         return columns
+
+    def pooled_estimates(self, realizations: Realizations, points: StoredPoints) -> Columns:
+        max_steps = points.max_steps()
+        columns = self.estimates(realizations.pooled, points)
+        columns |= pooling.outcome_errors(realizations, columns, max_steps)
+        if self.bins:
+            without_runs = np.zeros((len(max_steps) * realizations.size, self.bins), np.int64)
+            histograms = realizations.each.get(histogram_name(self.bins), without_runs)
+            errors_of_shares = realizations.error_of_share(histograms)
+            columns["histogram_se"] = errors_of_shares * columns["samples"][:, None]
+        if self._has_memory_time:
+            columns |= pooling.memory_time_interval(realizations, columns, max_steps)
+        return columns
+
+    def pooled_half_width(self, name: str, realizations: Realizations, pooled: Columns) -> Floats:
+        if name == "quality":
+            return (pooled["quality_high"] - pooled["quality_low"]) / 2
+        runs_behind = pooled["correct" if name == "mean_time" else "samples"]
+        freedom = freedom_of_mean(
+            runs_behind, pooled["samples"], realizations.count, realizations.independent_runs
+        )
+        margin = pooled[f"{name}_se"] * errors_for_95(freedom)
+        relative_margin = np.where(margin == 0, 0, margin / pooled[name])
+        return np.where(np.isnan(relative_margin), np.inf, relative_margin)
 
     def _time_quantiles(
         self, counts: Counts, points: StoredPoints, max_steps: NDArray[np.int64]

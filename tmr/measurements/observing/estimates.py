@@ -9,7 +9,7 @@ change as a standard normal variable.
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -34,6 +34,21 @@ def estimates(observation: Observation, sums: Sums, lattices: Lattices) -> dict[
 
     `sums["samples"]` is over the points, and the other sums are over (point, time).
     """
+    return _in_parts(_Runs.estimates, observation, sums, lattices)
+
+
+def plain_values(observation: Observation, sums: Sums, lattices: Lattices) -> dict[str, Floats]:
+    """Return the `estimates` without their errors. A drift is the change itself, and no score."""
+    return _in_parts(_Runs.plain_values, observation, sums, lattices)
+
+
+def _in_parts(
+    compute: Callable[["_Runs"], dict[str, Floats]],
+    observation: Observation,
+    sums: Sums,
+    lattices: Lattices,
+) -> dict[str, Floats]:
+    """Return what `compute` finds at each point and time."""
     samples = sums["samples"]
     shape = (len(samples), observation.width)
     size = math.prod(shape)
@@ -48,7 +63,7 @@ def estimates(observation: Observation, sums: Sums, lattices: Lattices) -> dict[
         points = part // observation.width
         some_sums = {name: values[part] for name, values in flat.items()}
         runs = _Runs(observation, some_sums, samples[points], lattices.take(points))
-        for name, values in runs.estimates().items():
+        for name, values in compute(runs).items():
             if name not in found:
                 found[name] = np.empty(shape)
             found[name].flat[part] = values
@@ -72,42 +87,69 @@ class _Runs:
 
     def estimates(self) -> dict[str, Floats]:
         """Return each variable and its standard error by name, and the drifts of a window."""
+        found = self.plain_values()
+        for observable in self._observation.observables:
+            if observable.total:
+                found[f"{observable.name}_se"] = self._error_of_mean(observable.total)
+        found["susceptibility_se"] = self._error_of_susceptibility()
+        found["binder_se"] = self._error_of_binder()
+        if self._observation.is_window:
+            found |= self._drift_scores(found)
+        return found
+
+    def plain_values(self) -> dict[str, Floats]:
+        """Return each variable by name, and the changes between the halves of a window."""
         found = {}
         for observable in self._observation.observables:
             if observable.total:
-                found[observable.name], found[f"{observable.name}_se"] = self._mean(
-                    observable.total
-                )
-        found["susceptibility"], found["susceptibility_se"] = self._susceptibility()
-        found["binder"], found["binder_se"] = self._binder()
+                found[observable.name] = self._mean(observable.total)
+        found["susceptibility"] = self._susceptibility()
+        found["binder"] = self._binder()
         if self._observation.is_window:
-            found |= self._drifts(found)
+            for name, drift_name in DRIFTS.items():
+                found[drift_name] = self._change(_total_of(name))
         return found
 
-    def _mean(self, total: Total) -> tuple[Floats, Floats]:
+    def _mean(self, total: Total) -> Floats:
         divisor = self._times * self._lattices.values(total.unit)
-        mean = _ratio(self._sums[total.name], self._count * divisor)
-        return mean, self._error({total.name: 1}, divisor)
+        return _ratio(self._sums[total.name], self._count * divisor)
 
-    # The next two are functions of means. To first order, each is the mean of a weighted sum.
-
-    def _susceptibility(self) -> tuple[Floats, Floats]:
+    def _susceptibility(self) -> Floats:
         n = self._lattices.values(lambda lattice: lattice.n)
         seen = self._count * self._times
         first = self._sums["excess"]
-        second = self._sums["excess_2"]
-        value = _ratio(seen * second - first * first, seen * seen * n)
-        weights = {"excess": -2 * first, "excess_2": seen}
-        return value, self._error(weights, seen * self._times * n)
+        return _ratio(seen * self._sums["excess_2"] - first * first, seen * seen * n)
 
-    def _binder(self) -> tuple[Floats, Floats]:
+    def _binder(self) -> Floats:
         seen = self._count * self._times
         second = self._sums["excess_2"]
+        return _ratio(3 * second * second - seen * self._sums["excess_4"], 3 * second * second)
+
+    def _change(self, total: Total) -> Floats:
+        """Return the mean of the window's second half minus that of its first."""
+        half = self._times // 2
+        early = self._sums[f"early_{total.name}"]
+        late = self._sums[total.name] - early
+        unit = self._count * self._lattices.values(total.unit)
+        return _ratio(late, unit * (self._times - half)) - _ratio(early, unit * half)
+
+    def _error_of_mean(self, total: Total) -> Floats:
+        return self._error({total.name: 1}, self._times * self._lattices.values(total.unit))
+
+    # The next two are functions of means. To first order, each is the mean of a weighted sum.
+
+    def _error_of_susceptibility(self) -> Floats:
+        n = self._lattices.values(lambda lattice: lattice.n)
+        seen = self._count * self._times
+        weights = {"excess": -2 * self._sums["excess"], "excess_2": seen}
+        return self._error(weights, seen * self._times * n)
+
+    def _error_of_binder(self) -> Floats:
+        second = self._sums["excess_2"]
         fourth = self._sums["excess_4"]
-        value = _ratio(3 * second * second - seen * fourth, 3 * second * second)
-        scale = self._count * seen
+        scale = self._count * self._count * self._times
         weights = {"excess_2": -2 * fourth * scale, "excess_4": second * scale}
-        return value, self._error(weights, 3 * second**3)
+        return self._error(weights, 3 * second**3)
 
     def _error(self, weights: Mapping[str, Any], divisor: Any) -> Floats:
         """Return the standard error of the mean of a weighted sum of totals, over `divisor`."""
@@ -127,8 +169,8 @@ class _Runs:
                 scatter = scatter + terms * weights[first] * weights[second] * covariance
         return scatter
 
-    def _drifts(self, found: dict[str, Floats]) -> dict[str, Floats]:
-        """Return the scores of the change between the window's halves.
+    def _drift_scores(self, found: dict[str, Floats]) -> dict[str, Floats]:
+        """Return the scores of the changes between the window's halves, which `found` has.
 
         A score is NaN where an oscillation explains it, as a half may hold part of a cycle.
         """
@@ -136,16 +178,11 @@ class _Runs:
         half = self._times // 2
         drifts = {}
         for name, drift_name in DRIFTS.items():
-            total = OBSERVABLES[name].total
-            assert total
-            early = self._sums[f"early_{total.name}"]
-            late = self._sums[total.name] - early
-            unit = self._count * self._lattices.values(total.unit)
-            change = _ratio(late, unit * (self._times - half)) - _ratio(early, unit * half)
+            change = found[drift_name]
             # With this swing, the least change that a one-way drift can make is that of a jump
             # at the window's edge, which is about swing · √times / half.
             is_cycle = np.abs(change) * half < 0.8 * swings[name] * math.sqrt(self._times)
-            score = self._drift_score(total.name)
+            score = self._drift_score(_total_of(name).name)
             is_excused = is_cycle & (np.abs(score) > _HARMLESS_SCORE) & (self._times > _FEW_TIMES)
             drifts[drift_name] = np.where(is_excused, np.nan, score)
         return drifts
@@ -181,6 +218,12 @@ class _Runs:
         score = normal_score(np.sqrt(squared), freedom)
         is_known = (freedom > 0) & (self._times > 1)
         return np.where(is_known, np.where(change < 0, -score, score), np.nan)
+
+
+def _total_of(observable: str) -> Total:
+    total = OBSERVABLES[observable].total
+    assert total
+    return total
 
 
 def _ratio(dividend: Any, divisor: Any) -> Floats:

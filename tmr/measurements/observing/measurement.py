@@ -11,9 +11,11 @@ from tmr.automaton.point import Point
 from tmr.config.precision import Precision
 from tmr.measurements.base import Columns, Measurement, RunningSums, StoredPoints, Timed
 from tmr.measurements.batches import Batching
-from tmr.measurements.intervals import Z_95, Floats
+from tmr.measurements.intervals import Z_95, Floats, errors_for_95
 from tmr.measurements.observing import costs, stopping
-from tmr.measurements.observing.estimates import drift_warning, estimates
+from tmr.measurements.observing.estimates import drift_warning, estimates, plain_values
+from tmr.measurements.observing.pooling import observed_errors
+from tmr.measurements.realizations import Realizations
 from tmr.storage.sums import Sums
 from tmr.theory.observed import ObservedProblem, mean_names
 
@@ -45,9 +47,30 @@ class Observing(Measurement):
 
     def estimates(self, sums: Sums, points: StoredPoints) -> Columns:
         columns = estimates(self.observation, sums, points.lattices())
+        return self._as_variables(columns, sums)
+
+    def pooled_estimates(self, realizations: Realizations, points: StoredPoints) -> Columns:
+        lattices = points.lattices()
+        columns = estimates(self.observation, realizations.pooled, lattices)
+        columns |= observed_errors(self.observation, realizations, columns, lattices)
+        return self._as_variables(columns, realizations.pooled)
+
+    def estimates_of_each(self, sums: Sums, points: StoredPoints) -> Columns:
+        columns = plain_values(self.observation, sums, points.lattices())
+        return self._as_variables(columns, sums)
+
+    def _as_variables(self, columns: Columns, sums: Sums) -> Columns:
+        """Return columns over (point, time) with `samples`, and with no time axis for a window."""
         if self.observation.is_window:
             columns = {name: values[:, 0] for name, values in columns.items()}
         return {"samples": sums["samples"], **columns}
+
+    def pooled_half_width(self, name: str, realizations: Realizations, pooled: Columns) -> Floats:
+        # A variable that has no value, as `binder` where m is always 0, needs no precision.
+        errors = np.where(np.isnan(pooled[name]), 0, pooled[f"{name}_se"])
+        errors = np.where(np.isnan(errors), np.inf, errors)
+        largest = errors.reshape(len(errors), -1).max(axis=1)
+        return largest * errors_for_95(realizations.count - 1)
 
     def runs_for_precision(self, sums: Sums, points: Iterable[Point], target: Precision) -> Floats:
         return stopping.runs_for_precision(self.observation, sums, list(points), target)

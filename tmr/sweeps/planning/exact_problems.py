@@ -113,8 +113,9 @@ class _Allowance:
 
 def _nominal_runs(sweep: Sweep) -> int:
     """Return the runs that a point counts for. Exact values depend on it, so it never changes."""
+    most_runs = sweep.samples * (sweep.realizations or 1)
     if not sweep.precision:
-        return sweep.samples
+        return most_runs
     finest_width = min(sweep.precision.widths().values())
     root_of_runs = min(_LARGEST_DEVIATION / finest_width, _MOST_ROOT_OF_RUNS)
-    return min(sweep.samples, int(root_of_runs**2))
+    return min(most_runs, int(root_of_runs**2))

@@ -5,6 +5,9 @@ are made only as they are read, and parts that recur, such as rules and lattices
 
 A place *has starts* if its start fits its lattice. One with more ones than cells, for example, has
 none, and gets no runs.
+
+A *realized place* is an index into the grid with one more, last axis: the realizations of a sweep.
+In a sweep that has none, it is just a place.
 """
 
 import itertools
@@ -19,6 +22,7 @@ from numpy.typing import NDArray
 from tmr.automaton.point import Point
 from tmr.automaton.rules import Rule
 from tmr.config.sweep import Grid, Sweep
+from tmr.config.variables import REALIZATION
 from tmr.errors import InputError, quote
 from tmr.parsing.rules.template import RuleTemplate
 
@@ -168,6 +172,15 @@ def points_at(grid: Grid, places: NDArray[np.int64]) -> Iterator[Point]:
     return map(kept_points.__getitem__, places.tolist())
 
 
+def realized_points_at(sweep: Sweep, realized_places: NDArray[np.int64]) -> Iterator[Point]:
+    """Return the point at each of these realized places, with its realization."""
+    if not sweep.realizations:
+        return points_at(sweep, realized_places)
+    places, realizations = np.divmod(realized_places, sweep.realizations)
+    pairs = zip(points_at(sweep, places), realizations.tolist(), strict=True)
+    return (point._replace(realization=realization) for point, realization in pairs)
+
+
 @cached_by_grid
 def _points_of_small_grid(grid: Grid) -> list[Point]:
     all_places = np.arange(grid.place_count)
@@ -288,6 +301,8 @@ def coordinates(grid: Grid) -> Coordinates:
         found["quantile"] = (("quantile",), np.array(grid.quantiles.values()))
     if grid.observe and not grid.observe.is_window:
         found["time"] = (("time",), np.array(grid.observe.times, np.int64))
+    if isinstance(grid, Sweep) and grid.realizations:
+        found[REALIZATION] = ((REALIZATION,), np.arange(grid.realizations))
     return found
 
 

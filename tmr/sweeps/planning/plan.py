@@ -153,7 +153,7 @@ def _time_point(
     timed = measurement.time_point(point, batch_size, missing_runs, patience)
 
     runs = missing_runs
-    if sweep.precision and not stored_runs:
+    if sweep.precision and not sweep.realizations and not stored_runs:
         # The forecast was a mere guess, and the timed runs tell better.
         runs = _runs_for_precision(sweep, point, timed.sums, batch_size)
     batches = 1 + runs // batch_size

@@ -17,6 +17,7 @@ from numpy.typing import NDArray
 from tmr.automaton.point import Point
 from tmr.config.sweep import Sweep
 from tmr.measurements import measurement_of
+from tmr.measurements.realizations import independent_runs
 from tmr.storage.point_ids import PointIds, ids_of
 from tmr.sweeps.planning import grid
 
@@ -49,12 +50,14 @@ class _CoarseGrid(NamedTuple):
 class PointIndex:
     """The different points of a sweep, numbered in the grid's order.
 
-    Places that mean the same point share a number.
+    Places that mean the same point share a number. Each realization is a point of its own, and the
+    `pool_size` realizations of a place have successive numbers. They are its *pool*, and pools are
+    numbered in the same order. In a sweep without realizations, a pool is one point.
 
     - `ids` has the id of each point.
-    - `places` has the first place of each point.
-    - `point_at` has for each place the number of its point, or −1 if no start is possible there,
-      as for more ones than cells.
+    - `places` has the first realized place of each point, as `grid` defines that.
+    - `point_at` has for each place the number of its first point, or −1 if no start is possible
+      there, as for more ones than cells.
     """
 
     def __init__(self, sweep: Sweep, seed: int) -> None:
@@ -62,9 +65,14 @@ class PointIndex:
         self._shape = grid.shape_of(sweep)
         self.seed = seed
         self.measurement = measurement_of(sweep)
+        self.pool_size = sweep.realizations or 1
 
         places = np.flatnonzero(np.broadcast_to(grid.has_starts(sweep), self._shape))
         ids = _ids_at_all_places(sweep, seed)[places]
+        realized_places = places
+        if sweep.realizations:
+            ids = _ids_of_realizations(sweep, seed, ids)
+            realized_places = self.realizations_of(places).ravel()
         distinct = _distinct_ids(ids)
         is_first = np.zeros(len(ids), bool)
         is_first[distinct.first_rows] = True
@@ -76,9 +84,9 @@ class PointIndex:
         self._sorted_points = number_at_row[distinct.first_rows]
 
         self.ids = ids[is_first]
-        self.places = places[is_first]
+        self.places = realized_places[is_first]
         self.point_at = np.full(sweep.place_count, _NO_POINT)
-        self.point_at[places] = self._sorted_points[distinct.ranks]
+        self.point_at[places] = self._sorted_points[distinct.ranks[:: self.pool_size]]
 
     @staticmethod
     @grid.cached_by_grid
@@ -111,11 +119,23 @@ class PointIndex:
 
     def points(self, numbers: Indices) -> Iterator[Point]:
         """Return the points with these numbers."""
-        return grid.points_at(self.sweep, self.places[numbers])
+        return grid.realized_points_at(self.sweep, self.places[numbers])
 
     def point(self, number: int) -> Point:
         """Return the point with this number."""
         return next(self.points(np.array([number])))
+
+    def realizations_of(self, pools: Indices) -> Indices:
+        """Return the numbers of these pools' points, over (pool, realization)."""
+        return pools[:, None] * self.pool_size + np.arange(self.pool_size)
+
+    def independent_runs(self, pools: Indices) -> Indices:
+        """Return for each pool the most runs of one realization that can count as independent."""
+        samples = self.sweep.samples
+        if not self.sweep.shares_randomness:
+            return np.full(len(pools), samples)
+        points = self.points(pools * self.pool_size)
+        return np.array([independent_runs(point, samples) for point in points], np.int64)
 
     def run_seconds(self, numbers: Indices) -> NDArray[np.float64]:
         """Return the rough time of a run of each of these points.
@@ -123,7 +143,7 @@ class PointIndex:
         It is the cost formula's value at the nearest of some points that are spread over the grid.
         """
         coarse = self._coarse_grid
-        indices = np.unravel_index(self.places[numbers], self._shape)
+        indices = np.unravel_index(self.places[numbers] // self.pool_size, self._shape)
         coarse_indices = [
             nearest[index] for nearest, index in zip(coarse.nearest, indices, strict=True)
         ]
@@ -213,6 +233,18 @@ def _ids_at_all_places(sweep: Sweep, seed: int) -> PointIds:
     ids = ids.reshape(count, _HALVES)
     assert (ids[checked_places] == expected_ids).all(), "a field of the key links more dimensions"
     return ids
+
+
+def _ids_of_realizations(sweep: Sweep, seed: int, ids: PointIds) -> PointIds:
+    """Return the ids of all realizations of the points with these ids.
+
+    A realization adds a field to the key, which changes every point's id by the same amount.
+    """
+    assert sweep.realizations
+    points = grid.realized_points_at(sweep, np.arange(sweep.realizations))
+    of_first_place = ids_of(point.key(seed) for point in points)
+    changes = of_first_place - _ids_from_keys(sweep, seed, np.zeros(1, np.int64))
+    return (ids[:, None] + changes).reshape(-1, _HALVES)
 
 
 def _ids_from_keys(sweep: Sweep, seed: int, places: Indices) -> PointIds:

@@ -130,8 +130,11 @@ def _needed_points(sweep: Sweep, earlier_sweeps: Iterable[Sweep], seed: int) -> 
     """Return a mask of a sweep's points, without those whose very runs an earlier sweep has."""
     index = PointIndex.of(sweep, seed)
     is_needed = np.ones(len(index), bool)
+    if sweep.precision:  # the shard of a point's first realization does all of them
+        is_needed = np.arange(len(index)) % index.pool_size == 0
     for earlier in earlier_sweeps:
         has_same_runs = earlier.samples == sweep.samples and earlier.precision == sweep.precision
+        has_same_runs &= not sweep.precision or earlier.realizations == sweep.realizations
         has_needed_histogram = sweep.histogram in (None, earlier.histogram)
         if has_same_runs and has_needed_histogram:
             _, common_points = index.find(PointIndex.of(earlier, seed).ids)

@@ -9,6 +9,7 @@ from tmr.storage.ledger import Ledger
 from tmr.sweeps.planning.missing_runs import Ranges, Rows, choose, covered_runs, gaps
 from tmr.sweeps.planning.point_index import Indices
 from tmr.sweeps.planning.precision import PrecisionStatus
+from tmr.sweeps.planning.realization_precision import RealizationPrecision
 from tmr.sweeps.planning.stored_runs import StoredRuns
 
 
@@ -16,7 +17,8 @@ class SweepStatus:
     """The stored and the missing runs of a sweep, as the ledger is when this is made.
 
     Points are named by their numbers in `index`. `rows` are all the stored ranges of runs that
-    could serve them, and may overlap. `precision` is None for a sweep without that key.
+    could serve them, and may overlap. A sweep with `precision` has either `precision`, which stops
+    points between batches, or `realization_precision`, which stops them between realizations.
     """
 
     def __init__(self, ledger: Ledger, sweep: Sweep, seed: int) -> None:
@@ -25,7 +27,11 @@ class SweepStatus:
         self.index = self.stored.index
         self.rows = self.stored.rows_in(ledger.segment_indexes())
         self.precision: PrecisionStatus | None = None
-        if sweep.precision:
+        self.realization_precision: RealizationPrecision | None = None
+        if sweep.precision and sweep.realizations:
+            self.realization_precision = RealizationPrecision(self.stored)
+            self.realization_precision.add(self.rows)
+        elif sweep.precision:
             self.precision = PrecisionStatus(self.stored)
             self.precision.add(self.rows)
 
@@ -34,7 +40,10 @@ class SweepStatus:
         """The number of runs in each point's result.
 
         For a point that `precision` has left open, it counts those known to belong to the result.
+        Of the realizations of an open pool, those count that the forecast calls for.
         """
+        if self.realization_precision:
+            return self.realization_precision.runs_of_first(self.realization_precision.forecast())
         if self.precision is None:
             return np.full(len(self.index), self.sweep.samples)
         return np.where(self.precision.is_open(), self.precision.checked, self.precision.ends)
@@ -53,7 +62,12 @@ class SweepStatus:
 
     @cached_property
     def open_points(self) -> Indices:
-        """The points for which `precision` has not yet decided where they end."""
+        """The points for which `precision` has not yet decided where they end.
+
+        An open pool is named by its first realization.
+        """
+        if self.realization_precision:
+            return np.flatnonzero(self.realization_precision.is_open()) * self.index.pool_size
         if self.precision is None:
             return np.zeros(0, np.int64)
         return np.flatnonzero(self.precision.is_open())
@@ -84,16 +98,20 @@ class SweepStatus:
     def complete_places(self) -> int:
         """Return how many places of the grid have a point that lacks no run."""
         point_at = self.index.point_at
-        points = point_at[point_at >= 0]
-        is_complete = self.runs_to_come() == 0
-        return int(is_complete[points].sum())
+        pools = point_at[point_at >= 0] // self.index.pool_size
+        is_complete = ~self.runs_to_come().reshape(-1, self.index.pool_size).any(axis=1)
+        return int(is_complete[pools].sum())
 
     def needed_rows(self) -> Rows:
         """Return the rows that the ledger must keep for this sweep.
 
         These are the chosen ones, and with `precision` also the single batches that decide where a
-        point ends.
+        point ends. An open pool may yet need any of its realizations.
         """
+        if self.realization_precision:
+            pools = self.realization_precision
+            counts = np.where(pools.is_open(), self.index.pool_size, pools.checked)
+            return choose(self.rows, pools.runs_of_first(counts))
         precision = self.precision
         if precision is None:
             return self.chosen

@@ -21,6 +21,7 @@ from tmr.sweeps.planning.shards import Share
 from tmr.sweeps.planning.status import SweepStatus, repetition_text
 from tmr.sweeps.running.exact_work import Solve
 from tmr.sweeps.running.progress import Progress, runs_text
+from tmr.sweeps.running.realization_source import work_source
 from tmr.sweeps.running.schedule import Delivery, perform_all
 from tmr.sweeps.running.simulation_work import RangeWork
 from tmr.sweeps.running.tasks import Runner, Work
@@ -90,7 +91,8 @@ def run_missing(
                     stats.imprecise_points += source.imprecise_points()
     if stats.imprecise_points:
         log.warning(
-            "%d of the points used up their `samples` before they met their `precision`.",
+            "%d of the points used up their `samples` or `realizations` before they met their "
+            "`precision`.",
             stats.imprecise_points,
         )
     return stats
@@ -130,7 +132,7 @@ def _work_sources(ledger: Ledger, sweeps: list[Sweep], seed: int, share: Share |
     for sweep in distinct_sweeps:
         status = SweepStatus(ledger, sweep, seed)
         _, waiting_points = status.index.find(taken_ids)
-        source = WorkSource(status, share, waiting_points)
+        source = work_source(status, share, waiting_points)
         sources[id(status.index)] = source
         if len(sources) < len(sweeps):  # the last sweep's ids are of use to no other
             taken_ids = np.concatenate([taken_ids, status.index.ids[source.points]])

@@ -18,7 +18,7 @@ from tmr.measurements.batches import BATCH_SECONDS, stream_name
 from tmr.measurements.intervals import Floats
 from tmr.storage.segments import Row, Segment
 from tmr.storage.sums import Sums, column_of, is_detail
-from tmr.sweeps.planning.grid import points_at
+from tmr.sweeps.planning.grid import realized_points_at
 from tmr.sweeps.planning.missing_runs import Ranges
 from tmr.sweeps.planning.point_index import Indices, PointIndex
 from tmr.sweeps.planning.stopping import runs_needed
@@ -60,7 +60,7 @@ class RangeOrder(NamedTuple):
         count = len(self.places)
         firsts = np.broadcast_to(self.first, count).tolist()
         stops = np.broadcast_to(self.stop, count).tolist()
-        return zip(points_at(self.sweep.value, self.places), firsts, stops, strict=True)
+        return zip(realized_points_at(self.sweep.value, self.places), firsts, stops, strict=True)
 
     def perform(self) -> RangeResult:
         """Run the ranges in turn, until all are done or the task's time or memory is used up."""
@@ -114,7 +114,7 @@ class _Simulation:
         self._measurement = measurement_of(sweep)
         self._running_sums = self._measurement.running_sums()
         # `precision` looks at the sums after each batch, so it gets a row for each.
-        self._has_row_for_each_batch = sweep.precision is not None
+        self._has_row_for_each_batch = sweep.precision is not None and not sweep.realizations
         self._rows: list[Row] = []
         self._values_in_a_row = 0  # known from the first row on
         self.must_hand_in = False

@@ -1,0 +1,143 @@
+"""Pool the realizations of points, and take errors from the scatter between them.
+
+A *realization* of a point is `samples` runs with one draw of whatever they share. The runs of one
+realization may be correlated, but different realizations never are. An estimate comes from the
+*pooled* sums, those of all realizations together. Its error is the jackknife's: the estimate is
+made again without each realization in turn. For a plain mean, that gives the usual standard error.
+"""
+
+from functools import cached_property, lru_cache
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tmr.automaton.point import Point
+from tmr.automaton.starts.given import Given
+from tmr.automaton.tables import Table
+from tmr.automaton.updates import Update
+from tmr.measurements.intervals import Floats
+from tmr.storage.sums import Sums, with_room
+
+# If no update goes against the likelier state more often than this, runs that have the same start
+# and the same order of updates are taken to be near copies of each other.
+_LITTLE_CHANCE = 0.02
+
+
+class Realizations:
+    """The sums of some points, apart for each realization.
+
+    `each` has `size` entries for the first point, then as many for the second, and so on. An entry
+    without runs does not count as a realization. `most_independent` has `independent_runs` for each
+    point.
+    """
+
+    def __init__(self, each: Sums, size: int, most_independent: NDArray[np.int64]) -> None:
+        self.each = each
+        self.size = size
+        runs = self._by_point(each["samples"])
+        self._has_runs = runs > 0
+        self.count = self._has_runs.sum(axis=1)  # of each point's realizations
+        # For each point, the most of its runs that can count as independent.
+        self.independent_runs = np.minimum(runs, most_independent[:, None]).sum(axis=1)
+
+    @cached_property
+    def pooled(self) -> Sums:
+        """The sums of all realizations of each point."""
+        return {
+            name: self._by_point(with_room(values, self.size)).sum(axis=1)
+            for name, values in self.each.items()
+        }
+
+    def without_each(self) -> Sums:
+        """Return for each realization the sums of all the others of its point."""
+        return {
+            name: np.repeat(self.pooled[name], self.size, axis=0) - values
+            for name, values in self.each.items()
+        }
+
+    def error(self, pooled: Floats, without_each: Floats) -> Floats:
+        """Return the standard error of an estimate, from its values for `without_each`.
+
+        It is NaN for a point with fewer than two realizations.
+
+        >>> two = Realizations({"samples": np.array([5, 5])}, 2, np.array([5]))
+        >>> two.error(pooled=np.array([0.5]), without_each=np.array([0.25, 0.75])).tolist()
+        [0.25]
+        """
+        # A realization without runs changes no sum, and so has a shift of 0.
+        shifts = self._by_point(without_each) - pooled[:, None]
+        over_values = (..., *[None] * (pooled.ndim - 1))
+        count = np.where(self.count > 1, self.count, np.nan)[over_values]
+        deviations = shifts - (shifts.sum(axis=1) / count)[:, None]
+        squares = (deviations**2 * self._has_runs[over_values]).sum(axis=1)
+        return np.sqrt(squares * (count - 1) / count)
+
+    def error_of_share(self, counts: NDArray[Any]) -> Floats:
+        """Return the standard error of a share of the runs, from each realization's count."""
+        over_values = (..., *[None] * (counts.ndim - 1))
+        pooled_counts = self._by_point(counts).sum(axis=1)
+        pooled_runs = self.pooled["samples"][over_values]
+        other_counts = np.repeat(pooled_counts, self.size, axis=0) - counts
+        other_runs = np.repeat(pooled_runs, self.size, axis=0) - self.each["samples"][over_values]
+        with np.errstate(invalid="ignore", divide="ignore"):
+            share = pooled_counts / pooled_runs
+            error = self.error(share, other_counts / other_runs)
+            return unless_tied(error, np.sqrt(share * (1 - share) / pooled_runs))
+
+    def _by_point(self, values: NDArray[Any]) -> NDArray[Any]:
+        """Return values for each realization as an array over (point, realization, …)."""
+        return values.reshape(-1, self.size, *values.shape[1:])
+
+
+def unless_tied(error: Floats, error_between_runs: Floats) -> Floats:
+    """Return the error between realizations, or where it is 0, that between their runs.
+
+    Sums are whole numbers, so a few realizations may tie by chance, though their runs scatter.
+    """
+    return np.where(error == 0, error_between_runs, error)
+
+
+def freedom_of_mean(runs_behind: Any, samples: Any, realizations: Any, independent: Any) -> Any:
+    """Return the degrees of freedom of the error of a mean over only some of a point's runs.
+
+    The correct runs, for example, may be so few that most realizations have none.
+
+    >>> freedom_of_mean(np.array([3, 500]), samples=640, realizations=10, independent=640).tolist()
+    [2.0, 9.0]
+    """
+    independent_behind = np.ceil(runs_behind * (1.0 * independent) / np.maximum(samples, 1))
+    return np.minimum(independent_behind, realizations) - 1
+
+
+def independent_runs(point: Point, samples: int) -> int:
+    """Return the most of a realization's `samples` runs that can count as independent.
+
+    That is all of them, unless runs with the same start are near copies. A few realizations may
+    then agree, and say no more of the others than as many single runs would.
+    """
+    rule = point.rule
+    if not point.shares_randomness or not isinstance(rule, Table):
+        return samples
+    if not _has_little_chance(rule, point.update):
+        return samples
+    start = point.start
+    if isinstance(start, Given):
+        return min(start.count, samples)
+    if not start.has_ell:
+        return samples
+    if start.ell in (0, point.n):
+        # From a state that the rule keeps, nothing happens but by the runs' own noise.
+        state = min(start.ell, 1)
+        is_kept = abs(rule.table[-state] - state) <= _LITTLE_CHANCE
+        return samples if is_kept else 1
+    return 1 if start.is_block else samples
+
+
+@lru_cache(2**10)
+def _has_little_chance(rule: Table, update: Update) -> bool:
+    """Return whether the neighbours all but decide the state that an update gives a cell."""
+    old_states = np.array([[0], [1]])
+    chances = update.chance_of_one(np.array(rule.table), old_states)
+    against_the_likelier = np.minimum(chances, 1 - chances)
+    return bool(against_the_likelier.max().round(12) <= _LITTLE_CHANCE)

@@ -5,6 +5,9 @@ errors. Its *tail* is the probability that chance alone puts it so far off, to e
 
 The *test of the shape* asks whether the z-scores follow the standard normal law. The *test of the
 worst point* asks whether any single point is further off than chance allows.
+
+An error from few realizations is itself uncertain, and gives Student's t. The score is then the
+normal value that is as rare.
 """
 
 from typing import Any, NamedTuple
@@ -13,8 +16,9 @@ import numpy as np
 import xarray as xr
 from scipy import special
 
+from tmr.analysis.intervals import realizations_of
 from tmr.analysis.rows import evenly, sweep_of
-from tmr.measurements.intervals import Floats
+from tmr.measurements.intervals import Floats, signed_normal_score
 
 LEVEL = 1e-4  # the significance level of each test, of which a study has up to 26
 # A kind of run that is expected this many times in a sample is all but sure to occur in it. So a
@@ -27,6 +31,7 @@ _MOST_POINTS = 10_000  # the test of the shape uses at most this many points
 # The distribution function of a mean, divided by its own error, differs from the normal one by at
 # most this × skewness/√runs (Edgeworth).
 _FROM_SKEW = 0.13
+_SKEW_OF_A_REALIZATION = 1  # what the randomness that runs share may add to their mean's skewness
 _NINE_IN_TEN = 1.28  # the 90% quantile of the standard normal law
 
 
@@ -45,6 +50,28 @@ class Scores(NamedTuple):
     excused: Floats  # the error that each tail puts down to runs too rare to be in the sample
     freedom: Any = np.inf  # the degrees of freedom of the law that gives the tails
 
+    def joined(self, other: "Scores") -> "Scores":
+        """Return these scores together with those of some other points."""
+        parts = [
+            scores._replace(freedom=np.broadcast_to(scores.freedom, len(scores.tails)))
+            for scores in (self, other)
+        ]
+        return Scores(*map(np.concatenate, zip(*parts, strict=True)))
+
+    def from_realizations(self, freedom: Floats) -> "Scores":
+        """Allow for z-scores whose errors come from realizations, with these degrees of freedom.
+
+        `freedom` has an entry for each z, which is infinite where a sweep has no realizations.
+        """
+        is_pooled = np.isfinite(freedom)
+        # Under Student's wider law, a shift must be larger to show.
+        widening = special.stdtrit(freedom, 0.9) / _NINE_IN_TEN
+        return self._replace(
+            z=np.where(is_pooled, signed_normal_score(self.z, freedom), self.z),
+            z_error=np.where(is_pooled, self.z_error * widening, self.z_error),
+            z_skew=self.z_skew + _SKEW_OF_A_REALIZATION / np.sqrt(freedom + 1),
+        )
+
 
 def runs_in_a_round(dataset: xr.Dataset) -> int:
     """Return how many runs it takes to use each of the user's own starts once: one *round*.
@@ -58,6 +85,15 @@ def runs_in_a_round(dataset: xr.Dataset) -> int:
         return 1
     n = dataset["n"].values.item(0)
     return max(start.count_listed(n), 1)
+
+
+def has_whole_rounds(dataset: xr.Dataset) -> xr.DataArray:
+    """Mark the points whose runs are whole rounds. Each realization begins a round anew."""
+    realizations = realizations_of(dataset)
+    runs = dataset["samples"]
+    if realizations is not None:
+        runs = runs // realizations.clip(min=1)
+    return runs % runs_in_a_round(dataset) == 0
 
 
 def is_so_for_a_neighbour(holds: Any, exact: Any) -> Any:

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from tmr.analysis.curve_difference import Curve, difference
-from tmr.analysis.intervals import freedom_of_error, standard_error
+from tmr.analysis.intervals import freedom_of_error, realizations_of, standard_error
 from tmr.analysis.provenance import refuse_arithmetic
 from tmr.analysis.sign_change import Finding, SignChange, find_sign_change
 from tmr.analysis.wording import setting
@@ -24,7 +24,6 @@ _RESULTS = {
 # These are differences of numbers near 1, so a true 0 comes out as rounding noise.
 _ROUNDING = {"exact_binder": 1e-12, "exact_susceptibility": 1e-12}
 _ENOUGH_RUNS = 8  # with fewer runs at a point, its standard error is itself too uncertain
-_USE_MORE_RUNS = f"Use {_ENOUGH_RUNS} runs or more"
 _NUMBER_KINDS = "iuf"  # numpy's `dtype.kind` for signed integers, unsigned integers and floats
 
 _Index = tuple[int, ...]  # picks one curve, with an index for each dimension other than x
@@ -95,6 +94,7 @@ def crossing(dataset: xr.Dataset, variable: str, x: str, *, along: str | None = 
     result = _empty_result(values, variable, x, along)
 
     curves = curves_of(dataset, variable, x, values.dims)
+    unit = unit_of_errors(dataset)
     # These are the result's own arrays, which the loop fills.
     at = result["crossing"].values
     low = result["crossing_low"].values
@@ -102,7 +102,7 @@ def crossing(dataset: xr.Dataset, variable: str, x: str, *, along: str | None = 
     doubtful: dict[_Index, Meeting] = {}
     for index in np.ndindex(at.shape):
         next_size = (*index[:-1], index[-1] + 1)
-        found = meeting(curves.where(index), curves.where(next_size), variable, x)
+        found = meeting(curves.where(index), curves.where(next_size), variable, x, unit)
         at[index] = found.at
         low[index] = found.low
         high[index] = found.high
@@ -184,15 +184,23 @@ def curves_of(dataset: xr.Dataset, variable: str, x: str, dims: tuple) -> Curve:
     )
 
 
-def meeting(first: Curve, second: Curve, variable: str, x: str) -> Meeting:
-    """Return where two curves cross. Their points that are NaN are left out."""
+def unit_of_errors(dataset: xr.Dataset) -> str:
+    """Return the word for the things whose scatter gives the dataset's errors."""
+    return "run" if realizations_of(dataset) is None else "realization"
+
+
+def meeting(first: Curve, second: Curve, variable: str, x: str, unit: str = "run") -> Meeting:
+    """Return where two curves cross. Their points that are NaN are left out.
+
+    `unit` is their `unit_of_errors`.
+    """
     pair = []
     for curve in (first, second):
         measured = curve.where(np.isfinite(curve.x) & np.isfinite(curve.value))
         if len(measured.x) > 0 and np.isnan(measured.error).all():
             return Meeting(
-                problem="a single run gives no error, so a crossing cannot be told from noise",
-                advice=_USE_MORE_RUNS,
+                problem=f"a single {unit} gives no error, so a crossing cannot be told from noise",
+                advice=f"Use {_ENOUGH_RUNS} {unit}s or more",
             )
         pair.append(measured.where(np.isfinite(measured.error)))
     if any(len(curve.x) < 2 for curve in pair):
@@ -210,7 +218,7 @@ def meeting(first: Curve, second: Curve, variable: str, x: str) -> Meeting:
     if change.finding == Finding.BETWEEN_POINTS:
         return _on_a_coarse_grid(change, apart, x)
     fewest_runs = min(float(np.median(curve.freedom)) for curve in pair) + 1
-    problem, advice = _problem_and_advice(change, apart, x, fewest_runs < _ENOUGH_RUNS)
+    problem, advice = _problem_and_advice(change, apart, x, fewest_runs < _ENOUGH_RUNS, unit)
     return Meeting(change.at, change.low, change.high, problem, advice)
 
 
@@ -238,14 +246,14 @@ def _on_a_coarse_grid(change: SignChange, apart: Curve, x: str) -> Meeting:
 
 
 def _problem_and_advice(
-    change: SignChange, apart: Curve, x: str, has_few_runs: bool
+    change: SignChange, apart: Curve, x: str, has_few_runs: bool, unit: str
 ) -> tuple[str, str]:
     """Return what a user must know about a finding, and what would give a better one.
 
     `apart` is the difference of the two curves.
     """
     no_problem = ("", "")
-    add_runs = f"Add runs, or scan a wider range of {x}"
+    add_runs = f"Add {unit}s, or scan a wider range of {x}"
     if change.finding == Finding.LOCATED and np.isfinite(change.high - change.low):
         return no_problem
 
@@ -257,7 +265,10 @@ def _problem_and_advice(
         has_one_sign = len(set(np.sign(apart.value))) == 1
         if change.finding == Finding.KEEPS_ITS_SIGN and has_one_sign:
             return no_problem
-        return "with so few runs, the errors are too uncertain to show a crossing", _USE_MORE_RUNS
+        return (
+            f"with so few {unit}s, the errors are too uncertain to show a crossing",
+            f"Use {_ENOUGH_RUNS} {unit}s or more",
+        )
 
     if change.finding == Finding.KEEPS_ITS_SIGN:
         return no_problem

@@ -14,9 +14,11 @@ from tmr.analysis.check_scores import (
     HEAVY_TAILS,
     UNSEEN_RUNS,
     Scores,
+    has_whole_rounds,
     is_so_for_a_neighbour,
     runs_in_a_round,
 )
+from tmr.analysis.intervals import freedom_of_error, independent_runs_of, realizations_of
 from tmr.config.variables import OBSERVED
 
 # A score is taken to be normal only if both of these limits are met.
@@ -46,12 +48,12 @@ def _testable_rows(dataset: xr.Dataset, name: str) -> pd.DataFrame:
     """Return a row for each point and time at which a variable can be tested.
 
     The column `reach` is about the most by which one run's value can differ from the mean.
-    `may_give_z` marks the rows that may enter the test of the shape.
+    `may_give_z` marks the rows that may enter the test of the shape. `runs` are those that can
+    count as independent, and `freedom` is that of an error from realizations, or else infinite.
     """
     exact = dataset[f"exact_{name}"]
-    runs = dataset["samples"]
-    round_length = runs_in_a_round(dataset)
-    is_testable = exact.notnull() & dataset[f"{name}_se"].notnull() & (runs % round_length == 0)
+    runs = independent_runs_of(dataset)
+    is_testable = exact.notnull() & dataset[f"{name}_se"].notnull() & has_whole_rounds(dataset)
     indices = np.nonzero(is_testable.transpose(*exact.dims).values)
 
     def column(values: xr.DataArray) -> Any:
@@ -65,6 +67,8 @@ def _testable_rows(dataset: xr.Dataset, name: str) -> pd.DataFrame:
             "runs": column(runs),
         }
     )
+    has_realizations = realizations_of(dataset) is not None
+    rows["freedom"] = column(freedom_of_error(dataset, name)) if has_realizations else np.inf
     # `share` is the exact mean, between 0 and 1, that limits how much the runs can scatter.
     if name == "susceptibility":
         share = column(dataset["exact_magnetization_2"])
@@ -78,7 +82,7 @@ def _testable_rows(dataset: xr.Dataset, name: str) -> pd.DataFrame:
 
     has_room = rows["runs"] * share * (1 - share) >= _LEAST_VARIANCE
     places = np.ravel_multi_index(indices, exact.shape)
-    is_drawn = round_length == 1
+    is_drawn = runs_in_a_round(dataset) == 1
     return rows.assign(may_give_z=has_room & _is_the_scored_time(dataset, places) & is_drawn)
 
 
@@ -110,8 +114,9 @@ def _scores(rows: pd.DataFrame) -> Scores:
     unexcused = np.abs(difference) - excused
     with np.errstate(divide="ignore", invalid="ignore"):
         t_score = np.where(unexcused > 0, unexcused / error, 0)
-    freedom = np.minimum(rows["runs"].to_numpy() - 1, HEAVY_TAILS)
-    return Scores(
+    of_realizations = rows["freedom"].to_numpy(float)
+    freedom = np.minimum(rows["runs"].to_numpy() - 1, of_realizations).clip(max=HEAVY_TAILS)
+    scores = Scores(
         z=difference[is_normal] / error[is_normal],
         z_error=error[is_normal],
         z_skew=effect_of_a_run[is_normal] / error[is_normal],
@@ -120,3 +125,4 @@ def _scores(rows: pd.DataFrame) -> Scores:
         excused=excused,
         freedom=freedom,
     )
+    return scores.from_realizations(of_realizations[is_normal])

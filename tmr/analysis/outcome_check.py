@@ -14,14 +14,17 @@ from tmr.analysis.check_scores import (
     HEAVY_TAILS,
     UNSEEN_RUNS,
     Scores,
+    has_whole_rounds,
     is_so_for_a_neighbour,
     runs_in_a_round,
 )
-from tmr.analysis.rows import Rows, is_distinct
+from tmr.analysis.rows import Rows, is_distinct, sweep_of
 from tmr.analysis.sweep_info import sweep_info
+from tmr.measurements.realizations import freedom_of_mean
 
 # Below these, a z-score is not close to normal even for a perfect simulator.
 _LEAST_VARIANCE = 5  # the binomial variance of a count of runs
+_LEAST_POOLED_VARIANCE = 50  # likewise, where the count's error comes from realizations
 _LEAST_TIMED_RUNS = 2000  # the number of runs behind a mean time
 # A mean time's standard error, divided by what one run that lasts to the step limit adds to it.
 _LEAST_ERROR_OVER_RUN_EFFECT = 3
@@ -40,6 +43,7 @@ _NEEDED = [
     "exact_mean_time",
     "exact_wrong_time",
 ]
+_OF_REALIZATIONS = ["realizations", "independent_runs", "quality_se", "wrong_se"]
 
 
 def outcome_scores(datasets: list[xr.Dataset]) -> dict[str, Scores]:
@@ -52,6 +56,24 @@ def outcome_scores(datasets: list[xr.Dataset]) -> dict[str, Scores]:
     is_repeated = pd.util.hash_pandas_object(rows[_NEEDED], index=False).duplicated()
     rows = rows[~is_repeated]
 
+    quality, wrong = _scores_of_independent_runs(rows[~rows["is_shared"]])
+    shared = rows[rows["is_shared"]]
+    pooled_quality = _share_scores(shared, "correct", "exact_quality", shared["quality_se"])
+    wrong_error = shared["wrong_se"] / shared["samples"]
+    pooled_wrong = _share_scores(shared, "wrong", "exact_wrong", wrong_error)
+    return {
+        "quality": quality.joined(pooled_quality),
+        "mean_time": _time_scores(rows, "mean_time", rows["correct"]),
+        "wrong": wrong.joined(pooled_wrong),
+        "wrong_time": _time_scores(rows, "wrong_time", rows["wrong"]),
+    }
+
+
+def _scores_of_independent_runs(rows: pd.DataFrame) -> tuple[Scores, Scores]:
+    """Score the counts of correct and of wrong runs by their exact law, which is binomial.
+
+    It holds for realizations too, if their runs share nothing.
+    """
     exact_failure = rows["exact_wrong"] + rows["exact_undecided"]
     exact_failure = exact_failure.fillna(1 - rows["exact_quality"])
     quality = _count_scores(
@@ -69,12 +91,7 @@ def outcome_scores(datasets: list[xr.Dataset]) -> dict[str, Scores]:
         odds_against=rows["exact_undecided"],
         is_drawn=rows["is_drawn"],
     )
-    return {
-        "quality": quality,
-        "mean_time": _time_scores(rows, "mean_time", rows["correct"]),
-        "wrong": wrong,
-        "wrong_time": _time_scores(rows, "wrong_time", rows["wrong"]),
-    }
+    return quality, wrong
 
 
 def _has_exact_quality(dataset: xr.Dataset) -> bool:
@@ -85,16 +102,20 @@ def _testable_rows(dataset: xr.Dataset) -> pd.DataFrame:
     """Return a row for each point that can be tested, with NaN for a variable that is lacking.
 
     The column `is_drawn` tells whether the starts scatter as drawn ones do. `lingering_time` is
-    how long a rare run may last, or 0 if the setting has no such runs.
+    how long a rare run may last, or 0 if the setting has no such runs. `is_shared` tells whether
+    the runs of a realization share randomness. A sweep without realizations has infinitely many.
     """
-    round_length = runs_in_a_round(dataset)
     is_testable = is_distinct(dataset) & dataset["exact_quality"].notnull()
-    is_testable &= dataset["samples"] % round_length == 0
-    present = [name for name in _NEEDED if name in dataset.data_vars]
+    is_testable &= has_whole_rounds(dataset)
+    present = [name for name in _NEEDED + _OF_REALIZATIONS if name in dataset.data_vars]
     rows = Rows(dataset[present]).at(np.flatnonzero(is_testable.values))
     lingering_time = rows["max_steps"] if _runs_may_linger(dataset) else 0
-    return rows.reindex(columns=_NEEDED).assign(
-        is_drawn=round_length == 1, lingering_time=lingering_time
+    if "realizations" not in dataset.data_vars:
+        rows = rows.assign(realizations=np.inf, independent_runs=rows["samples"])
+    return rows.reindex(columns=_NEEDED + _OF_REALIZATIONS).assign(
+        is_drawn=runs_in_a_round(dataset) == 1,
+        is_shared=sweep_of(dataset).shares_randomness,
+        lingering_time=lingering_time,
     )
 
 
@@ -148,6 +169,37 @@ def _count_scores(
     )
 
 
+def _share_scores(rows: pd.DataFrame, count: str, exact: str, errors: Any) -> Scores:
+    """Score the column `count` as a share of the runs, by its `errors` from the realizations."""
+    is_usable = rows[exact].notna() & errors.notna()
+    rows = rows[is_usable]
+    error = errors[is_usable].to_numpy(float)
+    chance = rows[exact].to_numpy(float)
+    difference = (rows[count] / rows["samples"]).to_numpy(float) - chance
+    runs = rows["independent_runs"].to_numpy(float)
+    of_realizations = rows["realizations"].to_numpy(float) - 1
+
+    variance_of_count = runs * chance * (1 - chance)
+    is_normal = rows["is_drawn"].to_numpy(bool) & (variance_of_count >= _LEAST_POOLED_VARIANCE)
+    is_normal &= error > 0
+
+    # Runs that share randomness scatter no less than independent ones.
+    tail_error = np.maximum(error, np.sqrt(variance_of_count + 1) / runs)
+    excused = UNSEEN_RUNS / runs
+    t_score = np.maximum(np.abs(difference) - excused, 0) / tail_error
+    freedom = np.minimum(of_realizations, HEAVY_TAILS)
+    scores = Scores(
+        z=difference[is_normal] / error[is_normal],
+        z_error=error[is_normal],
+        z_skew=3 / np.sqrt(variance_of_count[is_normal]),  # it also allows for tied counts
+        tails=2 * special.stdtr(freedom, -t_score),
+        tail_error=tail_error,
+        excused=excused,
+        freedom=freedom,
+    )
+    return scores.from_realizations(of_realizations[is_normal])
+
+
 def _at_least(count: Any, trials: Any, chance: Any) -> Any:
     """Return the binomial probability of `count` successes or more."""
     within_range = special.betainc(np.maximum(count, 1), np.maximum(trials - count + 1, 1), chance)
@@ -156,10 +208,15 @@ def _at_least(count: Any, trials: Any, chance: Any) -> Any:
 
 def _time_scores(rows: pd.DataFrame, name: str, runs: Any) -> Scores:
     """Score the mean time in the column `name`, which is a mean over `runs` runs."""
+    realizations = rows["realizations"]
+    of_realizations = freedom_of_mean(runs, rows["samples"], realizations, rows["independent_runs"])
+    of_realizations = of_realizations.where(realizations < np.inf, np.inf)
+    runs = runs * (rows["independent_runs"] / rows["samples"])
     is_usable = (runs >= _LEAST_TIMED_RUNS) & (rows[f"{name}_se"] > 0)
     is_usable &= rows[name].notna() & (rows[f"exact_{name}"] > 0)
     rows = rows[is_usable]
     runs = runs[is_usable].to_numpy()
+    of_realizations = of_realizations[is_usable].to_numpy(float)
     exact = rows[f"exact_{name}"].to_numpy()
 
     # All of these are relative to the exact time.
@@ -176,12 +233,14 @@ def _time_scores(rows: pd.DataFrame, name: str, runs: Any) -> Scores:
     excused = UNSEEN_RUNS * effect_of_a_long_run
     excused_if_too_low = np.where(difference < 0, excused, 0)
     t_score = np.maximum(np.abs(difference) - excused_if_too_low, 0) / error
-    return Scores(
+    freedom = np.minimum(of_realizations, HEAVY_TAILS)
+    scores = Scores(
         z=(difference / error)[is_normal],
         z_error=error[is_normal],
         z_skew=skew[is_normal],
-        tails=2 * special.stdtr(HEAVY_TAILS, -t_score),
+        tails=2 * special.stdtr(freedom, -t_score),
         tail_error=error,
         excused=excused,
-        freedom=HEAVY_TAILS,
+        freedom=freedom,
     )
+    return scores.from_realizations(of_realizations[is_normal])

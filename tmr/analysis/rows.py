@@ -19,6 +19,8 @@ import xarray as xr
 from tmr.analysis.derived import is_valid, model_error, per_row, published_quality
 from tmr.analysis.sweep_info import sweep_info
 from tmr.config.sweep import Sweep
+from tmr.config.variables import EACH, REALIZATION, REALIZATION_VARIABLES
+from tmr.measurements.intervals import signed_normal_score
 
 # Programs read a CSV table by position, so any other column comes after these.
 _FIRST_COLUMNS = (
@@ -45,6 +47,7 @@ _FIRST_COLUMNS = (
 _ROWS_AT_ONCE = 2**15
 _WITHIN_A_POINT = ("bin", "bin_start", "bin_stop", "quantile")  # coordinates that label no row
 _LAST_COORDINATES = ("ell", "n", "max_steps")
+_FOR_POOLED_SCORES = {"realizations", "independent_runs", "quality_se"}
 _LEAST_VARIANCE = 1e-20  # a smaller one is a rounded 0, and gives no z-score
 
 
@@ -69,6 +72,8 @@ def dimensions(dataset: xr.Dataset) -> list[str]:
 def other_coordinates(dataset: xr.Dataset) -> list[str]:
     """Return the coordinates that follow from the dimensions, or that a selection has fixed."""
     left_out = {*dataset.dims, *_WITHIN_A_POINT}
+    if "realizations" in dataset.data_vars:
+        left_out.add(REALIZATION)  # to select one changes no pooled estimate
     names = [str(name) for name in dataset.coords if name not in left_out]
     first = [name for name in names if name not in _LAST_COORDINATES]
     last = [name for name in _LAST_COORDINATES if name in names]
@@ -89,7 +94,9 @@ def ignored_by(rule: str, dataset: xr.Dataset) -> set[str]:
     for coordinate in other_coordinates(dataset):
         for dim in dataset[coordinate].dims:
             computed_from[dim].add(coordinate)
-    users_names = set(computed_from) - set(Sweep.model_fields) - info.parameters
+    # The key `realizations` is no dimension, so one of that name is the user's.
+    keys = set(Sweep.model_fields) - {"realizations"}
+    users_names = set(computed_from) - keys - info.parameters
     foreign_names = {name for name in users_names if computed_from[name] <= foreign_parameters}
     return foreign_parameters | foreign_names
 
@@ -99,11 +106,21 @@ def evenly(length: int, most: int) -> Any:
     return np.linspace(0, length - 1, min(length, most)).round().astype(int)
 
 
+def pooled_only(dataset: xr.Dataset) -> xr.Dataset:
+    """Return the dataset without the estimates of single realizations."""
+    each = [name for name in EACH.values() if name in dataset.data_vars]
+    if not each:
+        return dataset
+    return dataset.drop_vars([*each, REALIZATION], errors="ignore")
+
+
 def flattened(dataset: xr.Dataset) -> xr.Dataset:
     """Return the dataset with one value of each variable for each row.
 
-    Histograms are dropped, and each quantile of the time becomes a variable of its own.
+    Histograms and single realizations are dropped, and each quantile of the time becomes a
+    variable of its own.
     """
+    dataset = pooled_only(dataset)
     # A dimension of the user's may have one of these names.
     within_a_point = {"bin", "quantile"} - set(dimensions(dataset))
     flat = dataset.drop_dims(within_a_point, errors="ignore")
@@ -124,6 +141,7 @@ class Rows:
 
     def __init__(self, dataset: xr.Dataset) -> None:
         self._dataset = dataset
+        self._has_realizations = _FOR_POOLED_SCORES.issubset(dataset.data_vars)
         flat = flattened(dataset)
         self._sizes = dict(per_row(dataset).sizes)
         self._labels = [*self._sizes, *other_coordinates(flat)]
@@ -138,9 +156,10 @@ class Rows:
     def at(self, places: Any) -> pd.DataFrame:
         """Return the rows at these places, which become their index."""
         columns = self._variables_at(places)
-        columns |= _comparisons(columns)
+        columns |= _comparisons(columns, has_realizations=self._has_realizations)
         first = [name for name in _FIRST_COLUMNS if name in columns]
-        order = dict.fromkeys([*self._labels, *first, *columns])
+        middle = [name for name in columns if name not in REALIZATION_VARIABLES]
+        order = dict.fromkeys([*self._labels, *first, *middle, *columns])
         return pd.DataFrame({name: columns[name] for name in order}, index=places, copy=False)
 
     def _variables_at(self, places: Any) -> dict[Any, Any]:
@@ -217,18 +236,25 @@ def is_distinct(dataset: xr.Dataset, valid: xr.DataArray | None = None) -> xr.Da
     return distinct
 
 
-def _comparisons(columns: dict[Any, Any]) -> dict[str, Any]:
+def _comparisons(columns: dict[Any, Any], *, has_realizations: bool) -> dict[str, Any]:
     """Return the z-scores of judged runs against the exact values, and the model's error."""
     if "quality" not in columns or "capped_time" not in columns:
         return {}
     exact_quality = columns["exact_quality"]
-    variance = exact_quality * (1 - exact_quality) / _nan_unless_above(columns["samples"], 0)
+    runs = columns["independent_runs" if has_realizations else "samples"]
+    variance = exact_quality * (1 - exact_quality) / _nan_unless_above(runs, 0)
+    if has_realizations:
+        variance = np.maximum(variance, columns["quality_se"] ** 2)
     quality_error = np.sqrt(_nan_unless_above(variance, _LEAST_VARIANCE))
     time_difference = columns["capped_time"] - columns["exact_capped_time"]
     comparisons = {
         "quality_z": (columns["quality"] - exact_quality) / quality_error,
         "capped_time_z": time_difference / _nan_unless_above(columns["capped_time_se"], 0),
     }
+    if has_realizations:
+        # Few realizations give Student's t. A z-score is the normal value that is as rare.
+        for name, student in comparisons.items():
+            comparisons[name] = signed_normal_score(student, columns["realizations"] - 1.0)
     if "model_time" in columns:
         comparisons["model_error"] = model_error(columns["model_time"], columns["capped_time"])
     return comparisons

@@ -86,8 +86,8 @@ def self_check_sentence(check: pd.DataFrame, datasets: Iterable[xr.Dataset]) -> 
     if check.empty:
         return f"Self-check not made: {_why_nothing_was_tested(checked, leaves_some_out)}."
     if leaves_some_out:
-        return f"{_verdict(check)} Note that {_LEAVES_OUT}."
-    return _verdict(check)
+        return f"{_verdict(check, checked)} Note that {_LEAVES_OUT}."
+    return _verdict(check, checked)
 
 
 def _why_nothing_was_tested(checked: list[xr.Dataset], leaves_some_out: bool) -> str:
@@ -106,7 +106,7 @@ def _has_exact_values(dataset: xr.Dataset) -> bool:
     return any(dataset[name].notnull().any() for name in names)
 
 
-def _verdict(check: pd.DataFrame) -> str:
+def _verdict(check: pd.DataFrame, checked: list[xr.Dataset]) -> str:
     """Say whether a check that has rows failed, was inconclusive or passed."""
     if not has_passed(check):
         failed = ", ".join(check["statistic"][check["verdict"] != "consistent"])
@@ -118,7 +118,9 @@ def _verdict(check: pd.DataFrame) -> str:
     main_rows = check[is_main] if is_main.any() else check[:1]
     is_sharp = main_rows["least_error"].min() < _TOO_LARGE_TO_MISS
     if not is_sharp:
-        return f"Self-check inconclusive: there are too few runs. {_sharpness(main_rows)}"
+        has_realizations = any("realizations" in dataset.data_vars for dataset in checked)
+        units = "runs or realizations" if has_realizations else "runs"
+        return f"Self-check inconclusive: there are too few {units}. {_sharpness(main_rows)}"
     return (
         "Self-check passed: the differences from exact values "
         f"are consistent with sampling error. {_sharpness(main_rows)}"

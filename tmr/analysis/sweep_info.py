@@ -143,6 +143,14 @@ class SweepInfo:
                     del given[name]
         return given
 
+    @cached_property
+    def realizations(self) -> int | None:
+        """The key `realizations`, unless a parameter or a variable of the user's has that name."""
+        count = self.option("realizations")
+        if count is None or "realizations" in names_in_arithmetic(self.keys, self.parameters):
+            return None
+        return int(count)
+
     @property
     def choices(self) -> str:
         """Words for the settings that name an option, such as the order of updates.

@@ -16,6 +16,7 @@ from tmr.config.sweep import Sweep
 
 _MOST_LISTED = 4  # more values or names than this are only counted
 _NOT_SETTINGS = ("long_name", "ending", "end_time")  # among the attributes of a trajectory
+_FROM_REALIZATIONS = "Where there are realizations, errors come from the scatter between them."
 _DIAGRAMS = {
     "phases": "The evolution of a block, with its boundaries B0, B1, B2 and its phases.",
     "evolutions": "Evolutions of a block. Dark cells are ones.",
@@ -80,6 +81,8 @@ def describe(info: SweepInfo, axes: Mapping[str, Axis]) -> str:
     samples = info.keys.get("samples")
     if samples:
         runs = f"{samples:,} runs a point"
+        if info.realizations:
+            runs = f"{info.realizations:,} realizations of {runs}"
         parts.append(f"up to {runs}" if info.keys.get("precision") else runs)
     return _join_filled("; ", parts)
 
@@ -152,7 +155,10 @@ def figure_caption(figure: SweepFigure | Diagram, sweeps: Mapping[str, Sweep]) -
         sentences.append(_DIAGRAMS[figure.kind])
         sentences.append(f"Time runs upward from {start}.")
     else:
-        sentences.append(KINDS[figure.kind].caption)
+        caption = KINDS[figure.kind].caption
+        if any(sweeps[name].realizations for name in figure.sweeps):
+            caption = caption.replace("Wilson ", "") + f" {_FROM_REALIZATIONS}"
+        sentences.append(caption)
         for name in figure.sweeps:
             sentences.append(f"Sweep {name}: {describe_sweep(sweeps[name])}.")
     return " ".join(sentences).strip()

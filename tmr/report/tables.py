@@ -12,12 +12,14 @@ import pandas as pd
 import xarray as xr
 
 from tmr.analysis.derived import CUT_OFF, is_cut_off, is_observed, noise_advice
+from tmr.analysis.intervals import independent_runs_of
 from tmr.analysis.rows import Rows, dimensions, evenly, is_distinct, other_coordinates
 from tmr.analysis.sweep_info import SweepInfo, sweep_info
 from tmr.analysis.wording import MISSING, symbol
 from tmr.config.axes import Axis
 from tmr.config.variables import DRIFTS, OBSERVED
 from tmr.files import replacing, write_text
+from tmr.measurements.intervals import errors_for_95
 from tmr.report import number_format
 from tmr.report.captions import caption_of_rows
 from tmr.report.csv_table import write_csv
@@ -99,11 +101,26 @@ def comparison_table(dataset: xr.Dataset, most_rows: int) -> TextTable:
         cut_off = is_cut_off(dataset).values.ravel()
         columns |= measured_columns(rows, cut_off[rows.index].tolist(), waits=info.waits)
         notes += _notes_on_judged_runs(dataset, any_is_cut_off=bool(cut_off.any()))
+    if "realizations" in rows and len(rows):
+        notes.append(_note_on_realizations(rows["realizations"]))
+        if rows["realizations"].nunique() > 1:
+            columns["realizations"] = _column(rows, "realizations", "{:,.0f}".format)
     return table_of(columns, "\n".join(notes))
 
 
+def _note_on_realizations(counts: pd.Series) -> str:
+    """Return where the errors come from, and how many of them make a 95% interval."""
+    fewest = int(counts.min())
+    source = "Errors and intervals come from the scatter between realizations."
+    if fewest < 2:
+        return source
+    reach = errors_for_95(fewest - 1)
+    return f"{source} With {fewest:,} of them, a 95% interval is ± {reach:.1f} standard errors."
+
+
 def _notes_on_observed_runs(rows: pd.DataFrame) -> list[str]:
-    notes = ["Each ± is a standard error, from the scatter between runs."]
+    source = "" if "realizations" in rows else ", from the scatter between runs"
+    notes = [f"Each ± is a standard error{source}."]
     if any(name in rows for name in DRIFTS.values()):
         notes.append("A drift is the change between the window's halves, in standard errors.")
     return notes
@@ -130,14 +147,15 @@ def _notes_on_judged_runs(dataset: xr.Dataset, *, any_is_cut_off: bool) -> list[
 def _effect_of_unseen_failures(dataset: xr.Dataset) -> float:
     """Return the largest share that failures too rare to be seen may add to a capped time.
 
-    With none in N runs, their share may still be 3/N. An exact value settles the matter. An effect
+    With none in N independent runs, their share may still be 3/N. An exact value settles the matter. An effect
     of up to 1%, or of up to two standard errors, counts as 0.
     """
     samples = dataset["samples"].variable
     time = dataset["capped_time"].variable
     none_failed = dataset["correct"].variable == samples
     is_open = none_failed & dataset["exact_capped_time"].isnull() & (time > 0)
-    added_time = 3 * (dataset["max_steps"].variable - time) / samples.where(is_open)
+    independent = independent_runs_of(dataset).variable.where(is_open)
+    added_time = np.minimum(3 / independent, 1) * (dataset["max_steps"].variable - time)
     matters = (added_time > 0.01 * time) & (added_time > 2 * dataset["capped_time_se"].variable)
     return float((added_time / time).where(matters, 0).max())
 

@@ -14,7 +14,14 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from tmr.analysis.crossings import Meeting, curves_of, meeting, rounded_outwards, size_dimensions
+from tmr.analysis.crossings import (
+    Meeting,
+    curves_of,
+    meeting,
+    rounded_outwards,
+    size_dimensions,
+    unit_of_errors,
+)
 from tmr.analysis.derived import has_times
 from tmr.analysis.rows import evenly, other_coordinates
 from tmr.analysis.sweep_info import sweep_info
@@ -179,7 +186,7 @@ def _find_crossing(curves: Curves, variable: str, smaller: int, larger: int) -> 
         pair.append(curves_of(data, name, x, data[x].dims))
     if any(len(np.unique(curve.x)) < len(curve.x) for curve in pair):
         return Meeting(problem=f"a value of {x} occurs twice")
-    return meeting(pair[0], pair[1], name, x)
+    return meeting(pair[0], pair[1], name, x, unit_of_errors(data))
 
 
 def _mark_crossing(

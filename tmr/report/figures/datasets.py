@@ -8,7 +8,7 @@ import xarray as xr
 
 from tmr.analysis.derived import has_times, is_observed, is_valid
 from tmr.analysis.provenance import is_joined, refuse_arithmetic
-from tmr.analysis.rows import dimensions, other_coordinates
+from tmr.analysis.rows import dimensions, other_coordinates, pooled_only
 from tmr.analysis.sweep_info import sweep_info
 from tmr.config.figure_kinds import OF_JUDGED_RUNS, SweepOutline
 from tmr.config.variables import OBSERVED
@@ -29,7 +29,7 @@ def prepared(dataset: Any) -> xr.Dataset:
     It is then in memory and sorted, and has its rule as a coordinate even if that is the only one.
     """
     _check_is_whole_sweep(dataset)
-    dataset = dataset.compute()
+    dataset = pooled_only(dataset).compute()
     refuse_arithmetic(dataset)
     if not is_valid(dataset).any():
         raise InputError("the dataset has no point with a value")

@@ -9,7 +9,6 @@ from matplotlib.figure import Figure
 
 from tmr.analysis.derived import is_cut_off
 from tmr.analysis.sweep_info import sweep_info
-from tmr.measurements.intervals import wilson
 from tmr.report.figures import style
 from tmr.report.figures.builder import FigureBuilder, legend_handles, legend_labels
 from tmr.report.figures.curves import CUT_OFF_NOTE, REFERENCE_LINES
@@ -147,11 +146,11 @@ def _draw_histogram(axes: Axes, point: Selection, edges: Any, colour: str, label
     area: Any = {"fill": True, "color": colour, "linewidth": 0}
     axes.stairs(counts / runs / widths, drawn_edges, baseline=0, alpha=0.25, label=label, **area)
 
-    centre, half_width = wilson(counts, runs)
-    high = (centre + half_width) / widths
-    low = np.maximum(centre - half_width, 0) / widths
+    low, high = point.interval_of_share("histogram")
     band_label = _label_once(axes, "95% interval")
-    axes.stairs(high, drawn_edges, baseline=low, alpha=0.6, label=band_label, **area)
+    axes.stairs(
+        high / widths, drawn_edges, baseline=low / widths, alpha=0.6, label=band_label, **area
+    )
 
 
 def _draw_line(axes: Axes, edges: Any, probabilities: Any, **options: Any) -> None:

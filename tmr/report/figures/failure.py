@@ -7,7 +7,6 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from tmr.measurements.intervals import wilson
 from tmr.report.figures.builder import FigureBuilder
 from tmr.report.figures.curves import DOWN, MARKER_SIZE, Curves
 from tmr.report.figures.selections import Selection
@@ -89,12 +88,12 @@ def _shares(selection: Selection, outcome: str) -> _Shares:
     """Return the share of runs that have this outcome, with its 95% interval and exact value."""
     runs = _positive(selection.values("samples"))
     count = selection.values(outcome)
-    centre, half_width = wilson(count, runs)
+    low, high = selection.interval_of_share(outcome)
     return _Shares(
         count=count,
         simulated=_positive(count / runs),
-        low=centre - half_width,
-        high=centre + half_width,
+        low=low,
+        high=high,
         exact=selection.values(f"exact_{outcome}"),
     )
 

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from tmr.analysis.derived import is_valid, per_row
-from tmr.analysis.intervals import interval
+from tmr.analysis.intervals import interval, interval_of_count_share
 from tmr.analysis.rows import evenly, ignored_by, is_distinct
 from tmr.analysis.wording import listed, setting
 from tmr.config.variables import VARIABLES
@@ -35,6 +35,13 @@ class Selection(NamedTuple):
         if name not in self.data.data_vars:
             return self.values(name), self.values(name)
         low, high = interval(self.data, name)
+        return low.values, high.values
+
+    def interval_of_share(self, count: str) -> tuple[Any, Any]:
+        """Return the 95% interval of a count as a share of the runs, or NaN if it has no runs."""
+        if count not in self.data.data_vars:
+            return self.values(count), self.values(count)
+        low, high = interval_of_count_share(self.data, count)
         return low.values, high.values
 
     @property

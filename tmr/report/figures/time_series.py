@@ -7,6 +7,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from tmr.analysis.intervals import freedom_of_error
 from tmr.measurements.intervals import errors_for_95
 from tmr.report.figures import style
 from tmr.report.figures.builder import LOG_AXIS_NOTE, FigureBuilder
@@ -124,7 +125,7 @@ def _draw_slopes(axes: Axes, curves: Curves, variable: str, x_scale: str, y_scal
         slopes, slope_errors = local_slopes(times, values, errors, x_scale, y_scale)
         exact_values = selection.values(f"exact_{variable}")
         exact_slopes, _ = local_slopes(times, exact_values, 0, x_scale, y_scale)
-        margin = slope_errors * errors_for_95(selection.values("samples") - 1)
+        margin = slope_errors * errors_for_95(freedom_of_error(selection.data, variable).values)
         interval = [slopes - margin, slopes + margin]
         curves.draw_with_band(axes, index, slopes, interval, exact_slopes)
         curves.draw_reference(axes, index, exact_slopes, "exact")

@@ -33,8 +33,21 @@ def title_and_labels(sweeps: Sequence[xr.Dataset], shown: Sequence[str]) -> tupl
     samples = [sweep["samples"].values.ravel() for sweep in sweeps if "samples" in sweep]
     if samples:
         runs = np.concatenate(samples)
-        title_phrases.append(f"{_range_in_words(runs[runs > 0])} runs a point")
+        runs_words = f"{_range_in_words(runs[runs > 0])} runs a point"
+        title_phrases.append(runs_words + _realizations_in_words(sweeps))
     return ", ".join(title_phrases), labels
+
+
+def _realizations_in_words(sweeps: Sequence[xr.Dataset]) -> str:
+    """Return words such as " in 8 realizations", or "" unless all simulated sweeps have some."""
+    counts = []
+    for sweep in sweeps:
+        if "realizations" in sweep.data_vars:
+            counts.append(sweep["realizations"].values.ravel())
+        elif "samples" in sweep:
+            return ""
+    all_counts = np.concatenate(counts)
+    return f" in {_range_in_words(all_counts[all_counts > 0])} realizations"
 
 
 def _facts(sweep: xr.Dataset, shown: Sequence[str]) -> dict[str, str]:

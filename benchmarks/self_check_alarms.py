@@ -1,8 +1,9 @@
 """How often the self-check fails on right numbers, and on numbers for a slightly wrong η.
 
-python -m benchmarks.self_check_alarms
+python -m benchmarks.self_check_alarms [PART OF A STUDY'S NAME] [HONEST SEEDS]
 """
 
+import sys
 import warnings
 from typing import Any
 
@@ -25,6 +26,19 @@ STUDIES: dict[str, dict[str, Any]] = {
         **{"observe": {"at": [50]}, "samples": 2500},
     },
 }
+SHARED = {"update": "random-shared", "samples": 512}
+FOR_REALIZATIONS: dict[str, dict[str, Any]] = {
+    "independent": STUDIES["noisy"] | {"samples": 2500},
+    "shared": STUDIES["noisy"] | SHARED | {"samples": 2500},
+    "shared, at": STUDIES["at"] | SHARED | {"samples": 2500},
+    "shared, no noise": SHARED
+    | {"rule": 232, "initial": "density", "ell": [2, 3, 4], "n": [7, 9], "max_steps": [2, 3, 9]},
+    "near copies": SHARED
+    | {"rule": 184, "noise": [0, 1e-3, 0.03], "ell": [2, 3], "n": 7, "observe": {"at": [1, 4, 9]}},
+}
+for count in (2, 8, 50):
+    for title, study in FOR_REALIZATIONS.items():
+        STUDIES[f"{count} realizations, {title}"] = study | {"realizations": count}
 
 
 def fails(keys: dict[str, Any], exact: xr.Dataset, seed: int) -> bool:
@@ -35,10 +49,14 @@ def fails(keys: dict[str, Any], exact: xr.Dataset, seed: int) -> bool:
 
 def main() -> None:
     warnings.simplefilter("ignore", UserWarning)  # that a window is not in the steady state
+    part_of_name = sys.argv[1] if len(sys.argv) > 1 else ""
+    seeds = int(sys.argv[2]) if len(sys.argv) > 2 else HONEST_SEEDS
     for name, keys in STUDIES.items():
-        exact = tmr.solve(**{key: value for key, value in keys.items() if key != "samples"})
-        alarms = sum(fails(keys, exact, seed) for seed in range(HONEST_SEEDS))
-        print(f"{name}: {alarms} false alarms in {HONEST_SEEDS} studies", flush=True)
+        if part_of_name not in name:
+            continue
+        exact = tmr.solve(**{key: keys[key] for key in keys.keys() - {"samples", "realizations"}})
+        alarms = sum(fails(keys, exact, seed) for seed in range(seeds))
+        print(f"{name}: {alarms} false alarms in {seeds} studies", flush=True)
         if "eta" in keys:
             biased = keys | {"eta": 1.03 * ETAS}
             noticed = sum(fails(biased, exact, seed) for seed in range(BIASED_SEEDS))

@@ -10,6 +10,7 @@ from pydantic import Field, ValidationInfo, create_model, field_validator, model
 
 from tmr import limits
 from tmr.automaton.lattices import Lattice
+from tmr.automaton.orders import Order
 from tmr.automaton.readouts import UNIFORM
 from tmr.automaton.readouts.base import Readout
 from tmr.automaton.rules import Rule
@@ -104,7 +105,10 @@ class _RuleKeys(Model):
 
 
 if TYPE_CHECKING:  # a type checker cannot follow `create_model`
-    _SettingKeys = _RuleKeys
+
+    class _SettingKeys(_RuleKeys):
+        update: Order
+
 else:
     _SettingKeys = create_model("_SettingKeys", __base__=_RuleKeys, **setting_fields())
 
@@ -307,7 +311,7 @@ class Grid(_SettingKeys, json_schema_extra=_allow_parameters_in, validate_defaul
     @property
     def shares_randomness(self) -> bool:
         """Whether the runs of its points share random draws, as `Point.shares_randomness` tells."""
-        return bool(self._fields_of_choices("update")["order"].is_shared)
+        return self.update.is_shared
 
     @cached_property
     def setting_axes(self) -> dict[str, AxisOrFormula]:
@@ -346,11 +350,6 @@ class Grid(_SettingKeys, json_schema_extra=_allow_parameters_in, validate_defaul
     def _fields_of(self, part: PartName, values: Sequence[float]) -> dict[str, Any]:
         """Return the settings of one part of a point, given a value for each of its axes."""
         fields: dict[str, Any] = dict(zip(self.axes_of(part), values, strict=True))
-        return fields | self._fields_of_choices(part)
-
-    def _fields_of_choices(self, part: PartName) -> dict[str, Any]:
-        """Return those settings of one part of a point that name an option."""
-        fields = {}
         for name, setting in choice_settings().items():
             if setting.part == part:
                 fields[setting.field] = getattr(self, name)

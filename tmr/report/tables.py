@@ -147,8 +147,8 @@ def _notes_on_judged_runs(dataset: xr.Dataset, *, any_is_cut_off: bool) -> list[
 def _effect_of_unseen_failures(dataset: xr.Dataset) -> float:
     """Return the largest share that failures too rare to be seen may add to a capped time.
 
-    With none in N independent runs, their share may still be 3/N. An exact value settles the matter. An effect
-    of up to 1%, or of up to two standard errors, counts as 0.
+    With none in N independent runs, their share may still be 3/N. An exact value settles the
+    matter. An effect of up to 1%, or of up to two standard errors, counts as 0.
     """
     samples = dataset["samples"].variable
     time = dataset["capped_time"].variable

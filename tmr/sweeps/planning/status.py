@@ -99,7 +99,8 @@ class SweepStatus:
         """Return how many places of the grid have a point that lacks no run."""
         point_at = self.index.point_at
         pools = point_at[point_at >= 0] // self.index.pool_size
-        is_complete = ~self.runs_to_come().reshape(-1, self.index.pool_size).any(axis=1)
+        runs_to_come = self.runs_to_come().reshape(-1, self.index.pool_size)
+        is_complete = runs_to_come.max(axis=1) == 0
         return int(is_complete[pools].sum())
 
     def needed_rows(self) -> Rows:

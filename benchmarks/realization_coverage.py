@@ -1,6 +1,6 @@
 """How often the 95% intervals of sweeps with realizations hold the exact value, over many seeds.
 
-python -m benchmarks.realization_coverage [SEEDS]
+python -m benchmarks.realization_coverage [PART OF A CASE'S NAME] [SEEDS]
 """
 
 import sys
@@ -77,8 +77,11 @@ def coverage(case: Case, seeds: int, **keys: Any) -> str:
 
 def main() -> None:
     warnings.simplefilter("ignore", UserWarning)  # of near copies, and of drifts
-    seeds = int(sys.argv[1]) if len(sys.argv) > 1 else SEEDS
+    part_of_name = sys.argv[1] if len(sys.argv) > 1 else ""
+    seeds = int(sys.argv[2]) if len(sys.argv) > 2 else SEEDS
     for name, case in CASES.items():
+        if part_of_name not in name:
+            continue
         print(name)
         for count in (2, 8, 50):
             print(f"  {coverage(case, seeds, realizations=count)}", flush=True)

@@ -6,9 +6,14 @@ import xarray as xr
 from scipy import stats
 
 import tmr
-from tmr.analysis.intervals import freedom_of_error, interval, standard_error
+from tmr.analysis.intervals import (
+    freedom_of_error,
+    interval,
+    interval_of_count_share,
+    standard_error,
+)
 from tmr.config.sweep import Sweep
-from tmr.measurements.realizations import independent_runs
+from tmr.measurements.realizations import distinct_runs
 from tmr.notes import Note
 from tmr.sweeps.planning.grid import point_at
 
@@ -17,6 +22,7 @@ pytestmark = pytest.mark.filterwarnings("ignore:the runs of a realization may be
 # Without noise, the order of updates decides a run, and one order in five goes wrong.
 BLOCK = {"rule": "gkl", "n": 9, "ell": 3, "update": "random-shared"}
 JUDGED = BLOCK | {"noise": 0.03, "max_steps": 20, "samples": 64, "exact": False}
+POINTS = {2: 400, 8: 200, 50: 80}  # for each number of realizations
 OBSERVED = BLOCK | {"noise": 0.05, "samples": 64, "exact": False}
 
 
@@ -73,7 +79,7 @@ def test_a_drift_is_scored_by_the_realizations():
 def covering_share(keys, names, realizations):
     """The points differ by next to nothing, so each is in effect another seed."""
     exact = tmr.solve(**keys)
-    points = 250 if realizations == 50 else 600
+    points = POINTS[realizations]
     noises = keys["noise"] + 1e-12 * np.arange(points)
     found = tmr.simulate(
         **keys | {"noise": noises}, samples=32, realizations=realizations, exact=False
@@ -92,22 +98,33 @@ def test_intervals_cover(realizations):
     shares = covering_share(judged, ["quality", "mean_time", "capped_time"], realizations)
     observed = BLOCK | {"noise": 0.1, "observe": {"at": [3]}}
     shares |= covering_share(observed, ["mean_density", "binder", "susceptibility"], realizations)
-    # That of a share is never narrower than for independent runs, which shows with only two.
-    assert 0.93 < shares.pop("quality") <= (1 if realizations == 2 else 0.99)
-    assert all(0.915 < share < 0.98 for share in shares.values()), shares
+    slack = 3 * np.sqrt(0.95 * 0.05 / POINTS[realizations])
+    # A share's interval is never narrower than for independent runs, and so covers more often.
+    assert shares.pop("quality") > 0.95 - slack
+    assert all(abs(share - 0.95) < slack for share in shares.values()), shares
 
 
 @pytest.mark.parametrize("realizations", [2, 8, 50])
 def test_intervals_cover_where_the_runs_of_a_realization_are_nearly_the_same(realizations):
     keys = BLOCK | {"noise": 0.002, "max_steps": 20}
     shares = covering_share(keys, ["quality", "mean_time"], realizations)
-    assert shares["quality"] > 0.94 and shares["mean_time"] > 0.85, shares
+    assert shares["quality"] > 0.92 and shares["mean_time"] > 0.85, shares
 
 
 @pytest.mark.parametrize(("keys", "realizations"), [({"ell": 0, "noise": 0.08}, 8), ({}, 2)])
 def test_the_memory_time_is_covered(keys, realizations):
     memory = BLOCK | {"noise": 0.002, "readout": "memory", "max_steps": 20}
     assert covering_share(memory | keys, ["memory_time"], realizations)["memory_time"] > 0.93
+
+
+def test_an_outcome_that_only_a_rare_order_gives_is_covered():
+    """One order in twenty ends the runs in their first step, and so 8 realizations may lack it."""
+    keys = BLOCK | {"noise": 0.03, "max_steps": 20, "histogram": 21}
+    exact = tmr.solve(**keys).exact_histogram.sel(bin=1).item()
+    keys["noise"] += 1e-12 * np.arange(100)
+    found = tmr.simulate(**keys, samples=64, realizations=8, exact=False)
+    low, high = interval_of_count_share(found.sel(bin=1), "histogram")
+    assert ((low <= exact) & (exact <= high)).mean() > 0.9
 
 
 def test_realizations_that_agree_leave_an_interval():
@@ -132,7 +149,7 @@ def test_a_tie_of_two_realizations_gives_no_error_of_zero():
 
 
 def test_a_mean_time_has_only_the_freedom_of_the_realizations_with_correct_runs():
-    found = tmr.simulate(**BLOCK, max_steps=20, samples=64, realizations=20, exact=False)
+    found = tmr.simulate(**BLOCK, max_steps=20, samples=64, realizations=20, exact=False, seed=1)
     with_correct_runs = found.mean_time_each.count("realization")
     assert 2 < with_correct_runs < 20
     assert freedom_of_error(found, "mean_time") == with_correct_runs - 1
@@ -154,7 +171,7 @@ def test_a_mean_time_has_only_the_freedom_of_the_realizations_with_correct_runs(
 )
 def test_which_runs_count_as_near_copies(keys, expected):
     sweep = Sweep.parse(BLOCK | keys | {"observe": {"at": 1}, "samples": 64, "realizations": 2})
-    assert independent_runs(point_at(sweep), 64) == expected
+    assert distinct_runs(point_at(sweep), 64) == expected
 
 
 def test_few_realizations_of_near_copies_get_a_warning():

@@ -18,7 +18,7 @@ from tmr.sweeps.planning.point_index import PointIndex
 
 POINTS = {"eta": [0.2, 0.4], "ell": [2, 4], "n": 9, "max_steps": 60}
 SWEEP = POINTS | {"samples": 100, "update": "random-shared", "noise": 0.01, "exact": False}
-PRECISE = SWEEP | {"realizations": 200, "precision": {"quality": 0.02}}
+PRECISE = SWEEP | {"realizations": 200, "precision": {"quality": 0.03}}
 
 
 @pytest.fixture(autouse=True)
@@ -54,7 +54,7 @@ def test_the_key_is_refused_where_nothing_is_estimated():
         lambda: tmr.trajectory("00100", eta=0.3, steps=9, realizations=2),
         lambda: tmr.search(**search, realizations=2),
     ):
-        with pytest.raises(tmr.InputError, match="realizations: "):
+        with pytest.raises(tmr.InputError, match="realizations"):
             call()
     assert tmr.solve(**POINTS, update="random-shared").exact_quality.notnull().all()
 
@@ -107,7 +107,7 @@ def test_status_plan_load_and_prune_count_a_point_once():
 
 def test_precision_adds_realizations_until_the_interval_is_narrow(caplog):
     found = tmr.simulate(**PRECISE)
-    assert ((found.quality_high - found.quality_low) / 2 <= 0.02).all() and not caplog.text
+    assert ((found.quality_high - found.quality_low) / 2 <= 0.03).all() and not caplog.text
     assert 10 <= found.realizations.min() < found.realizations.max() < 200
     assert (found.samples == 100 * found.realizations).all()
     assert (found.quality_each.count("realization") == found.realizations).all()

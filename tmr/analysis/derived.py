@@ -111,8 +111,10 @@ def noise_advice(dataset: xr.Dataset) -> str:
 
 
 def sweep_warning(dataset: xr.Dataset) -> str:
-    """Warn of runs that were cut off, or of a window that began before the steady state."""
-    return cut_off_note(dataset) or dataset.attrs.get("warning", "")
+    """Warn of runs that were cut off, and of whatever makes the estimates doubtful."""
+    cut_off = cut_off_note(dataset)
+    doubts = dataset.attrs.get("warning", "")
+    return f"{cut_off} Also, {doubts}" if cut_off and doubts else cut_off or doubts
 
 
 def model_error(model_time: Any, capped_time: Any) -> Any:

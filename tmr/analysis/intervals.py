@@ -35,7 +35,7 @@ def realizations_of(dataset: xr.Dataset) -> xr.DataArray | None:
 
 
 def independent_runs_of(dataset: xr.Dataset) -> xr.DataArray:
-    """Return the most runs at each point that can count as independent."""
+    """Return how many runs at each point count as independent."""
     has_its_own = "independent_runs" in dataset.data_vars
     return dataset["independent_runs" if has_its_own else "samples"]
 
@@ -53,10 +53,11 @@ def standard_error(dataset: xr.Dataset, variable: str) -> xr.DataArray:
         hint = suggest(str(variable), names)
         raise InputError(f"the dataset has no variable {quote(variable)}; {hint}")
 
-    if variable == "quality" and "quality_se" in names and "samples" in names:
+    if variable == "quality" and "quality_se" in names and "quality_low" in names:
         # Realizations that all succeed have no scatter, and yet leave the quality uncertain.
-        low, high = _wilson_interval(dataset["quality"], independent_runs_of(dataset))
-        return dataset["quality_se"].clip(min=(high - low) / (2 * Z_95))
+        low, high = interval(dataset, "quality")
+        reach = errors_for_95(freedom_of_error(dataset, "quality"))
+        return dataset["quality_se"].clip(min=(high - low) / (2 * reach))
     if f"{variable}_se" in names:
         return dataset[f"{variable}_se"]
     if f"{variable}_low" in names and f"{variable}_high" in names:
@@ -131,7 +132,7 @@ def _interval_of_share(
         return _wilson_interval(share, dataset["samples"])
     if error is None:
         return share * np.nan, share * np.nan
-    arguments = (share, error, realizations, independent_runs_of(dataset))
+    arguments = (share, error, realizations, independent_runs_of(dataset), dataset["samples"])
     return xr.apply_ufunc(share_interval, *arguments, output_core_dims=[[], []])
 
 

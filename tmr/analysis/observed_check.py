@@ -48,7 +48,7 @@ def _testable_rows(dataset: xr.Dataset, name: str) -> pd.DataFrame:
     """Return a row for each point and time at which a variable can be tested.
 
     The column `reach` is about the most by which one run's value can differ from the mean.
-    `may_give_z` marks the rows that may enter the test of the shape. `runs` are those that can
+    `may_give_z` marks the rows that may enter the test of the shape. `runs` are those that
     count as independent, and `freedom` is that of an error from realizations, or else infinite.
     """
     exact = dataset[f"exact_{name}"]
@@ -80,7 +80,8 @@ def _testable_rows(dataset: xr.Dataset, name: str) -> pd.DataFrame:
         share = rows["exact"]
         rows["reach"] = 1.0
 
-    has_room = rows["runs"] * share * (1 - share) >= _LEAST_VARIANCE
+    # The independent runs follow from a point's own error, so to choose by them would bias it.
+    has_room = column(dataset["samples"]) * share * (1 - share) >= _LEAST_VARIANCE
     places = np.ravel_multi_index(indices, exact.shape)
     is_drawn = runs_in_a_round(dataset) == 1
     return rows.assign(may_give_z=has_room & _is_the_scored_time(dataset, places) & is_drawn)

@@ -180,8 +180,9 @@ def _share_scores(rows: pd.DataFrame, count: str, exact: str, errors: Any) -> Sc
     of_realizations = rows["realizations"].to_numpy(float) - 1
 
     variance_of_count = runs * chance * (1 - chance)
-    is_normal = rows["is_drawn"].to_numpy(bool) & (variance_of_count >= _LEAST_POOLED_VARIANCE)
-    is_normal &= error > 0
+    # The independent runs follow from a point's own error, so to choose by them would bias it.
+    has_room = rows["samples"].to_numpy() * chance * (1 - chance) >= _LEAST_POOLED_VARIANCE
+    is_normal = rows["is_drawn"].to_numpy(bool) & has_room & (error > 0)
 
     # Runs that share randomness scatter no less than independent ones.
     tail_error = np.maximum(error, np.sqrt(variance_of_count + 1) / runs)
@@ -211,11 +212,11 @@ def _time_scores(rows: pd.DataFrame, name: str, runs: Any) -> Scores:
     realizations = rows["realizations"]
     of_realizations = freedom_of_mean(runs, rows["samples"], realizations, rows["independent_runs"])
     of_realizations = of_realizations.where(realizations < np.inf, np.inf)
-    runs = runs * (rows["independent_runs"] / rows["samples"])
     is_usable = (runs >= _LEAST_TIMED_RUNS) & (rows[f"{name}_se"] > 0)
     is_usable &= rows[name].notna() & (rows[f"exact_{name}"] > 0)
     rows = rows[is_usable]
-    runs = runs[is_usable].to_numpy()
+    independent_share = (rows["independent_runs"] / rows["samples"]).to_numpy()
+    runs = runs[is_usable].to_numpy() * independent_share
     of_realizations = of_realizations[is_usable].to_numpy(float)
     exact = rows[f"exact_{name}"].to_numpy()
 
@@ -231,8 +232,9 @@ def _time_scores(rows: pd.DataFrame, name: str, runs: Any) -> Scores:
 
     # A sample that lacks its long runs is too low, and also understates its own error.
     excused = UNSEEN_RUNS * effect_of_a_long_run
-    excused_if_too_low = np.where(difference < 0, excused, 0)
-    t_score = np.maximum(np.abs(difference) - excused_if_too_low, 0) / error
+    # Few realizations of correlated runs may also lack the short ones.
+    is_excused = (difference < 0) | (independent_share < 1)
+    t_score = np.maximum(np.abs(difference) - np.where(is_excused, excused, 0), 0) / error
     freedom = np.minimum(of_realizations, HEAVY_TAILS)
     scores = Scores(
         z=(difference / error)[is_normal],

@@ -243,7 +243,7 @@ def _comparisons(columns: dict[Any, Any], *, has_realizations: bool) -> dict[str
     exact_quality = columns["exact_quality"]
     runs = columns["independent_runs" if has_realizations else "samples"]
     variance = exact_quality * (1 - exact_quality) / _nan_unless_above(runs, 0)
-    if has_realizations:
+    if has_realizations:  # they may all agree, and then have no scatter of their own
         variance = np.maximum(variance, columns["quality_se"] ** 2)
     quality_error = np.sqrt(_nan_unless_above(variance, _LEAST_VARIANCE))
     time_difference = columns["capped_time"] - columns["exact_capped_time"]

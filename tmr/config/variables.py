@@ -94,7 +94,7 @@ REALIZATION_VARIABLES = {
     "quality_low": "lower end of the quality's 95% interval",
     "quality_high": "upper end of the quality's 95% interval",
     "realizations": "number of realizations",
-    "independent_runs": "most runs that can count as independent",
+    "independent_runs": "number of runs that count as independent",
     "quality_se": "standard error of the quality",
     "wrong_se": "standard error of the number of wrong runs",
     "undecided_se": "standard error of the number of undecided runs",

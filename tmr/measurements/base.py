@@ -129,7 +129,10 @@ class Measurement(ABC):
 
     @abstractmethod
     def pooled_estimates(self, realizations: Realizations, points: StoredPoints) -> Columns:
-        """Return the `estimates` of the pooled sums, with all errors from between realizations."""
+        """Return the `estimates` of the pooled sums, with all errors from between realizations.
+
+        `independent_runs` is among them.
+        """
 
     def estimates_of_each(self, sums: Sums, points: StoredPoints) -> Columns:
         """Return the `estimates` of single realizations. Their errors may be left out."""

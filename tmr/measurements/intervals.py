@@ -9,6 +9,7 @@ Floats: TypeAlias = NDArray[np.float64]
 
 Z_95 = 1.959963984540054  # a normal variable is within so many standard deviations 95% of the time
 _TAIL = 0.025  # the probability beyond each end of an interval
+_ENOUGH_OUTCOMES = 5  # with more independent runs of each outcome, a share's own scatter is trusted
 
 
 def wilson(correct: Any, samples: Any) -> tuple[Any, Any]:
@@ -46,15 +47,17 @@ def signed_normal_score(student: Any, freedom: Any) -> Any:
     return np.sign(student) * normal_score(np.abs(student), freedom)
 
 
-def share_interval(share: Any, error: Any, realizations: Any, independent: Any) -> tuple[Any, Any]:
+def share_interval(
+    share: Any, error: Any, realizations: Any, independent: Any, samples: Any
+) -> tuple[Any, Any]:
     """Return the ends of the 95% interval of a share of the runs of several realizations.
 
     It is Clopper and Pearson's interval for an *effective* number of runs, as Korn and Graubard
     proposed: so many independent runs would have the margin that Student's t gives the `error`.
-    Each realization counts as one run at least, and all together as `independent` runs at most. So
-    the interval has a width even if the realizations do not scatter.
+    They are at least the `realizations`, and at most the `samples`. Near 0 and 1 the scatter says
+    little, and they are at most the `independent` runs. So the interval never has a width of 0.
 
-    >>> [end.round(3).item() for end in share_interval(np.array(1.0), 0.0, 8, independent=8)]
+    >>> [end.round(3).item() for end in share_interval(np.array(1.0), 0.0, 8, 8, samples=512)]
     [0.631, 1.0]
     """
     from scipy.special import betaincinv  # slow to load
@@ -62,7 +65,9 @@ def share_interval(share: Any, error: Any, realizations: Any, independent: Any) 
     widened_error = error * errors_for_95(realizations - 1) / Z_95
     with np.errstate(invalid="ignore", divide="ignore"):
         by_scatter = np.where(error == 0, np.inf, share * (1 - share) / widened_error**2)
-    runs = np.minimum(np.maximum(by_scatter, realizations), independent)
+    rarer_outcomes = np.minimum(share, 1 - share) * independent
+    most = np.minimum(independent * np.maximum(rarer_outcomes / _ENOUGH_OUTCOMES, 1), samples)
+    runs = np.minimum(np.maximum(by_scatter, realizations), most)
     hits = share * runs
     misses = runs - hits
     low = np.where(hits == 0, 0, betaincinv(hits, misses + 1, _TAIL))

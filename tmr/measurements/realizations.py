@@ -22,24 +22,28 @@ from tmr.storage.sums import Sums, with_room
 # If no update goes against the likelier state more often than this, runs that have the same start
 # and the same order of updates are taken to be near copies of each other.
 _LITTLE_CHANCE = 0.02
+_FALSE_EXCESS = 0.01  # the chance that independent runs are taken to be correlated
 
 
 class Realizations:
     """The sums of some points, apart for each realization.
 
     `each` has `size` entries for the first point, then as many for the second, and so on. An entry
-    without runs does not count as a realization. `most_independent` has `independent_runs` for each
-    point.
+    without runs does not count as a realization. `distinct` has `distinct_runs` for each
+    point. `is_shared` tells whether the runs of a realization share any randomness.
     """
 
-    def __init__(self, each: Sums, size: int, most_independent: NDArray[np.int64]) -> None:
+    def __init__(
+        self, each: Sums, size: int, distinct: NDArray[np.int64], *, is_shared: bool
+    ) -> None:
+        self._is_shared = is_shared
         self.each = each
         self.size = size
         runs = self._by_point(each["samples"])
         self._has_runs = runs > 0
         self.count = self._has_runs.sum(axis=1)  # of each point's realizations
-        # For each point, the most of its runs that can count as independent.
-        self.independent_runs = np.minimum(runs, most_independent[:, None]).sum(axis=1)
+        # For each point, how many of its runs are not near copies of others.
+        self.distinct_runs = np.minimum(runs, distinct[:, None]).sum(axis=1)
 
     @cached_property
     def pooled(self) -> Sums:
@@ -61,7 +65,7 @@ class Realizations:
 
         It is NaN for a point with fewer than two realizations.
 
-        >>> two = Realizations({"samples": np.array([5, 5])}, 2, np.array([5]))
+        >>> two = Realizations({"samples": np.array([5, 5])}, 2, np.array([5]), is_shared=False)
         >>> two.error(pooled=np.array([0.5]), without_each=np.array([0.25, 0.75])).tolist()
         [0.25]
         """
@@ -84,6 +88,25 @@ class Realizations:
             share = pooled_counts / pooled_runs
             error = self.error(share, other_counts / other_runs)
             return unless_tied(error, np.sqrt(share * (1 - share) / pooled_runs))
+
+    def independent_runs(self, errors: Floats, errors_between_runs: Floats) -> NDArray[np.int64]:
+        """Return for each point how many of its runs count as independent.
+
+        The arguments are the errors of some means, over (point, mean). If those between the
+        realizations are larger than chance explains, the runs are worth so many times less. That
+        stands in for the scatter of a rare outcome, which few realizations or none have shown.
+        """
+        if not self._is_shared:
+            return self.distinct_runs
+        from scipy.special import chdtri  # slow to load
+
+        is_known = (errors_between_runs > 0) & np.isfinite(errors)
+        ratios = np.divide(errors, errors_between_runs, out=np.zeros_like(errors), where=is_known)
+        excess = (ratios**2).sum(axis=1) / np.maximum(is_known.sum(axis=1), 1)
+        freedom = np.maximum(self.count - 1, 1)
+        is_real = excess > chdtri(freedom, _FALSE_EXCESS) / freedom
+        by_scatter = np.ceil(self.pooled["samples"] / np.where(is_real, excess, 1))
+        return np.clip(by_scatter.astype(np.int64), self.count, self.distinct_runs)
 
     def _by_point(self, values: NDArray[Any]) -> NDArray[Any]:
         """Return values for each realization as an array over (point, realization, …)."""
@@ -110,11 +133,11 @@ def freedom_of_mean(runs_behind: Any, samples: Any, realizations: Any, independe
     return np.minimum(independent_behind, realizations) - 1
 
 
-def independent_runs(point: Point, samples: int) -> int:
-    """Return the most of a realization's `samples` runs that can count as independent.
+def distinct_runs(point: Point, samples: int) -> int:
+    """Return how many of a realization's `samples` runs are not near copies of others.
 
-    That is all of them, unless runs with the same start are near copies. A few realizations may
-    then agree, and say no more of the others than as many single runs would.
+    Runs are copies if they share their start and their order, and have little chance of their own.
+    A few realizations may then agree, and say no more of the others than as many single runs would.
     """
     rule = point.rule
     if not point.shares_randomness or not isinstance(rule, Table):

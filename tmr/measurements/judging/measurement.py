@@ -99,7 +99,7 @@ class Judging(Measurement):
             return (pooled["quality_high"] - pooled["quality_low"]) / 2
         runs_behind = pooled["correct" if name == "mean_time" else "samples"]
         freedom = freedom_of_mean(
-            runs_behind, pooled["samples"], realizations.count, realizations.independent_runs
+            runs_behind, pooled["samples"], realizations.count, pooled["independent_runs"]
         )
         margin = pooled[f"{name}_se"] * errors_for_95(freedom)
         relative_margin = np.where(margin == 0, 0, margin / pooled[name])

@@ -15,7 +15,7 @@ _TAIL = 0.025  # the probability beyond each end of an interval
 def outcome_errors(
     realizations: Realizations, pooled: Columns, max_steps: NDArray[np.int64]
 ) -> Columns:
-    """Return the errors of the `pooled` outcomes and mean times, and the quality's interval."""
+    """Return the errors of the `pooled` outcomes and times, and what follows from them."""
     without_each = outcome_columns(
         realizations.without_each(), np.repeat(max_steps, realizations.size)
     )
@@ -29,8 +29,17 @@ def outcome_errors(
     columns["quality_se"] = realizations.error_of_share(each.correct)
     columns["wrong_se"] = realizations.error_of_share(each.wrong) * pooled["samples"]
     columns["undecided_se"] = realizations.error_of_share(undecided) * pooled["samples"]
+
+    quality = pooled["quality"]
+    with np.errstate(invalid="ignore", divide="ignore"):
+        binomial_error = np.sqrt(quality * (1 - quality) / pooled["samples"])
+    independent = realizations.independent_runs(
+        np.column_stack([columns["quality_se"], columns["capped_time_se"]]),
+        np.column_stack([binomial_error, pooled["capped_time_se"]]),
+    )
+    columns["independent_runs"] = independent
     columns["quality_low"], columns["quality_high"] = share_interval(
-        pooled["quality"], columns["quality_se"], realizations.count, realizations.independent_runs
+        quality, columns["quality_se"], realizations.count, independent, pooled["samples"]
     )
     return columns
 
@@ -54,7 +63,7 @@ def memory_time_interval(
         low = np.fmin(pooled["memory_time_low"], pooled["memory_time"] / factor)
         high = np.fmax(pooled["memory_time_high"], pooled["memory_time"] * factor)
 
-        independent_share = realizations.independent_runs / counts.samples
+        independent_share = realizations.distinct_runs / counts.samples
         least, most = _for_a_steady_rate(
             counts.wrong * independent_share, steps * independent_share
         )

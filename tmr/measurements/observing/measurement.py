@@ -52,8 +52,12 @@ class Observing(Measurement):
     def pooled_estimates(self, realizations: Realizations, points: StoredPoints) -> Columns:
         lattices = points.lattices()
         columns = estimates(self.observation, realizations.pooled, lattices)
-        columns |= observed_errors(self.observation, realizations, columns, lattices)
-        return self._as_variables(columns, realizations.pooled)
+        errors = observed_errors(self.observation, realizations, columns, lattices)
+        independent = realizations.independent_runs(
+            errors["mean_density_se"], columns["mean_density_se"]
+        )
+        variables = self._as_variables(columns | errors, realizations.pooled)
+        return variables | {"independent_runs": independent}
 
     def estimates_of_each(self, sums: Sums, points: StoredPoints) -> Columns:
         columns = plain_values(self.observation, sums, points.lattices())

@@ -19,6 +19,7 @@ _OPEN_MARKS: dict[str, Any] = {
 # The widest limits of the log axis.
 _LOWEST_LIMIT = 1e-320
 _HIGHEST_LIMIT = 1.5
+_LONGEST_BAR_IN_VIEW = 30  # as a factor
 
 
 class _Shares(NamedTuple):
@@ -104,7 +105,8 @@ def _positive(values: Any) -> Any:
 
 
 def _lower_ends_of_bars(shares: _Shares) -> Any:
-    return np.where(shares.count > 0, shares.low, np.nan)
+    """Return how far down the bars are shown. That of few realizations may reach nearly to 0."""
+    return np.maximum(shares.low, shares.simulated / _LONGEST_BAR_IN_VIEW)
 
 
 def _add_legend_entry(curves: Curves, outcome: str, **marks: Any) -> None:

@@ -61,7 +61,7 @@ def sweep_dataset(ledger: Ledger, sweep: Sweep, seed: int, *, partial: bool = Fa
     dataset = to_dataset(
         sweep, columns, seed=seed, sampler_version=SAMPLER_VERSION, samplers_used=samplers
     )
-    warnings = [measurement_of(sweep).warning(dataset), copies_warning(dataset)]
+    warnings = [measurement_of(sweep).warning(dataset), copies_warning(columns)]
     if any(warnings):
         dataset.attrs["warning"] = ". Also, ".join(filter(None, warnings))
     return dataset

@@ -1,7 +1,6 @@
 """Make the variables of a sweep that come from its runs, pooling any realizations."""
 
 import numpy as np
-import xarray as xr
 
 from tmr.config.variables import EACH
 from tmr.measurements.base import Columns, Lattices
@@ -12,7 +11,8 @@ from tmr.sweeps.planning.point_index import Indices
 from tmr.sweeps.planning.status import SweepStatus
 
 # With fewer runs that are not near copies, Student's t is far off for a mean that is not normal.
-_ENOUGH_INDEPENDENT_RUNS = 30
+_ENOUGH_DISTINCT_RUNS = 30
+_DISTINCT_RUNS = "<distinct runs>"  # a column that is only for the warning, and no variable
 
 
 class _StoredPoints:
@@ -65,11 +65,13 @@ def _pooled_columns(status: SweepStatus, sums: Sums) -> Columns:
     """Return each pool's estimates, with the errors from between its realizations."""
     index = status.index
     pools = np.arange(len(index) // index.pool_size)
-    realizations = Realizations(sums, index.pool_size, np.r_[index.independent_runs(pools), 0])
+    distinct_runs = np.r_[index.distinct_runs(pools), 0]
+    is_shared = status.sweep.shares_randomness
+    realizations = Realizations(sums, index.pool_size, distinct_runs, is_shared=is_shared)
     points = _StoredPoints(status, is_pooled=True)
     columns = index.measurement.pooled_estimates(realizations, points)
     columns["realizations"] = realizations.count
-    columns["independent_runs"] = realizations.independent_runs
+    columns[_DISTINCT_RUNS] = realizations.distinct_runs
     return columns
 
 
@@ -85,18 +87,18 @@ def _columns_of_each(status: SweepStatus, sums: Sums) -> Columns:
     return columns
 
 
-def copies_warning(dataset: xr.Dataset) -> str | None:
+def copies_warning(columns: Columns) -> str | None:
     """Return what to tell a user who has many runs, but few that are not near copies."""
-    if "independent_runs" not in dataset.data_vars:
+    distinct = columns.get(_DISTINCT_RUNS)
+    if distinct is None:
         return None
-    independent = dataset["independent_runs"]
-    has_few = (independent < dataset["samples"]) & (independent < _ENOUGH_INDEPENDENT_RUNS)
+    has_few = (distinct < columns["samples"]) & (distinct < _ENOUGH_DISTINCT_RUNS)
     if not has_few.any():
         return None
     return (
         f"the runs of a realization may be nearly the same at {int(has_few.sum()):,} of "
-        f"{int((independent > 0).sum()):,} points, since they share their start and their order of "
+        f"{int((distinct > 0).sum()):,} points, since they share their start and their order of "
         "updates, and have little noise. So few realizations may then miss a rare course, and "
-        f"understate the error of a mean. Use {_ENOUGH_INDEPENDENT_RUNS} `realizations` or more, "
+        f"understate the error of a mean. Use {_ENOUGH_DISTINCT_RUNS} `realizations` or more, "
         "or `update: random`"
     )

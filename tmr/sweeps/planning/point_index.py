@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 from tmr.automaton.point import Point
 from tmr.config.sweep import Sweep
 from tmr.measurements import measurement_of
-from tmr.measurements.realizations import independent_runs
+from tmr.measurements.realizations import distinct_runs
 from tmr.storage.point_ids import PointIds, ids_of
 from tmr.sweeps.planning import grid
 
@@ -129,13 +129,13 @@ class PointIndex:
         """Return the numbers of these pools' points, over (pool, realization)."""
         return pools[:, None] * self.pool_size + np.arange(self.pool_size)
 
-    def independent_runs(self, pools: Indices) -> Indices:
-        """Return for each pool the most runs of one realization that can count as independent."""
+    def distinct_runs(self, pools: Indices) -> Indices:
+        """Return for each pool how many runs of one realization are not near copies of others."""
         samples = self.sweep.samples
         if not self.sweep.shares_randomness:
             return np.full(len(pools), samples)
         points = self.points(pools * self.pool_size)
-        return np.array([independent_runs(point, samples) for point in points], np.int64)
+        return np.array([distinct_runs(point, samples) for point in points], np.int64)
 
     def run_seconds(self, numbers: Indices) -> NDArray[np.float64]:
         """Return the rough time of a run of each of these points.

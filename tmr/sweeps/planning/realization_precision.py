@@ -144,6 +144,8 @@ class RealizationPrecision:
     def _needed(self, pools: Indices, sums: Sums, count: int) -> Floats:
         """Return `needed` for some pools, from the sums of their first `count` realizations."""
         points = list(self._index.points(pools * self._size))
-        realizations = Realizations(sums, count, self._index.independent_runs(pools))
+        sweep = self._stored.sweep
+        distinct_runs = self._index.distinct_runs(pools)
+        realizations = Realizations(sums, count, distinct_runs, is_shared=sweep.shares_randomness)
         pooled = self._measurement.pooled_estimates(realizations, _ListedPoints(points))
-        return realizations_needed(self._stored.sweep, realizations, pooled, points)
+        return realizations_needed(sweep, realizations, pooled, points)

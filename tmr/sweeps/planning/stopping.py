@@ -50,7 +50,7 @@ def realizations_needed(
     measurement = measurement_of(sweep)
     with np.errstate(invalid="ignore", divide="ignore", over="ignore"):
         runs = measurement.runs_for_precision(realizations.pooled, points, sweep.precision)
-        growth = np.maximum(runs, measurement.least_runs) / realizations.independent_runs
+        growth = np.maximum(runs, measurement.least_runs) / realizations.distinct_runs
         for name, width in sweep.precision.widths().items():
             half_width = measurement.pooled_half_width(name, realizations, pooled)
             growth = np.fmax(growth, (half_width / width) ** 2)

@@ -19,7 +19,7 @@ def outcome_errors(
     without_each = outcome_columns(
         realizations.without_each(), np.repeat(max_steps, realizations.size)
     )
-    columns = {}
+    columns: Columns = {}
     for name in _MEAN_TIMES:
         error = realizations.error(pooled[name], without_each[name])
         columns[f"{name}_se"] = unless_tied(error, pooled[f"{name}_se"])

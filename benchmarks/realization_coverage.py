@@ -43,8 +43,8 @@ CASES = {
         ("quality", "memory_time"),
         {"quality": 0.015},
     ),
-    "one start, noise 0.03": Case(
-        BLOCK | {"noise": 0.03, "max_steps": 50}, JUDGED, {"quality": 0.04}
+    "one start, noise 0.06": Case(
+        BLOCK | {"noise": 0.06, "max_steps": 50}, JUDGED, {"quality": 0.04}
     ),
     "one start, noise 0.002": Case(
         BLOCK | {"noise": 0.002, "max_steps": 50}, JUDGED, {"quality": 0.09}

@@ -14,6 +14,7 @@ import tmr
 from tmr.analysis.self_check import has_passed, self_check
 
 HONEST_SEEDS, BIASED_SEEDS = 400, 20
+BIASES = (0.03, 0.3, 0.9)  # of η; each is tried until one is always noticed
 ETAS = np.linspace(0.1, 0.5, 20)
 SMALL_RING = {"eta": ETAS, "initial": "density", "ell": [3, 4], "n": 9}
 STUDIES: dict[str, dict[str, Any]] = {
@@ -34,7 +35,7 @@ FOR_REALIZATIONS: dict[str, dict[str, Any]] = {
     "shared, no noise": SHARED
     | {"rule": 232, "initial": "density", "ell": [2, 3, 4], "n": [7, 9], "max_steps": [2, 3, 9]},
     "near copies": SHARED
-    | {"rule": 184, "noise": [0, 1e-3, 0.03], "ell": [2, 3], "n": 7, "observe": {"at": [1, 4, 9]}},
+    | {"rule": 184, "noise": [0, 1e-3, 0.08], "ell": [2, 3], "n": 7, "observe": {"at": [1, 4, 9]}},
 }
 for count in (2, 8, 50):
     for title, study in FOR_REALIZATIONS.items():
@@ -57,10 +58,14 @@ def main() -> None:
         exact = tmr.solve(**{key: keys[key] for key in keys.keys() - {"samples", "realizations"}})
         alarms = sum(fails(keys, exact, seed) for seed in range(seeds))
         print(f"{name}: {alarms} false alarms in {seeds} studies", flush=True)
-        if "eta" in keys:
-            biased = keys | {"eta": 1.03 * ETAS}
+        if "eta" not in keys:
+            continue
+        for bias in BIASES:
+            biased = keys | {"eta": (1 + bias) * ETAS}
             noticed = sum(fails(biased, exact, seed) for seed in range(BIASED_SEEDS))
-            print(f"{name}: η off by 3% is noticed in {noticed} of {BIASED_SEEDS}", flush=True)
+            print(f"{name}: η off by {bias:.0%} is noticed in {noticed} of {BIASED_SEEDS}")
+            if noticed == BIASED_SEEDS:
+                break
 
 
 if __name__ == "__main__":

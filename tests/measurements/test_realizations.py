@@ -21,9 +21,9 @@ pytestmark = pytest.mark.filterwarnings("ignore:the runs of a realization may be
 
 # Without noise, the order of updates decides a run, and one order in five goes wrong.
 BLOCK = {"rule": "gkl", "n": 9, "ell": 3, "update": "random-shared"}
-JUDGED = BLOCK | {"noise": 0.03, "max_steps": 20, "samples": 64, "exact": False}
+JUDGED = BLOCK | {"noise": 0.06, "max_steps": 20, "samples": 64, "exact": False}
 POINTS = {2: 400, 8: 200, 50: 80}  # for each number of realizations
-OBSERVED = BLOCK | {"noise": 0.05, "samples": 64, "exact": False}
+OBSERVED = BLOCK | {"noise": 0.06, "samples": 64, "exact": False}
 
 
 def jackknife(without_each):
@@ -119,7 +119,7 @@ def test_the_memory_time_is_covered(keys, realizations):
 
 def test_an_outcome_that_only_a_rare_order_gives_is_covered():
     """One order in twenty ends the runs in their first step, and so 8 realizations may lack it."""
-    keys = BLOCK | {"noise": 0.03, "max_steps": 20, "histogram": 21}
+    keys = BLOCK | {"noise": 0.06, "max_steps": 20, "histogram": 21}
     exact = tmr.solve(**keys).exact_histogram.sel(bin=1).item()
     keys["noise"] += 1e-12 * np.arange(100)
     found = tmr.simulate(**keys, samples=64, realizations=8, exact=False)
@@ -159,8 +159,10 @@ def test_a_mean_time_has_only_the_freedom_of_the_realizations_with_correct_runs(
     ("keys", "expected"),
     [
         ({}, 1),
-        ({"noise": 0.02}, 1),
-        ({"noise": 0.05}, 64),
+        ({"noise": 0.05}, 1),
+        ({"noise": 0.06}, 64),
+        ({"noise": 0.02, "n": 99}, 1),
+        ({"noise": 0.05, "n": 99}, 64),
         ({"alpha": 0.5}, 64),
         ({"update": "random"}, 64),
         ({"initial": "density"}, 64),

@@ -15,7 +15,7 @@ from tmr.report.page.explorer import explorer_data
 from tmr.report.tables import comparison_table
 from tmr.storage.store import write_store
 
-BLOCK = {"rule": "gkl", "n": 9, "ell": 3, "update": "random-shared", "noise": [0.025, 0.03]}
+BLOCK = {"rule": "gkl", "n": 9, "ell": 3, "update": "random-shared", "noise": [0.06, 0.07]}
 JUDGED = BLOCK | {"max_steps": 20, "samples": 500, "histogram": 7, "quantiles": [0.5]}
 ETAS = np.linspace(0.1, 0.5, 30)
 SMALL_RING = {"eta": ETAS, "initial": "density", "ell": 3, "n": 7, "noise": 0.02}

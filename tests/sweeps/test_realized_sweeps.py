@@ -122,7 +122,7 @@ def test_precision_adds_realizations_until_the_interval_is_narrow(caplog):
 
 
 def test_precision_is_judged_between_realizations():
-    keys = {"rule": "gkl", "n": 9, "ell": 3, "noise": 0.03, "update": "random-shared"}
+    keys = {"rule": "gkl", "n": 9, "ell": 3, "noise": 0.06, "update": "random-shared"}
     keys |= {"samples": 500, "realizations": 500, "exact": False}
     judged = tmr.simulate(**keys, max_steps=20, precision={"mean_time": 0.1})
     observed = tmr.simulate(**keys, observe={"at": [1, 3]}, precision={"mean_density": 0.06})

@@ -19,9 +19,10 @@ from tmr.automaton.updates import Update
 from tmr.measurements.intervals import Floats
 from tmr.storage.sums import Sums, with_room
 
-# If no update goes against the likelier state more often than this, runs that have the same start
-# and the same order of updates are taken to be near copies of each other.
+# Runs that have the same start and the same order of updates are taken to be near copies, if their
+# updates go against the likelier state with no more than this chance, or so often in a whole step.
 _LITTLE_CHANCE = 0.02
+_FEW_IN_A_STEP = 0.5
 _FALSE_EXCESS = 0.01  # the chance that independent runs are taken to be correlated
 
 
@@ -142,7 +143,8 @@ def distinct_runs(point: Point, samples: int) -> int:
     rule = point.rule
     if not point.shares_randomness or not isinstance(rule, Table):
         return samples
-    if not _has_little_chance(rule, point.update):
+    little_chance = max(_LITTLE_CHANCE, _FEW_IN_A_STEP / point.n)
+    if _chance_of_its_own(rule, point.update) > little_chance:
         return samples
     start = point.start
     if isinstance(start, Given):
@@ -152,15 +154,15 @@ def distinct_runs(point: Point, samples: int) -> int:
     if start.ell in (0, point.n):
         # From a state that the rule keeps, nothing happens but by the runs' own noise.
         state = min(start.ell, 1)
-        is_kept = abs(rule.table[-state] - state) <= _LITTLE_CHANCE
+        is_kept = abs(rule.table[-state] - state) <= little_chance
         return samples if is_kept else 1
     return 1 if start.is_block else samples
 
 
 @lru_cache(2**10)
-def _has_little_chance(rule: Table, update: Update) -> bool:
-    """Return whether the neighbours all but decide the state that an update gives a cell."""
+def _chance_of_its_own(rule: Table, update: Update) -> float:
+    """Return the largest chance that an update gives a cell the less likely state."""
     old_states = np.array([[0], [1]])
     chances = update.chance_of_one(np.array(rule.table), old_states)
     against_the_likelier = np.minimum(chances, 1 - chances)
-    return bool(against_the_likelier.max().round(12) <= _LITTLE_CHANCE)
+    return float(against_the_likelier.max().round(12))

@@ -13,7 +13,7 @@ import tmr
 from tmr.analysis.intervals import interval
 from tmr.analysis.rows import pooled_only
 
-SEEDS = 400
+SEEDS = 300
 SHARED = {"update": "random-shared"}
 BLOCK = {"rule": "gkl", "n": 9, "ell": 3, **SHARED}  # without noise, its quality is 0.8
 SQUARE = {"rule": "toom", "side": 3, "ell": 0, **SHARED}

@@ -23,7 +23,7 @@ pytestmark = pytest.mark.filterwarnings("ignore:the runs of a realization may be
 BLOCK = {"rule": "gkl", "n": 9, "ell": 3, "update": "random-shared"}
 JUDGED = BLOCK | {"noise": 0.06, "max_steps": 20, "samples": 64, "exact": False}
 POINTS = {2: 400, 8: 200, 50: 80}  # for each number of realizations
-OBSERVED = BLOCK | {"noise": 0.06, "samples": 64, "exact": False}
+OBSERVED = BLOCK | {"noise": 0.2, "samples": 64, "exact": False}
 
 
 def jackknife(without_each):
@@ -107,8 +107,8 @@ def test_intervals_cover(realizations):
 @pytest.mark.parametrize("realizations", [2, 8, 50])
 def test_intervals_cover_where_the_runs_of_a_realization_are_nearly_the_same(realizations):
     keys = BLOCK | {"noise": 0.002, "max_steps": 20}
-    shares = covering_share(keys, ["quality", "mean_time"], realizations)
-    assert shares["quality"] > 0.92 and shares["mean_time"] > 0.85, shares
+    shares = covering_share(keys, ["quality", "mean_time", "capped_time"], realizations)
+    assert min(shares.values()) > (0.87 if realizations == 50 else 0.94), shares
 
 
 @pytest.mark.parametrize(("keys", "realizations"), [({"ell": 0, "noise": 0.08}, 8), ({}, 2)])

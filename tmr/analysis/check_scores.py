@@ -96,6 +96,16 @@ def has_whole_rounds(dataset: xr.Dataset) -> xr.DataArray:
     return runs % runs_in_a_round(dataset) == 0
 
 
+def error_of_a_missing_outcome(share: Floats, chance: Floats, realizations: Floats) -> Floats:
+    """Return the least error for a share whose rarer outcome is all but missing, and elsewhere 0.
+
+    `chance` is its exact value. It may take a rare order of updates to give that outcome, and
+    then each realization is worth one run.
+    """
+    is_missing = (share < chance / 10) | (1 - share < (1 - chance) / 10)
+    return np.where(is_missing, np.sqrt(np.abs(chance * (1 - chance)) / realizations), 0)
+
+
 def is_so_for_a_neighbour(holds: Any, exact: Any) -> Any:
     """Return, for each point, whether a condition holds at its neighbour.
 

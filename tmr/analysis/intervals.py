@@ -9,7 +9,7 @@ from tmr.analysis.sweep_info import sweep_info
 from tmr.config.variables import OBSERVED
 from tmr.errors import InputError, quote, suggest
 from tmr.measurements.intervals import Z_95, errors_for_95, share_interval, wilson
-from tmr.measurements.realizations import freedom_of_mean
+from tmr.measurements.realizations import ENOUGH_DISTINCT_RUNS, freedom_of_mean
 
 # The count of the runs that each of these means is over. Any other mean is over all the runs.
 _RUNS_BEHIND = {"mean_time": "correct", "wrong_time": "wrong"}
@@ -17,6 +17,7 @@ _SHARES_OF_RUNS = ("all_zeros", "all_ones")
 _COUNTS = ("wrong", "undecided", "histogram")  # with realizations, they have standard errors
 # A realization that has not been seen is taken to last at most this many times as long as the rest.
 _UNSEEN_TIME_FACTOR = 10
+_FEW_RUNS_IN_EFFECT = 4  # the runs of a realization are nearly the same if they count for no more
 
 _Ends = tuple[xr.DataArray, xr.DataArray]
 
@@ -109,11 +110,19 @@ def interval(dataset: xr.Dataset, variable: str) -> _Ends:
         low, high = interval_of_count_share(dataset, variable)
         return low * dataset["samples"], high * dataset["samples"]
     margin = dataset[f"{variable}_se"] * errors_for_95(freedom_of_error(dataset, variable))
-    if realizations_of(dataset) is None or "samples" not in dataset.data_vars:
+    realizations = realizations_of(dataset)
+    if realizations is None or "samples" not in dataset.data_vars:
         return value - margin, value + margin
+
+    # A few realizations whose runs are nearly the same may all have taken one course.
+    independent = independent_runs_of(dataset)
+    are_few = independent < dataset["samples"].clip(max=ENOUGH_DISTINCT_RUNS)
+    are_alike = independent <= _FEW_RUNS_IN_EFFECT * realizations
+    is_doubtful = (margin == 0) | (are_few & are_alike)
     below, above = _reach_of_unseen_runs(dataset, variable)
-    has_scatter = margin != 0
-    return value - margin.where(has_scatter, below), value + margin.where(has_scatter, above)
+    low = value - margin.clip(min=below.where(is_doubtful, 0))
+    high = value + margin.clip(min=above.where(is_doubtful, 0))
+    return low, high
 
 
 def interval_of_count_share(dataset: xr.Dataset, count: str) -> _Ends:
@@ -137,10 +146,7 @@ def _interval_of_share(
 
 
 def _reach_of_unseen_runs(dataset: xr.Dataset, variable: str) -> _Ends:
-    """Return how far a mean may lie below and above a value that all of its runs had.
-
-    That is so far as runs too rare to be seen can move it, from either end of its range.
-    """
+    """Return how far runs too rare to be seen can move a mean down, and how far up."""
     value = dataset[variable]
     largest: Any = 1
     if variable == "binder":

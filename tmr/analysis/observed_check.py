@@ -14,11 +14,13 @@ from tmr.analysis.check_scores import (
     HEAVY_TAILS,
     UNSEEN_RUNS,
     Scores,
+    error_of_a_missing_outcome,
     has_whole_rounds,
     is_so_for_a_neighbour,
     runs_in_a_round,
 )
 from tmr.analysis.intervals import freedom_of_error, independent_runs_of, realizations_of
+from tmr.analysis.rows import sweep_of
 from tmr.config.variables import OBSERVED
 
 # A score is taken to be normal only if both of these limits are met.
@@ -69,6 +71,10 @@ def _testable_rows(dataset: xr.Dataset, name: str) -> pd.DataFrame:
     )
     has_realizations = realizations_of(dataset) is not None
     rows["freedom"] = column(freedom_of_error(dataset, name)) if has_realizations else np.inf
+    rows["tail_error"] = rows["se"]
+    if sweep_of(dataset).shares_randomness and name not in ("susceptibility", "binder"):
+        if_missing = error_of_a_missing_outcome(rows["value"], rows["exact"], rows["freedom"] + 1)
+        rows["tail_error"] = np.maximum(rows["se"], if_missing)
     # `share` is the exact mean, between 0 and 1, that limits how much the runs can scatter.
     if name == "susceptibility":
         share = column(dataset["exact_magnetization_2"])
@@ -113,8 +119,9 @@ def _scores(rows: pd.DataFrame) -> Scores:
     # A sample that lacks a rare kind of run is off, and also understates its own error.
     excused = UNSEEN_RUNS * effect_of_a_run + _ROUNDING
     unexcused = np.abs(difference) - excused
+    tail_error = rows["tail_error"].to_numpy()
     with np.errstate(divide="ignore", invalid="ignore"):
-        t_score = np.where(unexcused > 0, unexcused / error, 0)
+        t_score = np.where(unexcused > 0, unexcused / tail_error, 0)
     of_realizations = rows["freedom"].to_numpy(float)
     freedom = np.minimum(rows["runs"].to_numpy() - 1, of_realizations).clip(max=HEAVY_TAILS)
     scores = Scores(
@@ -122,7 +129,7 @@ def _scores(rows: pd.DataFrame) -> Scores:
         z_error=error[is_normal],
         z_skew=effect_of_a_run[is_normal] / error[is_normal],
         tails=2 * special.stdtr(freedom, -t_score),
-        tail_error=error,
+        tail_error=tail_error,
         excused=excused,
         freedom=freedom,
     )

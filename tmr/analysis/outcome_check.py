@@ -14,6 +14,7 @@ from tmr.analysis.check_scores import (
     HEAVY_TAILS,
     UNSEEN_RUNS,
     Scores,
+    error_of_a_missing_outcome,
     has_whole_rounds,
     is_so_for_a_neighbour,
     runs_in_a_round,
@@ -175,7 +176,8 @@ def _share_scores(rows: pd.DataFrame, count: str, exact: str, errors: Any) -> Sc
     rows = rows[is_usable]
     error = errors[is_usable].to_numpy(float)
     chance = rows[exact].to_numpy(float)
-    difference = (rows[count] / rows["samples"]).to_numpy(float) - chance
+    share = (rows[count] / rows["samples"]).to_numpy(float)
+    difference = share - chance
     runs = rows["independent_runs"].to_numpy(float)
     of_realizations = rows["realizations"].to_numpy(float) - 1
 
@@ -186,6 +188,8 @@ def _share_scores(rows: pd.DataFrame, count: str, exact: str, errors: Any) -> Sc
 
     # Runs that share randomness scatter no less than independent ones.
     tail_error = np.maximum(error, np.sqrt(variance_of_count + 1) / runs)
+    if_missing = error_of_a_missing_outcome(share, chance, of_realizations + 1)
+    tail_error = np.maximum(tail_error, if_missing)
     excused = UNSEEN_RUNS / runs
     t_score = np.maximum(np.abs(difference) - excused, 0) / tail_error
     freedom = np.minimum(of_realizations, HEAVY_TAILS)

@@ -23,6 +23,8 @@ from tmr.storage.sums import Sums, with_room
 # updates go against the likelier state with no more than this chance, or so often in a whole step.
 _LITTLE_CHANCE = 0.02
 _FEW_IN_A_STEP = 0.5
+# With fewer runs that are not near copies, Student's t is far off for a mean that is not normal.
+ENOUGH_DISTINCT_RUNS = 30
 _FALSE_EXCESS = 0.01  # the chance that independent runs are taken to be correlated
 
 

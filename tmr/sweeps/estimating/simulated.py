@@ -4,14 +4,12 @@ import numpy as np
 
 from tmr.config.variables import EACH
 from tmr.measurements.base import Columns, Lattices
-from tmr.measurements.realizations import Realizations
+from tmr.measurements.realizations import ENOUGH_DISTINCT_RUNS, Realizations
 from tmr.storage.sums import Blobs, Sums
 from tmr.sweeps.planning import grid
 from tmr.sweeps.planning.point_index import Indices
 from tmr.sweeps.planning.status import SweepStatus
 
-# With fewer runs that are not near copies, Student's t is far off for a mean that is not normal.
-_ENOUGH_DISTINCT_RUNS = 30
 _DISTINCT_RUNS = "<distinct runs>"  # a column that is only for the warning, and no variable
 
 
@@ -92,13 +90,13 @@ def copies_warning(columns: Columns) -> str | None:
     distinct = columns.get(_DISTINCT_RUNS)
     if distinct is None:
         return None
-    has_few = (distinct < columns["samples"]) & (distinct < _ENOUGH_DISTINCT_RUNS)
+    has_few = (distinct < columns["samples"]) & (distinct < ENOUGH_DISTINCT_RUNS)
     if not has_few.any():
         return None
     return (
         f"the runs of a realization may be nearly the same at {int(has_few.sum()):,} of "
         f"{int((distinct > 0).sum()):,} points, since they share their start and their order of "
         "updates, and have little noise. So few realizations may then miss a rare course, and "
-        f"understate the error of a mean. Use {_ENOUGH_DISTINCT_RUNS} `realizations` or more, "
+        f"understate a standard error. Use {ENOUGH_DISTINCT_RUNS} `realizations` or more, "
         "or `update: random`"
     )

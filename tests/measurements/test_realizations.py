@@ -23,7 +23,7 @@ pytestmark = pytest.mark.filterwarnings("ignore:the runs of a realization may be
 BLOCK = {"rule": "gkl", "n": 9, "ell": 3, "update": "random-shared"}
 JUDGED = BLOCK | {"noise": 0.06, "max_steps": 20, "samples": 64, "exact": False}
 POINTS = {2: 400, 8: 200, 50: 80}  # for each number of realizations
-OBSERVED = BLOCK | {"noise": 0.2, "samples": 64, "exact": False}
+OBSERVED = BLOCK | {"initial": "density", "noise": 0.2, "samples": 64, "exact": False}
 
 
 def jackknife(without_each):

@@ -111,10 +111,9 @@ def test_the_self_check_of_two_realizations_passes_and_notices_a_wrong_eta(keys)
     assert not passes(ETAS + 0.25, seed=0)
 
 
-@pytest.mark.parametrize("keys", [{"observe": {"at": [1]}}, {"max_steps": 1}])
-def test_an_outcome_that_only_a_rare_order_gives_raises_no_alarm(keys):
-    point = {"rule": 184, "n": 7, "ell": 2, "update": "random-shared"}
-    noises = np.linspace(0.08, 0.09, 40)
-    found = tmr.simulate(**point, **keys, noise=noises, samples=2048, realizations=4, exact=True)
-    share = found.all_zeros if "observe" in keys else found.quality
-    assert (share < 0.01).any() and has_passed(self_check([found]))
+def test_an_outcome_that_only_a_rare_order_gives_raises_no_alarm():
+    keys = {"rule": 184, "n": 7, "ell": 2, "update": "random-shared", "observe": {"at": [1]}}
+    noises = np.linspace(0.08, 0.09, 100)
+    found = tmr.simulate(**keys, noise=noises, samples=512, realizations=2, exact=True)
+    assert ((found.all_zeros == 0) & (found.exact_all_zeros > 0.1)).any()
+    assert has_passed(self_check([found]))

@@ -4,6 +4,7 @@ import re
 import signal
 import sys
 
+import numpy as np
 import psutil
 import pytest
 
@@ -17,9 +18,13 @@ from tests.helpers import (
 from tests.killed_runs import checkpoint_files, leave_a_checkpoint
 from tests.sweeps.test_checkpoints import ONE_BATCH, checkpoint_in
 from tmr.config.study import Study
+from tmr.config.sweep import Sweep
 from tmr.errors import InputError
 from tmr.pipeline.simulation import _seconds_between_checkpoints
 from tmr.pipeline.status import status_table
+from tmr.storage.opening import open_ledger
+from tmr.sweeps.planning.long_parts import longest
+from tmr.sweeps.planning.plan import plan
 
 ENDLESS = ONE_BATCH | {"observe": {"at": [10**12]}, "samples": 8}
 
@@ -110,3 +115,17 @@ def test_sigterm_to_every_process_saves_the_batch(way, tmp_path):
     assert checkpoint_in(tmp_path / "results").progress.runs > 0
     assert "Traceback" not in (tmp_path / "output.log").read_text()
     assert ("Missing shards, 1 of 1" in status_of(tmp_path, ENDLESS).note) == (way == "a shard")
+
+
+def test_the_plan_leaves_out_what_checkpoints_hold(tmp_path):
+    def planned(keys):
+        with open_ledger(tmp_path / "ledger.sqlite", write=False) as ledger:
+            found = plan(ledger, Sweep.parse(keys), 7, timing_seconds=1)
+        return np.array([found.seconds, longest(found.batches)])
+
+    one = ONE_BATCH | {"samples": 512}
+    two = ONE_BATCH | {"samples": 1024}
+    before = [planned(one), planned(two)]  # so small a sweep is not timed
+    leave_a_checkpoint(one, tmp_path, askings=41)
+    assert planned(one) / before[0] == pytest.approx([0.6, 0.6])
+    assert planned(two) / before[1] == pytest.approx([0.8, 1])

@@ -7,7 +7,6 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from tmr.measurements.intervals import wilson
 from tmr.report.figures.builder import FigureBuilder
 from tmr.report.figures.curves import DOWN, MARKER_SIZE, Curves
 from tmr.report.figures.selections import Selection
@@ -20,6 +19,7 @@ _OPEN_MARKS: dict[str, Any] = {
 # The widest limits of the log axis.
 _LOWEST_LIMIT = 1e-320
 _HIGHEST_LIMIT = 1.5
+_LONGEST_BAR_IN_VIEW = 30  # as a factor
 
 
 class _Shares(NamedTuple):
@@ -89,12 +89,12 @@ def _shares(selection: Selection, outcome: str) -> _Shares:
     """Return the share of runs that have this outcome, with its 95% interval and exact value."""
     runs = _positive(selection.values("samples"))
     count = selection.values(outcome)
-    centre, half_width = wilson(count, runs)
+    low, high = selection.interval_of_share(outcome)
     return _Shares(
         count=count,
         simulated=_positive(count / runs),
-        low=centre - half_width,
-        high=centre + half_width,
+        low=low,
+        high=high,
         exact=selection.values(f"exact_{outcome}"),
     )
 
@@ -105,7 +105,8 @@ def _positive(values: Any) -> Any:
 
 
 def _lower_ends_of_bars(shares: _Shares) -> Any:
-    return np.where(shares.count > 0, shares.low, np.nan)
+    """Return how far down the bars are shown. That of few realizations may reach nearly to 0."""
+    return np.maximum(shares.low, shares.simulated / _LONGEST_BAR_IN_VIEW)
 
 
 def _add_legend_entry(curves: Curves, outcome: str, **marks: Any) -> None:

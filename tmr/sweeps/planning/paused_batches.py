@@ -1,5 +1,6 @@
 """Find the checkpoints that lie in some ranges of a sweep's runs, and the work that they hold."""
 
+from collections import defaultdict
 from typing import NamedTuple
 
 import numpy as np
@@ -58,6 +59,34 @@ def unfinished_batches(status: SweepStatus) -> list[BatchName]:
         for paused in paused_batches(checkpoints, status.index, ranges):
             batches.append(paused.name)
     return batches
+
+
+class SharesLeft(NamedTuple):
+    """For each point of a sweep, the shares of its missing work that no checkpoint holds."""
+
+    of_runs: Floats
+    of_longest_batch: Floats
+
+
+def shares_left(status: SweepStatus) -> SharesLeft:
+    """Return how much of the work that a sweep lacks is really left to do."""
+    left = SharesLeft(np.ones(len(status.index)), np.ones(len(status.index)))
+    batches_by_id = defaultdict(list)
+    for batch in unfinished_batches(status):
+        batches_by_id[batch.point_id].append(batch)
+    if not batches_by_id:
+        return left
+
+    checkpoints = status.stored.ledger.checkpoints
+    missing_runs = status.runs_to_come()
+    _, points = status.index.find(np.array(list(batches_by_id), np.uint64))
+    for point, batches in zip(points, batches_by_id.values(), strict=True):
+        runs = np.array([batch.runs for batch in batches])
+        runs_done = np.array([checkpoints.progress(batch).runs for batch in batches])
+        left.of_runs[point] = 1 - runs_done.sum() / max(missing_runs[point], runs.sum())
+        if runs.sum() >= missing_runs[point]:  # else some batch has not begun
+            left.of_longest_batch[point] = 1 - (runs_done / runs).min()
+    return left
 
 
 def remove_checkpoints_of(checkpoints: Checkpoints, index: PointIndex) -> None:

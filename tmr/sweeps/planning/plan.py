@@ -16,9 +16,10 @@ from tmr.storage.sums import Sums
 from tmr.sweeps.planning.exact_problems import distinct_problems
 from tmr.sweeps.planning.long_parts import Parts
 from tmr.sweeps.planning.missing_runs import total
+from tmr.sweeps.planning.paused_batches import shares_left
 from tmr.sweeps.planning.point_index import Indices
 from tmr.sweeps.planning.status import SweepStatus
-from tmr.sweeps.planning.stopping import runs_needed
+from tmr.sweeps.planning.stopping import first_forecast, runs_needed
 
 TIMING_SECONDS = 5.0  # what `tmr plan` may spend on all its sweeps
 
@@ -104,20 +105,29 @@ def _plan_of_runs(status: SweepStatus, timing_seconds: float) -> Plan:
         return result
 
     costs = BATCH_SECONDS + missing_runs[unfinished] * status.index.run_seconds(unfinished)
-    result.seconds = float(costs.sum())
+    left = shares_left(status)
+    result.seconds = float(np.dot(costs, left.of_runs[unfinished]))
+    share_left = result.seconds / float(costs.sum())
     if not timing_seconds:
         return result
 
-    longest = _with_longest_batch(status, unfinished)
+    longest = _with_longest_batch(status, unfinished, left.of_longest_batch[unfinished])
     sample = _pick_sample(unfinished, costs, longest, timing_seconds)
     is_timed = _is_worth_timing(status, sample)
     forecasts = _forecast_sample(status, sample, timing_seconds if is_timed else 0)
-    for weight, forecast in zip(sample.weights.tolist(), forecasts, strict=True):
-        _add_parts(result, status.sweep, forecast, weight)
+    for point, weight, forecast in zip(sample.points, sample.weights, forecasts, strict=True):
+        batch_seconds = float(forecast.batches.seconds * left.of_longest_batch[point])
+        rest = _Forecast(
+            forecast.runs,
+            seconds=float(forecast.seconds * left.of_runs[point]),
+            batches=forecast.batches._replace(seconds=batch_seconds),
+        )
+        _add_parts(result, status.sweep, rest, float(weight))
     if not is_timed:
         return result
 
-    result.seconds = float(np.dot(sample.weights, [each.seconds for each in forecasts]))
+    seconds_without_checkpoints = np.dot(sample.weights, [each.seconds for each in forecasts])
+    result.seconds = share_left * float(seconds_without_checkpoints)
     extra_runs = np.array([each.runs for each in forecasts]) - missing_runs[sample.points]
     # Each unfinished point lacks at least one run, and none gets more than `samples`.
     expected_runs = result.missing_runs + round(float(np.dot(sample.weights, extra_runs)))
@@ -133,16 +143,21 @@ def _add_parts(result: Plan, sweep: Sweep, forecast: _Forecast, points: float) -
     if not sweep.precision:
         result.add_undivided(batches)
         return
+    if sweep.realizations:  # each counts as a point, and all those of one place stay in one shard
+        realizations = first_forecast(sweep) // sweep.samples
+        result.serial_parts.append(batches)
+        result.whole_parts.append(Parts(realizations * forecast.seconds, points / realizations))
+        return
     growing_rounds = math.floor(math.log(forecast.batches.number, _GROWTH_IN_A_ROUND))
     chain_seconds = min((growing_rounds + _OTHER_ROUNDS) * batches.seconds, forecast.seconds)
     result.serial_parts.append(Parts(chain_seconds, points))
     result.whole_parts.append(Parts(forecast.seconds, points))
 
 
-def _with_longest_batch(status: SweepStatus, points: Indices) -> int:
+def _with_longest_batch(status: SweepStatus, points: Indices, share_left: Floats) -> int:
     """Return the index among these points of the one whose missing batch looks the longest."""
     runs = np.minimum(status.index.largest_batches(points), status.runs_to_come()[points])
-    return int(np.argmax(runs * status.index.run_seconds(points)))
+    return int(np.argmax(share_left * runs * status.index.run_seconds(points)))
 
 
 def _pick_sample(points: Indices, costs: Floats, certain: int, timing_seconds: float) -> _Sample:
@@ -214,9 +229,10 @@ def _time_point(
     """Time some runs of a point, for about `patience` seconds."""
     measurement = measurement_of(sweep)
     batch_size = measurement.batching(point).largest_before(min(sweep.samples, _EARLY_RUNS))
+    may_stop_early = sweep.precision and not sweep.realizations  # a realization has all its runs
     whole_batches, last_runs = divmod(missing_runs, batch_size)
     # A kernel takes as long for a few runs as for all that it can make side by side.
-    is_last_timed = last_runs > 0 and whole_batches < _FEW_BATCHES and not sweep.precision
+    is_last_timed = last_runs > 0 and whole_batches < _FEW_BATCHES and not may_stop_early
     if is_last_timed and whole_batches:
         whole = _time_point(sweep, point, stored_runs, missing_runs - last_runs, patience / 2)
         last = _time_point(sweep, point, stored_runs, last_runs, patience / 2)
@@ -224,10 +240,10 @@ def _time_point(
 
     timed_runs = last_runs if is_last_timed else batch_size
     timed = measurement.time_point(point, timed_runs, missing_runs, patience)
-    if sweep.precision and not stored_runs:
+    if may_stop_early and not stored_runs:
         # The forecast was a mere guess, and the timed runs tell better.
         missing_runs = _runs_for_precision(sweep, point, timed.sums, batch_size)
-    if sweep.precision:
+    if may_stop_early:
         missing_runs = _to_end_of_batch(sweep, point, stored_runs + missing_runs) - stored_runs
     return _forecast(sweep, point, stored_runs, missing_runs, timed.run_seconds)
 

@@ -3,6 +3,8 @@
 import math
 from dataclasses import replace
 
+import numpy as np
+
 from tmr.automaton.orders import RandomOrder, SharedRandomOrder
 from tmr.automaton.point import Point
 from tmr.automaton.starts.given import Given
@@ -37,7 +39,8 @@ def shared_order_advice(status: SweepStatus, plan: Plan) -> str | None:
 
     # The other order makes other points, so the stored runs would have to be made anew.
     all_runs = total(status.runs_so_far()[unfinished]) + plan.missing_runs
-    runs_a_point = all_runs // len(unfinished)
+    places = np.unique(unfinished // status.index.pool_size)  # realizations count as one point
+    runs_a_point = all_runs // len(places)
     samples = max(1, min(runs_a_point // _LEAST_REALIZATIONS, shared_costs.MOST_LANES))
     gain = _gain_of(point, samples) * plan.missing_runs / all_runs
     if gain < _LEAST_GAIN:

@@ -16,7 +16,7 @@ from tmr.measurements.batches import Batching
 from tmr.storage.segments import SegmentIndex
 from tmr.storage.sums import Sums
 from tmr.sweeps.planning.missing_runs import Ranges
-from tmr.sweeps.planning.point_index import Indices
+from tmr.sweeps.planning.point_index import Indices, PointIndex
 from tmr.sweeps.planning.precision import PrecisionStatus
 from tmr.sweeps.planning.shards import Share
 from tmr.sweeps.planning.status import SweepStatus
@@ -40,7 +40,6 @@ class WorkSource:
 
     def __init__(self, status: SweepStatus, share: Share | None, waiting: Indices) -> None:
         self.sweep = status.sweep
-        self.index = status.index
         self._status = status
         self._missing = status.missing
         self._open_points = status.open_points
@@ -65,6 +64,10 @@ class WorkSource:
             self.needs_another_pass = True
         self._missing = self._missing.take(~range_waits)
         self._open_points = self._open_points[~open_point_waits]
+
+    @property
+    def index(self) -> PointIndex:
+        return self._status.index
 
     @property
     def points(self) -> Indices:

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from tmr.analysis.intervals import interval
 from tmr.analysis.wording import symbol
-from tmr.measurements.intervals import Z_95
 from tmr.report.claims.verdicts import (
     ROUNDING,
     Claims,
@@ -259,7 +259,8 @@ def _random_rings(evidence: Evidence) -> Finding:
     few_ones = _between(sweep, "ell", above=0, below=26)
     time = few_ones["capped_time"]
     model_time = few_ones["model_time"]
-    is_near = abs(model_time - time) <= 0.25 * time + Z_95 * few_ones["capped_time_se"]
+    shortest, longest = interval(few_ones, "capped_time")
+    is_near = (model_time >= shortest - 0.25 * time) & (model_time <= longest + 0.25 * time)
     ratio = (model_time / time).max().item() if few_ones.sizes["ell"] else np.nan
     remark = f"The model's time is up to {ratio:.1f} times the true time."
     return holds_across("ℓ", few_ones["ell"], is_near, remark)

@@ -208,7 +208,7 @@ class DaskRunner:
         keys = [f"tmr-{uuid4().hex}" for _ in calls]
         self._unsent = []
         with _scheduler_errors(self._client):
-            futures = self._client.map(pickle.loads, calls, key=keys)
+            futures = self._client.map(pickle.loads, calls, key=keys, pure=False)
         for future, task in zip(futures, tasks, strict=True):
             self._tasks[future] = task
             self._reports[future.key] = PartialProgress()

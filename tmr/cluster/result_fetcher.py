@@ -10,9 +10,8 @@ from typing import Any
 
 from distributed import Client, Future
 
-from tmr.sweeps.running.tasks import WAIT_SECONDS
-
 ANSWER_SECONDS = 2.0  # a worker that takes longer counts as silent
+_WAIT_SECONDS = 0.5  # for a result. Workers report their progress less often than this.
 
 
 class ResultFetcher:
@@ -67,7 +66,7 @@ class ResultFetcher:
     def _take_done_futures(self, pause: float) -> list[Future]:
         futures = []
         with suppress(queue.Empty):
-            futures.append(self._done.get(timeout=WAIT_SECONDS))
+            futures.append(self._done.get(timeout=_WAIT_SECONDS))
             time.sleep(pause)
             while True:
                 futures.append(self._done.get_nowait())

@@ -78,6 +78,7 @@ class Ledger:
         self._shard = shard
         self._held: dict[str, dict[str, bytes]] = defaultdict(dict)  # by kind, and then by key
         self._unpacked_segments: dict[str, Segment] = {}  # of a ledger that stores nothing
+        self._latest_segments: dict[str, Segment] = {}  # `precision` reads them again at once
         self._indexes: dict[str, SegmentIndex] | None = None  # read when first needed
         self._hold(held)
 
@@ -93,6 +94,8 @@ class Ledger:
         """Return one of the segments that `segment_indexes` names."""
         if name in self._unpacked_segments:
             return self._unpacked_segments[name]
+        if name in self._latest_segments:
+            return self._latest_segments[name]
         data = self._get(SEGMENT, name)
         if data is None:
             raise RunError(f"the segment {name} is no longer in the ledger. Run again.")
@@ -147,6 +150,7 @@ class Ledger:
                 self._unpacked_segments[name] = segment
             names.append(name)
         self.put(entries)
+        self._latest_segments = dict(zip(names, segments, strict=True))
         for name, segment in zip(names, segments, strict=True):
             indexes[name] = segment.index
         return names

@@ -34,7 +34,7 @@ def paused_batches(
             if not first <= batch.first < stop:
                 continue
             # A batch that `samples` cuts short is another one than the whole batch.
-            batching = index.measurement.batching(index.point(ranges.point[number]))
+            batching = index.batching(ranges.point[number])
             if batch.runs == min(batching.size_at(batch.first), stop - batch.first):
                 paused.append(PausedBatch(number, batch))
     return paused

@@ -17,6 +17,7 @@ from numpy.typing import NDArray
 from tmr.automaton.point import Point
 from tmr.config.sweep import Sweep
 from tmr.measurements import measurement_of
+from tmr.measurements.batches import Batching
 from tmr.measurements.realizations import distinct_runs
 from tmr.storage.point_ids import PointIds, ids_of
 from tmr.sweeps.planning import grid
@@ -66,6 +67,7 @@ class PointIndex:
         self.seed = seed
         self.measurement = measurement_of(sweep)
         self.pool_size = sweep.realizations or 1
+        self._batchings: dict[int, Batching] = {}  # of the points that have been asked for
 
         places = np.flatnonzero(np.broadcast_to(grid.has_starts(sweep), self._shape))
         ids = _ids_at_all_places(sweep, seed)[places]
@@ -124,6 +126,20 @@ class PointIndex:
     def point(self, number: int) -> Point:
         """Return the point with this number."""
         return next(self.points(np.array([number])))
+
+    def batchings(self, numbers: Indices) -> list[Batching]:
+        """Return the batching of each of these points. Making a point is slow, so it is kept."""
+        wanted = numbers.tolist()
+        new_numbers = sorted({number for number in wanted if number not in self._batchings})
+        if new_numbers:
+            points = self.points(np.array(new_numbers, np.int64))
+            for number, point in zip(new_numbers, points, strict=True):
+                self._batchings[number] = self.measurement.batching(point)
+        return [self._batchings[number] for number in wanted]
+
+    def batching(self, number: int) -> Batching:
+        """Return the batching of the point with this number."""
+        return self.batchings(np.array([number]))[0]
 
     def realizations_of(self, pools: Indices) -> Indices:
         """Return the numbers of these pools' points, over (pool, realization)."""

@@ -106,8 +106,7 @@ class StoredRuns:
         distinct_points, distinct_index = np.unique(points, return_inverse=True)
         numbers: dict[Batching, int] = {}
         number_of_distinct = []
-        for point in self.index.points(distinct_points):
-            batching = self.index.measurement.batching(point)
+        for batching in self.index.batchings(distinct_points):
             number_of_distinct.append(numbers.setdefault(batching, len(numbers)))
         number_of_point = np.array(number_of_distinct, np.int64)[distinct_index]
         for batching, number in numbers.items():

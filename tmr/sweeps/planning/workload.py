@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from tmr.config.sweep import Sweep
-from tmr.measurements.batches import BATCH_SECONDS, Batching
+from tmr.measurements.batches import BATCH_SECONDS
 from tmr.measurements.intervals import Floats
 from tmr.sweeps.planning.exact_problems import distinct_problems
 from tmr.sweeps.planning.missing_runs import Ranges
@@ -64,7 +64,6 @@ class DivisiblePoints:
         self._is_needed = is_needed
         points = np.arange(len(index))
         self._run_seconds = _alike_on_all_machines(index.run_seconds(points))
-        self._batchings: dict[int, Batching] = {}  # of the points that have been made
 
     def sorted_by(self, longest_short_unit: float) -> SortedWork:
         """Return the work, in which each batch of more than these seconds counts as long.
@@ -79,7 +78,7 @@ class DivisiblePoints:
         long_points = np.flatnonzero(has_long_batch)
 
         batches = []
-        for point, batching in zip(long_points, self._batchings_of(long_points), strict=True):
+        for point, batching in zip(long_points, self._index.batchings(long_points), strict=True):
             most_runs = (longest_short_unit - BATCH_SECONDS) / self._run_seconds[point]
             stop = min(batching.first_larger_than(most_runs), self._samples)
             short_stops[point] = stop
@@ -99,7 +98,7 @@ class DivisiblePoints:
     def nearest_cuts(self, items: Indices, runs: Floats) -> Indices:
         """Return for each of these points the run nearest to `runs` at which it may be cut."""
         cuts = []
-        for batching, run in zip(self._batchings_of(items), runs.tolist(), strict=True):
+        for batching, run in zip(self._index.batchings(items), runs.tolist(), strict=True):
             cut = min(batching.nearest_cut(int(run)), self._samples)
             # The last batch may be short, so the point's end may be nearer still.
             is_end_nearer = self._samples - run < run - cut
@@ -109,14 +108,6 @@ class DivisiblePoints:
     def _seconds(self, runs: Indices, points: Indices | slice = slice(None)) -> Floats:
         """Return the cost of so many runs of each of these points."""
         return np.where(runs > 0, BATCH_SECONDS + runs * self._run_seconds[points], 0)
-
-    def _batchings_of(self, points: Indices) -> list[Batching]:
-        """Return the batching of each of these points. Making a point is slow, so it is kept."""
-        new_points = sorted(set(points.tolist()) - self._batchings.keys())
-        made_points = self._index.points(np.array(new_points, np.int64))
-        for number, point in zip(new_points, made_points, strict=True):
-            self._batchings[number] = self._index.measurement.batching(point)
-        return [self._batchings[number] for number in points.tolist()]
 
 
 Group = WholeItems | DivisiblePoints

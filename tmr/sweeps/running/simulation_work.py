@@ -342,8 +342,7 @@ class RangeWork:
         first = int(self.ranges.first[number])
         stop = int(self.ranges.stop[number])
         fraction = seconds / (self.seconds_before[number + 1] - self.seconds_before[number])
-        point = self.index.point(self.ranges.point[number])
-        batching = self.index.measurement.batching(point)
+        batching = self.index.batching(self.ranges.point[number])
         cut = batching.nearest_cut(first + int(fraction * (stop - first)))
         # A cut in the very first range must leave a batch before it.
         earliest_cut = first + batching.size_at(first) if number == 0 else first

@@ -15,7 +15,7 @@ from typing import Any, Generic, NamedTuple, Protocol, Self, TypeVar
 
 from tmr import final_save, task_control
 
-WAIT_SECONDS = 0.2  # the longest that a runner keeps its caller waiting
+WAIT_SECONDS = 0.2  # between two looks at a task that is running
 _STOPPING_SECONDS = 0.5  # how long a stopped task's thread is waited for
 _ENDING_LOOK_SECONDS = 0.05  # between two looks at a task that is to end early
 _MOST_REMEMBERED = 8  # each process keeps up to this many `Shared` values

@@ -114,8 +114,7 @@ class WorkSource:
         stops = precision.ends[points]  # a copy
         checked_runs = precision.checked[points]
         needed_runs = precision.needed[points]
-        for index, point in enumerate(self._status.index.points(points)):
-            batches = self._status.index.measurement.batching(point)
+        for index, batches in enumerate(self.index.batchings(points)):
             stop = _next_stop(batches, int(checked_runs[index]), needed_runs[index])
             stops[index] = min(stop, stops[index])
         self._handed_out[points] = stops

@@ -113,15 +113,7 @@ def run_packed(
     time = saved.time
     active = saved.active  # the lanes that hold a run
     next_check = saved.next_check  # no run is overdue until after this time
-    while runs_ended < runs:
-        if must_pause(batch, runs_ended, time):
-            saved.runs_started = runs_started
-            saved.runs_ended = runs_ended
-            saved.time = time
-            saved.active = active
-            saved.next_check = next_check
-            return
-
+    while runs_ended < runs and not must_pause(batch, runs_ended, time):
         # Give an idle lane the next run. A uniform start needs none: it is correct at time 0.
         if runs_started < runs and active != _ALL_LANES:
             ones = draw_start(batch, runs_started, spare)
@@ -173,3 +165,9 @@ def run_packed(
                 steps += erode(supply, spare, n, winner, batch.max_steps - steps)
                 is_correct = winning_state == (2 * lanes[lane].ones > n)
                 batch.endings[lanes[lane].run] = ending_within(batch.max_steps, steps, is_correct)
+
+    saved.runs_started = runs_started
+    saved.runs_ended = runs_ended
+    saved.time = time
+    saved.active = active
+    saved.next_check = next_check

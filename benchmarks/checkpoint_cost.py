@@ -22,11 +22,13 @@ from tmr.sweeps.running.tasks import InProcess, Runner
 
 # Such strong noise leaves cells that do not compress.
 TOOM = {"rule": "toom", "noise": 0.3, "initial": "binomial", "samples": 8, "exact": False}
+SHARED = {"update": "random-shared", "samples": 64, "realizations": 2}
 CASES: dict[str, Keys] = {
-    "`toom`, side 128": TOOM | {"side": 128},
-    "`toom`, side 1024": TOOM | {"side": 1024},
-    "`toom`, side 3162, the largest": TOOM | {"side": 3162},
-    "`toom`, side 1024, `random`": TOOM | {"side": 1024, "update": "random", "samples": 1},
+    "toom, side 128": TOOM | {"side": 128},
+    "toom, side 1024": TOOM | {"side": 1024},
+    "toom, side 3162": TOOM | {"side": 3162},
+    "toom, side 1024, random": TOOM | {"side": 1024, "update": "random", "samples": 1},
+    "toom, side 3162, random-shared": TOOM | SHARED | {"side": 3162},
 }
 
 
@@ -43,7 +45,7 @@ def simulate(runner: Runner, keys: Keys, every: float, steps: int) -> None:
 def measure(runner: Runner, keys: Keys, seconds: float) -> list[str]:
     """The size of a checkpoint, its seconds, and their share of the default interval."""
     without = partial(simulate, runner, keys, math.inf)
-    steps = count_for(seconds, without)
+    steps = max(count_for(seconds, without), 8)
     seconds_without = timed(partial(without, steps))
     with patch.object(Checkpoints, "save", autospec=True, side_effect=Checkpoints.save) as save:
         seconds_with = timed(partial(simulate, runner, keys, 0.01, steps))

@@ -12,6 +12,7 @@ from time import monotonic
 from typing import Any, NamedTuple, NoReturn
 from uuid import uuid4
 
+import dask.config
 from distributed import Client, Future, KilledWorker, Variable
 
 from tmr import final_save
@@ -36,6 +37,8 @@ _MOST_SHARE_OF_WALLTIME = 0.1
 _TASKS_SENT_AT_ONCE = 100
 _BYTES_SENT_AT_ONCE = 2**21
 _MOST_SHARED_BYTES_IN_A_TASK = 2**16  # of a sweep. A larger one is left with the scheduler.
+# A task with a checkpoint may be large, and the user can do nothing about that.
+_NO_WARNING_OF_SIZE = {"distributed.admin.large-graph-warning-threshold": "1TB"}
 # On a large cluster, results that are fetched together cost the caller half as much.
 _FETCHING_PAUSE_A_TASK = 1e-4
 _LONGEST_FETCHING_PAUSE = 0.1
@@ -207,7 +210,7 @@ class DaskRunner:
         calls = [unsent.call for unsent in self._unsent]
         keys = [f"tmr-{uuid4().hex}" for _ in calls]
         self._unsent = []
-        with _scheduler_errors(self._client):
+        with _scheduler_errors(self._client), dask.config.set(_NO_WARNING_OF_SIZE):
             futures = self._client.map(pickle.loads, calls, key=keys, pure=False)
         for future, task in zip(futures, tasks, strict=True):
             self._tasks[future] = task

@@ -14,7 +14,8 @@ from tmr.versions import CHECKPOINT_VERSION, SAMPLER_VERSION
 
 _FIRST_LINE = re.compile(rb"tmr checkpoint (\d{1,9}) ([0-9a-f]{8})")
 _BATCH_NAME = re.compile(r"([0-9a-f]{16})([0-9a-f]{16})-(\d{1,15})-(\d{1,15})")
-_FASTEST_COMPRESSION = 1
+_SAMPLE_BYTES = 2**16
+_LEAST_SAVING = 0.3  # of the size. For less, compressing is not worth its time.
 
 
 class BatchName(NamedTuple):
@@ -69,7 +70,7 @@ class Checkpoint(NamedTuple):
         cls, batch: BatchName, progress: BatchProgress, arrays: Mapping[str, SavedArray]
     ) -> "Checkpoint":
         """Return the checkpoint that holds these arrays."""
-        compressor = zlib.compressobj(_FASTEST_COMPRESSION)
+        compressor = zlib.compressobj(_compression_level(arrays))
         parts = [compressor.compress(array.data) for array in arrays.values()]
         body = b"".join([*parts, compressor.flush()])
         fields = {
@@ -101,6 +102,17 @@ class Checkpoint(NamedTuple):
             arrays[name] = SavedArray(layout, contents[begin : begin + size])
             begin += size
         return arrays
+
+
+def _compression_level(arrays: Mapping[str, SavedArray]) -> int:
+    """Return zlib's level for some arrays. Disordered cells are slow to compress, and in vain."""
+    largest = max((array.data for array in arrays.values()), key=len, default=b"")
+    if len(largest) < 2 * _SAMPLE_BYTES:
+        return zlib.Z_BEST_SPEED
+    middle = len(largest) // 2
+    compressed = zlib.compress(largest[middle : middle + _SAMPLE_BYTES], zlib.Z_BEST_SPEED)
+    saving = 1 - len(compressed) / _SAMPLE_BYTES
+    return zlib.Z_BEST_SPEED if saving >= _LEAST_SAVING else zlib.Z_NO_COMPRESSION
 
 
 def progress_in(batch: BatchName, first_bytes: bytes) -> BatchProgress:

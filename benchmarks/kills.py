@@ -21,8 +21,8 @@ TOOM = BINOMIAL | {"rule": "toom", "side": 64, "noise": 0.2}
 WINDOW = {"over": {"start": 100, "stop": 10**5, "step": 7}}
 # Each is a single batch of 10 to 30 s.
 CASES: dict[str, Keys] = {
-    "blocks": {"eta": 1e-7, "ell": 40, "n": 101, "max_steps": 10**12, "samples": 700},
-    "packed": BINOMIAL | {"eta": 1e-7, "n": 201, "max_steps": 10**12, "samples": 400},
+    "blocks": {"eta": 1e-7, "ell": 40, "n": 101, "max_steps": 10**12, "samples": 500},
+    "packed": BINOMIAL | {"eta": 1e-7, "n": 201, "max_steps": 10**12, "samples": 200},
     "walls": BINOMIAL | {"eta": 0.6, "n": 200_001, "max_steps": 2 * 10**9, "samples": 10},
     "sliced": TOOM | {"max_steps": 10**6, "samples": 100},
     "cellwise": TOOM | {"update": "random", "max_steps": 10**6, "samples": 1},

@@ -20,7 +20,7 @@ from tmr.measurements.intervals import wilson
 from tmr.measurements.judging.costs import batching
 from tmr.storage.segments import Row, Segment
 from tmr.sweeps.planning import grid
-from tmr.sweeps.running.simulation_work import RangeOrder, RangeResult
+from tmr.sweeps.running.range_order import RangeOrder, RangeResult
 from tmr.versions import SAMPLER_VERSION
 
 _TIMED_RUNS = 5000

@@ -12,13 +12,17 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from unittest.mock import patch
 
-from tests.pinned_numbers import JUDGED, OBSERVED, simulated
+from tests.pinned_numbers import JUDGED, NOISE, OBSERVED, TOOM, simulated
 from tmr import task_control
 from tmr.storage.checkpoints import Checkpoints
 
 PINNED = {f"judged: {name}": {"max_steps": 300} | keys for name, keys in JUDGED.items()}
 PINNED |= {f"observed: {name}": keys for name, keys in OBSERVED.items()}
-# One of each fast kernel, and of each way to add up observed runs.
+# Release 3.0 has no numbers for these, which run on the general kernel.
+SHARED = TOOM | NOISE | {"update": "random-shared", "realizations": 2, "samples": 100}
+PINNED["judged: shared"] = SHARED | {"max_steps": 300, "readout": "majority"}
+PINNED["observed: shared"] = SHARED | {"observe": {"over": range(5, 60, 2)}}
+# One of each kernel, and of each way to add up observed runs.
 KINDS = [
     "judged: blocks of any length",
     "judged: packed",
@@ -34,6 +38,8 @@ KINDS = [
     "observed: synchronous, over",
     "observed: random, at",
     "observed: sequential, over",
+    "judged: shared",
+    "observed: shared",
 ]
 
 

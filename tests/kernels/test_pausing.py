@@ -111,3 +111,9 @@ def test_the_progress_of_an_observed_batch_is_its_share_of_the_steps():
     point = point_of(rule="toom", side=4, noise=0.1, ell=8, observe={"at": 10})
     _, progress = with_pauses(run_observed, point, 64)
     assert progress == pytest.approx([6.4 * step for step in range(1, 10)])
+
+
+@pytest.mark.parametrize("update", ["synchronous", "random"])
+def test_a_checkpoint_of_large_disordered_cells(update):
+    keys = {"rule": "toom", "side": 400, "noise": 0.4, "update": update, "observe": {"at": [3]}}
+    assert assert_pauses_change_nothing(run_observed, point_of(**BINOMIAL, **keys), 8) >= 2

@@ -25,7 +25,7 @@ from tmr.storage.shard_files import shard_files
 from tmr.storage.store import write_store
 from tmr.sweeps.estimating.dataset import sweep_dataset
 from tmr.sweeps.planning.plan import plan
-from tmr.sweeps.running import simulation_work
+from tmr.sweeps.running import range_order
 from tmr.sweeps.running.engine import run_missing
 from tmr.sweeps.running.tasks import InProcess
 from tmr.versions import SAMPLER_VERSION
@@ -99,7 +99,7 @@ def test_no_runner_starts_when_nothing_is_missing(path):
 
 
 def test_batches_of_an_older_sampler_stay_in_use(path, monkeypatch):
-    monkeypatch.setattr(simulation_work, "SAMPLER_VERSION", SAMPLER_VERSION + 1)
+    monkeypatch.setattr(range_order, "SAMPLER_VERSION", SAMPLER_VERSION + 1)
     assert grow(path, SMALL | {"samples": 4000}).runs == 4 * 1000
     grow(path, SMALL | {"samples": 4000, "histogram": 3})
     for samples, samplers in ((4000, [0, 1]), (3000, [0])):
@@ -255,7 +255,7 @@ def test_simulate_keeps_and_reuses_work_in_a_results_folder(tmp_path, monkeypatc
     xr.testing.assert_identical(first, tmr.simulate(**SMALL))
     tmr.simulate(**SMALL | {"samples": 4000}, results=tmp_path / "results")
     assert stored_runs(tmp_path) == 4 * 4000
-    monkeypatch.setattr(simulation_work.RangeOrder, "perform", pytest.fail)
+    monkeypatch.setattr(range_order.RangeOrder, "perform", pytest.fail)
     xr.testing.assert_identical(tmr.simulate(**SMALL, results=tmp_path / "results"), first)
     with pytest.raises(ValueError, match="results: cannot make the folder"):
         tmr.simulate(**SMALL, results=tmp_path / "results/ledger.sqlite")

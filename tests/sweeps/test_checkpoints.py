@@ -51,11 +51,13 @@ MOST_ASKINGS = {
     "judged: procedures": 12,
     "judged: diffusion": 3000,
     "judged: precision": 20,
+    "judged: shared": 30,
 }
 
 
 def assert_released(name, numbers):
-    assert {variable: numbers[variable] for variable in RELEASED[name]} == RELEASED[name]
+    expected = RELEASED.get(name) or quietly_simulated(PINNED[name], None)
+    assert {variable: numbers[variable] for variable in expected} == expected
 
 
 def checkpoint_in(results):

@@ -26,9 +26,10 @@ from tmr.sweeps.planning.shards import Share
 from tmr.sweeps.planning.status import SweepStatus, repetition_text
 from tmr.sweeps.running.exact_work import Solve
 from tmr.sweeps.running.progress import Progress, runs_text
+from tmr.sweeps.running.range_order import RangeResult
 from tmr.sweeps.running.realization_source import work_source
 from tmr.sweeps.running.schedule import perform_all
-from tmr.sweeps.running.simulation_work import RangeResult, RangeWork
+from tmr.sweeps.running.simulation_work import RangeWork
 from tmr.sweeps.running.tasks import Runner, Work
 from tmr.sweeps.running.work_source import WorkSource
 

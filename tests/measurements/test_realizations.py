@@ -76,6 +76,28 @@ def test_a_drift_is_scored_by_the_realizations():
     assert "halves" not in found.attrs["warning"]
 
 
+@pytest.mark.parametrize("realizations", [2, 4])
+def test_few_realizations_of_noisy_runs_show_a_drift_and_invent_none(realizations):
+    keys = {"rule": "toom", "side": 6, "ell": 0, "update": "random-shared", "exact": False}
+    keys |= {"samples": 64, "realizations": realizations}
+    with pytest.warns(UserWarning, match="halves"):
+        tmr.simulate(**keys, noise=0.15, observe={"over": range(1, 20)})
+    noises = np.linspace(0.2, 0.2001, 200)
+    steady = tmr.simulate(**keys, noise=noises, observe={"over": range(100, 140)})
+    assert "warning" not in steady.attrs
+    assert 0.85 < steady.abs_magnetization_drift.std() < 1.2
+
+
+def test_realizations_that_tie_but_for_rounding_get_the_error_between_their_runs():
+    keys = {"rule": "toom", "side": 3, "ell": 0, "noise": np.linspace(0.2, 0.2001, 1000)}
+    found = tmr.simulate(
+        **keys, observe={"over": [40, 41]}, samples=16, realizations=2, exact=False
+    )
+    assert (found.mean_density_each.diff("realization") == 0).sum() > 5
+    assert found.mean_density_se.min() > 1e-4 and found.kink_density_se.min() > 1e-4
+    assert abs(found.mean_density_drift).max() < 5
+
+
 def covering_share(keys, names, realizations):
     """The points differ by next to nothing, so each is in effect another seed."""
     exact = tmr.solve(**keys)

@@ -79,7 +79,7 @@ def test_a_sweep_that_is_killed_at_20_random_moments_has_the_released_numbers(na
     with heard() as said:
         assert_released(name, quietly_simulated(keys, tmp_path))
     assert not (tmp_path / "checkpoints").exists()
-    assert not any("checkpoint" in line for line in said)
+    assert not any("dropped" in line for line in said)
 
 
 @pytest.mark.parametrize("name", ["judged: precision", "observed: precision", "judged: blocks"])
@@ -151,7 +151,7 @@ def test_a_checkpoint_that_cannot_be_used_costs_only_its_batch(name, tmp_path):
     file.write_bytes(damage(checkpoint_in(tmp_path)))
     with heard() as said:
         assert_released(KIND, quietly_simulated(PINNED[KIND], tmp_path))
-    (note,) = [line for line in said if "checkpoint" in line]
+    (note,) = [line for line in said if "dropped" in line]
     assert str(file) in note and reason in note
     assert not checkpoint_files(tmp_path)
 
@@ -247,7 +247,7 @@ def test_released_checkpoints_go_on(tmp_path):
     shutil.copytree(DATA / "checkpoints-1", tmp_path / "checkpoints")
     with heard() as said:
         assert_all_resumed(resumed_numbers(tmp_path))
-    assert not any("checkpoint" in line for line in said)
+    assert not any("dropped" in line for line in said)
 
 
 @pytest.mark.processes
@@ -258,5 +258,5 @@ def test_a_cpu_without_wide_vectors_goes_on_from_this_cpus_checkpoints(tmp_path)
     generic = os.environ | {"NUMBA_CPU_NAME": "generic"}
     command = [sys.executable, "-m", "tests.killed_runs", tmp_path]
     done = subprocess.run(command, cwd=ROOT, env=generic, capture_output=True, text=True)
-    assert "checkpoint" not in done.stderr
+    assert "dropped" not in done.stderr
     assert_all_resumed(json.loads(done.stdout))

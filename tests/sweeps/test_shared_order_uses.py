@@ -98,9 +98,11 @@ def test_the_plan_tells_a_costly_sweep_of_the_shared_order(tmp_path, monkeypatch
     monkeypatch.setattr(plan_command, "TIMING_SECONDS", 0)
     study = Study.parse({"results": str(tmp_path), "sweeps": {"ordering": COSTLY}})
     text = str(plan_command.plan_table(study))
-    assert "ordering: `update: random-shared` would be roughly 50 times as fast" in text
-    assert "`realizations: 8` with `samples: 256`" in text
-    assert "`realizations: 20` with `samples: 512`" in advice_for(samples=10_000)
+    assert "ordering: `update: random-shared` would be roughly 40 times as fast" in text
+    assert "`realizations: 16` and `samples: 128`" in text
+    assert "`realizations: 20` and `samples: 512`" in advice_for(samples=10_000)
+    assert "`realizations: 16` and `samples: 64`" in advice_for(samples=500)
+    assert advice_for(samples=64, realizations=32).endswith("each run has the same law.")
 
 
 @pytest.mark.parametrize(

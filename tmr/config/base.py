@@ -117,7 +117,8 @@ def to_switch(value: object) -> bool:
     return word in ("true", "yes", "on")
 
 
-def _to_positive(value: object) -> float:
+def to_positive(value: object) -> float:
+    """Read a number above 0."""
     number = to_float(computed(value))
     if number <= 0:
         raise InputError(f"must be above 0, not {number}")
@@ -146,5 +147,5 @@ def one_of(choices: tuple[str, ...]) -> tuple[Any, Any]:
 
 
 Seed = Annotated[int, *whole_number(0, limits.SEED)]
-Positive = Annotated[float, *checked_by(_to_positive, NUMBER_SCHEMA)]
+Positive = Annotated[float, *checked_by(to_positive, NUMBER_SCHEMA)]
 Switch = Annotated[bool, *checked_by(to_switch, {"type": "boolean"})]

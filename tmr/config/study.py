@@ -7,7 +7,15 @@ from pydantic import AfterValidator, Field, ValidationInfo, field_validator, mod
 
 from tmr import limits
 from tmr.batch_state import DEFAULT_CHECKPOINT_SECONDS
-from tmr.config.base import Model, Positive, Seed, Switch, checked_by, whole_number
+from tmr.config.base import (
+    NUMBER_SCHEMA,
+    Model,
+    Seed,
+    Switch,
+    checked_by,
+    to_positive,
+    whole_number,
+)
 from tmr.config.cluster import Cluster
 from tmr.config.figures import Diagram, Figure, SweepFigure, fitting_figure
 from tmr.config.search import Search
@@ -51,6 +59,14 @@ def _to_folder(path: object) -> str:
     return folder
 
 
+def _to_seconds(value: object) -> float:
+    """Read the key `checkpoint_every`."""
+    try:
+        return to_positive(value)
+    except InputError as error:
+        raise InputError(f"{error}. Give a number of seconds, like 300") from None
+
+
 def _example_entry(section: str, key: object) -> str:
     """Return, for a message, how to write a named entry that has this key."""
     return f"`{section}: {{my-name: {{{key}: …}}}}`"
@@ -86,7 +102,9 @@ class Study(Model, title="tmr config"):
     """Where the work runs."""
     shards: Annotated[int, *whole_number(1, limits.SHARDS)] = 1
     """Splits the simulation into this many Snakemake jobs, which can run on different nodes."""
-    checkpoint_every: Positive = DEFAULT_CHECKPOINT_SECONDS
+    checkpoint_every: Annotated[float, *checked_by(_to_seconds, NUMBER_SCHEMA)] = (
+        DEFAULT_CHECKPOINT_SECONDS
+    )
     """The seconds for which a long batch runs before it saves its state in the results folder."""
     sweeps: dict[Name, Sweep] = Field(default_factory=dict)
     """The sweeps, by name. A name becomes a file name."""

@@ -25,6 +25,7 @@ _LITTLE_CHANCE = 0.02
 _FEW_IN_A_STEP = 0.5
 # With fewer runs that are not near copies, Student's t is far off for a mean that is not normal.
 ENOUGH_DISTINCT_RUNS = 30
+_ROUNDING = 1e-8  # of an error between realizations, as a share of that between their runs
 _FALSE_EXCESS = 0.01  # the chance that independent runs are taken to be correlated
 
 
@@ -121,7 +122,12 @@ def unless_tied(error: Floats, error_between_runs: Floats) -> Floats:
 
     Sums are whole numbers, so a few realizations may tie by chance, though their runs scatter.
     """
-    return np.where(error == 0, error_between_runs, error)
+    return np.where(are_tied(error, error_between_runs), error_between_runs, error)
+
+
+def are_tied(error: Floats, error_between_runs: Floats) -> NDArray[np.bool_]:
+    """Return where the error between realizations is 0, or no more than rounding."""
+    return (error == 0) | (error < _ROUNDING * error_between_runs)
 
 
 def freedom_of_mean(runs_behind: Any, samples: Any, realizations: Any, independent: Any) -> Any:

@@ -122,7 +122,8 @@ def _notes_on_observed_runs(rows: pd.DataFrame) -> list[str]:
     source = "" if "realizations" in rows else ", from the scatter between runs"
     notes = [f"Each ± is a standard error{source}."]
     if any(name in rows for name in DRIFTS.values()):
-        notes.append("A drift is the change between the window's halves, in standard errors.")
+        unit = "as a normal score" if "realizations" in rows else "in standard errors"
+        notes.append(f"A drift is the change between the window's halves, {unit}.")
     return notes
 
 

@@ -52,10 +52,7 @@ class Observing(Measurement):
     def pooled_estimates(self, realizations: Realizations, points: StoredPoints) -> Columns:
         lattices = points.lattices()
         columns = estimates(self.observation, realizations.pooled, lattices)
-        errors = observed_errors(self.observation, realizations, columns, lattices)
-        independent = realizations.independent_runs(
-            errors["mean_density_se"], columns["mean_density_se"]
-        )
+        errors, independent = observed_errors(self.observation, realizations, columns, lattices)
         variables = self._as_variables(columns | errors, realizations.pooled)
         return variables | {"independent_runs": independent}
 

@@ -51,6 +51,8 @@ def runs_in_checkpoints(checkpoints: Checkpoints, index: PointIndex, ranges: Ran
 def unfinished_batches(status: SweepStatus) -> list[BatchName]:
     """Return the batches that a sweep lacks, and that have a checkpoint."""
     checkpoints = status.stored.ledger.checkpoints
+    if not checkpoints:
+        return []
     points = status.open_points
     samples = np.full(len(points), status.sweep.samples)
     after_checked_runs = Ranges(points, status.ends[points], samples)

@@ -8,6 +8,7 @@ import numpy as np
 from tmr.automaton.orders import RandomOrder, SharedRandomOrder
 from tmr.automaton.point import Point
 from tmr.automaton.starts.given import Given
+from tmr.config.sweep import Sweep
 from tmr.measurements import shared_costs
 from tmr.sweeps.planning.missing_runs import total
 from tmr.sweeps.planning.plan import Plan
@@ -15,7 +16,8 @@ from tmr.sweeps.planning.status import SweepStatus
 
 _LEAST_SECONDS = 60  # less core time is not worth a change of the config
 _LEAST_GAIN = 3
-_LEAST_REALIZATIONS = 8  # with fewer, the errors are themselves very uncertain
+_LEAST_REALIZATIONS = 16  # with fewer, the errors are themselves very uncertain
+_LANES_OF_A_WORD = 64  # fewer runs take as long as these
 _UNSHARED_UPDATE_SECONDS = 2.5e-9
 # Runs that share their order all go on until the last has ended. It lasts about so many times as
 # long as the mean, if runs can end early.
@@ -25,7 +27,7 @@ _LONGEST_OVER_MEAN = 3
 def shared_order_advice(status: SweepStatus, plan: Plan) -> str | None:
     """Return a note for `tmr plan` if sharing the order would save much time, and else None.
 
-    The gain is that of the point which lacks the most work, for as many runs in all as now.
+    The gain is that of the point which lacks the most work, for at least as many runs as now.
     """
     if plan.seconds < _LEAST_SECONDS or not plan.missing_runs:
         return None
@@ -41,15 +43,31 @@ def shared_order_advice(status: SweepStatus, plan: Plan) -> str | None:
     all_runs = total(status.runs_so_far()[unfinished]) + plan.missing_runs
     places = np.unique(unfinished // status.index.pool_size)  # realizations count as one point
     runs_a_point = all_runs // len(places)
-    samples = max(1, min(runs_a_point // _LEAST_REALIZATIONS, shared_costs.MOST_LANES))
-    gain = _gain_of(point, samples) * plan.missing_runs / all_runs
+    samples, realizations = _advised_keys(status.sweep, runs_a_point)
+    share_of_new_runs = plan.missing_runs / (len(places) * samples * realizations)
+    gain = _gain_of(point, samples) * share_of_new_runs
     if gain < _LEAST_GAIN:
         return None
-    return (
+    advice = (
         f"`update: random-shared` would be roughly {_rounded(gain)} times as fast as `random`, "
-        "and each run has the same law. It needs `realizations`: as many runs as now are "
-        f"`realizations: {math.ceil(runs_a_point / samples)}` with `samples: {samples}`."
+        "and each run has the same law."
     )
+    if (samples, realizations) == (status.sweep.samples, status.sweep.realizations):
+        return advice
+    return (
+        f"{advice} That is with `realizations: {realizations}` and `samples: {samples}`, "
+        "which are at least as many runs as now."
+    )
+
+
+def _advised_keys(sweep: Sweep, runs: int) -> tuple[int, int]:
+    """Return the `samples` and the `realizations` for at least so many runs of a point."""
+    if sweep.realizations and sweep.samples >= _LANES_OF_A_WORD:
+        return sweep.samples, sweep.realizations
+    samples = _LANES_OF_A_WORD
+    while samples < shared_costs.MOST_LANES and 2 * samples * _LEAST_REALIZATIONS <= runs:
+        samples *= 2
+    return samples, max(_LEAST_REALIZATIONS, math.ceil(runs / samples))
 
 
 def _runs_could_coincide(point: Point) -> bool:

@@ -21,7 +21,7 @@ from tmr.errors import RunError
 from tmr.storage.ledger import Ledger
 from tmr.storage.segments import SegmentIndex
 from tmr.sweeps.planning.exact_problems import distinct_problems
-from tmr.sweeps.planning.paused_batches import remove_checkpoints_of
+from tmr.sweeps.planning.paused_batches import remove_checkpoints_of, unfinished_batches
 from tmr.sweeps.planning.shards import Share
 from tmr.sweeps.planning.status import SweepStatus, repetition_text
 from tmr.sweeps.running.exact_work import Solve
@@ -155,6 +155,9 @@ def _work_sources(ledger: Ledger, sweeps: list[Sweep], seed: int, share: Share |
             repeated_runs = status.repeated_runs()
             if repeated_runs:
                 log.info(repetition_text(repeated_runs))
+        paused_count = len(unfinished_batches(status)) if share is None else 0
+        if paused_count:
+            log.info("Batches that go on from a checkpoint: %d.", paused_count)
         if not has_warned and np.isin(status.stored.outdated_points(), source.points).any():
             has_warned = True
             log.warning(_OUTDATED_RUNS)
@@ -189,6 +192,8 @@ class _Coordinator:
             self._store(self._unstored)
             for task, reply in self._runner.end_early():
                 self._store(list(zip(task.items, reply.results, strict=False)))
+        if self._ledger.checkpoints:
+            log.info("Unfinished batches are saved in %s.", self._ledger.checkpoints.folder)
 
     def _perform(self, queue: deque[Work], sources: _Sources) -> None:
         stats = self._stats

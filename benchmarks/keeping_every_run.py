@@ -9,7 +9,7 @@ from typing import Any
 
 import tmr
 from benchmarks.common import keep_to_one_core, print_machine, print_table
-from tmr.config.sweep import Grid
+from tmr.config.grid import Grid
 from tmr.kernels.dispatch import run_endings
 from tmr.kernels.tally import tally
 from tmr.sweeps.planning.grid import point_at

@@ -9,7 +9,7 @@ from benchmarks import baseline, other_simulators
 from benchmarks.common import keep_to_one_core, print_machine, print_table
 from benchmarks.paired_timing import Keys, compare, rate, run_tmr, with_range
 from tmr.automaton.point import Point
-from tmr.config.sweep import Grid
+from tmr.config.grid import Grid
 from tmr.sweeps.planning.grid import point_at
 
 BINOMIAL = {"initial": "binomial"}

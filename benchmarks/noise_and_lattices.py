@@ -11,7 +11,7 @@ from benchmarks import baseline_settings
 from benchmarks.common import keep_to_one_core, print_machine, print_table
 from benchmarks.paired_timing import Action, Keys, compare, rate_of, with_range
 from tmr.automaton.point import Point
-from tmr.config.sweep import Grid
+from tmr.config.grid import Grid
 from tmr.sweeps.planning.grid import point_at
 
 MEMORY = {"ell": 0, "readout": "memory", "max_steps": 1000}

@@ -14,7 +14,7 @@ from scipy import stats
 import tmr
 from tests.helpers import LEVEL, call
 from tmr.automaton.orders import ORDERS, Order, Timing
-from tmr.config.sweep import Grid
+from tmr.config.grid import Grid
 from tmr.kernels import dispatch
 from tmr.sweeps.planning.grid import point_at
 

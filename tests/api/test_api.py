@@ -16,8 +16,9 @@ import xarray as xr
 import tmr
 from tests.helpers import ROOT
 from tests.test_docs import PAGES, blocks
+from tmr.config.grid import Grid
 from tmr.config.search import Search
-from tmr.config.sweep import Grid, Sweep
+from tmr.config.sweep import Sweep
 
 FUNCTIONS = [name for name in tmr.__all__ if inspect.isfunction(inspect.unwrap(getattr(tmr, name)))]
 POINT = {"eta": 0.3, "ell": 2, "n": 7, "max_steps": 20, "samples": 50, "exact": False}

@@ -16,7 +16,7 @@ from scipy import stats
 import tmr
 from tests.helpers import ROOT, SMALL
 from tmr.automaton.endings import outcomes_and_times
-from tmr.config.sweep import Grid
+from tmr.config.grid import Grid
 from tmr.kernels.dispatch import run_endings
 from tmr.measurements.judging.costs import batching
 from tmr.sweeps.planning.grid import point_at

@@ -14,7 +14,9 @@ from hypothesis import strategies as st
 from tests.helpers import ROOT
 from tmr import limits
 from tmr.cli import main
+from tmr.config.grid import SIMULATION_KEYS, Grid
 from tmr.config.study import Study
+from tmr.config.sweep import Sweep
 from tmr.errors import InputError
 from tmr.pipeline.study_loader import load_study
 
@@ -280,3 +282,7 @@ def test_the_conda_environment_follows_pyproject():
     conda = yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"]
     renamed = {entry.replace("-base", "").replace("-minimal", "") for entry in conda}
     assert renamed == {"python" + project["requires-python"], *project["dependencies"]}
+
+
+def test_a_grid_knows_which_keys_a_sweep_adds():
+    assert set(SIMULATION_KEYS) == set(Sweep.model_fields) - set(Grid.model_fields)

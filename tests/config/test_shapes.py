@@ -11,7 +11,7 @@ from PIL import Image
 import tmr
 from tests.report.test_show import show
 from tmr.automaton.lattices import Lattice
-from tmr.config.sweep import Grid
+from tmr.config.grid import Grid
 from tmr.errors import InputError
 from tmr.sweeps.planning.grid import coordinates, points
 from tmr.theory.states import up_to_shifts

@@ -17,7 +17,7 @@ from tmr.automaton.point import Point
 from tmr.automaton.readouts.kinds import Majority
 from tmr.automaton.starts.kinds import Binomial
 from tmr.automaton.tables import rule_from_neighbours
-from tmr.config.sweep import Grid
+from tmr.config.grid import Grid
 from tmr.errors import InputError
 from tmr.kernels.dispatch import run_endings
 from tmr.kernels.tables import compiled

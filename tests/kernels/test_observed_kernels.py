@@ -15,7 +15,7 @@ from tmr.automaton.lattices import Lattice
 from tmr.automaton.observation import AT_SUMS, OVER_SUMS, Observation
 from tmr.automaton.reference import observe_starts
 from tmr.automaton.tables import rule_from_neighbours
-from tmr.config.sweep import Grid
+from tmr.config.grid import Grid
 from tmr.kernels.dispatch import count_runs, run_observed
 from tmr.sweeps.planning.grid import point_at
 

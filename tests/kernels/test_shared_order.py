@@ -261,7 +261,7 @@ import resource
 
 import psutil
 
-from tmr.config.sweep import Grid
+from tmr.config.grid import Grid
 from tmr.kernels.dispatch import run_observed
 from tmr.sweeps.planning.grid import point_at
 

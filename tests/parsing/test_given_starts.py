@@ -16,9 +16,9 @@ from hypothesis import strategies as st
 import tmr
 from tests.helpers import call, tmr_command
 from tmr import limits
+from tmr.config.grid import Grid
 from tmr.config.grid_for_starts import grid_from
 from tmr.config.study import Study
-from tmr.config.sweep import Grid
 from tmr.errors import InputError
 from tmr.notes import Note
 from tmr.parsing.starts.files import read_starts

@@ -11,7 +11,7 @@ from tmr.automaton.lattices import Ring, Square
 from tmr.automaton.point import Point
 from tmr.automaton.reference import step_of
 from tmr.automaton.tables import traffic_majority, widen
-from tmr.config.sweep import Grid
+from tmr.config.grid import Grid
 from tmr.notes import Note
 from tmr.parsing.rules.catalogue import named_rules
 from tmr.parsing.rules.parser import parse_rule

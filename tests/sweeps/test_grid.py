@@ -11,7 +11,8 @@ from hypothesis import strategies as st
 
 from tests.helpers import ROOT
 from tmr.config.axes import real_axis, whole_axis
-from tmr.config.sweep import Grid, Sweep
+from tmr.config.grid import Grid
+from tmr.config.sweep import Sweep
 from tmr.errors import InputError
 from tmr.notes import Note
 from tmr.sweeps.planning.grid import column, coordinates, point_at, points

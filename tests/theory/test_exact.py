@@ -13,7 +13,8 @@ from scipy import stats
 import tmr
 from tests.helpers import DATA, LEVEL, ROOT
 from tmr.automaton.rule184_classifiers import PROCEDURES
-from tmr.config.sweep import Grid, Sweep
+from tmr.config.grid import Grid
+from tmr.config.sweep import Sweep
 from tmr.sweeps.estimating.exact_variables import exact_columns
 from tmr.sweeps.planning.exact_problems import all_problems, chosen_problems
 from tmr.sweeps.planning.grid import points

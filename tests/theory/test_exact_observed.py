@@ -13,7 +13,7 @@ from tests.helpers import DATA
 from tests.theory.test_solvers import dense_step
 from tmr.analysis.self_check import has_passed, self_check
 from tmr.automaton.lattices import unpack_codes
-from tmr.config.sweep import Grid
+from tmr.config.grid import Grid
 from tmr.config.variables import OBSERVED
 from tmr.notes import notes_to
 from tmr.sweeps.planning.grid import point_at

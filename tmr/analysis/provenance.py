@@ -10,7 +10,8 @@ import numpy as np
 import xarray as xr
 
 from tmr.analysis.sweep_info import sweep_info
-from tmr.config.sweep import Grid, Sweep
+from tmr.config.grid import Grid
+from tmr.config.sweep import Sweep
 from tmr.errors import InputError
 from tmr.notes import notes_to
 from tmr.sweeps.planning.grid import coordinates

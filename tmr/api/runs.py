@@ -25,9 +25,9 @@ from tmr.api.signatures import (
 from tmr.automaton.point import Point
 from tmr.automaton.starts.given import Given
 from tmr.config.formulas import whole_value
+from tmr.config.grid import Grid
 from tmr.config.grid_for_starts import grid_from
 from tmr.config.shapes import to_shape
-from tmr.config.sweep import Grid
 from tmr.config.user_keys import USER_VARIABLES
 from tmr.errors import InputError, named, quote
 from tmr.measurements.judging.costs import batching, run_seconds

@@ -22,7 +22,8 @@ from tmr.api.signatures import (
     given_keys,
     is_parameter,
 )
-from tmr.config.sweep import Grid, Sweep
+from tmr.config.grid import Grid
+from tmr.config.sweep import Sweep
 from tmr.config.variables import EACH, REALIZATION_VARIABLES, VARIABLES
 from tmr.notes import note
 from tmr.parsing.rules.catalogue import DEFAULT_RULE

@@ -26,9 +26,9 @@ from tmr.automaton.point import Point
 from tmr.automaton.reference import endings_at, step_of
 from tmr.automaton.settings import SETTINGS
 from tmr.config.formulas import names_in_arithmetic
+from tmr.config.grid import Grid, UnjudgedGrid
 from tmr.config.grid_for_starts import with_drawn_shape
 from tmr.config.rows_or_lattice import layout_of
-from tmr.config.sweep import Grid, UnjudgedGrid
 from tmr.errors import InputError, named, quote
 from tmr.parsing.numbers import to_integer
 from tmr.parsing.plain_values import as_config_value

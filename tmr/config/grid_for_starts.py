@@ -9,9 +9,9 @@ import numpy as np
 from tmr.automaton.lattices import Configurations
 from tmr.automaton.starts.given import Given
 from tmr.config.axes import whole_axis
+from tmr.config.grid import Grid
 from tmr.config.keys import Rules
 from tmr.config.rows_or_lattice import StartsLayout, layout_of
-from tmr.config.sweep import Grid
 from tmr.errors import InputError, named
 from tmr.notes import note
 from tmr.parsing.starts.arrays import drawn_shape, has_cell_dimension, refuse_ties, to_cells

@@ -17,8 +17,8 @@ from tmr.automaton.starts.given import Given
 from tmr.automaton.tables import LARGEST_RADIUS, Table, within_radius
 from tmr.config import keys
 from tmr.config.base import checked_by, whole_number
+from tmr.config.grid import Grid
 from tmr.config.shapes import to_shape
-from tmr.config.sweep import Grid
 from tmr.config.user_keys import PARAMETERS, USER_VARIABLES
 from tmr.errors import InputError, named
 from tmr.parsing.rules.neighbours import neighbours_spec, parse_neighbours

@@ -1,7 +1,8 @@
 """What a sweep measures. Judging its runs is one measurement, and observing them is another."""
 
 from tmr.automaton.observation import Observation
-from tmr.config.sweep import Grid, Sweep
+from tmr.config.grid import Grid
+from tmr.config.sweep import Sweep
 from tmr.measurements.base import Measurement
 from tmr.measurements.judging.measurement import Judging
 from tmr.measurements.observing.measurement import Observing

@@ -4,8 +4,9 @@ The sizes are about twice what jobs were seen to use. A job that needs more gets
 """
 
 from tmr.automaton.starts.given import Given
+from tmr.config.grid import Grid
 from tmr.config.study import Study
-from tmr.config.sweep import Grid, Sweep
+from tmr.config.sweep import Sweep
 from tmr.pipeline.job_specs import JobSpec
 from tmr.theory.costs import LARGEST_BLOCK_RING, MOST_CELLS
 

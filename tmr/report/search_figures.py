@@ -15,7 +15,7 @@ from tmr.analysis.rows import evenly
 from tmr.api.trajectory import run_once
 from tmr.automaton.point import Point
 from tmr.automaton.starts import Binomial, Given
-from tmr.config.sweep import Grid
+from tmr.config.grid import Grid
 from tmr.report.captions import describe_end
 from tmr.report.figures import style
 from tmr.report.figures.builder import FigureBuilder, legend_handles

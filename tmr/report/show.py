@@ -14,8 +14,8 @@ from tmr.automaton.point import Point
 from tmr.automaton.starts.given import Given
 from tmr.config.base import choice
 from tmr.config.formulas import arithmetic_in
+from tmr.config.grid import Grid
 from tmr.config.rows_or_lattice import names_a_file
-from tmr.config.sweep import Grid
 from tmr.errors import InputError, RunError, named
 from tmr.parsing.numbers import to_integer
 from tmr.parsing.options import parse_start

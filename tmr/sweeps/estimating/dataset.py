@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from tmr.config.sweep import Grid, Sweep
+from tmr.config.grid import Grid
+from tmr.config.sweep import Sweep
 from tmr.config.variables import COORDINATES, EACH, REALIZATION, REALIZATION_VARIABLES, VARIABLES
 from tmr.errors import RunError
 from tmr.measurements import measurement_of

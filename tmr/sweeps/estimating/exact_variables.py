@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tmr.config.sweep import Grid
+from tmr.config.grid import Grid
 from tmr.errors import quote
 from tmr.measurements import measurement_of
 from tmr.measurements.base import Measurement

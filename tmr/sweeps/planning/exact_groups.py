@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tmr.config.sweep import Grid
+from tmr.config.grid import Grid
 from tmr.measurements import measurement_of
 from tmr.sweeps.planning.grid import has_starts, points_at
 from tmr.theory.chain import Integers

@@ -4,7 +4,8 @@ import math
 from collections.abc import Iterator
 from functools import cached_property
 
-from tmr.config.sweep import Grid, Sweep
+from tmr.config.grid import Grid
+from tmr.config.sweep import Sweep
 from tmr.errors import InputError
 from tmr.measurements import measurement_of
 from tmr.sweeps.planning.exact_groups import ProblemPlaces

@@ -21,7 +21,8 @@ from numpy.typing import NDArray
 
 from tmr.automaton.point import Point
 from tmr.automaton.rules import Rule
-from tmr.config.sweep import Grid, Sweep
+from tmr.config.grid import Grid
+from tmr.config.sweep import Sweep
 from tmr.config.variables import REALIZATION
 from tmr.errors import InputError, quote
 from tmr.parsing.rules.template import RuleTemplate

@@ -4,7 +4,7 @@ from collections.abc import Callable, Generator, Iterator
 from contextlib import AbstractContextManager, closing
 from typing import NamedTuple
 
-from tmr.config.sweep import Grid
+from tmr.config.grid import Grid
 from tmr.storage.ledger import Ledger
 from tmr.sweeps.estimating.exact_variables import exact_columns
 from tmr.sweeps.planning.exact_problems import Problems

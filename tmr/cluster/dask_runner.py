@@ -18,6 +18,7 @@ from distributed import Client, Future, KilledWorker, Variable
 from tmr import final_save
 from tmr.cluster.on_worker import end_tasks_early, fetch_variable
 from tmr.cluster.result_fetcher import ANSWER_SECONDS, ResultFetcher
+from tmr.cluster.systems.walltime import HAND_INS_A_WALLTIME
 from tmr.cluster.worker_memory import MemoryWatch
 from tmr.cluster.worker_versions import (
     checked_call,
@@ -31,8 +32,6 @@ log = logging.getLogger("tmr")
 
 # Dask gives a task up after four deaths. Walltimes cause those too, so it gets more chances.
 _MOST_RESUBMISSIONS = 5
-# The end of a job loses its running tasks, so a task hands back after this share of the walltime.
-_MOST_SHARE_OF_WALLTIME = 0.1
 # Tasks that are sent together cost the scheduler much less.
 _TASKS_SENT_AT_ONCE = 100
 _BYTES_SENT_AT_ONCE = 2**21
@@ -64,7 +63,7 @@ class DaskRunner:
     def __init__(self, client: Client, check_cluster: Callable[[], None], walltime: float) -> None:
         self._client = client
         self._check_cluster = check_cluster
-        self._most_patience = _MOST_SHARE_OF_WALLTIME * walltime
+        self._most_patience = walltime / HAND_INS_A_WALLTIME
         self._memory = MemoryWatch(client)
         self._fetcher = ResultFetcher(client)
         self._topic = f"tmr-{uuid4().hex}"  # under which the workers report their progress

@@ -11,6 +11,7 @@ from pathlib import Path
 from time import monotonic
 
 from tmr.cluster import connect
+from tmr.cluster.systems.walltime import HAND_INS_A_WALLTIME
 from tmr.config.cluster import Cluster
 from tmr.config.study import Study
 from tmr.files import write_text
@@ -31,9 +32,6 @@ from tmr.sweeps.running.tasks import InProcess, Runner
 
 log = logging.getLogger("tmr")
 
-# A job loses what it has done since its last checkpoint, so it makes at least so many.
-_CHECKPOINTS_IN_A_WALLTIME = 10
-
 
 def simulate_study(study: Study, marks: Mapping[str, str], results: Results, cores: int) -> None:
     """Add all that a study lacks to the ledger, and mark it as complete there.
@@ -44,9 +42,8 @@ def simulate_study(study: Study, marks: Mapping[str, str], results: Results, cor
     with open_ledger(results.ledger, write=True) as ledger:
         stats = _compute(ledger, study, results, cores, progress_of_run(results.folder))
         add_marks(ledger, marks.values())
-    shutil.rmtree(
-        progress_folder(results.folder), ignore_errors=True
-    )  # with what stopped shards said
+    # What stopped shards have reported is out of date now.
+    shutil.rmtree(progress_folder(results.folder), ignore_errors=True)
     record = asdict(stats) | {"seconds": monotonic() - began}
     write_text(results.simulated, json.dumps(record))
 
@@ -105,9 +102,8 @@ def _compute(
 
 def _seconds_between_checkpoints(study: Study) -> float:
     """Return `checkpoint_every`, or less if the workers' jobs are too short for it."""
-    return min(
-        study.checkpoint_every, connect.job_walltime(study.cluster) / _CHECKPOINTS_IN_A_WALLTIME
-    )
+    walltime = connect.job_walltime(study.cluster)
+    return min(study.checkpoint_every, walltime / HAND_INS_A_WALLTIME)
 
 
 def _open_runner(

@@ -58,9 +58,8 @@ class _NamedLedger:
 def merge(sources: Sequence[Path], target: Path) -> list[Amount]:
     """Add the sources' work to the ledger at `target`, and return what each of them added.
 
-    A source is a ledger, a shard file, a checkpoint, or a folder with any of these.
-    If any two disagree, the target
-    included, nothing is added.
+    A source is a ledger, a shard file, a checkpoint, or a folder with any of these. If any two
+    disagree, the target included, nothing is added.
     """
     source_files = [_find_files(source, target) for source in sources]
     with ExitStack() as stack:

@@ -2,6 +2,9 @@
 
 import re
 
+# A job loses the work that it holds when it ends, so it hands that in at least so many times.
+HAND_INS_A_WALLTIME = 10
+
 # The seconds that each number of a shorter walltime stands for, by the system and the separators.
 _SHORT_FORMS: dict[str, dict[str, tuple[int, ...]]] = {
     "slurm": {"": (60,), ":": (60, 1), "-": (86400, 3600), "-:": (86400, 3600, 60)},

@@ -26,6 +26,11 @@ class Batch(NamedTuple):
     def name(self) -> BatchName:
         return BatchName.of(self.point_key, self.first, self.runs)
 
+    @property
+    def key(self) -> str:
+        """The name of the batch's random stream."""
+        return stream_name(self.point_key, self.first)
+
 
 def run_until_paused(
     run_batch: Callable[[Point, str, int, int], object],
@@ -45,9 +50,7 @@ def run_until_paused(
     control.allow_pause(seconds, batch.point.max_steps)
     try:
         with kept_in(state):
-            run_batch(
-                batch.point, stream_name(batch.point_key, batch.first), batch.runs, batch.first
-            )
+            run_batch(batch.point, batch.key, batch.runs, batch.first)
     except task_control.Paused:
         state.check_all_are_restored()
         runs_done = min(control.runs_done_in_batch(), _MOST_SHARE_DONE * batch.runs)

@@ -22,7 +22,7 @@ _LEAST_LOGGING_SECONDS = 10.0
 _MOST_LOGGING_SECONDS = 900.0
 # The file is written anew after a twentieth of the time so far, within these bounds.
 _LEAST_WRITING_SECONDS = 2.0
-MOST_WRITING_SECONDS = 60.0
+_MOST_WRITING_SECONDS = 60.0
 _SECONDS_TO_MEASURE_A_RATE = 1
 # Until then, the time that a kernel takes to compile would spoil the rate.
 _EARLY_SECONDS = 120
@@ -101,7 +101,7 @@ class Progress:
     def _write(self, now: float, text: str) -> None:
         assert self._file is not None
         pause = max(_LEAST_WRITING_SECONDS, (now - self._began) / 20)
-        self._write_at = now + min(pause, MOST_WRITING_SECONDS)
+        self._write_at = now + min(pause, _MOST_WRITING_SECONDS)
         with suppress(OSError):  # no work depends on it
             write_among_others(self._file, text.encode())
 

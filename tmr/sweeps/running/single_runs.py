@@ -1,33 +1,22 @@
 """The work of `tmr.classify`, which wants the outcome and the time of each run, and no sums."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from tmr.automaton.endings import outcomes_and_times
 from tmr.automaton.point import Point
-from tmr.measurements.batches import BATCH_SECONDS, stream_name
+from tmr.measurements.batches import BATCH_SECONDS
 from tmr.measurements.judging.costs import run_seconds
+from tmr.sweeps.running.long_batch import Batch
 
 
-class SingleRuns(NamedTuple):
+class SingleRuns(Batch):
     """One batch of a point's runs, as work for a runner. Such runs are always judged."""
-
-    point: Point
-    point_key: str
-    first: int  # the number of the batch's first run
-    runs: int
 
     @classmethod
     def of(cls, point: Point, point_key: str, first: int, runs: int) -> "SingleRuns":
         """Return the work for a batch. Of the user's own starts, it carries only those it runs."""
         start = point.start.window(first, runs)
         return cls(point._replace(start=start), point_key, first, runs)
-
-    @property
-    def key(self) -> str:
-        """The name of the batch's random stream."""
-        return stream_name(self.point_key, self.first)
 
     def seconds(self) -> float:
         """Return the estimated cost."""

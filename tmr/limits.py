@@ -3,9 +3,11 @@
 # Lattices and rules
 CELLS = 10_000_001  # of a lattice: ten million, or the odd size next to it
 ROWS = 10**6  # of a lattice. The kernels pad each to some hundred bytes.
+EDGES = 10**8  # of a graph, whose nodes are its cells
 NEIGHBOURS = 13  # that a table reads
 REACH = 10**9  # the offset of a neighbour along one axis, in cells
 PARAMETERS = 8  # of a rule
+SEQUENCE_RULES = 32  # that take turns in a sequence
 
 # Sweeps
 STEPS = 10**12  # of a run

@@ -28,7 +28,7 @@ def point_of(**keys):
 
 def observed(point, times, is_window=False):
     observation = Observation.of(times, is_window=is_window)
-    start = replace(point.start, allows_ties=True)
+    start = replace(point.start, tie_share=None)
     return point._replace(start=start, max_steps=observation.last, readout=observation)
 
 

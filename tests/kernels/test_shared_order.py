@@ -55,7 +55,7 @@ def one_by_one(point, starts):
     bit_values = 1 << np.arange(len(point.rule.neighbours))[::-1]
     ones, kinks = [], []
     for time in range(point.max_steps):
-        for number, stage in enumerate(point.stages()):
+        for number, stage in enumerate(point.schedule().stages):
             for turn in plain_order(time, len(stage.cells), number):
                 cells[stage.cells[turn]] = table[bit_values @ cells[stage.inputs[:, turn]]]
         ones.append(cells.sum(axis=0))
@@ -157,8 +157,8 @@ def fit_given_the_order(point, ones):
     """The p-value of the runs' last numbers of ones, by the exact chain of their very order."""
     codes = np.arange(2**point.n)
     states = unpack_codes(codes, point.n)
-    (stage,) = point.stages()
-    by_rule = np.array(point.rule.table)[stage.table_indices(states)]
+    (stage,) = point.schedule().stages
+    by_rule = np.array(point.rule.table)[stage.entries(states)]
     chances = point.update.chance_of_one(by_rule, states)
     law = 1.0 * (codes == 2**point.start.ell - 1)
     for time in range(point.max_steps):

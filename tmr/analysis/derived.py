@@ -165,6 +165,6 @@ def _published_by_rule_key() -> dict[str, Any]:
 
 def _key_of_rule(template: RuleTemplate | None) -> str:
     """Return the key of a rule's table, or "" if the rule is unknown or has parameters."""
-    if template is None or template.parameters:
+    if template is None or template.names:
         return ""
     return template.at({}).key

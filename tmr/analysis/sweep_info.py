@@ -159,8 +159,9 @@ class SweepInfo:
         """
         words = []
         for name, setting in choice_settings().items():
-            value = self.settings.get(name, setting.default.spec)
-            if value != setting.default.spec:
+            default = setting.spec_of(setting.default)
+            value = self.settings.get(name, default)
+            if value != default:
                 words.append(setting.caption.format(value))
         return ", ".join(words)
 
@@ -206,7 +207,9 @@ class SweepInfo:
     def formulas(self) -> dict[str, str]:
         """The keys, other than the step limit, that are arithmetic in n, with their texts."""
         chosen = choice_settings().keys() & self.settings.keys()
-        left_out = ({"rule", "initial", "max_steps", "exact", "readout"} - self.parameters) | chosen
+        left_out = (
+            {"rule", "initial", "max_steps", "exact", "readout", "task"} - self.parameters
+        ) | chosen
         return {
             key: value
             for key, value in self.keys.items()

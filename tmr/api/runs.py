@@ -13,6 +13,7 @@ from tmr.api.docstrings import documented
 from tmr.api.shared_arguments import check_client, open_runner, to_seed
 from tmr.api.signatures import (
     CellsLike,
+    GraphLike,
     Number,
     Numbers,
     Option,
@@ -162,6 +163,11 @@ def classify(
     bias: Values | None = None,
     alpha: Values | None = None,
     update: str = "synchronous",
+    boundary: Option = "periodic",
+    graph: GraphLike | None = None,
+    degree: Values | None = None,
+    rewire: Values | None = None,
+    task: Option = "density",
     readout: Option = "uniform",
     repeats: Number = 1,
     seed: SupportsIndex = 0,

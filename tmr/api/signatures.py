@@ -24,6 +24,8 @@ RuleSpec: TypeAlias = str | SupportsIndex | Mapping[str, Any]
 # A type checker takes a list of names, numbers and dicts for a list of objects.
 RuleSpecs: TypeAlias = RuleSpec | Iterable[object]
 CellsLike: TypeAlias = ArrayLike | Iterable[Any]
+# The name of a kind, {"file": PATH}, a networkx graph, a sparse matrix, or an array of edges.
+GraphLike: TypeAlias = Any
 Folder: TypeAlias = str | PathLike[str] | int
 
 # Arguments that belong to the call itself, and are not keys of its sweep or search.

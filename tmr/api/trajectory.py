@@ -12,6 +12,7 @@ from tmr import limits
 from tmr.api.docstrings import documented
 from tmr.api.signatures import (
     CellsLike,
+    GraphLike,
     Number,
     Option,
     RuleSpec,
@@ -30,6 +31,7 @@ from tmr.config.grid import Grid, UnjudgedGrid
 from tmr.config.grid_for_starts import with_drawn_shape
 from tmr.config.rows_or_lattice import layout_of
 from tmr.errors import InputError, named, quote
+from tmr.kernels.graphs import drawn
 from tmr.parsing.numbers import to_integer
 from tmr.parsing.plain_values import as_config_value
 from tmr.parsing.rules.catalogue import DEFAULT_RULE
@@ -39,7 +41,7 @@ from tmr.parsing.starts.arrays import are_characters, is_life_pattern, to_cells
 from tmr.sweeps.planning.grid import point_at
 
 OUTCOMES = {"correct": 1, "wrong": -1, "undecided": 0}
-_SETTING = (*SETTINGS, "readout", "side", "shape")
+_SETTING = (*SETTINGS, "readout", "task", "side", "shape")
 _LEAST_CELLS_CHARGED = 100  # a step on fewer cells counts as this many against the limit
 
 
@@ -63,6 +65,11 @@ def trajectory(
     bias: Value | None = None,
     alpha: Value | None = None,
     update: str = "synchronous",
+    boundary: Option = "periodic",
+    graph: GraphLike | None = None,
+    degree: Value | None = None,
+    rewire: Value | None = None,
+    task: Option = "density",
     readout: Option | None = None,
     seed: SupportsIndex = 0,
     **parameters: Value,
@@ -259,7 +266,7 @@ def run_once(
     grid: Grid, point: Point, start: Configurations, seed: int, *, is_judged: bool
 ) -> xr.DataArray:
     """Run a flat start for all the point's steps, by the reference. Return its history."""
-    step = step_of(point, np.random.default_rng(seed))
+    step = step_of(drawn(point, point.key(seed)), np.random.default_rng(seed))
     cells = point.rule.begin(start)
     rows = np.empty((point.max_steps + 1, point.n), cells.dtype)
     rows[0] = cells
@@ -326,11 +333,11 @@ def _outcome_attributes(point: Point, rows: Any) -> dict[str, Any]:
 def _ending_of(point: Point, rows: Any) -> Endings:
     """Return the run's ending code, which is `NO_ENDING` if no row decides it."""
     ones = int((rows[0] > 0).sum())
-    if 2 * ones == point.n:
+    if ones == point.start.tie(point.n):
         raise InputError("the start is tied, so no outcome is correct or wrong")
-    ones_lead = 2 * ones > point.n
+    goal_is_ones = point.task.goal_is_ones(ones, point.n)
     for time, cells in enumerate(rows):
-        ending = endings_at(point, cells, ones_lead, time)
+        ending = endings_at(point, cells, goal_is_ones, time)
         if ending != NO_ENDING:
             break
     return ending

@@ -9,7 +9,11 @@ from typing import Any, ClassVar, Self, TypeAlias, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
+from tmr.automaton.boundaries import PERIODIC, Boundary
+from tmr.automaton.graphs.kinds import GraphKind
+from tmr.automaton.rewiring import rewired
 from tmr.automaton.settings import HoldsSettings, PartName
+from tmr.errors import InputError
 
 Configurations: TypeAlias = NDArray[np.uint8]  # each lies along the last axis
 CellNumbers: TypeAlias = NDArray[np.int32]
@@ -21,7 +25,9 @@ AXES = ("x", "y", "z")
 
 @dataclass(frozen=True, init=False)
 class Lattice(HoldsSettings):
-    """One to three axes with periodic boundaries. In the cells' numbers, x runs fastest.
+    """One to three axes. In the cells' numbers, x runs fastest.
+
+    The table of settings says what `boundary` and `rewire` mean. Only a `Graph` has the other two.
 
     >>> Lattice(9).name, Lattice(21, 25).array_shape, Lattice(4, 4, 4).key
     ('ring', (25, 21), '4x4x4')
@@ -30,6 +36,11 @@ class Lattice(HoldsSettings):
     shape: tuple[int, ...]  # the lengths along x, y and z
     n: int = field(compare=False, repr=False)  # the number of cells
     key: str = field(compare=False, repr=False)  # the shape as text
+    boundary: Boundary = PERIODIC
+    graph: GraphKind | None = None
+    degree: float = 0.0
+    rewire: float = 0.0
+    draw: str = ""  # names the random stream of a random lattice, once that has been drawn
 
     part_name: ClassVar[PartName] = "lattice"
 
@@ -39,11 +50,27 @@ class Lattice(HoldsSettings):
         object.__setattr__(self, "n", math.prod(shape))
         object.__setattr__(self, "key", "x".join(map(str, shape)))
         for name, value in settings.items():
-            object.__setattr__(self, name, value)
+            is_number = isinstance(value, int | float)  # 1 and −0.0 would make second keys
+            object.__setattr__(self, name, value + 0.0 if is_number else value)
 
     def resized(self, shape: Sequence[int]) -> Self:
         """Return the same kind of lattice with other lengths."""
         return type(self)(*shape, **self.settings)
+
+    def check(self) -> None:
+        """Refuse settings that do not go together."""
+        self.boundary.check(self)
+        if self.rewire and self.boundary != PERIODIC:
+            raise InputError(f"rewire: it needs periodic boundaries, and not `{self.boundary}`")
+
+    @property
+    def is_random(self) -> bool:
+        """Whether each realization draws anew which cells a cell reads."""
+        return self.rewire > 0
+
+    def drawn_as(self, draw: str) -> Self:
+        """Return this lattice with the rewiring that the stream of this name gives."""
+        return type(self)(*self.shape, **self.settings, draw=draw)
 
     @property
     def dimensions(self) -> int:
@@ -52,6 +79,8 @@ class Lattice(HoldsSettings):
     @property
     def name(self) -> str:
         """The word for its shape, in messages."""
+        if self.dimensions == 1 and not self.boundary.joins_ends:
+            return "line"
         has_equal_sides = len(set(self.shape)) == 1
         if has_equal_sides:
             return ("ring", "square", "cube")[self.dimensions - 1]
@@ -101,26 +130,60 @@ class Lattice(HoldsSettings):
         >>> Lattice(4).inputs([(-1,)]).tolist(), Lattice(3, 2).inputs([(0, 1)]).tolist()
         ([[3, 0, 1, 2]], [[3, 4, 5, 0, 1, 2]])
         """
-        numbers = np.arange(self.n, dtype=np.int32)
+        assert self.draw or not self.is_random, "the rewiring has not been drawn"
         inputs = np.empty((len(neighbours), self.n), np.int32)
         for row, offset in enumerate(neighbours):
-            inputs[row] = self.shifted(numbers, offset)
+            inputs[row] = self.boundary.inputs(self, offset)
+            if self.rewire and any(offset):
+                # A stream for each offset gives all rules of a schedule the same wiring.
+                stream_name = f"{self.draw}|{','.join(map(str, offset))}"
+                inputs[row] = rewired(inputs[row], self.rewire, stream_name)
         return inputs
 
+    def cell_numbers(self) -> CellNumbers:
+        return np.arange(self.n, dtype=np.int32)
+
+    def positions(self) -> list[NDArray[np.int64]]:
+        """Return x, y and z, in arrays that broadcast over an array of `array_shape`."""
+        ranges = [np.arange(length) for length in self.array_shape]
+        return list(np.ix_(*ranges))[::-1]
+
+    def leads_outside(self, offset: Offset) -> NDArray[np.bool_]:
+        """Return for each cell whether the place at `offset` from it lies beyond an end."""
+        is_outside = np.zeros(self.array_shape, bool)
+        for position, part, length in zip(self.positions(), offset, self.shape, strict=True):
+            is_outside |= (position + part < 0) | (position + part >= length)
+        return is_outside.ravel()
+
+    def nearest_inside(self, offset: Offset) -> CellNumbers:
+        """Return for each cell the cell that is nearest to the place at `offset` from it.
+
+        >>> Lattice(4).nearest_inside((2,)).tolist()
+        [2, 3, 3, 3]
+        """
+        moved = [position + part for position, part in zip(self.positions(), offset, strict=True)]
+        numbers = np.ravel_multi_index(moved[::-1], self.array_shape, mode="clip")
+        return np.ravel(numbers).astype(np.int32)
+
     def bonds(self) -> tuple[CellNumbers, CellNumbers]:
-        """Return the two ends of each bond, which joins a cell to the next along an axis."""
-        following = self.inputs(self.unit_offsets)
-        own = np.broadcast_to(np.arange(self.n, dtype=np.int32), following.shape)
-        is_a_cell = following < self.n  # and not a fixed 0 or 1
-        return own[is_a_cell], following[is_a_cell]
+        """Return the two ends of each bond, which joins a cell to the next along an axis.
+
+        Rewiring moves no bond.
+        """
+        offsets = self.unit_offsets
+        following = np.array([self.boundary.inputs(self, offset) for offset in offsets])
+        own = np.broadcast_to(self.cell_numbers(), following.shape)
+        if self.boundary.joins_ends:
+            return own.ravel(), following.ravel()
+        is_inside = ~np.array([self.leads_outside(offset) for offset in offsets])
+        return own[is_inside], following[is_inside]
 
     @cached_property
     def bond_count(self) -> int:
         """The number of bonds, by which the number of kinks is divided."""
-        if not self.changes:  # all is periodic, so each cell has a bond along each axis
+        if self.boundary.joins_ends:
             return self.n * self.dimensions
-        first_ends, _ = self.bonds()
-        return len(first_ends)
+        return sum(self.n - self.n // length for length in self.shape)
 
     def shifted(self, cells: NDArray[Cell], offset: Offset) -> NDArray[Cell]:
         """Return for each cell the value at `offset` from it, going round at the ends."""

@@ -12,6 +12,7 @@ class NamedOption:
     name: ClassVar[str]
     description: ClassVar[str]  # for captions
     example: ClassVar[str | None] = None  # of its argument. None if it takes no argument
+    needs_argument: ClassVar[bool] = True  # if it takes one
 
     @property
     def spec(self) -> Any:

@@ -5,6 +5,7 @@ from enum import Enum, auto
 from typing import TYPE_CHECKING, Any, ClassVar
 
 from tmr.automaton.named_option import NamedOption
+from tmr.errors import InputError
 
 if TYPE_CHECKING:  # `tmr --help` reads the orders, and should not wait for numpy
     from tmr.automaton.lattices import Lattice
@@ -32,6 +33,9 @@ class Order(NamedOption):
         By default all cells are one group.
         """
         return [slice(None)]
+
+    def check(self, lattice: "Lattice") -> None:
+        """Refuse a lattice on which this order has no meaning."""
 
     def unshared(self) -> "Order":
         """Return the order that gives a single run the same law, and each run draws of its own."""
@@ -66,7 +70,29 @@ class Sequential(Order):
     timing = Timing.IN_TURN
 
 
+class Checkerboard(Order):
+    name = "checkerboard"
+    description = "the cells whose coordinates have an even sum at once, and then the others"
+    timing = Timing.AT_ONCE
+
+    def groups(self, lattice: "Lattice") -> list[Any]:
+        sums: Any = sum(lattice.positions())
+        is_even = sums.ravel() % 2 == 0
+        return [is_even, ~is_even]
+
+    def check(self, lattice: "Lattice") -> None:
+        if lattice.graph:
+            raise InputError("update: `checkerboard` needs a lattice, and not a graph")
+        odd_lengths = [length for length in lattice.shape if length % 2]
+        if odd_lengths and lattice.boundary.joins_ends:
+            raise InputError(
+                "update: with periodic boundaries, `checkerboard` needs even lengths, "
+                f"not {odd_lengths[0]:,}"
+            )
+
+
 ORDERS: dict[str, type[Order]] = {
-    order.name: order for order in (Synchronous, RandomOrder, SharedRandomOrder, Sequential)
+    order.name: order
+    for order in (Synchronous, RandomOrder, SharedRandomOrder, Sequential, Checkerboard)
 }
 SYNCHRONOUS = Synchronous()

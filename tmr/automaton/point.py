@@ -8,9 +8,9 @@ from tmr.automaton.observation import Observation
 from tmr.automaton.readouts import UNIFORM
 from tmr.automaton.readouts.base import Readout
 from tmr.automaton.rules import Rule
-from tmr.automaton.stages import Stage, stages_of
+from tmr.automaton.stages import Schedule, schedule_of
 from tmr.automaton.starts.base import Start
-from tmr.automaton.tables import Table
+from tmr.automaton.tasks import DENSITY, Task
 from tmr.automaton.updates import PERFECT, Update
 
 
@@ -23,6 +23,7 @@ class Point(NamedTuple):
     readout: Readout = UNIFORM  # for an observed run, its `Observation`
     # Which draw of the randomness that the runs share, from 0 on. Most sweeps have no such draws.
     realization: int | None = None
+    task: Task = DENSITY  # an observed run has no goal, and keeps this default
 
     @property
     def n(self) -> int:
@@ -37,10 +38,12 @@ class Point(NamedTuple):
     def setting_key(self) -> str:
         """The end of the point's key. It is empty in the paper's setting.
 
-        That is a periodic lattice under perfect, synchronous steps, until all cells agree.
+        That is a periodic lattice under perfect, synchronous steps, until all cells agree on the
+        majority.
         """
         lattice = self.lattice
-        return lattice.setting_key + self.update.setting_key + self.readout.key(lattice.n)
+        judging = self.readout.key(lattice.n) + self.task.key_at(lattice.n)
+        return lattice.setting_key + self.update.setting_key + judging
 
     @property
     def eta(self) -> float | None:
@@ -51,12 +54,13 @@ class Point(NamedTuple):
     @property
     def is_deterministic(self) -> bool:
         """Whether a run's start decides all of it."""
-        return self.rule.is_deterministic and self.update.is_deterministic
+        is_left_to_chance = self.lattice.is_random or not self.update.is_deterministic
+        return self.rule.is_deterministic and not is_left_to_chance
 
     @property
     def shares_randomness(self) -> bool:
         """Whether the runs share random draws, so that they are not independent."""
-        return self.update.order.is_shared
+        return self.update.order.is_shared or self.lattice.is_random
 
     @property
     def observation(self) -> Observation:
@@ -65,15 +69,14 @@ class Point(NamedTuple):
         return self.readout
 
     def for_one_run(self) -> "Point":
-        """Return the point that gives a single run the same law, and whose runs share nothing."""
-        if not self.shares_randomness:
+        """Return the point that gives a single run the same law, in an order of its own."""
+        if not self.update.order.is_shared:
             return self
         return self._replace(update=replace(self.update, order=self.update.order.unshared()))
 
-    def stages(self) -> list[Stage]:
-        """Return the stages of one step. Only a table has them."""
-        assert isinstance(self.rule, Table)
-        return stages_of(self.rule, self.lattice, self.update)
+    def schedule(self) -> Schedule:
+        """Return the stages of all steps, once `tmr.kernels.graphs.drawn` has made the lattice."""
+        return schedule_of(self.rule, self.lattice, self.update)
 
     def key(self, seed: int) -> str:
         """Return the text that seeds the point's batches and indexes them in the ledger."""

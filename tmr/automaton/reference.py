@@ -13,7 +13,6 @@ from tmr.automaton.observation import count_kinks, count_ones
 from tmr.automaton.orders import Timing
 from tmr.automaton.point import Point
 from tmr.automaton.stages import Stage, with_fixed_slots
-from tmr.automaton.tables import Table
 
 # From the cells of some runs and the time, their cells one step later.
 Step: TypeAlias = Callable[[Any, int], Any]
@@ -21,16 +20,27 @@ Step: TypeAlias = Callable[[Any, int], Any]
 
 def step_of(point: Point, rng: np.random.Generator) -> Step:
     """Return the function that makes one step of this point's runs, drawing from `rng`."""
-    if not isinstance(point.rule, Table):
+    if not point.rule.has_stages:
         return point.rule.step
-    stages = point.stages()
+    schedule = point.schedule()
 
     def step(cells: Configurations, time: int) -> Configurations:
-        for stage in stages:
-            cells = after_stage(stage, cells, rng)
-        return cells
+        period = schedule.periods[schedule.period_at(time)]
+        following = _after_stages(period.stages, cells, rng)
+        if not period.other_stages:
+            return following
+        takes_the_other = rng.random((*cells.shape[:-1], 1)) < period.other_chance
+        return np.where(takes_the_other, _after_stages(period.other_stages, cells, rng), following)
 
     return step
+
+
+def _after_stages(
+    stages: list[Stage], cells: Configurations, rng: np.random.Generator
+) -> Configurations:
+    for stage in stages:
+        cells = after_stage(stage, cells, rng)
+    return cells
 
 
 def after_stage(stage: Stage, cells: Configurations, rng: np.random.Generator) -> Configurations:
@@ -43,7 +53,7 @@ def after_stage(stage: Stage, cells: Configurations, rng: np.random.Generator) -
 def _update_at_once(
     stage: Stage, cells: Configurations, rng: np.random.Generator
 ) -> Configurations:
-    chance = np.array(stage.rule.table)[stage.table_indices(cells)]
+    chance = stage.chances[stage.entries(cells)]
     if not stage.update.is_faithful:
         chance = stage.update.chance_of_one(chance, cells.take(stage.cells, axis=-1))
     following = cells.astype(np.uint8)
@@ -63,8 +73,6 @@ def _update_one_by_one(
     n = cells.shape[-1]
     states = with_fixed_slots(cells.reshape(-1, n))
     runs = np.arange(len(states))
-    table = np.array(stage.rule.table)
-    bit_values = 1 << np.arange(len(stage.inputs))[::-1]
 
     # Over (turn, run): which of the stage's cells is updated.
     count = len(stage.cells)
@@ -78,36 +86,38 @@ def _update_one_by_one(
 
     for chosen in turns:
         updated = stage.cells[chosen]
-        by_rule = table[bit_values @ states[runs, stage.inputs[:, chosen]]]
+        by_rule = stage.chances[stage.entries_of_turn(states, chosen)]
         chance = stage.update.chance_of_one(by_rule, states[runs, updated])
         states[runs, updated] = rng.random(len(runs)) < chance
     return np.ascontiguousarray(states[:, :n]).reshape(cells.shape)
 
 
-def endings_at(point: Point, cells: Any, ones_lead: Any, time: int) -> Endings:
+def endings_at(point: Point, cells: Any, goal_is_ones: Any, time: int) -> Endings:
     """Return how each run ends at `time`, or `NO_ENDING`.
 
-    `ones_lead` says for each run whether the ones were the majority of its start.
+    `goal_is_ones` says for each run what the task makes of its start.
     """
     n = point.n
     ones = point.rule.count_ones(cells, time)
-    held = np.where(ones_lead, ones, n - ones)
+    held = np.where(goal_is_ones, ones, n - ones)
     is_last = time == point.max_steps
     thresholds = point.readout.at_end(n) if is_last else point.readout.during(n)
     is_correct = held >= thresholds.correct_from
     is_wrong = held <= thresholds.wrong_up_to
+    if point.task.takes_either_state:
+        return np.where(is_correct | is_wrong, time, NO_ENDING)
     return np.select([is_correct, is_wrong], [time, wrong_at(time)], NO_ENDING)
 
 
 def judge_starts(point: Point, starts: Configurations, rng: np.random.Generator) -> Endings:
     """Run each row of `starts`, in place of the point's own starts, and return the endings."""
     step = step_of(point, rng)
-    ones_lead = 2 * starts.sum(axis=-1, dtype=np.int64) > point.n
+    goal_is_ones = point.task.goal_is_ones(count_ones(starts, point.lattice), point.n)
     endings = np.full(len(starts), NO_ENDING)
     running = np.arange(len(starts))
     cells = point.rule.begin(starts)
     for time in range(point.max_steps + 1):
-        endings[running] = endings_at(point, cells, ones_lead[running], time)
+        endings[running] = endings_at(point, cells, goal_is_ones[running], time)
         goes_on = endings[running] == NO_ENDING
         running = running[goes_on]
         if not len(running) or time == point.max_steps:

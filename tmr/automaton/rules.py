@@ -1,7 +1,7 @@
 """What every rule provides, once all its parameters are set."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -17,6 +17,9 @@ class Rule:
 
     key: str  # seeds the random streams and indexes the ledger, so its text must never change
 
+    # Whether its steps are made of stages. Only then does it run in every setting.
+    has_stages: ClassVar[bool] = False
+
     @property
     def kind(self) -> str:
         """The word by which a kernel says that it knows such rules."""
@@ -30,6 +33,11 @@ class Rule:
     @property
     def is_deterministic(self) -> bool:
         return True
+
+    @property
+    def steady_parts(self) -> tuple["Rule", ...]:
+        """The rules that it follows at some time. Unless it is a schedule, that is itself."""
+        return (self,)
 
     def check(self, lattice: Lattice, update: Update, readout: Readout) -> None:
         """Refuse a setting in which the rule has no meaning."""
@@ -49,7 +57,7 @@ class Rule:
         return starts
 
     def step(self, cells: Any, time: int) -> Any:
-        """Return the cells at `time` + 1. A table has stages in place of this method."""
+        """Return the cells at `time` + 1. Most rules have stages in place of this method."""
         raise NotImplementedError
 
     def count_ones(self, cells: Any, time: int) -> Any:

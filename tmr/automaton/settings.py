@@ -6,11 +6,14 @@ values, and its runs are stored under a text, the *point's key*, in which the se
 A point keeps a setting's value in one of two *parts*, its `Lattice` or its `Update`.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, ClassVar, Literal, TypeAlias
 
+from tmr import limits
+from tmr.automaton.boundaries import BOUNDARIES, PERIODIC
+from tmr.automaton.graphs.kinds import GRAPHS
 from tmr.automaton.named_option import NamedOption
 from tmr.automaton.orders import ORDERS, SYNCHRONOUS
 
@@ -36,6 +39,10 @@ class Setting:
         """Return a value as a config writes it."""
         return value
 
+    def key_of(self, value: Any) -> str:
+        """Return a value as a point's key has it."""
+        return str(value)
+
 
 @dataclass(frozen=True, kw_only=True)
 class NumberSetting(Setting):
@@ -50,7 +57,10 @@ class NumberSetting(Setting):
 
 @dataclass(frozen=True, kw_only=True)
 class ChoiceSetting(Setting):
-    """A setting that names one of some options. A sweep has just one of them."""
+    """A setting that names one of some options. A sweep has just one of them.
+
+    Its default is None if a sweep may have no such option at all.
+    """
 
     choices: Mapping[str, type[NamedOption]]
     noun: str  # what a message calls an option
@@ -61,8 +71,11 @@ class ChoiceSetting(Setting):
     def field(self) -> str:
         return self.held_in
 
-    def spec_of(self, value: NamedOption) -> Any:
-        return value.spec
+    def spec_of(self, value: NamedOption | None) -> Any:
+        return value and value.spec
+
+    def key_of(self, value: Any) -> str:
+        return getattr(value, "key", value.name)  # an option with an argument has a key
 
 
 # Their order is that of a sweep's dimensions and of a point's key, so a new entry goes last.
@@ -116,6 +129,49 @@ _ENTRIES = (
         noun="way of updating",
         caption="{} updating",
     ),
+    ChoiceSetting(
+        name="boundary",
+        part="lattice",
+        held_in="boundary",
+        default=PERIODIC,
+        choices=BOUNDARIES,
+        help="What lies outside the lattice: {choices}.",
+        noun="boundary",
+        caption="{} boundary",
+    ),
+    ChoiceSetting(
+        name="graph",
+        part="lattice",
+        held_in="graph",
+        default=None,
+        choices=GRAPHS,
+        help="A graph in place of a lattice, for a counting rule: {choices}.",
+        noun="graph",
+        caption="{} graph",
+    ),
+    NumberSetting(
+        name="degree",
+        part="lattice",
+        default=0.0,
+        least=0,
+        most=limits.CELLS,
+        help="The mean number of a node's neighbours in a random graph.",
+        meaning="mean degree of the graph",
+        symbol="degree",
+        axis_label="mean degree",
+    ),
+    NumberSetting(
+        name="rewire",
+        part="lattice",
+        default=0.0,
+        least=0,
+        most=1,
+        help="The probability that an edge of a `watts-strogatz` graph moves. On a lattice, "
+        "the probability that an input of a cell is replaced by a random cell.",
+        meaning="probability of rewiring",
+        symbol="rewire",
+        axis_label="probability of rewiring",
+    ),
 )
 SETTINGS: dict[str, Setting] = {setting.name: setting for setting in _ENTRIES}
 
@@ -132,14 +188,15 @@ def help_text(setting: Setting) -> str:
     """Return a setting's help, with the names of its options in place of `{choices}`.
 
     >>> help_text(SETTINGS["update"]).partition(": ")[2]
-    '`synchronous` (the default), `random`, `random-shared` or `sequential`.'
+    '`synchronous` (the default), `random`, `random-shared`, `sequential` or `checkerboard`.'
     """
     if not isinstance(setting, ChoiceSetting):
         return setting.help
     words = []
-    for name in setting.choices:
-        is_default = name == setting.default.name
-        words.append(f"`{name}` (the default)" if is_default else f"`{name}`")
+    for name, option in setting.choices.items():
+        written = f"`{{{name}: {option.example}}}`" if option.example else f"`{name}`"
+        is_default = type(setting.default) is option
+        words.append(f"{written} (the default)" if is_default else written)
     return setting.help.replace("{choices}", f"{', '.join(words[:-1])} or {words[-1]}")
 
 
@@ -157,16 +214,18 @@ class HoldsSettings:
     @cached_property
     def changes(self) -> dict[str, Any]:
         """Its settings that are not at their defaults, as a config writes them."""
-        changed = {}
+        return {setting.name: setting.spec_of(value) for setting, value in self._changed()}
+
+    @cached_property
+    def setting_key(self) -> str:
+        """What those settings add to a point's key."""
+        fields = [f"|{setting.name}:{setting.key_of(value)}" for setting, value in self._changed()]
+        return "".join(fields)
+
+    def _changed(self) -> Iterator[tuple[Setting, Any]]:
         for setting in SETTINGS.values():
             if setting.part != self.part_name:
                 continue
             value = getattr(self, setting.field)
             if value != setting.default:
-                changed[setting.name] = setting.spec_of(value)
-        return changed
-
-    @cached_property
-    def setting_key(self) -> str:
-        """What those settings add to a point's key."""
-        return "".join(f"|{name}:{value}" for name, value in self.changes.items())
+                yield setting, value

@@ -14,3 +14,14 @@ def cells_of(share: float, n: int) -> int:
     (11, 29, 1, 10)
     """
     return int((share + ROUNDING) * n)
+
+
+def whole_cells(share: float, n: int) -> int | None:
+    """Return the ℓ in 1..n − 1 for which the share is ℓ/n but for rounding, if there is one.
+
+    >>> whole_cells(1 / 3, 9), whole_cells(0.5, 9), whole_cells(0.333, 9)
+    (3, None, None)
+    """
+    cells = cells_of(share, n)
+    is_whole = abs(cells - share * n) <= ROUNDING * n
+    return cells if is_whole and 0 < cells < n else None

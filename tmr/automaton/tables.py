@@ -46,6 +46,8 @@ class Table(Rule):
     table: tuple[float, ...] = field(compare=False)
     neighbours: tuple[Offset, ...] = field(compare=False)
 
+    has_stages = True
+
     @property
     def kind(self) -> str:
         return "table" if self.eta is None else "traffic-majority"
@@ -64,11 +66,6 @@ class Table(Rule):
         if self.key.startswith("hex:"):  # quicker, for sweeps over thousands of rules
             return True
         return self.table.count(0.0) + self.table.count(1.0) == len(self.table)
-
-    @property
-    def keeps_uniform_states(self) -> bool:
-        """Whether a lattice of all zeros stays so, and one of all ones too."""
-        return self.table[0] == 0 and self.table[-1] == 1
 
     def check(self, lattice: Lattice, update: Update, readout: Readout) -> None:
         if lattice.dimensions != self.dimensions:

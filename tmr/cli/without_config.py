@@ -36,15 +36,18 @@ def _key_options(**help_by_key: str) -> Callable[[Any], Any]:
 
 _RULE_HELP = "A name from `tmr rules`, a number like 184, or a form like '{hex: 1d}'."
 _SETTING_HELPS = {name: help_text(setting).replace("`", "") for name, setting in SETTINGS.items()}
-_START_HELP = "block, density, uniform-block, uniform-density or binomial.  [default: block]"
+_START_HELP = (
+    "block, density, uniform-block, uniform-density, binomial or bernoulli.  [default: block]"
+)
+_TASK_HELP = "density, '{density: 0.3}', parity or synchronization.  [default: density]"
 
 
 @click.command(context_settings=_ALLOW_UNKNOWN_OPTIONS)
 @_key_options(
     rule=_RULE_HELP,
     eta="The parameter of traffic-majority. Other names go likewise, as in --p 0.2.",
-    initial="block, density, uniform-block, uniform-density, binomial or '{file: PATH}'.  "
-    "[default: block]",
+    initial="block, density, uniform-block, uniform-density, binomial, bernoulli or "
+    "'{file: PATH}'.  [default: block]",
     ell="The number of ones, or all.",
     density="In place of --ell.",
     n="The ring size.",
@@ -52,6 +55,7 @@ _START_HELP = "block, density, uniform-block, uniform-density or binomial.  [def
     shape="In place of --n: a rectangle or a cube, like '[21, 25]' or '[L, L, L]'.",
     **_SETTING_HELPS,
     readout="uniform, '{within: d}', majority or memory.  [default: uniform]",
+    task=_TASK_HELP,
     max_steps="The step limit, like 900, '2*n**2' or '{per_cell: k}'.",
     observe="In place of --max-steps: measure at some steps, as in '{at: [1, 10, 100]}', or "
     "average over them, as in '{over: {start: 200, stop: 400}}'.",
@@ -110,6 +114,7 @@ def simulate(csv: bool, others: Sequence[str], **options: str | None) -> None:
     shape="In place of --n, for a rectangle or a cube, like '[21, 25]'.",
     **_SETTING_HELPS,
     readout="When a run ends: uniform, '{within: d}', majority or memory.",
+    task=_TASK_HELP,
     steps="The steps to draw, or with --outcome the step limit.  [default: 60, or then 10 n]",
     outcome="Find a run that is wrong, correct or undecided, and draw it to its end.",
     samples="The most runs that --outcome tries.  [default: some seconds' worth]",

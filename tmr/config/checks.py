@@ -4,15 +4,14 @@ import itertools
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 
+import numpy as np
+
 from tmr import limits
-from tmr.automaton.lattices import Lattice
 from tmr.automaton.observation import Observation
 from tmr.automaton.readouts.base import Readout
-from tmr.automaton.readouts.kinds import Uniform, Within
-from tmr.automaton.rules import Rule
 from tmr.automaton.starts.base import Start
 from tmr.automaton.starts.given import Given
-from tmr.automaton.tables import Table
+from tmr.automaton.tasks import MAJORITY
 from tmr.automaton.updates import Update
 from tmr.config.axes import Axis, unit_axis, whole_axis
 from tmr.config.grid_values import GridValues
@@ -21,8 +20,6 @@ from tmr.config.variables import DRIFTS, OBSERVED, VARIABLES
 from tmr.errors import InputError, named
 from tmr.notes import note, note_in_terminal
 from tmr.parsing.rules.catalogue import DEFAULT_RULE
-from tmr.parsing.rules.template import RuleTemplate
-from tmr.parsing.rules.uniform_states import ChangingRule
 
 _MOST_NAMES_LISTED = 3
 
@@ -43,7 +40,7 @@ def tables_fit_at_ends(rules: Rules, parameters: Mapping[str, AxisOrFormula]) ->
             ends[name] = [values.least, values.most]
 
     for template in rules.templates:
-        names = template.parameters
+        names = template.names
         if not names or not set(names).issubset(ends):
             continue
         if template.definition == DEFAULT_RULE:
@@ -63,7 +60,7 @@ def note_hidden_keys(rules: Rules, keys: Iterable[str]) -> None:
         if others:
             note(
                 f"`{name}` is a parameter of {owners[0]} here, and not the setting of that name, "
-                f"so it does not reach {_short_list(others)}. "
+                f"so it does not reach {short_list(others)}. "
                 "To use the setting, rename the parameter"
             )
 
@@ -98,7 +95,7 @@ def _variables_of(observables: Iterable[str]) -> set[str]:
     return names
 
 
-def _short_list(names: Sequence[str]) -> str:
+def short_list(names: Sequence[str]) -> str:
     """Return the first few names for a message, and how many more there are."""
     text = ", ".join(names[:_MOST_NAMES_LISTED])
     left_out = len(names) - _MOST_NAMES_LISTED
@@ -116,6 +113,16 @@ def note_block_by_default(space: GridValues, *, is_observed: bool) -> None:
         give_note(
             "without `initial`, the ones of `density` start as one block. For a random start, add "
             "`initial: density`. To keep the block without this note, add `initial: block`"
+        )
+
+
+def note_hidden_settings(user_variables: Iterable[str]) -> None:
+    """Note that `rewire` rewires nothing if the user's arithmetic has it."""
+    if "rewire" in user_variables:
+        note(
+            "your arithmetic uses `rewire`, so it is a name of your own here, and the lattice is "
+            "not rewired. To rewire it, give the values to another name, such as `r`, use that in "
+            "the arithmetic, and add `rewire: r`"
         )
 
 
@@ -185,6 +192,17 @@ def ring_sizes(n: Axis | None, side: Axis | None, start: Start) -> Axis | None:
     return n
 
 
+def node_counts(n: Axis | None, start: Start) -> Axis:
+    """Return the key `n` of a sweep on a graph, which the user's own starts may give."""
+    if isinstance(start, Given):
+        if n and n.values() != [start.n]:
+            raise InputError(f"the starts have {start.n:,} cells, and the graph {n.most:,.0f}")
+        return whole_axis(start.n)
+    if not n:
+        raise InputError("this key is required")
+    return n
+
+
 def lengths_fit(
     start: Start, ell: AxisOrFormula | None, density: AxisOrFormula | None, most_cells: int
 ) -> None:
@@ -192,6 +210,10 @@ def lengths_fit(
 
     `most_cells` is the largest n, or 0 if that is not known.
     """
+    if start.has_chance:
+        if ell is not None or density is None:
+            raise InputError(f"`initial: {start}` needs `density`, and takes no `ell`")
+        return
     has_either = ell is not None or density is not None
     has_both = ell is not None and density is not None
     if start.has_ell and (has_both or not has_either):
@@ -235,9 +257,13 @@ def has_a_start(start: Start, space: GridValues) -> None:
     is_too_long = ell > n
     if is_too_long.all():
         raise InputError("ell: the grid has no valid point: ell is larger than n everywhere")
-    is_tied = 2 * ell == n
-    if not start.allows_ties and (is_too_long | is_tied).all():
+    is_tied = ell == np.frompyfunc(start.tie, nin=1, nout=1)(n)
+    if not (is_too_long | is_tied).all():
+        return
+    if start.tie_share == MAJORITY:
         note("no point of the sweep has samples: with ℓ = n/2, a start has no majority")
+    else:
+        note("no point of the sweep has samples: each start is on the task's threshold")
 
 
 def ends_without_a_limit(readout: Readout, space: GridValues) -> None:
@@ -259,67 +285,3 @@ def kinds_of_update(
         update = make(*combination)  # refuses values that do not go together
         update_by_changes[tuple(update.changes)] = update
     return list(update_by_changes.values())
-
-
-def rules_fit_the_setting(
-    rules: Rules, space: GridValues, largest: Lattice, updates: list[Update], readout: Readout
-) -> list[ChangingRule]:
-    """Check that each rule can run on the largest lattice, with these updates and this read-out.
-
-    Return the rules that do not keep the uniform states, each at the first values that show it.
-    """
-    changing: dict[str, ChangingRule] = {}
-    for template in rules.templates:
-        for combination in _combinations_to_check(template, space):
-            values = dict(zip(template.parameters, combination, strict=True))
-            try:
-                rule = template.at(values)
-            except InputError as error:
-                raise InputError(f"rule: {error}") from None
-            if isinstance(rule, Table) and not rule.keeps_uniform_states:
-                changing.setdefault(template.name, ChangingRule(template, values, rule))
-        # The rule at the last values stands for all of them.
-        _check_rule(template.name, rule, largest, updates, readout)
-    return list(changing.values())
-
-
-def _combinations_to_check(
-    template: RuleTemplate, space: GridValues
-) -> Iterable[tuple[float, ...]]:
-    """Return the values of a rule's parameters at which it has to be tried."""
-    if template.definition != DEFAULT_RULE:
-        return space.combinations(*template.parameters)
-    # Traffic-majority is sound for each η in 0..1, and the ends of an axis are checked already.
-    eta_axis = space.axes.get("eta")
-    if eta_axis:
-        return [(eta_axis.least,)]
-    etas = space.values("eta").ravel().tolist()
-    return [(min(etas),), (max(etas),)]
-
-
-def _check_rule(
-    name: str, rule: Rule, lattice: Lattice, updates: list[Update], readout: Readout
-) -> None:
-    """Let a rule check the setting, and make sure that its message names it."""
-    try:
-        for update in updates:
-            rule.check(lattice, update, readout)
-    except InputError as error:
-        message = str(error)
-        if not message.startswith(name):
-            message = f"{name}: {message}"
-        raise InputError(f"rule: {message}") from None
-
-
-def uniform_states_kept(changing: Sequence[ChangingRule], readout: Readout) -> None:
-    """Refuse rules that leave a uniform state, if the read-out waits for one. Else note them."""
-    text = changing[0].describe()
-    others = [rule.template.name for rule in changing[1:]]
-    if others:
-        text += f". The same holds for {_short_list(others)}"
-    if isinstance(readout, Uniform | Within):
-        raise InputError(
-            f"rule: {text}. Such a rule is not admissible for `readout: {readout}`; "
-            "it runs with `observe`, or with `readout: majority` or `memory`"
-        )
-    note(text)

@@ -11,20 +11,22 @@ import numpy as np
 
 from tmr import limits
 from tmr.automaton.settings import choice_settings
-from tmr.automaton.shares import ROUNDING
 from tmr.errors import InputError, named, quote
-from tmr.parsing.arithmetic import Expression, parse_expression
+from tmr.parsing.arithmetic import Expression, parse_expression, rounded
 from tmr.parsing.numbers import is_number, to_float, to_integer
 
 # Words that look like names, but are meant as values.
 _VALUE_WORDS = re.compile(r"[+-]?\.?(nan|inf|infinity)|true|false|yes|no|on|off|null|none", re.I)
+# These keys take a word, unless arithmetic uses their name, which makes them the user's own.
+_WORDS_THAT_YIELD = {"task"} | {
+    name for name, setting in choice_settings().items() if not setting.is_reserved
+}
 _SIGN_OF_ARITHMETIC = re.compile(
     r"^[A-Za-z_]"  # a name at the beginning
     r"|[*/^(]"  # an operator or a bracket
     r"|.[+-]"  # a plus or a minus that is not the number's sign
     r"|[0-9] ?n$"  # a multiple of n, like 2n
 )
-_RELATIVE_ROUNDING_BITS = 49  # a few roundings of a float leave so many of its bits right
 
 
 @dataclass(frozen=True)
@@ -61,23 +63,12 @@ class Formula:
         """
         if self.rounding is None:
             return self.expression.value(values)
-        exact = self.expression.exact(values)
-        whole = round(exact)
-        if not _differs_only_by_rounding(exact, whole, values.get("n", 1)):
-            whole = self.rounding(exact)
+        whole = rounded(self.expression.exact(values), self.rounding, values.get("n", 1))
         if whole < 0:
             raise InputError(f"{quote(self.spec)} is {whole}, and must be at least 0")
         if whole > limits.STEPS:
             raise InputError(f"{quote(self.spec)} is past the limit of {limits.STEPS:,}")
         return whole
-
-
-def _differs_only_by_rounding(exact: Fraction, whole: int, n: float) -> bool:
-    """Return whether a result is whole but for the rounding of floats, as in `cells_of`."""
-    if whole == exact:
-        return True
-    tolerance = max(whole / 2**_RELATIVE_ROUNDING_BITS, n * ROUNDING)
-    return abs(exact - whole) <= tolerance
 
 
 def arithmetic_in(spec: object) -> Expression | None:
@@ -104,18 +95,23 @@ def names_in_arithmetic(keys: Mapping[str, Any], parameters: Collection[str]) ->
     >>> sorted(names_in_arithmetic({"eta": "c/n", "update": "odd-first", "shape": ["L", 4]}, []))
     ['L', 'c', 'n']
     """
-    take_words = {"rule", "initial", "start", "readout", "exact", *choice_settings()}
+    take_words = {"rule", "initial", "start", "readout", "task", "exact", *choice_settings()}
     values: list[Any] = []
+    words = {}
     for key, value in keys.items():
         if key == "shape" and not isinstance(value, str):
             values += np.atleast_1d(np.asarray(value, object)).tolist()
         elif key in parameters or key not in take_words:
             values.append(value)
+        else:
+            words[key] = value
     names: set[str] = set()
-    for value in values:
-        expression = arithmetic_in(value)
-        if expression:
-            names.update(expression.names)
+    while values:
+        expression = arithmetic_in(values.pop())
+        for name in expression.names if expression else ():
+            names.add(name)
+            if name in _WORDS_THAT_YIELD and name in words:
+                values.append(words.pop(name))
     return names
 
 

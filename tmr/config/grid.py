@@ -9,6 +9,8 @@ from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self
 from pydantic import Field, ValidationInfo, create_model, field_validator, model_validator
 
 from tmr import limits
+from tmr.automaton.graphs.graph import Graph
+from tmr.automaton.graphs.kinds import GraphKind
 from tmr.automaton.lattices import Lattice
 from tmr.automaton.orders import Order
 from tmr.automaton.readouts import UNIFORM
@@ -16,8 +18,9 @@ from tmr.automaton.readouts.base import Readout
 from tmr.automaton.rules import Rule
 from tmr.automaton.settings import SETTINGS, PartName, choice_settings, number_settings
 from tmr.automaton.starts.given import Given
+from tmr.automaton.tasks import DENSITY
 from tmr.automaton.updates import PERFECT, Update
-from tmr.config import checks, keys, observe, realizations
+from tmr.config import checks, keys, lattice_checks, observe, realizations, rule_checks
 from tmr.config.axes import AXIS_SCHEMA, Axis, whole_axis, with_widened_shares
 from tmr.config.base import Model, checked_by, whole_number
 from tmr.config.grid_values import GridValues
@@ -92,15 +95,22 @@ class _RuleKeys(Model):
     rule: keys.RulesKey = DEFAULT_RULE  # type: ignore[assignment]
     """The cellular automaton, `traffic-majority` by default. It is a name, the number of an
     elementary rule, `{wolfram: N}`, `{hex: "…"}`, `{bits: "…"}`, `{mix: [A, B]}`, `{table: […]}`,
-    or a list of these. `{wolfram: all}` is the list of all 256 elementary rules.
+    a Life-like rule such as `B3/S23`, `{by_count: "…"}`, `{sequence: [A, B], steps: […]}`,
+    `{switch: [A, B]}`, or a list of these. `{wolfram: all}` lists all 256 elementary rules.
     `wolfram`, `hex`, `bits` and `table` may come with `neighbours`."""
     observe: ObserveKey | None = None
     """Measure the runs, and do not judge them: `{at: times}` gives the density and the other
     observables at each of these steps, and `{over: times}` their averages over these steps."""
+    task: keys.TaskKey = "density"  # type: ignore[assignment]
+    """The goal of a run. `density`, the default, is the uniform state of the starting majority, and
+    `{density: ρ}` puts the threshold at ρ in place of ½. `parity` asks for all ones if the start
+    has an odd number of ones. `synchronization` asks for either uniform state, under a rule that
+    turns each into the other."""
     initial: keys.StartKey = "block"  # type: ignore[assignment]
     """The initial condition. With `block`, the default, the first ℓ cells are ones. `density` puts
     ℓ ones at random places. `uniform-block` and `uniform-density` do the same with a uniformly
-    random ℓ. `binomial` tosses a fair coin for each cell. `{file: PATH}` reads your own starts."""
+    random ℓ. `binomial` tosses a fair coin for each cell, and `bernoulli` one that gives a one with
+    the probability `density`. `{file: PATH}` reads your own starts."""
     parameters: _UserKeys = Field({}, alias="<parameters>")
     user_variables: _UserKeys = Field({}, alias="<own names>")
 
@@ -109,6 +119,7 @@ if TYPE_CHECKING:  # a type checker cannot follow `create_model`
 
     class _SettingKeys(_RuleKeys):
         update: Order
+        graph: GraphKind | None
 
 else:
     _SettingKeys = create_model("_SettingKeys", __base__=_RuleKeys, **setting_fields())
@@ -122,14 +133,15 @@ class Grid(_SettingKeys, json_schema_extra=_allow_parameters_in, validate_defaul
     and `{within: d}` until nearly all do. `majority` asks most cells at the step limit. `memory`
     waits until the initial majority is lost."""
     shape: ShapeKey | None = None
-    """In place of `n` or `side`: one to three lengths for x, y and z, with periodic boundaries.
+    """In place of `n` or `side`: one to three lengths for x, y and z.
     Each is a number, or arithmetic in names of your own, as in `[L, L, L]`."""
     side: keys.Side | None = None
-    """In place of `n`: the side of a square lattice with periodic boundaries."""
+    """In place of `n`: the side of a square lattice."""
     n: keys.RingSize | None = None
-    """The number of cells of a ring, which is a line with periodic boundaries."""
+    """The number of cells of a ring, which is a line with periodic boundaries, or of a graph."""
     density: keys.Share | None = None
-    """In place of `ell`: the share of ones at the start, so that ℓ = ⌊density · n⌋."""
+    """In place of `ell`: the share of ones at the start, so that ℓ = ⌊density · n⌋. For
+    `initial: bernoulli`, it is the probability that a cell is a one."""
     ell: keys.Length | None = None
     """The number ℓ of ones in a `block` or `density` start. `all` means 0 to the largest n."""
     max_steps: keys.StepLimit | None = None
@@ -183,18 +195,20 @@ class Grid(_SettingKeys, json_schema_extra=_allow_parameters_in, validate_defaul
     @field_validator("initial", mode="wrap")
     @classmethod
     def _may_be_tied(cls, value: Any, parse: Callable[[Any], Any], info: ValidationInfo) -> Any:
-        """Allow an observed run to start without a majority, since it is not judged."""
+        """Tell the start what a tie is. An observed run has none, since it is not judged."""
         start = parse(value_or_raise(value))
-        if has_observe(info):
-            return replace(start, allows_ties=True)
-        return start
+        task = info.data.get("task")
+        if task is None or has_observe(info):
+            return replace(start, tie_share=None)
+        return replace(start, tie_share=task.tie_share)
 
     @field_validator("side")
     @classmethod
     def _side_of_a_file(cls, side: Axis | None, info: ValidationInfo) -> Axis | None:
         """Take the side from the user's own starts, if they are squares and no key gives it."""
         has_shape = "shape" not in info.data or info.data["shape"] is not None
-        if side or has_shape:
+        has_graph = "graph" not in info.data or info.data["graph"] is not None
+        if side or has_shape or has_graph:
             return side
         start = info.data.get("initial")
         rules = info.data.get("rule")
@@ -208,9 +222,13 @@ class Grid(_SettingKeys, json_schema_extra=_allow_parameters_in, validate_defaul
     @classmethod
     def _has_one_size(cls, n: Axis | None, info: ValidationInfo) -> Axis | None:
         """Check that just one of `n`, `side` and `shape` gives the size of the lattice."""
-        if not {"shape", "side", "initial"}.issubset(info.data):
+        if not {"shape", "side", "initial", "graph"}.issubset(info.data):
             return n
         side = info.data["side"]
+        graph = info.data["graph"]
+        if graph:
+            n = lattice_checks.graph_sizes(graph, n, has_axes=bool(side or info.data["shape"]))
+            return checks.node_counts(n, info.data["initial"])
         if not info.data["shape"]:
             return checks.ring_sizes(n, side, info.data["initial"])
         if n or side:
@@ -246,6 +264,7 @@ class Grid(_SettingKeys, json_schema_extra=_allow_parameters_in, validate_defaul
             observe.check_size(self.observe, self.place_count)
             observe.check_rules(self.rule)
         checks.note_hidden_variables(space.names, self.observe)
+        checks.note_hidden_settings(self.user_variables)
 
         checks.arithmetic_has_values(space.at_ends())  # quick, and most mistakes show there
         checks.arithmetic_has_values(space)
@@ -257,15 +276,18 @@ class Grid(_SettingKeys, json_schema_extra=_allow_parameters_in, validate_defaul
 
         if self.max_steps is None:
             checks.ends_without_a_limit(self.readout, space)
+        rule_checks.task_fits_the_readout(self.task, self.readout)
+        lattice_checks.graph_has_its_settings(self.graph, self.setting_axes)
+        lattice_checks.lattices_exist(self._unusual_lattices, self.update)
         self._check_rules()
         return self
 
     def _keys_set_by_user(self) -> list[str]:
-        """Return the keys that are given a value. The default `readout`, spelt out, is not one."""
+        """Return the keys that are given a value. A default that is spelt out is not one."""
         given = []
         for key, value in self:
-            is_default_readout = key == "readout" and value == UNIFORM
-            if key in self.model_fields_set and value is not None and not is_default_readout:
+            is_default = value is None or (key, value) in (("readout", UNIFORM), ("task", DENSITY))
+            if key in self.model_fields_set and not is_default:
                 given.append(key)
         return given
 
@@ -275,11 +297,19 @@ class Grid(_SettingKeys, json_schema_extra=_allow_parameters_in, validate_defaul
         updates = checks.kinds_of_update(self.make_update, self.axes_of("update"), space)
         largest_values = [space.values(name).max().item() for name in self.lattice_keys]
         largest_lattice = self.make_lattice(*largest_values)
-        changing_rules = checks.rules_fit_the_setting(
-            self.rule, space, largest_lattice, updates, self.readout
-        )
+        degrees = rule_checks.degrees_to_try(self._unusual_lattices)
+        setting = rule_checks.Setting(largest_lattice, degrees, updates, self.readout, self.task)
+        changing_rules = rule_checks.rules_fit_the_setting(self.rule, space, setting)
         if changing_rules and self.judges_runs and not self.observe:
-            checks.uniform_states_kept(changing_rules, self.readout)
+            rule_checks.uniform_states_kept(changing_rules, self.readout, self.task)
+        rule_checks.note_ising_at_once(self.rule, updates)
+
+    @cached_property
+    def _unusual_lattices(self) -> list[Lattice]:
+        """Each lattice of the grid, if a setting is given that may not suit them all."""
+        if not self.changed_choices() and not self.axes_of("lattice"):
+            return []
+        return [self.make_lattice(*each) for each in self.space.combinations(*self.lattice_keys)]
 
     @property
     def lengths(self) -> tuple[str, ...]:
@@ -312,7 +342,14 @@ class Grid(_SettingKeys, json_schema_extra=_allow_parameters_in, validate_defaul
     @property
     def shares_randomness(self) -> bool:
         """Whether the runs of its points share random draws, as `Point.shares_randomness` tells."""
-        return self.update.is_shared
+        return bool(self.what_runs_share)
+
+    @cached_property
+    def what_runs_share(self) -> str:
+        """Words for the random draws that the runs of some of its points share, if any."""
+        if any(lattice.is_random for lattice in self._unusual_lattices):
+            return "a random graph" if self.graph else "their random rewiring"
+        return "their order of updates" if self.update.is_shared else ""
 
     @cached_property
     def setting_axes(self) -> dict[str, AxisOrFormula]:
@@ -341,7 +378,8 @@ class Grid(_SettingKeys, json_schema_extra=_allow_parameters_in, validate_defaul
         """Return the lattice at one value for each of `lattice_keys`."""
         lengths = values[: self.dimensions]
         setting_values = values[self.dimensions :]
-        return Lattice(*lengths, **self._fields_of("lattice", setting_values))
+        kind = Graph if self.graph else Lattice
+        return kind(*lengths, **self._fields_of("lattice", setting_values))
 
     def make_update(self, *values: float) -> Update:
         """Return the way of updating at one value for each of `axes_of("update")`."""
@@ -363,12 +401,13 @@ class Grid(_SettingKeys, json_schema_extra=_allow_parameters_in, validate_defaul
         given |= self._given("ell", "density", "max_steps", "side", "n")
         if self.shape:
             given |= self.shape.lengths
-        space = GridValues(given, self.user_variables, self.lengths)
+        has_ell = self.initial.has_ell
+        space = GridValues(given, self.user_variables, self.lengths, has_ell=has_ell)
         if space.axes:
             return space
         # A table or a figure needs one dimension at least.
         given["n"] = whole_axis(space.values("n").item())
-        return GridValues(given, self.user_variables, self.lengths)
+        return GridValues(given, self.user_variables, self.lengths, has_ell=has_ell)
 
     @property
     def axes(self) -> dict[str, Axis]:
@@ -393,8 +432,8 @@ class Grid(_SettingKeys, json_schema_extra=_allow_parameters_in, validate_defaul
     def rules(self) -> Iterator[Rule]:
         """Yield each rule at each combination of parameters. A rule that lacks one is repeated."""
         for template in self.rule.templates:
-            for combination in self.space.combinations(*self.parameters):
-                values = dict(zip(self.parameters, combination, strict=True))
+            for combination in self.space.combinations(*self.rule.names):
+                values = dict(zip(self.rule.names, combination, strict=True))
                 yield template.at(values)
 
     def resolved(self, *, full_paths: bool = False) -> dict[str, Any]:
@@ -411,6 +450,8 @@ class Grid(_SettingKeys, json_schema_extra=_allow_parameters_in, validate_defaul
         specs |= self.changed_choices()
         if self.readout != UNIFORM:
             specs["readout"] = self.readout.spec
+        if self.task != DENSITY:
+            specs["task"] = self.task.spec
         if self.observe:
             specs["observe"] = self.observe.spec
         else:

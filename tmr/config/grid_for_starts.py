@@ -11,10 +11,16 @@ from tmr.automaton.starts.given import Given
 from tmr.config.axes import whole_axis
 from tmr.config.grid import Grid
 from tmr.config.keys import Rules
-from tmr.config.rows_or_lattice import StartsLayout, layout_of
+from tmr.config.rows_or_lattice import StartsLayout, layout_of, tie_share_of
 from tmr.errors import InputError, named
 from tmr.notes import note
-from tmr.parsing.starts.arrays import drawn_shape, has_cell_dimension, refuse_ties, to_cells
+from tmr.parsing.starts.arrays import (
+    drawn_shape,
+    has_cell_dimension,
+    refuse_ties,
+    tied_at,
+    to_cells,
+)
 
 
 def grid_from(starts: Any, keys: Mapping[str, Any], *, ties: bool = False) -> Grid:
@@ -29,12 +35,13 @@ def grid_from(starts: Any, keys: Mapping[str, Any], *, ties: bool = False) -> Gr
         if key in keys:
             raise InputError(f"{key}: the starts are given, so this key has no place")
     keys = with_drawn_shape(keys, starts)
-    layout = layout_of(Grid.sort_keys(keys))
+    sorted_keys = Grid.sort_keys(keys)
+    layout = layout_of(sorted_keys)
     with named("start" if ties else "starts"):
         cells = to_cells(starts, layout.axes)
         if not has_cell_dimension(starts):  # with that dimension, each row is a start
             cells = _arranged(cells, layout, is_one_start=ties)
-        if not ties:
+        with tied_at(None if ties else tie_share_of(sorted_keys)):
             refuse_ties(cells)
     return Grid.parse({**keys, "initial": Given.of(cells)})
 
@@ -69,6 +76,8 @@ def with_drawn_shape(keys: Mapping[str, Any], starts: Any) -> Mapping[str, Any]:
     sorted_keys = Grid.sort_keys(keys)
     if not isinstance(sorted_keys.get("rule"), Rules):  # the sweep reports a bad rule
         return keys
+    if not any(sorted_keys.get(key) is not None for key in ("graph", "side", "shape")):
+        sorted_keys["rule"] = sorted_keys["rule"].on_lattice(len(shape))
     layout = layout_of(sorted_keys)
     drawn_for = f"the starts were drawn for `shape: {shape}`"
     if layout.dimensions == 1:
@@ -83,7 +92,7 @@ def with_drawn_shape(keys: Mapping[str, Any], starts: Any) -> Mapping[str, Any]:
     if len(shape) != layout.dimensions:
         raise InputError(f"{drawn_for}, but the rule is for {layout.dimensions} axes")
     is_square = len(shape) == 2 and shape[0] == shape[1]
-    if is_square:  # flat rows are read as squares anyway
+    if is_square and layout == layout_of(Grid.sort_keys(keys)):  # rows are read as squares anyway
         return keys
     if "shape" in keys:
         raise InputError(f"{drawn_for}, so `shape` cannot be a name of your own: rename it")

@@ -23,7 +23,7 @@ class GridValues:
     with the names that they use.
 
     Two names have values even if they are no keys: `n` follows from the lengths, and `ell` from
-    `density`.
+    `density` if the start `has_ell`.
     """
 
     def __init__(
@@ -31,6 +31,8 @@ class GridValues:
         keys: Mapping[str, Axis | Formula],
         user_variables: Mapping[str, Axis | Formula],
         lengths: Sequence[str],
+        *,
+        has_ell: bool = True,
     ) -> None:
         self._definitions = {**user_variables, **keys}
         self._lengths = lengths
@@ -41,7 +43,7 @@ class GridValues:
         for length in lengths:
             size_sources += self._sources_of(length)
         self._sources.setdefault("n", ["n"] if "n" in keys else size_sources)
-        if "density" in keys:
+        if "density" in keys and has_ell:
             self._sources["ell"] = [*self._sources_of("density"), *self._sources["n"]]
 
         self.axes: dict[str, Axis] = {}  # the dimensions, in order

@@ -15,13 +15,14 @@ from tmr.automaton.readouts import READOUTS
 from tmr.automaton.readouts.base import Readout
 from tmr.automaton.starts import STARTS
 from tmr.automaton.starts.base import Start
+from tmr.automaton.tasks import TASKS, Task
 from tmr.config.axes import AXIS_SCHEMA, Axis, real_axis, unit_axis, whole_axis
 from tmr.config.base import checked_by, choice, to_switch
 from tmr.config.formulas import Formula, arithmetic_in, step_limit
 from tmr.config.variables import RESERVED_NAMES
 from tmr.errors import InputError, quote
 from tmr.parsing.numbers import refuse_unbracketed_list
-from tmr.parsing.options import parse_readout, parse_start
+from tmr.parsing.options import parse_readout, parse_start, parse_task
 from tmr.parsing.rules.catalogue import named_rules
 from tmr.parsing.rules.parser import is_every_elementary_rule, parse_rule
 from tmr.parsing.rules.template import RuleTemplate
@@ -48,6 +49,21 @@ class Rules(NamedTuple):
         return list(dict.fromkeys(names))
 
     @property
+    def names(self) -> list[str]:
+        """All names on which a rule depends: the parameters, and keys of the sweep such as n."""
+        sweep_keys = [name for template in self.templates for name in template.sweep_keys]
+        return list(dict.fromkeys([*self.parameters, *sweep_keys]))
+
+    def on_lattice(self, dimensions: int) -> "Rules":
+        """Return the rules, with the counting ones made for a lattice of so many axes."""
+        return self._replace(
+            templates=tuple(each.on_lattice(dimensions) for each in self.templates)
+        )
+
+    def on_graph(self) -> "Rules":
+        return self._replace(templates=tuple(each.on_graph() for each in self.templates))
+
+    @property
     def spec(self) -> Any:
         """The key in one clean spelling, which parses to these rules again."""
         definitions = [template.definition for template in self.templates]
@@ -65,6 +81,8 @@ def to_rules(spec: Any) -> Rules:
     """Read the key `rule`, which holds one rule or a list of them."""
     if isinstance(spec, Rules):
         return spec
+    if isinstance(spec, InputError):  # it was found while the keys were sorted
+        raise spec
     if hasattr(spec, "__array__"):
         spec = spec.__array__().tolist()
     if isinstance(spec, range):
@@ -206,7 +224,7 @@ def schema_of_choices(choices: Mapping[str, type[NamedOption]]) -> dict[str, Any
     for name, option in choices.items():
         if option.example:
             with_argument[name] = {}  # the schema allows any argument
-        else:
+        if not option.example or not option.needs_argument:
             plain_words.append(name)
     word_schema = {"enum": plain_words}
     if not with_argument:
@@ -229,6 +247,7 @@ _STEPS_SCHEMA = {"anyOf": [*AXIS_SCHEMA["anyOf"], _PER_CELL_SCHEMA]}
 RulesKey = Annotated[Rules, *checked_by(to_rules, _RULES_SCHEMA)]
 StartKey = Annotated[Start, *checked_by(parse_start, schema_of_choices(STARTS))]
 ReadoutKey = Annotated[Readout, *checked_by(parse_readout, schema_of_choices(READOUTS))]
+TaskKey = Annotated[Task, *checked_by(parse_task, schema_of_choices(TASKS))]
 Share = Annotated[AxisOrFormula, *_axis_key(values_of, to_axis=unit_axis)]
 Length = Annotated[AxisOrFormula, *_axis_key(values_of, to_axis=whole_axis, rounding=math.floor)]
 RingSize = Annotated[Axis, *_axis_key(whole_axis, least=1)]

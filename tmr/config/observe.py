@@ -31,6 +31,7 @@ _SCHEMA = {
 _NEEDLESS = {
     "max_steps": "a run ends at the last time that is observed",
     "readout": "a run is not judged",
+    "task": "a run is not judged",
     "histogram": "a run has no classification time",
     "quantiles": "a run has no classification time",
 }

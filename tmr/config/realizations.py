@@ -11,10 +11,10 @@ ONLY_FOR_SIMULATIONS = (
 )
 
 
-def refuse_their_lack(own_names: Collection[str]) -> None:
-    """Refuse a sweep whose runs share randomness, and that has no realizations."""
+def refuse_their_lack(shared: str, own_names: Collection[str]) -> None:
+    """Refuse a sweep that has no realizations, though its runs share what `shared` names."""
     message = (
-        "realizations: this key is required, since the runs share their order of updates. Only "
+        f"realizations: this key is required, since the runs share {shared}. Only "
         "the scatter between realizations gives their errors. Add `realizations: 32`, for example"
     )
     if "realizations" in own_names:

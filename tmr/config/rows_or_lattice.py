@@ -6,13 +6,13 @@ lengths. So a file of starts is read here, before the keys are checked one by on
 
 import math
 from collections.abc import Mapping
-from contextlib import nullcontext
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from tmr.automaton.lattices import Configurations
 from tmr.automaton.starts.given import Given
+from tmr.automaton.tasks import DENSITY
 from tmr.config.axes import whole_axis
 from tmr.config.grid_values import GridValues
 from tmr.config.keys import Rules
@@ -20,7 +20,8 @@ from tmr.config.shapes import to_shape
 from tmr.config.user_keys import PARAMETERS, USER_VARIABLES, value_or_raise
 from tmr.errors import InputError, named
 from tmr.notes import note
-from tmr.parsing.starts.arrays import ties_allowed
+from tmr.parsing.options import parse_task
+from tmr.parsing.starts.arrays import tied_at
 from tmr.parsing.starts.files import parse_given
 
 # Rows that would make a still more slender lattice are taken for many starts with no warning.
@@ -133,6 +134,16 @@ def _largest_axes(keys: Mapping[str, Any]) -> tuple[int, ...]:
     return ()
 
 
+def tie_share_of(keys: Mapping[str, Any]) -> float | None:
+    """Return the share of ones at which a start is tied, under keys that have been sorted."""
+    if keys.get("observe") is not None:
+        return None
+    try:
+        return parse_task(keys.get("task", DENSITY)).tie_share
+    except InputError:  # the key reports it
+        return None
+
+
 def names_a_file(initial: object) -> bool:
     """Return whether a value of the key `initial` is `{file: …}`."""
     if not isinstance(initial, Mapping):
@@ -147,10 +158,8 @@ def with_file_read(keys: dict[str, Any]) -> dict[str, Any]:
         return keys
     [argument] = keys["initial"].values()
     layout = layout_of(keys)
-    needs_majority = keys.get("observe") is None
-    handling_of_ties = nullcontext() if needs_majority else ties_allowed()
     try:
-        with named(Given.name), handling_of_ties:
+        with named(Given.name), tied_at(tie_share_of(keys)):
             starts = parse_given(argument, layout.arrange, layout.axes)
     except InputError as error:
         return keys | {"initial": error}

@@ -10,6 +10,7 @@ from tmr.automaton.settings import SETTINGS, ChoiceSetting, NumberSetting, help_
 from tmr.config.axes import AXIS_SCHEMA, real_axis
 from tmr.config.base import checked_by
 from tmr.config.keys import AxisOrFormula, schema_of_choices, values_of
+from tmr.parsing.graphs.parser import parse_graph
 from tmr.parsing.options import parse_choice
 
 
@@ -34,5 +35,7 @@ def _number_field(setting: NumberSetting) -> tuple[Any, Any]:
 
 def _choice_field(setting: ChoiceSetting) -> tuple[Any, Any]:
     parse = partial(parse_choice, choices=setting.choices, what=setting.noun)
-    option = Annotated[NamedOption, *checked_by(parse, schema_of_choices(setting.choices))]
-    return option, Field(setting.default.spec, description=help_text(setting))
+    read = parse_graph if setting.name == "graph" else parse  # a graph may be given in many forms
+    option = Annotated[NamedOption, *checked_by(read, schema_of_choices(setting.choices))]
+    default = setting.spec_of(setting.default)
+    return option if default else option | None, Field(default, description=help_text(setting))

@@ -19,8 +19,9 @@ class Sweep(Grid):
     """The number of runs for each point, which is required. With `precision`, it is the most."""
     realizations: Annotated[int, *whole_number(2, limits.REALIZATIONS)] | None = None
     """Runs each point so many times, with `samples` runs each and a fresh draw of whatever they
-    share. Errors then come from the scatter between realizations. `update: random-shared` requires
-    it. With `precision`, it is the most, and each realization has all its `samples`."""
+    share. Errors then come from the scatter between realizations. A random graph, `rewire` and
+    `update: random-shared` require it. With `precision`, it is the most, and each realization
+    has all its `samples`."""
     precision: Precision | None = None
     """Stops a point early, once its 95% intervals are narrow enough. `{quality: 0.01}` asks for
     ±0.01. For `capped_time` and `mean_time`, the target is relative to the mean."""
@@ -64,7 +65,7 @@ class Sweep(Grid):
     def _has_fitting_realizations(self) -> Self:
         if not self.realizations:
             if self.shares_randomness:
-                realizations.refuse_their_lack(self.space.names)
+                realizations.refuse_their_lack(self.what_runs_share, self.space.names)
             return self
         realizations.check_names(self.space.names)
         realizations.check_size(

@@ -8,13 +8,16 @@ from typing import Any
 from tmr import limits
 from tmr.automaton.diffusion import DIFFUSION
 from tmr.automaton.settings import SETTINGS, number_settings
+from tmr.automaton.starts.given import Given
 from tmr.config.axes import whole_axis, with_widened_shares
 from tmr.config.formulas import arithmetic_in
-from tmr.config.keys import AxisOrFormula, to_rules, values_of
+from tmr.config.keys import AxisOrFormula, Rules, to_rules, values_of
+from tmr.config.lattice_checks import GRAPH_SETTINGS
 from tmr.config.shapes import entries_and_names
 from tmr.config.variables import RESERVED_IN_ARITHMETIC
 from tmr.errors import InputError
 from tmr.parsing.rules.catalogue import DEFAULT_RULE
+from tmr.parsing.rules.counting_forms import ISING
 
 # The user's keys are gathered under these two.
 PARAMETERS = "<parameters>"
@@ -28,11 +31,12 @@ USUAL_PARAMETERS = {
     "levels": DIFFUSION,
     "p1": "domany-kinzel",
     "p2": "domany-kinzel",
+    "temperature": ISING,
 }
 
 _KEYS_WITH_ARITHMETIC = (*number_settings(), "ell", "density", "max_steps")
 # Where the user's arithmetic has one of these names, the key is the user's own.
-_UNRESERVED_KEYS = {"observe", "shape", "populations", "realizations"}
+_UNRESERVED_KEYS = {"observe", "shape", "populations", "realizations", "task"}
 _UNRESERVED_KEYS |= {name for name, setting in SETTINGS.items() if not setting.is_reserved}
 
 # Takes the name of a key and what is written for it, and returns its values.
@@ -61,8 +65,42 @@ def gather_user_keys(data: Mapping[str, Any], fields: set[str]) -> Any:
 
     specs = [keys.get(name) for name in (*parameter_names, *_KEYS_WITH_ARITHMETIC)]
     parameters = _take_parameters(keys, parameter_names, read)
-    user_variables = _take_user_variables(keys, specs, fields - _UNRESERVED_KEYS, read)
+    reserved_keys = fields - _UNRESERVED_KEYS
+    if _has_graph(keys, specs, reserved_keys, read):
+        reserved_keys |= set(GRAPH_SETTINGS)  # no program from before graphs has this key
+    user_variables = _take_user_variables(keys, specs, reserved_keys, read)
+    if isinstance(keys.get("rule"), Rules):
+        try:
+            keys["rule"] = _on_the_lattice(keys["rule"], keys)
+        except InputError as error:
+            keys["rule"] = error
+            parameters = {}  # they belong to a rule that cannot run
     return {PARAMETERS: parameters, USER_VARIABLES: user_variables} | keys
+
+
+def _has_graph(
+    keys: Mapping[str, Any], specs: list[Any], reserved_keys: set[str], read: _Reader
+) -> bool:
+    """Return whether the key `graph` is given, and is no name in the user's arithmetic."""
+    if keys.get("graph") is None:
+        return False
+    return "graph" not in _take_user_variables(dict(keys), specs, reserved_keys, read)
+
+
+def _on_the_lattice(rules: Rules, keys: Mapping[str, Any]) -> Rules:
+    """Return the rules, with the counting ones made for the lattice that the keys give."""
+    if keys.get("graph") is not None:
+        return rules.on_graph()
+    lengths, _ = entries_and_names(keys.get("shape"))
+    if lengths:
+        return rules.on_lattice(len(lengths))
+    if keys.get("side") is not None:
+        return rules.on_lattice(2)
+    # Beside the user's own starts, `n` only repeats their number of cells.
+    has_own_starts = isinstance(keys.get("initial"), Given | Mapping)
+    if keys.get("n") is not None and not has_own_starts:
+        return rules.on_lattice(1)
+    return rules
 
 
 def _take_parameters(

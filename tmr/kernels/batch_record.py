@@ -9,6 +9,8 @@ from tmr.automaton.endings import NO_ENDING
 from tmr.automaton.point import Point
 from tmr.automaton.readouts.base import Thresholds
 from tmr.automaton.starts.given import Given, pack_cells
+from tmr.automaton.starts.kinds import Bernoulli
+from tmr.automaton.tasks import DensityTask, Parity, Synchronization
 from tmr.batch_state import keep
 from tmr.kernels.jit import inlined
 from tmr.kernels.randomness import new_stream
@@ -17,15 +19,21 @@ from tmr.kernels.words import address, read_afresh
 from tmr.task_control import PAUSE, PAUSED, RUNS_ENDED, RUNS_UNDER_WAY, STEPS_MADE, STOP
 
 # The kinds of start. The kernels draw all but the last themselves.
-BLOCK, DENSITY, UNIFORM_BLOCK, UNIFORM_DENSITY, BINOMIAL, GIVEN = range(6)
+BLOCK, DENSITY, UNIFORM_BLOCK, UNIFORM_DENSITY, BINOMIAL, BERNOULLI, GIVEN = range(7)
 KNOWN_STARTS = {
     "block": BLOCK,
     "density": DENSITY,
     "uniform-block": UNIFORM_BLOCK,
     "uniform-density": UNIFORM_DENSITY,
     "binomial": BINOMIAL,
+    "bernoulli": BERNOULLI,
     "file": GIVEN,
 }
+NO_TIE = -1
+CHANCE_DIGITS = 62  # the binary digits that are kept of a cell's chance to start as a one
+# The tasks, by what the kernels do for them.
+_ABOVE_A_COUNT, _ODD, EITHER_STATE = range(3)
+_TASK_CODES = {DensityTask: _ABOVE_A_COUNT, Parity: _ODD, Synchronization: EITHER_STATE}
 _NO_STARTS = np.zeros((0, 1), np.int64)
 _NOTHING_SHARED = np.zeros(0, np.int64)
 
@@ -44,8 +52,12 @@ class KernelBatch(NamedTuple):
     n: int  # the number of cells
     max_steps: int
     start: int  # the kind of start, from `BLOCK` to `GIVEN`
-    ell: int  # the number of ones of a start, if its kind fixes that
-    allows_ties: bool  # whether a start may have as many ones as zeros
+    # The number of ones of a start, if its kind fixes that. For `BERNOULLI`, the chance of a one
+    # times 2^`CHANCE_DIGITS`.
+    ell: int
+    tie: int  # the number of ones that no start may have, or `NO_TIE`
+    task: int  # from `_ABOVE_A_COUNT` to `EITHER_STATE`
+    most_ones_below: int  # for `_ABOVE_A_COUNT`: the goal of a start with more ones is all ones
     given: Words  # for `GIVEN`: a row of words for each start
     given_rows: int  # the number of starts in `given`
     during: Thresholds  # how the read-out judges a run before the step limit
@@ -56,6 +68,8 @@ def new_batch(point: Point, stream_name: str, runs: int, first: int = 0) -> Kern
     """Return the record of `runs` runs, of which the first has the number `first`."""
     start = point.start
     n = point.n
+    task = point.task
+    tie = start.tie(n)
     given = _given_starts(point, stream_name, runs, first)
     endings = np.empty(runs, np.int64)
     endings.fill(NO_ENDING)
@@ -64,13 +78,15 @@ def new_batch(point: Point, stream_name: str, runs: int, first: int = 0) -> Kern
     return KernelBatch(
         endings=endings,
         stream=stream,
-        shared_seed=_shared_seed(stream_name) if point.shares_randomness else _NOTHING_SHARED,
+        shared_seed=_shared_seed(stream_name) if point.update.order.is_shared else _NOTHING_SHARED,
         control=task_control.current().words,
         n=n,
         max_steps=point.max_steps,
         start=KNOWN_STARTS.get(start.name, GIVEN),
-        ell=start.ell,
-        allows_ties=start.allows_ties,
+        ell=int(start.chance * 2**CHANCE_DIGITS) if isinstance(start, Bernoulli) else start.ell,
+        tie=NO_TIE if tie is None else tie,
+        task=_TASK_CODES[type(task)],
+        most_ones_below=task.most_ones_below(n) if isinstance(task, DensityTask) else 0,
         given=given,
         given_rows=len(given),
         during=point.readout.during(n),
@@ -78,13 +94,17 @@ def new_batch(point: Point, stream_name: str, runs: int, first: int = 0) -> Kern
     )
 
 
-def _shared_seed(stream_name: str) -> Words:
-    """Return the same seed for all batches of a point.
+def point_key_in(stream_name: str) -> str:
+    """Return what the names of all batches of a point have in common.
 
     The name of a batch's stream is the point's key, a bar, and the number of its first run.
     """
     point_key, *_ = stream_name.rsplit("|", 1)
-    return new_stream(f"{point_key}|shared")
+    return point_key
+
+
+def _shared_seed(stream_name: str) -> Words:
+    return new_stream(f"{point_key_in(stream_name)}|shared")
 
 
 def _given_starts(point: Point, stream_name: str, runs: int, first: int) -> Words:
@@ -154,14 +174,22 @@ def ending(time: int, is_correct: bool) -> int:
 
 
 @inlined
-def ending_by_count(batch: KernelBatch, ones: int, ones_lead: bool, time: int) -> int:
+def goal_is_ones(batch: KernelBatch, ones: int) -> bool:
+    """Return whether all ones is the goal of a start with so many ones."""
+    if batch.task == _ODD:
+        return (ones & 1) == 1
+    return ones > batch.most_ones_below
+
+
+@inlined
+def ending_by_count(batch: KernelBatch, ones: int, wants_ones: bool, time: int) -> int:
     """Judge one run by its number of ones, as `reference.endings_at` does.
 
-    `ones_lead` tells whether the run's start had more ones than zeros. The result is the run's
+    `wants_ones` tells whether the run's goal is all ones. The result is the run's
     ending, or `NO_ENDING` if the count reaches neither threshold.
     """
-    majority_cells = ones if ones_lead else batch.n - ones
+    held = ones if wants_ones else batch.n - ones
     thresholds = batch.at_end if time == batch.max_steps else batch.during
-    if thresholds.wrong_up_to < majority_cells < thresholds.correct_from:
+    if thresholds.wrong_up_to < held < thresholds.correct_from:
         return NO_ENDING
-    return ending(time, majority_cells >= thresholds.correct_from)
+    return ending(time, held >= thresholds.correct_from or batch.task == EITHER_STATE)

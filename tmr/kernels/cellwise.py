@@ -17,6 +17,7 @@ from tmr.kernels.batch_record import (
     KernelBatch,
     Position,
     ending_by_count,
+    goal_is_ones,
     is_stopped,
     must_pause,
     position_type,
@@ -155,7 +156,7 @@ def _run(
         if not time:  # else the run goes on after a pause
             ones = draw_start(batch, run, address(start))
             set_run(cells, 0, address(start), n)
-            ones_lead = 2 * ones > n
+            ones_lead = goal_is_ones(batch, ones)
         while True:
             batch.endings[run] = ending_by_count(batch, ones, ones_lead, time)
             if batch.endings[run] != NO_ENDING or time == batch.max_steps:

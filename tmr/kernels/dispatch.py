@@ -20,7 +20,8 @@ from tmr.automaton.lattices import Offset
 from tmr.automaton.observation import Sums
 from tmr.automaton.point import Point
 from tmr.automaton.tables import Table
-from tmr.kernels.batch_record import KNOWN_STARTS, new_batch
+from tmr.kernels.batch_record import KNOWN_STARTS, new_batch, point_key_in
+from tmr.kernels.graphs import drawn
 from tmr.kernels.observed.pieces import Piece
 from tmr.kernels.observed.sums import add_up
 from tmr.kernels.vectors import Words
@@ -30,16 +31,25 @@ class Kernel(NamedTuple):
     """A kernel, and the points that it takes."""
 
     entry: str  # "module:function". It takes a batch and its point, and is imported when needed.
-    # The features that it supports. The general kernel has `None`, and takes every rule table.
+    # The features that it supports. The general kernel has `None`, and takes all that has stages.
     knows: set[str] | None
 
     def accepts(self, point: Point, features: set[str]) -> bool:
         if self.knows is None:
-            return isinstance(point.rule, Table)
+            return point.rule.has_stages and not point.lattice.graph
         return features <= self.knows
 
 
-_ANY_TABLE = {"table", "traffic-majority", "noise", "bias", "alpha", "readout", "other start"}
+_ANY_TABLE = {
+    "table",
+    "traffic-majority",
+    "noise",
+    "bias",
+    "alpha",
+    "readout",
+    "task",
+    "other start",
+}
 _AT_ONCE = {"update: synchronous"}
 _ONE_BY_ONE = {"update: random", "update: sequential"}
 
@@ -86,6 +96,8 @@ def features_of(point: Point) -> set[str]:
         features.add(name if isinstance(value, float) else f"{name}: {value}")
     if point.readout.key(point.n):
         features.add("readout")
+    if point.task.key_at(point.n):
+        features.add("task")
     if point.start.name not in KNOWN_STARTS:
         features.add("other start")
     return features
@@ -96,6 +108,9 @@ def choose_kernel(kernels: Sequence[Kernel], point: Point, features: set[str]) -
     for kernel in kernels:
         if kernel.accepts(point, features):
             return kernel
+    if point.rule.has_stages:
+        name = "judge" if kernels is JUDGING_KERNELS else "observe"
+        return Kernel(f"tmr.kernels.by_reference:{name}", None)
     raise NotImplementedError(f"no kernel knows all of: {', '.join(sorted(features))}")
 
 
@@ -111,7 +126,7 @@ def run_endings(point: Point, stream_name: str, runs: int, first: int = 0) -> En
     """
     kernel = choose_kernel(JUDGING_KERNELS, point, features_of(point))
     batch = new_batch(point, stream_name, runs, first)
-    _function_of(kernel.entry)(batch, point)
+    _function_of(kernel.entry)(batch, drawn(point, point_key_in(stream_name)))
     task_control.current().check()
     return batch.endings
 
@@ -130,7 +145,7 @@ def count_runs(point: Point, stream_name: str, runs: int, first: int = 0) -> Ite
     features = features_of(point) | set(point.observation.optional)
     kernel = choose_kernel(OBSERVING_KERNELS, point, features)
     batch = new_batch(point, stream_name, runs, first)
-    for piece in _function_of(kernel.entry)(batch, point):
+    for piece in _function_of(kernel.entry)(batch, drawn(point, point_key_in(stream_name))):
         task_control.current().check()  # a kernel that stops or pauses leaves its piece unfinished
         yield piece
 

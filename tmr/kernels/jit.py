@@ -8,7 +8,7 @@ import hashlib
 import os
 import re
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple, NoReturn, TypeVar, cast
@@ -16,6 +16,7 @@ from typing import Any, NamedTuple, NoReturn, TypeVar, cast
 import numba
 from llvmlite import binding
 from numba.core import event
+from numba.extending import overload
 from platformdirs import user_cache_dir
 
 from tmr import task_control
@@ -33,7 +34,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # numba's type stubs lack the options that are used here.
 _njit: Any = numba.njit
 # Kernels allocate nothing, so they need no reference counts, and a record of arrays is free.
-_OPTIONS = {"nogil": True, "error_model": "numpy"} | without_reference_counts()
+_OPTIONS: Any = {"nogil": True, "error_model": "numpy"} | without_reference_counts()
 _PACKAGE = Path(__file__).parents[1]
 # The module and the names of an import from tmr. Names in parentheses may span lines.
 _IMPORT = re.compile(r"^from (tmr[\w.]*) import (\([^)]*|.*)", re.MULTILINE)
@@ -85,6 +86,24 @@ def spliced(function: Function) -> Function:
 def outlined(function: Function) -> Function:
     """Compile a helper that is too large, or too seldom called, to belong in a hot loop."""
     return _njit(**_OPTIONS)(function)
+
+
+def chosen_by_record(helpers: Mapping[type, Callable[..., None]]) -> Callable[..., None]:
+    """Return a helper that calls the one of `helpers` that is for the type of its third argument.
+
+    Each takes five arguments. The choice is made in compiling, so a kernel is compiled for each
+    type of record that it meets, with only the code for that type.
+    """
+
+    def call(batch: Any, lanes: Any, record: Any, stage: Any, time: Any) -> None:
+        helpers[type(record)](batch, lanes, record, stage, time)
+
+    @overload(call, inline="always", jit_options=_OPTIONS, strict=False)
+    def choose(batch: Any, lanes: Any, record: Any, stage: Any, time: Any) -> Any:
+        helper = helpers[record.instance_class]
+        return lambda batch, lanes, record, stage, time: helper(batch, lanes, record, stage, time)
+
+    return call
 
 
 class Target(NamedTuple):

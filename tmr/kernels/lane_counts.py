@@ -8,7 +8,7 @@ The counts are bit-sliced like the cells: vector d holds the binary digit d of e
 from tmr.automaton.readouts.base import Thresholds
 from tmr.kernels.batch_record import KernelBatch
 from tmr.kernels.jit import inlined, outlined
-from tmr.kernels.lanes import ONES_LEAD, ROW_END, Lanes, row_at
+from tmr.kernels.lanes import ROW_END, WANTS_ONES, Lanes, row_at
 from tmr.kernels.vectors import (
     VECTOR_BYTES,
     WIDTH,
@@ -32,14 +32,14 @@ def new_counts(lanes: Lanes) -> Words:
 
 
 @inlined
-def by_majority(lanes: Lanes, ones: Vector, zeros: Vector) -> tuple[Vector, Vector]:
-    """Return the lanes whose answer is their start's majority, and those whose answer is not.
+def by_goal(lanes: Lanes, ones: Vector, zeros: Vector) -> tuple[Vector, Vector]:
+    """Return the lanes whose answer is their goal, and those whose answer is not.
 
     `ones` are the lanes that answer 1, and `zeros` are the lanes that answer 0.
     """
-    ones_lead = load(address(lanes.masks), ONES_LEAD)
-    correct = (ones & ones_lead) | (zeros & ~ones_lead)
-    wrong = (ones & ~ones_lead) | (zeros & ones_lead)
+    wants_ones = load(address(lanes.masks), WANTS_ONES)
+    correct = (ones & wants_ones) | (zeros & ~wants_ones)
+    wrong = (ones & ~wants_ones) | (zeros & wants_ones)
     return correct, wrong
 
 
@@ -173,16 +173,16 @@ def judge_counts(
 ) -> tuple[Vector, Vector]:
     """Return the correct lanes and the wrong lanes, judged by the counts of `count_ones`."""
     n = lanes.width * lanes.rows
-    ones_lead = load(address(lanes.masks), ONES_LEAD)
+    wants_ones = load(address(lanes.masks), WANTS_ONES)
 
-    # The limits count the cells of the starting majority, and k zeros are n − k ones.
+    # The limits count the cells in the state of the goal, and k zeros are n − k ones.
     many_ones = _at_least(counts, digits, limits.correct_from)
     many_zeros = ~_at_least(counts, digits, n - limits.correct_from + 1)
-    correct = (ones_lead & many_ones) | (~ones_lead & many_zeros)
+    correct = (wants_ones & many_ones) | (~wants_ones & many_zeros)
 
     few_ones = ~_at_least(counts, digits, limits.wrong_up_to + 1)
     few_zeros = _at_least(counts, digits, n - limits.wrong_up_to)
-    wrong = (ones_lead & few_ones) | (~ones_lead & few_zeros)
+    wrong = (wants_ones & few_ones) | (~wants_ones & few_zeros)
     return correct, wrong
 
 
@@ -199,7 +199,7 @@ def judge_lanes(
     # If only a uniform lattice ends a run, no count is needed.
     if during == batch.at_end and during.correct_from == batch.n and during.wrong_up_to == 0:
         all_ones, all_zeros = uniform_lanes(lanes)
-        return by_majority(lanes, all_ones, all_zeros)
+        return by_goal(lanes, all_ones, all_zeros)
 
     # If only the step limit ends a run, and no run has reached it, there is nothing to judge.
     if not any_due and during.correct_from > batch.n and during.wrong_up_to < 0:

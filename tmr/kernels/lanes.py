@@ -16,7 +16,13 @@ import numpy as np
 from tmr.automaton.endings import NO_ENDING
 from tmr.automaton.lattices import Lattice
 from tmr.batch_state import keep
-from tmr.kernels.batch_record import KernelBatch, ending, ending_by_count
+from tmr.kernels.batch_record import (
+    EITHER_STATE,
+    KernelBatch,
+    ending,
+    ending_by_count,
+    goal_is_ones,
+)
 from tmr.kernels.jit import inlined, outlined
 from tmr.kernels.starts import draw_start
 from tmr.kernels.vectors import (
@@ -36,7 +42,7 @@ from tmr.kernels.words import Pointer, address, lowest_bit, offset, set_word_at,
 
 # The vectors of `Lanes.masks`.
 ACTIVE = 0  # the lanes that hold a run
-ONES_LEAD = 1  # the lanes whose run began with more ones than zeros
+WANTS_ONES = 1  # the lanes whose run has all ones as its goal
 ROW_END = 2  # the bytes of a row's last vector that hold cells
 _USABLE = 3  # the lanes that exist, which are eight for each byte of a cell
 _MARKED = 4  # the lanes that a function here is working on
@@ -58,7 +64,7 @@ class Lanes(NamedTuple):
     margin_planes: int  # the number of planes in the margin after the whole lattice
     row_starts: Words  # the index in `cells` of each row's first word
     cells: Words
-    masks: Words  # a vector for each mask: `ACTIVE`, `ONES_LEAD` and so on
+    masks: Words  # a vector for each mask: `ACTIVE`, `WANTS_ONES` and so on
     # Word i is the number of the run in lane i. Word `LANES` + i is the time at which it began.
     runs: Words
     # Scratch space for `start_runs`: one packed start, and then matrices of 64 runs × 64 cells.
@@ -243,23 +249,23 @@ def start_runs(batch: KernelBatch, lanes: Lanes, run: int, time: int) -> int:
     for group in range(groups):
         was_idle = masks[_USABLE * WIDTH + group] & ~masks[ACTIVE * WIDTH + group]
         idle = was_idle
-        ones_lead = masks[ONES_LEAD * WIDTH + group] & ~idle
+        wants_ones = masks[WANTS_ONES * WIDTH + group] & ~idle
         while idle and run < len(batch.endings):
             ones = draw_start(batch, run, start)
-            has_more_ones = 2 * ones > batch.n
-            endings[run] = ending_by_count(batch, ones, has_more_ones, 0)
+            has_ones_as_goal = goal_is_ones(batch, ones)
+            endings[run] = ending_by_count(batch, ones, has_ones_as_goal, 0)
             if endings[run] == NO_ENDING:
                 bit = lowest_bit(idle)
                 idle &= idle - 1  # clears that bit
                 for word in range(start_words):
                     matrices[_staged_word(word * groups + group, bit)] = start[word]
-                ones_lead |= has_more_ones << bit
+                wants_ones |= has_ones_as_goal << bit
                 lane = 64 * group + bit
                 runs[lane] = run
                 runs[LANES + lane] = time
             run += 1
         started = was_idle ^ idle
-        masks[ONES_LEAD * WIDTH + group] = ones_lead
+        masks[WANTS_ONES * WIDTH + group] = wants_ones
         masks[_MARKED * WIDTH + group] = started
         masks[ACTIVE * WIDTH + group] |= started
 
@@ -282,7 +288,7 @@ def end_runs(batch: KernelBatch, lanes: Lanes, correct: Vector, wrong: Vector, t
     if groups_left:
         store(masks, ACTIVE, load(masks, ACTIVE) ^ ended)
         store(masks, _MARKED, ended)
-        store(masks, _CORRECT, correct)
+        store(masks, _CORRECT, ended if batch.task == EITHER_STATE else correct)
 
     while groups_left:
         group = lowest_bit(groups_left)

@@ -17,7 +17,7 @@ from tmr.kernels.batch_record import (
     report_runs_under_way,
 )
 from tmr.kernels.jit import inlined, kernel
-from tmr.kernels.lane_counts import by_majority, uniform_lanes
+from tmr.kernels.lane_counts import by_goal, uniform_lanes
 from tmr.kernels.lanes import ACTIVE, Lanes, end_runs, keep_lanes, new_lanes, start_runs
 from tmr.kernels.vectors import VECTOR_BYTES, Vector, load, nonzero_words, splat, store
 from tmr.kernels.words import Pointer, address
@@ -99,7 +99,7 @@ def _run(batch: KernelBatch, lanes: Lanes, procedure: int, position: Position) -
             store(masks, ACTIVE, splat(0))
             next_run = start_runs(batch, lanes, next_run, 0)
         answer_one, answer_zero = _answers(procedure, lanes, time)
-        correct, wrong = by_majority(lanes, answer_one, answer_zero)
+        correct, wrong = by_goal(lanes, answer_one, answer_zero)
         runs_ended += end_runs(batch, lanes, correct, wrong, time)
         if time < batch.max_steps and nonzero_words(load(masks, ACTIVE)):
             _step(procedure, address(lanes.cells), batch.n, time)

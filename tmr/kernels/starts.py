@@ -5,9 +5,12 @@ cell are 0.
 """
 
 from tmr.kernels.batch_record import (
+    BERNOULLI,
     BINOMIAL,
     BLOCK,
+    CHANCE_DIGITS,
     GIVEN,
+    NO_TIE,
     UNIFORM_BLOCK,
     UNIFORM_DENSITY,
     KernelBatch,
@@ -25,7 +28,7 @@ def draw_start(batch: KernelBatch, run: int, cells: Pointer) -> int:
     if batch.start == GIVEN:
         return _copy_given(batch, run, cells)
     stream = address(batch.stream)
-    return _draw_random_start(stream, batch.start, batch.n, batch.ell, batch.allows_ties, cells)
+    return _draw_random_start(stream, batch.start, batch.n, batch.ell, batch.tie, cells)
 
 
 @inlined
@@ -43,7 +46,7 @@ def _copy_given(batch: KernelBatch, run: int, cells: Pointer) -> int:
 
 @outlined
 def _draw_random_start(
-    stream: Pointer, kind: int, n: int, ell: int, allows_ties: bool, cells: Pointer
+    stream: Pointer, kind: int, n: int, ell: int, tie: int, cells: Pointer
 ) -> int:
     """Draw a start of any kind but `GIVEN`, and return its number of ones.
 
@@ -56,10 +59,15 @@ def _draw_random_start(
     if kind == BINOMIAL:
         while True:
             ones = _fill_with_coins(stream, cells, n, _HALF_IN_EIGHTHS)
-            if 2 * ones != n or allows_ties:
+            if ones != tie:
+                return ones
+    if kind == BERNOULLI:
+        while True:
+            ones = _fill_with_biased_coins(stream, cells, n, ell)
+            if ones != tie:
                 return ones
 
-    ell = draw_ell(stream, kind, n, ell, allows_ties)
+    ell = draw_ell(stream, kind, n, ell, tie)
     if kind in (BLOCK, UNIFORM_BLOCK):
         _fill_with_block(cells, n, ell)
         return ell
@@ -81,17 +89,17 @@ def _draw_random_start(
 
 
 @inlined
-def draw_ell(stream: Pointer, kind: int, n: int, ell: int, allows_ties: bool) -> int:
+def draw_ell(stream: Pointer, kind: int, n: int, ell: int, tie: int) -> int:
     """Return a start's number of ones, ℓ.
 
     For `UNIFORM_BLOCK` and `UNIFORM_DENSITY`, it is drawn uniformly. For other kinds it is `ell`.
     """
     if kind not in (UNIFORM_BLOCK, UNIFORM_DENSITY):
         return ell
-    if n & 1 or allows_ties:
+    if tie == NO_TIE:
         return random_below(stream, n + 1)
     drawn = random_below(stream, n)
-    return drawn + (2 * drawn >= n)  # skips the tie at n/2, without a branch
+    return drawn + (drawn >= tie)  # skips the tie, without a branch
 
 
 @inlined
@@ -128,6 +136,35 @@ def _fill_with_coins(stream: Pointer, cells: Pointer, n: int, eighths: int) -> i
         coins &= inside
         cells[word] = coins
         ones += popcount(coins)
+    return ones
+
+
+@inlined
+def biased_word(stream: Pointer, chance: int) -> int:
+    """Draw 64 bits that are each 1 with probability `chance`/2^`CHANCE_DIGITS`.
+
+    Each bit tosses a fair coin until it shows heads, which takes k tosses with probability 2⁻ᵏ.
+    It then takes the k-th binary digit of the probability.
+    """
+    coins = -(chance >> CHANCE_DIGITS)  # a probability of 1 has no digits after the point
+    tossing = -1
+    digit = CHANCE_DIGITS
+    while tossing and digit:
+        digit -= 1
+        heads = random_word(stream) & tossing
+        coins |= heads & -((chance >> digit) & 1)
+        tossing ^= heads
+    return coins
+
+
+@outlined
+def _fill_with_biased_coins(stream: Pointer, cells: Pointer, n: int, chance: int) -> int:
+    """Set each cell to 1 with the probability that `biased_word` takes, and return the ones."""
+    ones = 0
+    for word in range(n // 64 + 1):
+        inside = -1 if word < (n >> 6) else low_bits(n & 63)
+        cells[word] = biased_word(stream, chance) & inside
+        ones += popcount(cells[word])
     return ones
 
 

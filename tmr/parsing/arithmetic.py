@@ -1,6 +1,7 @@
 """Plain arithmetic in names, evaluated without `eval`, and to the same value on any CPU.
 
-It is exact in fractions. Roots and logarithms come from `decimal`, which uses only integers.
+It is exact in fractions. Roots, logarithms and exponentials come from `decimal`, which uses only
+integers.
 """
 
 import ast
@@ -12,8 +13,10 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import lru_cache
+from typing import Any
 
 from tmr import limits
+from tmr.automaton.shares import ROUNDING
 from tmr.errors import InputError, quote
 from tmr.parsing.numbers import to_decimal, to_float
 
@@ -24,7 +27,13 @@ PRECISE = decimal.Context(
     Emax=9999,
     traps=[decimal.Overflow, decimal.InvalidOperation, decimal.DivisionByZero],
 )
+_WIDE = PRECISE.copy()
+_WIDE.Emin = -(10**17)
+_WIDE.Emax = 10**17
 _MOST_BITS_OF_A_POWER = 100_000
+# Up to this, e^x is kept as a fraction. It is far beyond floats, so that 1/(1 + e^x) still works.
+_LARGEST_EXPONENT = 2000
+_RELATIVE_ROUNDING_BITS = 49  # a few roundings of a float leave so many of its bits right
 _ALLOWED_CHARACTERS = re.compile(r"[A-Za-z0-9_.+\-*/() ]+")
 
 
@@ -45,17 +54,48 @@ class Expression:
     def exact(self, values: Mapping[str, float]) -> Fraction:
         """Return the result as a fraction. Refuse one that is too large for a float."""
         try:
-            result = _evaluate(self.tree, values)
+            result = self._result(values)
             float(result)  # only to see whether it overflows
         except ZeroDivisionError:
             raise InputError(f"{quote(self.text)} divides by zero") from None
         except (OverflowError, decimal.Overflow):
             raise InputError(f"{quote(self.text)} is too large to compute") from None
+        except decimal.InvalidOperation:
+            raise InputError(f"{quote(self.text)} has no value") from None
         return result
+
+    def _result(self, values: Mapping[str, float]) -> Fraction:
+        try:
+            return _evaluate(self.tree, values)
+        except _HugeExponentError:
+            with decimal.localcontext(_WIDE):
+                return Fraction(float(_evaluate_widely(self.tree, values)))
+
+    def normal_form(self, values: Mapping[str, float]) -> str:
+        """Return one text for all spellings that differ in spaces, brackets or names of values.
+
+        Stored keys hold it, so it must never change.
+
+        >>> parse_expression("(1 - q)*exp(x)").normal_form({"q": 0.5})
+        '((1.0-0.5)*exp(x))'
+        """
+        return _normal_form(self.tree, values)
 
     def value(self, values: Mapping[str, float]) -> float:
         """Return the result, rounded just once, so that equal expressions give equal floats."""
         return float(self.exact(values)) + 0.0  # the sum turns −0 into 0
+
+
+def rounded(exact: Fraction, rounding: Callable[[Fraction], int], n: float) -> int:
+    """Return a whole number. One that is missed only by the rounding of floats is taken as met.
+
+    n is the number of cells, by which a share may have been multiplied: see `cells_of`.
+    """
+    nearest = round(exact)
+    if nearest == exact:
+        return nearest
+    tolerance = max(nearest / 2**_RELATIVE_ROUNDING_BITS, n * ROUNDING)
+    return nearest if abs(exact - nearest) <= tolerance else rounding(exact)
 
 
 def parse_expression(entry: object) -> Expression:
@@ -102,7 +142,8 @@ def _checked_names(node: ast.expr, text: str) -> list[str]:
 
 def _refusal(text: str) -> InputError:
     return InputError(
-        f"{quote(text)} is not plain arithmetic: use numbers, names, + - * / ** ( ), sqrt and log"
+        f"{quote(text)} is not plain arithmetic: use numbers, names, + - * / ** ( ), "
+        "sqrt, log, exp and tanh"
     )
 
 
@@ -133,6 +174,38 @@ def _evaluate(node: ast.expr, values: Mapping[str, float]) -> Fraction:
     assert isinstance(node, ast.Call) and isinstance(node.func, ast.Name)
     function = _FUNCTIONS[node.func.id]
     return function(_evaluate(node.args[0], values))
+
+
+def _evaluate_widely(node: ast.expr, values: Mapping[str, float]) -> decimal.Decimal:
+    """Return what `_evaluate` would, in decimals, which hold far larger and smaller numbers."""
+    match node:
+        case ast.BinOp(left, sign, right):
+            operation: Any = operator.pow if isinstance(sign, ast.Pow) else _OPERATORS[type(sign)]
+            return operation(_evaluate_widely(left, values), _evaluate_widely(right, values))
+        case ast.UnaryOp(ast.USub(), operand):
+            return -_evaluate_widely(operand, values)
+        case ast.UnaryOp(ast.UAdd(), operand):
+            return _evaluate_widely(operand, values)
+        case ast.Call(ast.Name(name), [argument]):
+            return _WIDE_FUNCTIONS[name](_evaluate_widely(argument, values))
+    return to_precise(_evaluate(node, values))
+
+
+def _normal_form(node: ast.expr, values: Mapping[str, float]) -> str:
+    match node:
+        case ast.BinOp(left, sign, right):
+            operands = [_normal_form(left, values), _normal_form(right, values)]
+            return f"({_SIGNS[type(sign)].join(operands)})"
+        case ast.UnaryOp(ast.USub(), operand):
+            return f"(-{_normal_form(operand, values)})"
+        case ast.UnaryOp(ast.UAdd(), operand):
+            return _normal_form(operand, values)
+        case ast.Call(ast.Name(name), [argument]):
+            return f"{name}({_normal_form(argument, values)})"
+        case ast.Name(name) if name not in values:
+            return name
+    number = float(_evaluate(node, values))
+    return f"(-{-number!r})" if number < 0 else repr(number)
 
 
 @lru_cache(maxsize=2**14, typed=True)
@@ -175,6 +248,31 @@ def _log(number: Fraction) -> Fraction:
     return Fraction(PRECISE.ln(to_precise(number)))
 
 
+class _HugeExponentError(Exception):
+    """An exponential is too large, or too near to 0, to be worked with as a fraction."""
+
+
+@lru_cache(maxsize=2**14)
+def _exp(number: Fraction) -> Fraction:
+    if abs(number) > _LARGEST_EXPONENT:
+        raise _HugeExponentError
+    return Fraction(PRECISE.exp(to_precise(number)))
+
+
+@lru_cache(maxsize=2**14)
+def _tanh(number: Fraction) -> Fraction:
+    return Fraction(_precise_tanh(to_precise(number)))
+
+
+def _precise_tanh(number: decimal.Decimal) -> decimal.Decimal:
+    if number.adjusted() < -PRECISE.prec:  # then it is the number itself, to all digits
+        return number
+    with decimal.localcontext(_WIDE, prec=2 * PRECISE.prec):  # near 0, half the digits cancel
+        decayed = (-2 * min(abs(number), decimal.Decimal(_LARGEST_EXPONENT))).exp()
+        return PRECISE.divide(1 - decayed, 1 + decayed).copy_sign(number)
+
+
+_SIGNS = {ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.Pow: "**"}
 _OPERATORS: dict[type, Callable[[Fraction, Fraction], Fraction]] = {
     ast.Add: operator.add,
     ast.Sub: operator.sub,
@@ -182,4 +280,15 @@ _OPERATORS: dict[type, Callable[[Fraction, Fraction], Fraction]] = {
     ast.Div: operator.truediv,
     ast.Pow: _power,
 }
-_FUNCTIONS: dict[str, Callable[[Fraction], Fraction]] = {"sqrt": _root, "log": _log}
+_FUNCTIONS: dict[str, Callable[[Fraction], Fraction]] = {
+    "sqrt": _root,
+    "log": _log,
+    "exp": _exp,
+    "tanh": _tanh,
+}
+_WIDE_FUNCTIONS: dict[str, Callable[[decimal.Decimal], decimal.Decimal]] = {
+    "sqrt": decimal.Decimal.sqrt,
+    "log": decimal.Decimal.ln,
+    "exp": decimal.Decimal.exp,
+    "tanh": _precise_tanh,
+}

@@ -36,6 +36,11 @@ def as_config_value(value: Any, depth: int = 0) -> Any:
     return [as_config_value(entry, depth + 1) for entry in entries]
 
 
+def is_list(value: object) -> bool:
+    """Return whether a value is a list, a tuple, or an array with an axis."""
+    return isinstance(value, list | tuple) or getattr(value, "ndim", 0) > 0
+
+
 def _array_as_config_value(value: Any, depth: int) -> Any:
     """Return objects and texts as Python's, and numbers in numpy's types, which tell precision."""
     if np.ma.is_masked(value):

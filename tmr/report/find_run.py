@@ -144,7 +144,7 @@ def _simulate(point: Point, batch: _Batch, kept: int | None = None) -> _Simulate
     If `kept` names a run, keep its cells, and stop when it ends.
     """
     step = step_of(point, np.random.default_rng([*batch.stream, _STEPS]))
-    ones_lead = 2 * batch.starts.sum(axis=-1, dtype=np.int64) > point.n
+    goal_is_ones = point.task.goal_is_ones(batch.starts.sum(axis=-1, dtype=np.int64), point.n)
     endings = np.full(len(batch.starts), NO_ENDING)
     kept_rows: list[Any] = []
     running = np.arange(len(batch.starts))
@@ -152,7 +152,7 @@ def _simulate(point: Point, batch: _Batch, kept: int | None = None) -> _Simulate
     for time in range(point.max_steps + 1):
         if kept is not None:
             kept_rows.extend(cells[running == kept])
-        endings[running] = endings_at(point, cells, ones_lead[running], time)
+        endings[running] = endings_at(point, cells, goal_is_ones[running], time)
         goes_on = endings[running] == NO_ENDING
         running = running[goes_on]
         cells = cells[goes_on]

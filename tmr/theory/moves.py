@@ -36,7 +36,7 @@ def states_and_moves(point: Point) -> tuple[States, Moves]:
     states = up_to_shifts(lattice) if treats_cells_alike(point) else every_configuration(lattice)
     configurations = unpack_codes(states.codes, lattice.n)
     moves: Moves = []
-    for stage in reversed(point.stages()):
+    for stage in reversed(point.schedule().stages):
         laws = _cell_laws(stage, configurations)
         if stage.timing is Timing.IN_TURN:
             moves += _in_turn(states, laws, stage.cells.tolist())
@@ -58,7 +58,7 @@ def _cell_laws(stage: Stage, configurations: Configurations) -> CellLaws:
     # Two more laws are for the cells that keep their 0 or their 1, as the stage leaves them out.
     chosen = len(distinct) + configurations.astype(np.int16)
     old_states = configurations[:, stage.cells]
-    chosen[:, stage.cells] = law_of_entry[old_states, stage.table_indices(configurations)]
+    chosen[:, stage.cells] = law_of_entry[old_states, stage.entries(configurations)]
     return CellLaws(np.concatenate([distinct, np.eye(2)]), chosen)
 
 

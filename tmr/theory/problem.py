@@ -80,6 +80,14 @@ class ExactProblem(ABC):
     def obstacle(self) -> str | None:
         """Return why it cannot be solved even with unlimited time, or None if it can."""
         point = self.point
+        is_new = point.rule.kind not in ("table", "traffic-majority", "procedure", "diffusion")
+        if (
+            is_new
+            or point.lattice.is_random
+            or point.task.key_at(point.n)
+            or point.start.has_chance
+        ):
+            return "there is no exact solver for this yet"
         return costs.too_many_cells(point) or costs.unknown_start(point) or self.own_obstacle()
 
     def refusal(self) -> str | None:

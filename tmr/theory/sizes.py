@@ -50,7 +50,7 @@ def _has_no_first_cell(order: Order, lattice: Lattice) -> bool:
 @lru_cache(maxsize=16)
 def size_of_step(point: Point) -> StepSize:
     """Return the size of one step of a table."""
-    stages = point.stages()
+    stages = point.schedule().stages
     moves = sum(_count_moves(stage, point) for stage in stages)
     return StepSize(moves, all(is_listed(stage, point) for stage in stages))
 

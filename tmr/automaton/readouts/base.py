@@ -7,7 +7,7 @@ from tmr.automaton.named_option import NamedOption
 
 
 class Thresholds(NamedTuple):
-    """The numbers of cells holding the starting majority at which a run is correct, or wrong.
+    """The numbers of cells in the state of the goal at which a run is correct, or wrong.
 
     Between the two, a run is still undecided.
     """

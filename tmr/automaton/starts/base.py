@@ -8,6 +8,8 @@ from numpy.typing import NDArray
 
 from tmr.automaton.lattices import Configurations
 from tmr.automaton.named_option import NamedOption
+from tmr.automaton.shares import whole_cells
+from tmr.automaton.tasks import MAJORITY
 
 
 @dataclass(frozen=True)
@@ -18,11 +20,12 @@ class Start(NamedOption):
     """
 
     ell: int = 0  # the number of ones. It is 0 unless the kind `has_ell`
-    # Whether a start may have as many ones as zeros. That is so for runs that are observed and not
-    # judged. A point's key already tells those apart, so this field is left out of it.
-    allows_ties: bool = field(default=False, kw_only=True, repr=False)
+    # The share of ones at which a start is *tied*: it has no goal, and is never drawn. It is None
+    # for observed runs and for some tasks. A point's key tells those apart without this field.
+    tie_share: float | None = field(default=MAJORITY, kw_only=True, repr=False)
 
     has_ell: ClassVar[bool] = False  # whether the user chooses the number of ones
+    has_chance: ClassVar[bool] = False  # whether the user chooses each cell's chance of a one
     # Where the ones lie, for the exact solvers: "block" if they are the first cells, "density" if
     # all arrangements of them are equally likely, and None for any other distribution.
     placement: ClassVar[str | None] = None
@@ -48,13 +51,21 @@ class Start(NamedOption):
             return replace(self, ell=ell)
         return self
 
+    def with_chance(self, chance: float) -> "Start":
+        """Return this kind of start with that chance of a one, if the kind `has_chance`."""
+        raise NotImplementedError
+
     def fits(self, n: int) -> bool:
         """Return whether it can be drawn on n cells. If not, its point has no samples."""
         if not self.has_ell:
             return True
         if self.ell > n:
             return False
-        return self.allows_ties or 2 * self.ell != n
+        return self.ell != self.tie(n)
+
+    def tie(self, n: int) -> int | None:
+        """Return the number of ones that a start of n cells must not have, if there is one."""
+        return None if self.tie_share is None else whole_cells(self.tie_share, n)
 
     def ell_weights(self, n: int) -> NDArray[np.float64]:
         """Return the probability of each number of ones in 0..n, for a kind with a `placement`."""
@@ -63,11 +74,12 @@ class Start(NamedOption):
         return self.normalized(np.ones(n + 1))
 
     def normalized(self, weights: NDArray[np.generic]) -> NDArray[np.float64]:
-        """Return probabilities from the weights of 0..n ones, with no tie unless it is allowed."""
+        """Return probabilities from the weights of 0..n ones, without the tie."""
         n = len(weights) - 1
         kept = np.array(weights, np.float64)
-        if self._must_avoid_a_tie(n):
-            kept[n // 2] = 0.0
+        tie = self.tie(n)
+        if tie is not None:
+            kept[tie] = 0.0
         return kept / kept.sum()
 
     def draw(self, n: int, count: int, rng: np.random.Generator, first: int = 0) -> Configurations:
@@ -82,16 +94,13 @@ class Start(NamedOption):
         """Return the number of ones of each of `count` starts."""
         if self.has_ell:
             return np.full(count, self.ell)
-        if not self._must_avoid_a_tie(n):
+        tie = self.tie(n)
+        if tie is None:
             return rng.integers(0, n + 1, count)
-        # Draw from one number fewer, and move the upper half past the tie.
+        # Draw from one number fewer, and move the upper ones past the tie.
         ells = rng.integers(0, n, count)
-        ells[ells >= n // 2] += 1
+        ells[ells >= tie] += 1
         return ells
-
-    def _must_avoid_a_tie(self, n: int) -> bool:
-        """Return whether n cells can be half ones, and that is not allowed."""
-        return n % 2 == 0 and not self.allows_ties
 
     def count_listed(self, n: int) -> int:
         """Return how many starts `listed` gives.

@@ -15,8 +15,6 @@ from tmr.kernels.general.step import (
     Runs,
     begin_runs,
     general_runs,
-    keep_runs,
-    load_tables,
     make_step,
 )
 from tmr.kernels.jit import kernel
@@ -32,7 +30,6 @@ def run_stages(batch: KernelBatch, point: Point) -> None:
     """Run the batch, and write each run's ending into it."""
     with general_runs(point, len(batch.endings)) as runs:
         position = np.zeros(1, _POSITION)
-        keep_runs(runs)
         keep(position=position)
         _run(batch, runs, new_counts(runs.lanes), position)
 
@@ -46,7 +43,6 @@ def _run(batch: KernelBatch, runs: Runs, counts: Words, position: Position) -> N
     """
     lanes = runs.lanes
     masks = address(lanes.masks)
-    load_tables(runs)
     saved = position[0]
     next_run = saved.next_run
     runs_ended = saved.runs_ended

@@ -13,8 +13,6 @@ from tmr.kernels.general.step import (
     Runs,
     begin_runs,
     general_runs,
-    keep_runs,
-    load_tables,
     make_step,
 )
 from tmr.kernels.jit import inlined, kernel
@@ -43,7 +41,6 @@ def observe_stages(batch: KernelBatch, point: Point) -> Iterator[Piece]:
     all_runs = len(batch.endings)
     optional_totals = point.observation.optional_totals
     with general_runs(point, all_runs) as runs:
-        keep_runs(runs)
         pieces = Pieces(point)
         counting = _new_counting(point.lattice, runs.lanes)
         lane_count = 8 * runs.lanes.cell_bytes
@@ -116,7 +113,6 @@ def _count(lanes: Lanes, counting: Counting, counts: Pointer, runs: int) -> None
 @kernel
 def _observe(batch: KernelBatch, runs: Runs, counting: Counting, piece: Piece) -> None:
     """Step the runs through the times of a piece, and fill in its counts."""
-    load_tables(runs)
     if piece.is_first:
         begin_runs(batch, runs, piece.first_run)
     now = piece.now

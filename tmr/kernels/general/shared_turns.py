@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tmr.automaton.stages import Stage
+from tmr.automaton.stages import TableStage
 from tmr.automaton.tables import Table
 from tmr.kernels.batch_record import KernelBatch, is_stopped
 from tmr.kernels.coins import SUPPLY, SUPPLY_WORDS, Coins, new_coins, toss_coins
@@ -69,7 +69,7 @@ def _chances_of(rule: Table) -> list[float]:
     return sorted(set(rule.table) - {0, 1})
 
 
-def goes_by_turns(stage: Stage, cell_bytes: int) -> bool:
+def goes_by_turns(stage: TableStage, cell_bytes: int) -> bool:
     """Return whether this module carries out the stage, with cells of this size."""
     if not stage.is_shared:
         return False
@@ -90,7 +90,7 @@ def _entries_by_chance(rule: Table) -> Entries:
 
 @contextmanager
 def compiled_turns(
-    stage: Stage, noise: Noise, cell_bytes: int, updates: int
+    stage: TableStage, noise: Noise, cell_bytes: int, updates: int
 ) -> Iterator[tuple[CompiledTable, Words]]:
     """Yield what `compiled_table` does, but with machine code that takes a stage's turns."""
     entries = _entries_by_chance(stage.rule)
@@ -117,7 +117,7 @@ def compiled_turns(
         yield compiled, entries.digits
 
 
-def new_table_coins(stages: Sequence[Stage], cell_bytes: int) -> TableCoins:
+def new_table_coins(stages: Sequence[TableStage], cell_bytes: int) -> TableCoins:
     """Return the coins of those stages that go by turns."""
     supplies = allocate(_MOST_CHANCES * SUPPLY_WORDS // WIDTH).reshape(-1, SUPPLY_WORDS)
     numbers = np.zeros((len(stages), _MOST_CHANCES, 5), np.int64)

@@ -19,6 +19,7 @@ from tmr.kernels.batch_record import (
     KernelBatch,
     Position,
     ending_by_count,
+    goal_is_ones,
     must_pause,
     must_stop,
     position_type,
@@ -218,7 +219,7 @@ def _judge_starts(batch: KernelBatch, cells: Pointer) -> None:
     """Judge each run at time 0, and make no step."""
     for run in range(len(batch.endings)):
         ones = draw_start(batch, run, cells)
-        address(batch.endings)[run] = ending_by_count(batch, ones, 2 * ones > batch.n, 0)
+        address(batch.endings)[run] = ending_by_count(batch, ones, goal_is_ones(batch, ones), 0)
 
 
 @inlined

@@ -119,7 +119,7 @@ def _draw_blocks(
     walkers = 0
     for index in range(count):
         block = blocks[index]
-        ell = draw_ell(supply.stream, batch.start, n, batch.ell, False)  # never a tie
+        ell = draw_ell(supply.stream, batch.start, n, batch.ell, batch.tie)
         block.ones = ell
         block.zeros = n - ell
         block.time = 0

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from tmr.automaton.diffusion import DIFFUSION, diffusion
 from tmr.automaton.rule184_classifiers import CAPCARRERE, SIPPER, TWO_STAGE, Procedure
+from tmr.parsing.rules.counting_forms import ISING, named_counting_rules
 from tmr.parsing.rules.template import DEFAULT_RULE as DEFAULT_RULE
 from tmr.parsing.rules.template import RuleTemplate
 
@@ -28,8 +29,7 @@ def named_rules() -> dict[str, NamedRule]:
 
 
 def _rules_defined_here() -> dict[str, NamedRule]:
-    chance_by_votes = (0, 0, 0.5, 1, 1)  # for 0 to 4 neighbours that are ones
-    majority_vote = [chance_by_votes[index.bit_count()] for index in range(16)]
+    counting_rules = named_counting_rules()
     return {
         DEFAULT_RULE: NamedRule(
             definition={"table": [0, 0, 0, 1, "1-eta", 1, "eta", 1]},
@@ -67,9 +67,24 @@ def _rules_defined_here() -> dict[str, NamedRule]:
             source="Toom 1980",
         ),
         "majority-vote": NamedRule(
-            definition={"neighbours": [[0, -1], [-1, 0], [1, 0], [0, 1]], "table": majority_vote},
-            summary="on a square: the majority of four neighbours, or a coin",
+            definition=counting_rules["majority-vote"],
+            summary="the majority of the neighbours, or a coin",
             source="de Oliveira 1992",
+        ),
+        "local-majority": NamedRule(
+            definition=counting_rules["local-majority"],
+            summary="the majority of a cell and its neighbours",
+            source="Watts and Strogatz 1998",
+        ),
+        "voter": NamedRule(
+            definition=counting_rules["voter"],
+            summary="copy a random neighbour",
+            source="Clifford and Sudbury 1973",
+        ),
+        ISING: NamedRule(
+            definition=counting_rules[ISING],
+            summary="the heat bath of the Ising model, at a temperature",
+            source="Glauber 1963",
         ),
         "domany-kinzel": NamedRule(
             definition={"neighbours": [0, 1], "table": [0, "p1", "p1", "p2"]},

@@ -13,15 +13,18 @@ from tmr.automaton.tables import Table
 from tmr.errors import InputError, named, quote, suggest
 from tmr.notes import note
 from tmr.parsing.numbers import to_integer
-from tmr.parsing.rules import table_forms
+from tmr.parsing.plain_values import is_list
+from tmr.parsing.rules import counting_forms, schedule_forms, table_forms
 from tmr.parsing.rules.catalogue import named_rules
+from tmr.parsing.rules.counting_forms import CountingTemplate
+from tmr.parsing.rules.life_like import life_like_rule
 from tmr.parsing.rules.neighbours import parse_neighbours, spread_table
 from tmr.parsing.rules.table_forms import ANY_RADIUS, Neighbourhood
 from tmr.parsing.rules.template import RuleTemplate
 from tmr.parsing.rules.wolfram_numbers import elementary_number
 
-_FORMS = ("wolfram", "hex", "bits", "mix", "table")
-_KEYS = (*_FORMS, "radius", "neighbours", "name")
+_FORMS = ("wolfram", "hex", "bits", "mix", "table", "by_count", "sequence", "switch")
+_KEYS = (*_FORMS, "radius", "neighbours", "steps", "name")
 _USER_NAME = re.compile(r"\w[\w .+-]{0,63}")
 _LIKE_A_WOLFRAM_NUMBER = re.compile(r"(w|wolfram|rule)?[ _-]*[0-9][0-9.e+]*")
 _MOST_DIGITS_SHOWN = 32
@@ -83,9 +86,12 @@ def _from_text(spec: str) -> RuleTemplate:
     if table_forms.is_bits(text):
         _note_the_order(bits=re.sub("[^01]", "", text))
         return table_forms.from_bits(text, ANY_RADIUS)
-    if text not in named_rules():
+    if text in named_rules():
+        return _from_catalogue(text)
+    template = life_like_rule(text)
+    if not template:
         raise InputError(_why_unknown(spec))
-    return _from_catalogue(text)
+    return template
 
 
 def _note_the_order(bits: str) -> None:
@@ -130,18 +136,41 @@ def _why_unknown(spec: str) -> str:
 
 def _from_mapping(spec: Mapping[str, Any]) -> RuleTemplate:
     """Return the rule of a form such as `{wolfram: 184}`, which may have further keys."""
-    form = _form_of(spec)
-    value = spec[form]
-    if form == "wolfram":
-        _refuse_several_numbers(value)
-    if form == "mix" and "neighbours" in spec:
-        raise InputError("`neighbours` does not go with `mix`")
-    neighbourhood = parse_neighbourhood(spec)
-    read = _from_mix if form == "mix" else table_forms.READERS[form]
-    template = read(value, neighbourhood)
+    template = _from_form(_form_of(spec), spec)
     if "name" in spec:
         return _renamed(template, spec["name"])
     return template
+
+
+def _from_form(form: str, spec: Mapping[str, Any]) -> RuleTemplate:
+    value = spec[form]
+    if "neighbours" in spec and form not in table_forms.READERS:
+        raise InputError(f"`neighbours` does not go with `{form}`")
+    if "radius" in spec and form == "by_count":
+        raise InputError("`radius` does not go with `by_count`")
+    if "steps" in spec and form != "sequence":
+        raise InputError("`steps` goes only with `sequence`")
+    neighbourhood = parse_neighbourhood(spec)
+    match form:
+        case "by_count":
+            return counting_forms.from_count(value)
+        case "sequence":
+            rules = _parse_parts(form, value, neighbourhood)
+            return schedule_forms.sequence_of(rules, spec.get("steps"))
+        case "switch":
+            return schedule_forms.switch_of(_parse_parts(form, value, neighbourhood))
+        case "mix":
+            return _from_mix(value, neighbourhood)
+        case "wolfram":
+            _refuse_several_numbers(value)
+    return table_forms.READERS[form](value, neighbourhood)
+
+
+def _parse_parts(form: str, value: Any, neighbourhood: Neighbourhood) -> list[RuleTemplate]:
+    """Return the rules that take turns in a schedule."""
+    if not is_list(value):
+        raise InputError(f"{form} takes a list of rules, like [184, 232], not {quote(value)}")
+    return [_parse_part(spec, neighbourhood) for spec in value]
 
 
 def _form_of(spec: Mapping[str, Any]) -> str:
@@ -179,14 +208,19 @@ def _from_mix(value: object, neighbourhood: Neighbourhood) -> RuleTemplate:
     """Return the rule `{mix: [first, second]}`, which follows the second with probability η."""
     if not isinstance(value, list | tuple) or len(value) != 2:
         raise InputError(f"mix takes two rules, like [184, 232], not {quote(value)}")
-    parts = []
+    parts = [_parse_part(spec, neighbourhood) for spec in value]
+    name = "mix-" + "-".join(part.name.removeprefix("wolfram-") for part in parts)
+    counting = [part for part in parts if isinstance(part, CountingTemplate) and not part.names]
+    if len(counting) == 2:
+        return counting_forms.mixed(counting[0], counting[1], name)
+
+    dimensions = max(part.dimensions for part in parts if part not in counting)
     rules = []
-    for spec in value:
-        part = _parse_part_of_mix(spec, neighbourhood)
-        if not isinstance(part.fixed, Table):
+    for part in parts:
+        rule = part.on_lattice(dimensions).fixed
+        if not isinstance(rule, Table):
             raise InputError(f"mix takes tables without parameters, and {part.name} is none")
-        parts.append(part)
-        rules.append(part.fixed)
+        rules.append(rule)
     first, second = rules
     if first.dimensions != second.dimensions:
         raise InputError("mix takes two rules for rings, or two for the same number of axes")
@@ -194,9 +228,8 @@ def _from_mix(value: object, neighbourhood: Neighbourhood) -> RuleTemplate:
     offsets = tuple(sorted({*first.neighbours, *second.neighbours}))
     lists_neighbours = any(rule.key.startswith("near:") for rule in rules)
     has_a_radius = first.dimensions == 1 and not lists_neighbours
-    names = [part.name.removeprefix("wolfram-") for part in parts]
     return RuleTemplate(
-        name="mix-" + "-".join(names),
+        name=name,
         definition={"mix": [part.definition for part in parts]},
         parameters=("eta",),
         dimensions=first.dimensions,
@@ -205,8 +238,8 @@ def _from_mix(value: object, neighbourhood: Neighbourhood) -> RuleTemplate:
     )
 
 
-def _parse_part_of_mix(spec: object, neighbourhood: Neighbourhood) -> RuleTemplate:
-    """Return one of the two rules. A bare number is a Wolfram number of the mix's own radius."""
+def _parse_part(spec: object, neighbourhood: Neighbourhood) -> RuleTemplate:
+    """Return a rule within another. A bare number is a Wolfram number of the outer radius."""
     begins_with_a_letter = str(spec).strip()[:1].isalpha()
     if isinstance(spec, Mapping) or begins_with_a_letter:
         return parse_rule(spec)

@@ -1,8 +1,9 @@
 """A parsed rule that has not yet been given the values of its parameters, if it has any."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Self
 
 from tmr.automaton import tables
 from tmr.automaton.lattices import Offset
@@ -17,7 +18,7 @@ DEFAULT_RULE = "traffic-majority"
 class RuleTemplate:
     """A rule as a config gives it. `at` turns it into a `Rule`, given its parameters' values.
 
-    Just one of `fixed`, `make` and `entries` is set.
+    Just one of `fixed`, `make` and `entries` is set. Counting rules and schedules are subclasses.
     """
 
     name: str
@@ -29,6 +30,41 @@ class RuleTemplate:
     entries: tuple[Expression, ...] = ()  # of a table, as arithmetic in the parameters
     # None stands for the usual neighbours on a ring: every cell within the table's radius.
     neighbours: tuple[Offset, ...] | None = None
+    sweep_keys: tuple[str, ...] = ()  # the keys that it depends on and does not own, such as n
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """All that `at` needs a value for."""
+        return (*self.parameters, *self.sweep_keys)
+
+    @property
+    def steady_parts(self) -> tuple["RuleTemplate", ...]:
+        """The rules that it follows at some time. Unless it is a schedule, that is itself."""
+        return (self,)
+
+    def on_lattice(self, dimensions: int) -> Self:
+        """Return it for a lattice of so many axes. Only a counting rule has that choice."""
+        return self
+
+    def on_graph(self) -> Self:
+        """Return it for a graph, or refuse it."""
+        raise InputError(
+            f"a graph takes a counting rule, and {self.name} is none. Use majority-vote, "
+            'local-majority, voter, ising, or {by_count: "…"}'
+        )
+
+    @contextmanager
+    def naming_the_values(self, values: Mapping[str, float]) -> Iterator[None]:
+        """Begin the message of an `InputError` with the rule's name and these values."""
+        try:
+            yield
+        except InputError as error:
+            raise InputError(f"{self.name_at(values)}: {error}") from None
+
+    def name_at(self, values: Mapping[str, float]) -> str:
+        """Return words for the rule at these values."""
+        where = ", ".join(f"{name} = {values[name]}" for name in self.names)
+        return f"{self.name} at {where}" if where else self.name
 
     def at(self, values: Mapping[str, float]) -> Rule:
         """Return the rule at these parameter values. Refuse values that give no probabilities."""
@@ -39,11 +75,8 @@ class RuleTemplate:
         if self.make:
             arguments = [values[name] for name in self.parameters]
             return self.make(*arguments)
-        try:
+        with self.naming_the_values(values):
             table = self.table(values)
-        except InputError as error:
-            where = ", ".join(f"{name} = {values[name]}" for name in self.parameters)
-            raise InputError(f"{self.name} at {where}: {error}") from None
         return self.rule_of(table)
 
     def table(self, values: Mapping[str, float]) -> list[float]:

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 from tmr.automaton import tables
 from tmr.automaton.tables import Table
+from tmr.automaton.tasks import Task
 from tmr.parsing.rules.catalogue import named_rules
 from tmr.parsing.rules.parser import parse_rule
 from tmr.parsing.rules.table_forms import BITS_OF_A_HEX_DIGIT, hex_to_bits, table_length
@@ -12,24 +13,31 @@ from tmr.parsing.rules.template import RuleTemplate
 
 
 class ChangingRule(NamedTuple):
-    """A table under which all zeros or all ones do not stay as they are."""
+    """A rule that does not make of all zeros and of all ones what a task needs."""
 
     template: RuleTemplate
     values: Mapping[str, float]  # of its parameters
-    rule: Table
+    # P(next = 1) from all zeros and from all ones: the first and the last entry of a table.
+    first: float
+    last: float
 
-    def describe(self) -> str:
+    def describe(self, task: Task) -> str:
         """Return the message for the user, with a hint if the table may be reversed."""
-        subject = self.template.name
-        if self.values:
-            where = ", ".join(f"{name} = {value}" for name, value in self.values.items())
-            subject += f" at {where}"
-        first = self.rule.table[0]
-        last = self.rule.table[-1]
-        return (
-            f"{subject} does not keep the uniform states: its first entry would have to be 0 and "
-            f"its last 1, not {first:g} and {last:g}{_reversal_hint(self.template)}"
+        subject = self.template.name_at(self.values)
+        first, last = task.after_uniform_states
+        entries = (
+            f"its first entry would have to be {first} and its last {last}, "
+            f"not {self.first:g} and {self.last:g}"
         )
+        if type(self.template) is not RuleTemplate:  # the user has written no single table
+            entries = (
+                f"its probability of a one would have to be {first} among zeros and {last} among "
+                f"ones, not {self.first:g} and {self.last:g}"
+            )
+        if task.takes_either_state:
+            return f"{subject} does not turn each uniform state into the other: {entries}"
+        hint = _reversal_hint(self.template)
+        return f"{subject} does not keep the uniform states: {entries}{hint}"
 
 
 class _Reversal(NamedTuple):
@@ -47,7 +55,7 @@ def _reversal_hint(template: RuleTemplate) -> str:
     """
     rule = template.fixed
     definition = template.definition
-    if not isinstance(rule, Table) or not isinstance(definition, dict):
+    if not isinstance(rule, Table) or not isinstance(definition, dict) or "by_count" in definition:
         return ""
     swaps_uniform_states = rule.table[0] == 1 and rule.table[-1] == 0
     if not swaps_uniform_states or not rule.is_deterministic:

@@ -12,11 +12,13 @@ import numpy as np
 
 from tmr import limits
 from tmr.automaton.lattices import Configurations
+from tmr.automaton.shares import whole_cells
+from tmr.automaton.tasks import MAJORITY
 from tmr.errors import InputError, quote
 from tmr.parsing.starts.life_patterns import is_pattern, read_pattern
 from tmr.parsing.starts.text import read_row, read_text
 
-_ALLOWS_TIES: ContextVar[bool] = ContextVar("allows_ties", default=False)
+_TIE_SHARE: ContextVar[float | None] = ContextVar("tie_share", default=MAJORITY)
 _MOST_AXES = 4  # (start, z, y, x)
 # Kinds of numpy's dtypes.
 _NUMBER_KINDS = "biuf"
@@ -75,31 +77,29 @@ def drawn_shape(starts: Any) -> list[int]:
 
 
 @contextmanager
-def ties_allowed() -> Iterator[None]:
-    """Let `refuse_ties` pass any start, while the starts of runs that need no majority are read."""
-    token = _ALLOWS_TIES.set(True)
+def tied_at(share: float | None) -> Iterator[None]:
+    """Tell `refuse_ties` the share of ones that is a tie. With None, it lets any start pass."""
+    token = _TIE_SHARE.set(share)
     try:
         yield
     finally:
-        _ALLOWS_TIES.reset(token)
+        _TIE_SHARE.reset(token)
 
 
 def refuse_ties(cells: Configurations, label: Callable[[int], str] = "start {}".format) -> None:
-    """Refuse starts with as many ones as zeros. `label` names the start with a given index."""
-    if _ALLOWS_TIES.get():
-        return
+    """Refuse starts that have no goal. `label` names the start with a given index."""
+    share = _TIE_SHARE.get()
     starts = cells.reshape(len(cells), -1)
     n = starts.shape[1]
-    if n % 2:
+    tie = None if share is None else whole_cells(share, n)
+    if tie is None:
         return
     ones = starts.sum(axis=1, dtype=np.int64)
-    tied = np.flatnonzero(ones == n // 2)
+    tied = np.flatnonzero(ones == tie)
     if not len(tied):
         return
-    message = (
-        f"{label(int(tied[0]))}: it is tied, with {n // 2} ones in {n} cells, "
-        "so it has no majority to find"
-    )
+    reason = "it has no majority to find" if 2 * tie == n else "it is on the task's threshold"
+    message = f"{label(int(tied[0]))}: it is tied, with {tie} ones in {n} cells, so {reason}"
     if len(tied) > 1:
         message += f" ({len(tied):,} starts are tied)"
     raise InputError(message)

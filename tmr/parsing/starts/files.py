@@ -22,7 +22,7 @@ from tmr.automaton.starts.given import DIGEST_LENGTH, Given
 from tmr.errors import InputError, named, quote
 from tmr.notes import note, notes_to
 from tmr.parsing.numbers import to_integer
-from tmr.parsing.starts.arrays import refuse_ties, ties_allowed, to_cells
+from tmr.parsing.starts.arrays import refuse_ties, tied_at, to_cells
 from tmr.parsing.starts.life_patterns import CHARACTERS_TO_TELL, is_pattern, read_pattern
 from tmr.parsing.starts.text import read_text
 from tmr.parsing.user_paths import encoding_of, escape_path, user_path
@@ -78,7 +78,7 @@ class StartsFile:
 @lru_cache(maxsize=4)
 def _read_words(path: Path, lattice: tuple[int, ...], expected: Given) -> NDArray[np.int64]:
     # Ties were judged and notes shown at the first reading, and the digest tells of any change.
-    with ties_allowed(), notes_to(lambda text: None):
+    with tied_at(None), notes_to(lambda text: None):
         cells = read_starts(path, lattice=lattice)
     if cells.size % expected.n == 0:
         cells = cells.reshape(-1, expected.n)

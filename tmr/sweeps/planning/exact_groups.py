@@ -85,7 +85,7 @@ class ProblemPlaces:
         grid = self._grid
         size_offsets = self._offsets_of_size(n)
         other_axes = [name for name in grid.axes if name not in grid.space.dims("n")]
-        parameters_of_rules = (template.parameters for template in grid.rule.templates)
+        parameters_of_rules = (template.names for template in grid.rule.templates)
 
         first_rule = 0
         for parameters, same_parameters in itertools.groupby(parameters_of_rules):

@@ -114,7 +114,7 @@ def points(grid: Grid) -> Iterator[tuple[int, Point]]:
 def _points_of_all_rules(grid: Grid, at_places: _AtPlaces) -> Iterator[Point]:
     """Return the points of one rule after another, whether their starts fit or not."""
     templates = grid.rule.templates
-    if any(template.parameters for template in templates):
+    if any(template.names for template in templates):
         return itertools.chain.from_iterable(
             _points_of_template(grid, template, at_places) for template in templates
         )
@@ -214,7 +214,7 @@ def points_along(grid: Grid, keys: Iterable[str]) -> PointsAlong:
 def _make_points_at(grid: Grid, places: NDArray[np.int64]) -> Iterator[Point]:
     """Return new points for these places, which may belong to any of the grid's rules."""
     templates = grid.rule.templates
-    parameters = list(grid.parameters)
+    parameters = grid.rule.names
     axis_lengths = [len(axis) for axis in grid.axes.values()]
     shape = [len(templates), *axis_lengths]  # even a single rule has an axis here
     indices = np.unravel_index(places, shape)
@@ -236,7 +236,7 @@ def _points_of_template(
     grid: Grid, template: RuleTemplate, at_places: _AtPlaces
 ) -> Iterator[Point]:
     """Return the points of one of the grid's rules, with its parameters filled in at each place."""
-    parameters = template.parameters
+    parameters = template.names
 
     def make_rule(*values: float) -> Rule:
         return template.at(dict(zip(parameters, values, strict=True)))
@@ -250,6 +250,8 @@ def _make_points(grid: Grid, rules: Iterator[Rule], at_places: _AtPlaces) -> Ite
     starts: Iterator[Any]
     if grid.initial.has_ell:
         starts = _make_parts(grid, grid.initial.at, ["ell"], at_places)
+    elif grid.initial.has_chance:
+        starts = _make_parts(grid, grid.initial.with_chance, ["density"], at_places)
     else:
         starts = itertools.repeat(grid.initial)
 
@@ -265,8 +267,9 @@ def _make_points(grid: Grid, rules: Iterator[Rule], at_places: _AtPlaces) -> Ite
     updates = _make_parts(grid, grid.make_update, grid.axes_of("update"), at_places)
     readouts = itertools.repeat(grid.run_readout)
     realizations = itertools.repeat(None)
+    tasks = itertools.repeat(grid.task)
     fields = zip(
-        rules, starts, lattices, step_limits, updates, readouts, realizations, strict=False
+        rules, starts, lattices, step_limits, updates, readouts, realizations, tasks, strict=False
     )
     make_point = partial(tuple.__new__, Point)  # `Point._make`, at half the cost
     return map(make_point, fields)

@@ -284,7 +284,7 @@ def _linked_dimensions(sweep: Sweep) -> list[set[str]]:
     """
     # A link is a set of dimensions on which a single field may depend.
     links = [_dimensions_of(sweep, [name]) for name in sweep.space.names]
-    links.append({"rule"} | _dimensions_of(sweep, sweep.parameters))
+    links.append({"rule"} | _dimensions_of(sweep, sweep.rule.names))
     links.append(_dimensions_of(sweep, sweep.setting_axes))
 
     groups: list[set[str]] = []

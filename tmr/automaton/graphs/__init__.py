@@ -1,0 +1,1 @@
+"""Graphs, on which a cell's neighbours are the cells that an edge joins it to."""

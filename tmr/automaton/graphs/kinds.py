@@ -1,0 +1,180 @@
+"""The kinds of graph that a config can name. `tmr.kernels.graphs` makes their edges."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, ClassVar
+
+from tmr.automaton.named_option import NamedOption
+from tmr.errors import InputError
+
+if TYPE_CHECKING:  # `tmr --help` reads the kinds, and should not wait for numpy
+    from tmr.automaton.graphs.graph import Adjacency, Graph
+
+_DEGREES_TRIED = 24  # of a graph whose degrees are not known before it is drawn
+
+
+@dataclass(frozen=True)
+class GraphKind(NamedOption):
+    """A law of undirected graphs with no loops and no repeated edges, or one such graph."""
+
+    takes: ClassVar[tuple[str, ...]] = ()  # the settings that it needs, besides n
+
+    def is_random(self, graph: "Graph") -> bool:
+        """Return whether each realization draws another graph."""
+        return False
+
+    def has_random_edge_count(self, graph: "Graph") -> bool:
+        return False
+
+    def mean_edge_count(self, graph: "Graph") -> float:
+        """Return the number of edges, or its mean if that is random."""
+        return graph.n * graph.degree / 2
+
+    def usual_degrees(self, graph: "Graph") -> Sequence[int]:
+        """Return degrees that its nodes can have, at which a rule is checked before it runs."""
+        return [int(graph.degree)]
+
+    def check(self, graph: "Graph") -> None:
+        """Refuse values of n and the settings for which there is no such graph."""
+        if graph.degree > graph.n - 1:
+            raise InputError(
+                f"degree: {graph.degree:g} is too large, since a node has only "
+                f"{graph.n - 1:,} others at n = {graph.n:,}"
+            )
+
+
+class Complete(GraphKind):
+    name = "complete"
+    description = "a complete graph"
+
+    def mean_edge_count(self, graph: "Graph") -> float:
+        return graph.n * (graph.n - 1) // 2
+
+    def usual_degrees(self, graph: "Graph") -> Sequence[int]:
+        return [graph.n - 1]
+
+
+class ErdosRenyi(GraphKind):
+    """Each pair of nodes is joined with probability degree/(n − 1)."""
+
+    name = "erdos-renyi"
+    description = "Erdős–Rényi graphs"
+    takes = ("degree",)
+
+    def is_random(self, graph: "Graph") -> bool:
+        return True
+
+    def has_random_edge_count(self, graph: "Graph") -> bool:
+        return True
+
+    def usual_degrees(self, graph: "Graph") -> Sequence[int]:
+        return _degrees_from(max(0, int(graph.degree) - _DEGREES_TRIED // 2), graph)
+
+
+class Regular(GraphKind):
+    """A random graph in which every node has the same degree."""
+
+    name = "regular"
+    description = "random regular graphs"
+    takes = ("degree",)
+
+    def is_random(self, graph: "Graph") -> bool:
+        return True
+
+    def check(self, graph: "Graph") -> None:
+        super().check(graph)
+        if graph.degree % 1:
+            raise InputError(f"degree: a regular graph needs a whole number, not {graph.degree:g}")
+        if graph.n * graph.degree % 2:
+            raise InputError(
+                f"degree: no graph has {graph.n:,} nodes of degree {graph.degree:g}, since each "
+                "edge has two ends. Make `n` or `degree` even"
+            )
+
+
+class BarabasiAlbert(GraphKind):
+    """A graph that grows from a star. Each new node joins degree/2 nodes, by their degrees."""
+
+    name = "barabasi-albert"
+    description = "Barabási–Albert graphs"
+    takes = ("degree",)
+
+    def is_random(self, graph: "Graph") -> bool:
+        return True
+
+    def mean_edge_count(self, graph: "Graph") -> float:
+        new_edges = graph.degree / 2
+        return new_edges * (graph.n - new_edges)
+
+    def usual_degrees(self, graph: "Graph") -> Sequence[int]:
+        return _degrees_from(int(graph.degree) // 2, graph)
+
+    def check(self, graph: "Graph") -> None:
+        super().check(graph)
+        _check_even(graph.degree, "each new node brings degree/2 edges")
+
+
+class WattsStrogatz(GraphKind):
+    """A ring lattice, each of whose edges moves one end with the probability `rewire`."""
+
+    name = "watts-strogatz"
+    description = "Watts–Strogatz graphs"
+    takes = ("degree", "rewire")
+
+    def is_random(self, graph: "Graph") -> bool:
+        return graph.rewire > 0
+
+    def usual_degrees(self, graph: "Graph") -> Sequence[int]:
+        if not graph.rewire:
+            return [int(graph.degree)]
+        return _degrees_from(int(graph.degree) // 2, graph)
+
+    def check(self, graph: "Graph") -> None:
+        super().check(graph)
+        _check_even(graph.degree, "a node of the ring has degree/2 neighbours on each side")
+
+
+@dataclass(frozen=True, kw_only=True)
+class GivenGraph(GraphKind):
+    """The user's own graph. Two are equal if their edges are, wherever they came from."""
+
+    digest: str  # a hash of n and the edges
+    n: int
+    edge_count: int
+    held: "Adjacency" = field(compare=False, repr=False)
+
+    name = "file"
+    description = "a given graph"
+    example = "edges.txt"
+
+    @property
+    def spec(self) -> Any:
+        return self.held.edges().tolist()
+
+    @property
+    def key(self) -> str:
+        return f"{self.name}:{self.digest}"
+
+    def adjacency(self) -> "Adjacency":
+        return self.held
+
+    def mean_edge_count(self, graph: "Graph") -> float:
+        return self.edge_count
+
+    def usual_degrees(self, graph: "Graph") -> Sequence[int]:
+        return self.held.distinct_degrees()
+
+
+def _degrees_from(least: int, graph: "Graph") -> range:
+    return range(least, min(least + _DEGREES_TRIED, graph.n))
+
+
+def _check_even(degree: float, reason: str) -> None:
+    if degree % 2 or not degree:
+        raise InputError(f"degree: {reason}, so it must be 2, 4, 6 and so on, not {degree:g}")
+
+
+GRAPHS: dict[str, type[GraphKind]] = {
+    kind.name: kind
+    for kind in (Complete, ErdosRenyi, Regular, BarabasiAlbert, WattsStrogatz, GivenGraph)
+}

@@ -29,6 +29,7 @@ from tmr.parsing.rules.catalogue import named_rules
 from tmr.parsing.rules.parser import parse_rule
 
 PARAMETERS = {"eta": 0.3, "p": 0.2, "p1": 0.7, "p2": 0.9, "sigma": 0.1, "levels": 64}
+PARAMETERS["temperature"] = 1.5
 RULES = {name: parse_rule(name).at(PARAMETERS) for name in named_rules()}
 TABLES = {name: rule for name, rule in RULES.items() if isinstance(rule, Table)}
 READOUTS = ["uniform", {"within": 0.25}, "majority", "memory"]

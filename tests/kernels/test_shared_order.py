@@ -25,7 +25,7 @@ from tmr.automaton.starts import Binomial, Block
 from tmr.automaton.tables import rule_from_neighbours, traffic_majority
 from tmr.automaton.updates import Update
 from tmr.kernels.dispatch import run_endings
-from tmr.kernels.general import shared_turns
+from tmr.kernels.general import turns as by_turns
 from tmr.kernels.randomness import new_stream
 from tmr.kernels.tables import compiled
 from tmr.measurements.batches import stream_name
@@ -82,7 +82,7 @@ def way(request, monkeypatch):
     """Each way in which the kernel can take a stage's turns."""
     monkeypatch.setattr(compiled, "COMPILE_AFTER", 0 if request.param == "circuit" else np.inf)
     if request.param == "tiles":
-        monkeypatch.setattr(shared_turns, "_MOST_COIN_WORDS", -1)
+        monkeypatch.setattr(by_turns, "_MOST_COIN_WORDS", -1)
 
 
 @pytest.mark.parametrize(

@@ -8,7 +8,7 @@ from tests.kernels.test_observed_kernels import point_of
 from tmr.config.study import Study
 from tmr.config.sweep import Sweep
 from tmr.errors import InputError
-from tmr.measurements import shared_costs
+from tmr.measurements import turn_costs
 from tmr.measurements.judging import costs as judging_costs
 from tmr.measurements.observing import costs as observing_costs
 from tmr.pipeline import plan as plan_command
@@ -57,7 +57,7 @@ def test_one_exact_problem_serves_both_random_orders(keys, kind):
 )
 def test_batches_fill_the_lanes_and_never_change(side, max_steps, sizes):
     point = point_of(rule="toom", side=side, ell=0, max_steps=max_steps, update="random-shared")
-    batching = shared_costs.batching(point)
+    batching = turn_costs.batching(point)
     assert [batching.size_at(run) for run in (0, 2**14, 2**20)] == sizes
     firsts = np.unique(np.geomspace(1, 10**12, 1000).astype(np.int64))
     for costs in (judging_costs, observing_costs):

@@ -3,7 +3,7 @@
 On a lattice such a rule becomes a table. Only on a graph does it stay a `Counting`.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import TypeAlias
@@ -11,6 +11,7 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from tmr.automaton.graphs.graph import Graph
 from tmr.automaton.lattices import Lattice
 from tmr.automaton.readouts.base import Readout
 from tmr.automaton.rules import Rule
@@ -21,6 +22,9 @@ Chances: TypeAlias = NDArray[np.float64]
 # From a degree above 0 and some numbers of ones, P(next = 1) over (own state, those numbers).
 Law: TypeAlias = Callable[[int, NDArray[np.int64]], Chances]
 
+# Before it runs, a rule is tried at so many degrees, and at so many counts of each.
+_MOST_DEGREES_TRIED = 24
+_MOST_COUNTS_TRIED = 17
 _OWN_STATES = np.array([[0], [1]])
 
 
@@ -51,6 +55,15 @@ class Counting(Rule):
         """
         return _chances(self, degree)
 
+    def sampled(self, degree: int) -> Chances:
+        """Return what `chances` does for some counts, from none to all. It is always quick."""
+        return _sampled(self, degree)
+
+    def some_chances(self, graph: Lattice) -> list[float]:
+        """Return values of P(next = 1) on such a graph, from one among zeros to one among ones."""
+        samples = [self.sampled(degree).ravel() for degree in degrees_to_try([graph])]
+        return np.concatenate(samples or [self.chances(0).ravel()]).tolist()
+
     def as_table(self, dimensions: int) -> Table:
         """Return the rule that counts the nearest neighbours on a lattice of so many axes.
 
@@ -72,6 +85,22 @@ def _chances(rule: Counting, degree: int) -> Chances:
         return _OWN_STATES.astype(float)
     chances = rule.law(degree, np.arange(degree + 1))
     return np.broadcast_to(chances, (2, degree + 1))
+
+
+@lru_cache(maxsize=2**12)
+def _sampled(rule: Counting, degree: int) -> Chances:
+    counts = min(degree + 1, _MOST_COUNTS_TRIED)
+    return rule.law(degree, np.arange(counts) * degree // (counts - 1))
+
+
+def degrees_to_try(lattices: Iterable[Lattice]) -> list[int]:
+    """Return some degrees above 0 that the nodes of these graphs can have, the largest too."""
+    degrees: set[int] = set()
+    for lattice in lattices:
+        if isinstance(lattice, Graph):
+            degrees.update(lattice.graph.usual_degrees(lattice))
+    rising = sorted(degrees - {0})
+    return sorted({*rising[:_MOST_DEGREES_TRIED], *rising[-1:]})
 
 
 def majority_vote(degree: int, ones: NDArray[np.int64]) -> Chances:

@@ -218,6 +218,18 @@ def _entries_key(table: tuple[float, ...]) -> str:
     return "table:" + ",".join(map(repr, table))
 
 
+def spread_table(rule: Table, offsets: tuple[Offset, ...]) -> list[float]:
+    """Return the same rule as a table over `offsets`, which include its own neighbours."""
+    # In an index of either table, the first neighbour is the highest bit.
+    new_indices = np.arange(2 ** len(offsets))
+    own_indices = np.zeros_like(new_indices)
+    for offset in rule.neighbours:
+        bit = len(offsets) - 1 - offsets.index(offset)
+        states = (new_indices >> bit) & 1
+        own_indices = 2 * own_indices + states
+    return [rule.table[index] for index in own_indices]
+
+
 def widen(table: tuple[float, ...]) -> tuple[float, ...]:
     """Return the same rule as a table of the next radius."""
     # The two new cells are the lowest and the highest bit of an index, and both are dropped.

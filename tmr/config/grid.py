@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self
 from pydantic import Field, ValidationInfo, create_model, field_validator, model_validator
 
 from tmr import limits
+from tmr.automaton.counting import degrees_to_try
 from tmr.automaton.graphs.graph import Graph
 from tmr.automaton.graphs.kinds import GraphKind
 from tmr.automaton.lattices import Lattice
@@ -297,7 +298,7 @@ class Grid(_SettingKeys, json_schema_extra=_allow_parameters_in, validate_defaul
         updates = checks.kinds_of_update(self.make_update, self.axes_of("update"), space)
         largest_values = [space.values(name).max().item() for name in self.lattice_keys]
         largest_lattice = self.make_lattice(*largest_values)
-        degrees = rule_checks.degrees_to_try(self._unusual_lattices)
+        degrees = degrees_to_try(self._unusual_lattices)
         setting = rule_checks.Setting(largest_lattice, degrees, updates, self.readout, self.task)
         changing_rules = rule_checks.rules_fit_the_setting(self.rule, space, setting)
         if changing_rules and self.judges_runs and not self.observe:

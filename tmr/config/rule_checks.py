@@ -3,10 +3,7 @@
 from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
-import numpy as np
-
 from tmr.automaton.counting import Counting
-from tmr.automaton.graphs.graph import Graph
 from tmr.automaton.lattices import Lattice
 from tmr.automaton.orders import SYNCHRONOUS
 from tmr.automaton.readouts.base import Readout
@@ -25,10 +22,6 @@ from tmr.parsing.rules.counting_forms import ISING
 from tmr.parsing.rules.template import RuleTemplate
 from tmr.parsing.rules.uniform_states import ChangingRule
 
-# A counting rule is tried at so many degrees, and at so many counts of each, before it runs.
-_MOST_DEGREES_TRIED = 24
-_MOST_COUNTS_TRIED = 17
-
 
 class Setting(NamedTuple):
     """What the rules of a sweep must fit."""
@@ -38,16 +31,6 @@ class Setting(NamedTuple):
     updates: list[Update]  # one for each set of settings that is changed
     readout: Readout
     task: Task
-
-
-def degrees_to_try(lattices: Iterable[Lattice]) -> list[int]:
-    """Return some degrees above 0 that the nodes of these graphs can have, the largest too."""
-    degrees: set[int] = set()
-    for lattice in lattices:
-        if isinstance(lattice, Graph):
-            degrees.update(lattice.graph.usual_degrees(lattice))
-    rising = sorted(degrees - {0})
-    return sorted({*rising[:_MOST_DEGREES_TRIED], *rising[-1:]})
 
 
 def rules_fit_the_setting(rules: Rules, space: GridValues, setting: Setting) -> list[ChangingRule]:
@@ -106,9 +89,8 @@ def _after_uniform_states(
         if not isinstance(part, Counting):
             continue
         for degree in degrees:
-            ones = np.linspace(0, degree, min(degree + 1, _MOST_COUNTS_TRIED)).round().astype(int)
             with template.naming_the_values(values):
-                chances = part.law(degree, ones)
+                chances = part.sampled(degree)
             yield chances[0, 0], chances[1, -1]
 
 

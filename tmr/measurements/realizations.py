@@ -6,20 +6,25 @@ realization may be correlated, but different realizations never are. An estimate
 made again without each realization in turn. For a plain mean, that gives the usual standard error.
 """
 
+from collections.abc import Sequence
 from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from tmr.automaton.counting import Counting
+from tmr.automaton.lattices import Lattice
+from tmr.automaton.orders import Timing
 from tmr.automaton.point import Point
+from tmr.automaton.rules import Rule
 from tmr.automaton.starts.given import Given
 from tmr.automaton.tables import Table
 from tmr.automaton.updates import Update
 from tmr.measurements.intervals import Floats
 from tmr.storage.sums import Sums, with_room
 
-# Runs that have the same start and the same order of updates are taken to be near copies, if their
+# Runs that have the same start, order of updates and graph are taken to be near copies, if their
 # updates go against the likelier state with no more than this chance, or so often in a whole step.
 _LITTLE_CHANCE = 0.02
 _FEW_IN_A_STEP = 0.5
@@ -145,14 +150,17 @@ def freedom_of_mean(runs_behind: Any, samples: Any, realizations: Any, independe
 def distinct_runs(point: Point, samples: int) -> int:
     """Return how many of a realization's `samples` runs are not near copies of others.
 
-    Runs are copies if they share their start and their order, and have little chance of their own.
-    A few realizations may then agree, and say no more of the others than as many single runs would.
+    Runs are copies if they share their start, their order and their graph, and have little chance
+    of their own. A few realizations may then agree, and say no more of the others than as many
+    single runs would.
     """
-    rule = point.rule
-    if not point.shares_randomness or not isinstance(rule, Table):
+    order = point.update.order
+    has_an_order_of_its_own = order.timing is Timing.AT_RANDOM and not order.is_shared
+    if not point.shares_randomness or has_an_order_of_its_own:
         return samples
     little_chance = max(_LITTLE_CHANCE, _FEW_IN_A_STEP / point.n)
-    if _chance_of_its_own(rule, point.update) > little_chance:
+    parts = point.rule.steady_parts
+    if any(_chance_of_its_own(part, point.lattice, point.update) > little_chance for part in parts):
         return samples
     start = point.start
     if isinstance(start, Given):
@@ -162,15 +170,24 @@ def distinct_runs(point: Point, samples: int) -> int:
     if start.ell in (0, point.n):
         # From a state that the rule keeps, nothing happens but by the runs' own noise.
         state = min(start.ell, 1)
-        is_kept = abs(rule.table[-state] - state) <= little_chance
+        after_the_state = [_chances(part, point.lattice)[-state] for part in parts]
+        is_kept = all(abs(chance - state) <= little_chance for chance in after_the_state)
         return samples if is_kept else 1
     return 1 if start.is_block else samples
 
 
+def _chances(rule: Rule, lattice: Lattice) -> Sequence[float]:
+    """Return values of P(next = 1), from that among zeros to that among ones."""
+    if isinstance(rule, Counting):
+        return rule.some_chances(lattice)
+    assert isinstance(rule, Table)
+    return rule.table
+
+
 @lru_cache(2**10)
-def _chance_of_its_own(rule: Table, update: Update) -> float:
+def _chance_of_its_own(rule: Rule, lattice: Lattice, update: Update) -> float:
     """Return the largest chance that an update gives a cell the less likely state."""
     old_states = np.array([[0], [1]])
-    chances = update.chance_of_one(np.array(rule.table), old_states)
+    chances = update.chance_of_one(np.array(_chances(rule, lattice)), old_states)
     against_the_likelier = np.minimum(chances, 1 - chances)
     return float(against_the_likelier.max().round(12))

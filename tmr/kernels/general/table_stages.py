@@ -15,9 +15,11 @@ from tmr.automaton.orders import Timing
 from tmr.automaton.point import Point
 from tmr.automaton.stages import TableStage
 from tmr.batch_state import keep
+from tmr.kernels.batch_record import CHANCE_DIGITS
 from tmr.kernels.coins import SUPPLY
+from tmr.kernels.general.merged_switch import CHOICE_SLOT
 from tmr.kernels.general.shared_order import new_order
-from tmr.kernels.general.shared_turns import (
+from tmr.kernels.general.turns import (
     TableCoins,
     compiled_turns,
     goes_by_turns,
@@ -32,10 +34,11 @@ from tmr.kernels.tables.step import CompiledTable, Noise
 from tmr.kernels.vectors import LANES, WIDTH, Words, allocate
 from tmr.kernels.words import address
 
-# The ways to carry out a stage. The last two are for the shared random order.
-AT_ONCE, IN_TURN, AT_RANDOM, BY_TURNS, BY_TILES = range(5)
-# A timing that is missing here is an error, and never runs as another.
-_TIMING_CODES = {Timing.AT_ONCE: AT_ONCE, Timing.IN_TURN: IN_TURN, Timing.AT_RANDOM: AT_RANDOM}
+# The ways to carry out a stage.
+BY_TURNS = 0  # see `turns`
+AT_ONCE = 1  # a tile at a time. This and the next are for tables with many probabilities.
+BY_TILES = 2  # one cell after another, with as many turns in a tile as need nothing of each other
+RUN_BY_RUN = 3  # each run draws cells of its own
 
 PLANE_WORDS = TILE * WIDTH
 OWN_PLANE = MOST_NEIGHBOURS  # plane j of the tile has input j, and this one the cell's old state
@@ -44,7 +47,9 @@ OWN_PLANE = MOST_NEIGHBOURS  # plane j of the tile has input j, and this one the
 class StageArrays(NamedTuple):
     """The stages of a step. Each field has an entry or a row for each stage, unless it says so."""
 
-    timings: Words  # from `AT_ONCE` to `BY_TILES`
+    ways: Words  # from `BY_TURNS` to `RUN_BY_RUN`
+    is_shared: NDArray[np.bool_]  # whether its cells are those of the shared order
+    writes_pending: NDArray[np.bool_]  # whether its new states must wait until all are known
     sizes: Words  # the number of cells that a stage updates
     # For each update of each stage: the cell that is updated, and then the cells that it reads.
     wiring: NDArray[np.int32]
@@ -56,6 +61,8 @@ class StageArrays(NamedTuple):
     table_inputs: Words
     remainders: Words
     digits: Words  # the entries of a stage's table, as in `Entries.digits`
+    # For `RUN_BY_RUN`: P(next = 1) × 2^`CHANCE_DIGITS` with the noise, over (old state, entry).
+    chances: Words
     leaf_words: int  # one number for all stages
 
 
@@ -67,8 +74,7 @@ class TableStages(NamedTuple):
     coins_used: Words  # one number: the spent vectors of each supply of coins
     tile: Words  # the gathered inputs and old states of the cells that are being updated
     planes: Words  # where a table's machine code writes its outputs
-    pending: Words  # the new states of a stage whose cells are updated at once
-    chosen: Words  # for each lane, the cell that it has drawn
+    pending: Words  # the new states of a stage that `writes_pending`, by their cells
     order: Words  # the turns of the shared order
     table_coins: TableCoins
     frame: Words  # for `take_turns`
@@ -81,29 +87,30 @@ def table_stages(
 ) -> Iterator[TableStages]:
     """Yield the point's stages, ready for a batch of this many runs. They outlast a pause."""
     noise = noise_of(point.update, own_offset=8 * PLANE_WORDS * OWN_PLANE)
-    sizes_at_once = [len(stage.cells) for stage in stages if stage.timing is Timing.AT_ONCE]
     with ExitStack() as stack:
         tables = []
         for stage in stages:
-            updates = _expected_updates(point, stage, runs)
+            is_evaluated = _way_of(stage, cell_bytes) != RUN_BY_RUN
+            updates = _expected_updates(point, stage, runs) if is_evaluated else 0
             if goes_by_turns(stage, cell_bytes):
                 table = compiled_turns(stage, noise, cell_bytes, updates)
             else:
                 offsets = [8 * PLANE_WORDS * plane for plane in range(len(stage.inputs))]
                 table = compiled_table(entries_of(stage.rule), offsets, updates)
             tables.append(stack.enter_context(table))
+        arrays = _as_arrays(stages, tables, cell_bytes, point.n)
+        pending_cells = point.n if arrays.writes_pending.any() else 0
         ready = TableStages(
-            arrays=_as_arrays(stages, tables, cell_bytes),
+            arrays=arrays,
             noise=noise,
             coins_used=np.array([SUPPLY]),
             tile=allocate((OWN_PLANE + 1) * TILE),
             planes=max((table.planes for table, _ in tables), key=len),
-            pending=allocate(vectors_for(max(sizes_at_once, default=0) * cell_bytes)),
-            chosen=np.zeros(LANES, np.int64),
+            pending=allocate(vectors_for(pending_cells * cell_bytes)),
             order=new_order(),
             table_coins=new_table_coins(stages, cell_bytes),
             frame=np.zeros(FRAME_WORDS, np.int64),
-            is_pending=np.zeros(point.n + 2, np.uint8),
+            is_pending=np.zeros(point.n + CHOICE_SLOT + 1, np.uint8),
         )
         keep_noise(noise)
         # What is left in the unused parts of the tile decides how many random numbers are drawn.
@@ -117,18 +124,39 @@ def _expected_updates(point: Point, stage: TableStage, runs: int) -> int:
     may_last = isinstance(point.readout, Observation) or point.update.noise > 0
     steps = point.max_steps if may_last else min(point.max_steps, point.n)
     # A turn costs much the same for a few runs as for a full vector.
-    lanes = max(runs, LANES) if stage.is_shared else runs
-    return lanes * len(stage.cells) * steps
+    return max(runs, LANES) * len(stage.cells) * steps
 
 
-def _timing_code(stage: TableStage, cell_bytes: int) -> int:
+def _way_of(stage: TableStage, cell_bytes: int) -> int:
+    if goes_by_turns(stage, cell_bytes):
+        return BY_TURNS
     if stage.is_shared:
-        return BY_TURNS if goes_by_turns(stage, cell_bytes) else BY_TILES
-    return _TIMING_CODES[stage.timing]
+        return BY_TILES
+    # A timing that is missing here is an error, and never runs as another.
+    ways = {Timing.AT_ONCE: AT_ONCE, Timing.IN_TURN: BY_TILES, Timing.AT_RANDOM: RUN_BY_RUN}
+    return ways[stage.timing]
+
+
+def _writes_pending(stage: TableStage, n: int) -> bool:
+    """Whether its cells are updated at once and read each other, unlike on most checkerboards."""
+    if stage.timing is not Timing.AT_ONCE:
+        return False
+    is_updated = np.zeros(n + CHOICE_SLOT + 1, bool)
+    is_updated[stage.cells] = True
+    return any((is_updated[read] & (read != stage.cells)).any() for read in stage.inputs)
+
+
+def _chances_with_noise(stage: TableStage) -> Words:
+    old_states = np.array([[0], [1]])
+    chances = stage.update.chance_of_one(stage.chances, old_states)
+    return (chances * 2**CHANCE_DIGITS).astype(np.int64).ravel()
 
 
 def _as_arrays(
-    stages: Sequence[TableStage], tables: Sequence[tuple[CompiledTable, Words]], cell_bytes: int
+    stages: Sequence[TableStage],
+    tables: Sequence[tuple[CompiledTable, Words]],
+    cell_bytes: int,
+    n: int,
 ) -> StageArrays:
     """Return the stages and their compiled tables as plain arrays, which a kernel can take."""
     lengths = [len(stage.cells) * (1 + len(stage.inputs)) for stage in stages]
@@ -141,7 +169,9 @@ def _as_arrays(
         rows[:, 1:] = stage.inputs.T
     compiled = [table for table, _ in tables]
     return StageArrays(
-        timings=np.array([_timing_code(stage, cell_bytes) for stage in stages]),
+        ways=np.array([_way_of(stage, cell_bytes) for stage in stages]),
+        is_shared=np.array([stage.is_shared for stage in stages]),
+        writes_pending=np.array([_writes_pending(stage, n) for stage in stages]),
         sizes=np.array([len(stage.cells) for stage in stages]),
         wiring=wiring,
         firsts=firsts,
@@ -151,6 +181,7 @@ def _as_arrays(
         table_inputs=np.array([table.inputs for table in compiled]),
         remainders=_as_rows([table.remainders for table in compiled]),
         digits=_as_rows([digits.ravel() for _, digits in tables]),
+        chances=_as_rows([_chances_with_noise(stage) for stage in stages]),
         leaf_words=compiled[0].leaf_words,
     )
 
@@ -166,7 +197,7 @@ def _as_rows(arrays: Sequence[Words]) -> Words:
 @kernel
 def _load_tables(stages: StageArrays) -> None:
     """Write each stage's table into its program."""
-    for stage in range(len(stages.timings)):
+    for stage in range(len(stages.ways)):
         length = 1 << stages.table_inputs[stage]
         program = address(stages.programs[stage])
         write_leaves(program, address(stages.digits[stage]), length, stages.leaf_words)

@@ -1,31 +1,30 @@
 """Carry out a stage of a table, for 64 to 512 runs at a time.
 
-The cells lie in one row, with a bit for each run. An update gathers the inputs that its stage names
-into a tile, evaluates the table there as the sliced kernel does, and writes the result back. So
-nothing here knows a lattice or an order of updates. A stage in the shared random order is mostly
-left to `shared_turns`, which needs no tile.
+The cells lie in one row, with a bit for each run. An update finds the inputs that its stage names
+by their numbers, so nothing here knows a lattice or an order of updates. Most stages are left to
+`turns`. For a table with many probabilities, the inputs are gathered into a tile, where the table
+is evaluated as in the sliced kernel.
 """
 
-from tmr.kernels.batch_record import KernelBatch, is_stopped
+from tmr.kernels.batch_record import CHANCE_DIGITS, KernelBatch, is_stopped
 from tmr.kernels.coins import SUPPLY
-from tmr.kernels.general.shared_order import MOST_TURNS, begin_order, draw_turns
-from tmr.kernels.general.shared_turns import Turns, take_turns
+from tmr.kernels.general.shared_order import MOST_TURNS, begin_order
 from tmr.kernels.general.table_stages import (
     AT_ONCE,
-    AT_RANDOM,
+    BY_TILES,
     BY_TURNS,
-    IN_TURN,
     OWN_PLANE,
     PLANE_WORDS,
     StageArrays,
     TableStages,
 )
+from tmr.kernels.general.turns import Turns, next_turns, take_turns
 from tmr.kernels.jit import inlined, outlined, spliced
 from tmr.kernels.lanes import ACTIVE, Lanes
-from tmr.kernels.randomness import random_below
+from tmr.kernels.randomness import random_below, random_word
 from tmr.kernels.tables.step import CompiledTable, toss_noise, update_tile
 from tmr.kernels.vectors import WIDTH, load, store
-from tmr.kernels.words import Pointer, address, lowest_bit, offset
+from tmr.kernels.words import Pointer, address, lowest_bit, offset, shift_down
 
 
 @inlined
@@ -82,14 +81,12 @@ def _evaluate(stream: Pointer, tables: TableStages, stage: int, vectors: int) ->
 
 
 @outlined
-def _update_at_once(batch: KernelBatch, lanes: Lanes, tables: TableStages, stage: int) -> None:
-    """Update all cells of a stage from the old states, one tile of them after another.
-
-    The new states wait in `tables.pending` until all of them are known.
-    """
+def _update_at_once(
+    batch: KernelBatch, lanes: Lanes, tables: TableStages, stage: int, targets: Pointer
+) -> None:
+    """Write the new states of a stage's cells to `targets`, one tile of them after another."""
     stages = tables.arrays
     words = lanes.cell_bytes >> 3
-    pending = address(tables.pending)
     size = stages.sizes[stage]
     cells_a_tile = PLANE_WORDS // words
     for first in range(0, size, cells_a_tile):
@@ -100,66 +97,53 @@ def _update_at_once(batch: KernelBatch, lanes: Lanes, tables: TableStages, stage
             _gather(lanes, tables, stage, first + slot, slot, words)
         _evaluate(address(batch.stream), tables, stage, (count * words + WIDTH - 1) // WIDTH)
         for slot in range(count):
-            _copy_cell(address(tables.tile), slot, pending, first + slot, words)
-    for update in range(size):
-        cell = stages.wiring[_wiring_of(stages, stage, update)]
-        _copy_cell(pending, update, address(lanes.cells), cell, words)
+            cell = stages.wiring[_wiring_of(stages, stage, first + slot)]
+            _copy_cell(address(tables.tile), slot, targets, cell, words)
 
 
 @outlined
-def _update_in_turn(batch: KernelBatch, lanes: Lanes, tables: TableStages, stage: int) -> None:
-    """Update the cells of a stage one by one, so that each sees the new states of earlier cells."""
-    stages = tables.arrays
-    words = lanes.cell_bytes >> 3
+def _take_pending(lanes: Lanes, stages: StageArrays, stage: int, pending: Pointer, n: int) -> None:
+    """Give the cells of a stage their new states."""
+    cells = address(lanes.cells)
+    if stages.sizes[stage] == n:
+        for vector in range(lanes.row_vectors):
+            store(cells, vector, load(pending, vector))
+        return
     for update in range(stages.sizes[stage]):
-        if is_stopped(batch):
-            return
-        _gather(lanes, tables, stage, update, 0, words)
-        _evaluate(address(batch.stream), tables, stage, 1)
         cell = stages.wiring[_wiring_of(stages, stage, update)]
-        _copy_cell(address(tables.tile), 0, address(lanes.cells), cell, words)
-
-
-@inlined
-def _copy_bit(source: Pointer, source_word: int, target: Pointer, word: int, mask: int) -> None:
-    target[word] = (target[word] & ~mask) | (source[source_word] & mask)
+        _copy_cell(pending, cell, cells, cell, lanes.cell_bytes >> 3)
 
 
 @outlined
-def _update_at_random(batch: KernelBatch, lanes: Lanes, tables: TableStages, stage: int) -> None:
+def _update_run_by_run(batch: KernelBatch, lanes: Lanes, stages: StageArrays, stage: int) -> None:
     """Update randomly drawn cells of a stage, as many times as the stage has cells.
 
-    Each run draws cells of its own, so their bits are gathered and written back one by one.
+    Each run draws cells of its own, so their bits are read and written one by one.
     """
     stream = address(batch.stream)
-    stages = tables.arrays
     words = lanes.cell_bytes >> 3
-    cells = address(lanes.cells)
-    tile = address(tables.tile)
-    active = offset(address(lanes.masks), ACTIVE * WIDTH)
-    for _ in range(stages.sizes[stage]):
-        if is_stopped(batch):
-            return
-        for word in range(words):
-            waiting = active[word]
+    size = stages.sizes[stage]
+    inputs = stages.input_counts[stage]
+    chances = address(stages.chances[stage])
+    wiring = stages.wiring[stages.firsts[stage] :]
+    for word in range(words):
+        cells = offset(address(lanes.cells), word)
+        active = address(lanes.masks)[ACTIVE * WIDTH + word]
+        for _ in range(size if active else 0):
+            if is_stopped(batch):
+                return
+            waiting = active
             while waiting:
-                mask = waiting & -waiting
-                first = _wiring_of(stages, stage, random_below(stream, stages.sizes[stage]))
-                cell = stages.wiring[first]
-                tables.chosen[64 * word + lowest_bit(mask)] = cell
-                _copy_bit(cells, cell * words + word, tile, OWN_PLANE * PLANE_WORDS + word, mask)
-                for plane in range(stages.input_counts[stage]):
-                    read = stages.wiring[first + 1 + plane]
-                    _copy_bit(cells, read * words + word, tile, plane * PLANE_WORDS + word, mask)
-                waiting ^= mask
-        _evaluate(stream, tables, stage, 1)
-        for word in range(words):
-            waiting = active[word]
-            while waiting:
-                mask = waiting & -waiting
-                cell = tables.chosen[64 * word + lowest_bit(mask)]
-                _copy_bit(tile, word, cells, cell * words + word, mask)
-                waiting ^= mask
+                bit = lowest_bit(waiting)
+                waiting &= waiting - 1
+                first = random_below(stream, size) * (1 + inputs)
+                own = wiring[first] * words
+                old = (cells[own] >> bit) & 1
+                entry = old
+                for column in range(1, 1 + inputs):
+                    entry = 2 * entry + ((cells[wiring[first + column] * words] >> bit) & 1)
+                new = shift_down(random_word(stream), 64 - CHANCE_DIGITS) < chances[entry]
+                cells[own] ^= (old ^ new) << bit
 
 
 @spliced
@@ -204,12 +188,13 @@ def _update_one_tile(
 
 @outlined
 def _update_by_tiles(batch: KernelBatch, lanes: Lanes, tables: TableStages, stage: int) -> None:
-    """Carry out a stage in the shared order, for a table with many different probabilities."""
+    """Update one cell after another, for a table with many different probabilities."""
     size = tables.arrays.sizes[stage]
     cells_a_tile = 8 * PLANE_WORDS // lanes.cell_bytes
     left = size
     while left and not is_stopped(batch):
-        count = draw_turns(address(tables.order), size, min(left, MOST_TURNS))
+        is_shared = tables.arrays.is_shared[stage]
+        count = next_turns(address(tables.order), is_shared, size, left, MOST_TURNS)
         left -= count
         taken = 0
         while taken < count:
@@ -220,8 +205,10 @@ def _update_by_tiles(batch: KernelBatch, lanes: Lanes, tables: TableStages, stag
 
 
 @spliced
-def _update_by_turns(batch: KernelBatch, lanes: Lanes, tables: TableStages, stage: int) -> None:
-    """Carry out a stage in the shared order, for a table with few different probabilities."""
+def _update_by_turns(
+    batch: KernelBatch, lanes: Lanes, tables: TableStages, stage: int, targets: Pointer
+) -> None:
+    """Write a stage's new states to `targets`, for a table with few different probabilities."""
     stages = tables.arrays
     turns = Turns(
         stage,
@@ -232,6 +219,8 @@ def _update_by_turns(batch: KernelBatch, lanes: Lanes, tables: TableStages, stag
         address(tables.planes),
         address(lanes.cells),
         lanes.cell_bytes >> 3,
+        targets,
+        stages.is_shared[stage],
         address(tables.order),
         address(tables.frame),
     )
@@ -251,16 +240,20 @@ def update_by_table(
     for word in range(words):
         fixed[word] = 0
         fixed[words + word] = -1
-    timing = tables.arrays.timings[stage]
-    if timing == AT_ONCE:
-        _update_at_once(batch, lanes, tables, stage)
-    elif timing == IN_TURN:
-        _update_in_turn(batch, lanes, tables, stage)
-    elif timing == AT_RANDOM:
-        _update_at_random(batch, lanes, tables, stage)
-    else:
+
+    stages = tables.arrays
+    if stages.is_shared[stage]:
         begin_order(address(batch.shared_seed), address(tables.order), time, stage)
-        if timing == BY_TURNS:
-            _update_by_turns(batch, lanes, tables, stage)
-        else:
-            _update_by_tiles(batch, lanes, tables, stage)
+    writes_pending = stages.writes_pending[stage]
+    targets = address(tables.pending) if writes_pending else address(lanes.cells)
+    way = stages.ways[stage]
+    if way == BY_TURNS:
+        _update_by_turns(batch, lanes, tables, stage, targets)
+    elif way == AT_ONCE:
+        _update_at_once(batch, lanes, tables, stage, targets)
+    elif way == BY_TILES:
+        _update_by_tiles(batch, lanes, tables, stage)
+    else:
+        _update_run_by_run(batch, lanes, stages, stage)
+    if writes_pending:
+        _take_pending(lanes, stages, stage, targets, batch.n)

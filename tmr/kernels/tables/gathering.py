@@ -2,10 +2,11 @@
 
 Each loop is a function (turns, frame, count, program). For each of so many *turns*, it finds the
 cell and its inputs by their numbers, evaluates the table, applies the coins, and writes the cell.
-Each turn sees the results of all earlier ones. The CPU overlaps the turns that do not need them.
+Each turn sees the results of all earlier ones, unless they are written to a second array. The CPU
+overlaps the turns that do not need them.
 
-The table's first output marks the neighbourhoods that surely give a 1. Each further output marks
-those that have one and the same probability between 0 and 1, and has coins of that probability.
+The table's first output is a neighbourhood's new state, unless a coin changes that. Each further
+output has coins of one probability, and marks the neighbourhoods whose state these coins flip.
 
 As in `native`, one kind of loop serves all tables and the other is the circuit of one. Their
 bodies come from there, and so do the names %cell{i} and %output.
@@ -27,7 +28,8 @@ TABLE_COINS = 3  # a supply for each output but the first, `SUPPLY_WORDS` apart
 RISES = 4  # the coins of `Noise`
 FALLS = 5
 UPDATES = 6
-FRAME_WORDS = 7
+TARGETS = 7  # where the new states go: the cells themselves, or an array like them
+FRAME_WORDS = 8
 _FRAME_NAMES = {
     CELLS: "cells",
     WIRING: "wiring",
@@ -36,6 +38,7 @@ _FRAME_NAMES = {
     RISES: "rises",
     FALLS: "falls",
     UPDATES: "updates",
+    TARGETS: "targets",
 }
 
 # So many turns ahead, a loop asks the memory for a row of the wiring, and for the cells in it.
@@ -202,7 +205,7 @@ def _draw_by_table(form: Form) -> Iterator[str]:
         yield f"%supply{j} = getelementptr i64, ptr %table_coins, i64 {(j - 1) * SUPPLY_WORDS}"
         yield from _load_coins(form, f"heads{j}", f"supply{j}")
         yield f"%won{j} = and {part} %marked{j}, %heads{j}"
-        yield f"%ones{j} = or {part} %{ones}, %won{j}"
+        yield f"%ones{j} = xor {part} %{ones}, %won{j}"
         ones = f"ones{j}"
     yield f"%by_table = or {part} %{ones}, zeroinitializer"
 
@@ -234,4 +237,7 @@ def _write_cell(form: Form) -> Iterator[str]:
         yield f"%old = load {form.part_type}, ptr %place0, align 8"
         yield from _select(form, "taken", mask="is_updated", if_set="noisy", if_clear="old")
         state = "taken"
-    yield f"store {form.part_type} %{state}, ptr %place0, align 8"
+    cell = f"[{form.cell_words} x i64]"
+    yield f"%target_parts = getelementptr {form.part_type}, ptr %targets, i64 %part"
+    yield f"%target = getelementptr {cell}, ptr %target_parts, i32 %place0.number"
+    yield f"store {form.part_type} %{state}, ptr %target, align 8"

@@ -11,7 +11,7 @@ import math
 
 from tmr.automaton.diffusion import Diffusion
 from tmr.automaton.point import Point
-from tmr.measurements import shared_costs
+from tmr.measurements import turn_costs
 from tmr.measurements.batches import Batching, at_most
 
 # Small at first, so that `precision` can stop early, and large later, when it has less to gain.
@@ -33,8 +33,8 @@ _WITHOUT_A_CIRCUIT = 1e-10
 
 def batching(point: Point) -> Batching:
     """Return the batches of a point. A costly one gets small ones, which spread over workers."""
-    if point.update.order.is_shared:
-        return shared_costs.batching(point)
+    if turn_costs.goes_by_turns(point):
+        return turn_costs.batching(point)
     digits = len(str(_affordable_runs(point)))
     return at_most(USUAL_BATCHES, max(_least_batch(point), 10 ** (digits - 1)))
 
@@ -73,8 +73,11 @@ def run_seconds(point: Point) -> float:
 
 def longest_run_seconds(point: Point) -> float:
     """Return a time that no run exceeds, on any kernel."""
-    point = point.for_one_run()  # a run may have no others to share its turns with
-    return 1e-7 + point.n * (point.max_steps + 1) * 3 * _update_seconds(point)
+    if turn_costs.goes_by_turns(point):  # a run may have no others to share its turns with
+        update_seconds = turn_costs.single_update_seconds(point)
+    else:
+        update_seconds = _update_seconds(point)
+    return 1e-7 + point.n * (point.max_steps + 1) * 3 * update_seconds
 
 
 def search_run_seconds(point: Point) -> float:
@@ -103,8 +106,10 @@ def _may_be_correct_early(point: Point) -> bool:
 def _update_seconds(point: Point) -> float:
     if isinstance(point.rule, Diffusion):
         return _MANY_STATES
-    if point.update.order.is_shared:
-        return shared_costs.update_seconds(point)
+    if turn_costs.goes_by_turns(point):
+        return turn_costs.update_seconds(point)
+    if turn_costs.is_general(point):
+        return turn_costs.single_update_seconds(point)
     if point.update.is_one_by_one:
         return _ONE_BY_ONE
     if not point.rule.is_deterministic:

@@ -11,7 +11,7 @@ from tmr.automaton.point import Point
 from tmr.automaton.tables import Table
 from tmr.kernels.dispatch import run_endings
 from tmr.kernels.tally import Tally, tally
-from tmr.measurements import shared_costs
+from tmr.measurements import turn_costs
 from tmr.measurements.base import GROWTH, LONG_ENOUGH, MOST_TIMED_CELLS, WARMING_SECONDS, Timed
 from tmr.measurements.judging.costs import run_seconds, run_steps
 from tmr.measurements.judging.estimates import Counts
@@ -71,8 +71,8 @@ def time_point(point: Point, batch_size: int, all_runs: int, patience: float) ->
     """
     # A kernel that has many runs in its lanes is cheap only when they are full.
     runs = min(batch_size, 1000 if _is_sliced(point) else 16, max(8, MOST_TIMED_CELLS // point.n))
-    if point.update.order.is_shared:
-        runs = min(batch_size, shared_costs.most_lanes(point))
+    if turn_costs.goes_by_turns(point):
+        runs = min(batch_size, turn_costs.most_lanes(point))
     _try(point, 1, 1)  # loads the kernel
 
     too_slow = patience / GROWTH**2
@@ -95,7 +95,7 @@ def time_point(point: Point, batch_size: int, all_runs: int, patience: float) ->
 
 def _is_sliced(point: Point) -> bool:
     """Return whether the point's kernel makes many runs side by side, one in each lane."""
-    if point.update.order.is_shared:
+    if turn_costs.goes_by_turns(point):
         return True
     is_table = isinstance(point.rule, Table)
     return is_table and not point.update.is_one_by_one and point.eta is None
@@ -129,16 +129,17 @@ def _extrapolated(point: Point, shorter: _Trial, trial: _Trial) -> float:
     times = trial.times
     going_on = (times == limit).sum()
     ended_late = ((times > limit / 2) & (times < limit)).sum()
-    is_shared = point.update.order.is_shared  # then all lanes go on until the last run has ended
+    # By turns, all lanes go on until the last run has ended.
+    goes_by_turns = turn_costs.goes_by_turns(point)
     if ended_late > 2:
         rate = ended_late / (times - limit / 2).clip(0).sum()
         further_steps = -math.expm1(-rate * (point.max_steps - limit)) / rate
-        if is_shared:
+        if goes_by_turns:
             further_steps = min(point.max_steps - limit, (1 + math.log(going_on)) / rate)
     else:
         further_steps = min(point.max_steps, max(run_steps(point), GROWTH * limit)) - limit
     added_seconds = max(trial.seconds - shorter.seconds, trial.seconds / GROWTH**2)
-    if is_shared:
+    if goes_by_turns:
         return float(trial.seconds + added_seconds / (limit - shorter.max_steps) * further_steps)
     added_steps = max(1, (times - shorter.max_steps).clip(0).sum())
     return float(trial.seconds + added_seconds / added_steps * going_on * further_steps)

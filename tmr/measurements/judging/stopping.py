@@ -85,6 +85,6 @@ def _all_runs_end_alike(point: Point) -> bool:
         return True
     update = point.update
     tosses_coins = update.noise or 0 < update.alpha < 1 or not point.rule.is_deterministic
-    if tosses_coins or update.order.timing is Timing.AT_RANDOM:
+    if tosses_coins or point.lattice.is_random or update.order.timing is Timing.AT_RANDOM:
         return False
     return start.is_block or start.ell in (0, n)

@@ -1,7 +1,7 @@
 """What observed runs cost, and the sizes of their batches."""
 
 from tmr.automaton.point import Point
-from tmr.measurements import shared_costs
+from tmr.measurements import turn_costs
 from tmr.measurements.batches import Batching, at_most, power_of_two_up_to
 
 # These decide the random streams, so they must never change. Powers of two fill a kernel's lanes.
@@ -28,8 +28,8 @@ _START = 2e-10
 
 def batching(point: Point) -> Batching:
     """Return the batches of a point. A costly one gets small ones, which spread over workers."""
-    if point.update.order.is_shared:
-        return shared_costs.batching(point)
+    if turn_costs.goes_by_turns(point):
+        return turn_costs.batching(point)
     updates = max(point.n, _LEAST_CELLS) * (point.max_steps + 1)
     if point.update.is_one_by_one:
         least = min(32, _SINGLE_CELLS // point.n)
@@ -44,16 +44,18 @@ def run_seconds(point: Point) -> float:
     """Return the rough core time of one run."""
     starting = _START
     counting = _SINGLE_COUNT if point.update.is_one_by_one else _SLICED_COUNT
-    if point.update.order.is_shared:
-        starting += shared_costs.SET_UP_SECONDS / shared_costs.FEWEST_LANES
+    if turn_costs.goes_by_turns(point):
+        starting += turn_costs.SET_UP_SECONDS / turn_costs.FEWEST_LANES
         counting = _SHARED_COUNT
     observing = len(point.observation.times) * (point.n * counting + 1e-8)
     return 1e-7 + point.n * (starting + point.max_steps * _step_seconds(point)) + observing
 
 
 def _step_seconds(point: Point) -> float:
-    if point.update.order.is_shared:
-        return shared_costs.update_seconds(point)
+    if turn_costs.goes_by_turns(point):
+        return turn_costs.update_seconds(point)
+    if turn_costs.is_general(point):
+        return turn_costs.single_update_seconds(point)
     if point.update.is_one_by_one:
         return _SINGLE_STEP
     if not point.rule.is_deterministic:

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from tmr.automaton.observation import Observation
 from tmr.automaton.point import Point
 from tmr.kernels.dispatch import run_observed
-from tmr.measurements import shared_costs
+from tmr.measurements import turn_costs
 from tmr.measurements.base import GROWTH, LONG_ENOUGH, MOST_TIMED_CELLS, WARMING_SECONDS, Timed
 from tmr.measurements.observing.costs import run_seconds
 from tmr.storage.sums import Sums, with_room
@@ -46,8 +46,8 @@ def time_point(point: Point, batch_size: int, all_runs: int, patience: float) ->
     which on a large lattice is that of dozens of steps.
     """
     runs = min(batch_size, 512, max(8, MOST_TIMED_CELLS // point.n))
-    if point.update.order.is_shared:  # fewer runs would each cost more
-        runs = min(batch_size, shared_costs.most_lanes(point))
+    if turn_costs.goes_by_turns(point):  # fewer runs would each cost more
+        runs = min(batch_size, turn_costs.most_lanes(point))
     _try(point, runs, 1)  # loads the kernel
     setting_up = _try(point, runs, 1)
     warm_at = thread_time()

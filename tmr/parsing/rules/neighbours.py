@@ -7,7 +7,6 @@ import numpy as np
 
 from tmr import limits
 from tmr.automaton.lattices import Offset
-from tmr.automaton.tables import Table
 from tmr.errors import InputError, quote
 from tmr.parsing.numbers import to_integer
 
@@ -21,7 +20,7 @@ def parse_neighbours(spec: Any) -> tuple[tuple[Offset, ...], int]:
     listed = spec.tolist() if isinstance(spec, np.ndarray) else spec
     if not isinstance(listed, list | tuple | range):
         raise InputError(f"expected a list of offsets, like [-3, -1, 0], not {quote(spec)}")
-    _check_count(len(listed))
+    check_count(len(listed))
     entries = [_parts_of(entry) for entry in listed]
     lengths = {len(entry) for entry in entries}
     if lengths not in ({1}, {2}, {3}):
@@ -40,20 +39,7 @@ def neighbours_spec(offsets: Sequence[Offset]) -> list[Any]:
     return [_offset_spec(offset) for offset in offsets]
 
 
-def spread_table(rule: Table, offsets: tuple[Offset, ...]) -> list[float]:
-    """Return the same rule as a table over `offsets`, which include its own neighbours."""
-    _check_count(len(offsets))
-    # In an index of either table, the first neighbour is the highest bit.
-    new_indices = np.arange(2 ** len(offsets))
-    own_indices = np.zeros_like(new_indices)
-    for offset in rule.neighbours:
-        bit = len(offsets) - 1 - offsets.index(offset)
-        states = (new_indices >> bit) & 1
-        own_indices = 2 * own_indices + states
-    return [rule.table[index] for index in own_indices]
-
-
-def _check_count(count: int) -> None:
+def check_count(count: int) -> None:
     if not 1 <= count <= limits.NEIGHBOURS:
         raise InputError(f"a rule has 1 to {limits.NEIGHBOURS} neighbours, not {count}")
 

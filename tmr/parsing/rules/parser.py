@@ -9,7 +9,7 @@ from typing import Any
 
 from tmr.automaton import tables
 from tmr.automaton.lattices import Offset
-from tmr.automaton.tables import Table
+from tmr.automaton.tables import Table, spread_table
 from tmr.errors import InputError, named, quote, suggest
 from tmr.notes import note
 from tmr.parsing.numbers import to_integer
@@ -18,7 +18,7 @@ from tmr.parsing.rules import counting_forms, schedule_forms, table_forms
 from tmr.parsing.rules.catalogue import named_rules
 from tmr.parsing.rules.counting_forms import CountingTemplate
 from tmr.parsing.rules.life_like import life_like_rule
-from tmr.parsing.rules.neighbours import parse_neighbours, spread_table
+from tmr.parsing.rules.neighbours import check_count, parse_neighbours
 from tmr.parsing.rules.table_forms import ANY_RADIUS, Neighbourhood
 from tmr.parsing.rules.template import RuleTemplate
 from tmr.parsing.rules.wolfram_numbers import elementary_number
@@ -226,6 +226,7 @@ def _from_mix(value: object, neighbourhood: Neighbourhood) -> RuleTemplate:
         raise InputError("mix takes two rules for rings, or two for the same number of axes")
 
     offsets = tuple(sorted({*first.neighbours, *second.neighbours}))
+    check_count(len(offsets))
     lists_neighbours = any(rule.key.startswith("near:") for rule in rules)
     has_a_radius = first.dimensions == 1 and not lists_neighbours
     return RuleTemplate(

@@ -9,7 +9,7 @@ from tmr.automaton.orders import RandomOrder, SharedRandomOrder
 from tmr.automaton.point import Point
 from tmr.automaton.starts.given import Given
 from tmr.config.sweep import Sweep
-from tmr.measurements import shared_costs
+from tmr.measurements import turn_costs
 from tmr.sweeps.planning.missing_runs import total
 from tmr.sweeps.planning.plan import Plan
 from tmr.sweeps.planning.status import SweepStatus
@@ -65,7 +65,7 @@ def _advised_keys(sweep: Sweep, runs: int) -> tuple[int, int]:
     if sweep.realizations and sweep.samples >= _LANES_OF_A_WORD:
         return sweep.samples, sweep.realizations
     samples = _LANES_OF_A_WORD
-    while samples < shared_costs.MOST_LANES and 2 * samples * _LEAST_REALIZATIONS <= runs:
+    while samples < turn_costs.MOST_LANES and 2 * samples * _LEAST_REALIZATIONS <= runs:
         samples *= 2
     return samples, max(_LEAST_REALIZATIONS, math.ceil(runs / samples))
 
@@ -80,7 +80,7 @@ def _runs_could_coincide(point: Point) -> bool:
 def _gain_of(point: Point, samples: int) -> float:
     """Return how many times as fast the point's runs are if so many share their order."""
     shared = point._replace(update=replace(point.update, order=SharedRandomOrder()))
-    gain = _UNSHARED_UPDATE_SECONDS / shared_costs.update_seconds(shared, samples)
+    gain = _UNSHARED_UPDATE_SECONDS / turn_costs.update_seconds(shared, samples)
     during = point.readout.during(point.n)
     may_end_early = during.correct_from <= point.n or during.wrong_up_to >= 0
     return gain / _LONGEST_OVER_MEAN if may_end_early else gain

@@ -1,11 +1,12 @@
-"""A stage in the shared random order, for a table with few different probabilities.
+"""A stage that goes by turns, for a table with few different probabilities.
 
-All runs update the same cell, so one update is a few operations on whole words, each with a bit for
-each run. The updates are made one after another, just as the order has them.
+A *turn* updates one and the same cell in all runs, and so is a few operations on whole words, each
+with a bit for each run. The turns follow the shared random order, or the list of the stage's cells.
 
-Coins are tossed ahead, before it is known which neighbourhood a cell has. So each update gets a
-coin for each of the table's probabilities, in each run, and uses the one that its neighbourhood
-calls for. No coin serves twice, and none depends on the cells, so each run has the table's law.
+Coins are tossed ahead, before it is known which neighbourhood a cell has. So each turn gets a coin
+for each of the table's probabilities, in each run, and uses the one that its neighbourhood calls
+for. One coin stands for both p and 1 − p. No coin serves twice, and none depends on the cells, so
+each run has the table's law.
 """
 
 from collections.abc import Iterator, Sequence
@@ -15,6 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tmr.automaton.orders import Timing
 from tmr.automaton.stages import TableStage
 from tmr.automaton.tables import Table
 from tmr.kernels.batch_record import KernelBatch, is_stopped
@@ -33,6 +35,7 @@ from tmr.kernels.words import Pointer, address, as_word, offset
 # digits costs less. These decide how the random stream is used, so they must never change.
 _MOST_CHANCES = 7
 _MOST_COIN_WORDS = 40
+_ROUNDING_OF_A_SUM = 2**-52  # two probabilities that add up to 1 but for this share their coins
 _BYTES_IN_CACHE = 2**20  # more cells than this are slow to reach. It changes no number.
 
 
@@ -59,19 +62,33 @@ class Turns(NamedTuple):
     planes: Pointer
     cells: Pointer
     cell_words: int
-    order: Pointer  # on which `begin_order` has been called
+    targets: Pointer  # where the new states are written: `cells`, or an array like it
+    is_shared: bool  # whether the turns are drawn. Otherwise they follow the list of cells.
+    order: Pointer  # room for the turns. If they are drawn, `begin_order` has been called on it.
     frame: Pointer  # scratch space for the addresses that the machine code needs
+
+
+def _opposite_of(chance: float, coins: Sequence[float]) -> float | None:
+    """Return the one of these probabilities that is 1 − `chance`, for a chance above ½."""
+    if chance <= 0.5:
+        return None
+    opposites = (coin for coin in coins if abs(coin + chance - 1) <= _ROUNDING_OF_A_SUM)
+    return next(opposites, None)
 
 
 @lru_cache(maxsize=256)
 def _chances_of(rule: Table) -> list[float]:
-    """Return the different probabilities of a table that are neither 0 nor 1."""
-    return sorted(set(rule.table) - {0, 1})
+    """Return the probabilities of the coins that a table needs, or else more than may be had."""
+    coins: list[float] = []
+    for chance in sorted(set(rule.table) - {0, 1}):
+        if len(coins) <= _MOST_CHANCES and _opposite_of(chance, coins) is None:
+            coins.append(chance)
+    return coins
 
 
 def goes_by_turns(stage: TableStage, cell_bytes: int) -> bool:
     """Return whether this module carries out the stage, with cells of this size."""
-    if not stage.is_shared:
+    if stage.timing is Timing.AT_RANDOM and not stage.is_shared:
         return False
     chances = len(_chances_of(stage.rule))
     return chances <= _MOST_CHANCES and chances * cell_bytes <= 8 * _MOST_COIN_WORDS
@@ -79,12 +96,16 @@ def goes_by_turns(stage: TableStage, cell_bytes: int) -> bool:
 
 @lru_cache(maxsize=256)
 def _entries_by_chance(rule: Table) -> Entries:
-    """Return entries whose bit 0 marks a sure 1, and bit j the table's j-th probability."""
-    table = np.array([rule.table])
-    marks = np.zeros(table.shape, np.int64)
-    for bit, chance in enumerate([1, *_chances_of(rule)]):
-        marks[table == chance] = 1 << bit
-    entries = Entries(marks)
+    """Return entries whose bit 0 is a state, and whose bit j lets the j-th coin flip that."""
+    coins = _chances_of(rule)
+    marks = {0.0: 0, 1.0: 1}
+    for bit, chance in enumerate(coins, start=1):
+        marks[chance] = 1 << bit
+    for chance in set(rule.table) - marks.keys():
+        opposite = _opposite_of(chance, coins)
+        assert opposite is not None
+        marks[chance] = marks[opposite] | 1
+    entries = Entries(np.array([[marks[chance] for chance in rule.table]], np.int64))
     return entries.with_two_inputs() if len(rule.neighbours) == 1 else entries
 
 
@@ -166,6 +187,17 @@ def _point_to_noise(frame: Pointer, noise: Noise, used: int) -> None:
     frame[gathering.UPDATES] = as_word(offset(address(noise.updates.supply), used * WIDTH))
 
 
+@inlined
+def next_turns(order: Pointer, is_shared: bool, size: int, left: int, most: int) -> int:
+    """Write the next turns of a stage that has `left` of its `size` to go. Return their number."""
+    count = min(left, most)
+    if is_shared:
+        return draw_turns(order, size, count)
+    for turn in range(count):
+        order[turn] = size - left + turn
+    return count
+
+
 @outlined
 def take_turns(
     batch: KernelBatch,
@@ -174,7 +206,7 @@ def take_turns(
     noise: Noise,
     used: int,
 ) -> int:
-    """Take as many turns of the order as the stage has cells.
+    """Take as many turns as the stage has cells.
 
     `used` counts the vectors of the noise's coins that are spent, and is returned.
     """
@@ -183,12 +215,13 @@ def take_turns(
     turns_a_vector = WIDTH // words
     frame = turns.frame
     frame[gathering.CELLS] = as_word(turns.cells)
+    frame[gathering.TARGETS] = as_word(turns.targets)
     frame[gathering.WIRING] = turns.wiring
     frame[gathering.PLANES] = as_word(turns.planes)
 
     left = turns.size
     while left and not is_stopped(batch):
-        count = draw_turns(turns.order, turns.size, min(left, SUPPLY * turns_a_vector))
+        count = next_turns(turns.order, turns.is_shared, turns.size, left, SUPPLY * turns_a_vector)
         left -= count
         vectors = (count * words + WIDTH - 1) // WIDTH
         for row in range(turns.program[OUTPUTS] - 1):

@@ -1,6 +1,6 @@
 """The versions that ledgers, stores and checkpoints record."""
 
-TMR_VERSION = "3.4.0"
+TMR_VERSION = "3.5.0"
 
 # The layout of the ledger and the stores. Raising it needs a tested migration (docs/formats.md).
 FORMAT_VERSION = 3

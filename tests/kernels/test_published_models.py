@@ -76,7 +76,7 @@ def test_the_rule_of_das_and_others_synchronizes():
         task="synchronization",
         initial="binomial",
         n=[149, 599, 999],
-        max_steps={"per_cell": 2.15},
+        max_steps="3*n",
         samples=2000,
     )
     assert (result.quality > 0.995).all()
@@ -84,8 +84,8 @@ def test_the_rule_of_das_and_others_synchronizes():
 
 
 def test_local_majority_classifies_on_a_small_world_and_not_on_the_ring():
-    keys = {"rule": "local-majority", "graph": "watts-strogatz", "n": 149, "degree": 6}
+    keys = {"rule": "local-majority", "graph": "watts-strogatz", "n": 149, "degree": 12}
     runs = {"initial": "binomial", "max_steps": "2*n", "samples": 256, "realizations": 8}
     ring, small_world = tmr.simulate(**keys, **runs, rewire=[0, 1]).quality.values.ravel()
     assert ring < 0.01
-    assert small_world > 0.6
+    assert small_world > 0.75

@@ -171,19 +171,21 @@ class Lattice(HoldsSettings):
         Rewiring moves no bond.
         """
         offsets = self.unit_offsets
-        following = np.array([self.boundary.inputs(self, offset) for offset in offsets])
+        not_rewired = type(self)(*self.shape, **self.settings | {"rewire": 0})
+        following = not_rewired.inputs(offsets)
         own = np.broadcast_to(self.cell_numbers(), following.shape)
-        if self.boundary.joins_ends:
-            return own.ravel(), following.ravel()
-        is_inside = ~np.array([self.leads_outside(offset) for offset in offsets])
-        return own[is_inside], following[is_inside]
+        is_a_bond = following < self.n  # and not a fixed 0 or 1
+        if not self.boundary.joins_ends:
+            is_a_bond &= ~np.array([self.leads_outside(offset) for offset in offsets])
+        return own[is_a_bond], following[is_a_bond]
 
     @cached_property
     def bond_count(self) -> int:
         """The number of bonds, by which the number of kinks is divided."""
-        if self.boundary.joins_ends:
+        if self.changes.keys() <= {"rewire"}:  # each cell has a bond along each axis
             return self.n * self.dimensions
-        return sum(self.n - self.n // length for length in self.shape)
+        first_ends, _ = self.bonds()
+        return len(first_ends)
 
     def shifted(self, cells: NDArray[Cell], offset: Offset) -> NDArray[Cell]:
         """Return for each cell the value at `offset` from it, going round at the ends."""

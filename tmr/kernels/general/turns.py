@@ -5,8 +5,8 @@ with a bit for each run. The turns follow the shared random order, or the list o
 
 Coins are tossed ahead, before it is known which neighbourhood a cell has. So each turn gets a coin
 for each of the table's probabilities, in each run, and uses the one that its neighbourhood calls
-for. One coin stands for both p and 1 − p. No coin serves twice, and none depends on the cells, so
-each run has the table's law.
+for. Outside the shared order, one coin stands for both p and 1 − p. No coin serves twice, and none
+depends on the cells, so each run has the table's law.
 """
 
 from collections.abc import Iterator, Sequence
@@ -77,10 +77,13 @@ def _opposite_of(chance: float, coins: Sequence[float]) -> float | None:
 
 
 @lru_cache(maxsize=256)
-def _chances_of(rule: Table) -> list[float]:
+def _chances_of(rule: Table, is_shared: bool) -> list[float]:
     """Return the probabilities of the coins that a table needs, or else more than may be had."""
+    chances = sorted(set(rule.table) - {0, 1})
+    if is_shared:  # the runs that a seed gives there depend on a coin for each
+        return chances
     coins: list[float] = []
-    for chance in sorted(set(rule.table) - {0, 1}):
+    for chance in chances:
         if len(coins) <= _MOST_CHANCES and _opposite_of(chance, coins) is None:
             coins.append(chance)
     return coins
@@ -90,14 +93,14 @@ def goes_by_turns(stage: TableStage, cell_bytes: int) -> bool:
     """Return whether this module carries out the stage, with cells of this size."""
     if stage.timing is Timing.AT_RANDOM and not stage.is_shared:
         return False
-    chances = len(_chances_of(stage.rule))
+    chances = len(_chances_of(stage.rule, stage.is_shared))
     return chances <= _MOST_CHANCES and chances * cell_bytes <= 8 * _MOST_COIN_WORDS
 
 
 @lru_cache(maxsize=256)
-def _entries_by_chance(rule: Table) -> Entries:
+def _entries_by_chance(rule: Table, is_shared: bool) -> Entries:
     """Return entries whose bit 0 is a state, and whose bit j lets the j-th coin flip that."""
-    coins = _chances_of(rule)
+    coins = _chances_of(rule, is_shared)
     marks = {0.0: 0, 1.0: 1}
     for bit, chance in enumerate(coins, start=1):
         marks[chance] = 1 << bit
@@ -114,10 +117,10 @@ def compiled_turns(
     stage: TableStage, noise: Noise, cell_bytes: int, updates: int
 ) -> Iterator[tuple[CompiledTable, Words]]:
     """Yield what `compiled_table` does, but with machine code that takes a stage's turns."""
-    entries = _entries_by_chance(stage.rule)
+    entries = _entries_by_chance(stage.rule, stage.is_shared)
     form = gathering.Form(
         inputs=len(stage.inputs),
-        outputs=1 + len(_chances_of(stage.rule)),
+        outputs=1 + len(_chances_of(stage.rule, stage.is_shared)),
         cell_words=cell_bytes // 8,
         prefetches_cells=len(stage.cells) * cell_bytes > _BYTES_IN_CACHE,
         is_noisy=noise.is_noisy,
@@ -147,7 +150,7 @@ def new_table_coins(stages: Sequence[TableStage], cell_bytes: int) -> TableCoins
         if not goes_by_turns(stage, cell_bytes):
             continue
         span = _span_for(len(stage.cells) * cell_bytes)
-        for row, chance in enumerate(_chances_of(stage.rule)):
+        for row, chance in enumerate(_chances_of(stage.rule, stage.is_shared)):
             coins = new_coins(chance, supplies[row], span)
             numbers[number, row] = (*coins[:4], span)
             limits[number, row] = coins.hit_limits

@@ -25,8 +25,9 @@ from tmr.api.signatures import (
 )
 from tmr.automaton.point import Point
 from tmr.automaton.starts.given import Given
+from tmr.automaton.tasks import DENSITY
 from tmr.config.formulas import whole_value
-from tmr.config.grid import Grid
+from tmr.config.grid import Grid, UnjudgedGrid
 from tmr.config.grid_for_starts import grid_from
 from tmr.config.shapes import to_shape
 from tmr.config.user_keys import USER_VARIABLES
@@ -58,6 +59,8 @@ _NOT_FOR_SINGLE_RUNS = ("samples", "precision", "exact", "histogram", "quantiles
 @documented(
     Grid,
     samples="The number of starts to draw, which is required.",
+    task="""The task that the starts are for, as in `simulate`. A start on the threshold of a
+        density task is never drawn, and the other tasks leave out no start.""",
     parameters='The names that you use in arithmetic, such as `L=8` for `shape=["L", "L"]`.',
 )
 def starts(
@@ -69,6 +72,7 @@ def starts(
     initial: Option = "block",
     ell: Value | None = None,
     density: Value | None = None,
+    task: Option = "density",
     seed: SupportsIndex = 0,
     **parameters: Value,
 ) -> xr.DataArray:
@@ -96,15 +100,17 @@ def starts(
     unknown_names = parameters.keys() - user_variables.keys()
     if unknown_names:
         raise InputError(
-            f"{min(unknown_names)}: starts take only initial, n, side or shape, and ell or density"
+            f"{min(unknown_names)}: starts take only initial, n, side or shape, ell or density, "
+            "and task"
         )
     with notes_to(lambda text: None):  # what a sweep only remarks on is refused below
-        grid = Grid.parse(keys | {"rule": _any_rule_for(keys)})
+        grid = UnjudgedGrid.parse(keys | {"rule": _any_rule_for(keys)})
         point = point_at(grid)
     seed = to_seed(seed)
     n = point.n
     if not point.start.fits(n):
-        raise InputError(f"ell: {point.start.ell} ones in {n} cells make no start with a majority")
+        needed = "a majority" if point.task == DENSITY else "a goal"
+        raise InputError(f"ell: {point.start.ell} ones in {n} cells make no start with {needed}")
     with named("samples"):
         samples = whole_value(samples, 1, limits.CELLS_OF_STARTS // n)
 
@@ -146,7 +152,7 @@ def _draw_starts(point: Point, samples: int, seed: int) -> np.ndarray:
     {name: _MEANINGS[name] for name in ("outcome", "time")},
     starts="""One initial configuration or many: strings, lists, or arrays of integers or bools.
         A lattice is an array over `(y, x)` or `(z, y, x)`, a flat row, or the text of a Life
-        pattern.""",
+        pattern. On a graph, a start is a flat row.""",
     n="The number of cells. The starts tell it, so it is only checked.",
     max_steps="The step limit, which is required: a number, a list, or arithmetic like `2*n`.",
     repeats="The number of runs from each start.",
@@ -175,6 +181,10 @@ def classify(
     **parameters: Values,
 ) -> xr.Dataset:
     """Run a rule from your own starts, and return how and when each single run ended.
+
+    On a random graph, or with `rewire`, all runs of a point share one graph or rewiring, which is
+    drawn from the seed. Other keys or other starts draw another. To keep one graph throughout,
+    give it as `graph`, such as one from `tmr.edges`.
 
     Parameters
     ----------
@@ -248,9 +258,8 @@ def _dataset_of_runs(
     grid: Grid, values: Mapping[str, np.ndarray], start_numbers: np.ndarray, repeats: int, seed: int
 ) -> xr.Dataset:
     """Return the result of `classify`, from each variable's values over (place, run)."""
-    # The last dimension is the size of the lattice, which has one value: that of the starts.
-    *grid_dims, size_dim = grid.sizes
-    grid_shape = [grid.sizes[name] for name in grid_dims]
+    grid_dims = list(grid.sizes)
+    grid_shape = list(grid.sizes.values())
     variables = {}
     for name, by_run in values.items():
         # Run i is from start i modulo their number, as in a sweep.
@@ -262,7 +271,11 @@ def _dataset_of_runs(
     coordinates["start"] = start_numbers
     coordinates["repeat"] = np.arange(repeats)
     attributes = {"seed": seed, "tmr_version": TMR_VERSION, "sampler_version": SAMPLER_VERSION}
-    dataset = xr.Dataset(variables, coordinates, attributes).squeeze(size_dim)
+    dataset = xr.Dataset(variables, coordinates, attributes)
+    # The size of the lattice has one value, that of the starts. A `shape` may have no dimension.
+    last_dim = grid_dims[-1]
+    if last_dim in dataset["n"].dims and grid.sizes[last_dim] == 1:
+        dataset = dataset.squeeze(last_dim)
     for name, meaning in _MEANINGS.items():
         dataset.variables[name].attrs["long_name"] = meaning
     return fit_for_netcdf(dataset)

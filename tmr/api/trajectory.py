@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, SupportsIndex
 
@@ -22,25 +23,29 @@ from tmr.api.signatures import (
 from tmr.automaton.block_start_phases import find_boundaries
 from tmr.automaton.diffusion import Diffusion
 from tmr.automaton.endings import NO_ENDING, Endings, outcomes_and_times
+from tmr.automaton.graphs.graph import Edges, Graph
+from tmr.automaton.graphs.kinds import GRAPHS, GraphKind
 from tmr.automaton.lattices import Configurations, Lattice
 from tmr.automaton.point import Point
 from tmr.automaton.reference import endings_at, step_of
 from tmr.automaton.settings import SETTINGS
+from tmr.automaton.tasks import DENSITY
 from tmr.config.formulas import names_in_arithmetic
 from tmr.config.grid import Grid, UnjudgedGrid
-from tmr.config.grid_for_starts import with_drawn_shape
+from tmr.config.grid_for_starts import is_free_to_choose, named_axes, with_drawn_shape
 from tmr.config.rows_or_lattice import layout_of
 from tmr.errors import InputError, named, quote
 from tmr.kernels.graphs import drawn
+from tmr.notes import notes_to
 from tmr.parsing.numbers import to_integer
 from tmr.parsing.plain_values import as_config_value
 from tmr.parsing.rules.catalogue import DEFAULT_RULE
 from tmr.parsing.rules.parser import parse_rule
-from tmr.parsing.rules.template import RuleTemplate
-from tmr.parsing.starts.arrays import are_characters, is_life_pattern, to_cells
+from tmr.parsing.starts.arrays import are_characters, has_cell_dimension, is_life_pattern, to_cells
 from tmr.sweeps.planning.grid import point_at
 
 OUTCOMES = {"correct": 1, "wrong": -1, "undecided": 0}
+EDGES = "edges"  # the attribute in which a history on a graph has the ends of each edge in turn
 _SETTING = (*SETTINGS, "readout", "task", "side", "shape")
 _LEAST_CELLS_CHARGED = 100  # a step on fewer cells counts as this many against the limit
 
@@ -49,16 +54,21 @@ _LEAST_CELLS_CHARGED = 100  # a step on fewer cells counts as this many against 
     Grid,
     start="""The initial configuration: a string like `"0011100"`, a list or an array. A lattice is
         an array over `(y, x)` or `(z, y, x)`, or a flat row with `side` or `shape`. The text of
-        a Life pattern is put in the middle of that lattice.""",
+        a Life pattern is put in the middle of that lattice. On a graph it is a flat row, which
+        tells n.""",
     steps="The number of steps to make. The run does not end early.",
     rule="One rule, in any form that `simulate` takes. It is `traffic-majority` by default.",
+    n="The number of cells. The start tells it, so it is only checked.",
+    task="The run's goal, as in `simulate`. With this or `readout`, the run is judged.",
     readout="How to judge the run, as in `simulate`. By default it is not judged.",
+    seed="Picks the random numbers of the run, and its random graph or rewiring.",
 )
 def trajectory(
     start: CellsLike,
     *,
     steps: Number,
     rule: RuleSpec = DEFAULT_RULE,
+    n: Number | None = None,
     side: Number | None = None,
     shape: Iterable[Value] | None = None,
     noise: Value | None = None,
@@ -69,7 +79,7 @@ def trajectory(
     graph: GraphLike | None = None,
     degree: Value | None = None,
     rewire: Value | None = None,
-    task: Option = "density",
+    task: Option | None = None,
     readout: Option | None = None,
     seed: SupportsIndex = 0,
     **parameters: Value,
@@ -83,8 +93,10 @@ def trajectory(
     Returns
     -------
     xarray.DataArray
-        The cells over `(time, cell)` on a ring, and else over `(time, y, x)` or `(time, z, y, x)`.
-        With `readout`, the attributes `ending` and `end_time` tell how the run is judged.
+        The cells over `(time, cell)` on one axis or on a graph, and else over `(time, y, x)` or
+        `(time, z, y, x)`. With `task` or `readout`, the attributes `ending` and `end_time` tell
+        how the run is judged. On a graph, `history.edges.reshape(-1, 2)` has the two cells of
+        each edge.
 
         A block under traffic-majority also gets the coordinates `B0`, `B1` and `B2`, which are
         NaN once the ring is uniform, and `phase`, which is 1 or 2, and then 0.
@@ -97,17 +109,21 @@ def trajectory(
     """
     keys = given_keys(trajectory, locals())
     rule = keys.pop("rule", rule)
+    n = keys.pop("n", None)
     if not getattr(start, "ndim", 0):  # an array stays as it is, with the names of its axes
         start = as_config_value(start)
     check_keys(rule, keys)
     keys = dict(with_drawn_shape(keys | {"rule": rule}, start))
     cells = parse_cells(start, keys)
+    with named("n"):
+        if n is not None and to_integer(n, 1, limits.CELLS) != cells.size:
+            raise InputError(f"the start has {cells.size:,} cells: leave this key out")
     with named("steps"):
         steps = to_integer(steps, 0, most_steps(cells.size))
     with named("seed"):
         seed = to_integer(seed, 0, limits.SEED)
     grid = grid_for(cells, keys | {"max_steps": steps})
-    return run_once(grid, point_at(grid), cells.ravel(), seed, is_judged=has_readout(grid, keys))
+    return run_once(grid, point_at(grid), cells.ravel(), seed, is_judged=asks_to_judge(keys))
 
 
 def most_steps(n: int) -> int:
@@ -115,9 +131,10 @@ def most_steps(n: int) -> int:
     return limits.TRAJECTORY_CELLS // max(n, _LEAST_CELLS_CHARGED)
 
 
-def has_readout(grid: Grid, keys: Mapping[str, Any]) -> bool:
-    """Return whether the keys ask for a read-out. A rule's parameter may have that name too."""
-    return "readout" in keys and "readout" not in grid.parameters
+def asks_to_judge(keys: Mapping[str, Any]) -> bool:
+    """Return whether the keys have a read-out or a task. The user's own names do not count."""
+    sorted_keys = Grid.sort_keys(keys)
+    return "readout" in sorted_keys or "task" in sorted_keys
 
 
 def check_keys(rule: Any, keys: Mapping[str, Any], others: Sequence[str] = ()) -> None:
@@ -140,11 +157,18 @@ def check_keys(rule: Any, keys: Mapping[str, Any], others: Sequence[str] = ()) -
 
 
 def parse_grid(keys: Mapping[str, Any], *, is_judged: bool = False) -> Grid:
-    """Return the grid of one run. Any table is allowed, unless a read-out is to judge the run."""
-    grid = UnjudgedGrid.parse(keys)
-    if is_judged or has_readout(grid, keys):
+    """Return the grid of one run. Any table is allowed, unless the run is to be judged."""
+    if is_judged or asks_to_judge(keys):
         return Grid.parse(keys)
-    return grid
+    return UnjudgedGrid.parse(keys)
+
+
+def rule_dimensions(keys: Mapping[str, Any]) -> int:
+    """Return the number of axes that the rule runs on, under these keys. A graph has one."""
+    rules = Grid.sort_keys(keys)["rule"]
+    if isinstance(rules, InputError):
+        raise InputError(f"rule: {rules}")
+    return rules.templates[0].dimensions
 
 
 def parse_cells(start: Any, keys: Mapping[str, Any]) -> Configurations:
@@ -153,7 +177,7 @@ def parse_cells(start: Any, keys: Mapping[str, Any]) -> Configurations:
     It may be in any form that `to_cells` reads, and may be a list of just one start. `keys` has
     the rule, and may have `side` or `shape`.
     """
-    dimensions = parse_rule(keys["rule"]).dimensions
+    dimensions = dimensions_told_by(start, keys) or rule_dimensions(keys)
     lattice = layout_of(Grid.sort_keys(keys)).axes
     is_pattern = is_life_pattern(start)
     try:
@@ -173,6 +197,22 @@ def parse_cells(start: Any, keys: Mapping[str, Any]) -> Configurations:
     if cells.ndim not in (1, dimensions):
         raise _not_a_start(start, dimensions)
     return cells
+
+
+def dimensions_told_by(start: Any, keys: Mapping[str, Any]) -> int | None:
+    """Return the start's two or three axes, if the rule counts and no key gives its lattice."""
+    if has_size(keys) or not is_free_to_choose(Grid.sort_keys(keys)) or has_cell_dimension(start):
+        return None
+    if named_axes(start):
+        return len(named_axes(start))
+    try:
+        with notes_to(lambda text: None):  # they come when the start is read for its lattice
+            shape = to_cells(start, keep_flat=True).shape
+    except InputError:
+        return None
+    is_a_list_of_one = shape[0] == 1
+    dimensions = len(shape) - 1 if is_a_list_of_one else len(shape)
+    return dimensions if dimensions in (2, 3) else None
 
 
 def _as_one_lattice(start: Any, dimensions: int, lattice: tuple[int, ...]) -> Any:
@@ -217,14 +257,16 @@ def _not_a_start(start: Any, dimensions: int) -> InputError:
 
 def grid_for(cells: Configurations, keys: Mapping[str, Any], *, is_judged: bool = False) -> Grid:
     """Return the grid of a run from these cells. They tell the lattice, unless a key does."""
-    template = parse_rule(keys["rule"])
     grid_keys = dict(keys)
-    if not has_size(keys, template):
-        grid_keys |= size_keys(_lattice_of(cells, template.dimensions))
+    if not has_size(keys):
+        dimensions = cells.ndim if cells.ndim > 1 else rule_dimensions(keys)
+        grid_keys = with_size(keys, _lattice_of(cells, dimensions))
     grid_keys["initial"] = "binomial"  # never drawn: it is a kind that needs no further key
     grid = parse_grid(grid_keys, is_judged=is_judged)
 
     lattice = point_at(grid).lattice
+    if lattice.graph and cells.size != lattice.n:
+        raise InputError(f"start: it has {cells.size:,} cells, and the graph {lattice.n:,} nodes")
     if cells.shape not in ((lattice.n,), lattice.array_shape):
         raise InputError(
             f"start: {' × '.join(map(str, cells.shape))} cells make no {lattice.name} of shape "
@@ -245,28 +287,49 @@ def _lattice_of(cells: Configurations, dimensions: int) -> Lattice:
     return lattice
 
 
-def has_size(keys: Mapping[str, Any], template: RuleTemplate) -> bool:
-    """Return whether a key gives the lattice. `side` and `shape` may be the user's own names."""
-    own_names = set(template.parameters)
-    if "shape" in names_in_arithmetic(keys, template.parameters):
-        own_names.add("shape")
-    return any(keys.get(key) is not None for key in {"n", "side", "shape"} - own_names)
+def has_size(keys: Mapping[str, Any]) -> bool:
+    """Return whether a key gives the number of cells, as the user's own graph does too."""
+    sorted_keys = Grid.sort_keys(keys)
+    if sorted_keys.get("graph") is not None and not named_graph(keys):
+        return True
+    return any(sorted_keys.get(key) is not None for key in ("n", "side", "shape"))
 
 
-def size_keys(lattice: Lattice) -> dict[str, Any]:
-    """Return the key that gives this lattice in a config, with its value."""
+def named_graph(keys: Mapping[str, Any]) -> type[GraphKind] | None:
+    """Return the kind of graph that the keys name. The user's own graph has no name."""
+    spec = Grid.sort_keys(keys).get("graph")
+    return GRAPHS.get(spec.strip().lower()) if isinstance(spec, str) else None
+
+
+def with_size(keys: Mapping[str, Any], lattice: Lattice) -> dict[str, Any]:
+    """Return the keys, and with them the one that gives the lengths of this lattice."""
+    size: dict[str, Any] = {"shape": lattice.shape}
     if lattice.name == "ring":
-        return {"n": lattice.width}
-    if lattice.name == "square":
-        return {"side": lattice.width}
-    return {"shape": lattice.shape}
+        size = {"n": lattice.width}
+    elif lattice.name == "square":
+        size = {"side": lattice.width}
+    [key] = size
+    if keys.get(key) is not None:
+        raise InputError(f"a {lattice.name} needs the key `{key}`, so rename your own `{key}`")
+    return {**keys, **size}
+
+
+def with_wiring(point: Point, seed: int) -> Point:
+    """Return the point with its graph or its rewiring drawn.
+
+    These follow from the seed and the lattice alone, so a longer run, or one of another rule, has
+    the same.
+    """
+    lattice = point.lattice
+    return drawn(point, f"{seed}|{lattice.key}{lattice.setting_key}")
 
 
 def run_once(
     grid: Grid, point: Point, start: Configurations, seed: int, *, is_judged: bool
 ) -> xr.DataArray:
     """Run a flat start for all the point's steps, by the reference. Return its history."""
-    step = step_of(drawn(point, point.key(seed)), np.random.default_rng(seed))
+    point = with_wiring(point, seed)
+    step = step_of(point, np.random.default_rng(seed))
     cells = point.rule.begin(start)
     rows = np.empty((point.max_steps + 1, point.n), cells.dtype)
     rows[0] = cells
@@ -276,7 +339,10 @@ def run_once(
 
 
 def as_history(grid: Grid, point: Point, rows: Any, seed: int, *, is_judged: bool) -> xr.DataArray:
-    """Return a run as `trajectory` does. `rows` has the rule's own cells at each time."""
+    """Return a run as `trajectory` does. `rows` has the rule's own cells at each time.
+
+    The point is the one that made the run, with its wiring.
+    """
     attributes = _setting_attributes(grid, point, seed)
     if is_judged:
         attributes |= _outcome_attributes(point, rows)
@@ -299,6 +365,14 @@ def as_history(grid: Grid, point: Point, rows: Any, seed: int, *, is_judged: boo
     return history
 
 
+def edges_of(history: xr.DataArray) -> Edges | None:
+    """Return the edges of a history on a graph, over (edge, 2), or None if it is on a lattice."""
+    ends = history.attrs.get(EDGES)
+    if np.ndim(ends) != 1:  # a rule's parameter may have that name
+        return None
+    return np.asarray(ends, np.int32).reshape(-1, 2)
+
+
 def first_plane(history: xr.DataArray) -> tuple[xr.DataArray, str]:
     """Return the part of a history that a flat picture shows, and words to add to its title."""
     if "z" in history.dims:
@@ -315,7 +389,18 @@ def _setting_attributes(grid: Grid, point: Point, seed: int) -> dict[str, Any]:
     }
     for name in grid.parameters:
         attributes[name] = float(grid.space.values(name).item())
-    return attributes | point.changes
+    specs = dict(point.changes)
+    if point.task != DENSITY:
+        specs["task"] = point.task.spec
+    for name, spec in specs.items():
+        # netCDF has no nested attributes, and JSON is also how a config may spell these.
+        attributes[name] = spec if isinstance(spec, str | float) else json.dumps(spec)
+
+    if isinstance(point.lattice, Graph):
+        if EDGES in attributes:
+            raise InputError(f"a run on a graph needs the name {EDGES!r}: rename that parameter")
+        attributes[EDGES] = point.lattice.adjacency.edges().ravel()
+    return attributes
 
 
 def _outcome_attributes(point: Point, rows: Any) -> dict[str, Any]:

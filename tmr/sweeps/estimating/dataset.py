@@ -8,8 +8,9 @@ import numpy as np
 import xarray as xr
 
 from tmr.config.grid import Grid
+from tmr.config.meanings import coordinate_meanings, with_task
 from tmr.config.sweep import Sweep
-from tmr.config.variables import COORDINATES, EACH, REALIZATION, REALIZATION_VARIABLES, VARIABLES
+from tmr.config.variables import EACH, REALIZATION, REALIZATION_VARIABLES, VARIABLES
 from tmr.errors import RunError
 from tmr.measurements import measurement_of
 from tmr.measurements.base import Columns
@@ -73,7 +74,7 @@ def to_dataset(sweep: Grid, columns: Columns, **attributes: Any) -> xr.Dataset:
     coordinates = labelled_coordinates(sweep)
     variables = {}
     meanings = VARIABLES | REALIZATION_VARIABLES if "realizations" in columns else VARIABLES
-    for name, meaning in meanings.items():
+    for name, meaning in with_task(meanings, sweep.task).items():
         # A rule's own parameter keeps its name, even where a variable has since been given it.
         if name not in columns or name in coordinates:
             continue
@@ -96,14 +97,7 @@ def to_dataset(sweep: Grid, columns: Columns, **attributes: Any) -> xr.Dataset:
 
 def labelled_coordinates(sweep: Grid) -> dict[str, Any]:
     """Return a sweep's coordinates as xarray takes them, each with its meaning."""
-    meanings = dict(COORDINATES)
-    for name in sweep.parameters:
-        if name != "eta":  # a rule's parameter that is named like a setting is not that setting
-            meanings.pop(name, None)
-    if sweep.dimensions > 1:
-        meanings["n"] = "number of cells n"
-    if REALIZATION not in sweep.space.names:
-        meanings[REALIZATION] = "number of the realization"
+    meanings = coordinate_meanings(sweep)
     return {
         name: (dims, values, {"long_name": meanings.get(name, f"parameter {name}")})
         for name, (dims, values) in grid.coordinates(sweep).items()

@@ -1,9 +1,13 @@
 """How names, numbers and lists are written in messages, captions and tables."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from pathlib import PurePath
 from typing import Any
 
-from tmr.automaton.settings import number_settings
+from tmr.automaton.boundaries import BOUNDARIES
+from tmr.automaton.graphs.kinds import GRAPHS, GivenGraph
+from tmr.automaton.settings import choice_settings, number_settings
+from tmr.parsing.options import parse_choice, parse_task
 
 MISSING = "–"  # stands for a value that does not exist
 _SYMBOLS = {"eta": "η", "ell": "ℓ", "sigma": "σ"}
@@ -26,6 +30,30 @@ def setting(dimension: str, value: Any) -> str:
         return str(value)
     text = value if isinstance(value, str) else show_number(value)
     return f"{symbol(dimension)} = {text}"
+
+
+def describe_choice(key: str, spec: Any) -> str:
+    """Return words for the task or a setting that names an option, from its value in a config.
+
+    >>> describe_choice("boundary", {"fixed": 0}), describe_choice("update", "random")
+    ('a boundary fixed at 0', 'random updating')
+    """
+    if key == "task":
+        return parse_task(spec).description
+    if key == "boundary":
+        return parse_choice(spec, BOUNDARIES, key).description
+    if key == "graph":
+        return _describe_graph(spec)
+    return choice_settings()[key].caption.format(spec)
+
+
+def _describe_graph(spec: Any) -> str:
+    """Return words for a graph. The user's own is not read, since a store outlives its file."""
+    if isinstance(spec, str):
+        return GRAPHS[spec].description
+    file = spec[GivenGraph.name] if isinstance(spec, Mapping) else {}
+    path = file.get("path") if isinstance(file, Mapping) else file
+    return f"the graph in {PurePath(path).name}" if path else GivenGraph.description
 
 
 def show_number(value: float) -> str:

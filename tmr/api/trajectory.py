@@ -367,7 +367,7 @@ def as_history(grid: Grid, point: Point, rows: Any, seed: int, *, is_judged: boo
 
 def edges_of(history: xr.DataArray) -> Edges | None:
     """Return the edges of a history on a graph, over (edge, 2), or None if it is on a lattice."""
-    ends = history.attrs.get(EDGES)
+    ends: Any = history.attrs.get(EDGES)
     if np.ndim(ends) != 1:  # a rule's parameter may have that name
         return None
     return np.asarray(ends, np.int32).reshape(-1, 2)

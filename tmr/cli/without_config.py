@@ -34,12 +34,18 @@ def _key_options(**help_by_key: str) -> Callable[[Any], Any]:
     return add_options
 
 
-_RULE_HELP = "A name from `tmr rules`, a number like 184, or a form like '{hex: 1d}'."
+_RULE_HELP = "A name from `tmr rules`, a number like 184, B3/S23, or a form like '{hex: 1d}'."
 _SETTING_HELPS = {name: help_text(setting).replace("`", "") for name, setting in SETTINGS.items()}
 _START_HELP = (
     "block, density, uniform-block, uniform-density, binomial or bernoulli.  [default: block]"
 )
+_DENSITY_HELP = "In place of --ell. For bernoulli, the probability that a cell is a one."
 _TASK_HELP = "density, '{density: 0.3}', parity or synchronization.  [default: density]"
+_OTHER_RULES = (
+    "A rule may also be a number like 184, a Life-like rule like B3/S23, or a form such as\n"
+    "{hex: …}, {table: …}, {mix: …}, {by_count: …}, {sequence: …, steps: …} or {switch: …}.\n"
+    "A graph takes the counting rules: majority-vote, local-majority, voter, ising and by_count."
+)
 
 
 @click.command(context_settings=_ALLOW_UNKNOWN_OPTIONS)
@@ -49,8 +55,8 @@ _TASK_HELP = "density, '{density: 0.3}', parity or synchronization.  [default: d
     initial="block, density, uniform-block, uniform-density, binomial, bernoulli or "
     "'{file: PATH}'.  [default: block]",
     ell="The number of ones, or all.",
-    density="In place of --ell.",
-    n="The ring size.",
+    density=_DENSITY_HELP,
+    n="The number of cells of a ring, a line or a graph.",
     side="In place of --n: the side of a square.",
     shape="In place of --n: a rectangle or a cube, like '[21, 25]' or '[L, L, L]'.",
     **_SETTING_HELPS,
@@ -82,12 +88,14 @@ def simulate(csv: bool, others: Sequence[str], **options: str | None) -> None:
           --max-steps '{per_cell: 2}' --samples 1e4 --csv
       tmr simulate --rule toom --side 8 --noise 0.2 --ell 0 --samples 64 \\
           --observe '{over: {start: 200, stop: 400}}'
+      tmr simulate --rule voter --graph regular --degree 4 --n 21 --initial binomial \\
+          --max-steps 1000 --samples 64 --realizations 8
     """
     import tmr
     from tmr.analysis.derived import cut_off_note
     from tmr.analysis.rows import all_rows
     from tmr.config.reader import read_options
-    from tmr.report.tables import comparison_table
+    from tmr.report.tables import comparison_table, with_setting_named
 
     keys = read_options(options, others)
     dataset = tmr.simulate(**keys)
@@ -97,7 +105,7 @@ def simulate(csv: bool, others: Sequence[str], **options: str | None) -> None:
         if remark:
             show_note(remark)
     else:
-        table = comparison_table(dataset, _MOST_ROWS_SHOWN)
+        table = with_setting_named(comparison_table(dataset, _MOST_ROWS_SHOWN), dataset)
         print_table(table.header, table.rows, table.note)
 
 
@@ -108,25 +116,29 @@ def simulate(csv: bool, others: Sequence[str], **options: str | None) -> None:
     eta="The parameter of traffic-majority.  [default: 0.3]",
     initial=_START_HELP,
     ell="The number of ones.  [default: a fifth of n]",
-    density="In place of --ell.",
-    n="The ring size.  [default: 71]",
+    density=_DENSITY_HELP,
+    n="The number of cells of a ring, a line or a graph.  [default: 71, or on a graph 50]",
     side="In place of --n, for a square.  [default: 24]",
     shape="In place of --n, for a rectangle or a cube, like '[21, 25]'.",
     **_SETTING_HELPS,
     readout="When a run ends: uniform, '{within: d}', majority or memory.",
-    task=_TASK_HELP,
+    task="The goal to judge the run by: density, '{density: 0.3}', parity or synchronization.",
     steps="The steps to draw, or with --outcome the step limit.  [default: 60, or then 10 n]",
     outcome="Find a run that is wrong, correct or undecided, and draw it to its end.",
     samples="The most runs that --outcome tries.  [default: some seconds' worth]",
-    seed="Picks the start and the evolution.  [default: 0]",
+    seed="Picks the start, the evolution and a random graph.  [default: 0]",
 )
-@click.option("-o", "--output", metavar="FILE", help="A .png or .pdf, or for a square a .gif.")
+@click.option(
+    "-o", "--output", metavar="FILE", help="A .png or .pdf, or for a square or a graph a .gif."
+)
 @_unknown_options
 def show(output: str | None, others: Sequence[str], **options: str | None) -> None:
     """Draw one run, in the terminal or to a file.
 
     A ring is a space-time diagram with time running down, and a square is a row of
     snapshots or an animation. Of a cube, text and animations show the plane z = 0.
+    A graph is a space-time diagram in the terminal, and in a file has its nodes and edges.
+    It has local-majority, --degree 4 and --rewire 0.1 by default, and ising has --temperature 2.
 
     \b
     Examples:
@@ -134,6 +146,8 @@ def show(output: str | None, others: Sequence[str], **options: str | None) -> No
       tmr show --rule 110 --initial binomial
       tmr show --rule gkl --initial binomial --n 149 --outcome wrong -o gkl.png
       tmr show --rule toom --side 64 --noise 0.05 --steps 200 -o toom.gif
+      tmr show --graph watts-strogatz --rewire 0.3 -o small-world.png
+      tmr show --rule B3/S23 --start 'bo$2bo$3o!' -o glider.gif
     """
     from tmr.config.reader import read_options
     from tmr.pipeline.process_setup import load_plain_matplotlib
@@ -162,4 +176,4 @@ def rules() -> None:
     from tmr.parsing.rules.catalogue import named_rules
 
     rows = [[name, rule.summary, rule.source] for name, rule in named_rules().items()]
-    print_table(["rule", "what it is", "source"], rows, justify="left")
+    print_table(["rule", "what it is", "source"], rows, _OTHER_RULES, justify="left")

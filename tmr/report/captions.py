@@ -3,11 +3,16 @@
 They come from the config alone, so Snakemake can use them before there is any result.
 """
 
-from collections.abc import Iterable, Mapping, Sequence
+import json
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any
 
+import numpy as np
+
 from tmr.analysis.sweep_info import SweepInfo
-from tmr.analysis.wording import listed, setting, show_number
+from tmr.analysis.wording import describe_choice, listed, setting, show_number
+from tmr.automaton.graphs.kinds import GRAPHS
+from tmr.automaton.tasks import DENSITY, Task
 from tmr.config.axes import Axis
 from tmr.config.figure_kinds import KINDS
 from tmr.config.figures import Diagram, SweepFigure
@@ -16,6 +21,7 @@ from tmr.config.sweep import Sweep
 
 _MOST_LISTED = 4  # more values or names than this are only counted
 _NOT_SETTINGS = ("long_name", "ending", "end_time")  # among the attributes of a trajectory
+_DESCRIBED_IN_WORDS = ("boundary", "graph", "task")
 _FROM_REALIZATIONS = "Where there are realizations, errors come from the scatter between them."
 _DIAGRAMS = {
     "phases": "The evolution of a block, with its boundaries B0, B1, B2 and its phases.",
@@ -155,7 +161,7 @@ def figure_caption(figure: SweepFigure | Diagram, sweeps: Mapping[str, Sweep]) -
         sentences.append(_DIAGRAMS[figure.kind])
         sentences.append(f"Time runs upward from {start}.")
     else:
-        caption = KINDS[figure.kind].caption
+        caption = _caption_of_kind(figure.kind, [sweeps[name].task for name in figure.sweeps])
         if any(sweeps[name].realizations for name in figure.sweeps):
             caption = caption.replace("Wilson ", "") + f" {_FROM_REALIZATIONS}"
         sentences.append(caption)
@@ -164,14 +170,62 @@ def figure_caption(figure: SweepFigure | Diagram, sweeps: Mapping[str, Sweep]) -
     return " ".join(sentences).strip()
 
 
+def _caption_of_kind(kind: str, tasks: Sequence[Task]) -> str:
+    """Return what a kind of figure shows, in words that hold for these tasks."""
+    caption = KINDS[kind].caption
+    if any(task != DENSITY for task in tasks):
+        caption = caption.replace("the initial majority is lost", "most cells differ from the goal")
+    if any(task.takes_either_state for task in tasks):
+        caption = caption.replace("Classification quality", "Quality")
+        caption = caption.replace("classification time", "time")
+    return caption
+
+
+def describe_quality(tasks: Collection[Task]) -> str:
+    """Return a sentence on what the quality is, in a study that has these tasks."""
+    if set(tasks) == {DENSITY}:
+        return "The quality is the share of runs that end in the state of their initial majority."
+    distinct = dict.fromkeys(tasks)
+    goals = [f"The goal in {task.description} is {_goal_of(task)}." for task in distinct]
+    return " ".join(["The quality is the share of runs that reach their goal.", *goals])
+
+
+def _goal_of(task: Task) -> str:
+    if task.takes_either_state:
+        return "either uniform state"
+    if task == DENSITY:
+        return "the state of the initial majority"
+    if task.tie_share is None:
+        return "all ones from an odd number of ones, and otherwise all zeros"
+    return "all ones from a density above the threshold, and otherwise all zeros"
+
+
 def describe_history(history: Any) -> str:
     """Return the keys that gave a trajectory, and how it ended if it was judged."""
     attributes = history.attrs
-    keys = [key for key in attributes if key not in _NOT_SETTINGS]
-    settings = ", ".join(setting(key, attributes[key]) for key in keys)
+    phrases = []
+    for key, value in attributes.items():
+        if key in _DESCRIBED_IN_WORDS and isinstance(value, str):  # a number is a rule's parameter
+            spec = json.loads(value) if value.startswith(("{", "[")) else value
+            phrases.append(_as_one_graph(describe_choice(key, spec)))
+        elif key not in _NOT_SETTINGS and np.ndim(value) == 0:  # which leaves out a graph's edges
+            phrases.append(setting(key, value))
+    settings = ", ".join(phrases)
     if "end_time" in attributes:
         return f"{settings}: {describe_end(history)}"
     return settings
+
+
+def _as_one_graph(words: str) -> str:
+    """Return the words for a kind of random graph in the singular, and any others as they are.
+
+    >>> _as_one_graph("Erdős–Rényi graphs"), _as_one_graph("the parity task")
+    ('an Erdős–Rényi graph', 'the parity task')
+    """
+    if words not in {kind.description for kind in GRAPHS.values()} or not words.endswith("graphs"):
+        return words
+    article = "an" if words[0].lower() in "aeiou" else "a"
+    return f"{article} {words.removesuffix('s')}"
 
 
 def describe_end(history: Any) -> str:

@@ -1,5 +1,6 @@
 """Find a run with a given outcome, and keep its cells at every step, for `tmr show`."""
 
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -57,15 +58,19 @@ class _Simulated(NamedTuple):
 
 
 def find_run(point: Point, outcome: int, seed: int, samples: int | None) -> Found:
-    """Return the first run with this outcome among `samples`, or among those of some seconds."""
+    """Return the first run with this outcome among `samples`, or among those of some seconds.
+
+    The point's graph or rewiring must have been drawn, and all the runs have that one.
+    """
     point = point.for_one_run()  # runs that shared their order could all be the same try
-    is_deterministic = point.is_deterministic
+    is_deterministic = point.rule.is_deterministic and point.update.is_deterministic
     if is_deterministic:
         samples = _without_repeats(point, samples)
     limits = _FOR_THE_KERNELS if is_deterministic else _FOR_THE_REFERENCE
 
-    most_work_of_a_run = point.n * (point.max_steps + 1)
-    fitting = min(limits.in_a_batch / most_work_of_a_run, _MOST_CELLS_IN_A_BATCH / point.n)
+    work_of_a_step = _work_of_a_step(point)
+    most_work_of_a_run = work_of_a_step * (point.max_steps + 1)
+    fitting = min(limits.in_a_batch / most_work_of_a_run, _MOST_CELLS_IN_A_BATCH / work_of_a_step)
     largest_size = max(1, int(fitting))
     size = min(_FIRST_BATCH, max(1, int(_FOR_THE_REFERENCE.in_a_batch / most_work_of_a_run)))
 
@@ -115,9 +120,14 @@ def _draw_batch(point: Point, seed: int, first_run: int, size: int, samples: int
     return _Batch(starts, stream)
 
 
+def _work_of_a_step(point: Point) -> int:
+    """Return the cost of one run's step, in cell updates. An edge of a graph counts as one too."""
+    return point.n + (point.lattice.bond_count if point.lattice.graph else 0)
+
+
 def _work_of_batch(point: Point, times: Endings, limits: WorkLimits) -> int:
     """Return the cost, in cell updates, of a batch whose runs took these times."""
-    updates = point.n * int(times.sum())
+    updates = _work_of_a_step(point) * int(times.sum())
     drawing = point.n * len(times) * limits.to_draw_a_cell
     turns_in_a_step = point.n if point.update.is_one_by_one else 1
     looping = limits.for_a_turn * turns_in_a_step * int(times.max())
@@ -135,7 +145,8 @@ def _replay(point: Point, batch: _Batch, run: int, is_deterministic: bool) -> An
 def _endings_from_kernels(point: Point, starts: Configurations) -> Endings:
     from tmr.kernels.dispatch import run_endings  # numba is slow to load
 
-    return run_endings(point._replace(start=Given.of(starts)), "show", len(starts))
+    given = replace(Given.of(starts), tie_share=point.start.tie_share)
+    return run_endings(point._replace(start=given), "show", len(starts))
 
 
 def _simulate(point: Point, batch: _Batch, kept: int | None = None) -> _Simulated:

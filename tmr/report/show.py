@@ -1,5 +1,6 @@
 """`tmr show`: make one run from the command's options, and write it as text or as a picture."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -10,17 +11,24 @@ from tmr import limits
 from tmr.analysis.rows import evenly
 from tmr.api import trajectory
 from tmr.automaton.lattices import Lattice
+from tmr.automaton.orders import Checkerboard
 from tmr.automaton.point import Point
+from tmr.automaton.starts.base import Start
 from tmr.automaton.starts.given import Given
+from tmr.automaton.tasks import DENSITY
 from tmr.config.base import choice
 from tmr.config.formulas import arithmetic_in
 from tmr.config.grid import Grid
 from tmr.config.rows_or_lattice import names_a_file
 from tmr.errors import InputError, RunError, named
+from tmr.notes import notes_to
 from tmr.parsing.numbers import to_integer
 from tmr.parsing.options import parse_start
 from tmr.parsing.rules.catalogue import DEFAULT_RULE
+from tmr.parsing.rules.counting_forms import ISING
+from tmr.parsing.rules.life_like import life_like_rule
 from tmr.parsing.rules.parser import parse_rule
+from tmr.parsing.starts.arrays import is_life_pattern, to_cells
 from tmr.parsing.user_paths import user_path
 from tmr.report.captions import describe_end
 from tmr.report.find_run import find_run
@@ -29,10 +37,15 @@ from tmr.sweeps.planning.grid import point_at
 _COMMAND_OPTIONS = ("steps", "seed", "outcome", "samples")  # any other option is a key of the point
 _START_KEYS = ("initial", "ell", "density", "n")
 
-_DEFAULT_ETA = 0.3
+_DEFAULT_PARAMETERS = {DEFAULT_RULE: {"eta": 0.3}, ISING: {"temperature": 2.0}}  # by the rule
+_DEFAULT_RULE_ON_A_GRAPH = "local-majority"
+_DEFAULT_GRAPH_SETTINGS = {"degree": 4, "rewire": 0.1}
 _DEFAULT_STEPS = 60
 _STEPS_PER_LENGTH = 10  # with --outcome, the default is this times the lattice's longest side
 _DEFAULT_LATTICES = {1: Lattice(71), 2: Lattice(24, 24), 3: Lattice(12, 12, 12)}  # by their axes
+_DEFAULT_EVEN_RING = Lattice(72)  # for a checkerboard
+_DEFAULT_NODES = Lattice(50)  # even, so that a regular graph may have any degree
+_ROOM_AROUND_PATTERN = 10  # cells on each side
 
 # From 0 to 1. The middle two shades are for values on either side of ½.
 _UNICODE_SHADES = "·░▓█"
@@ -50,6 +63,7 @@ def evolve(options: dict[str, Any]) -> tuple[xr.DataArray, str]:
         seed = to_integer(asked.get("seed", 0), 0, limits.SEED)
     grid, point = _grid_and_point(keys, is_judged="outcome" in asked)
     point = point._replace(max_steps=_steps_to_make(point, keys, asked))
+    point = trajectory.with_wiring(point, seed)
 
     if "outcome" in asked:
         return _run_with_outcome(grid, point, seed, asked)
@@ -57,7 +71,7 @@ def evolve(options: dict[str, Any]) -> tuple[xr.DataArray, str]:
         raise InputError("--samples goes with --outcome")
     start_rng = np.random.default_rng([seed, 1])  # a stream apart from that of the evolution
     start = point.start.draw(point.n, 1, start_rng)[0]
-    is_judged = trajectory.has_readout(grid, keys)
+    is_judged = trajectory.asks_to_judge(keys)
     history = trajectory.run_once(grid, point, start, seed, is_judged=is_judged)
     ending = f"The run is {describe_end(history)}." if is_judged else ""
     return history, ending
@@ -65,10 +79,11 @@ def evolve(options: dict[str, Any]) -> tuple[xr.DataArray, str]:
 
 def _split_options(options: dict[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
     """Return the keys of the point, and apart from them what is asked of the command itself."""
-    keys: dict[str, Any] = {"rule": DEFAULT_RULE} | options
+    keys = _with_default_rule(options)
     template = parse_rule(keys["rule"])
-    if template.name == DEFAULT_RULE:
-        keys.setdefault("eta", _DEFAULT_ETA)
+    graph_kind = trajectory.named_graph(keys)
+    for name in graph_kind.takes if graph_kind else ():
+        keys.setdefault(name, _DEFAULT_GRAPH_SETTINGS[name])
     asked = {}
     for name in _COMMAND_OPTIONS:
         if name in keys and name not in template.parameters:
@@ -77,6 +92,20 @@ def _split_options(options: dict[str, Any]) -> tuple[dict[str, Any], dict[str, A
         raise InputError("give either --steps or --max-steps")
     trajectory.check_keys(keys["rule"], keys, ["rule", "start", "max_steps", *_START_KEYS])
     return keys, asked
+
+
+def _with_default_rule(options: dict[str, Any]) -> dict[str, Any]:
+    """Return the options with a rule, and with the usual parameter of a rule that has one."""
+    rule = _DEFAULT_RULE_ON_A_GRAPH if _is_on_graph(options) else DEFAULT_RULE
+    keys = {"rule": rule} | options
+    for name, value in _DEFAULT_PARAMETERS.get(parse_rule(keys["rule"]).name, {}).items():
+        keys.setdefault(name, value)
+    return keys
+
+
+def _is_on_graph(keys: dict[str, Any]) -> bool:
+    """Return whether the keys have a `graph` that is no name of the user's."""
+    return Grid.sort_keys(keys).get("graph") is not None
 
 
 def _steps_to_make(point: Point, keys: dict[str, Any], asked: dict[str, Any]) -> int:
@@ -109,25 +138,40 @@ def _with_typed_start(keys: dict[str, Any], *, is_judged: bool) -> tuple[Grid, P
     """Return the grid and the point for the cells that --start gives."""
     if any(key in keys for key in _START_KEYS):
         raise InputError("give either --start, or --initial, --ell and --n")
-    other_keys = _without(keys, "start")
+    other_keys = _with_room_for_pattern(keys["start"], _without(keys, "start"))
     cells = trajectory.parse_cells(keys["start"], other_keys)
     grid = trajectory.grid_for(cells, other_keys, is_judged=is_judged)
-    return grid, point_at(grid)._replace(start=Given.of(cells.reshape(1, -1)))
+    return grid, _with_start(point_at(grid), Given.of(cells.reshape(1, -1)))
+
+
+def _with_room_for_pattern(start: Any, keys: dict[str, Any]) -> dict[str, Any]:
+    """Return the keys of a Life-like rule with a square around its pattern, if they lack a size."""
+    is_life_like = isinstance(keys["rule"], str) and life_like_rule(keys["rule"].strip().lower())
+    if not is_life_like or trajectory.has_size(keys) or not is_life_pattern(start):
+        return keys
+    with named("start"), notes_to(lambda text: None):  # it would note the lack of room
+        longest = max(to_cells(start).shape)
+    side = max(_DEFAULT_LATTICES[2].width, longest + 2 * _ROOM_AROUND_PATTERN)
+    return keys | {"side": side + side % 2}  # even, for a checkerboard
+
+
+def _with_start(point: Point, start: Start) -> Point:
+    """Return the point with another start, for which the point's task still tells what is tied."""
+    return point._replace(start=replace(start, tie_share=point.start.tie_share))
 
 
 def _with_drawn_start(keys: dict[str, Any], *, is_judged: bool) -> tuple[Grid, Point]:
     """Return the grid and the point for a kind of start, with defaults for what is not given."""
     keys = dict(keys)
     template = parse_rule(keys["rule"])
-    # On a square, a block is a stripe, which most rules leave as it is.
-    suits_a_block = template.dimensions == 1 or "ell" in keys or "density" in keys
-    keys.setdefault("initial", "block" if suits_a_block else "binomial")
+    keys.setdefault("initial", "block" if _suits_a_block(keys) else "binomial")
     with named("initial"):
         initial = parse_start(keys["initial"])
-    if not trajectory.has_size(keys, template):
-        keys |= trajectory.size_keys(_DEFAULT_LATTICES[template.dimensions])
+    if not trajectory.has_size(keys):
+        keys = trajectory.with_size(keys, _default_lattice(keys))
 
-    if not initial.has_ell or "density" in keys or arithmetic_in(keys.get("ell")):
+    grid_needs_ell = "ell" in template.sweep_keys or arithmetic_in(keys.get("ell"))
+    if not initial.has_ell or "density" in keys or grid_needs_ell:
         grid = trajectory.parse_grid(keys, is_judged=is_judged)
         return grid, point_at(grid)
 
@@ -137,7 +181,29 @@ def _with_drawn_start(keys: dict[str, Any], *, is_judged: bool) -> tuple[Grid, P
     point = point_at(grid)
     with named("ell"):
         ell = to_integer(keys.get("ell", point.n // 5), 0, point.n)
-    return grid, point._replace(start=initial.at(ell))
+    return grid, _with_start(point, initial.at(ell))
+
+
+def _suits_a_block(keys: dict[str, Any]) -> bool:
+    """Return whether a block is the default start, as it is for the majority on one axis.
+
+    On a square, a block is a stripe, which most rules leave as it is.
+    """
+    if "ell" in keys or "density" in keys:
+        return True
+    has_task = Grid.sort_keys(keys).get("task", DENSITY.name) != DENSITY.name
+    return trajectory.rule_dimensions(keys) == 1 and not _is_on_graph(keys) and not has_task
+
+
+def _default_lattice(keys: dict[str, Any]) -> Lattice:
+    """Return a lattice whose lengths suit the rule and the setting, and fit a terminal."""
+    if _is_on_graph(keys):
+        return _DEFAULT_NODES
+    dimensions = trajectory.rule_dimensions(keys)
+    order_name = str(keys.get("update")).strip().lower()
+    if dimensions == 1 and order_name == Checkerboard.name:
+        return _DEFAULT_EVEN_RING
+    return _DEFAULT_LATTICES[dimensions]
 
 
 def _without(keys: dict[str, Any], left_out: str) -> dict[str, Any]:
@@ -153,8 +219,10 @@ def _run_with_outcome(
     with named("samples"):
         samples = to_integer(asked["samples"], 1, limits.SAMPLES) if "samples" in asked else None
     some_start = point.start.draw(point.n, 1, np.random.default_rng(0))
-    if 2 * some_start.sum() == point.n:
+    if some_start.sum() == point.start.tie(point.n):
         raise InputError("the start is tied, so no outcome is correct or wrong")
+    if outcome == "wrong" and point.task.takes_either_state:
+        raise InputError(f"outcome: no run is wrong in {point.task.description}. Try undecided")
 
     rows, tried = find_run(point, trajectory.OUTCOMES[outcome], seed, samples)
     if rows is None:
@@ -170,7 +238,7 @@ def _run_with_outcome(
 def as_text(history: xr.DataArray, encoding: str | None) -> str:
     """Draw a run in characters that `encoding` has.
 
-    A ring gets a line for each time, and any other lattice a few snapshots.
+    One axis or a graph gets a line for each time, and any other lattice a few snapshots.
     """
     has_unicode = not encoding or "utf" in encoding.lower()
     shades = np.array(list(_UNICODE_SHADES if has_unicode else _ASCII_SHADES))
@@ -207,13 +275,21 @@ def output_path(given: str, keys: dict[str, Any]) -> Path:
     with named("--output"):
         path = user_path(given)
     suffixes = [".png", ".pdf"]
-    if parse_rule(keys.get("rule", DEFAULT_RULE)).dimensions > 1:
+    keys = _with_default_rule(keys)
+    if _is_on_graph(keys) or _dimensions_of(keys) > 1:
         suffixes.append(".gif")
     if path.suffix.lower() not in suffixes:
         raise InputError(
-            f"--output: {path} must end in .png or .pdf, or on two or three axes in .gif"
+            f"--output: {path} must end in .png or .pdf, or on two or three axes in .gif, "
+            "as it may on a graph"
         )
     return path
+
+
+def _dimensions_of(keys: dict[str, Any]) -> int:
+    """Return the number of axes of the run, which for a counting rule --start may tell."""
+    told = trajectory.dimensions_told_by(keys["start"], keys) if "start" in keys else None
+    return told or trajectory.rule_dimensions(keys)
 
 
 def write_picture(history: xr.DataArray, path: Path) -> None:

@@ -15,7 +15,7 @@ from tmr.analysis.derived import CUT_OFF, is_cut_off, is_observed, noise_advice
 from tmr.analysis.intervals import independent_runs_of
 from tmr.analysis.rows import Rows, dimensions, evenly, is_distinct, other_coordinates
 from tmr.analysis.sweep_info import SweepInfo, sweep_info
-from tmr.analysis.wording import MISSING, symbol
+from tmr.analysis.wording import MISSING, listed, symbol
 from tmr.config.axes import Axis
 from tmr.config.variables import DRIFTS, OBSERVED
 from tmr.files import replacing, write_text
@@ -43,9 +43,11 @@ _LATEX_ESCAPES = str.maketrans(
         "±": r"$\pm$",
         "−": "$-$",
         "–": "--",
+        "ő": r"\H{o}",
         "…": r"\dots{}",
     }
 )
+_BEYOND_LATIN = re.compile("[^ -~À-ÏÑ-Ýß-ïñ-ýÿ]")
 
 Columns = dict[str, list[str]]  # the texts of each column, by its heading
 
@@ -71,7 +73,18 @@ def write_tables(dataset: xr.Dataset, csv: Path, markdown: Path, latex: Path) ->
         write_csv(dataset, file)
     table = comparison_table(dataset, _MOST_ROWS)
     write_text(markdown, to_markdown(table, _caption(dataset)))
-    write_text(latex, to_latex(table))
+    write_text(latex, to_latex(with_setting_named(table, dataset)))
+
+
+def with_setting_named(table: TextTable, dataset: xr.Dataset) -> TextTable:
+    """Add a note on the sweep's boundary, graph and task, for a table that gets no caption."""
+    words_by_choice = sweep_info(dataset).words_by_choice
+    words = [
+        words_by_choice[key] for key in ("boundary", "graph", "task") if key in words_by_choice
+    ]
+    if not words:
+        return table
+    return table._replace(note=f"With {listed(words)}.\n{table.note}".strip())
 
 
 def _caption(dataset: xr.Dataset) -> str:
@@ -312,7 +325,8 @@ def to_latex(table: TextTable) -> str:
     lines += [_latex_row(row) for row in table.rows]
     lines.append(r"\bottomrule")
     for remark in table.note.splitlines():
-        escaped = remark.translate(_LATEX_ESCAPES)
+        # A remark may name a file, and LaTeX stops at a letter that its font lacks.
+        escaped = _BEYOND_LATIN.sub("?", remark.translate(_LATEX_ESCAPES))
         lines.append(rf"\multicolumn{{{column_count}}}{{l}}{{{escaped}}} \\")
     lines.append(rf"\end{{{environment}}}")
     return "\n".join(lines) + "\n"

@@ -13,14 +13,15 @@ from matplotlib.image import AxesImage
 
 from tmr.analysis.rows import evenly
 from tmr.analysis.wording import setting
-from tmr.api.trajectory import trajectory
+from tmr.api.trajectory import edges_of, trajectory
 from tmr.config.figures import Diagram
 from tmr.report.captions import describe_history
-from tmr.report.figures import style
+from tmr.report.figures import graph_snapshots, style
 from tmr.report.figures.builder import FigureBuilder, legend_handles
+from tmr.report.graph_layout import TOO_LARGE, layout_of
 
-# The dimensions of a history on a lattice of one, two and three axes.
-HISTORY_DIMS = (("time", "cell"), ("time", "y", "x"), ("time", "z", "y", "x"))
+# The dimensions of a history on one axis or a graph, and on two and three axes.
+_HISTORY_DIMS = (("time", "cell"), ("time", "y", "x"), ("time", "z", "y", "x"))
 
 _MOST_SNAPSHOTS = 6
 _MOST_PLANES = 3
@@ -72,12 +73,27 @@ def draw_blocks(builder: FigureBuilder, diagram: Diagram) -> Figure:
     return builder.finish(title, handles=legend_handles(grid[0, 0]))
 
 
+def as_history(data: Any) -> xr.DataArray | None:
+    """Return a trajectory with its dimension `time`, even if one time was selected. Else None."""
+    if not isinstance(data, xr.DataArray):
+        return None
+    if "time" in data.coords and data["time"].ndim == 0:
+        data = data.expand_dims("time")
+    return data if data.dims in _HISTORY_DIMS else None
+
+
 def draw_trajectory(builder: FigureBuilder, history: xr.DataArray) -> Figure:
-    """Draw what `tmr.trajectory` returns: a ring over time, or snapshots of another lattice."""
+    """Draw what `tmr.trajectory` returns: one axis over time, or snapshots of anything else."""
     title = describe_history(history)
     if history.ndim > 2:
         _draw_snapshots(builder, history)
         return builder.finish(title)
+    if edges_of(history) is not None:
+        layout = layout_of(history)
+        if layout:
+            graph_snapshots.draw(builder, history, layout, _GREYS)
+            return builder.finish(title)
+        builder.note(f"{TOO_LARGE}, so this shows the cells in the order of their numbers")
     (axes,) = builder.panels(1, aspect=0.75)
     image = draw_history(axes, history)
     if history.dtype.kind == "f":

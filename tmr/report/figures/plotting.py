@@ -59,11 +59,12 @@ def plot(
     'log'
     """
     builder = FigureBuilder(ax, width, xscale, yscale)
-    if isinstance(data, xr.DataArray) and data.dims in diagrams.HISTORY_DIMS:
+    history = diagrams.as_history(data)
+    if history is not None:
         if kind or x or variable or xscale or yscale:
             raise InputError("a trajectory takes only `ax` and `width`")
         with builder:
-            return diagrams.draw_trajectory(builder, data)
+            return diagrams.draw_trajectory(builder, history)
     return _plot_sweeps(builder, _prepared_sweeps(data), kind, x, variable)
 
 

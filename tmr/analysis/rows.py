@@ -18,6 +18,7 @@ import xarray as xr
 
 from tmr.analysis.derived import is_valid, model_error, per_row, published_quality
 from tmr.analysis.sweep_info import sweep_info
+from tmr.automaton.settings import SETTINGS
 from tmr.config.sweep import Sweep
 from tmr.config.variables import EACH, REALIZATION, REALIZATION_VARIABLES
 from tmr.measurements.intervals import signed_normal_score
@@ -94,8 +95,9 @@ def ignored_by(rule: str, dataset: xr.Dataset) -> set[str]:
     for coordinate in other_coordinates(dataset):
         for dim in dataset[coordinate].dims:
             computed_from[dim].add(coordinate)
-    # The key `realizations` is no dimension, so one of that name is the user's.
-    keys = set(Sweep.model_fields) - {"realizations"}
+    # A dimension that is named like a task, realizations or an unused setting is the user's.
+    unused_settings = SETTINGS.keys() - info.settings.keys()
+    keys = set(Sweep.model_fields) - {"realizations", "task", *unused_settings}
     users_names = set(computed_from) - keys - info.parameters
     foreign_names = {name for name in users_names if computed_from[name] <= foreign_parameters}
     return foreign_parameters | foreign_names

@@ -9,12 +9,15 @@ from functools import cached_property, lru_cache
 from pathlib import PurePath
 from typing import Any
 
+from tmr.analysis.wording import describe_choice
 from tmr.automaton.readouts.base import Readout
 from tmr.automaton.settings import SETTINGS, choice_settings, number_settings
 from tmr.automaton.starts import STARTS
+from tmr.automaton.tasks import DENSITY, Task
 from tmr.config.axes import Axis, whole_axis
 from tmr.config.formulas import names_in_arithmetic
-from tmr.parsing.options import parse_readout
+from tmr.config.lattice_checks import GRAPH_SETTINGS
+from tmr.parsing.options import parse_readout, parse_task
 from tmr.parsing.rules.parser import RuleTemplate, parse_rule
 
 # The keys and values that leave only one start.
@@ -38,24 +41,43 @@ class SweepInfo:
         self.keys = keys
 
     @cached_property
-    def templates(self) -> dict[str, RuleTemplate]:
-        """The sweep's rules, by name."""
+    def _usual_templates(self) -> list[RuleTemplate]:
+        """The sweep's rules, with each counting rule on its usual lattice."""
         specs = self.keys.get("rule", [])
         if not isinstance(specs, list):
             specs = [specs]
-        templates = [parse_rule(spec) for spec in specs]
-        return {template.name: template for template in templates}
+        return [parse_rule(spec) for spec in specs]
+
+    @cached_property
+    def templates(self) -> dict[str, RuleTemplate]:
+        """The sweep's rules, by name, as they run on its lattice or graph."""
+        templates = {}
+        for usual in self._usual_templates:
+            placed = usual.on_graph() if self.is_on_graph else usual.on_lattice(self._dimensions)
+            templates[usual.name] = placed
+        return templates
 
     @cached_property
     def parameters(self) -> set[str]:
         """The names of the parameters of all its rules."""
-        return {name for template in self.templates.values() for name in template.parameters}
+        return {name for template in self._usual_templates for name in template.parameters}
 
     def option(self, key: str, default: Any = None) -> Any:
         """Return a key's value, or `default` if it is not set or names a rule's own parameter."""
         if key in self.parameters:
             return default
         return self.keys.get(key, default)
+
+    @cached_property
+    def _own_names(self) -> set[str]:
+        """The rules' parameters, and the names in arithmetic."""
+        return self.parameters | names_in_arithmetic(self.keys, self.parameters)
+
+    @cached_property
+    def task(self) -> Task:
+        if "task" in self._own_names:
+            return DENSITY
+        return parse_task(self.keys.get("task", DENSITY))
 
     @cached_property
     def readout(self) -> Readout:
@@ -98,9 +120,21 @@ class SweepInfo:
         return f"{' × '.join(factors)} cells"
 
     @property
+    def _dimensions(self) -> int:
+        """The number of axes of the lattice."""
+        if self.shape:
+            return len(self.keys["shape"])
+        return 2 if self.option("side") else 1
+
+    @property
+    def is_on_graph(self) -> bool:
+        return "graph" in self.settings
+
+    @property
     def is_ring(self) -> bool:
-        """Whether the lattice is known to have one axis."""
-        return bool(self.keys) and not self.option("side") and "×" not in self.shape
+        """Whether the lattice is known to have one axis, whose ends are joined."""
+        is_periodic = not self.is_on_graph and "boundary" not in self.settings
+        return bool(self.keys) and self._dimensions == 1 and is_periodic
 
     @property
     def uniform_start(self) -> str:
@@ -137,33 +171,42 @@ class SweepInfo:
         A rule's parameter or a user's variable is left out, even if it is named like a setting.
         """
         given = {name: self.option(name) for name in SETTINGS if self.option(name) is not None}
-        if not all(SETTINGS[name].is_reserved for name in given):
-            for name in names_in_arithmetic(self.keys, self.parameters) & given.keys():
-                if not SETTINGS[name].is_reserved:
-                    del given[name]
+        may_be_own = {name for name in given if not SETTINGS[name].is_reserved}
+        if "graph" in given and "graph" not in self._own_names:
+            may_be_own -= set(GRAPH_SETTINGS)  # on a graph, arithmetic may use these settings
+        if may_be_own:
+            for name in may_be_own & self._own_names:
+                del given[name]
         return given
 
     @cached_property
     def realizations(self) -> int | None:
         """The key `realizations`, unless a parameter or a variable of the user's has that name."""
         count = self.option("realizations")
-        if count is None or "realizations" in names_in_arithmetic(self.keys, self.parameters):
+        if count is None or "realizations" in self._own_names:
             return None
         return int(count)
 
-    @property
-    def choices(self) -> str:
-        """Words for the settings that name an option, such as the order of updates.
-
-        It is empty if all are at their defaults.
-        """
-        words = []
+    @cached_property
+    def words_by_choice(self) -> dict[str, str]:
+        """Words for the task and each setting that names an option, unless it is at its default."""
+        words = {}
         for name, setting in choice_settings().items():
             default = setting.spec_of(setting.default)
             value = self.settings.get(name, default)
             if value != default:
-                words.append(setting.caption.format(value))
-        return ", ".join(words)
+                words[name] = describe_choice(name, value)
+        if self.task != DENSITY:
+            words["task"] = self.task.description
+        return words
+
+    @property
+    def choices(self) -> str:
+        """Words for the order of updates, the boundary, the graph and the task.
+
+        It is empty if all are at their defaults.
+        """
+        return ", ".join(self.words_by_choice.values())
 
     def is_at_defaults(self, dataset: Any) -> Any:
         """Mark the points at which all numeric settings, such as the noise, are at their defaults.
@@ -180,6 +223,8 @@ class SweepInfo:
     @property
     def ending(self) -> str:
         """Words for the read-out, unless it is the default."""
+        if self.readout.name == "memory" and self.task != DENSITY:
+            return "until most cells differ from the goal"
         return "" if self.readout.name == "uniform" else self.readout.description
 
     @property
@@ -206,10 +251,9 @@ class SweepInfo:
     @property
     def formulas(self) -> dict[str, str]:
         """The keys, other than the step limit, that are arithmetic in n, with their texts."""
-        chosen = choice_settings().keys() & self.settings.keys()
-        left_out = (
-            {"rule", "initial", "max_steps", "exact", "readout", "task"} - self.parameters
-        ) | chosen
+        left_out = {"rule", "initial", "max_steps", "exact", "readout"} - self.parameters
+        left_out |= choice_settings().keys() & self.settings.keys()
+        left_out |= {"task"} - self._own_names
         return {
             key: value
             for key, value in self.keys.items()

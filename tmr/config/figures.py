@@ -7,6 +7,7 @@ from pydantic import Discriminator, Tag, model_validator
 
 from tmr.automaton.readouts import UNIFORM
 from tmr.automaton.settings import SETTINGS
+from tmr.automaton.tasks import DENSITY
 from tmr.config.axes import unit_axis
 from tmr.config.base import NUMBER_SCHEMA, Model, Seed, checked_by, one_of, whole_number
 from tmr.config.figure_kinds import KINDS, OF_JUDGED_RUNS, SweepOutline, check_fit, fitting_kind
@@ -175,7 +176,8 @@ def outline_of(sweep: Sweep) -> SweepOutline:
 
 def _has_model(sweep: Sweep) -> bool:
     """Return whether the random-walk model applies to some point of the sweep."""
-    if not _has_default_settings(sweep) or sweep.readout != UNIFORM or not sweep.initial.has_ell:
+    is_judged_as_in_paper = sweep.readout == UNIFORM and sweep.task == DENSITY
+    if not _has_default_settings(sweep) or not is_judged_as_in_paper or not sweep.initial.has_ell:
         return False
     return any(rule.eta is not None for rule in sweep.rules())
 

@@ -13,9 +13,10 @@ from matplotlib.patches import Patch, Rectangle
 from tmr.analysis.rows import evenly
 from tmr.report.figures import style
 from tmr.report.figures.builder import LOG_AXIS_NOTE, FigureBuilder
+from tmr.report.figures.log_axis import set_log_scale_with_zero
 from tmr.report.figures.selections import Selection, split
 from tmr.report.figures.titles import title_and_labels
-from tmr.report.plot_axes import axis_label, wants_log_scale
+from tmr.report.plot_axes import axis_label, wants_log_scale, wants_log_scale_with_zero
 
 _MOST_PANELS = 6
 _MOST_VALUES = 400  # along an axis
@@ -106,7 +107,10 @@ class MapPanel:
             most = min(shown.max(), 1) if as_density else shown.max()
             if least < most:
                 self.axes.set(**{f"{axis_name}lim": (least, most)})
-        self.axes.set(**{f"{axis_name}scale": scale})
+        if axis_name not in builder.requested_scales and wants_log_scale_with_zero(dim, positions):
+            builder.note(set_log_scale_with_zero(self.axes, axis_name, positions))
+        else:
+            self.axes.set(**{f"{axis_name}scale": scale})
         return positions
 
     def _plane(self, variable: xr.DataArray) -> Any:

@@ -40,7 +40,7 @@ from tmr.report.figures.datasets import (
     stored_name,
 )
 from tmr.report.figures.selections import Selection
-from tmr.report.plot_axes import VARIABLE_LABELS
+from tmr.report.plot_axes import variable_label
 
 _DEPEND_ON_SIGN_OF_M = ("mean_density", "all_zeros", "all_ones")
 _MOST_DECIMALS = 12
@@ -68,7 +68,7 @@ def draw(
     _draw_crossings(axes, curves, variable, pairs)
     if any(_may_not_be_steady(sweep, variable) for sweep in sweeps):
         builder.note("the window may begin before the steady state")
-    axes.set_ylabel(VARIABLE_LABELS[variable])
+    axes.set_ylabel(variable_label(variable, sweeps))
     builder.set_scale(axes, "y")
     return curves.finish(axes)
 

@@ -17,9 +17,10 @@ from tmr.report.captions import shortened
 from tmr.report.figures import style
 from tmr.report.figures.builder import FigureBuilder, as_plain_text
 from tmr.report.figures.datasets import is_numeric, outline_of
+from tmr.report.figures.log_axis import set_log_scale_with_zero
 from tmr.report.figures.selections import Chooser, Selection, split
 from tmr.report.figures.titles import title_and_labels
-from tmr.report.plot_axes import axis_label, wants_log_scale
+from tmr.report.plot_axes import axis_label, wants_log_scale, wants_log_scale_with_zero
 
 REFERENCE_LINES: dict[str, dict[str, Any]] = {
     "exact": {"color": style.BLACK, "linestyle": "-", "linewidth": 0.9},
@@ -286,14 +287,20 @@ class Curves:
 
     def _set_numeric_ticks(self, axes: Axes) -> None:
         """Set the scale of x. A few values that lie well apart are themselves the ticks."""
+        values = np.unique(np.concatenate(self.positions))
+        is_open = "x" not in self.builder.requested_scales and axes.get_xscale() != "log"
+        if is_open and wants_log_scale_with_zero(self.x, values):
+            self.builder.note(set_log_scale_with_zero(axes, "x", values))
+            return
+        if is_open and axes.get_xscale() == "symlog" and self._earlier_curves:
+            return
         scale = self.builder.set_scale(axes, "x", self.default_x_scale)
         if scale == "log" or self._earlier_curves:
             return
-        values = np.unique(np.concatenate(self.positions))
         are_few = len(values) <= _MOST_VALUES_AS_TICKS
         if are_few and (np.diff(values) > 0.12 * np.ptp(values)).all():
             axes.set_xticks(values)
-        elif values.dtype.kind == "i":
+        elif values.dtype.kind == "i" or (self.x == "degree" and not (values % 1).any()):
             axes.xaxis.set_major_locator(style.whole_number_ticks())
 
 

@@ -81,7 +81,7 @@ def _with_sorted_coordinates(dataset: xr.Dataset) -> xr.Dataset:
 def _with_model_time(solved: xr.Dataset) -> xr.Dataset:
     """Add the model's time, which `tmr.solve` leaves out, if the model holds."""
     info = sweep_info(solved)
-    has_setting = info.settings.keys() - {"bias"} or "readout" in info.keys
+    has_setting = info.settings.keys() - {"bias"} or "readout" in info.keys or info.choices
     rules = [template.definition for template in info.templates.values()]
     has_arguments = {"eta", "ell", "n"} <= set(solved.coords)
     if has_setting or rules != [DEFAULT_RULE] or not has_arguments:

@@ -181,7 +181,7 @@ def _model_histogram(point: Selection, edges: Any, last_time: float) -> Any:
     # The dataset has the model's time only where the model holds.
     if not template or not np.isfinite([point.values("model_time"), ell, n]).all():
         return None
-    parameters = {name: point.values(name).item() for name in template.parameters}
+    parameters = {name: point.values(name).item() for name in template.names}
     if np.isnan(list(parameters.values())).any():
         return None
     edges = edges[: np.searchsorted(edges, last_time) + 1]

@@ -7,8 +7,10 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from tmr.analysis.sweep_info import sweep_info
 from tmr.report.figures.builder import FigureBuilder
 from tmr.report.figures.curves import DOWN, MARKER_SIZE, Curves
+from tmr.report.figures.datasets import JOINED
 from tmr.report.figures.selections import Selection
 
 _OPEN_MARKS: dict[str, Any] = {
@@ -38,7 +40,8 @@ def draw(builder: FigureBuilder, sweeps: list[xr.Dataset], x: str | None) -> Fig
     (axes,) = builder.panels(1)
     must_be_in_view = []
     for index in range(len(curves.selections)):
-        must_be_in_view.append(_draw_wrong(axes, curves, index))
+        if _can_be_wrong(curves.selections[index].data):
+            must_be_in_view.append(_draw_wrong(axes, curves, index))
         must_be_in_view.append(_draw_undecided(axes, curves, index))
     if _no_run_was_undecided(curves.selections):
         builder.note("no run was undecided")
@@ -48,7 +51,12 @@ def draw(builder: FigureBuilder, sweeps: list[xr.Dataset], x: str | None) -> Fig
     least = float(np.fmin.reduce(np.concatenate(must_be_in_view), initial=np.inf))
     if scale == "log" and least < np.inf:
         _fit_log_axis(axes, least)
-    return curves.finish(axes, default_label="wrong")
+    can_be_wrong = any(_can_be_wrong(sweep) for sweep in sweeps)
+    return curves.finish(axes, default_label="wrong" if can_be_wrong else "simulated")
+
+
+def _can_be_wrong(sweep: xr.Dataset) -> bool:
+    return JOINED in sweep.attrs or not sweep_info(sweep).task.takes_either_state
 
 
 def _draw_wrong(axes: Axes, curves: Curves, index: int) -> Any:

@@ -6,10 +6,18 @@ The labels do without mathtext, whose parser takes longer to build than a figure
 import math
 from typing import Any
 
+from matplotlib.axes import Axes
 from matplotlib.axis import Axis, XAxis
 from matplotlib.collections import QuadMesh
 from matplotlib.contour import ContourSet
-from matplotlib.ticker import Locator, LogLocator, MaxNLocator, NullFormatter, NullLocator
+from matplotlib.ticker import (
+    FixedLocator,
+    Locator,
+    LogLocator,
+    MaxNLocator,
+    NullFormatter,
+    NullLocator,
+)
 
 from tmr.report.figures.style import TICK_STEPS
 
@@ -40,6 +48,28 @@ def label_log_axis(axis: Axis) -> None:
     else:
         axis.set_major_formatter(lambda value, _: power_of_ten(value))
     axis.set_minor_formatter(NullFormatter())
+
+
+def set_log_scale_with_zero(axes: Axes, axis_name: str, values: Any) -> str:
+    """Make the axis "x" or "y" linear from 0 to a power of ten, and logarithmic beyond.
+
+    Return a note that tells the reader so.
+    """
+    lowest = math.floor(math.log10(values[values > 0].min()) + 1e-9)
+    highest = math.ceil(math.log10(values.max()) - 1e-9)
+    threshold = 10.0**lowest
+    decades_per_tick = math.ceil((highest - lowest) / _MOST_DECADES_WITH_TICKS)
+    powers = [10.0**exponent for exponent in range(lowest, highest + 1, decades_per_tick)]
+    show = "{:g}".format if threshold >= 1e-4 else power_of_ten
+
+    set_scale = axes.set_xscale if axis_name == "x" else axes.set_yscale
+    set_scale("symlog", linthresh=threshold, linscale=0.9 * decades_per_tick)
+    axis = axes.xaxis if axis_name == "x" else axes.yaxis
+    axis.set_major_locator(FixedLocator([0, *powers]))
+    axis.set_major_formatter(lambda value, _: show(value))
+    axis.set_minor_locator(NullLocator())
+    axes.autoscale_view()
+    return f"the {axis_name} axis is logarithmic from {show(threshold)} on"
 
 
 def _major_locator(axis: Axis, decades: float) -> Locator:

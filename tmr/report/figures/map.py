@@ -15,7 +15,7 @@ from tmr.report.figures.builder import FigureBuilder
 from tmr.report.figures.contours import MapPanel, add_colour_bar, map_panels, one_for_each_label
 from tmr.report.figures.curves import CUT_OFF_LABEL, CUT_OFF_NOTE, NO_INTERVALS
 from tmr.report.figures.datasets import chosen_variable, simulated_or_exact
-from tmr.report.plot_axes import VARIABLE_LABELS
+from tmr.report.plot_axes import variable_label
 
 _MOST_BANDS = 10
 
@@ -35,7 +35,7 @@ def draw(
         if _draw_exact_contours(panel, variable, levels):
             has_exact_contours = True
         hatch_entries += panel.hatch(is_cut_off(data), "///", "#909090", CUT_OFF_LABEL)
-    add_colour_bar(filled, panels, VARIABLE_LABELS[variable])
+    add_colour_bar(filled, panels, variable_label(variable, sweeps))
 
     if hatch_entries:
         builder.note(CUT_OFF_NOTE)

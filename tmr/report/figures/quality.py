@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from tmr.report.figures.builder import FigureBuilder
 from tmr.report.figures.curves import Curves
-from tmr.report.plot_axes import VARIABLE_LABELS
+from tmr.report.plot_axes import variable_label
 
 _MOST_CURVES_WITH_UNDECIDED_BARS = 4
 
@@ -20,7 +20,7 @@ def draw(builder: FigureBuilder, sweeps: list[xr.Dataset], x: str | None) -> Fig
     (axes,) = builder.panels(1)
     for index in range(len(curves.selections)):
         _draw_curve(axes, curves, index)
-    axes.set_ylabel(VARIABLE_LABELS["quality"])
+    axes.set_ylabel(variable_label("quality", sweeps))
     builder.set_scale(axes, "y")
     return curves.finish(axes)
 

@@ -9,8 +9,12 @@ import xarray as xr
 from tmr.analysis.rows import dimensions, ignored_by, other_coordinates
 from tmr.analysis.sweep_info import sweep_info
 from tmr.analysis.wording import setting
+from tmr.automaton.boundaries import PERIODIC
+from tmr.automaton.tasks import DENSITY
 from tmr.report.captions import observation
 from tmr.report.figures.datasets import JOINED
+
+_LATTICE_TOPICS = {"<graph>", "<boundary>"}
 
 
 def title_and_labels(sweeps: Sequence[xr.Dataset], shown: Sequence[str]) -> tuple[str, list[str]]:
@@ -19,6 +23,7 @@ def title_and_labels(sweeps: Sequence[xr.Dataset], shown: Sequence[str]) -> tupl
     `shown` names the coordinates that the figure shows in another way, such as along an axis.
     """
     facts_of_sweeps = [_facts(sweep, shown) for sweep in sweeps]
+    _name_defaults_that_differ(sweeps, facts_of_sweeps)
     common = {}
     for topic, phrase in facts_of_sweeps[0].items():
         if all(facts.get(topic) == phrase for facts in facts_of_sweeps):
@@ -36,6 +41,21 @@ def title_and_labels(sweeps: Sequence[xr.Dataset], shown: Sequence[str]) -> tupl
         runs_words = f"{_range_in_words(runs[runs > 0])} runs a point"
         title_phrases.append(runs_words + _realizations_in_words(sweeps))
     return ", ".join(title_phrases), labels
+
+
+def _name_defaults_that_differ(
+    sweeps: Sequence[xr.Dataset], facts_of_sweeps: list[dict[str, str]]
+) -> None:
+    """Add words for a sweep's default lattice or task, if another sweep has a different one."""
+    topics = {topic for facts in facts_of_sweeps for topic in facts}
+    for sweep, facts in zip(sweeps, facts_of_sweeps, strict=True):
+        if JOINED in sweep.attrs or not sweep_info(sweep).keys:
+            continue
+        if topics & _LATTICE_TOPICS and not facts.keys() & _LATTICE_TOPICS:
+            is_beside_graph = "<graph>" in topics
+            facts["<boundary>"] = "a periodic lattice" if is_beside_graph else PERIODIC.description
+        if "<task>" in topics:  # it goes last, so that all labels have the same order
+            facts["<task>"] = facts.pop("<task>", DENSITY.description)
 
 
 def _realizations_in_words(sweeps: Sequence[xr.Dataset]) -> str:
@@ -82,7 +102,7 @@ def _facts(sweep: xr.Dataset, shown: Sequence[str]) -> dict[str, str]:
 
     if is_one_sweep:
         facts["<shape>"] = info.shape
-        facts["<choices>"] = info.choices
+        facts |= {f"<{name}>": words for name, words in info.words_by_choice.items()}
         facts["<end>"] = info.ending
         facts["<steps>"] = observation(info) if "over" in info.observe else info.step_limit
     has_numeric_limit = isinstance(info.keys.get("max_steps", 0), int) or info.has_several_limits

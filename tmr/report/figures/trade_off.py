@@ -22,7 +22,7 @@ from tmr.report.figures import style
 from tmr.report.figures.builder import FigureBuilder
 from tmr.report.figures.curves import CUT_OFF_CIRCLE, CUT_OFF_LABEL, CUT_OFF_NOTE
 from tmr.report.figures.titles import title_and_labels
-from tmr.report.plot_axes import VARIABLE_LABELS
+from tmr.report.plot_axes import VARIABLE_LABELS, variable_label
 
 _MOST_PANELS = 6
 _MOST_RULES = 24
@@ -64,7 +64,7 @@ def draw(builder: FigureBuilder, sweeps: list[xr.Dataset], x: str | None) -> Fig
     timed_rules = [rule for rule in all_rules if len(rule.rows) > 0]
     timed_rules = _with_front_marked(timed_rules, by_size=bool(sizes))
     drawn_rules = _best_rules(timed_rules)
-    _draw_panels(builder, drawn_rules, sizes)
+    _draw_panels(builder, drawn_rules, sizes, variable_label("quality", sweeps))
 
     if any(is_cut_off(sweep).any() for sweep in sweeps):
         builder.note(CUT_OFF_NOTE)
@@ -172,7 +172,9 @@ def _note_on_front(drawn: int, rules: list[_RulePoints]) -> str:
     return f"they include {share} that no other beats in both quality and time"
 
 
-def _draw_panels(builder: FigureBuilder, rules: list[_RulePoints], sizes: list[int]) -> None:
+def _draw_panels(
+    builder: FigureBuilder, rules: list[_RulePoints], sizes: list[int], y_label: str
+) -> None:
     """Draw a panel for each of a few sizes, or just one if there are no `sizes`."""
     drawn_sizes = [sizes[index] for index in evenly(len(sizes), _MOST_PANELS)]
     count = max(1, len(drawn_sizes))
@@ -190,7 +192,7 @@ def _draw_panels(builder: FigureBuilder, rules: list[_RulePoints], sizes: list[i
         axes.margins(x=0.15, y=0.1)
         axes.tick_params(labelbottom=True)
         if axes is builder.callers_axes or axes.get_subplotspec().is_first_col():
-            axes.set_ylabel(VARIABLE_LABELS["quality"])
+            axes.set_ylabel(y_label)
     # The panels share their scales, and some may be empty.
     fullest = max(panels, key=lambda axes: len(axes.lines))
     builder.set_scale(fullest, "x", "log")

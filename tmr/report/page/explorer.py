@@ -13,7 +13,7 @@ from tmr.analysis.rows import dimensions, evenly, flattened, other_coordinates
 from tmr.analysis.sweep_info import sweep_info
 from tmr.analysis.wording import symbol
 from tmr.config.variables import OBSERVED
-from tmr.report.plot_axes import VARIABLE_LABELS, axis_label, wants_log_scale
+from tmr.report.plot_axes import axis_label, variable_label, wants_log_scale
 
 # The variables that come first in the chart's menu.
 _FIRST_CHOICES = (
@@ -110,7 +110,7 @@ def _variables(thinned: xr.Dataset, sizes: dict[str, int], *, has_counts: bool) 
             "values": _flat_list(column, sizes),
             "exact": _exact_name(name, columns),
             "log": name in _ON_A_LOG_AXIS,
-            "axisLabel": VARIABLE_LABELS.get(name, name),
+            "axisLabel": variable_label(name, [thinned]),
         }
         if f"{name}_se" in columns:
             ends = interval(thinned, name)

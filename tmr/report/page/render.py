@@ -19,9 +19,11 @@ from tmr.analysis.derived import count_points, is_observed, sweep_warning
 from tmr.analysis.rows import is_distinct
 from tmr.analysis.self_check import has_passed, self_check_sentence, show_error
 from tmr.analysis.sweep_info import sweep_info
+from tmr.automaton.tasks import DensityTask
 from tmr.config.study import RUNS_SUFFIX, Study
 from tmr.report import number_format
 from tmr.report.captions import (
+    describe_quality,
     describe_search,
     describe_sweep,
     figure_caption,
@@ -59,7 +61,9 @@ def render_page(
     sweep_datasets = [datasets[name] for name in study.sweeps]
     sweeps = [_sweep_section(study, name, datasets[name]) for name in study.sweeps]
     searches = [_search_section(study, name, datasets[name], images) for name in study.searches]
-    are_judged = [not is_observed(dataset) for dataset in datasets.values()]
+    judged = [dataset for dataset in datasets.values() if not is_observed(dataset)]
+    tasks = [sweep_info(dataset).task for dataset in judged]
+    are_all_of_density = all(isinstance(task, DensityTask) for task in tasks)
     claim_rows = pd.read_csv(claims).to_dict("records") if claims else []
     verdicts = Counter(claim["verdict"] for claim in claim_rows)
 
@@ -67,8 +71,8 @@ def render_page(
         loader=PackageLoader("tmr.report.page", "."), autoescape=True, undefined=StrictUndefined
     )
     return environment.get_template("page.html").render(
-        is_judged=any(are_judged),
-        is_classification=all(are_judged),
+        meaning_of_quality=describe_quality(tasks) if tasks else "",
+        is_classification=len(judged) == len(datasets) and are_all_of_density,
         rules=name_rules(_rule_names(sweep_datasets), most=_MOST_NAMED_RULES),
         sweeps=sweeps,
         searches=searches,

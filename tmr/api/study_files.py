@@ -9,7 +9,7 @@ from tmr.config.reader import read_file
 from tmr.config.study import Study
 from tmr.errors import InputError, named
 from tmr.notes import note
-from tmr.parsing.starts.files import relative_to
+from tmr.parsing.user_files import relative_to
 from tmr.parsing.user_paths import escape_path, results_folder
 
 

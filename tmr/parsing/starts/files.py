@@ -3,11 +3,7 @@
 import io
 import os
 import re
-import stat
-import tokenize
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
-from contextvars import ContextVar
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from pathlib import Path
@@ -25,34 +21,19 @@ from tmr.parsing.numbers import to_integer
 from tmr.parsing.starts.arrays import refuse_ties, tied_at, to_cells
 from tmr.parsing.starts.life_patterns import CHARACTERS_TO_TELL, is_pattern, read_pattern
 from tmr.parsing.starts.text import read_text
+from tmr.parsing.user_files import (
+    base_folder,
+    check_type_and_size,
+    is_npy,
+    read_npy,
+    refuse_other_formats,
+)
 from tmr.parsing.user_paths import encoding_of, escape_path, user_path
 
 # Puts the cells of a file into an array whose first axis counts the starts.
 Arrange = Callable[[Configurations], Configurations]
 
-_FOLDER: ContextVar[Path] = ContextVar("folder", default=Path())
 _DIGEST = re.compile(f"[0-9a-f]{{{DIGEST_LENGTH}}}")
-# The first bytes of the files that tmr does not read, and what to call each in a message.
-_OTHER_FORMATS = {
-    b"PK\3\4": "a zip file, such as .npz or .xlsx",
-    b"\x1f\x8b": "compressed",
-    b"\xd0\xcf\x11\xe0": "an Office file",
-    b"\x80": "a pickle",
-    b"MATLAB 5.0 MAT": "a MAT-file",
-    b"MATLAB 7.3 MAT": "a MAT-file",
-    b"\x89HDF": "an HDF5 file",
-    b"PAR1": "a Parquet file",
-}
-
-
-@contextmanager
-def relative_to(folder: Path) -> Iterator[None]:
-    """Let the relative paths of files of starts begin at `folder`, and not the working folder."""
-    token = _FOLDER.set(folder)
-    try:
-        yield
-    finally:
-        _FOLDER.reset(token)
 
 
 @dataclass(frozen=True)
@@ -98,8 +79,7 @@ def parse_given(
     """
     fields = dict(argument) if isinstance(argument, Mapping) else {"path": argument}
     path = fields.pop("path", "")
-    given_folder = fields.pop("folder", None)
-    folder = user_path(given_folder) if given_folder else _FOLDER.get().absolute()
+    folder = base_folder(fields.pop("folder", None))
     if not fields:
         cells = read_starts(user_path(path, folder), arrange, lattice)
         return replace(Given.of(cells), source=StartsFile(os.fspath(path), folder, lattice))
@@ -126,46 +106,23 @@ def read_starts(
     """
     with named(str(path)):
         try:
-            _check_type_and_size(path)
+            check_type_and_size(path, limits.STARTS_FILE_BYTES)
             return _read_any_format(path, arrange, lattice)
         except OSError as error:
             raise InputError(f"cannot be read: {error.strerror}") from None
-
-
-def _check_type_and_size(path: Path) -> None:
-    status = path.stat()
-    if not stat.S_ISREG(status.st_mode):
-        raise InputError("it is not a file")
-    if status.st_size > limits.STARTS_FILE_BYTES:
-        raise InputError(f"its size is past the limit of {limits.STARTS_FILE_BYTES:,} bytes")
 
 
 def _read_any_format(path: Path, arrange: Arrange, lattice: tuple[int, ...]) -> Configurations:
     """Read a file in the format that its first bytes tell, whatever its name."""
     with path.open("rb") as file:
         first_bytes = file.peek(8)
-        for mark, kind in _OTHER_FORMATS.items():
-            if first_bytes.startswith(mark):
-                raise InputError(f"it is {kind}: save the starts as text or as .npy")
-        if first_bytes.startswith(np.lib.format.MAGIC_PREFIX):
-            cells = arrange(_read_npy(path))
+        refuse_other_formats(first_bytes, "starts")
+        if is_npy(first_bytes):
+            cells = arrange(to_cells(read_npy(path, "0s and 1s")))
             refuse_ties(cells)
             return cells
         with io.TextIOWrapper(file, encoding_of(first_bytes), errors="replace") as text:
             return _read_text_file(text, path, arrange, lattice)
-
-
-def _read_npy(path: Path) -> Configurations:
-    try:
-        # Mapped, so that a header cannot ask for more memory than the file has bytes.
-        array = np.load(path, mmap_mode="r", allow_pickle=False)
-    except (ValueError, EOFError, OverflowError, SyntaxError, tokenize.TokenError) as error:
-        if "object" in str(error):
-            raise InputError(
-                "it holds Python objects, and tmr never unpickles: save an array of 0s and 1s"
-            ) from None
-        raise InputError(f"it is not a whole .npy file: {error}") from None
-    return to_cells(array)
 
 
 def _read_text_file(

@@ -16,6 +16,7 @@ import dask.config
 from distributed import Client, Future, KilledWorker, Variable
 
 from tmr import final_save
+from tmr.automaton.graphs.kinds import GivenGraph
 from tmr.cluster.on_worker import end_tasks_early, fetch_variable
 from tmr.cluster.result_fetcher import ANSWER_SECONDS, ResultFetcher
 from tmr.cluster.systems.walltime import HAND_INS_A_WALLTIME
@@ -72,6 +73,7 @@ class DaskRunner:
         self._tasks: dict[Future, Task] = {}  # sent, and not yet collected
         self._reports: dict[object, PartialProgress] = {}  # by the key of the task's future
         self._variables: dict[str, Variable] = {}  # large shared values, on the scheduler
+        self._graphs: dict[GivenGraph, Shared[GivenGraph]] = {}  # those in the tasks' points
         self._deaths: Counter[str] = Counter()  # by the key of the task's first item
 
         self._threads = 0
@@ -195,6 +197,8 @@ class DaskRunner:
 
     def _reduce_large_shared_value(self, value: Any) -> Any:
         """Leave a large shared value with the scheduler, and tell pickle how a worker gets it."""
+        if isinstance(value, GivenGraph):
+            return getattr, (self._graphs.setdefault(value, Shared(value)), "value")
         if not isinstance(value, Shared) or len(value.pickled) <= _MOST_SHARED_BYTES_IN_A_TASK:
             return NotImplemented  # pickle it as usual
         name = f"{self._topic}-{value.digest}"

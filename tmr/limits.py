@@ -20,6 +20,7 @@ VALUES_OF_DISTRIBUTIONS = 10**8  # a sweep's points × its bins, or × its quant
 QUANTILES = 1000
 OBSERVED_VALUES = 2 * 10**6  # an observed sweep's points × the values that a variable has at each
 STARTS_FILE_BYTES = 2**29
+EDGES_FILE_BYTES = 2**33  # also once it is unpacked
 
 # The arrays that functions return
 TRAJECTORY_CELLS = 10**8  # cells × times, of `tmr.trajectory`

@@ -23,7 +23,7 @@ def read_study_files(paths: Sequence[Path], overrides: Mapping[str, Any] | None 
     for path in paths:
         with named(str(path)):
             content, problems_of_file = read_file(path)
-        config = merge(config, _with_folder_of_starts(content, path.parent.absolute()))
+        config = merge(config, _with_folder_of_files(content, path.parent.absolute()))
         problems += problems_of_file
 
     sources = [str(path) for path in paths]
@@ -69,16 +69,16 @@ def _unsolvable_sweeps(study: Study) -> list[str]:
     return messages
 
 
-def _with_folder_of_starts(content: Any, folder: Path) -> Any:
-    """Return a config in which each file of starts also names the config's folder.
+def _with_folder_of_files(content: Any, folder: Path) -> Any:
+    """Return a config in which each file of starts or of edges also names the config's folder.
 
     So such a file stays relative to the config that names it, after several configs are merged.
     """
     if not isinstance(content, Mapping):
         return content
-    changed = {key: _with_folder_of_starts(value, folder) for key, value in content.items()}
-    match changed:
-        case {"initial": {"file": str(path), **other_keys}}:
-            file = {"path": path, "folder": escape_path(folder)}
-            changed["initial"] = {"file": file, **other_keys}
+    changed = {key: _with_folder_of_files(value, folder) for key, value in content.items()}
+    for key in ("initial", "graph"):
+        match changed.get(key):
+            case {"file": str(path), **other_keys} if not other_keys:
+                changed[key] = {"file": {"path": path, "folder": escape_path(folder)}}
     return changed

@@ -10,7 +10,7 @@ from pydantic import Field, ValidationInfo, create_model, field_validator, model
 
 from tmr import limits
 from tmr.automaton.graphs.graph import Graph
-from tmr.automaton.graphs.kinds import GraphKind
+from tmr.automaton.graphs.kinds import GivenGraph, GraphKind
 from tmr.automaton.lattices import Lattice
 from tmr.automaton.orders import Order
 from tmr.automaton.readouts import UNIFORM
@@ -439,8 +439,8 @@ class Grid(_SettingKeys, json_schema_extra=_allow_parameters_in, validate_defaul
     def resolved(self, *, full_paths: bool = False) -> dict[str, Any]:
         """Return the keys in one clean spelling, which parses to this grid again.
 
-        It does so even without the file of starts. With `full_paths`, that file is also found
-        from any folder.
+        It does so even without the files of starts and edges. With `full_paths`, those are also
+        found from any folder.
         """
         specs: dict[str, Any] = {"rule": self.rule.spec}
         specs["initial"] = self.initial.absolute_spec if full_paths else self.initial.spec
@@ -448,6 +448,8 @@ class Grid(_SettingKeys, json_schema_extra=_allow_parameters_in, validate_defaul
         for name, values in (self.parameters | self.user_variables | number_keys).items():
             specs[name] = values.spec
         specs |= self.changed_choices()
+        if full_paths and isinstance(self.graph, GivenGraph):
+            specs["graph"] = self.graph.absolute_spec
         if self.readout != UNIFORM:
             specs["readout"] = self.readout.spec
         if self.task != DENSITY:

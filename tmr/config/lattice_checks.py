@@ -17,6 +17,12 @@ def graph_sizes(graph: GraphKind, n: Axis | None, *, has_axes: bool) -> Axis | N
         raise InputError("a graph has no axes: give its size by `n`, and not by `side` or `shape`")
     if not isinstance(graph, GivenGraph):
         return n
+    if n and len(n) == 1 and n.most > graph.n:
+        raise InputError(
+            f"the graph has {graph.n:,} nodes: leave this key out. A list of edges lacks the nodes "
+            "that have no edge. To keep those, list each as an edge to itself, or give a networkx "
+            "graph or a sparse matrix"
+        )
     if n and n.values() != [graph.n]:
         raise InputError(f"the graph has {graph.n:,} nodes: leave this key out")
     return whole_axis(graph.n)

@@ -6,8 +6,11 @@ from typing import Any, SupportsFloat, SupportsIndex, TypeAlias
 
 from numpy.typing import ArrayLike
 
+from tmr.config.grid import Grid
 from tmr.config.keys import to_rules
 from tmr.errors import InputError, named
+from tmr.notes import notes_to
+from tmr.parsing.graphs.parser import is_graph_object, parse_graph
 from tmr.parsing.plain_values import as_config_value
 from tmr.parsing.rules.catalogue import DEFAULT_RULE
 
@@ -24,7 +27,7 @@ RuleSpec: TypeAlias = str | SupportsIndex | Mapping[str, Any]
 # A type checker takes a list of names, numbers and dicts for a list of objects.
 RuleSpecs: TypeAlias = RuleSpec | Iterable[object]
 CellsLike: TypeAlias = ArrayLike | Iterable[Any]
-# The name of a kind, {"file": PATH}, a networkx graph, a sparse matrix, or an array of edges.
+# The name of a kind, {"file": PATH}, a Path, a networkx graph, a sparse matrix, or pairs of nodes.
 GraphLike: TypeAlias = Any
 Folder: TypeAlias = str | PathLike[str] | int
 
@@ -44,11 +47,34 @@ def given_keys(function: Callable[..., Any], arguments: Mapping[str, Any]) -> di
             given[name] = arguments[name]
     given |= arguments["parameters"]
 
+    graph = given.get("graph")
+    if not is_graph_object(graph):
+        return _as_config_values(given)
+    # As a config's value, a networkx graph would be just the list of its nodes.
+    keys = _as_config_values(given | {"graph": 0})
+    read = as_config_value if _is_users_name("graph", keys) else parse_graph
+    with named("graph"):
+        keys["graph"] = read(graph)
+    return keys
+
+
+def _as_config_values(given: Mapping[str, Any]) -> dict[str, Any]:
     keys = {}
     for name, value in given.items():
         with named(name):
             keys[name] = as_config_value(value)
     return keys
+
+
+def _is_users_name(name: str, keys: Mapping[str, Any]) -> bool:
+    """Return whether a key is a rule's parameter or a name in arithmetic."""
+    with notes_to(lambda text: None):  # the sweep gives them
+        sorted_keys = Grid.sort_keys(keys)
+    if name not in sorted_keys:
+        return True
+    with named("rule"), notes_to(lambda text: None):
+        to_rules(sorted_keys.get("rule", DEFAULT_RULE))  # a faulty rule may have meant to use it
+    return False
 
 
 def _is_default(value: object, default: object) -> bool:

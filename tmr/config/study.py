@@ -226,7 +226,7 @@ class Study(Model, title="tmr config"):
     def resolved(self, *, full_paths: bool = False) -> dict[str, Any]:
         """Return the config in one clean spelling, which parses to this study again.
 
-        With `full_paths`, a file of starts is found from any folder.
+        With `full_paths`, a file of starts or of edges is found from any folder.
         """
         written_below = {"sweeps", "searches", "shards", "checkpoint_every"}
         spec = self.model_dump(exclude=written_below, exclude_none=True)

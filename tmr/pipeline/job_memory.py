@@ -3,6 +3,8 @@
 The sizes are about twice what jobs were seen to use. A job that needs more gets it at its retry.
 """
 
+from tmr.automaton.graphs.graph import Graph
+from tmr.automaton.graphs.kinds import GivenGraph
 from tmr.automaton.starts.given import Given
 from tmr.config.grid import Grid
 from tmr.config.study import Study
@@ -27,6 +29,7 @@ _BYTES_PER_POINT = 800  # with `observe`, for each of its times
 _BYTES_PER_BIN = 80
 _BYTES_PER_QUANTILE = 250
 _BYTES_PER_CELL = 20  # of the lattice that a worker simulates
+_BYTES_PER_EDGE = 100  # of a graph, while it is read or drawn
 
 # The exact solvers' chains, over blocks and over all configurations.
 _BYTES_PER_PAIR_OF_CELLS = 200
@@ -38,14 +41,16 @@ def simulation_mb(rule: str, study: Study, threads: int) -> int:
     """Return the megabytes for `simulate` or `shard`, with a local worker for each thread."""
     grids = [*study.sweeps.values(), *study.searches.values()]
     result_bytes = sum(_result_bytes(sweep) for sweep in study.sweeps.values())
-    starts_bytes = sum(_starts_bytes(grid) for grid in grids)
+    given_graphs = {grid.graph for grid in grids if isinstance(grid.graph, GivenGraph)}
+    given_bytes = sum(_starts_bytes(grid) for grid in grids)
+    given_bytes += sum(_BYTES_PER_EDGE * graph.edge_count for graph in given_graphs)
     if study.cluster.kind == "local":
         task_bytes = max(_largest_task_bytes(grid) for grid in grids)
     else:
         task_bytes = 0  # the workers of another cluster have memory of their own
 
-    coordinator_mb = _LEAST_MB[rule] + _rounded_mb(result_bytes + starts_bytes)
-    worker_mb = _LEAST_WORKER_MB + _rounded_mb(task_bytes + starts_bytes)
+    coordinator_mb = _LEAST_MB[rule] + _rounded_mb(result_bytes + given_bytes)
+    worker_mb = _LEAST_WORKER_MB + _rounded_mb(task_bytes + given_bytes)
     return coordinator_mb + threads * worker_mb
 
 
@@ -78,7 +83,7 @@ def _starts_bytes(grid: Grid) -> int:
 def _largest_task_bytes(grid: Grid) -> int:
     """Return the memory of the largest simulation or exact solve that a worker may get."""
     cell_counts = grid.space.values("n")
-    task_bytes = [_BYTES_PER_CELL * int(cell_counts.max())]
+    task_bytes = [_BYTES_PER_CELL * int(cell_counts.max()) + _drawn_graph_bytes(grid)]
     if isinstance(grid, Sweep) and grid.exact is True:  # `exact: auto` takes only cheap problems
         solvable = cell_counts[cell_counts <= LARGEST_BLOCK_RING]
         for n in set(solvable.tolist()):
@@ -86,6 +91,18 @@ def _largest_task_bytes(grid: Grid) -> int:
             if n in _CELLS_OF_LARGE_FULL_CHAINS:
                 task_bytes.append(_BYTES_PER_LARGE_FULL_CHAIN)
     return max(task_bytes)
+
+
+def _drawn_graph_bytes(grid: Grid) -> int:
+    """Return the memory of the largest graph that a worker draws."""
+    if grid.graph is None or isinstance(grid.graph, GivenGraph):
+        return 0
+    edge_counts = []
+    for values in grid.space.combinations(*grid.lattice_keys):
+        graph = grid.make_lattice(*values)
+        assert isinstance(graph, Graph)
+        edge_counts.append(grid.graph.mean_edge_count(graph))
+    return _BYTES_PER_EDGE * round(max(edge_counts))
 
 
 def _rounded_mb(byte_count: int) -> int:

@@ -2,7 +2,8 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, ClassVar
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, ClassVar, Protocol
 
 from tmr.automaton.named_option import NamedOption
 from tmr.errors import InputError
@@ -11,6 +12,9 @@ if TYPE_CHECKING:  # `tmr --help` reads the kinds, and should not wait for numpy
     from tmr.automaton.graphs.graph import Adjacency, Graph
 
 _DEGREES_TRIED = 24  # of a graph whose degrees are not known before it is drawn
+# The spec of a given graph this small lists its edges. Exact values are planned from those, also
+# by a job or a self-check that does not see the file.
+_MOST_NODES_SPELT_OUT = 24
 
 
 @dataclass(frozen=True)
@@ -134,14 +138,32 @@ class WattsStrogatz(GraphKind):
         _check_even(graph.degree, "a node of the ring has degree/2 neighbours on each side")
 
 
+class EdgeSource(Protocol):
+    """The file that a given graph came from. `tmr.parsing.graphs.files` implements it."""
+
+    @property
+    def path(self) -> str:
+        """The file's path as the user wrote it."""
+
+    @property
+    def folder_spec(self) -> str:
+        """The folder where that path begins, as a config spells it."""
+
+    def read_adjacency(self, expected: "GivenGraph") -> "Adjacency":
+        """Return the file's graph. Refuse it if it is not the expected one."""
+
+
 @dataclass(frozen=True, kw_only=True)
 class GivenGraph(GraphKind):
-    """The user's own graph. Two are equal if their edges are, wherever they came from."""
+    """The user's own graph. Two are equal if their edges and n are, wherever they came from."""
 
     digest: str  # a hash of n and the edges
     n: int
     edge_count: int
-    held: "Adjacency" = field(compare=False, repr=False)
+    degrees: tuple[int, ...] = field(compare=False)  # the lowest that occur, and the highest
+    # None if the edges are still in the `source`, which is then read once they are needed.
+    held: "Adjacency | None" = field(default=None, compare=False, repr=False)
+    source: EdgeSource | None = field(default=None, compare=False)
 
     name = "file"
     description = "a given graph"
@@ -149,20 +171,55 @@ class GivenGraph(GraphKind):
 
     @property
     def spec(self) -> Any:
-        return self.held.edges().tolist()
+        """A few words and numbers, which parse to this graph again even without its file."""
+        fields: dict[str, Any] = {"path": self.source.path} if self.source else {}
+        fields |= {
+            "digest": self.digest,
+            "n": self.n,
+            "edges": self.edge_count,
+            "degrees": list(self.degrees),
+        }
+        if self.n <= _MOST_NODES_SPELT_OUT and self.held is not None:
+            fields["pairs"] = self._pairs
+        return {self.name: fields}
+
+    @property
+    def absolute_spec(self) -> Any:
+        """The spec from which a job in any folder gets the edges."""
+        spec = self.spec
+        if self.source:
+            spec[self.name]["folder"] = self.source.folder_spec
+        elif self.held is not None:
+            spec[self.name]["pairs"] = self._pairs
+        return spec
+
+    @cached_property
+    def _pairs(self) -> str:
+        """The edges between the cells' numbers, as in "0-1 0-2"."""
+        return " ".join(f"{low}-{high}" for low, high in self.adjacency().edges().tolist())
 
     @property
     def key(self) -> str:
         return f"{self.name}:{self.digest}"
 
     def adjacency(self) -> "Adjacency":
-        return self.held
+        return self._read_again if self.held is None else self.held
+
+    @cached_property
+    def _read_again(self) -> "Adjacency":
+        if not self.source:
+            raise InputError("graph: this graph came from no file, so it must be given again")
+        return self.source.read_adjacency(self)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Pickle it with its edges, since a worker may not see their file."""
+        return vars(self) | {"held": self.adjacency()}
 
     def mean_edge_count(self, graph: "Graph") -> float:
         return self.edge_count
 
     def usual_degrees(self, graph: "Graph") -> Sequence[int]:
-        return self.held.distinct_degrees()
+        return self.degrees
 
 
 def _degrees_from(least: int, graph: "Graph") -> range:

@@ -18,6 +18,7 @@ from tmr.parsing.graphs.text_rows import SPACES, Row, blocks_of, rows_of
 _UNIT = "line"
 # The numbers that numpy reads with no loss: 7, 7.0, and 7.000000000000000000e+00 from `savetxt`.
 _PLAIN_NUMBER = r"(?:(?:[1-9][0-9]{0,14}+|0)(?:\.0)?(?![.0-9])|[0-9]\.[0-9]{18}e\+0[0-9])"
+_PLAIN_NAME = r"[\w.@-]++"
 _PLAIN_NUMBERS = re.compile(rf"(?:{_PLAIN_NUMBER}\n)*+")
 
 
@@ -29,13 +30,17 @@ def graph_of_text(text: TextIO) -> GivenGraph:
     [[0, 1], [1, 2]]
     """
     layout = layout_of(text)
-    for number, block in _blocks_of_edges(text, layout):  # counting is much quicker than reading
+    hashtag_row = None
+    for number, block in blocks_of(text):  # counting the lines is much quicker than reading them
         check_edge_count(number + block.count("\n") - layout.first_row.number)
+        hashtag_row = hashtag_row or text_doubts.first_hashtag_row(block, number, layout)
 
     reader = _Reader(layout)
     for number, block in _blocks_of_edges(text, layout):
         reader.read(block, number)
-    return reader.graph()
+    reader.note_weights()
+    text_doubts.check(reader.edges, layout, hashtag_row)
+    return reader.edges.graph()
 
 
 def _blocks_of_edges(text: TextIO, layout: Layout) -> Iterator[tuple[int, str]]:
@@ -53,51 +58,59 @@ class _Reader:
 
     def __init__(self, layout: Layout) -> None:
         self._layout = layout
-        self._edges = EdgeList(_UNIT)
+        self.edges = EdgeList(_UNIT)
         self._weights = {
             column: Weights(name, _UNIT) for column, name in layout.columns.weights.items()
         }
         self._weights_in_data = Weights("weight", _UNIT)
-        self._first_hashtag_line = 0  # the first comment that might be an edge from a hashtag
 
     def read(self, block: str, number: int) -> None:
         """Read lines, of which the first has this number."""
-        first_line = block[: block.index("\n")]
-        pairs = self._plain_pairs(block, first_line)
-        if pairs is not None:
-            self._ends_of(self._rows_of([first_line], number))  # its weight is that of all lines
-            self._edges.add_numbers(pairs)
+        if self._read_plain(block, number):
             return
-
-        lines = block.split("\n")
-        rows = self._rows_of(lines, number)
+        rows = self._rows_of(block.split("\n"), number)
         ends = self._ends_of(rows)
         column = "\n".join([*ends, ""])
         pairs = _to_pairs(column) if _PLAIN_NUMBERS.fullmatch(column) else None
         if pairs is not None:
-            self._edges.add_numbers(pairs)
+            self.edges.add_numbers(pairs)
         else:
-            self._edges.add_names(ends, [row.number for row in rows])
-        if "#" in block and not self._first_hashtag_line:
-            self._first_hashtag_line = text_doubts.hashtag_line(lines, number)
+            self.edges.add_names(ends, [row.number for row in rows])
 
-    def _plain_pairs(self, block: str, first_line: str) -> Pairs | None:
-        """Return the edges of lines that are all two numbers with the same ending, or else None.
+    def _read_plain(self, block: str, number: int) -> bool:
+        """Read lines that are each two plain nodes and the same ending. Return whether they are.
 
-        Large files are mostly like that, and numpy reads them many times faster.
+        Large files are mostly like that, and are read many times faster than line by line.
         """
+        numbers = self._plain_ends(block, _PLAIN_NUMBER)
+        pairs = _to_pairs(numbers) if numbers else None
+        names = self._plain_ends(block, _PLAIN_NAME).split() if pairs is None else []
+        header = self._layout.header
+        if pairs is None and (not names or (header and header.fields[0] in names)):
+            return False
+
+        first_line = block[: block.index("\n")]
+        self._ends_of(self._rows_of([first_line], number))  # its ending is that of all lines
+        if pairs is not None:
+            self.edges.add_numbers(pairs)
+        else:
+            self.edges.add_names(names, range(number, number + len(names) // 2))
+        return True
+
+    def _plain_ends(self, block: str, node: str) -> str:
+        """Return the ends between spaces, if all match `node` and all lines end alike. Else ""."""
         if self._layout.columns.ends != (0, 1):
-            return None
+            return ""
         separator = self._layout.separator
         gap = "[ \t]++" if separator == SPACES else f" *+{re.escape(separator)} *+"
-        two_numbers = f" *+{_PLAIN_NUMBER}{gap}{_PLAIN_NUMBER}"
-        beginning = re.match(f"{two_numbers}(?={gap}|$)", first_line)
-        if not beginning:
-            return None
-        ending = first_line[beginning.end() :] + "\n"
-        if not re.fullmatch(f"(?:{two_numbers}{re.escape(ending)})*+", block):
-            return None
-        return _to_pairs(block.replace(ending, "\n").replace(separator, " "))
+        two_nodes = f" *+{node}{gap}{node}"
+        first_line = re.match(f"{two_nodes}((?={gap}|\n).*\n)", block)
+        if not first_line:
+            return ""
+        ending = first_line[1]
+        if not re.fullmatch(f"(?:{two_nodes}{re.escape(ending)})*+", block):
+            return ""
+        return block.replace(ending, "\n").replace(separator, " ")
 
     def _rows_of(self, lines: Sequence[str], number: int) -> list[Row]:
         rows = list(rows_of(lines, number, self._layout.separator))
@@ -143,11 +156,9 @@ class _Reader:
             "a title or a line of counts. Names with spaces need quotes, or commas between them"
         )
 
-    def graph(self) -> GivenGraph:
-        text_doubts.check(self._edges, self._layout, self._first_hashtag_line)
+    def note_weights(self) -> None:
         for weights in (*self._weights.values(), self._weights_in_data):
             weights.note_if_they_matter()
-        return self._edges.graph()
 
 
 def _to_pairs(numbers: str) -> Pairs | None:

@@ -7,30 +7,39 @@ import numpy as np
 
 from tmr.errors import InputError, quote
 from tmr.notes import note
-from tmr.parsing.graphs.columns import END_WORDS
+from tmr.parsing.graphs.columns import END_WORDS, named_ends, numbered_ends
 from tmr.parsing.graphs.edge_list import EdgeList
 from tmr.parsing.graphs.text_layout import Layout, is_number
+from tmr.parsing.graphs.text_rows import SPREADSHEET_ERRORS, Row, is_comment, rows_of
 
-_MISSING_VALUES = ("NA", "N/A", "#N/A", "n/a", "NaN", "nan", "null", "NULL", "None", "-", "?")
+_MISSING_VALUES = ("NA", "N/A", "n/a", "NaN", "nan", "null", "NULL", "None", "-", "?")
 _NUMBERS_AND_PUNCTUATION = re.compile(r"(?=.*\d)(?=.*[\s,;|(){}\[\]]|.*:$)[-.\d\s,;:|(){}\[\]]+")
 _HALF_IN_BRACKETS = re.compile(r"[(\[{][^)\]}]*|[^(\[{]*[)\]}]")
 _HASHTAG = re.compile(r"#\w")
+_HASHTAG_LINE = re.compile(r'^#(\w[^"\n]{0,1000})$', re.MULTILINE)
 _IF_AN_EDGE = "If it is an edge, put the header `source target` above it"
 
 
-def hashtag_line(lines: Sequence[str], first_number: int) -> int:
-    """Return the number of the first line that begins like a hashtag, or 0 if none does."""
-    for number, line in enumerate(lines, first_number):
-        if _HASHTAG.match(line):
-            return number
-    return 0
+def first_hashtag_row(block: str, first_number: int, layout: Layout) -> Row | None:
+    """Return the first comment in these lines that could be an edge from a node like `#tag`."""
+    if "#" not in block:
+        return None
+    for line in _HASHTAG_LINE.finditer(block):
+        if not is_comment(line[0]):
+            continue
+        [row] = rows_of([line[1]], 0, layout.separator)
+        is_header = named_ends(row.fields) or numbered_ends(row.fields)
+        if len(row.fields) == layout.width and not is_header:
+            return row._replace(number=first_number + block.count("\n", 0, line.start()))
+    return None
 
 
-def check(edges: EdgeList, layout: Layout, first_hashtag_line: int) -> None:
+def check(edges: EdgeList, layout: Layout, hashtag_row: Row | None) -> None:
     """Refuse what is ambiguous, and note what is only unusual."""
     words = [name for name in edges.names if not is_number(name)]
     _refuse_pieces_of_lines(edges, words)
-    _refuse_lost_hashtags(edges, words, first_hashtag_line)
+    if hashtag_row and words:
+        _check_hashtag(edges, words, hashtag_row)
     _refuse_header_among_edges(edges)
     if layout.header:
         _refuse_header_of_nodes(edges, layout)
@@ -41,7 +50,7 @@ def check(edges: EdgeList, layout: Layout, first_hashtag_line: int) -> None:
         _check_header_of_pandas(edges, layout)
 
     has_numbers = edges.has_numbers or len(words) < len(edges.names)
-    for name in _MISSING_VALUES:
+    for name in (*_MISSING_VALUES, *SPREADSHEET_ERRORS):
         if name in edges.names:
             remark = f"{edges.place_of(name)}: {quote(name)} may stand for a missing value"
             if has_numbers:
@@ -64,14 +73,16 @@ def _refuse_pieces_of_lines(edges: EdgeList, words: Sequence[str]) -> None:
             )
 
 
-def _refuse_lost_hashtags(edges: EdgeList, words: Sequence[str], first_hashtag_line: int) -> None:
-    if not first_hashtag_line:
-        return
-    for word in filter(_HASHTAG.match, words):
+def _check_hashtag(edges: EdgeList, words: Sequence[str], row: Row) -> None:
+    """Refuse a comment that looks like an edge if some nodes are hashtags, and else note it."""
+    advice = "put such names in quotes, or a space after the # of a comment"
+    hashtags = [word for word in words if _HASHTAG.match(word) and word not in SPREADSHEET_ERRORS]
+    if hashtags:
         raise InputError(
-            f"line {first_hashtag_line} may be a comment, or an edge from a node like "
-            f"{quote(word)} in {edges.place_of(word)}: put such names in quotes"
+            f"line {row.number} may be a comment, or an edge from a node like "
+            f"{quote(hashtags[0])} in {edges.place_of(hashtags[0])}: {advice}"
         )
+    note(f"line {row.number} is read as a comment, but could be an edge from a hashtag: {advice}")
 
 
 def _refuse_header_among_edges(edges: EdgeList) -> None:

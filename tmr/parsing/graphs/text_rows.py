@@ -9,10 +9,11 @@ from tmr import limits
 from tmr.errors import InputError, quote
 
 SPACES = " "  # as a separator, it stands for any run of spaces and tabs
-COMMENT_MARKS = ("#", "%", "//")
+SPREADSHEET_ERRORS = ("#N/A", "#DIV/0!", "#REF!", "#VALUE!", "#NAME?", "#NUM!", "#NULL!")
 
 _CHARACTERS_AT_ONCE = 2**18
 _LONGEST_LINE = 10**5
+_COMMENT_MARKS = ("#", "%", "//", '"# ', '"% ')  # a spreadsheet may put a comment in quotes
 _SEPARATORS = ("\t", ";", ",", "|")
 _QUOTED = re.compile(r'"[^"]*"')
 _WORD_OR_QUOTED = re.compile(r'"([^"]*)"(?!\S)|(\S+)')
@@ -49,6 +50,7 @@ def blocks_of(text: TextIO) -> Iterator[tuple[int, str]]:
         rest_of_line = text.readline(_LONGEST_LINE)
         # A file that was joined from several has their marks of beginning and end inside.
         block = (block + rest_of_line).replace("\ufeff", "").replace("\x1a", "")
+        block = block.replace("\N{NO-BREAK SPACE}", " ")
         if len(rest_of_line) == _LONGEST_LINE:
             last_number = number + block.count("\n")
             raise InputError(f"line {last_number} is far too long for one edge")
@@ -60,8 +62,8 @@ def blocks_of(text: TextIO) -> Iterator[tuple[int, str]]:
 
 
 def is_comment(line: str) -> bool:
-    """Return whether a line is a comment. A spreadsheet may have put it in quotes."""
-    return line.lstrip().startswith((*COMMENT_MARKS, '"# ', '"% '))
+    line = line.lstrip()
+    return line.startswith(_COMMENT_MARKS) and not line.startswith(SPREADSHEET_ERRORS)
 
 
 def without_remarks(line: str) -> tuple[str, str | None]:
@@ -88,22 +90,23 @@ def separator_of(lines: Sequence[str]) -> str:
     (',', ' ', '\\t')
     """
     lines = [_QUOTED.sub("q", line).strip() for line in lines]
-    if any(_has_spaces_between_fields(line) for line in lines):
+    if any(map(_WITH_A_DECIMAL_COMMA.fullmatch, lines)):
         return SPACES
     for separator in _SEPARATORS:
         parted = [line for line in lines if separator in line.strip(separator)]
         if 2 * len(parted) > len(lines):
-            return separator
+            is_only_spacing = separator == "\t" and any(map(_has_spaced_numbers, lines))
+            return SPACES if is_only_spacing else separator
     if all(_WITH_A_COLON.fullmatch(line) for line in lines):
         return ":"
+    if all(len(line.split()) < 2 for line in lines):  # some nodes are missing
+        return next((each for each in _SEPARATORS if each in lines[0]), SPACES)
     return SPACES
 
 
-def _has_spaces_between_fields(line: str) -> bool:
-    """Return whether a line is parted by spaces, although it may have a tab or a comma too."""
-    if _NUMBERS_AND_SPACES.fullmatch(line):
-        return " " in line or "\t\t" in line
-    return bool(_WITH_A_DECIMAL_COMMA.fullmatch(line))
+def _has_spaced_numbers(line: str) -> bool:
+    """Return whether a line has just numbers, with more than single tabs between them."""
+    return bool(_NUMBERS_AND_SPACES.fullmatch(line)) and (" " in line or "\t\t" in line)
 
 
 def rows_of(lines: Sequence[str], first_number: int, separator: str) -> Iterator[Row]:

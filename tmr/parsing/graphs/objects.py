@@ -25,9 +25,9 @@ from tmr.parsing.graphs.simple_graph import (
     graph_of_cells,
 )
 from tmr.parsing.options import refuse_several
+from tmr.parsing.plain_values import is_list
 
 _UNIT = "edge"  # counted from 0, as Python does
-_SEQUENCES = list | tuple | set | frozenset | np.ndarray
 
 
 def graph_of_object(given: Any) -> GivenGraph:
@@ -212,7 +212,7 @@ def _graph_of_pairs(given: Iterable[Any]) -> GivenGraph:
         if not width:
             width = _width_of_first_edges(block)
         for edge, place in zip(block, places, strict=True):
-            if not isinstance(edge, _SEQUENCES) or len(edge) != width:
+            if _width_of(edge) != width:
                 raise InputError(f"{_UNIT} {place}: expected a pair of nodes, not {quote(edge)}")
         if width == 3 and all(isinstance(edge[2], Mapping) for edge in block):
             named_weights.add([edge[2].get("weight", 1) for edge in block], places)
@@ -229,16 +229,20 @@ def _width_of_first_edges(block: list[Any]) -> int:
     first = block[0]
     if _is_a_graph_itself(first):
         refuse_several(block)
-    if not isinstance(first, list | tuple | np.ndarray) or len(first) < 3:
-        return 2
-    if len(first) == 3 and isinstance(first[2], Mapping):
+    width = _width_of(first)
+    if width == 3 and isinstance(first[2], Mapping):
         return 3
-    if all(
-        isinstance(edge, list | tuple | np.ndarray) and len(edge) == len(first) for edge in block
-    ):
-        _check_shape((len(block), len(first)))
+    if width > 2 and all(_width_of(edge) == width for edge in block):
+        _check_shape((len(block), width))
         return 3
     return 2
+
+
+def _width_of(edge: Any) -> int:
+    """Return how many entries an edge has, or 0 if it is not even a list."""
+    if isinstance(edge, set | frozenset):
+        return 2 if len(edge) == 2 else 0  # it has no order that would tell a weight
+    return len(edge) if is_list(edge) else 0
 
 
 def _is_a_graph_itself(entry: object) -> bool:

@@ -75,6 +75,8 @@ def _add_missing_settings(function: Any) -> None:
     if signature.parameters.keys().isdisjoint(SETTINGS):
         return
     *arguments, other_keywords = signature.parameters.values()
+    if other_keywords.kind is not other_keywords.VAR_KEYWORD:  # it takes no further setting
+        return
     for name, setting in SETTINGS.items():
         if name not in signature.parameters:
             default = setting.spec_of(setting.default)

@@ -1,8 +1,8 @@
 """How often, and how fast, a stochastic cellular automaton finds its starting majority.
 
 `simulate` runs a sweep and `solve` gives its exact values. `classify` and `trajectory` follow
-single runs, `search` looks for good rules, `crossing` finds critical points, and `plot` draws any
-result. Each has a `help`.
+single runs, `edges` draws a graph, `search` looks for good rules, `crossing` finds critical points,
+and `plot` draws any result. Each has a `help`.
 """
 
 from importlib import import_module
@@ -12,6 +12,7 @@ from tmr.versions import TMR_VERSION
 
 if TYPE_CHECKING:
     from tmr.analysis.crossings import crossing
+    from tmr.api.edges import edges
     from tmr.api.loading import load
     from tmr.api.runs import classify, starts
     from tmr.api.searches import search
@@ -29,6 +30,7 @@ __all__ = [
     "RunError",
     "classify",
     "crossing",
+    "edges",
     "load",
     "model_time",
     "plot",
@@ -47,6 +49,7 @@ _HOMES = {
     "RunError": "tmr.errors",
     "classify": "tmr.api.runs",
     "crossing": "tmr.analysis.crossings",
+    "edges": "tmr.api.edges",
     "load": "tmr.api.loading",
     "plot": "tmr.report.figures",
     "model_time": "tmr.theory.model",

@@ -18,6 +18,7 @@ from tmr.automaton.observation import OBSERVABLES, SAME_AT_ONE_TIME, Observation
 from tmr.config.variables import DRIFTS
 from tmr.measurements.base import Lattices
 from tmr.measurements.intervals import Floats, normal_score
+from tmr.measurements.observing.bonds import BOND_SUMS, has_random_bond_count
 from tmr.storage.sums import Sums
 
 if TYPE_CHECKING:
@@ -52,10 +53,13 @@ def _in_parts(
     samples = sums["samples"]
     shape = (len(samples), observation.width)
     size = math.prod(shape)
+    sum_names = observation.sum_names
+    if any(has_random_bond_count(lattice) for lattice in lattices.distinct):
+        sum_names += BOND_SUMS
     if samples.any():
-        flat = {name: sums[name].ravel() for name in observation.sum_names}
+        flat = {name: sums[name].ravel() for name in sum_names}
     else:
-        flat = dict.fromkeys(observation.sum_names, np.zeros(size, np.int8))
+        flat = dict.fromkeys(sum_names, np.zeros(size, np.int8))
     found: dict[str, Floats] = {}
     # Python's integers are large, so only some are made at a time.
     for begin in range(0, size, _VALUES_AT_ONCE):
@@ -111,8 +115,16 @@ class _Runs:
         return found
 
     def _mean(self, total: Total) -> Floats:
-        divisor = self._times * self._lattices.values(total.unit)
-        return _ratio(self._sums[total.name], self._count * divisor)
+        return _ratio(self._sums[total.name], self._times * self._units(total))
+
+    def _units(self, total: Total) -> Any:
+        """Return the largest count that each run can have of a total, added up over the runs."""
+        if self._is_over_stored_bonds(total):
+            return self._sums["bonds"]
+        return self._count * self._lattices.values(total.unit)
+
+    def _is_over_stored_bonds(self, total: Total) -> bool:
+        return total.name == "kinks" and "bonds" in self._sums
 
     def _susceptibility(self) -> Floats:
         n = self._lattices.values(lambda lattice: lattice.n)
@@ -130,13 +142,20 @@ class _Runs:
         half = self._times // 2
         early = self._sums[f"early_{total.name}"]
         late = self._sums[total.name] - early
-        unit = self._count * self._lattices.values(total.unit)
-        return _ratio(late, unit * (self._times - half)) - _ratio(early, unit * half)
+        units = self._units(total)
+        return _ratio(late, units * (self._times - half)) - _ratio(early, units * half)
 
     def _error_of_mean(self, total: Total) -> Floats:
+        if self._is_over_stored_bonds(total):
+            return self._error_of_kinks_over_bonds()
         return self._error({total.name: 1}, self._times * self._lattices.values(total.unit))
 
-    # The next two are functions of means. To first order, each is the mean of a weighted sum.
+    # The next three are functions of means. To first order, each is the mean of a weighted sum.
+
+    def _error_of_kinks_over_bonds(self) -> Floats:
+        bonds = self._sums["bonds"]
+        weights = {"kinks": self._count * bonds, "bonds": -self._count * self._sums["kinks"]}
+        return self._error(weights, self._times * bonds * bonds)
 
     def _error_of_susceptibility(self) -> Floats:
         n = self._lattices.values(lambda lattice: lattice.n)
@@ -172,7 +191,8 @@ class _Runs:
     def _drift_scores(self, found: dict[str, Floats]) -> dict[str, Floats]:
         """Return the scores of the changes between the window's halves, which `found` has.
 
-        A score is NaN where an oscillation explains it, as a half may hold part of a cycle.
+        A score is NaN where an oscillation explains it, as a half may hold part of a cycle. It is
+        also NaN where the mean has no value, as that of the kinks where there is no bond.
         """
         swings = self._swings(found)
         half = self._times // 2
@@ -184,7 +204,7 @@ class _Runs:
             is_cycle = np.abs(change) * half < 0.8 * swings[name] * math.sqrt(self._times)
             score = self._drift_score(_total_of(name).name)
             is_excused = is_cycle & (np.abs(score) > _HARMLESS_SCORE) & (self._times > _FEW_TIMES)
-            drifts[drift_name] = np.where(is_excused, np.nan, score)
+            drifts[drift_name] = np.where(is_excused | np.isnan(change), np.nan, score)
         return drifts
 
     def _swings(self, found: dict[str, Floats]) -> dict[str, Floats]:

@@ -6,9 +6,12 @@ from typing import Any, NamedTuple
 
 from tmr.automaton.observation import Observation
 from tmr.automaton.point import Point
+from tmr.kernels.batch_record import point_key_in
 from tmr.kernels.dispatch import run_observed
+from tmr.kernels.graphs import drawn
 from tmr.measurements import shared_costs
 from tmr.measurements.base import GROWTH, LONG_ENOUGH, MOST_TIMED_CELLS, WARMING_SECONDS, Timed
+from tmr.measurements.observing.bonds import bond_sums, has_random_bond_count
 from tmr.measurements.observing.costs import run_seconds
 from tmr.storage.sums import Sums, with_room
 
@@ -20,7 +23,7 @@ class ObservedSums:
         self._sums: Sums = {}
 
     def run_batch(self, point: Point, stream_name: str, runs: int, first: int) -> None:
-        for name, values in run_observed(point, stream_name, runs, first).items():
+        for name, values in _sums_of_batch(point, stream_name, runs, first).items():
             if name in self._sums:
                 values = with_room(self._sums[name], 2) + with_room(values, 2)
             self._sums[name] = values
@@ -29,6 +32,15 @@ class ObservedSums:
         sums = self._sums
         self._sums = {}
         return sums
+
+
+def _sums_of_batch(point: Point, stream_name: str, runs: int, first: int = 0) -> Sums:
+    """Simulate one batch. Return its sums, with those of the bonds if only its graph tells them."""
+    if not has_random_bond_count(point.lattice):
+        return run_observed(point, stream_name, runs, first)
+    point = drawn(point, point_key_in(stream_name))
+    sums = run_observed(point, stream_name, runs, first)
+    return sums | bond_sums(sums, point.lattice.bond_count, runs)
 
 
 class _Trial(NamedTuple):
@@ -86,7 +98,7 @@ def _extrapolated(point: Point, shorter: _Trial, longer: _Trial) -> float:
 def _try(point: Point, runs: int, steps: int) -> _Trial:
     short = _shortened_to(point, min(steps, point.max_steps))
     began = thread_time()
-    sums = run_observed(short, "timing", runs)
+    sums = _sums_of_batch(short, "timing", runs)
     return _Trial(short, thread_time() - began, sums)
 
 

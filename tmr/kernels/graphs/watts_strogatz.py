@@ -5,6 +5,8 @@ that order. One that moves keeps its end at x, and takes the other to a uniforml
 of x: another node that is not joined to x just then. If x has no stranger, the edge stays.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -23,6 +25,7 @@ def watts_strogatz_edges(n: int, degree: int, rewire: float, stream: Words) -> E
     if not rewire:
         return edges
     stranger_counts = np.full(n, n - 1 - degree)
+    move: Callable[..., None]
     # Among many edges, drawing nodes until one is a stranger could take n draws for each edge.
     if 2 * degree > n:
         move = _move_by_rank

@@ -9,7 +9,7 @@ import xarray as xr
 from scipy import stats
 
 import tmr
-from tests.killed_runs import pausing_after
+from tests.killed_runs import Killed, checkpoint_files, killed_at_a_checkpoint, pausing_after
 from tmr.config.grid import Grid
 from tmr.kernels.graphs import drawn, generators
 from tmr.measurements.base import Lattices
@@ -172,9 +172,11 @@ def test_top_ups_and_precision_give_the_numbers_of_a_fresh_sweep(tmp_path):
 
 def test_checkpoints_change_no_number(tmp_path):
     keys = NOISY | {"samples": 20, "realizations": 2}
-    with pausing_after(itertools.repeat(3)):
-        paused = simulate(keys, results=tmp_path)
-    xr.testing.assert_equal(paused, simulate(keys))
+    with pausing_after(itertools.repeat(3)), killed_at_a_checkpoint(), pytest.raises(Killed):
+        simulate(keys, results=tmp_path)
+    assert checkpoint_files(tmp_path)
+    generators._remembered.clear()  # as in another process
+    xr.testing.assert_equal(simulate(keys, results=tmp_path), simulate(keys))
 
 
 def test_batches_share_the_graph_of_their_realization_and_nothing_else_does(monkeypatch):

@@ -148,11 +148,11 @@ def test_switches_give_the_uniform_law_too(monkeypatch):
 
 def features(edges, n):
     """The clustering, some figures of the degrees, and two that depend on the nodes' numbers."""
-    matrix = np.zeros((n, n), np.float32)
-    matrix[tuple(edges.T)] = 1
-    matrix += matrix.T
+    matrix = np.zeros((n, n), bool)
+    matrix[tuple(edges.T)] = True
+    matrix |= matrix.T
     degrees = matrix.sum(axis=1)
-    triangles = (matrix @ matrix * matrix).sum()
+    triangles = (matrix[edges[:, 0]] & matrix[edges[:, 1]]).sum() / 3
     lengths = edges[:, 1] - edges[:, 0]
     return triangles, degrees.sum(), degrees.var(), degrees.max(), degrees[0], lengths.sum()
 

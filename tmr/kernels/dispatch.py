@@ -19,6 +19,7 @@ from tmr.automaton.endings import Endings, outcomes_and_times
 from tmr.automaton.lattices import Offset
 from tmr.automaton.observation import Sums
 from tmr.automaton.point import Point
+from tmr.automaton.searched import with_table
 from tmr.automaton.tables import Table
 from tmr.kernels.batch_record import KNOWN_STARTS, new_batch, point_key_in
 from tmr.kernels.graphs import drawn
@@ -158,7 +159,10 @@ def score_tables(
     runs: int,
     first: int = 0,
 ) -> Scores:
-    """Run each row of admissible 0/1 entries in place of the point's rule, on the same starts."""
+    """Run each row of admissible 0/1 entries in place of the point's rule, on the same starts.
+
+    In a schedule, it takes the place of the part `SEARCHED`.
+    """
     from tmr.kernels.tables import lookups, sliced
 
     offsets = tuple(neighbours)
@@ -185,7 +189,8 @@ def _score_one_by_one(
     scores = Scores(*np.zeros((3, len(tables)), np.int64))
     for number, entries in enumerate(tables.astype(float).tolist()):
         # Tables are compared by their keys, so each needs its own.
-        rule = Table(f"scored:{neighbours}:{entries}", tuple(entries), neighbours)
+        table = Table(f"scored:{neighbours}:{entries}", tuple(entries), neighbours)
+        rule = with_table(point.rule, table)
         endings = run_endings(point._replace(rule=rule), stream_name, runs, first)
         outcomes, times = outcomes_and_times(endings, point.max_steps)
         scores.correct[number] = (outcomes > 0).sum()

@@ -40,6 +40,8 @@ def parse_rule(spec: Any) -> RuleTemplate:
     >>> parse_rule({"mix": [184, 232]}).at({"eta": 0.3}).key, parse_rule("W50").name
     ('traffic:0.3', 'wolfram-50')
     """
+    if isinstance(spec, RuleTemplate):  # the table of a search
+        return spec
     number = elementary_number(spec)
     if number is not None:
         return table_forms.from_wolfram(number, ANY_RADIUS)

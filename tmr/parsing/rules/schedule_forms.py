@@ -15,6 +15,7 @@ from tmr.errors import InputError, named, quote
 from tmr.parsing.arithmetic import Expression, parse_expression, rounded
 from tmr.parsing.plain_values import is_list
 from tmr.parsing.rules.counting_forms import CountingTemplate
+from tmr.parsing.rules.searched import SearchedTemplate
 from tmr.parsing.rules.template import RuleTemplate
 
 # In the arithmetic of `steps`, these names are the sweep's own keys, and no new parameters.
@@ -143,7 +144,8 @@ def _on_one_lattice(rules: Sequence[RuleTemplate], form: str) -> tuple[RuleTempl
         if rule.definition in (DIFFUSION, *PROCEDURES):
             raise InputError(f"{form} takes tables and counting rules, and {rule.name} is neither")
     parts = [part for rule in rules for part in rule.steady_parts]
-    needed = {part.dimensions for part in parts if not isinstance(part, CountingTemplate)}
+    adaptable = (CountingTemplate, SearchedTemplate)
+    needed = {part.dimensions for part in parts if not isinstance(part, adaptable)}
     if len(needed) > 1:
         raise InputError(f"{form} takes rules for the same number of axes")
     dimensions = max(needed or {part.dimensions for part in parts})

@@ -16,6 +16,7 @@ from tmr.config.axes import Axis, whole_axis
 from tmr.config.formulas import names_in_arithmetic
 from tmr.parsing.options import parse_readout
 from tmr.parsing.rules.parser import RuleTemplate, parse_rule
+from tmr.parsing.rules.searched import in_place_of_searched
 
 # The keys and values that leave only one start.
 _UNIFORM_STARTS = {
@@ -43,7 +44,7 @@ class SweepInfo:
         specs = self.keys.get("rule", [])
         if not isinstance(specs, list):
             specs = [specs]
-        templates = [parse_rule(spec) for spec in specs]
+        templates = [parse_rule(in_place_of_searched(spec)) for spec in specs]
         return {template.name: template for template in templates}
 
     @cached_property

@@ -35,7 +35,7 @@ def documented(
     """
 
     def fill(function: Function) -> Function:
-        _add_missing_settings(function)
+        _add_missing_settings(function, model)
         if not function.__doc__:  # as under `python -OO`
             return function
         of_keys = {name: field.description or "" for name, field in model.model_fields.items()}
@@ -65,7 +65,7 @@ def _variables_text(meanings: Mapping[str, str]) -> str:
     return "\n    ".join(lines)  # the first line keeps the indent of `{variables}`
 
 
-def _add_missing_settings(function: Any) -> None:
+def _add_missing_settings(function: Any, model: type[Model]) -> None:
     """If a function has any setting among its arguments, add the others to its signature.
 
     So a new setting shows in `help` with no change to the function. Its value arrives through
@@ -76,7 +76,7 @@ def _add_missing_settings(function: Any) -> None:
         return
     *arguments, other_keywords = signature.parameters.values()
     for name, setting in SETTINGS.items():
-        if name not in signature.parameters:
+        if name not in signature.parameters and name in model.known_keys():
             default = setting.spec_of(setting.default)
             argument = inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=default)
             arguments.append(argument)

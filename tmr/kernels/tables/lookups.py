@@ -16,9 +16,16 @@ import numpy as np
 from llvmlite import ir
 from numba import types
 
+from tmr.automaton.endings import NO_ENDING
 from tmr.automaton.lattices import Offset
 from tmr.automaton.point import Point
-from tmr.kernels.batch_record import KernelBatch, must_stop
+from tmr.kernels.batch_record import (
+    EITHER_STATE,
+    KernelBatch,
+    ending_by_count,
+    goal_is_ones,
+    must_stop,
+)
 from tmr.kernels.jit import inlined, kernel, target
 from tmr.kernels.starts import draw_start
 from tmr.kernels.vectors import (
@@ -90,7 +97,7 @@ def can_look_up(point: Point, neighbours: tuple[Offset, ...], runs: int) -> bool
         and _SPAN <= point.n <= _MOST_CELLS
         and 0 < runs * point.n * min(point.n, point.max_steps) < _MOST_UPDATES
         and runs <= _MOST_RUNS
-        and not point.setting_key
+        and point.setting_key == point.task.key_at(point.n)  # it knows any task, and no more
         and max(neighbours)[0] - min(neighbours)[0] < _SPAN
         and "+avx2" in target().features
     )
@@ -277,7 +284,7 @@ def _score(batch: KernelBatch, starts: Words, tables: Words, scores: Words, memo
     time = 0
     next_deadline = batch.max_steps
     active = 0  # the lanes that hold a run
-    ones_lead = 0  # the lanes whose start had more ones than zeros
+    wants_ones = 0  # the lanes whose goal is all ones
     ended = -1  # the lanes that have just become idle: at first, all
     while True:
         # Start new runs in each group that has such a lane.
@@ -301,14 +308,15 @@ def _score(batch: KernelBatch, starts: Words, tables: Words, scores: Words, memo
                     next_piece += 1
                 row = offset(address(starts), state[_NEXT_RUN + group] * starts.shape[1])
                 state[_NEXT_RUN + group] += 1
-                if row[0] == 0 or row[0] == n:  # a uniform start is correct at time 0
-                    scores[_CORRECT, state[_TABLE_INDEX + group]] += 1
+                has_ones_as_goal = goal_is_ones(batch, row[0])
+                if row[0] == 0 or row[0] == n:  # a uniform start ends at time 0
+                    is_correct = ending_by_count(batch, row[0], has_ones_as_goal, 0) > NO_ENDING
+                    scores[_CORRECT if is_correct else _WRONG, state[_TABLE_INDEX + group]] += 1
                     continue
                 lane = lowest_bit(group_lanes & ~active)
                 _write_start(windows, n, lane, offset(row, 1))
                 active |= 1 << lane
-                has_more_ones = 2 * row[0] > n
-                ones_lead = (ones_lead & ~(1 << lane)) | (has_more_ones << lane)
+                wants_ones = (wants_ones & ~(1 << lane)) | (has_ones_as_goal << lane)
                 started_at[lane] = time
 
         if not active:
@@ -329,7 +337,9 @@ def _score(batch: KernelBatch, starts: Words, tables: Words, scores: Words, memo
         active ^= ended
 
         # Add each of those to the scores of its table.
-        correct = (all_ones & ones_lead) | (all_zeros & ~ones_lead)
+        correct = (all_ones & wants_ones) | (all_zeros & ~wants_ones)
+        if batch.task == EITHER_STATE:
+            correct = uniform
         unscored = ended
         while unscored:
             lane = lowest_bit(unscored)

@@ -15,6 +15,7 @@ from tmr.api.signatures import (
     Folder,
     Number,
     Option,
+    RuleSpec,
     RuleSpecs,
     Value,
     given_keys,
@@ -31,7 +32,8 @@ if TYPE_CHECKING:
 @documented(
     Search,
     SEARCH_NAMES | {"quality": "each winner's quality on fresh starts, with all that a sweep has"},
-    parameters='The names that you use in arithmetic, such as `k=2` for `max_steps="k*n"`.',
+    parameters="""The names that you use in arithmetic, such as `k=2` for `max_steps="k*n"`, and the
+        parameters of a schedule, such as `eta`.""",
 )
 def search(
     seed: SupportsIndex = 0,
@@ -53,13 +55,16 @@ def search(
     bias: Value | None = None,
     alpha: Value | None = None,
     update: str = "synchronous",
+    boundary: Option = "periodic",
     readout: Option = "uniform",
+    task: Option = "density",
+    rule: RuleSpec = "searched",
     keep: Number = 10,
     samples: Number = 10**6,
     start_from: RuleSpecs | None = None,
     **parameters: Value,
 ) -> xr.Dataset:
-    """Search for the deterministic tables that classify best, with a genetic algorithm.
+    """Search for the deterministic tables that do a task best, with a genetic algorithm.
 
     Give `radius` or `neighbours`, a `budget`, a lattice and `max_steps`. Each key takes one value.
     With `results`, the search continues after an interrupt, or with a larger `budget`.

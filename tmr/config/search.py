@@ -1,7 +1,8 @@
 """The keys of a search, which are also the arguments of `tmr.search`.
 
 A search looks for the deterministic table that does best at one point. So it has the keys of a
-grid, and in place of a rule, the neighbours that its tables may read.
+grid, and the neighbours that its tables may read. Its `rule` is the word `searched`, which stands
+for the table, or a schedule that has this word among its parts.
 """
 
 from collections.abc import Mapping
@@ -13,8 +14,11 @@ from pydantic import field_validator, model_validator
 
 from tmr import limits
 from tmr.automaton.lattices import Offset
+from tmr.automaton.schedules import RuleSequence
+from tmr.automaton.searched import SEARCHED
 from tmr.automaton.starts.given import Given
 from tmr.automaton.tables import LARGEST_RADIUS, Table, within_radius
+from tmr.automaton.tasks import DENSITY, MAJORITY
 from tmr.config import keys
 from tmr.config.base import checked_by, whole_number
 from tmr.config.grid import Grid
@@ -22,11 +26,17 @@ from tmr.config.shapes import to_shape
 from tmr.config.user_keys import PARAMETERS, USER_VARIABLES
 from tmr.errors import InputError, named
 from tmr.parsing.rules.neighbours import neighbours_spec, parse_neighbours
+from tmr.parsing.rules.parser import parse_rule
+from tmr.parsing.rules.searched import in_place_of_searched
 from tmr.parsing.rules.template import RuleTemplate
+from tmr.parsing.rules.uniform_states import ChangingRule
 
 LEAST_BUDGET = 10_000  # the runs of one population's first stage
 _LEAST_RUNS_PER_WINNER = 200
-_KEYS_ONLY_OF_SWEEPS = ("rule", "histogram", "observe")
+# With up to this many neighbours, every possible table is ranked from the start. With fewer, no
+# table is bred.
+MOST_ENUMERATED_NEIGHBOURS = 4
+_KEYS_ONLY_OF_SWEEPS = ("histogram", "observe", "graph", "degree", "rewire")
 
 
 class Neighbours(NamedTuple):
@@ -42,7 +52,7 @@ class Neighbours(NamedTuple):
 
     @property
     def tables(self) -> int:
-        """The number of tables to choose from. The first entry of each is 0, and the last 1."""
+        """The number of tables to choose from. The task fixes the first entry and the last."""
         free_entries = 2 ** len(self.offsets) - 2
         return 2**free_entries
 
@@ -97,6 +107,23 @@ def _likely_dimensions(data: Mapping[str, Any]) -> int:
     return 1
 
 
+def _to_rule_of_search(spec: Any, dimensions: int) -> keys.Rules:
+    """Read the key `rule` of a search, whose lattice has so many axes."""
+    if isinstance(spec, list | tuple):
+        raise InputError("a search takes one schedule. To begin with some rules, use `start_from`")
+    if in_place_of_searched(spec, part=None) == in_place_of_searched(spec, part=SEARCHED.key):
+        raise InputError(
+            "a search finds its rules. To begin with some, use `start_from`. To search for one "
+            "part of a `sequence` or a `switch`, write `searched` for it, as in "
+            "{switch: [184, searched]}"
+        )
+    rules = keys.to_rules(parse_rule(in_place_of_searched(spec)))
+    for name in rules.parameters:
+        if name in Search.model_fields and name not in Grid.model_fields:
+            raise InputError(f"a search has the key `{name}`, so that cannot name a parameter")
+    return rules.on_lattice(dimensions)
+
+
 def _remove_rule_keys(schema: dict[str, Any]) -> None:
     """Remove from a search's JSON schema the keys that it inherits and does not take."""
     for key in (PARAMETERS, USER_VARIABLES, *_KEYS_ONLY_OF_SWEEPS):
@@ -105,8 +132,12 @@ def _remove_rule_keys(schema: dict[str, Any]) -> None:
 
 
 class Search(Grid, json_schema_extra=_remove_rule_keys):
-    """A sweep's keys with one value each, and in place of its rule, the tables to choose from."""
+    """A sweep's keys with one value each, and the tables to choose from."""
 
+    rule: keys.RulesKey = SEARCHED.key  # type: ignore[assignment]
+    """A schedule in which the word `searched` stands for the table, such as
+    `{sequence: [184, searched], steps: [(n-3)/2]}` or `{switch: [184, searched]}`. By default the
+    table is the whole rule."""
     max_steps: keys.StepLimit
     """The step limit of a run."""
     radius: Annotated[int, *whole_number(1, LARGEST_RADIUS)] | None = None
@@ -137,24 +168,26 @@ class Search(Grid, json_schema_extra=_remove_rule_keys):
 
     @model_validator(mode="before")
     @classmethod
-    def _add_stand_in_rule(cls, data: Any) -> Any:
-        """Add a rule that leaves every cell as it is, on a lattice of the search's kind.
+    def _read_rule(cls, data: Any) -> Any:
+        """Read `rule` before the grid does, which does not know the word `searched`.
 
-        A grid needs a rule, and takes from it whether the starts in a file are squares.
+        The grid takes from the rule whether the starts in a file are squares.
         """
         if not isinstance(data, Mapping):
             return data
-        if "rule" in data:
-            return {**data, "rule": None}  # for `_refuse_own_rule`, which reports it at its key
-        own_cell = [0] * _likely_dimensions(data)
-        return {**data, "rule": {"neighbours": [own_cell], "bits": "01"}}
+        try:
+            rules = _to_rule_of_search(data.get("rule", SEARCHED.key), _likely_dimensions(data))
+        except InputError as error:
+            return {**data, "rule": error}  # the field reports it
+        return {**data, "rule": rules}
 
-    @field_validator("rule", mode="before")
+    @field_validator("graph", "degree", mode="before")
     @classmethod
-    def _refuse_own_rule(cls, stand_in: Any) -> Any:
-        if stand_in is None:
-            raise InputError("a search finds its rules. To begin with some, use `start_from`")
-        return stand_in
+    def _refuse_graph(cls, value: Any) -> None:
+        if value is not None:
+            raise InputError(
+                "a search is for tables, which need a lattice. A graph takes only counting rules"
+            )
 
     @field_validator("histogram", "observe", mode="before")
     @classmethod
@@ -174,6 +207,7 @@ class Search(Grid, json_schema_extra=_remove_rule_keys):
         self._check_one_point()
         self._check_independent_runs()
         self._check_neighbours()
+        self._check_schedule()
         self._check_starts()
         self._check_budget()
         self._check_first_tables()
@@ -192,6 +226,11 @@ class Search(Grid, json_schema_extra=_remove_rule_keys):
                 f"update: a search ranks and measures its rules by independent runs, which "
                 f"{order.name} does not give. Use `{order.unshared().name}`, "
                 "under which each rule has the same quality"
+            )
+        if "rewire" in self.setting_axes and self.space.values("rewire").any():
+            raise InputError(
+                "rewire: a search ranks and measures its rules by independent runs, and the runs "
+                "on a rewired lattice share its wiring"
             )
 
     def _check_neighbours(self) -> None:
@@ -217,9 +256,30 @@ class Search(Grid, json_schema_extra=_remove_rule_keys):
             raise InputError("neighbours: they lie on three axes, so give `shape`, and not `n`")
         raise InputError("neighbours: they lie on two axes, so give `side` or `shape`, and not `n`")
 
+    def _check_schedule(self) -> None:
+        """Check that a schedule lets the table make a step, since else all tables do alike."""
+        (rule,) = self.rules()
+        if SEARCHED not in rule.steady_parts:
+            raise InputError("rule: with these values, the schedule never follows `searched`")
+        if not isinstance(rule, RuleSequence):
+            return
+        steps_before = 0
+        for part, steps in zip(rule.rules, rule.steps, strict=True):
+            if SEARCHED in part.steady_parts:
+                break
+            steps_before += steps or 0
+        if self.space.values("max_steps").item() <= steps_before:
+            raise InputError(
+                f"max_steps: the sequence follows `searched` only after {steps_before:,} steps, "
+                "so give more than that"
+            )
+
     def _check_starts(self) -> None:
-        if self.initial.has_ell and 2 * self.space.values("ell") == self.space.values("n"):
-            raise InputError("ell: with ℓ = n/2, a start has no majority")
+        n = self.space.values("n").item()
+        if self.initial.has_ell and self.space.values("ell").item() == self.initial.tie(n):
+            if self.initial.tie_share == MAJORITY:
+                raise InputError("ell: with ℓ = n/2, a start has no majority")
+            raise InputError("ell: each start is on the task's threshold, and so has no goal")
         if isinstance(self.initial, Given) and self.initial.count < 2:
             raise InputError("initial: a search needs two starts or more, to keep some fresh")
 
@@ -237,10 +297,21 @@ class Search(Grid, json_schema_extra=_remove_rule_keys):
         )
 
     def _check_first_tables(self) -> None:
-        """Check that the rules of `start_from` are tables over the neighbours, and not too many."""
+        """Check that the rules of `start_from` are among the tables, and not too many."""
         with named("start_from"):
             if len(self.first_tables()) > limits.WINNERS:
                 raise InputError(f"the number of rules is past the limit of {limits.WINNERS:,}")
+            is_breeding = len(self.neighbourhood.offsets) >= MOST_ENUMERATED_NEIGHBOURS
+            if is_breeding or self.task != DENSITY:  # otherwise any table may join the ranking
+                self._check_ends_of_first_tables()
+
+    def _check_ends_of_first_tables(self) -> None:
+        templates = self.start_from.templates if self.start_from else ()
+        for template, table in zip(templates, self.first_tables(), strict=True):
+            if (table[0], table[-1]) != self.task.after_uniform_states:
+                raise InputError(
+                    ChangingRule(template, {}, table[0], table[-1]).describe(self.task)
+                )
 
     @property
     def neighbourhood(self) -> Neighbours:
@@ -255,18 +326,32 @@ class Search(Grid, json_schema_extra=_remove_rule_keys):
         """Return the rules of `start_from` as tables over the search's neighbours."""
         if not self.start_from:
             return []
-        return [self.neighbourhood.entries_of(template) for template in self.start_from.templates]
+        templates = self.start_from.on_lattice(self.dimensions).templates
+        return [self.neighbourhood.entries_of(template) for template in templates]
+
+    @property
+    def has_schedule(self) -> bool:
+        """Whether the table is only a part of the rule."""
+        return self.rule.spec != SEARCHED.key
 
     def rule_of(self, digits: str) -> dict[str, Any]:
-        """Return a winner's hex digits as a sweep's `rule`."""
+        """Return a winner's hex digits as a sweep's `rule`, within the schedule if there is one."""
         if self.neighbours:
-            return {"neighbours": self.neighbours.spec, "hex": digits}
-        return {"radius": self.radius, "hex": digits}
+            return self.rule_with({"neighbours": self.neighbours.spec, "hex": digits})
+        return self.rule_with({"radius": self.radius, "hex": digits})
+
+    def rule_with(self, table_spec: Any) -> Any:
+        """Return a sweep's `rule` that has this table in place of `searched`."""
+        spec = in_place_of_searched(self.rule.spec, table_spec)
+        if self.has_schedule:
+            spec.pop("name", None)  # the rules of different tables need different names
+        return spec
 
     def resolved(self, *, full_paths: bool = False) -> dict[str, Any]:
         """Return the keys in one clean spelling, which parses to this search again."""
         spec = super().resolved(full_paths=full_paths)
-        del spec["rule"]  # the stand-in
+        if not self.has_schedule:
+            del spec["rule"]
         # The key `populations` gives way if the user's arithmetic has a variable of that name.
         variable = self.user_variables.get("populations")
         if variable:

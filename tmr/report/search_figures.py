@@ -128,7 +128,7 @@ def draw_runs(found: xr.Dataset) -> Figure:
     point = point_at(grid)
     title = "Runs of the best rule"
     if isinstance(point.start, Given):  # a store outlives its file of starts
-        point = point._replace(start=Binomial())
+        point = point._replace(start=Binomial(tie_share=point.task.tie_share))
         title += ", from binomial starts"
     if point.n > _MOST_CELLS:
         point = _on_smaller_lattice(point)
@@ -158,7 +158,7 @@ def draw_runs(found: xr.Dataset) -> Figure:
 def _grid_of_best_rule(found: xr.Dataset) -> Grid:
     """Return the grid of one point that has the search's settings and its best rule."""
     search = search_of(found)
-    grid_keys = {*Grid.model_fields, *search.user_variables}
+    grid_keys = {*Grid.model_fields, *search.parameters, *search.user_variables}
     keys = {key: value for key, value in search.resolved().items() if key in grid_keys}
     keys["rule"] = search.rule_of(str(found["hex"].values[0]))
     return Grid.parse(keys)
@@ -167,7 +167,8 @@ def _grid_of_best_rule(found: xr.Dataset) -> Grid:
 def _on_smaller_lattice(point: Point) -> Point:
     """Return the point on a lattice that is small enough to draw, with about the same density."""
     longest_side = round(_MOST_CELLS ** (1 / point.lattice.dimensions)) - 1
-    shape = [min(side, longest_side) for side in point.lattice.shape]
+    # Each length keeps its parity, on which a checkerboard and the parity task depend.
+    shape = [min(side, longest_side + (side - longest_side) % 2) for side in point.lattice.shape]
     lattice = point.lattice.resized(shape)
     start = point.start.at(point.start.ell * lattice.n // point.n)
     return point._replace(lattice=lattice, start=start)

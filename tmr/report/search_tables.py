@@ -27,7 +27,7 @@ from tmr.report.tables import (
     to_latex,
     to_markdown,
 )
-from tmr.searches.table_space import space_of, to_hex
+from tmr.searches.table_space import TableSpace, to_hex
 
 _UP_TO_SYMMETRY = "up to symmetry"
 _MOST_DIGITS = 32  # those of radius 3; more would push the quality off the page
@@ -91,7 +91,7 @@ def _notes_on_known_winners(found: xr.Dataset) -> list[str]:
 
 
 def named_rows(found: xr.Dataset) -> pd.DataFrame:
-    """Return the named rules in the search's setting, best first. There are none on three axes."""
+    """Return the named rules in the search's setting, best first. There may be none."""
     rows = pd.DataFrame.from_dict(json.loads(found.attrs["named_rules"]), orient="index")
     if rows.empty:
         rows = _winner_rows(found).iloc[:0]  # no rows, but the right columns
@@ -109,9 +109,10 @@ def known_winners(found: xr.Dataset) -> dict[int, str]:
         with suppress(InputError):  # the rule looks at cells outside this neighbourhood
             tables[name] = np.array(neighbourhood.entries_of(parse_rule(name)), np.uint8)
 
+    space = TableSpace(neighbourhood.offsets)
     name_by_hex = {}
     for name, table in tables.items():
-        for image in space_of(neighbourhood.offsets).images(table):
+        for image in space.images(table):
             name_by_hex[to_hex(image)] = f"{name} {_UP_TO_SYMMETRY}"
     # The rules themselves come last, since one may be an image of itself or of another.
     for name, table in tables.items():

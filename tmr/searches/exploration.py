@@ -11,14 +11,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from tmr.measurements.judging.costs import search_run_seconds
+from tmr.searches.costs import seconds_a_run
 from tmr.searches.evolution import Exclusion, Optimum, SelectionScheme, breed, cross, evolve
 from tmr.searches.parent_archive import Archive, RatedTable
 from tmr.searches.problem import SearchProblem
 from tmr.searches.ranking import Score
 from tmr.searches.search_jobs import JobResult, SearchJob, scores_of
 from tmr.searches.table_space import Genes, Symmetry, Tables, from_hex, table_from_hex, to_hex
-from tmr.searches.training_sets import Outcomes, TrainingSet, telling_lead, with_leads
+from tmr.searches.training_sets import Outcomes, TrainingSet, largest_lead, telling_lead, with_leads
 
 # A change to a number below makes a search take another path, so raise `problem.METHOD` with it.
 
@@ -45,7 +45,7 @@ _CHANCE_OF_SYMMETRY_OTHERWISE = 0.4
 _MOST_FAMILIES_OF_YOUNG_ARCHIVE = 8  # with no more than these, a fresh table is not crossed
 
 # An evolution from random tables begins on easy starts, in which the majority has a large lead.
-_FIRST_LEAD_PER_CELL = 0.65
+_FIRST_SHARE_OF_LARGEST_LEAD = 0.65
 _NEXT_LEAD_FACTOR = 0.65
 _EASY_STARTS = 256
 _EASY_ROUNDS = (16, 16, 48)
@@ -87,13 +87,16 @@ class Explore(SearchJob):
     fresh_share: float  # the chance that an evolution begins from random tables, not from a cross
 
     key_name = "expedition"
+    runs_at_once = 60
 
     @classmethod
     def seconds_a_run(cls, problem: SearchProblem) -> float:
         """Return the estimated time of a mean run: 97% are for training, and 3% for judging."""
         training_points = problem.small_points() or [problem.point]
         middle_point = training_points[len(training_points) // 2]
-        return 0.97 * search_run_seconds(middle_point) + 0.03 * search_run_seconds(problem.point)
+        training = seconds_a_run(middle_point, cls.runs_at_once)
+        judging = seconds_a_run(problem.point, _JUDGING_ROUNDS[1])
+        return 0.97 * training + 0.03 * judging
 
     def perform(self) -> JobResult:
         explorer = _Explorer(self)
@@ -167,7 +170,7 @@ class _Explorer:
         point = self._problem.point
         if not self._problem.is_judged_by_leads:
             return TrainingSet(self.budget, point)
-        point = with_leads(point, telling_lead(point.n), self._judging_runs, self._rng)
+        point = with_leads(point, telling_lead(point), self._judging_runs, self._rng)
         return TrainingSet(self.budget, point, _STRICTNESS_OF_LEADS)
 
     def _new_small_training_set(self) -> TrainingSet:
@@ -176,7 +179,7 @@ class _Explorer:
         if not small_points:
             return TrainingSet(self.budget, self._problem.point)
         point = small_points[self._rng.integers(len(small_points))]
-        point = with_leads(point, telling_lead(point.n), _TRAINING_STARTS, self._rng)
+        point = with_leads(point, telling_lead(point), _TRAINING_STARTS, self._rng)
         strictness = float(self._rng.choice(_TRAINING_STRICTNESSES))
         return TrainingSet(self.budget, point, strictness)
 
@@ -226,8 +229,8 @@ class _Explorer:
         offspring = self._random_generation(symmetry)
         point = self._training_set.point
         easy_selection = self._selection._replace(rounds=_EASY_ROUNDS, patience=_EASY_PATIENCE)
-        lead = _FIRST_LEAD_PER_CELL * point.n
-        while self._problem.trains_on_small and lead > telling_lead(point.n):
+        lead = _FIRST_SHARE_OF_LARGEST_LEAD * largest_lead(point)
+        while self._problem.trains_on_leads and lead > telling_lead(point):
             easy_point = with_leads(point, lead, _EASY_STARTS, self._rng)
             easy_set = replace(self._training_set, point=easy_point)
             optimum = self._evolve(

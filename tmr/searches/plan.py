@@ -11,6 +11,7 @@ from tmr.automaton.starts import Binomial
 from tmr.config.search import Search
 from tmr.config.sweep import Sweep
 from tmr.measurements.judging.costs import search_run_seconds, search_update_seconds
+from tmr.searches.costs import set_up_seconds
 from tmr.searches.engine import stored_state
 from tmr.searches.problem import SearchProblem
 from tmr.searches.search_jobs import JobResult, SearchJob
@@ -63,7 +64,8 @@ def plan_search(ledger: Ledger, search: Search, seed: int, *, timed: bool = Fals
         total.seconds += seconds / _SPEEDUP_OF_WINNERS
     if timed and total.seconds > _LEAST_SECONDS_WORTH_TIMING:
         training_points = problem.small_points() or [problem.point]
-        timed_point = training_points[-1]._replace(start=Binomial())
+        start = Binomial(tie_share=problem.point.task.tie_share)
+        timed_point = training_points[-1]._replace(start=start)
         correction = _measured_over_estimated(timed_point, problem.neighbours)
         total.seconds *= correction
         serial_seconds *= correction
@@ -122,9 +124,7 @@ def _measured_over_estimated(point: Point, neighbours: tuple[Offset, ...]) -> fl
 
     shape = (_TIMED_TABLES, 2 ** len(neighbours))
     tables = np.random.default_rng(0).integers(2, size=shape, dtype=np.uint8)
-    # A table must keep the uniform configurations.
-    tables[:, 0] = 0
-    tables[:, -1] = 1
+    tables[:, [0, -1]] = point.task.after_uniform_states
 
     durations = []
     for _ in range(_TIMINGS):
@@ -134,4 +134,5 @@ def _measured_over_estimated(point: Point, neighbours: tuple[Offset, ...]) -> fl
     if steps <= _LEAST_MEAN_STEPS * _TIMED_TABLES * runs:
         return 1.0
     estimated_seconds = steps * point.n * search_update_seconds(point)
+    estimated_seconds += _TIMED_TABLES * set_up_seconds(point)
     return min(durations) / estimated_seconds

@@ -6,12 +6,20 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from tmr.automaton.boundaries import Fixed
 from tmr.automaton.lattices import Lattice, Offset
 from tmr.automaton.orders import Timing
 from tmr.automaton.point import Point
+from tmr.automaton.schedules import RuleSequence
+from tmr.automaton.searched import SEARCHED
+from tmr.automaton.shares import whole_cells
 from tmr.automaton.starts.given import Given
+from tmr.automaton.starts.kinds import Bernoulli, Binomial, UniformDensity
+from tmr.automaton.tables import rule_from_neighbours
+from tmr.automaton.tasks import DENSITY, MAJORITY, DensityTask, Parity, Task
 from tmr.config.search import Search
 from tmr.searches.table_space import TableSpace, space_of, to_hex
+from tmr.searches.training_sets import threshold_of
 from tmr.sweeps.planning.grid import point_at
 
 # Raise it with any change that makes a search take another path. Its stored work is then unused.
@@ -33,7 +41,7 @@ _USUAL_SPANS = {1: 7, 2: 3, 3: 3}
 class SearchProblem:
     """All that decides a search's path. The budget only tells how far that is followed."""
 
-    point: Point  # the setting in which tables are to do well. Its rule means nothing.
+    point: Point  # the setting in which tables are to do well. Its rule is or holds `SEARCHED`.
     neighbours: tuple[Offset, ...]
     first_tables: tuple[str, ...]  # the hex of each table that the user gave to start from
     seed: int
@@ -44,12 +52,13 @@ class SearchProblem:
     def of(cls, search: Search, seed: int) -> "SearchProblem":
         """Return the problem that a config's search poses with this seed."""
         point = point_at(search)
+        point = point._replace(task=_in_one_spelling(point.task, point.n))
         neighbours = search.neighbourhood.offsets
         names = {to_hex(np.array(table, np.uint8)) for table in search.first_tables()}
         first_tables = tuple(sorted(names))
 
         stored_neighbours = tuple(_offset_as_stored(offset) for offset in neighbours)
-        description = f"{point.key(seed)}|{stored_neighbours}|{first_tables}"
+        description = f"{_point_as_stored(point).key(seed)}|{stored_neighbours}|{first_tables}"
         if search.populations > 1:
             description += f"|populations:{search.populations}"
         key = f"search|{METHOD}|{_digest(description)}"
@@ -69,30 +78,56 @@ class SearchProblem:
     @property
     def space(self) -> TableSpace:
         """The tables among which the search looks."""
-        return space_of(self.neighbours)
+        task = self.point.task
+        return space_of(self.neighbours, task.after_uniform_states, self._task_treats_states_alike)
+
+    @property
+    def _task_treats_states_alike(self) -> bool:
+        """Whether swapping 0 and 1 in a start swaps them in its goal."""
+        task = self.point.task
+        if isinstance(task, Parity):
+            return self.point.n % 2 == 1
+        return task == DENSITY or task.takes_either_state
 
     @property
     def is_even_handed(self) -> bool:
         """Whether 0 and 1 are alike, and left and right, so that symmetric tables should do."""
         update = self.point.update
         has_a_direction = update.order.timing is Timing.IN_TURN
-        if update.bias or has_a_direction or self.point.lattice.changes:
+        if update.bias or has_a_direction or not self.space.swaps_states:
             return False
-        return not self.point.start.has_ell
+        if self.point.rule != SEARCHED:  # the other rules of a schedule may lean to one side
+            return False
+        boundary = self.point.lattice.boundary
+        if isinstance(boundary, Fixed) and boundary.left == boundary.right:
+            return False
+        return not (self.point.start.has_ell or self.point.start.has_chance)
 
     @property
-    def trains_on_small(self) -> bool:
-        """Whether tables may be trained on random starts of either majority, on small lattices.
+    def trains_on_leads(self) -> bool:
+        """Whether tables may be trained on scattered starts that have a chosen lead, either way.
 
-        That teaches the wrong thing if the real starts are blocks, or have a fixed number of ones.
+        That teaches the wrong thing if the real starts are blocks, or lie mostly on one side of
+        the threshold. Parity is no easier from one lead than from another.
         """
         start = self.point.start
+        task = self.point.task
+        if isinstance(task, Parity):
+            return False
+        threshold = threshold_of(task)
+        if isinstance(start, Binomial):
+            chance = start.chance if isinstance(start, Bernoulli) else MAJORITY
+            return abs(chance - threshold) * self.point.n <= 1
+        if threshold != MAJORITY:
+            return isinstance(start, UniformDensity)
         return not (start.has_ell or start.is_block)
 
     @property
     def is_judged_by_leads(self) -> bool:
         """Whether the starts with a middling lead tell how a table does on all the real ones."""
-        is_scattered = self.trains_on_small and not isinstance(self.point.start, Given)
+        if self.point.task.takes_either_state:  # no table has to guess, so any start tells
+            return False
+        is_scattered = self.trains_on_leads and not isinstance(self.point.start, Given)
         return is_scattered and self.point.n >= _LEAST_CELLS_FOR_LEADS
 
     def small_points(self) -> list[Point]:
@@ -100,7 +135,8 @@ class SearchProblem:
 
         There are none if the real lattice is small, or if they would teach the wrong thing.
         """
-        if not self.trains_on_small:
+        # The steps of a sequence are chosen for the real lattice.
+        if not self.trains_on_leads or isinstance(self.point.rule, RuleSequence):
             return []
         real_lattice = self.point.lattice
         usual_span = _USUAL_SPANS[real_lattice.dimensions]
@@ -121,7 +157,7 @@ class SearchProblem:
 
         # Beyond this a run is most likely caught in a cycle, and only costs time.
         enough_steps = 4 * width
-        if update.changes:
+        if update.changes or not point.rule.is_deterministic:
             enough_steps = math.ceil(width**2 / max(update.alpha, 1e-6))
         enough_steps *= lattice.dimensions**2
 
@@ -130,10 +166,31 @@ class SearchProblem:
         return point._replace(lattice=lattice, max_steps=min(enough_steps, proportional_steps))
 
 
+def _in_one_spelling(task: Task, n: int) -> Task:
+    """Return one task for all thresholds that divide the starts of n cells alike.
+
+    They share a key, and so must also train alike on a small lattice.
+    """
+    if not isinstance(task, DensityTask):
+        return task
+    if not task.key_at(n):
+        return DENSITY
+    has_a_tie = whole_cells(task.threshold, n) is not None
+    cells = task.most_ones_below(n) + (0 if has_a_tie else 0.5)
+    return DensityTask(cells / n)
+
+
+def _point_as_stored(point: Point) -> Point:
+    """Return the point as a search's key has it, where a lone table is one that changes no cell."""
+    if point.rule != SEARCHED:
+        return point
+    return point._replace(rule=rule_from_neighbours([0, 1], [point.lattice.origin]))
+
+
 def _shrunk(lattice: Lattice, width: int) -> Lattice:
     """Return the lattice with each longer axis cut to about `width`.
 
-    Each length keeps its parity, since even ones have traps.
+    Each length keeps its parity, since even ones have traps, and a checkerboard may need them.
     """
     shape = []
     for length in lattice.shape:

@@ -12,7 +12,7 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from tmr.measurements.judging.costs import search_run_seconds
+from tmr.searches.costs import seconds_a_run
 from tmr.searches.evolution import SelectionScheme, breed, evolve
 from tmr.searches.parent_archive import RatedTable
 from tmr.searches.problem import SearchProblem
@@ -62,6 +62,7 @@ class SearchJob:
 
     # The kind's part of each key. It seeds the jobs and finds stored ones, so it must never change.
     key_name: ClassVar[str]
+    runs_at_once: ClassVar[int]  # about so many runs of one table follow each other, on average
 
     def seconds(self) -> float:
         """Return the job's estimated time."""
@@ -70,7 +71,7 @@ class SearchJob:
     @classmethod
     def seconds_a_run(cls, problem: SearchProblem) -> float:
         """Return the estimated time of one run in a job of this kind."""
-        return search_run_seconds(problem.point)
+        return seconds_a_run(problem.point, cls.runs_at_once)
 
     def new_budget(self) -> RunBudget:
         """Return the job's whole allowance, with random numbers that are seeded by its key."""
@@ -98,6 +99,7 @@ class Evaluate(SearchJob):
     candidates: dict[str, Score]  # with their scores so far
 
     key_name = "heat"
+    runs_at_once = 500
 
     @staticmethod
     def most_candidates(allowance: int) -> int:
@@ -141,6 +143,7 @@ class Refine(SearchJob):
     leaders: tuple[str, ...]  # best first
 
     key_name = "polish"
+    runs_at_once = 100
 
     def perform(self) -> JobResult:
         """Evolve with nine tenths of the allowance, and score the best tables with the rest."""

@@ -8,13 +8,10 @@ import math
 from collections.abc import Iterator
 from typing import NamedTuple, TypeAlias
 
-from tmr.config.search import LEAST_BUDGET
+from tmr.config.search import LEAST_BUDGET, MOST_ENUMERATED_NEIGHBOURS
 from tmr.searches.exploration import Explore
 from tmr.searches.problem import SearchProblem
 from tmr.searches.search_jobs import Evaluate, Refine, SearchJob
-
-# With up to this many neighbours, every possible table is ranked from the start.
-MOST_ENUMERATED_NEIGHBOURS = 4
 
 # Once stages stop doubling, a stage that follows r runs has `_SQUARE_ROOT_FACTOR` · √r runs, but at
 # least r / `_LEAST_GROWTH_DIVISOR`.

@@ -3,12 +3,13 @@
 import numpy as np
 
 from tmr import limits
+from tmr.config.search import MOST_ENUMERATED_NEIGHBOURS
 from tmr.searches.exploration import Explore
 from tmr.searches.parent_archive import Archive
 from tmr.searches.problem import SearchProblem
 from tmr.searches.ranking import Ranking
 from tmr.searches.search_jobs import Evaluate, JobResult, Refine, SearchJob
-from tmr.searches.stages import MOST_ENUMERATED_NEIGHBOURS, PlannedJob, SearchStage
+from tmr.searches.stages import PlannedJob, SearchStage
 from tmr.searches.table_space import to_hex
 
 # Evolutions from random tables fill the archive, and then give way to crosses. Their share is a

@@ -1,8 +1,9 @@
 """The tables over some neighbours, and the symmetries that some of them have.
 
-A table has an entry for each pattern of the neighbours' states. Its first entry is always 0 and
-its last 1, so that it keeps the uniform configurations. Swapping 0 and 1 in every pattern reverses
-the order of the entries. A *motion* is a turn or a mirroring of the lattice.
+A table has an entry for each pattern of the neighbours' states. Its first and its last entry are
+its *ends*, which tell what it makes of the uniform configurations. The task fixes them, and they
+are opposites. Swapping 0 and 1 in every pattern reverses the order of the entries. A *motion* is a
+turn or a mirroring of the lattice.
 """
 
 import itertools
@@ -13,11 +14,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tmr.automaton.lattices import Offset
+from tmr.automaton.tasks import DENSITY
 
 # Either may be of one table, or of many along the first axes.
 Tables: TypeAlias = NDArray[np.uint8]  # entries, along the last axis
 Genes: TypeAlias = NDArray[np.uint8]  # those entries that a symmetry leaves free
 Indices: TypeAlias = NDArray[np.int64]
+Ends: TypeAlias = tuple[int, int]
 
 _ENTRIES_PER_DIGIT = 4
 
@@ -54,9 +57,10 @@ class Symmetry(NamedTuple):
     free: Indices  # the entries that are genes
     source: Indices
     inverted: Tables
+    ends: Ends
 
     @classmethod
-    def pairing(cls, partner: Indices) -> "Symmetry":
+    def pairing(cls, partner: Indices, ends: Ends) -> "Symmetry":
         """Return the symmetry in which entry i is the opposite of entry `partner[i]`.
 
         The earlier of the two is the gene. An entry that is its own partner is a gene too.
@@ -68,13 +72,13 @@ class Symmetry(NamedTuple):
         # The fixed entries get any gene, since `tables` overwrites them.
         source = np.searchsorted(free, earlier_of_pair).clip(max=len(free) - 1)
         inverted = (partner < entries).astype(np.uint8)
-        return cls(free, source, inverted)
+        return cls(free, source, inverted, ends)
 
     def tables(self, genes: Genes) -> Tables:
         """Return the whole tables that have these genes."""
         tables = genes.take(self.source, axis=-1) ^ self.inverted
-        tables[..., 0] = 0
-        tables[..., -1] = 1
+        tables[..., 0] = self.ends[0]
+        tables[..., -1] = self.ends[1]
         return tables
 
     def holds_for(self, table: Tables) -> bool:
@@ -88,11 +92,18 @@ class TableSpace:
 
     A table has one of the `symmetries` if a motion, with 0 and 1 swapped, leaves it unchanged. If
     the space `has_mirror`, the first of them has a true motion: on a ring, it swaps left and right.
-    The last is `no_symmetry`, which every table has.
+    The last is `no_symmetry`, which every table has. It is the only one unless the space
+    `swaps_states`, which it must not if the task tells 0 from 1.
     """
 
-    def __init__(self, neighbours: tuple[Offset, ...]) -> None:
+    def __init__(
+        self,
+        neighbours: tuple[Offset, ...],
+        ends: Ends = DENSITY.after_uniform_states,
+        swaps_states: bool = True,
+    ) -> None:
         self.neighbours = neighbours
+        self.swaps_states = swaps_states
         self.length = 2 ** len(neighbours)  # the entries of a table
         permutations = _entry_permutations(neighbours)
         self._permutations = np.array(permutations)
@@ -103,25 +114,28 @@ class TableSpace:
             partner = permutation[::-1]  # the pattern that is moved, and has its 0s and 1s swapped
             is_mutual = (partner[partner] == entries).all()
             # No entry can be the opposite of itself.
-            if is_mutual and (partner != entries).all():
+            if swaps_states and is_mutual and (partner != entries).all():
                 pairings.append(partner)
 
-        self.no_symmetry = Symmetry.pairing(entries)
-        self.symmetries = [Symmetry.pairing(partner) for partner in pairings]
+        self.no_symmetry = Symmetry.pairing(entries, ends)
+        self.symmetries = [Symmetry.pairing(partner, ends) for partner in pairings]
         self.symmetries.append(self.no_symmetry)
         swapped_but_unmoved = entries[::-1]
-        self.has_mirror = bool((pairings[0] != swapped_but_unmoved).any())
+        self.has_mirror = swaps_states and bool((pairings[0] != swapped_but_unmoved).any())
 
     def symmetry_of(self, table: Tables) -> Symmetry:
         """Return the first of the symmetries that a table has."""
         return next(symmetry for symmetry in self.symmetries if symmetry.holds_for(table))
 
     def images(self, table: Tables) -> Tables:
-        """Return the table under each motion, with 0 and 1 swapped and not, over (image, entry).
+        """Return the table under each motion, over (image, entry).
 
-        They are mostly just as good as the table.
+        If the space `swaps_states`, each is also there with 0 and 1 swapped. They are mostly just
+        as good as the table.
         """
         moved = table[..., self._permutations]
+        if not self.swaps_states:
+            return moved
         moved_and_swapped = 1 - moved[..., ::-1]
         return np.concatenate([moved, moved_and_swapped], axis=-2)
 
@@ -145,9 +159,9 @@ class TableSpace:
 
 
 @lru_cache(maxsize=16)
-def space_of(neighbours: tuple[Offset, ...]) -> TableSpace:
+def space_of(neighbours: tuple[Offset, ...], ends: Ends, swaps_states: bool) -> TableSpace:
     """Return the space of the tables over these neighbours, which is built only once."""
-    return TableSpace(neighbours)
+    return TableSpace(neighbours, ends, swaps_states)
 
 
 def _motions(dimensions: int) -> list[NDArray[np.int64]]:

@@ -1,7 +1,9 @@
 """A training set is a lattice and some starts, on which tables are run and compared.
 
-The *lead* of a start is by how many cells its majority outnumbers its minority. The *loss* of a
-table is its share of wrong runs, plus a weighted share of its undecided runs. Lower is better.
+The *lead* of a start is by how many cells its majority outnumbers its minority. For a task with
+another threshold than ½, it is likewise twice the number of cells by which its ones are off that
+threshold. The *loss* of a table is its share of wrong runs, plus a weighted share of its undecided
+runs. Lower is better.
 """
 
 import math
@@ -15,7 +17,10 @@ from numpy.typing import NDArray
 
 from tmr.automaton.lattices import Offset
 from tmr.automaton.point import Point
+from tmr.automaton.shares import cells_of, whole_cells
 from tmr.automaton.starts.given import Given
+from tmr.automaton.tasks import MAJORITY, DensityTask, Task
+from tmr.searches.costs import needs_general_kernel
 from tmr.searches.table_space import Indices, Tables
 
 _FIRST_RUN_LIMIT = 2**62  # the number of a sample's first run is drawn from below this
@@ -95,9 +100,23 @@ class TrainingSet:
         assert budget.left >= 0
         first_run = int(budget.rng.integers(_FIRST_RUN_LIMIT))
         stream_name = f"search|{first_run}"
-        scores = score_tables(self.point, budget.neighbours, tables, stream_name, runs, first_run)
+        point = self._point_with_common_starts(runs)
+        scores = score_tables(point, budget.neighbours, tables, stream_name, runs, first_run)
         undecided = runs - scores.correct - scores.wrong
         return Outcomes(runs, scores.wrong, undecided)
+
+    def _point_with_common_starts(self, runs: int) -> Point:
+        """Return the point, with its starts drawn already if each table would get others.
+
+        The general kernel takes the choices of a switch and of a random order from the stream that
+        also gives the starts. Where there are too many starts to hold, their luck evens out.
+        """
+        point = self.point
+        is_disturbed = needs_general_kernel(point) and not point.is_deterministic
+        has_room = 0 < runs * point.n <= _MOST_CELLS_OF_ALL_STARTS
+        if not is_disturbed or not has_room or isinstance(point.start, Given):
+            return point
+        return point._replace(start=Given.of(point.start.draw(point.n, runs, self.budget.rng)))
 
     def loss(self, outcomes: Outcomes) -> NDArray[np.float64]:
         """Return each table's share of wrong runs, plus its weighted share of undecided ones."""
@@ -109,22 +128,39 @@ class TrainingSet:
         return wrong_share + undecided_share * weight
 
 
-def telling_lead(n: int) -> float:
-    """Return the lead at which good tables differ most, on a lattice of `n` cells.
+def threshold_of(task: Task) -> float:
+    """Return the share of ones at which a start has no lead."""
+    return task.threshold if isinstance(task, DensityTask) else MAJORITY
+
+
+def largest_lead(point: Point) -> float:
+    """Return the largest lead that starts can have on both sides of the threshold."""
+    threshold = threshold_of(point.task)
+    return 2 * min(threshold, 1 - threshold) * point.n
+
+
+def telling_lead(point: Point) -> float:
+    """Return the lead at which good tables differ most.
 
     With a smaller lead they all guess, and with a larger one they are all right. So a run from
     such a start says about four times as much as one from a binomial start.
     """
-    return _TELLING_LEAD_PER_ROOT_N * math.sqrt(n)
+    threshold = threshold_of(point.task)
+    variance_over_largest = 4 * threshold * (1 - threshold)  # of a start's number of ones
+    return _TELLING_LEAD_PER_ROOT_N * math.sqrt(point.n * variance_over_largest)
 
 
 def with_leads(point: Point, lead: float, count: int, rng: np.random.Generator) -> Point:
     """Return the point with about `count` scattered starts, whose leads are near `lead`.
 
-    The majority is 0 and 1 in turn. A large lattice gets fewer starts.
+    They lie below and above the threshold in turn. A large lattice gets fewer starts.
     """
     n = point.n
-    smallest_lead = 1 if n % 2 else 2
+    threshold = threshold_of(point.task)
+    # Unless a start can be tied, the threshold counts as halfway between two numbers of ones.
+    has_a_tie = whole_cells(threshold, n) is not None
+    twice_threshold = 2 * cells_of(threshold, n) + (0 if has_a_tie else 1)
+    smallest_lead = 2 if has_a_tie else 1
     possible_leads = np.arange(smallest_lead, n + 1, 2)
     is_near = possible_leads >= _LEAST_LEAD_FACTOR * lead
     is_near &= possible_leads <= _MOST_LEAD_FACTOR * lead
@@ -133,7 +169,7 @@ def with_leads(point: Point, lead: float, count: int, rng: np.random.Generator) 
     count = max(2, min(count, _MOST_CELLS_OF_ALL_STARTS // n))
     leads_of_ones = rng.choice(allowed_leads, count)
     leads_of_ones[::2] *= -1
-    ones = (n + leads_of_ones) // 2
+    ones = (twice_threshold + leads_of_ones) // 2
     blocks = np.arange(n) < ones[:, None]
     scattered = rng.permuted(blocks, axis=1)
     return point._replace(start=Given.of(scattered.view(np.uint8)))

@@ -18,6 +18,7 @@ from tmr.config.sweep import Sweep
 from tmr.config.variables import SEARCH_NAMES
 from tmr.errors import RunError
 from tmr.parsing.rules.catalogue import named_rules
+from tmr.parsing.rules.counting_forms import CountingTemplate
 from tmr.parsing.rules.parser import parse_rule
 from tmr.searches.engine import WorkDone, run_missing_jobs, stored_state
 from tmr.searches.problem import SearchProblem, part_of_file
@@ -54,13 +55,13 @@ def complete(
 def measuring_sweeps(
     search: Search, state: SearchState, *, with_cells: bool = False
 ) -> list[Sweep]:
-    """Return a sweep of the winners, and one of the named tables if this kind of lattice has any.
+    """Return a sweep of the winners, and one of the named tables if any fit the search.
 
     Starts from a file are only named, unless `with_cells` asks for sweeps that can be run.
     """
     setting = _sweep_setting(search, with_cells=with_cells)
     winners = [search.rule_of(name) for name in state.ranking.leaders(search.keep)]
-    named_tables = _named_tables(search.dimensions)
+    named_tables = [_rule_of_rival(search, name) for name in _named_tables(search)]
     sweeps = []
     if winners:
         sweeps.append(Sweep.parse(setting | {"rule": winners}))
@@ -73,26 +74,40 @@ def measuring_sweeps(
 def _sweep_setting(search: Search, *, with_cells: bool) -> dict[str, Any]:
     """Return all keys but `rule` of a sweep in the search's setting, on starts it never saw."""
     setting = {key: value for key, value in search.resolved().items() if key in Sweep.model_fields}
-    for name, values in search.user_variables.items():
+    for name, values in (search.parameters | search.user_variables).items():
         setting[name] = values.spec
     if isinstance(search.initial, Given):
         fresh_starts = part_of_file(search.initial, is_fresh=True, with_cells=with_cells)
         setting["initial"] = fresh_starts
-        if point_at(search).update.is_deterministic:
+        if point_at(search).is_deterministic:
             # A start's second run would say nothing new, and only narrow the interval.
             setting["samples"] = min(search.samples, fresh_starts.count)
     setting["exact"] = False
     return setting
 
 
-def _named_tables(dimensions: int) -> list[str]:
-    """Return the names of the rules that are deterministic tables for this kind of lattice."""
+def _named_tables(search: Search) -> list[str]:
+    """Return the names of the deterministic tables that fit the search's lattice and its task.
+
+    Counting rules are left out, although they become tables on a lattice.
+    """
     names = []
     for name in named_rules():
-        rule = parse_rule(name).fixed
-        if isinstance(rule, Table) and rule.dimensions == dimensions and rule.is_deterministic:
+        template = parse_rule(name)
+        rule = template.fixed
+        if isinstance(template, CountingTemplate) or not isinstance(rule, Table):
+            continue
+        is_admissible = (rule.table[0], rule.table[-1]) == search.task.after_uniform_states
+        if is_admissible and rule.dimensions == search.dimensions and rule.is_deterministic:
             names.append(name)
     return names
+
+
+def _rule_of_rival(search: Search, name: str) -> Any:
+    """Return the rule in which a named table takes the place of a winner. It has that name."""
+    if not search.has_schedule:
+        return name
+    return search.rule_with(name) | {"name": name}
 
 
 def search_dataset(ledger: Ledger, search: Search, seed: int) -> xr.Dataset:

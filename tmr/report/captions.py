@@ -111,6 +111,8 @@ def describe_search(search: Search) -> str:
         tables = f"Tables over the neighbours {search.neighbours.spec}"
     else:
         tables = f"Tables of radius {search.radius}"
+    if search.has_schedule:
+        tables += f", as the searched part of {search.rule.templates[0].name}"
     only_values = {name: axis.least for name, axis in search.axes.items()}
     values = {**info.formulas, **only_values}
     settings = [setting(name, value) for name, value in values.items() if name != "start_from"]
@@ -141,7 +143,7 @@ def search_captions(search: Search) -> tuple[str, str]:
     """Return the captions of a search's two figures: its progress, and its best rule's runs."""
     progress = (
         "The best quality found so far, against the runs that the search has spent. "
-        "The horizontal lines are named rules in the same setting."
+        "Any horizontal lines are named rules in the same setting."
     )
     runs = "Three runs of the best rule, each up to its end. Dark cells are ones."
     return progress, runs

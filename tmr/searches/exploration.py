@@ -94,8 +94,8 @@ class Explore(SearchJob):
         """Return the estimated time of a mean run: 97% are for training, and 3% for judging."""
         training_points = problem.small_points() or [problem.point]
         middle_point = training_points[len(training_points) // 2]
-        training = seconds_a_run(middle_point, cls.runs_at_once)
-        judging = seconds_a_run(problem.point, _JUDGING_ROUNDS[1])
+        training = seconds_a_run(middle_point, problem.neighbours, cls.runs_at_once)
+        judging = seconds_a_run(problem.point, problem.neighbours, _JUDGING_ROUNDS[1])
         return 0.97 * training + 0.03 * judging
 
     def perform(self) -> JobResult:

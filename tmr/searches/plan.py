@@ -11,7 +11,7 @@ from tmr.automaton.starts import Binomial
 from tmr.config.search import Search
 from tmr.config.sweep import Sweep
 from tmr.measurements.judging.costs import search_run_seconds, search_update_seconds
-from tmr.searches.costs import set_up_seconds
+from tmr.searches.costs import seconds_a_table
 from tmr.searches.engine import stored_state
 from tmr.searches.problem import SearchProblem
 from tmr.searches.search_jobs import JobResult, SearchJob
@@ -134,5 +134,5 @@ def _measured_over_estimated(point: Point, neighbours: tuple[Offset, ...]) -> fl
     if steps <= _LEAST_MEAN_STEPS * _TIMED_TABLES * runs:
         return 1.0
     estimated_seconds = steps * point.n * search_update_seconds(point)
-    estimated_seconds += _TIMED_TABLES * set_up_seconds(point)
+    estimated_seconds += _TIMED_TABLES * seconds_a_table(point, neighbours)
     return min(durations) / estimated_seconds

@@ -41,7 +41,9 @@ _USUAL_SPANS = {1: 7, 2: 3, 3: 3}
 class SearchProblem:
     """All that decides a search's path. The budget only tells how far that is followed."""
 
-    point: Point  # the setting in which tables are to do well. Its rule is or holds `SEARCHED`.
+    # The setting in which tables are to do well. Its rule is a schedule that holds `SEARCHED`, or
+    # else means nothing.
+    point: Point
     neighbours: tuple[Offset, ...]
     first_tables: tuple[str, ...]  # the hex of each table that the user gave to start from
     seed: int
@@ -51,14 +53,13 @@ class SearchProblem:
     @classmethod
     def of(cls, search: Search, seed: int) -> "SearchProblem":
         """Return the problem that a config's search poses with this seed."""
-        point = point_at(search)
-        point = point._replace(task=_in_one_spelling(point.task, point.n))
+        point = _point_of(search)
         neighbours = search.neighbourhood.offsets
         names = {to_hex(np.array(table, np.uint8)) for table in search.first_tables()}
         first_tables = tuple(sorted(names))
 
         stored_neighbours = tuple(_offset_as_stored(offset) for offset in neighbours)
-        description = f"{_point_as_stored(point).key(seed)}|{stored_neighbours}|{first_tables}"
+        description = f"{point.key(seed)}|{stored_neighbours}|{first_tables}"
         if search.populations > 1:
             description += f"|populations:{search.populations}"
         key = f"search|{METHOD}|{_digest(description)}"
@@ -96,7 +97,9 @@ class SearchProblem:
         has_a_direction = update.order.timing is Timing.IN_TURN
         if update.bias or has_a_direction or not self.space.swaps_states:
             return False
-        if self.point.rule != SEARCHED:  # the other rules of a schedule may lean to one side
+        if (
+            SEARCHED in self.point.rule.steady_parts
+        ):  # the other rules of a schedule may lean to one side
             return False
         boundary = self.point.lattice.boundary
         if isinstance(boundary, Fixed) and boundary.left == boundary.right:
@@ -180,8 +183,10 @@ def _in_one_spelling(task: Task, n: int) -> Task:
     return DensityTask(cells / n)
 
 
-def _point_as_stored(point: Point) -> Point:
-    """Return the point as a search's key has it, where a lone table is one that changes no cell."""
+def _point_of(search: Search) -> Point:
+    """Return a search's point. Without a schedule, its rule is a table that changes no cell."""
+    point = point_at(search)
+    point = point._replace(task=_in_one_spelling(point.task, point.n))
     if point.rule != SEARCHED:
         return point
     return point._replace(rule=rule_from_neighbours([0, 1], [point.lattice.origin]))

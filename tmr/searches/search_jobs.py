@@ -71,7 +71,7 @@ class SearchJob:
     @classmethod
     def seconds_a_run(cls, problem: SearchProblem) -> float:
         """Return the estimated time of one run in a job of this kind."""
-        return seconds_a_run(problem.point, cls.runs_at_once)
+        return seconds_a_run(problem.point, problem.neighbours, cls.runs_at_once)
 
     def new_budget(self) -> RunBudget:
         """Return the job's whole allowance, with random numbers that are seeded by its key."""

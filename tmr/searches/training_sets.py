@@ -20,7 +20,7 @@ from tmr.automaton.point import Point
 from tmr.automaton.shares import cells_of, whole_cells
 from tmr.automaton.starts.given import Given
 from tmr.automaton.tasks import MAJORITY, DensityTask, Task
-from tmr.searches.costs import needs_general_kernel
+from tmr.searches.costs import is_general
 from tmr.searches.table_space import Indices, Tables
 
 _FIRST_RUN_LIMIT = 2**62  # the number of a sample's first run is drawn from below this
@@ -112,7 +112,7 @@ class TrainingSet:
         also gives the starts. Where there are too many starts to hold, their luck evens out.
         """
         point = self.point
-        is_disturbed = needs_general_kernel(point) and not point.is_deterministic
+        is_disturbed = is_general(point) and not point.is_deterministic
         has_room = 0 < runs * point.n <= _MOST_CELLS_OF_ALL_STARTS
         if not is_disturbed or not has_room or isinstance(point.start, Given):
             return point

@@ -6,7 +6,8 @@ a cell of 16 rings. Each *group* of 16 lanes has its own table, so few idle when
 few. A group takes one *piece* of work at a time: some of the runs of one table.
 
 A cell's byte is a *window*, which also holds the next three cells. Vector y has the window of the
-cell x = n − 1 − y, with the cell x + j as its bit j, up to j = 3.
+cell x = n − 1 − y, with the cell x + j as its bit j, up to j = 3. A line is run as a ring
+whose windows reach the cells outside its ends.
 """
 
 from functools import lru_cache
@@ -16,6 +17,7 @@ import numpy as np
 from llvmlite import ir
 from numba import types
 
+from tmr.automaton.boundaries import Boundary, Fixed
 from tmr.automaton.endings import NO_ENDING
 from tmr.automaton.lattices import Offset
 from tmr.automaton.point import Point
@@ -28,6 +30,7 @@ from tmr.kernels.batch_record import (
 )
 from tmr.kernels.jit import inlined, kernel, target
 from tmr.kernels.starts import draw_start
+from tmr.kernels.tables.lookup_limits import RADIUS, SPAN, suits_lookups
 from tmr.kernels.vectors import (
     LLVM_VECTOR,
     VECTOR,
@@ -52,8 +55,6 @@ from tmr.kernels.words import (
     offset,
 )
 
-_SPAN = 7  # the cells of a neighbourhood
-_RADIUS = 3
 _LANES = 64
 _GROUP_LANES = 16
 _GROUPS = _LANES // _GROUP_LANES
@@ -62,9 +63,12 @@ _CELLS_A_LOAD = 56  # the cells that are taken from one call of `bits_at`: seven
 _STOP_CHECK_MASK = 1023  # the kernel asks whether it must stop once in 1024 steps
 
 # The limits within which this kernel is used.
-_MOST_CELLS = 2**12  # beyond this the rings leave the caches
 _MOST_UPDATES = 4e8  # if a table makes more cell updates, a circuit of its own is quicker
 _MOST_RUNS = 2**20  # all starts are drawn at once
+
+# What lies beyond an end, if it is no fixed 0 or 1: the nearest cell, or the other end.
+_NEAREST = 2
+_JOINED = 3
 
 # The rows of the scores.
 _CORRECT, _WRONG, _STEPS = range(3)
@@ -82,6 +86,8 @@ _FULL_WINDOWS = 0x0F0F0F0F0F0F0F0F
 # Tables for `_look_up`. Both halves of a group hold the same word, so i and i + 8 give one byte.
 _ONE_HOT = 0x8040201008040201 - 2**64  # byte i is 2ⁱ
 _DOUBLED = 0x0E0C0A0806040200  # byte i is 2i
+_FILLED = 0x0F00  # byte i is a window whose cells are all i
+_ONES = 0x0101010101010101  # a 1 in each lane
 
 # The types of LLVM.
 _BYTE = ir.IntType(8)
@@ -93,45 +99,55 @@ _REGISTER = ir.VectorType(_BYTE, _REGISTER_LANES)
 def can_look_up(point: Point, neighbours: tuple[Offset, ...], runs: int) -> bool:
     """Return whether this kernel can score tables of these neighbours, and is the quicker one."""
     return (
-        point.lattice.dimensions == 1
-        and _SPAN <= point.n <= _MOST_CELLS
+        suits_lookups(point, neighbours)
         and 0 < runs * point.n * min(point.n, point.max_steps) < _MOST_UPDATES
         and runs <= _MOST_RUNS
-        and point.setting_key == point.task.key_at(point.n)  # it knows any task, and no more
-        and max(neighbours)[0] - min(neighbours)[0] < _SPAN
         and "+avx2" in target().features
     )
 
 
-def score_by_lookup(batch: KernelBatch, neighbours: tuple[Offset, ...], entries: Any) -> Words:
+def score_by_lookup(
+    batch: KernelBatch, boundary: Boundary, neighbours: tuple[Offset, ...], entries: Any
+) -> Words:
     """Run each row of `entries` as a table on the batch's starts.
 
     Return an array with a column for each table, and three rows: its correct runs, its wrong runs,
     and the steps of all its runs.
     """
-    ring_words = (batch.n + _RADIUS - 1) // 64 + 1
+    ring_words = (batch.n + RADIUS - 1) // 64 + 1
     # A row also has a word for the number of ones, and a spare one for `bits_at` to read into.
     starts = np.zeros((len(batch.endings), ring_words + 2), np.int64)
-    _draw_starts(batch, starts)
+    left, right = _beyond_the_ends(boundary)
+    _draw_starts(batch, starts, right)
 
-    bits = entries.astype(np.uint8, copy=False).take(_entry_order(neighbours), axis=1)
+    entry_order = _entry_order(neighbours, boundary.joins_ends)
+    bits = entries.astype(np.uint8, copy=False).take(entry_order, axis=1)
     tables = np.packbits(bits, axis=1, bitorder="little").view(np.int64)
     scores = np.zeros((3, len(tables)), np.int64)
-    memory = allocate(_WINDOWS // WIDTH + batch.n + _RADIUS)
-    _score(batch, starts, tables, scores, memory)
+    memory = allocate(_WINDOWS // WIDTH + batch.n + RADIUS)
+    _score(batch, starts, tables, scores, memory, left, right)
     return scores
 
 
+def _beyond_the_ends(boundary: Boundary) -> tuple[int, int]:
+    """Return what lies to the left of the cells, and what to their right."""
+    if isinstance(boundary, Fixed):
+        return boundary.left, boundary.right
+    if boundary.joins_ends:
+        return _JOINED, _JOINED
+    return _NEAREST, _NEAREST
+
+
 @lru_cache(maxsize=16)
-def _entry_order(neighbours: tuple[Offset, ...]) -> Words:
+def _entry_order(neighbours: tuple[Offset, ...], is_ring: bool) -> Words:
     """Return, for each of the 128 bits that the kernel looks up, the entry of a table that it is.
 
     Bit i is for the neighbourhood whose cell j from the left is bit j of i. Moving all neighbours
-    along the ring only rotates it at each step, so the leftmost is put at j = 0.
+    along a ring only rotates it at each step, so there the leftmost is put at j = 0.
     """
-    leftmost = min(neighbours)[0]
+    leftmost = min(neighbours)[0] if is_ring else -RADIUS
     positions = np.array([dx - leftmost for (dx,) in neighbours])
-    neighbourhoods = np.arange(2**_SPAN)
+    neighbourhoods = np.arange(2**SPAN)
     states = (neighbourhoods[:, None] >> positions) & 1  # over (neighbourhood, neighbour)
     weights = 1 << np.arange(len(positions))[::-1]  # the first neighbour is an entry's highest bit
     return states @ weights
@@ -188,26 +204,34 @@ def _store_byte(builder: Any, pointer: Any, index: Any, value: Any) -> None:
 
 
 @inlined
-def _step(windows: Pointer, n: int, tables: Vector) -> None:
+def _step(windows: Pointer, n: int, tables: Vector, left: int, right: int) -> None:
     """Step all lanes in place, each by the table of its group.
 
     For the cell of vector y, its own window picks a byte of the table. The three cells to its left,
     in vector y + 3, pick a bit of that byte.
     """
-    for y in range(_RADIUS):
-        store(windows, n + y, load(windows, y))
+    if left == _JOINED:
+        for y in range(RADIUS):
+            store(windows, n + y, load(windows, y))
+    else:
+        outside = load(windows, n - 1) & splat(_ONES) if left == _NEAREST else splat(left * _ONES)
+        for y in range(n, n + RADIUS):
+            store(windows, y, _look_up(splat(_DOUBLED), load(windows, y - 1)) | outside)
 
     # From right to left, each new window is the one before it, doubled, plus the new cell.
     window = splat(0)
     for y in range(n):
-        bit = _look_up(splat(_ONE_HOT), load(windows, y + _RADIUS))
+        bit = _look_up(splat(_ONE_HOT), load(windows, y + RADIUS))
         entry = _look_up(tables, load(windows, y)) & bit
         doubled = _look_up(splat(_DOUBLED), window)
         window = _add_if_equal(doubled, entry, bit)
         store(windows, y, window)
 
-    # The first three windows still lack the cells that follow them around the ring.
-    for y in range(_RADIUS):
+    # The first three windows still lack the cells that follow them, around the ring or outside.
+    if right != _JOINED:
+        outside = load(windows, 0) if right == _NEAREST else splat(right * _ONES)
+        window = _look_up(splat(_FILLED), outside)
+    for y in range(RADIUS):
         window = _look_up(splat(_DOUBLED), window)
         store(windows, y, load(windows, y) | window)
 
@@ -217,7 +241,7 @@ def _uniform_lanes(windows: Pointer, n: int) -> tuple[int, int]:
     """Return the lanes that are all ones, and those that are all zeros."""
     in_every = load(windows, n - 1)
     in_some = in_every
-    for y in range(0, n - 1, 4):  # a window holds four cells
+    for y in range(RADIUS, n - 1, 4):  # a window holds four cells, and these hold none outside
         in_every &= load(windows, y)
         in_some |= load(windows, y)
     return _equal_lanes(in_every, splat(_FULL_WINDOWS)), _equal_lanes(in_some, splat(0))
@@ -236,18 +260,21 @@ def _write_start(windows: Pointer, n: int, lane: int, ring: Pointer) -> None:
 
 
 @kernel
-def _draw_starts(batch: KernelBatch, starts: Words) -> None:
+def _draw_starts(batch: KernelBatch, starts: Words, right: int) -> None:
     """Draw the start of each run into a row of zeros.
 
-    A row is the number of ones, and then the packed ring, with its first three cells once more.
+    A row is the number of ones, and then the packed ring, with the three cells that follow it.
     """
     for run in range(len(starts)):
         row = offset(address(starts), run * starts.shape[1])
         ring = offset(row, 1)
         row[0] = draw_start(batch, run, ring)
-        for x in range(_RADIUS):
+        for x in range(RADIUS):
             copy = batch.n + x
-            state = (ring[0] >> x) & 1
+            source = x if right == _JOINED else batch.n - 1
+            state = (ring[source >> 6] >> (source & 63)) & 1
+            if right < _NEAREST:
+                state = right
             ring[copy >> 6] |= state << (copy & 63)
 
 
@@ -264,7 +291,15 @@ def _overdue(started_at: Pointer, time: int, max_steps: int) -> tuple[int, int]:
 
 
 @kernel
-def _score(batch: KernelBatch, starts: Words, tables: Words, scores: Words, memory: Words) -> None:
+def _score(
+    batch: KernelBatch,
+    starts: Words,
+    tables: Words,
+    scores: Words,
+    memory: Words,
+    left: int,
+    right: int,
+) -> None:
     """Run each table on each start, and add the outcomes to `scores`.
 
     A lane whose run has ended takes the next run of its group's piece. Once the whole group is
@@ -325,7 +360,7 @@ def _score(batch: KernelBatch, starts: Words, tables: Words, scores: Words, memo
             return
 
         # Make one step, and find the runs that it ends.
-        _step(windows, n, load(state, 0))
+        _step(windows, n, load(state, 0), left, right)
         time += 1
         all_ones, all_zeros = _uniform_lanes(windows, n)
         uniform = all_ones | all_zeros

@@ -166,11 +166,12 @@ def score_tables(
     from tmr.kernels.tables import lookups, sliced
 
     offsets = tuple(neighbours)
-    if not _SLICED.accepts(point, features_of(point)):
+    can_look_up = lookups.can_look_up(point, offsets, runs)
+    if not can_look_up and not _SLICED.accepts(point, features_of(point)):
         return _score_one_by_one(point, offsets, tables, stream_name, runs, first)
     batch = new_batch(point, stream_name, runs, first)
-    if lookups.can_look_up(point, offsets, runs):
-        scores = lookups.score_by_lookup(batch, offsets, tables)
+    if can_look_up:
+        scores = lookups.score_by_lookup(batch, point.lattice.boundary, offsets, tables)
     else:
         scores = sliced.score_sliced(batch, point, offsets, tables)
     task_control.current().check()

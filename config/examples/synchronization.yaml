@@ -1,4 +1,4 @@
-# A rule under which all cells come to blink together, knowing no rule. docs/search.md has the outcome.
+# Find a rule under which all cells come to blink together. docs/search.md has the outcome.
 seed: 0
 
 searches:

@@ -150,13 +150,11 @@ def test_lookups_leave_out_neighbours_that_only_a_ring_can_shift():
 
 
 def test_tables_get_the_same_starts_under_a_switch():
-    """Under these rules a run is correct only if its start is, so a count tells starts apart."""
-    setting = {"readout": {"within": 0.45}, "radius": 1, "n": 41, "max_steps": 3}
-    problem = problem_of(rule=SWITCH, eta=0.5, **setting)
+    """One table ends every run in zeros, and the other, sooner, in ones. So just one is right."""
+    problem = problem_of(rule=SWITCH, eta=0.5, radius=1, n=41)
     budget = RunBudget(problem.neighbours, np.random.default_rng(0), left=10**5)
-    conserving = from_hex(["1d", "47", "33", "0f", "55"])  # they all keep the number of ones
-    outcomes = TrainingSet(budget, problem.point).run(conserving, 3000)
-    assert len(set(outcomes.correct)) == 1
+    outcomes = TrainingSet(budget, problem.point).run(from_hex(["01", "ff"]), 20_000)
+    assert outcomes.correct.sum() == 20_000
 
 
 @pytest.mark.parametrize("threshold", [0.2, 0.3, 0.5, 0.85])

@@ -19,6 +19,7 @@ from tmr.config.formulas import names_in_arithmetic
 from tmr.config.lattice_checks import GRAPH_SETTINGS
 from tmr.parsing.options import parse_readout, parse_task
 from tmr.parsing.rules.parser import RuleTemplate, parse_rule
+from tmr.parsing.rules.searched import in_place_of_searched
 
 # The keys and values that leave only one start.
 _UNIFORM_STARTS = {
@@ -46,7 +47,7 @@ class SweepInfo:
         specs = self.keys.get("rule", [])
         if not isinstance(specs, list):
             specs = [specs]
-        return [parse_rule(spec) for spec in specs]
+        return [parse_rule(in_place_of_searched(spec)) for spec in specs]
 
     @cached_property
     def templates(self) -> dict[str, RuleTemplate]:

@@ -8,8 +8,7 @@ from numpy.typing import NDArray
 from tmr.api.docstrings import documented
 from tmr.api.shared_arguments import to_seed
 from tmr.api.signatures import GraphLike, Number, Value, given_keys
-from tmr.automaton.graphs.graph import Adjacency, Graph
-from tmr.automaton.graphs.kinds import GivenGraph
+from tmr.api.trajectory import with_wiring
 from tmr.config.grid import Grid, UnjudgedGrid
 from tmr.errors import InputError
 from tmr.sweeps.planning.grid import point_at
@@ -59,14 +58,6 @@ def edges(
     keys = given_keys(edges, locals() | {"parameters": {}})
     if graph is None:
         raise InputError("graph: this key is required")
-    lattice = point_at(UnjudgedGrid.parse(keys | _ANY_RUN)).lattice
-    assert isinstance(lattice, Graph)
-    return _adjacency(lattice, to_seed(seed)).edges().astype(np.int64)
-
-
-def _adjacency(graph: Graph, seed: int) -> Adjacency:
-    if isinstance(graph.graph, GivenGraph):
-        return graph.adjacency
-    from tmr.kernels.graphs.generators import new_adjacency  # numba is slow to load
-
-    return new_adjacency(graph, f"{seed}|{graph.key}{graph.setting_key}|edges")
+    point = point_at(UnjudgedGrid.parse(keys | _ANY_RUN))
+    ends = with_wiring(point, to_seed(seed)).lattice.bonds()
+    return np.column_stack(ends).astype(np.int64)

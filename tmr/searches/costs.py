@@ -1,24 +1,16 @@
 """What a search's runs cost, which depends on how many tables a kernel can take in one call."""
 
 from tmr.automaton.lattices import Offset
-from tmr.automaton.orders import Checkerboard
 from tmr.automaton.point import Point
-from tmr.automaton.tables import Table
 from tmr.kernels.tables.lookup_limits import suits_lookups
 from tmr.measurements.judging.costs import search_run_seconds
+from tmr.measurements.turn_costs import is_general
 
 # The general kernel is set up anew for each table. That takes so long, and so long for each cell.
 _SET_UP_SECONDS = 6e-4
 _SET_UP_SECONDS_A_CELL = 1e-7
 # It also pays so much for each update of a cell, however few runs share that.
 _TURN_SECONDS = 1.5e-8
-
-
-def is_general(point: Point) -> bool:
-    """Return whether the setting has a boundary, a schedule or a checkerboard."""
-    if point.lattice.changes or not isinstance(point.rule, Table):
-        return True
-    return isinstance(point.update.order, Checkerboard)
 
 
 def seconds_a_run(point: Point, neighbours: tuple[Offset, ...], runs_at_once: int) -> float:

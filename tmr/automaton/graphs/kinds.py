@@ -111,7 +111,8 @@ class BarabasiAlbert(GraphKind):
         return new_edges * (graph.n - new_edges)
 
     def usual_degrees(self, graph: "Graph") -> Sequence[int]:
-        return _degrees_from(int(graph.degree) // 2, graph)
+        # A leaf of the first star may never get a second edge.
+        return sorted({1, *_degrees_from(int(graph.degree) // 2, graph)})
 
     def check(self, graph: "Graph") -> None:
         super().check(graph)

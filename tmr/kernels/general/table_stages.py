@@ -123,8 +123,9 @@ def _expected_updates(point: Point, stage: TableStage, runs: int) -> int:
     """Return a guess at a batch's cell updates in one stage, to tell whether compiling pays."""
     may_last = isinstance(point.readout, Observation) or point.update.noise > 0
     steps = point.max_steps if may_last else min(point.max_steps, point.n)
-    # A turn costs much the same for a few runs as for a full vector.
-    return max(runs, LANES) * len(stage.cells) * steps
+    # A turn costs much the same for a few runs as for a full word, or in the shared order a vector.
+    lanes = max(runs, LANES if stage.is_shared else 64)
+    return lanes * len(stage.cells) * steps
 
 
 def _way_of(stage: TableStage, cell_bytes: int) -> int:

@@ -153,7 +153,7 @@ def add_cells_of_a_vector(counts: Pointer, digits: int, cell_bytes: int) -> None
 
 
 @inlined
-def _at_least(counts: Pointer, digits: int, least: int) -> Vector:
+def at_least(counts: Pointer, digits: int, least: int) -> Vector:
     """Return the lanes whose count is `least` or more."""
     if least >> digits:  # it is negative, which all lanes reach, or too large for any
         return splat(-(least < 0))
@@ -176,12 +176,12 @@ def judge_counts(
     wants_ones = load(address(lanes.masks), WANTS_ONES)
 
     # The limits count the cells in the state of the goal, and k zeros are n − k ones.
-    many_ones = _at_least(counts, digits, limits.correct_from)
-    many_zeros = ~_at_least(counts, digits, n - limits.correct_from + 1)
+    many_ones = at_least(counts, digits, limits.correct_from)
+    many_zeros = ~at_least(counts, digits, n - limits.correct_from + 1)
     correct = (wants_ones & many_ones) | (~wants_ones & many_zeros)
 
-    few_ones = ~_at_least(counts, digits, limits.wrong_up_to + 1)
-    few_zeros = _at_least(counts, digits, n - limits.wrong_up_to)
+    few_ones = ~at_least(counts, digits, limits.wrong_up_to + 1)
+    few_zeros = at_least(counts, digits, n - limits.wrong_up_to)
     wrong = (wants_ones & few_ones) | (~wants_ones & few_zeros)
     return correct, wrong
 

@@ -36,7 +36,7 @@ class Kernel(NamedTuple):
 
     def accepts(self, point: Point, features: set[str]) -> bool:
         if self.knows is None:
-            return point.rule.has_stages and not point.lattice.graph
+            return point.rule.has_stages
         return features <= self.knows
 
 
@@ -108,9 +108,6 @@ def choose_kernel(kernels: Sequence[Kernel], point: Point, features: set[str]) -
     for kernel in kernels:
         if kernel.accepts(point, features):
             return kernel
-    if point.rule.has_stages:
-        name = "judge" if kernels is JUDGING_KERNELS else "observe"
-        return Kernel(f"tmr.kernels.by_reference:{name}", None)
     raise NotImplementedError(f"no kernel knows all of: {', '.join(sorted(features))}")
 
 

@@ -15,7 +15,7 @@ from tmr.automaton.lattices import Lattice
 from tmr.automaton.point import Point
 from tmr.automaton.stages import Schedule
 from tmr.kernels.batch_record import CHANCE_DIGITS, KernelBatch
-from tmr.kernels.general.counting_stages import CountingStages, counting_stages
+from tmr.kernels.general.counting_stages import CountingStages, counting_stages, needs_word_cells
 from tmr.kernels.general.counting_updates import update_by_counts
 from tmr.kernels.general.table_stages import TableStages, table_stages
 from tmr.kernels.general.table_updates import update_by_table
@@ -65,12 +65,11 @@ def _cell_bytes(point: Point, runs: int) -> int:
 
     It decides how the random stream is used, so it must never change.
     """
-    wider_sizes = (16, 32, VECTOR_BYTES) if point.update.order.is_shared else (VECTOR_BYTES,)
     cell_bytes = 8
-    for size in wider_sizes:
+    for size in (16, 32, VECTOR_BYTES):
         if runs > 8 * cell_bytes and size * point.n <= _MOST_BYTES:
             cell_bytes = size
-    return cell_bytes
+    return 8 if needs_word_cells(point) else cell_bytes
 
 
 def _period_rows(schedule: Schedule) -> Words:

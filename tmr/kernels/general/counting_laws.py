@@ -11,7 +11,6 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from tmr.automaton.counting import Chances, Counting
 from tmr.kernels.lane_counts import DIGITS
@@ -39,7 +38,8 @@ OWN_CHANGE_COUNT = 5  # those that follow them, of the digits in which a 1's cod
 READS_OWN = 6  # whether a cell that holds 1 has other chances than one that holds 0
 THRESHOLDS = 7  # from here on, the words of a threshold for a cell that holds 0, and then for a 1
 
-# The words of a threshold. Each has all of its bits set, or none.
+# The words of a threshold, which is the least count whose chance is 1.
+# Each has all of its bits set, or none.
 HAS_TIE = 0  # whether one count has the chance ½
 IS_ZERO = 1  # whether every count reaches the threshold
 # From here on, the digits of what must be added to a count so that it overflows just if it reaches
@@ -125,7 +125,7 @@ def _threshold(chances: Chances, digit_count: int) -> Words:
     """Return the words of the threshold that these chances over the counts have."""
     threshold = int(np.count_nonzero(chances < 1))
     addend = 2**digit_count - max(1, threshold)
-    is_set: NDArray[np.int64] = np.zeros(THRESHOLD_WORDS, np.int64)
+    is_set = np.zeros(THRESHOLD_WORDS, np.int64)
     is_set[HAS_TIE] = threshold > 0 and chances[threshold - 1] > 0
     is_set[IS_ZERO] = threshold == 0
     is_set[ADDEND:] = (addend >> np.arange(DIGITS)) & 1

@@ -1,7 +1,7 @@
 """Set up stages of counting rules for the general kernel: the graph, the laws and scratch space.
 
 `automaton.stages` defines a *stage*, and `counting_laws` defines a *law*. A *turn* is the update of
-one cell. Nothing here grows with the edges: the kernel reads the graph's own lists of neighbours.
+one cell. The edges are not copied: the kernel reads the graph's own lists of neighbours.
 """
 
 from collections.abc import Iterator, Sequence
@@ -159,7 +159,7 @@ def _as_words(array: NDArray[Any]) -> Words:
 
 def _cells_of(stages: Sequence[CountingStage], timing: int) -> tuple[Words, Words]:
     """Return `firsts` and `updated`. Successive stages that have the same cells share them."""
-    firsts = []
+    firsts: list[int] = []
     parts = []
     length = 0
     for number, stage in enumerate(stages):

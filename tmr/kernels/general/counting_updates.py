@@ -214,10 +214,10 @@ def _update_all_lanes_alike(
     while left and not is_stopped(batch):
         count = draw_cells(counting, stage, left) if is_shared else left
         left -= count
-        # With the number of words as a constant, cells of one word get a loop of their own.
-        if cells.words == 1:
-            word_cells = Cells(read, 1, cells.first, cells.near)
-            _take_turns(batch, counting, memory, word_cells, turns, count)
+        # With the number of words as a constant, the widest cells get a loop of their own.
+        if cells.words == WIDTH:
+            wide_cells = Cells(read, WIDTH, cells.first, cells.near)
+            _take_turns(batch, counting, memory, wide_cells, turns, count)
         else:
             _take_turns(batch, counting, memory, cells, turns, count)
 

@@ -67,7 +67,7 @@ print(steps * keys["n"] / (time.perf_counter() - began))
 
 
 def edges_of(keys: Keys) -> np.ndarray:
-    point = point_at(Grid.parse(keys | {"ell": 0, "max_steps": 1}))
+    point = point_at(Grid.parse(keys | {"ell": 0, "observe": {"at": 1}}))
     return drawn(point, "benchmark").lattice.adjacency.edges()
 
 

@@ -4,7 +4,6 @@ from collections.abc import Mapping, Sequence
 from pathlib import PurePath
 from typing import Any
 
-from tmr.automaton.boundaries import BOUNDARIES
 from tmr.automaton.graphs.kinds import GRAPHS, GivenGraph
 from tmr.automaton.settings import choice_settings, number_settings
 from tmr.parsing.options import parse_choice, parse_task
@@ -40,11 +39,12 @@ def describe_choice(key: str, spec: Any) -> str:
     """
     if key == "task":
         return parse_task(spec).description
-    if key == "boundary":
-        return parse_choice(spec, BOUNDARIES, key).description
     if key == "graph":
         return _describe_graph(spec)
-    return choice_settings()[key].caption.format(spec)
+    setting = choice_settings()[key]
+    if setting.caption:
+        return setting.caption.format(spec)
+    return parse_choice(spec, setting.choices, key).description
 
 
 def _describe_graph(spec: Any) -> str:

@@ -64,7 +64,7 @@ class ChoiceSetting(Setting):
 
     choices: Mapping[str, type[NamedOption]]
     noun: str  # what a message calls an option
-    caption: str  # with {} for the option's name
+    caption: str = ""  # with {} for the option's name. Without one, the option describes itself.
     held_in: str  # the name of the part's field
 
     @property
@@ -137,7 +137,6 @@ _ENTRIES = (
         choices=BOUNDARIES,
         help="What lies outside the lattice: {choices}.",
         noun="boundary",
-        caption="{} boundary",
     ),
     ChoiceSetting(
         name="graph",
@@ -147,7 +146,6 @@ _ENTRIES = (
         choices=GRAPHS,
         help="A graph in place of a lattice, for a counting rule: {choices}.",
         noun="graph",
-        caption="{} graph",
     ),
     NumberSetting(
         name="degree",

@@ -16,6 +16,7 @@ _BATCHES = Batching(((2**14, 2**9), (2**20, 2**13), (2**60, 2**16)))
 _MOST_UPDATES = 2**37  # that one batch should not exceed
 _MOST_BITS = 2**28  # the cells of all runs that the kernel makes side by side
 _EDGES_LIKE_A_CELL = 4  # on a graph, so many edges count as one cell towards `_MOST_UPDATES`
+_EDGES_OF_A_COMPLETE_GRAPH = 20  # a cell of such a graph costs as much as so many edges
 FEWEST_LANES = 64
 MOST_LANES = 512
 
@@ -28,8 +29,8 @@ _CELLS_IN_CACHE = 2**18
 _TURN_BEYOND_CACHE = 2e-8
 _NEIGHBOUR_TURN = 5e-10  # on a graph, for each neighbour in a turn
 _NEIGHBOUR_LANE = 4e-12  # and for each run in it
-_SINGLE_UPDATE = 9e-9  # if each run draws cells of its own
-_SINGLE_NEIGHBOUR = 1e-9
+_SINGLE_UPDATE = 7e-9  # if each run draws cells of its own
+_SINGLE_NEIGHBOUR = 5e-10
 SET_UP_SECONDS = 3e-8  # for each cell of a batch's lattice
 
 
@@ -83,9 +84,14 @@ def single_update_seconds(point: Point) -> float:
 
 
 def _edges(point: Point) -> float:
-    """Return about how many edges the point's graph has. A lattice has none."""
+    """Return about how many edges a step on the point's graph has to follow. A lattice has none."""
     lattice = point.lattice
-    return lattice.graph.mean_edge_count(lattice) if isinstance(lattice, Graph) else 0
+    if not isinstance(lattice, Graph):
+        return 0
+    edges = lattice.graph.mean_edge_count(lattice)
+    if edges == lattice.n * (lattice.n - 1) // 2:  # one running total serves all cells
+        return min(edges, lattice.n * _EDGES_OF_A_COMPLETE_GRAPH)
+    return edges
 
 
 def _kinds_of_coins(point: Point) -> int:

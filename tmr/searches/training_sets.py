@@ -20,7 +20,7 @@ from tmr.automaton.point import Point
 from tmr.automaton.shares import cells_of, whole_cells
 from tmr.automaton.starts.given import Given
 from tmr.automaton.tasks import MAJORITY, DensityTask, Task
-from tmr.searches.costs import is_general
+from tmr.measurements.turn_costs import is_general
 from tmr.searches.table_space import Indices, Tables
 
 _FIRST_RUN_LIMIT = 2**62  # the number of a sample's first run is drawn from below this

@@ -22,7 +22,7 @@ def test_the_edges_are_sorted_and_follow_from_the_seed():
 
 def test_a_seed_keeps_its_graph():
     edges = tmr.edges(graph="watts-strogatz", n=6, degree=2, rewire=0.5, seed=1)
-    assert edges.tolist() == [[0, 3], [1, 2], [2, 3], [3, 4], [3, 5], [4, 5]]
+    assert edges.tolist() == [[0, 1], [0, 5], [1, 5], [2, 3], [3, 4], [4, 5]]
 
 
 @pytest.mark.parametrize(
@@ -84,3 +84,9 @@ def test_it_takes_one_graph_and_no_other_setting():
         "rewire",
         "seed",
     ]
+
+
+def test_a_trajectory_runs_on_the_graph_of_its_seed():
+    law = {"graph": "regular", "degree": 3, "seed": 5}
+    history = tmr.trajectory("0011101001", rule="voter", steps=1, **law)
+    assert history.edges.reshape(-1, 2).tolist() == tmr.edges(n=10, **law).tolist()

@@ -55,9 +55,9 @@ def edges(
     >>> edges(graph="regular", n=100, degree=3, seed=1).shape
     (150, 2)
     """
-    keys = given_keys(edges, locals() | {"parameters": {}})
+    keys = given_keys(edges, locals() | {"parameters": _ANY_RUN})
     if graph is None:
         raise InputError("graph: this key is required")
-    point = point_at(UnjudgedGrid.parse(keys | _ANY_RUN))
+    point = point_at(UnjudgedGrid.parse(keys))
     ends = with_wiring(point, to_seed(seed)).lattice.bonds()
     return np.column_stack(ends).astype(np.int64)

@@ -12,11 +12,10 @@ from tmr.automaton.tables import rule_from_neighbours
 from tmr.automaton.updates import Update
 from tmr.parsing.options import parse_readout, parse_start
 
-# For each order whose runs are independent, what makes an update from its noise, bias and alpha.
+# For each order that the fast kernels know, what makes an update from its noise, bias and alpha.
 UPDATES = {
-    name: partial(Update, order=kind())
-    for name, kind in order_kinds.ORDERS.items()
-    if not kind.is_shared
+    name: partial(Update, order=order_kinds.ORDERS[name]())
+    for name in ("synchronous", "random", "sequential")
 }
 ORDERS = Synchronous, RandomOrder, Sequential = tuple(UPDATES.values())
 SharedOrder = partial(Update, order=order_kinds.SharedRandomOrder())

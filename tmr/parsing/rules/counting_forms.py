@@ -43,6 +43,11 @@ class CountingTemplate(RuleTemplate):
             rule = self.form.at(values)
             return rule if self.is_on_graph else rule.as_table(self.dimensions)
 
+    @property
+    def arithmetic(self) -> Expression | None:
+        """P(next = 1) in `ones`, `degree`, `own` and the parameters, if it is written so."""
+        return self.form.expression if isinstance(self.form, _Arithmetic) else None
+
     def on_lattice(self, dimensions: int) -> Self:
         return self._moved(dimensions=dimensions, is_on_graph=False)
 

@@ -96,6 +96,14 @@ def has_whole_rounds(dataset: xr.Dataset) -> xr.DataArray:
     return runs % runs_in_a_round(dataset) == 0
 
 
+def exact_points_share_randomness(dataset: xr.Dataset) -> bool:
+    """Return whether the runs of a realization share any draws, at points with exact values.
+
+    No such point has a random graph or rewiring, even if other points of its sweep do.
+    """
+    return sweep_of(dataset).update.is_shared
+
+
 def error_of_a_missing_outcome(share: Floats, chance: Floats, realizations: Floats) -> Floats:
     """Return the least error for a share whose rarer outcome is all but missing, and elsewhere 0.
 

@@ -15,12 +15,12 @@ from tmr.analysis.check_scores import (
     UNSEEN_RUNS,
     Scores,
     error_of_a_missing_outcome,
+    exact_points_share_randomness,
     has_whole_rounds,
     is_so_for_a_neighbour,
     runs_in_a_round,
 )
 from tmr.analysis.intervals import freedom_of_error, independent_runs_of, realizations_of
-from tmr.analysis.rows import sweep_of
 from tmr.config.variables import OBSERVED
 
 # A score is taken to be normal only if both of these limits are met.
@@ -72,7 +72,7 @@ def _testable_rows(dataset: xr.Dataset, name: str) -> pd.DataFrame:
     has_realizations = realizations_of(dataset) is not None
     rows["freedom"] = column(freedom_of_error(dataset, name)) if has_realizations else np.inf
     rows["tail_error"] = rows["se"]
-    if sweep_of(dataset).shares_randomness and name not in ("susceptibility", "binder"):
+    if exact_points_share_randomness(dataset) and name not in ("susceptibility", "binder"):
         if_missing = error_of_a_missing_outcome(rows["value"], rows["exact"], rows["freedom"] + 1)
         rows["tail_error"] = np.maximum(rows["se"], if_missing)
     # `share` is the exact mean, between 0 and 1, that limits how much the runs can scatter.

@@ -15,12 +15,14 @@ from tmr.analysis.check_scores import (
     UNSEEN_RUNS,
     Scores,
     error_of_a_missing_outcome,
+    exact_points_share_randomness,
     has_whole_rounds,
     is_so_for_a_neighbour,
     runs_in_a_round,
 )
 from tmr.analysis.rows import Rows, is_distinct, sweep_of
 from tmr.analysis.sweep_info import sweep_info
+from tmr.automaton.tasks import DENSITY
 from tmr.measurements.realizations import freedom_of_mean
 
 # Below these, a z-score is not close to normal even for a perfect simulator.
@@ -115,7 +117,7 @@ def _testable_rows(dataset: xr.Dataset) -> pd.DataFrame:
         rows = rows.assign(realizations=np.inf, independent_runs=rows["samples"])
     return rows.reindex(columns=_NEEDED + _OF_REALIZATIONS).assign(
         is_drawn=runs_in_a_round(dataset) == 1,
-        is_shared=sweep_of(dataset).shares_randomness,
+        is_shared=exact_points_share_randomness(dataset),
         lingering_time=lingering_time,
     )
 
@@ -123,8 +125,13 @@ def _testable_rows(dataset: xr.Dataset) -> pd.DataFrame:
 def _runs_may_linger(dataset: xr.Dataset) -> bool:
     """Return whether a rare run may last up to the step limit, as a stripe does in noise.
 
-    That is taken to be so in any setting but the plain one.
+    That is taken to be so in any setting but the plain one. It is also so under a schedule, where a
+    run may wait for a rare rule, and for biased coins, which make some starts rare.
     """
+    sweep = sweep_of(dataset)
+    has_a_schedule = any(len(template.steady_parts) > 1 for template in sweep.rule.templates)
+    if has_a_schedule or sweep.initial.has_chance or sweep.task != DENSITY:
+        return True
     info = sweep_info(dataset)
     is_imperfect = not np.all(info.is_at_defaults(dataset))
     return bool(is_imperfect or info.choices or info.ending)

@@ -11,6 +11,7 @@ Every solver returns *sums*: an array over (verdict, row, sum). A row is one dis
 and `CHANCE`, `TIME` and `BINS` index the last axis. T is the time at which a run ends.
 """
 
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 
 import numpy as np
@@ -24,8 +25,8 @@ if TYPE_CHECKING:
 Floats: TypeAlias = NDArray[np.float64]
 Integers: TypeAlias = NDArray[np.int64]
 Flags: TypeAlias = NDArray[np.bool_]
-# Sparse matrices that make one step together. Each acts on the leading axes of the last result.
-Moves: TypeAlias = "list[csr_array]"
+# The *factors* that make one step together. Each acts on the leading axes of the last result.
+Moves: TypeAlias = "list[csr_array | SumOfProducts]"
 
 # The verdicts on a state.
 CORRECT, WRONG, UNDECIDED, RUNNING = range(4)
@@ -39,6 +40,33 @@ BINS = slice(2, None)  # the histogram of T
 
 # A probability below this is given as 0.
 SMALLEST = 1e-250
+RAREST_MOVE = 1e-300  # a possible move must not underflow to an impossible one
+
+
+@dataclass(frozen=True)
+class SumOfProducts:
+    """A factor that adds up some ways of making a step. As one matrix, it would be too large."""
+
+    terms: list[Moves]
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        states = self.terms[0][-1].shape[0]
+        return states, states
+
+    def __matmul__(self, values: Floats) -> Floats:
+        first, *others = (step(term, values) for term in self.terms)
+        return sum(others, first)
+
+    def transpose(self) -> "SumOfProducts":
+        return SumOfProducts([transposed(term) for term in self.terms])
+
+
+class PeriodMoves(NamedTuple):
+    """Some successive steps that have the same moves. Only a `sequence` has several periods."""
+
+    steps: int | None  # None if it never ends
+    moves: Moves
 
 
 class Chain(NamedTuple):
@@ -63,6 +91,13 @@ def zero_sums(rows: int, bins: int = 0) -> Floats:
     return np.zeros((len(FINAL_VERDICTS), rows, BINS.start + bins))
 
 
+def delayed(sums: Floats, steps: int) -> Floats:
+    """Return sums that have no histogram, with each run's end so many steps later."""
+    later = sums.copy()
+    later[..., TIME] += steps * sums[..., CHANCE]
+    return later
+
+
 def bin_of(times: Integers, max_steps: int, bins: int) -> Integers:
     """Return the histogram's bin for each time. The bins divide 0..max_steps evenly."""
     return times * bins // (max_steps + 1)
@@ -76,6 +111,42 @@ def step(moves: Moves, values: Floats) -> Floats:
         control.check()
         values = factor @ values.reshape(factor.shape[1], -1)
     return values.reshape(shape)
+
+
+def transposed(moves: Moves) -> Moves:
+    """Return the moves with which `step` turns the chances of the states into the next ones."""
+    return [factor.transpose() for factor in reversed(moves)]
+
+
+def only_matrix(moves: Moves) -> "csr_array | None":
+    """Return the matrix of a step that has just one, and else None."""
+    first = moves[0]
+    if len(moves) > 1 or isinstance(first, SumOfProducts):
+        return None
+    return first
+
+
+def weighted(moves: Moves, weights: Floats) -> Moves:
+    """Return the moves with the chance of each multiplied by the weight of the state it leaves."""
+    # The rows of the last factor are the states that a step leaves.
+    *earlier, last = moves
+    if isinstance(last, SumOfProducts):
+        return [*earlier, SumOfProducts([weighted(term, weights) for term in last.terms])]
+    last = last.copy()
+    weights_of_entries = np.repeat(weights, np.diff(last.indptr))
+    least = np.minimum(last.data, RAREST_MOVE) * (weights_of_entries > 0)
+    last.data = np.maximum(last.data * weights_of_entries, least)
+    last.eliminate_zeros()
+    return [*earlier, last]
+
+
+def added(first: Moves, second: Moves) -> Moves:
+    """Return the moves of a step that is made in either of two ways, each `weighted` already."""
+    first_matrix = only_matrix(first)
+    second_matrix = only_matrix(second)
+    if first_matrix is None or second_matrix is None:
+        return [SumOfProducts([first, second])]
+    return [first_matrix + second_matrix]
 
 
 def sparse_matrix(
@@ -99,33 +170,43 @@ def judged_chain(
     """
     is_decisive = (during != RUNNING) | (at_end != UNDECIDED)
     during = np.where(_can_reach(moves, is_decisive), during, UNDECIDED)
-
-    # The rows of the last factor are the states that a step leaves.
-    last_factor = moves[-1].copy()
-    entries_per_row = np.diff(last_factor.indptr)
-    leaves_an_ended_state = np.repeat(during != RUNNING, entries_per_row)
-    last_factor.data[leaves_an_ended_state] = 0
-    last_factor.eliminate_zeros()
-    return Chain([*moves[:-1], last_factor], during, at_end, mirror)
+    is_running = during == RUNNING
+    return Chain(weighted(moves, is_running.astype(float)), during, at_end, mirror)
 
 
 def _can_reach(moves: Moves, is_target: Flags) -> Flags:
     """Return for each state whether it is a target, or some steps can lead from it to one."""
-    if len(moves) > 1:
+    matrix = only_matrix(moves)
+    if matrix is None:
         return _can_reach_by_stepping(moves, is_target)
-    return _can_reach_by_search(moves[0], is_target)
+    return _can_reach_by_search(matrix, is_target)
 
 
 def _can_reach_by_stepping(moves: Moves, is_target: Flags) -> Flags:
     """Add the states that lead to a target in one step, until there are no more."""
-    possible_moves = [factor.sign() for factor in moves]  # a product of chances could underflow
     reaches = is_target
     while True:
-        leads_there = step(possible_moves, reaches.astype(float)) > 0
-        widened = reaches | leads_there
+        widened = reaches | _leads_to(moves, reaches)
         if (widened == reaches).all():
             return reaches
         reaches = widened
+
+
+def _leads_to(moves: Moves, is_target: Flags) -> Flags:
+    """Return for each state whether one step can lead from it to a target.
+
+    It takes one factor at a time, since a product of chances could underflow.
+    """
+    control = task_control.current()
+    leads_there = is_target
+    for factor in moves:
+        control.check()
+        if isinstance(factor, SumOfProducts):
+            by_term = [_leads_to(term, leads_there) for term in factor.terms]
+            leads_there = np.any(by_term, axis=0)
+        else:
+            leads_there = factor @ leads_there.reshape(factor.shape[1], -1).astype(float) > 0
+    return leads_there.ravel()
 
 
 def _can_reach_by_search(matrix: "csr_array", is_target: Flags) -> Flags:

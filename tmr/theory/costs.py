@@ -6,9 +6,9 @@ stay fixed, and do not follow the solvers' speed.
 
 import math
 
+from tmr.automaton.lattices import Lattice
 from tmr.automaton.point import Point
 from tmr.automaton.rule184_classifiers import Procedure
-from tmr.automaton.tables import Table
 from tmr.theory.sizes import MOST_MOVES, count_configurations, size_of_step
 
 LARGEST_BLOCK_RING = 3001  # the most cells for the chain of blocks, or for running a few starts
@@ -16,7 +16,7 @@ MOST_CELLS = 21  # the most cells for a solve over all configurations
 MOST_SECONDS = 600  # the longest estimated time of one solve
 MOST_DENSE_STATES = 4200  # the most states of a dense matrix: enough for 16 cells, up to shifts
 LARGEST_PLAIN_PRODUCT = 700  # dense matrices of up to so many states are multiplied without BLAS
-_ITERATIONS = 500  # solving a linear system by iteration is taken to cost so many steps
+ITERATIONS = 500  # solving a linear system by iteration is taken to cost so many steps
 
 
 def uses_block_chain(point: Point) -> bool:
@@ -24,16 +24,34 @@ def uses_block_chain(point: Point) -> bool:
     return point.start.is_block and point.eta is not None
 
 
+def random_wiring(lattice: Lattice) -> str | None:
+    """Return the complaint about a graph or a rewiring that each realization draws anew."""
+    if not lattice.is_random:
+        return None
+    if lattice.graph is None:
+        return (
+            "`rewire` above 0 draws the cells' inputs at random, and has no exact values. "
+            "A counting rule has them on one graph, such as `tmr.edges` gives"
+        )
+    kind = f"`graph: {lattice.graph.name}`"
+    if lattice.rewire:
+        kind += " with `rewire` above 0"
+    return (
+        f"{kind} is drawn at random, and has no exact values. "
+        "Give one graph of that law as `graph`, from `tmr.edges`"
+    )
+
+
 def too_many_cells(point: Point) -> str | None:
     """Return the complaint about a lattice that is too large for exact values."""
     start = point.start
-    is_run_from_few_starts = start.placement != "density" and not isinstance(point.rule, Table)
+    is_run_from_few_starts = start.placement != "density" and not point.rule.has_stages
     if uses_block_chain(point) or is_run_from_few_starts:
         most = LARGEST_BLOCK_RING
         what = "of blocks" if start.is_block else "of own starts"
     else:
         most = MOST_CELLS
-        what = "over all rings"
+        what = "on a graph" if point.lattice.graph else "over all rings"
     if point.n > most:
         return f"n = {point.n} is past the limit of {most} for exact values {what}"
     return None
@@ -58,11 +76,11 @@ def too_many_moves(point: Point) -> str | None:
 def _count_moves(point: Point) -> float:
     if uses_block_chain(point):
         return 4 * (2 + point.n**2 // 4)
-    return size_of_step(point).moves if isinstance(point.rule, Table) else 0
+    return size_of_step(point).moves if point.rule.has_stages else 0
 
 
 def count_states(point: Point) -> float:
-    """Return about how many states the chain of a table has."""
+    """Return about how many states the chain of a rule with stages has."""
     if uses_block_chain(point):
         return point.n * point.n / 4
     return count_configurations(point)
@@ -75,7 +93,7 @@ def product_seconds(states: float, columns: float) -> float:
 
 
 def enumerating_seconds(point: Point) -> float:
-    """Return the cost of running a rule that is no table from every start."""
+    """Return the cost of running a rule that has no stages from every start."""
     n = point.n
     starts = {"block": n, "density": 2 ** min(n, 99)}.get(point.start.placement or "")
     cells = n * (starts or point.start.count_listed(n))
@@ -85,12 +103,12 @@ def enumerating_seconds(point: Point) -> float:
 
 
 def step_seconds(point: Point) -> float:
-    """Return the cost of one more step of a table's chain."""
+    """Return the cost of one more step of a point's chain."""
     return stepping_seconds(point, 1) - stepping_seconds(point, 0)
 
 
 def stepping_seconds(point: Point, steps: float) -> float:
-    """Return the cost of building a table's chain, and of making so many steps of it."""
+    """Return the cost of building a point's chain, and of making so many steps of it."""
     n = point.n
     moves = _count_moves(point)
     if uses_block_chain(point):
@@ -99,7 +117,7 @@ def stepping_seconds(point: Point, steps: float) -> float:
     if size_of_step(point).is_listed:
         return 1e-3 + 1e-7 * (moves + 2**n) + passes * steps * (4e-6 + 1.5e-9 * moves)
     if point.max_steps is None:
-        steps += _ITERATIONS
+        steps += ITERATIONS
     return 1e-2 + 1e-7 * n * 2**n + passes * (steps + 5) * (1e-5 * n + 5e-9 * moves)
 
 

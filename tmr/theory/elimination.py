@@ -12,7 +12,17 @@ from collections.abc import Callable
 import numpy as np
 
 from tmr import task_control
-from tmr.theory.chain import RUNNING, Chain, Flags, Floats, IllConditioned, Integers, Moves, step
+from tmr.theory.chain import (
+    RUNNING,
+    Chain,
+    Flags,
+    Floats,
+    IllConditioned,
+    Integers,
+    Moves,
+    step,
+    transposed,
+)
 from tmr.theory.costs import MOST_DENSE_STATES
 
 # A run collects a *gain* at each visit of a state. From the gains over (state, …), a solver finds
@@ -147,7 +157,7 @@ def _lingering_states(moves: Moves, is_running: Flags) -> Flags:
 
     Raise `IllConditioned` if that takes too many states, or too long excursions.
     """
-    forward_moves = [factor.T.tocsr() for factor in reversed(moves)]
+    forward_moves = transposed(moves)
     is_kept = np.zeros_like(is_running)
     steps = _FIRST_EXCURSION_STEPS
     while _is_affordable(is_kept, steps):

@@ -7,9 +7,9 @@ import numpy as np
 
 from tmr.automaton.point import Point
 from tmr.automaton.rule184_classifiers import Procedure
-from tmr.automaton.tables import Table
+from tmr.automaton.schedules import RuleSequence
 from tmr.errors import InputError
-from tmr.theory import costs
+from tmr.theory import costs, sequence_costs
 from tmr.theory.chain import BINS, CHANCE, CORRECT, SMALLEST, TIME, UNDECIDED, WRONG, Floats
 from tmr.theory.enumeration import enumerate_runs
 from tmr.theory.problem import ExactProblem, row_of
@@ -57,14 +57,15 @@ class JudgedProblem(ExactProblem):
     def _weighted_sums(self) -> Floats:
         """Return the sums from the solver that fits the point, before each row is scaled to 1."""
         point = self.point
-        if not isinstance(point.rule, Table):
+        if not point.rule.has_stages:
             return enumerate_runs(self)
         from tmr.theory.solvers import solve_blocks, solve_table  # scipy is slow to load
 
         patience = self._steps_before_squaring()
         if point.eta is not None and costs.uses_block_chain(point):
             return solve_blocks(point.eta, point.n, self.max_steps, self.bins, patience)
-        return solve_table(point, self.bins, patience=patience)
+        leaps = self._leaping_seconds() < self._forward_seconds()
+        return solve_table(point, self.bins, patience=patience, leaps=leaps)
 
     def _lasting_verdict(self) -> int | None:
         """Return the verdict on a run that lasts to the step limit.
@@ -93,23 +94,53 @@ class JudgedProblem(ExactProblem):
             name = self.point.readout.name
             return f"`readout: {name}` judges a run at the step limit, so it needs `max_steps`"
         rule = self.point.rule
-        if not isinstance(rule, Table | Procedure):
+        if not rule.has_stages and not isinstance(rule, Procedure):
             return f"{rule.kind} is run from every start, so it needs `max_steps`"
         return None
 
     def seconds(self) -> float:
-        return min(self.charged_seconds(), 2 * self._squaring_seconds())
+        backwards = min(self._backward_seconds(), 2 * self._squaring_seconds())
+        return backwards + min(self._forward_seconds(), self._leaping_seconds())
 
     def charged_seconds(self) -> float:
         """Return the cost without squaring."""
+        return self._backward_seconds() + self._forward_seconds()
+
+    def _backward_seconds(self) -> float:
+        """Return the cost without squaring, apart from the `_forward_steps`."""
         point = self.point
-        if not isinstance(point.rule, Table):
+        if not point.rule.has_stages:
             return costs.enumerating_seconds(point)
         limit = self.bins if self.max_steps is None else self.max_steps
-        return costs.stepping_seconds(point, min(limit, costs.settling_time(point)))
+        steps = min(max(limit - self._forward_steps(), 0), costs.settling_time(point))
+        if self.max_steps is None and isinstance(point.rule, RuleSequence):
+            steps += sequence_costs.steps_through_cycles(point.rule)
+        return costs.stepping_seconds(point, steps)
+
+    def _forward_steps(self) -> int:
+        """Return for how many steps the runs are followed forwards. Only a `sequence` has any."""
+        rule = self.point.rule
+        if not isinstance(rule, RuleSequence):
+            return 0
+        if rule.steps[-1] is not None:  # it repeats
+            return self.bins if self.max_steps is None else self.max_steps
+        opening = sequence_costs.finite_steps(rule)
+        if self.max_steps is None:
+            return opening + min(opening, self.bins)  # the histogram has a pass of its own
+        return min(opening, self.max_steps)
+
+    def _forward_seconds(self) -> float:
+        steps = self._forward_steps()
+        return sequence_costs.stepping_seconds(self.point, steps) if steps else 0.0
+
+    def _leaping_seconds(self) -> float:
+        steps = self._forward_steps()
+        if self.bins or not steps:
+            return math.inf
+        return sequence_costs.leaping_seconds(self.point, steps, stops=1)
 
     def _squaring_seconds(self) -> float:
-        if self.bins or not self.max_steps or not isinstance(self.point.rule, Table):
+        if self.bins or not self.max_steps or not self.point.rule.has_stages:
             return math.inf
         states = costs.count_states(self.point)
         if states > costs.MOST_DENSE_STATES:

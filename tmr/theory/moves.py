@@ -14,13 +14,20 @@ from tmr import task_control
 from tmr.automaton.lattices import Configurations, unpack_codes
 from tmr.automaton.orders import Timing
 from tmr.automaton.point import Point
-from tmr.automaton.stages import Stage
-from tmr.theory.chain import Floats, Integers, Moves, sparse_matrix
+from tmr.automaton.stages import Period, Stage, TableStage
+from tmr.theory.chain import (
+    RAREST_MOVE,
+    Floats,
+    Integers,
+    Moves,
+    PeriodMoves,
+    added,
+    sparse_matrix,
+    weighted,
+)
 from tmr.theory.near_certainty import complement, flip_chances
-from tmr.theory.sizes import cell_order, is_listed, treats_cells_alike
+from tmr.theory.sizes import cell_order, is_listed, treats_cells_alike, with_edges
 from tmr.theory.states import States, every_configuration, up_to_shifts
-
-_RAREST = 1e-300  # a possible move must not underflow to an impossible one
 
 
 class CellLaws(NamedTuple):
@@ -30,13 +37,33 @@ class CellLaws(NamedTuple):
     chosen: NDArray[np.int16]  # over (state, cell): a row of `distinct`
 
 
-def states_and_moves(point: Point) -> tuple[States, Moves]:
-    """Return the states of a table's chain, and the matrices of one step."""
+def states_and_moves(point: Point) -> tuple[States, list[PeriodMoves]]:
+    """Return the states of a point's chain, and the matrices of one step in each period."""
+    point = with_edges(point)
     lattice = point.lattice
     states = up_to_shifts(lattice) if treats_cells_alike(point) else every_configuration(lattice)
-    configurations = unpack_codes(states.codes, lattice.n)
+    periods = [
+        PeriodMoves(period.steps, _moves_of_period(period, states, point))
+        for period in point.schedule().periods
+    ]
+    return states, periods
+
+
+def _moves_of_period(period: Period, states: States, point: Point) -> Moves:
+    """Return the matrices of one step, which under a `switch` is a mixture of two."""
+    moves = _moves_of_stages(period.stages, states, point)
+    if not period.other_stages:
+        return moves
+    other_moves = _moves_of_stages(period.other_stages, states, point)
+    chances = np.full(len(states.codes), complement(period.other_chance))
+    other_chances = np.full(len(states.codes), period.other_chance)
+    return added(weighted(moves, chances), weighted(other_moves, other_chances))
+
+
+def _moves_of_stages(stages: list[Stage], states: States, point: Point) -> Moves:
+    configurations = unpack_codes(states.codes, point.n)
     moves: Moves = []
-    for stage in reversed(point.schedule().stages):
+    for stage in reversed(stages):
         laws = _cell_laws(stage, configurations)
         if stage.timing is Timing.IN_TURN:
             moves += _in_turn(states, laws, stage.cells.tolist())
@@ -46,8 +73,8 @@ def states_and_moves(point: Point) -> tuple[States, Moves]:
             moves += _listed(states, laws)
         else:
             assert stage.timing is Timing.AT_ONCE
-            moves += _cell_by_cell(states, laws, cell_order(stage, lattice.n).cells)
-    return states, moves
+            moves += _cell_by_cell(states, laws, cell_order(stage, point.n).cells)
+    return moves
 
 
 def _cell_laws(stage: Stage, configurations: Configurations) -> CellLaws:
@@ -63,16 +90,16 @@ def _cell_laws(stage: Stage, configurations: Configurations) -> CellLaws:
 
 
 def _laws_of_entries(stage: Stage) -> Floats:
-    """Return the laws over (old state, entry of the table, new state).
+    """Return the laws over (old state, entry of the stage, new state).
 
     No small chance comes from a subtraction.
     """
-    rule = stage.rule
-    chance_of_one = np.array(rule.table)
-    chance_of_zero = np.array([complement(chance) for chance in rule.table])
-    if rule.eta is not None:  # the table holds 1 − η, which has lost the digits of a small η
-        chance_of_one[0b100] = complement(rule.eta)
-        chance_of_zero[0b100] = rule.eta
+    chance_of_one = stage.chances.copy()
+    chance_of_zero = np.array([complement(chance) for chance in stage.chances.tolist()])
+    eta = stage.rule.eta if isinstance(stage, TableStage) else None
+    if eta is not None:  # the table holds 1 − η, which has lost the digits of a small η
+        chance_of_one[0b100] = complement(eta)
+        chance_of_zero[0b100] = eta
     (rise, no_rise), (fall, no_fall) = flip_chances(stage.update)
     noisy = np.stack(
         [
@@ -100,7 +127,7 @@ def _in_turn(states: States, laws: CellLaws, cells: list[int]) -> Moves:
 
 
 def _at_random(states: States, laws: CellLaws, cells: list[int]) -> Moves:
-    first, *others = _in_turn(states, laws, cells)
+    first, *others = (_one_cell(states, laws, cell) for cell in reversed(cells))
     any_cell = sum(others, first) / len(cells)
     return [any_cell] * len(cells)
 
@@ -123,7 +150,7 @@ def _listed(states: States, laws: CellLaws) -> Moves:
         sources = np.concatenate([sources[may_be_zero], sources[may_be_one]])
         written = np.concatenate([written[may_be_zero], written[may_be_one] | (1 << cell)])
         chances = np.concatenate([(chances * of_zero)[may_be_zero], (chances * of_one)[may_be_one]])
-    chances = np.maximum(chances, _RAREST)
+    chances = np.maximum(chances, RAREST_MOVE)
     return [sparse_matrix(chances, sources, states.of_code[written], (size, size))]
 
 

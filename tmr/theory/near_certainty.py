@@ -37,7 +37,10 @@ def flip_chances(update: Update) -> list[tuple[float, float]]:
 
 
 def is_nearly_certain(point: Point) -> bool:
-    """Return whether the functions here give a point other values than plain subtraction does."""
+    """Return whether a ledger may hold other values for a point, from plain subtraction.
+
+    No ledger has such values for a schedule or for a counting rule on a graph.
+    """
     if _is_near_one(point.update.alpha) or _has_noise_near_one(point.update):
         return True
     rule = point.rule

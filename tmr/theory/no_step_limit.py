@@ -4,6 +4,7 @@ A fast method is tried first: a sparse factorisation, or else an iteration. If t
 long for it to keep its digits, the slower `elimination` takes over.
 """
 
+from collections.abc import Callable
 from contextlib import suppress
 
 import numpy as np
@@ -22,6 +23,7 @@ from tmr.theory.chain import (
     Floats,
     IllConditioned,
     Moves,
+    only_matrix,
     step,
     zero_sums,
 )
@@ -52,7 +54,14 @@ _LOWEST_FLOOR = 1e-262
 _MOST_PASSES_PER_FLOOR = 8
 
 
-def solve_forever(chain: Chain, starts: sparse.csr_array) -> Floats:
+# For a chain of which one step stands for several steps of a run. From each state's chance of a
+# verdict, it gives E[the steps that a run makes within the chain's next step; that verdict].
+Duration = Callable[[Floats], Floats]
+
+
+def solve_forever(
+    chain: Chain, starts: sparse.csr_array, duration: Duration | None = None
+) -> Floats:
     """Return P(verdict) and E[T; verdict], over (verdict, row of `starts`, sum).
 
     Every running state can reach a verdict, so the system is regular. A row that cannot be
@@ -61,11 +70,13 @@ def solve_forever(chain: Chain, starts: sparse.csr_array) -> Floats:
     fast_solver = _factorising_solver if _factorises_well(chain) else _iterating_solver
     for make_solver in (fast_solver, eliminating_solver):
         with suppress(IllConditioned):
-            return _sums(chain, starts, make_solver(chain))
+            return _sums(chain, starts, make_solver(chain), duration)
     return np.full_like(zero_sums(starts.shape[0]), np.nan)
 
 
-def _sums(chain: Chain, starts: sparse.csr_array, solve: Solver) -> Floats:
+def _sums(
+    chain: Chain, starts: sparse.csr_array, solve: Solver, duration: Duration | None
+) -> Floats:
     """Return what `solve_forever` does, by one solver."""
     is_running = chain.during == RUNNING
     sums = zero_sums(starts.shape[0])
@@ -78,7 +89,8 @@ def _sums(chain: Chain, starts: sparse.csr_array, solve: Solver) -> Floats:
         sums[verdict, :, CHANCE] = starts @ chances
         if verdict != UNDECIDED:
             # Each step of a run adds 1 to T, and counts with the chance that the verdict follows.
-            sums[verdict, :, TIME] = starts @ solve(chances * is_running)
+            steps = duration(chances) if duration else chances
+            sums[verdict, :, TIME] = starts @ solve(steps * is_running)
     _discard_inaccurate(sums, starts, solve, lifetimes=solve(is_running.astype(float)))
     return sums
 
@@ -101,11 +113,12 @@ def _discard_inaccurate(
 
 def _factorises_well(chain: Chain) -> bool:
     """Return whether a step is a single matrix whose factors will stay small."""
-    if len(chain.moves) != 1:
+    matrix = only_matrix(chain.moves)
+    if matrix is None:
         return False
     size = len(chain.during)
     is_plane_grid = chain.mirror is not None  # only the chain of blocks has a mirror
-    has_one_move_per_state = chain.moves[0].nnz <= size
+    has_one_move_per_state = matrix.nnz <= size
     return is_plane_grid or has_one_move_per_state or size < _FEW_STATES
 
 
@@ -114,7 +127,8 @@ def _factorising_solver(chain: Chain) -> Solver:
 
     With pivots on the diagonal, only they see a subtraction, and small results stay accurate.
     """
-    (matrix,) = chain.moves
+    matrix = only_matrix(chain.moves)
+    assert matrix is not None
     leaving = matrix - sparse.diags_array(matrix.diagonal())
     pivots = np.where(chain.during == RUNNING, leaving.sum(axis=1), 1)
     factors = _factorise((sparse.diags_array(pivots) - leaving).tocsc())

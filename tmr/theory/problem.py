@@ -8,6 +8,7 @@ from typing import Self
 import numpy as np
 
 from tmr.automaton.point import Point
+from tmr.automaton.schedules import RuleSequence
 from tmr.automaton.starts.base import Start
 from tmr.theory import costs
 from tmr.theory.chain import Floats
@@ -80,15 +81,13 @@ class ExactProblem(ABC):
     def obstacle(self) -> str | None:
         """Return why it cannot be solved even with unlimited time, or None if it can."""
         point = self.point
-        is_new = point.rule.kind not in ("table", "traffic-majority", "procedure", "diffusion")
-        if (
-            is_new
-            or point.lattice.is_random
-            or point.task.key_at(point.n)
-            or point.start.has_chance
-        ):
-            return "there is no exact solver for this yet"
-        return costs.too_many_cells(point) or costs.unknown_start(point) or self.own_obstacle()
+        # The cells are counted before anything builds a graph.
+        return (
+            costs.random_wiring(point.lattice)
+            or costs.too_many_cells(point)
+            or costs.unknown_start(point)
+            or self.own_obstacle()
+        )
 
     def refusal(self) -> str | None:
         """Return why it is not solved, or None if it is."""
@@ -98,8 +97,11 @@ class ExactProblem(ABC):
         seconds = self.seconds()
         if seconds <= costs.MOST_SECONDS:
             return None
+        steps = f"{self.max_steps or self.bins} steps"
+        if isinstance(self.point.rule, RuleSequence):
+            steps = f"{steps} of a `sequence`" if self.max_steps else "the `steps` of this sequence"
         return (
-            f"exact values for n = {self.n} and {self.max_steps or self.bins} steps "
+            f"exact values for n = {self.n} and {steps} "
             f"would take about {seconds:.0f} s each, past the limit of {costs.MOST_SECONDS} s"
         )
 

@@ -10,12 +10,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tmr.automaton.graphs.graph import Graph
 from tmr.automaton.lattices import Lattice
 from tmr.automaton.observation import Observation
 from tmr.automaton.orders import Order, Timing
 from tmr.automaton.point import Point
-from tmr.automaton.stages import Stage
-from tmr.automaton.tables import Table
+from tmr.automaton.stages import Stage, TableStage
+from tmr.kernels.graphs import drawn
 
 MOST_MOVES = 3e7
 # A value of a step that goes cell by cell costs about this share of a listed move.
@@ -28,13 +29,39 @@ class StepSize(NamedTuple):
     is_listed: bool  # whether each stage is one matrix of all its moves
 
 
+def with_edges(point: Point) -> Point:
+    """Return the point with the edges of its graph, if it has one. That must not be random."""
+    if not isinstance(point.lattice, Graph):
+        return point
+    return point._replace(lattice=_graph_of(point))
+
+
+@lru_cache(maxsize=16)
+def _graph_of(point: Point) -> Graph:
+    assert not point.lattice.is_random
+    graph = drawn(point, point_key="").lattice
+    assert isinstance(graph, Graph)
+    return graph
+
+
 def treats_cells_alike(point: Point) -> bool:
     """Whether shifting the lattice changes nothing, so that all its shifts can be one state."""
-    if point.lattice.changes:
+    if isinstance(point.lattice, Graph):
+        if not _is_kept_by_a_shift(_graph_of(point)):
+            return False
+    elif point.lattice.changes:
         return False
     if isinstance(point.readout, Observation) and point.readout.optional:
         return False  # such an observable may depend on where the ones lie
     return _has_no_first_cell(point.update.order, point.lattice)
+
+
+@lru_cache(maxsize=256)
+def _is_kept_by_a_shift(graph: Graph) -> bool:
+    """Whether each edge leads to another if both its ends move on by one, as on a ring."""
+    edges = graph.adjacency.edges()
+    shifted = np.sort((edges + 1) % graph.n, axis=1)
+    return sorted(shifted.tolist()) == edges.tolist()
 
 
 @lru_cache(maxsize=256)
@@ -49,8 +76,8 @@ def _has_no_first_cell(order: Order, lattice: Lattice) -> bool:
 
 @lru_cache(maxsize=16)
 def size_of_step(point: Point) -> StepSize:
-    """Return the size of one step of a table."""
-    stages = point.schedule().stages
+    """Return the size of one step. For a schedule, it is that of all its rules together."""
+    stages = with_edges(point).schedule().stages
     moves = sum(_count_moves(stage, point) for stage in stages)
     return StepSize(moves, all(is_listed(stage, point) for stage in stages))
 
@@ -77,7 +104,7 @@ def _count_moves(stage: Stage, point: Point) -> float:
     if listed <= MOST_MOVES:
         return listed
     # Cell by cell, groups of states differ in the old cells seen so far, and in the laws of those.
-    laws = len(set(stage.rule.table)) * (2 if stage.update.alpha < 1 else 1)
+    laws = len(set(stage.chances.tolist())) * (2 if stage.update.alpha < 1 else 1)
     if updates < n:
         laws += 2  # a cell that is not updated keeps its 0 or its 1
     values = 0.0
@@ -90,20 +117,23 @@ def _count_moves(stage: Stage, point: Point) -> float:
 def _count_listed(stage: Stage, point: Point) -> float:
     """Return the number of all moves of a stage that updates its cells at once, or a bound."""
     n = point.n
-    rule = stage.rule
     if stage.update.is_faithful:
-        if rule.is_deterministic:
+        is_random = (stage.chances > 0) & (stage.chances < 1)
+        if not is_random.any():
             return count_configurations(point)
-        if treats_cells_alike(point) and _reads_adjacent_cells(rule):
-            outcomes = tuple(2 if 0 < chance < 1 else 1 for chance in rule.table)
+        if treats_cells_alike(point) and _reads_adjacent_cells(stage):
+            outcomes = tuple((1 + is_random).tolist())
             return _count_on_ring(outcomes, n)
     if n > _MOST_CELLS_TO_LIST_ALL:
         return np.inf
     return count_configurations(point) * 2 ** len(stage.cells)
 
 
-def _reads_adjacent_cells(rule: Table) -> bool:
-    """Whether its neighbours are three to nine adjacent cells of a ring."""
+def _reads_adjacent_cells(stage: Stage) -> bool:
+    """Whether it has a table whose neighbours are three to nine adjacent cells of a ring."""
+    if not isinstance(stage, TableStage):
+        return False
+    rule = stage.rule
     offsets = [offset[0] for offset in rule.neighbours]
     return rule.dimensions == 1 and 2 < len(offsets) <= 9 and bool((np.diff(offsets) == 1).all())
 
@@ -129,7 +159,8 @@ class CellOrder(NamedTuple):
 def cell_order(stage: Stage, n: int) -> CellOrder:
     """Return an order of all cells in which each depends on few cells that no earlier one did."""
     deciding = [frozenset([cell]) for cell in range(n)]
-    for cell, inputs in zip(stage.cells.tolist(), stage.inputs.T.tolist(), strict=True):
+    for update, cell in enumerate(stage.cells.tolist()):
+        inputs = stage.cells_read(update)
         if stage.update.alpha < 1:
             inputs.append(cell)
         deciding[cell] = frozenset(inputs) - {n, n + 1}  # these two are the fixed 0 and the fixed 1

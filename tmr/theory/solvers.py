@@ -2,10 +2,13 @@
 
 The solvers return sums over (verdict, row, sum), which `chain.py` describes. `bins` is the number
 of bins in the histogram of times. `patience` is the number of steps after which a solver gives up
-stepping the chain, and squares its matrix instead.
+stepping the chain, and squares its matrix instead. `leaps` tells whether the runs of a `sequence`
+go forwards by powers of matrices, and not step by step.
 """
 
 import math
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 from scipy import sparse
@@ -13,6 +16,7 @@ from scipy import sparse
 from tmr.automaton.lattices import Configurations
 from tmr.automaton.point import Point
 from tmr.automaton.readouts.base import Thresholds
+from tmr.automaton.shares import whole_cells
 from tmr.automaton.starts.given import pack_cells
 from tmr.theory.block_chain import block_chain
 from tmr.theory.chain import (
@@ -23,18 +27,20 @@ from tmr.theory.chain import (
     UNDECIDED,
     WRONG,
     Chain,
+    Flags,
     Floats,
     Integers,
-    Moves,
+    PeriodMoves,
     judged_chain,
     sparse_matrix,
     zero_sums,
 )
 from tmr.theory.moves import states_and_moves
+from tmr.theory.sequences import JudgedSequence
 from tmr.theory.states import States
 from tmr.theory.step_limit import solve_within
 
-# For each verdict, the verdict on the same state if the other majority had begun the run.
+# For each verdict, the verdict on the same state for a run with the other goal.
 _OPPOSITE_VERDICT = np.array([WRONG, CORRECT, UNDECIDED, RUNNING])
 
 
@@ -43,7 +49,7 @@ def solve_blocks(
 ) -> Floats:
     """Return the sums of blocks under traffic-majority, with a row for each ℓ in 0..n."""
     chain, starts = block_chain(eta, n)
-    sums = _solve(chain, starts, max_steps, bins, patience)
+    sums = _solve_chain(chain, starts, max_steps, bins, patience)
     # The chain has a mirror: the wrong runs of ℓ ones are the correct runs of n − ℓ ones.
     sums[WRONG] = sums[CORRECT, ::-1]
     # The chain takes the zeros for the majority. A block of ℓ > n/2 behaves like one of n − ℓ.
@@ -52,30 +58,45 @@ def solve_blocks(
 
 
 def solve_table(
-    point: Point, bins: int, each_of: Configurations | None = None, patience: float = math.inf
+    point: Point,
+    bins: int,
+    each_of: Configurations | None = None,
+    patience: float = math.inf,
+    leaps: bool = False,
 ) -> Floats:
-    """Return the sums of a point whose rule is a table, with the rows of `start_chances`."""
+    """Return the sums of a point whose rule has stages, with the rows of `start_chances`."""
     n = point.n
-    states, moves = states_and_moves(point)
+    states, periods = states_and_moves(point)
     ones = _ones_of(states)
     starts = start_chances(point, states, each_of)
-    starts_ones_lead = starts.multiply(2 * ones > n)
-    starts_zeros_lead = starts.multiply(2 * ones < n)
-    verdicts_ones_lead = _verdicts(point, held=ones)
-    verdicts_zeros_lead = _verdicts(point, held=n - ones)
+    aims_at_ones, aims_at_zeros = _goals(point, ones)
+    starts_for_ones = starts.multiply(aims_at_ones)
+    starts_for_zeros = starts.multiply(aims_at_zeros)
+    verdicts_for_ones = _verdicts(point, held=ones)
+    verdicts_for_zeros = _verdicts(point, held=n - ones)
 
     def solve(verdicts: Integers, parts: list[sparse.sparray]) -> Floats:
-        return _solve_stacked(moves, verdicts, parts, point.max_steps, bins, patience)
+        return _solve_stacked(periods, verdicts, parts, point.max_steps, bins, patience, leaps)
 
-    # If one majority's correct states are the other's wrong ones, one pass serves both.
-    if (_OPPOSITE_VERDICT[verdicts_ones_lead] == verdicts_zeros_lead).all():
-        both_sums = solve(verdicts_ones_lead, [starts_ones_lead, starts_zeros_lead])
-        sums_ones_lead, opposite_sums = np.split(both_sums, 2, axis=1)
-        sums_zeros_lead = opposite_sums[_OPPOSITE_VERDICT[: len(FINAL_VERDICTS)]]
+    # If one goal's correct states are the other's wrong ones, one pass serves both.
+    if (_OPPOSITE_VERDICT[verdicts_for_ones] == verdicts_for_zeros).all():
+        both_sums = solve(verdicts_for_ones, [starts_for_ones, starts_for_zeros])
+        sums_for_ones, opposite_sums = np.split(both_sums, 2, axis=1)
+        sums_for_zeros = opposite_sums[_OPPOSITE_VERDICT[: len(FINAL_VERDICTS)]]
     else:
-        sums_ones_lead = solve(verdicts_ones_lead, [starts_ones_lead])
-        sums_zeros_lead = solve(verdicts_zeros_lead, [starts_zeros_lead])
-    return sums_ones_lead + sums_zeros_lead
+        sums_for_ones = solve(verdicts_for_ones, [starts_for_ones])
+        sums_for_zeros = solve(verdicts_for_zeros, [starts_for_zeros])
+    return sums_for_ones + sums_for_zeros
+
+
+def _goals(point: Point, ones: Integers) -> tuple[Flags, Flags]:
+    """Return which starts have the goal of all ones, and which all zeros. A tie has neither."""
+    task = point.task
+    aims_at_ones = task.goal_is_ones(ones, point.n)
+    aims_at_zeros = ~aims_at_ones
+    if task.tie_share is not None:
+        aims_at_zeros &= ones != whole_cells(task.tie_share, point.n)
+    return aims_at_ones, aims_at_zeros
 
 
 def _ones_of(states: States) -> Integers:
@@ -86,11 +107,14 @@ def _ones_of(states: States) -> Integers:
 def _verdicts(point: Point, held: Integers) -> Integers:
     """Return two rows: the verdicts on the states before the step limit, and at it.
 
-    `held` is each state's number of cells that hold the starting majority.
+    `held` is each state's number of cells that are in the state of the goal.
     """
     during = point.readout.during(point.n)
     at_end = during if point.max_steps is None else point.readout.at_end(point.n)
-    return np.stack([_judge(held, during, RUNNING), _judge(held, at_end, UNDECIDED)])
+    verdicts = np.stack([_judge(held, during, RUNNING), _judge(held, at_end, UNDECIDED)])
+    if point.task.takes_either_state:
+        verdicts[verdicts == WRONG] = CORRECT
+    return verdicts
 
 
 def _judge(held: Integers, thresholds: Thresholds, between: int) -> Integers:
@@ -144,12 +168,13 @@ def _states_of(configurations: Configurations, states: States) -> Integers:
 
 
 def _solve_stacked(
-    moves: Moves,
+    periods: list[PeriodMoves],
     verdicts: Integers,
     parts: list[sparse.sparray],
     max_steps: int | None,
     bins: int,
     patience: float,
+    leaps: bool,
 ) -> Floats:
     """Return the sums for the rows of several matrices of starts, under the same `_verdicts`."""
     starts = sparse.vstack(parts, format="csr")
@@ -157,22 +182,44 @@ def _solve_stacked(
     if starts.nnz == 0:
         return zero_sums(starts.shape[0], bins)
     during, at_end = verdicts
-    chain = judged_chain(moves, during, at_end)
-    return _solve(chain, starts, max_steps, bins, patience)
+    if len(periods) == 1:
+        chain = judged_chain(periods[0].moves, during, at_end)
+        return _solve_chain(chain, starts, max_steps, bins, patience)
+
+    # Each row costs time when runs are followed forwards, and about half of them are empty.
+    used_rows = np.flatnonzero(np.diff(starts.indptr))
+    sequence = JudgedSequence(periods, during, at_end, starts[used_rows], patience, leaps)
+    sums = zero_sums(starts.shape[0], bins)
+    sums[:, used_rows] = _solve(sequence.within, sequence.forever, max_steps, bins)
+    return sums
+
+
+def _solve_chain(
+    chain: Chain, starts: sparse.csr_array, max_steps: int | None, bins: int, patience: float
+) -> Floats:
+    """Return the sums of a chain whose steps are all alike."""
+
+    def forever() -> Floats:
+        from tmr.theory.no_step_limit import solve_forever  # its linear algebra is slow to load
+
+        return solve_forever(chain, starts)
+
+    within = partial(solve_within, chain, starts, patience=patience)
+    return _solve(within, forever, max_steps, bins)
 
 
 def _solve(
-    chain: Chain, starts: sparse.csr_array, max_steps: int | None, bins: int, patience: float
+    within: Callable[[int, int], Floats],
+    forever: Callable[[], Floats],
+    max_steps: int | None,
+    bins: int,
 ) -> Floats:
-    """Return the sums of a chain, with or without a step limit."""
+    """Return the sums with or without a step limit. `within` takes a limit and the bins."""
     if max_steps is not None:
-        return solve_within(chain, starts, max_steps, bins, patience)
-
-    from tmr.theory.no_step_limit import solve_forever  # its linear algebra is slow to load
-
-    sums = solve_forever(chain, starts)
+        return within(max_steps, bins)
+    sums = forever()
     if not bins:
         return sums
     # With no step limit, the histogram has a bin for each of the first times.
-    histogram = solve_within(chain, starts, bins - 1, bins)[..., BINS]
+    histogram = within(bins - 1, bins)[..., BINS]
     return np.concatenate([sums, histogram], axis=-1)

@@ -72,12 +72,19 @@ class _Endings(NamedTuple):
     times: Floats  # E[T; verdict]
 
 
-class _Stride(NamedTuple):
+class Stride(NamedTuple):
     """Several steps, taken as one."""
 
     steps: int
     matrix: Floats  # among the running states
     endings: _Endings
+
+    @classmethod
+    def of_one_step(cls, moves: Moves, during: Integers) -> "Stride":
+        """Return the stride of these moves, under these verdicts on the states."""
+        running = np.flatnonzero(during == RUNNING)
+        endings = _endings_of_one_step(moves, indicators(during), running)
+        return cls(1, dense_step(moves, running), endings)
 
     def followed_by(self, later: _Endings) -> _Endings:
         """Return the endings within this stride and some later steps."""
@@ -86,13 +93,13 @@ class _Stride(NamedTuple):
         chances = self.endings.chances + product(self.matrix, later.chances)
         return _Endings(chances, times)
 
-    def doubled(self) -> "_Stride":
-        """Return the stride of twice as many steps."""
-        chances, times = self.followed_by(self.endings)
-        matrix = product(self.matrix, self.matrix)
+    def then(self, later: "Stride") -> "Stride":
+        """Return the stride of these steps and some later ones."""
+        chances, times = self.followed_by(later.endings)
+        matrix = product(self.matrix, later.matrix)
         total_chances = (matrix.sum(axis=1) + chances.sum(axis=1))[:, None]
         matrix /= total_chances
-        return _Stride(2 * self.steps, matrix, _Endings(chances / total_chances, times))
+        return Stride(self.steps + later.steps, matrix, _Endings(chances / total_chances, times))
 
 
 def solve_by_squaring(chain: Chain, starts: sparse.csr_array, max_steps: int) -> Floats:
@@ -101,37 +108,32 @@ def solve_by_squaring(chain: Chain, starts: sparse.csr_array, max_steps: int) ->
     The limit must be one step or more, and there is no histogram.
     """
     running = np.flatnonzero(chain.during == RUNNING)
-    verdicts_during = _indicators(chain.during)
-    stride = _Stride(
-        steps=1,
-        matrix=dense_step(chain.moves, running),
-        endings=_endings_of_one_step(chain.moves, verdicts_during, running),
-    )
+    stride = Stride.of_one_step(chain.moves, chain.during)
 
     # Begin with the last step, which has verdicts of its own. Then put strides before it, one for
     # each binary digit of the number of the other steps.
-    endings = _endings_of_one_step(chain.moves, _indicators(chain.at_end), running)
+    endings = _endings_of_one_step(chain.moves, indicators(chain.at_end), running)
     other_steps = max_steps - 1
     while other_steps:
         if other_steps & 1:
             endings = stride.followed_by(endings)
         other_steps >>= 1
         if other_steps:
-            stride = stride.doubled()
+            stride = stride.then(stride)
 
     running_starts = starts[:, running]
-    ended_at_once = starts @ verdicts_during
+    ended_at_once = starts @ indicators(chain.during)
     sums = zero_sums(starts.shape[0])
     sums[..., CHANCE] = (ended_at_once + running_starts @ endings.chances).T
     sums[..., TIME] = (running_starts @ endings.times).T
     return sums
 
 
-def _indicators(verdicts: Integers) -> Floats:
+def indicators(verdicts: Integers) -> Floats:
     """Return an array over (state, final verdict) that is 1 where the state has the verdict."""
     return (verdicts[:, None] == np.array(FINAL_VERDICTS)).astype(float)
 
 
-def _endings_of_one_step(moves: Moves, indicators: Floats, running: Integers) -> _Endings:
-    chances = step(moves, indicators)[running]
+def _endings_of_one_step(moves: Moves, has_verdict: Floats, running: Integers) -> _Endings:
+    chances = step(moves, has_verdict)[running]
     return _Endings(chances, times=chances)  # T is 1

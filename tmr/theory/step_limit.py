@@ -28,6 +28,8 @@ from tmr.theory.chain import (
     Floats,
     Integers,
     bin_of,
+    delayed,
+    only_matrix,
     step,
     zero_sums,
 )
@@ -43,7 +45,7 @@ _NEGLIGIBLE = 1e-275 * _ONE
 _STEPS_AT_ONCE = 32
 _VALUES_AT_ONCE = 2**20
 
-_CHECK_SPACING = 6  # whether to stop is checked each time that the time has grown by a sixth
+_CHECK_SPACING = 6  # whether to stop is checked each time that the steps have grown by a sixth
 _NEGLIGIBLE_SHARE = 1e-13  # later endings are left out if they add less than this share of each sum
 _ROUNDING_PER_STEP = 2e-14  # after t steps, a relative error of this times √t counts as rounding
 _LEAST_DECAY_FOR_CLOSED_FORM = 1e-2
@@ -52,19 +54,26 @@ _Whole = TypeVar("_Whole", int, Integers)
 
 
 def solve_within(
-    chain: Chain, starts: sparse.csr_array, max_steps: int, bins: int, patience: float = math.inf
+    chain: Chain,
+    starts: sparse.csr_array,
+    max_steps: int,
+    bins: int,
+    patience: float = math.inf,
+    first_time: int = 0,
 ) -> Floats:
     """Return the sums over (verdict, row of `starts`, sum), for runs of at most `max_steps`.
 
     If it is not done after `patience` steps, it turns to squaring, which gives no histogram.
+    `starts` has the runs as they are at `first_time`.
     """
-    stepper = _Stepper(chain, starts, max_steps, bins)
+    stepper = _Stepper(chain, starts, max_steps, bins, first_time)
     history = _History(stepper.classes)
     while stepper.time < max_steps:
-        if stepper.time > patience:
-            return solve_by_squaring(chain, starts, max_steps)
+        if stepper.steps > patience:
+            sums = solve_by_squaring(chain, starts, max_steps - first_time)
+            return delayed(sums, first_time)
         stepper.make_some_steps()
-        if stepper.time >= max_steps or not history.is_check_due(stepper.time):
+        if stepper.time >= max_steps or not history.is_check_due(stepper.steps):
             continue
 
         snapshot = stepper.snapshot()
@@ -158,6 +167,7 @@ class _Snapshot(NamedTuple):
     """The chances at one time, multiplied by `_ONE`, for a run that began in each state."""
 
     time: int
+    steps: int  # those that the solver has made
     chances: Floats  # the chance to be in a class, over (class, state)
     alive: Floats  # the chance to be still running, over the states
     ending: Floats  # the chance to end at just this time, over (class of ended states, state)
@@ -166,9 +176,12 @@ class _Snapshot(NamedTuple):
 class _Stepper:
     """A chain on its way to the step limit, with the sums of the runs that have ended so far."""
 
-    def __init__(self, chain: Chain, starts: sparse.csr_array, max_steps: int, bins: int) -> None:
-        """Begin at time 0, when a run from each state is surely in that state's class."""
-        self.time = 0
+    def __init__(
+        self, chain: Chain, starts: sparse.csr_array, max_steps: int, bins: int, first_time: int
+    ) -> None:
+        """Begin at `first_time`, when a run from each state is surely in that state's class."""
+        self.time = first_time
+        self._first_time = first_time
         self.classes = _classes_of(chain)
         self._starts = starts
         self._max_steps = max_steps
@@ -178,7 +191,8 @@ class _Stepper:
         if chain.mirror is None:
             self._layout = _plain_layout(chain, self.classes)
         else:
-            (moves,) = chain.moves
+            moves = only_matrix(chain.moves)
+            assert moves is not None
             self._layout = _mirrored_layout(moves, chain.mirror, self.classes)
         indices = self._layout.indices
         self._chances = np.zeros(indices.max() + 1)
@@ -192,6 +206,11 @@ class _Stepper:
         steps_that_fit = _VALUES_AT_ONCE // max(1, self._recorded_indices.size)
         self._steps_at_once = max(1, min(_STEPS_AT_ONCE, steps_that_fit))
 
+    @property
+    def steps(self) -> int:
+        """The number of steps that it has made."""
+        return self.time - self._first_time
+
     def sums(self) -> Floats:
         """Return the sums of all endings that have been recorded."""
         return self._sums / _ONE
@@ -199,7 +218,8 @@ class _Stepper:
     def snapshot(self) -> _Snapshot:
         chances = self._chances[self._layout.indices]
         alive = chances[self.classes.is_running].sum(axis=0)
-        return _Snapshot(self.time, chances, alive, ending=chances[self.classes.has_ended])
+        ending = chances[self.classes.has_ended]
+        return _Snapshot(self.time, self.steps, chances, alive, ending)
 
     def make_some_steps(self) -> None:
         """Make a few steps, not past the limit, and record the runs that end before each."""
@@ -246,15 +266,15 @@ class _History:
 
     def __init__(self, classes: _Classes) -> None:
         state_count = classes.members.shape[1]
-        self._last_time = 0
+        self._last_steps = 0
         self._last_alive = np.full(state_count, _ONE)
         self._peak_ending = np.zeros((np.count_nonzero(classes.has_ended), state_count))
 
-    def is_check_due(self, time: int) -> bool:
-        return time >= self._last_time + self._last_time // _CHECK_SPACING
+    def is_check_due(self, steps: int) -> bool:
+        return steps >= self._last_steps + self._last_steps // _CHECK_SPACING
 
     def add(self, snapshot: _Snapshot) -> None:
-        self._last_time = snapshot.time
+        self._last_steps = snapshot.steps
         self._last_alive = snapshot.alive
         self._peak_ending = np.maximum(self._peak_ending, snapshot.ending)
 
@@ -262,7 +282,7 @@ class _History:
         """Return whether the steps after this snapshot would change no sum noticeably."""
         # A later bin and the step limit have sums of their own, so no run may be left by then.
         steps_left = max(0, _next_edge(snapshot.time, max_steps, bins) - 1 - snapshot.time)
-        strides_left = steps_left // (snapshot.time - self._last_time)
+        strides_left = steps_left // (snapshot.steps - self._last_steps)
         if not _dies_out(snapshot.alive, self._last_alive, strides_left):
             return False
         return _later_endings_are_negligible(snapshot, self._peak_ending)
@@ -283,9 +303,9 @@ def _later_endings_are_negligible(snapshot: _Snapshot, peak_ending: Floats) -> b
     """Return whether all later endings add less than `_NEGLIGIBLE_SHARE` of each sum.
 
     If the chance to end is at most ε of earlier ones from every state, then so is all that follows
-    from it, with each step counted at most `time` times.
+    from it, with each step counted at most `steps` times.
     """
-    bound = _NEGLIGIBLE_SHARE / snapshot.time**2 * peak_ending + _NEGLIGIBLE
+    bound = _NEGLIGIBLE_SHARE / snapshot.steps**2 * peak_ending + _NEGLIGIBLE
     return bool((snapshot.ending <= bound).all())
 
 
@@ -298,7 +318,7 @@ def _common_shares(snapshot: _Snapshot) -> Floats | None:
         return None
     shares = snapshot.chances.sum(axis=1) / snapshot.alive.sum()
     expected = shares[:, None] * snapshot.alive
-    tolerance = _ROUNDING_PER_STEP * math.sqrt(snapshot.time) * expected + _NEGLIGIBLE
+    tolerance = _ROUNDING_PER_STEP * math.sqrt(snapshot.steps) * expected + _NEGLIGIBLE
     if (np.abs(snapshot.chances - expected) <= tolerance).all():
         return shares
     return None

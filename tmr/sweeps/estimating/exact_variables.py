@@ -7,24 +7,21 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tmr.automaton.starts.base import Start
 from tmr.config.grid import Grid
-from tmr.errors import quote
 from tmr.measurements import measurement_of
 from tmr.measurements.base import Measurement
 from tmr.notes import note
-from tmr.parsing.rules.template import RuleTemplate
+from tmr.sweeps.estimating.rounded_chances import note_rounded_chances
 from tmr.sweeps.planning.exact_groups import ProblemPlaces
 from tmr.sweeps.planning.grid import shape_of
 from tmr.theory.chain import Floats, Integers
-from tmr.theory.near_certainty import complement
 from tmr.theory.problem import ExactProblem, row_of
 
 _FAILED = (
     "no exact values for {:,} of the points: their runs last more than 1e250 steps, or the "
     "linear system is too large and too ill-conditioned to trust"
 )
-# The user gets a note if rounding changes a table's P(next = 0) by more than this share of it.
-_MOST_RELATIVE_ROUNDING = 1e-7
 
 
 class _SolvedPlaces(NamedTuple):
@@ -50,7 +47,7 @@ def exact_columns(
     if not problems:
         return columns
 
-    _note_rounded_entries(grid)
+    note_rounded_chances(grid, problems)
     problem_places = ProblemPlaces(grid)
     failed_places = 0
     for n in problems:
@@ -96,50 +93,29 @@ def _solved_places(
     ells = None
     if grid.initial.has_ell and grid.initial.placement:
         ells = np.broadcast_to(grid.space.values("ell"), shape_of(grid))
+    densities = None
+    if grid.initial.has_chance:
+        densities = np.broadcast_to(grid.space.values("density"), shape_of(grid))
 
     begin = 0
     for problem, parts in places_by_problem.items():
         end = begin + sum(len(part) for part in parts)
         solution_rows = solution(problem)
-        if ells is None:
-            rows[begin:end] = row_of(solution_rows, problem.point.start)
+        own_places = places[begin:end]
+        if ells is not None:
+            rows[begin:end] = solution_rows[ells.flat[own_places]]
+        elif densities is not None:
+            own_densities = densities.flat[own_places]
+            rows[begin:end] = _rows_by_density(solution_rows, grid.initial, own_densities)
         else:
-            rows[begin:end] = solution_rows[ells.flat[places[begin:end]]]
+            rows[begin:end] = row_of(solution_rows, problem.point.start)
         step_limits[begin:end] = np.inf if problem.max_steps is None else problem.max_steps
         begin = end
     return _SolvedPlaces(places, rows, step_limits)
 
 
-def _note_rounded_entries(grid: Grid) -> None:
-    """Tell the user of the first entry of a table whose rounding matters, if there is one."""
-    for template in grid.rule.templates:
-        text = _rounding_note(grid, template)
-        if text:
-            note(text)
-            return
-
-
-def _rounding_note(grid: Grid, template: RuleTemplate) -> str | None:
-    """Return a note if an entry of this rule is rounded noticeably at some place of the grid.
-
-    A table holds P(next = 1) to 16 decimals, and so a tiny P(next = 0) to few digits.
-    """
-    parameters = template.parameters
-    if not parameters:
-        return None
-    varying_entries = {entry for entry in template.entries if entry.names}
-    for combination in grid.space.combinations(*parameters):
-        values = dict(zip(parameters, combination, strict=True))
-        for entry in varying_entries:
-            chance_of_one = entry.exact(values)
-            chance_of_zero = 1 - chance_of_one
-            error = abs(complement(float(chance_of_one)) - chance_of_zero)
-            is_rounded = error > _MOST_RELATIVE_ROUNDING * chance_of_zero
-            if is_rounded and template.at(values).eta is None:  # the solvers know η itself
-                where = ", ".join(f"{name} = {values[name]}" for name in entry.names)
-                return (
-                    f"{template.name}: a table's entries have 16 decimals, so {quote(entry.text)} "
-                    f"at {where} is rounded to {float(chance_of_one)}. The exact values are those "
-                    "of the rounded table"
-                )
-    return None
+def _rows_by_density(solution: Floats, start: Start, densities: Floats) -> Floats:
+    """Return a row for each of these chances of a one, from a solution with a row for each ℓ."""
+    distinct, inverse = np.unique(densities, return_inverse=True)
+    rows = [row_of(solution, start.with_chance(chance)) for chance in distinct.tolist()]
+    return np.array(rows)[inverse]

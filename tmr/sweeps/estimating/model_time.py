@@ -23,7 +23,7 @@ def model_columns(sweep: Sweep, has_starts: NDArray[np.bool_]) -> dict[str, Floa
 
 def _etas(sweep: Sweep) -> Floats:
     """Return η at each place that has traffic-majority in the paper's setting, and else NaN."""
-    with_each_rule = grid.points_along(sweep, ["rule", *sweep.parameters])
+    with_each_rule = grid.points_along(sweep, ["rule", *sweep.rule.names])
     etas = with_each_rule.values(lambda point: point.rule.eta, float)
     if not np.isnan(etas).all():
         in_each_setting = grid.points_along(sweep, [*sweep.setting_axes, "n"])

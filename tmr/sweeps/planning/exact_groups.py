@@ -11,9 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tmr.automaton.lattices import Lattice
 from tmr.config.grid import Grid
 from tmr.measurements import measurement_of
-from tmr.sweeps.planning.grid import has_starts, points_at
+from tmr.sweeps.planning.grid import has_starts, points_along, points_at
 from tmr.theory.chain import Integers
 from tmr.theory.problem import ExactProblem
 
@@ -32,7 +33,8 @@ class ProblemPlaces:
     """The exact problems of a grid, and the places that each of them serves.
 
     A place is an index into the flattened grid, and so a sum of one offset for each axis. The
-    rules make the first axis. A place has no point if its start does not fit its lattice.
+    rules make the first axis. A place has no point if its start does not fit its lattice. It has
+    no problem if its graph or its rewiring is random.
     """
 
     def __init__(self, grid: Grid) -> None:
@@ -44,12 +46,23 @@ class ProblemPlaces:
             name: math.prod(self._axis_lengths[index + 1 :]) for index, name in enumerate(grid.axes)
         }
         shape = [self._rule_count, *self._axis_lengths]
-        self._has_point = np.broadcast_to(has_starts(grid), shape)
+        fits = has_starts(grid)
+        self._has_point = np.broadcast_to(fits, shape)
+
+        self.random_lattice: Lattice | None = None  # the first of the grid's, if it has any
+        self._is_fixed = np.array(True)  # where the lattice is not random
+        if grid.shares_randomness:
+            with_each_lattice = points_along(grid, grid.lattice_keys)
+            lattices = (point.lattice for point in with_each_lattice.points)
+            self.random_lattice = next((each for each in lattices if each.is_random), None)
+            self._is_fixed = with_each_lattice.values(lambda at: not at.lattice.is_random, bool)
+        self._has_problem = np.broadcast_to(fits & self._is_fixed, shape)
 
     @property
     def sizes(self) -> list[int]:
-        """Each n, from the smallest up."""
-        return np.unique(self._grid.space.values("n")).tolist()
+        """Each n that has a lattice which is not random, from the smallest up."""
+        sizes, is_fixed = np.broadcast_arrays(self._grid.space.values("n"), self._is_fixed)
+        return np.unique(sizes[is_fixed]).tolist()
 
     def every(self, stride: int) -> Integers:
         """Return the first place that has a point, and every `stride`-th such place after it."""
@@ -71,14 +84,14 @@ class ProblemPlaces:
                 yield from self._problems_at(places)
 
     def _problems_at(self, places: Integers) -> Iterator[tuple[ExactProblem, Integers]]:
-        """Yield the problem of each row of places, with those of its places that have a point."""
+        """Yield the problem of each row of places, with those of its places that have one."""
         measurement = measurement_of(self._grid)
-        has_point = self._has_point.flat[places]
-        rows = np.flatnonzero(has_point.any(axis=1))
-        first_with_point = has_point[rows].argmax(axis=1)
-        points = points_at(self._grid, places[rows, first_with_point])
+        has_problem = self._has_problem.flat[places]
+        rows = np.flatnonzero(has_problem.any(axis=1))
+        first_with_problem = has_problem[rows].argmax(axis=1)
+        points = points_at(self._grid, places[rows, first_with_problem])
         for row, point in zip(rows, points, strict=False):
-            yield measurement.exact_problem(point), places[row, has_point[row]]
+            yield measurement.exact_problem(point), places[row, has_problem[row]]
 
     def _groups(self, n: int) -> Iterator[_Group]:
         """Yield the problems of n cells, for each series of rules with the same parameters."""
@@ -105,8 +118,11 @@ class ProblemPlaces:
         keys = [*parameters, *grid.setting_axes]
         if grid.max_steps:
             keys.append("max_steps")
-        if grid.initial.has_ell and not grid.initial.placement:
-            keys.append("ell")  # with a placement, one solve serves every ℓ
+        if not grid.initial.placement:  # with one, a solve serves every ℓ and every density
+            if grid.initial.has_ell:
+                keys.append("ell")
+            if grid.initial.has_chance:
+                keys.append("density")
         axes: set[str] = set()
         for key in keys:
             axes.update(grid.space.dims(key))

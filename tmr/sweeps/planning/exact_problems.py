@@ -10,6 +10,7 @@ from tmr.errors import InputError
 from tmr.measurements import measurement_of
 from tmr.sweeps.planning.exact_groups import ProblemPlaces
 from tmr.sweeps.planning.grid import cached_by_grid, points_at
+from tmr.theory.costs import random_wiring
 from tmr.theory.problem import ExactProblem
 
 # `exact: auto` spends this share of the simulation's worth, or this many seconds if that is more.
@@ -46,6 +47,8 @@ def distinct_problems(sweep: Sweep) -> list[ExactProblem]:
 def all_problems(grid: Grid) -> Problems:
     """Return every problem of the grid, or raise an InputError if the solvers refuse one."""
     places = ProblemPlaces(grid)
+    if places.random_lattice is not None:
+        raise InputError(f"exact: {random_wiring(places.random_lattice)}")
     largest_first: Problems = {}
     for n in reversed(places.sizes):  # a refusal is likeliest for the largest
         for problem in _problems_of_size(places, n):
@@ -59,7 +62,8 @@ def all_problems(grid: Grid) -> Problems:
 def _cheap_problems(sweep: Sweep) -> Problems:
     """Return the problems that `exact: auto` can afford.
 
-    It takes whole sizes, from the smallest up, so that a curve over η has no gaps.
+    It takes whole sizes, from the smallest up, so that a curve over η has no gaps. Points
+    on a random graph have no problem, and keep no other point from its values.
     """
     places = ProblemPlaces(sweep)
     allowance = _Allowance(sweep, places)

@@ -159,7 +159,7 @@ class Judging(Measurement):
         if self._has_memory_time:
             kept = quality + undecided
             steps = solved[:, WRONG_TIME] + kept * np.where(kept > 0, max_steps, 0)
-            with np.errstate(divide="ignore", over="ignore"):
+            with np.errstate(divide="ignore", over="ignore", invalid="ignore"):
                 columns["exact_memory_time"] = steps / wrong
         return columns
 

@@ -51,6 +51,10 @@ def memory_time(counts: Counts, max_steps: int) -> tuple[float, float, float]:
     steps = counts.wrong_sum + kept * max_steps
     if not lost:
         return math.inf, steps / -math.log(_TAIL), math.inf
+    if not steps:
+        # Under another task than the majority, runs can be lost at the start. A kind of run that
+        # the sample lacks could last to the step limit.
+        return 0.0, 0.0, max_steps * -math.log(_TAIL) / lost
     scatter = _relative_scatter(counts, max_steps, steps)
     shape_of_losses = min(lost / min(scatter, 1), _LARGEST_SHAPE)
     shape_of_steps = min(lost / max(scatter - 1, 1e-6), _LARGEST_SHAPE)

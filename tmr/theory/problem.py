@@ -99,7 +99,7 @@ class ExactProblem(ABC):
             return None
         steps = f"{self.max_steps or self.bins} steps"
         if isinstance(self.point.rule, RuleSequence):
-            steps = f"{steps} of a `sequence`" if self.max_steps else "the `steps` of this sequence"
+            steps = f"{steps} of a `sequence`" if self.max_steps else "the steps of this `sequence`"
         return (
             f"exact values for n = {self.n} and {steps} "
             f"would take about {seconds:.0f} s each, past the limit of {costs.MOST_SECONDS} s"

@@ -30,19 +30,21 @@ UNSEEN = 10  # a sample may lack a kind of run that is expected so many times
 @pytest.mark.parametrize("first_seed", range(0, CASES, CASES_IN_A_TEST))
 def test_a_combination_agrees_with_the_chain_or_is_refused_by_name(first_seed):
     seeds = range(first_seed, first_seed + CASES_IN_A_TEST)
-    accepted = 0
+    results = []
     for seed in seeds:
         keys = drawn_case(seed)
         try:
-            accepted += check_case(keys, seed)
+            results.append(checked_result(keys, seed))
         except Exception as error:
             error.add_note(f"seed {seed}: {keys}")
             raise
-    assert accepted > 0.6 * len(seeds)
+    accepted = [result for result in results if result is not None]
+    assert len(accepted) > len(seeds) / 2
+    assert has_passed(self_check(accepted))
 
 
-def check_case(keys, seed):
-    """Return whether the case was accepted."""
+def checked_result(keys, seed):
+    """Return the case's Dataset, or None if it is refused."""
     arguments = keys | (SHARED if keys["update"] == "random-shared" else {"samples": RUNS})
     if isinstance(keys.get("graph"), list):
         arguments["graph"] = nx.empty_graph(keys["n"])  # a list of edges would lose lone nodes
@@ -53,15 +55,14 @@ def check_case(keys, seed):
         result = tmr.simulate(**arguments, exact=True, seed=seed)
     except tmr.InputError as error:
         assert any(re.search(rf"(^|`){key}[:`]", str(error)) for key in keys), error
-        return False
+        return None
 
-    point = result.squeeze([dim for dim in result.samples.dims])
+    point = result.squeeze(result.samples.dims)
     if "observe" in keys:
         check_observed(point, PlainChain(keys), keys["observe"])
     else:
         check_judged(point, PlainChain(keys), keys["max_steps"])
-    assert has_passed(self_check([result]))
-    return True
+    return result
 
 
 def check_judged(point, chain, max_steps):

@@ -21,15 +21,13 @@ _KEEPING = [
 _TURNING = [{"by_count": "1 - ones/degree"}, {"by_count": "1 - ((ones + own)/(degree + 1))**2"}]
 
 
-def drawn_case(seed):
-    """Return the keys of one point, but for the numbers of runs."""
-    return _Case(seed).keys
+class Case:
+    """The `keys` of one point, but for the numbers of runs."""
 
-
-class _Case:
     def __init__(self, seed):
         self._random = random.Random(seed)
         self.keys = {}
+        self.may_be_refused = False  # whether some part was drawn without care
         if self._chance(0.35):
             self._draw_graph()
         else:
@@ -48,8 +46,10 @@ class _Case:
     def _one_of(self, options):
         return options[int(self._random.random() * len(options))]
 
-    def _is_careless(self):
-        return self._chance(0.1)
+    def _is_careless(self, chance=0.1):
+        is_careless = self._chance(chance)
+        self.may_be_refused |= is_careless
+        return is_careless
 
     def _draw_graph(self):
         self._n = n = self._one_of([5, 6, 7])
@@ -58,7 +58,7 @@ class _Case:
         if kind == "complete":
             self.keys["graph"] = "complete"
         elif kind == "ring":
-            rewire = 0.5 if self._is_careless() else 0
+            rewire = 0.5 if self._is_careless(0.2) else 0
             degree = self._one_of([2, 4])
             self.keys |= {"graph": "watts-strogatz", "degree": degree, "rewire": rewire}
         else:
@@ -129,15 +129,18 @@ class _Case:
             for _ in range(count)
         ]
         steps = [self._one_of([0, 1, 1, 2, 3, 5, "(n-1)/2"]) for _ in rules]
+        self.may_be_refused |= not any(steps)
         return {"sequence": rules, "steps": steps if self._chance(0.5) else steps[:-1]}
 
     def _pair(self, form):
         self.keys.setdefault("eta", self._one_of([0.1, 0.3, 0.5, 0.8]))
-        return {form: [self._steady_rule(), self._steady_rule()]}
+        rules = [self._steady_rule(), self._steady_rule()]
+        self.may_be_refused |= form == "mix" and "ising" in rules  # it has a parameter
+        return {form: rules}
 
     def _steady_rule(self):
         waits = self.keys.get("readout") not in (None, "majority", "memory")
-        if waits and not self._chance(0.03):
+        if waits and not self._is_careless(0.03):
             first = int(self.keys.get("task") == "synchronization")
             last = 1 - first
         else:
@@ -152,7 +155,7 @@ class _Case:
             ["count", "table"],
         ]
         form = self._one_of(forms[axes])
-        if form == "table" or self._chance(0.01):
+        if form == "table" or self._is_careless(0.01):
             return self._table(first, last)
         if form == "number":
             return round(first) + 2 * self._one_of(range(64)) + 128 * round(last)

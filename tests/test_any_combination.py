@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 import tmr
-from tests.drawn_cases import drawn_case
+from tests.drawn_cases import Case
 from tests.helpers import fit
 from tests.plain_chain import PlainChain
 from tmr.analysis.self_check import has_passed, self_check
@@ -32,21 +32,22 @@ def test_a_combination_agrees_with_the_chain_or_is_refused_by_name(first_seed):
     seeds = range(first_seed, first_seed + CASES_IN_A_TEST)
     results = []
     for seed in seeds:
-        keys = drawn_case(seed)
+        case = Case(seed)
         try:
-            results.append(checked_result(keys, seed))
+            results.append(checked_result(case, seed))
         except Exception as error:
-            error.add_note(f"seed {seed}: {keys}")
+            error.add_note(f"seed {seed}: {case.keys}")
             raise
     accepted = [result for result in results if result is not None]
-    assert len(accepted) > len(seeds) / 2
+    assert len(accepted) > 2 / 3 * len(seeds)
     assert has_passed(self_check(accepted))
 
 
-def checked_result(keys, seed):
+def checked_result(case, seed):
     """Return the case's Dataset, or None if it is refused."""
+    keys = case.keys
     arguments = keys | (SHARED if keys["update"] == "random-shared" else {"samples": RUNS})
-    if isinstance(keys.get("graph"), list):
+    if isinstance(keys.get("graph"), list) and len(np.unique(keys["graph"])) < keys["n"]:
         arguments["graph"] = nx.empty_graph(keys["n"])  # a list of edges would lose lone nodes
         arguments["graph"].add_edges_from(keys["graph"])
     if "max_steps" in keys:
@@ -54,6 +55,7 @@ def checked_result(keys, seed):
     try:
         result = tmr.simulate(**arguments, exact=True, seed=seed)
     except tmr.InputError as error:
+        assert case.may_be_refused, error
         assert any(re.search(rf"(^|`){key}[:`]", str(error)) for key in keys), error
         return None
 

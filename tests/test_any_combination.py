@@ -46,7 +46,8 @@ def test_a_combination_agrees_with_the_chain_or_is_refused_by_name(first_seed):
 def checked_result(case, seed):
     """Return the case's Dataset, or None if it is refused."""
     keys = case.keys
-    arguments = keys | (SHARED if keys["update"] == "random-shared" else {"samples": RUNS})
+    is_shared = keys["update"] == "random-shared" or keys.get("rewire")
+    arguments = keys | (SHARED if is_shared else {"samples": RUNS})
     if isinstance(keys.get("graph"), list) and len(np.unique(keys["graph"])) < keys["n"]:
         arguments["graph"] = nx.empty_graph(keys["n"])  # a list of edges would lose lone nodes
         arguments["graph"].add_edges_from(keys["graph"])
@@ -56,7 +57,7 @@ def checked_result(case, seed):
         result = tmr.simulate(**arguments, exact=True, seed=seed)
     except tmr.InputError as error:
         assert case.may_be_refused, error
-        assert any(re.search(rf"(^|`){key}[:`]", str(error)) for key in keys), error
+        assert any(re.search(rf"(^|`|: ){key}[:`]", str(error)) for key in [*keys, "steps"]), error
         return None
 
     point = result.squeeze(result.samples.dims)

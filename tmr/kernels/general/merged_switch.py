@@ -6,6 +6,7 @@ the runs that take the second rule in this step.
 
 import numpy as np
 
+from tmr.automaton.lattices import CellNumbers, Offset
 from tmr.automaton.stages import Period, TableStage
 from tmr.automaton.tables import Table, spread_table
 
@@ -30,7 +31,7 @@ def merged(period: Period, n: int) -> Period:
 
 
 def _merged_stage(first: TableStage, second: TableStage, n: int) -> TableStage:
-    inputs_by_offset = {}
+    inputs_by_offset: dict[Offset, CellNumbers] = {}
     for stage in (first, second):
         inputs_by_offset.update(zip(stage.rule.neighbours, stage.inputs, strict=True))
     offsets = tuple(inputs_by_offset)

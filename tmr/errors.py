@@ -8,6 +8,17 @@ _MOST_BITS_QUOTED = 512  # Python refuses to write a huge whole number in decima
 _MOST_CHARACTERS_QUOTED = 70
 _MOST_CHARACTERS_COMPARED = 100
 _ELLIPSIS = "..."
+# The field's other words for some choices. The choice that is nearest in spelling is not theirs.
+_OTHER_WORDS = {
+    "asynchronous": "random",
+    "small-world": "watts-strogatz",
+    "scale-free": "barabasi-albert",
+    "majority": "local-majority",
+    "threshold": "density",
+    "magnetization": "abs_magnetization",
+    "active_links": "kink_density",
+    "k": "degree",
+}
 
 
 class InputError(ValueError):
@@ -31,6 +42,9 @@ def quote(value: object) -> str:
 def suggest(word: str, choices: Iterable[str]) -> str:
     """Return a hint that names the choice that `word` was probably meant to be, or else all."""
     names = list(choices)
+    meant = _OTHER_WORDS.get(word.lower())
+    if meant in names:
+        return f"did you mean {meant!r}?"
     nearest = get_close_matches(word.lower()[:_MOST_CHARACTERS_COMPARED], names, n=1)
     if nearest:
         return f"did you mean {nearest[0]!r}?"

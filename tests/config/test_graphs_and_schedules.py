@@ -165,6 +165,11 @@ def test_a_large_grid_finds_the_ids_of_rules_that_depend_on_n():
         (RING | {"rule": {"switch": [184, "traffic-majority"]}, "eta": 0.1}, "and so has"),
         (RING | {"rule": {"switch": [184, 232]}, "eta": 1.5}, "outside 0..1"),
         (SQUARE | {"rule": "B9/S23"}, "the counts are 0 to 8"),
+        (SQUARE | {"rule": "life"}, "is written B3/S23"),
+        (GRAPH | {"graph": "small-world"}, "did you mean 'watts-strogatz'"),
+        (GRAPH | {"update": "asynchronous"}, "did you mean 'random'"),
+        (GRAPH | {"rule": {"by_count": "lambda*ones"}}, "`lambda` is taken"),
+        (RING | {"steps": [5]}, "go inside the rule"),
         (SQUARE | {"rule": "23/3"}, "it is B3/S23"),
         (SQUARE | {"rule": "B2-a/S12"}, "no plain Life-like rule"),
     ],
@@ -237,3 +242,28 @@ def test_a_huge_exponential_may_stand_within_arithmetic():
     assert value("exp(x)/exp(x - 1)") == math.e
     with pytest.raises(tmr.InputError, match="too large"):
         value("exp(x)")
+
+
+@pytest.mark.parametrize(
+    ("keys", "is_noted"),
+    [
+        ({"rule": "ising", "temperature": 2, "degree": 3}, True),
+        ({"rule": "ising", "temperature": 2, "degree": 8}, False),
+        ({"rule": {"by_count": "own*(1 - mu)"}, "mu": [0, 0.5], "degree": 3}, True),
+        ({"rule": {"by_count": "(own + ones)/(1 + degree)"}, "degree": 3}, False),
+        ({"rule": "voter", "degree": 3}, False),
+    ],
+)
+def test_a_formula_that_isolated_nodes_do_not_follow_gets_a_note(keys, is_noted):
+    common = {"graph": "erdos-renyi", "n": 99, "ell": 0, "update": "random", "observe": {"at": 1}}
+    with warnings.catch_warnings(record=True) as notes:
+        warnings.simplefilter("always")
+        Grid.parse(common | keys)
+    assert ["no neighbour" in str(each.message) for each in notes] == [True] * is_noted
+
+
+def test_a_steep_tanh_is_a_sure_threshold():
+    rule = point_at(
+        Grid.parse(GRAPH | {"rule": {"by_count": "(1 + tanh(1000*(ones - 2.5)))/2"}})
+    ).rule
+    assert rule.chances(5)[0].tolist() == [0, 0, 0, 1, 1, 1]

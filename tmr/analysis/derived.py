@@ -96,7 +96,10 @@ def cut_off_note(dataset: xr.Dataset) -> str:
         return ""
     points = int(is_valid(dataset).sum())
     fact = f"At {marked:,} of {points:,} points, {CUT_OFF}" if points > 1 else CUT_OFF.capitalize()
-    return f"{fact}. A higher max_steps may let them finish. {noise_advice(dataset)}".strip()
+    advice = "A higher max_steps may let them finish"
+    if sweep_info(dataset).is_on_graph:
+        advice += ", unless they are frozen or the graph is not connected"
+    return f"{fact}. {advice}. {noise_advice(dataset)}".strip()
 
 
 def noise_advice(dataset: xr.Dataset) -> str:

@@ -72,8 +72,9 @@ def _is_users_name(name: str, keys: Mapping[str, Any]) -> bool:
         sorted_keys = Grid.sort_keys(keys)
     if name not in sorted_keys:
         return True
-    with named("rule"), notes_to(lambda text: None):
-        to_rules(sorted_keys.get("rule", DEFAULT_RULE))  # a faulty rule may have meant to use it
+    if "rule" in keys:
+        with named("rule"), notes_to(lambda text: None):
+            to_rules(sorted_keys["rule"])  # a faulty rule may have meant to use it
     return False
 
 

@@ -135,8 +135,9 @@ def simulate(csv: bool, others: Sequence[str], **options: str | None) -> None:
 def show(output: str | None, others: Sequence[str], **options: str | None) -> None:
     """Draw one run, in the terminal or to a file.
 
-    A ring is a space-time diagram with time running down, and a square is a row of
-    snapshots or an animation. Of a cube, text and animations show the plane z = 0.
+    A ring is a space-time diagram, with time running down in text and up in a file. A square
+    is a row of snapshots or an animation. Of a cube, text and animations show the
+    plane z = 0.
     A graph is a space-time diagram in the terminal, and in a file has its nodes and edges.
     It has local-majority, --degree 4 and --rewire 0.1 by default, and ising has --temperature 2.
 

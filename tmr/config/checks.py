@@ -104,12 +104,15 @@ def short_list(names: Sequence[str]) -> str:
     return text
 
 
-def note_block_by_default(space: GridValues, *, is_observed: bool) -> None:
-    """Note that the start is a block, since those who give a density mostly mean a random one."""
+def note_block_by_default(space: GridValues, *, always: bool) -> None:
+    """Note that the start is a block, since those who give a density mostly mean a random one.
+
+    Unless `always`, only a terminal shows it, so that older programs get no new warning.
+    """
     density = space.values("density")
     has_both_states = (density > 0) & (density < 1)
     if has_both_states.any():
-        give_note = note if is_observed else note_in_terminal
+        give_note = note if always else note_in_terminal
         give_note(
             "without `initial`, the ones of `density` start as one block. For a random start, add "
             "`initial: density`. To keep the block without this note, add `initial: block`"

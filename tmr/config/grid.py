@@ -178,6 +178,11 @@ class Grid(_SettingKeys, json_schema_extra=_allow_parameters_in, validate_defaul
     def _explain(cls, problem: Any) -> str:
         if problem["type"] == "extra_forbidden" and problem["loc"][-1] in USUAL_PARAMETERS:
             return "the rule has no such parameter"
+        if problem["type"] == "extra_forbidden" and problem["loc"][-1] == "steps":
+            return (
+                "unknown key; did you mean 'max_steps'? The steps of a sequence go inside the "
+                "rule, as in {sequence: [184, 232], steps: [5]}"
+            )
         if problem["type"] == "extra_forbidden" and problem["loc"][-1] == "realizations":
             return realizations.ONLY_FOR_SIMULATIONS
         return super()._explain(problem)
@@ -273,7 +278,7 @@ class Grid(_SettingKeys, json_schema_extra=_allow_parameters_in, validate_defaul
         checks.starts_fill_the_lattice(self.initial, space)
         checks.has_a_start(self.initial, space)
         if self.density is not None and "initial" not in self.model_fields_set:
-            checks.note_block_by_default(space, is_observed=bool(self.observe))
+            checks.note_block_by_default(space, always=bool(self.observe or self.graph))
 
         if self.max_steps is None:
             checks.ends_without_a_limit(self.readout, space)
@@ -304,6 +309,7 @@ class Grid(_SettingKeys, json_schema_extra=_allow_parameters_in, validate_defaul
         if changing_rules and self.judges_runs and not self.observe:
             rule_checks.uniform_states_kept(changing_rules, self.readout, self.task)
         rule_checks.note_ising_at_once(self.rule, updates)
+        rule_checks.note_isolated_nodes(self.rule, space, self._unusual_lattices)
 
     @cached_property
     def _unusual_lattices(self) -> list[Lattice]:

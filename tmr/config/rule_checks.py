@@ -1,9 +1,11 @@
 """The checks that a sweep's rules fit its lattices, its updating, its read-out and its task."""
 
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
 from typing import NamedTuple
 
 from tmr.automaton.counting import Counting
+from tmr.automaton.graphs.graph import Graph
 from tmr.automaton.lattices import Lattice
 from tmr.automaton.orders import SYNCHRONOUS
 from tmr.automaton.readouts.base import Readout
@@ -18,7 +20,7 @@ from tmr.config.keys import Rules
 from tmr.errors import InputError, named
 from tmr.notes import note
 from tmr.parsing.rules.catalogue import DEFAULT_RULE
-from tmr.parsing.rules.counting_forms import ISING
+from tmr.parsing.rules.counting_forms import ISING, CountingTemplate
 from tmr.parsing.rules.template import RuleTemplate
 from tmr.parsing.rules.uniform_states import ChangingRule
 
@@ -118,6 +120,35 @@ def note_ising_at_once(rules: Rules, updates: Sequence[Update]) -> None:
             "are updated at once. For that model, add `update: checkerboard` on a lattice, or "
             "`update: sequential`, `random` or `random-shared`"
         )
+
+
+def note_isolated_nodes(rules: Rules, space: GridValues, lattices: Iterable[Lattice]) -> None:
+    """Note that a node with no neighbour keeps its state, if a rule's formula says otherwise."""
+    graphs = [lattice for lattice in lattices if isinstance(lattice, Graph)]
+    if not any(graph.graph.has_isolated_nodes(graph) for graph in graphs):
+        return
+    for template in rules.templates:
+        for part in template.steady_parts:
+            if isinstance(part, CountingTemplate) and _would_change_them(part, space):
+                note(
+                    f"the graph has nodes with no neighbour. They keep their states, and do not "
+                    f"follow the formula of {part.name}, so only noise can change them. They count "
+                    "in every result"
+                )
+                return
+
+
+def _would_change_them(template: CountingTemplate, space: GridValues) -> bool:
+    """Whether the rule's arithmetic has a value at degree 0, and that is not the own state."""
+    arithmetic = template.arithmetic
+    if arithmetic is None:
+        return False
+    for combination in space.at_ends().combinations(*template.names):
+        values = dict(zip(template.names, combination, strict=True)) | {"ones": 0, "degree": 0}
+        with suppress(InputError):
+            if any(arithmetic.value(values | {"own": own}) != own for own in (0, 1)):
+                return True
+    return False
 
 
 def task_fits_the_readout(task: Task, readout: Readout) -> None:

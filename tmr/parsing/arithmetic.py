@@ -118,6 +118,8 @@ def _parse(text: str) -> Expression:
         with warnings.catch_warnings(action="error"):
             tree = ast.parse(text, mode="eval").body
     except SyntaxError:
+        if re.search(r"\blambda\b", text):  # the usual name of a rate
+            raise InputError(f"{quote(text)}: the name `lambda` is taken: use `lam`") from None
         raise _refusal(text) from None
     distinct_names = tuple(dict.fromkeys(_checked_names(tree, text)))
     return Expression(text, distinct_names, tree)

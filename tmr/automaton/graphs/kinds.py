@@ -11,6 +11,7 @@ from tmr.errors import InputError
 if TYPE_CHECKING:  # `tmr --help` reads the kinds, and should not wait for numpy
     from tmr.automaton.graphs.graph import Adjacency, Graph
 
+_NOTICEABLE_SHARE = 1e-3  # of the nodes
 _DEGREES_TRIED = 24  # of a graph whose degrees are not known before it is drawn
 # The spec of a given graph this small lists its edges. Exact values are planned from those, also
 # by a job or a self-check that does not see the file.
@@ -29,6 +30,10 @@ class GraphKind(NamedOption):
 
     def has_random_edge_count(self, graph: "Graph") -> bool:
         return False
+
+    def has_isolated_nodes(self, graph: "Graph") -> bool:
+        """Return whether so many nodes have no neighbour that it may show in a result."""
+        return 0 in self.usual_degrees(graph)
 
     def mean_edge_count(self, graph: "Graph") -> float:
         """Return the number of edges, or its mean if that is random."""
@@ -70,6 +75,10 @@ class ErdosRenyi(GraphKind):
 
     def has_random_edge_count(self, graph: "Graph") -> bool:
         return True
+
+    def has_isolated_nodes(self, graph: "Graph") -> bool:
+        others = graph.n - 1
+        return (1 - graph.degree / max(others, 1)) ** others >= _NOTICEABLE_SHARE
 
     def usual_degrees(self, graph: "Graph") -> Sequence[int]:
         return _degrees_from(max(0, int(graph.degree) - _DEGREES_TRIED // 2), graph)

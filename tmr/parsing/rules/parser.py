@@ -131,6 +131,8 @@ def _why_unknown(spec: str) -> str:
             digits = f"{digits[:_MOST_DIGITS_SHOWN]}…"
         hint = f'a table in hex digits is written {{hex: "{digits}"}}'
         return f"{hint}; {_NO_ELEMENTARY_RULE}" if text.isdecimal() else hint
+    if text.endswith("life"):
+        return f"unknown rule {quote(spec)}; the Game of Life is written B3/S23"
     if _LIKE_A_WOLFRAM_NUMBER.fullmatch(text):
         return f"unknown rule {quote(spec)}; {_NO_ELEMENTARY_RULE}"
     return f"unknown rule {quote(spec)}; {suggest(text, named_rules())}"

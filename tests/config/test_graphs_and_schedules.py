@@ -263,7 +263,6 @@ def test_a_formula_that_isolated_nodes_do_not_follow_gets_a_note(keys, is_noted)
 
 
 def test_a_steep_tanh_is_a_sure_threshold():
-    rule = point_at(
-        Grid.parse(GRAPH | {"rule": {"by_count": "(1 + tanh(1000*(ones - 2.5)))/2"}})
-    ).rule
+    steep = {"by_count": "(1 + tanh(1000*(ones - 2.5)))/2"}
+    rule = point_at(Grid.parse(GRAPH | {"rule": steep})).rule
     assert rule.chances(5)[0].tolist() == [0, 0, 0, 1, 1, 1]

@@ -177,9 +177,9 @@ def test_the_plan_times_a_sample_of_endless_runs(monkeypatch):
     """In place of the real clock, one by which each step takes twice what the formula says."""
     spent, observe = [0.0], timing.run_observed
 
-    def counting(point, stream_name, runs):
+    def counting(point, stream_name, runs, first):
         spent[0] += 2 * runs * timing.run_seconds(point)
-        return observe(point, stream_name, runs)
+        return observe(point, stream_name, runs, first)
 
     monkeypatch.setattr(timing, "run_observed", counting)
     monkeypatch.setattr(timing, "thread_time", lambda: spent[0])

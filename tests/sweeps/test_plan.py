@@ -90,7 +90,7 @@ def observed_steps(monkeypatch):
     """A clock by which a batch takes as long for one run as for many, and must first be set up."""
     made = [0]
 
-    def counting(point, name, runs):
+    def counting(point, name, runs, first):
         made[0] += (SETTING_UP_STEPS + point.max_steps) * point.n / 16**2
         return {}
 

@@ -261,3 +261,9 @@ def test_the_pipeline_follows_the_edges_of_a_file(tmp_path):
     assert "Nothing is missing" in call(tmr_command("plan", config), tmp_path)
     moved.write_text(RING_TEXT + "0 7\n")
     assert "Nothing is missing" not in call(tmr_command("plan", config), tmp_path)
+
+
+@pytest.mark.parametrize("twin", ["ZOË", "Zoe\u0308"])
+def test_names_that_look_alike_are_two_nodes_with_a_note(twin):
+    with pytest.warns(UserWarning, match="are read as two nodes"):
+        assert parse_graph([("Zoë", "Bo"), ("Bo", twin)]).n == 3

@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from collections.abc import Callable, Sequence
 from decimal import Decimal
 from numbers import Integral, Real
@@ -11,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tmr.errors import InputError, named, quote
+from tmr.notes import note
 
 NUMBER = re.compile(r"[+-]?(?:[0-9]{1,200}\.?[0-9]{0,200}|\.[0-9]{1,200})(?:[eE][+-]?[0-9]{1,3})?")
 LARGEST_EXACT_FLOAT = 2**53
@@ -48,6 +50,7 @@ def cells_of_nodes(nodes: Sequence[Any], place_of: Callable[[int], str]) -> NDAr
         cell_count += len(distinct)
     if cell_count < len(nodes):
         _refuse_padded_twins(nodes, cells, place_of)
+    _note_similar_names(values_by_kind[_TEXT])
     return cells
 
 
@@ -99,6 +102,20 @@ def _check_digits(node: object, *, is_rounded: bool) -> None:
             f"the node {quote(node)} may have lost its last digits, and so may stand for several "
             "nodes: save the nodes as integers or as text"
         )
+
+
+def _note_similar_names(names: Sequence[str]) -> None:
+    """Note the first two names that differ only in letter case, or in how Unicode spells them."""
+    name_by_plain_form: dict[str, str] = {}
+    for name in names:
+        plain_form = unicodedata.normalize("NFKC", name).casefold()
+        earlier = name_by_plain_form.setdefault(plain_form, name)
+        if earlier != name:
+            note(
+                f"{quote(earlier)} and {quote(name)} are read as two nodes. "
+                "If they are one, write them alike"
+            )
+            return
 
 
 def _refuse_padded_twins(

@@ -7,6 +7,7 @@ from scipy import stats
 from tests.helpers import LEVEL, fit, same_distribution
 from tests.kernels.test_observed_kernels import counts_of, point_of
 from tests.kernels.test_pausing import assert_pauses_change_nothing
+from tests.pinned_numbers import digest
 from tests.points import given_starts
 from tmr.automaton.reference import judge_starts, observe_starts
 from tmr.automaton.starts import Binomial
@@ -144,3 +145,23 @@ def test_a_start_on_the_threshold_is_never_drawn(start):
     wrong = int((run_endings(point, "", 100_000) < -1).sum())
     assert stats.binomtest(wrong, 100_000, weights[4]).pvalue > LEVEL
     assert 3 not in point.start.draw(9, 500, np.random.default_rng(0)).sum(axis=1)
+
+
+def numbers_of_schedules_and_graphs():
+    """A digest of runs in each way that the general kernel has, with narrow and wide cells."""
+    cases = [*RANDOM.values(), DETERMINISTIC["rewired"]]
+    graph = {"graph": "barabasi-albert", "n": 60, "degree": 4, "noise": 0.05}
+    for update in ("synchronous", "sequential", "random", "random-shared"):
+        for rule in ("majority-vote", "voter", {"by_count": "(ones + own)/(degree + 2)"}):
+            cases.append(graph | {"rule": rule, "update": update})
+    counts = []
+    for keys in cases:
+        point = point_of(**keys, initial="bernoulli", density=0.3, observe={"at": 4})
+        for runs in (3, 200, 600):
+            sums = run_observed(point, "pinned|0", runs)
+            counts += [sums["ones"], sums["kinks*kinks"]]
+    return digest(counts)
+
+
+def test_a_seed_keeps_its_numbers():
+    assert numbers_of_schedules_and_graphs() == "d93678367d9786d3"

@@ -196,6 +196,7 @@ def test_batches_share_the_graph_of_their_realization_and_nothing_else_does(monk
     assert min(batches_on_each_graph) == max(batches_on_each_graph) > 1
 
 
+@pytest.mark.filterwarnings("ignore:the graph has nodes with no neighbour")
 def test_errors_include_the_scatter_between_graphs():
     # A cell with no neighbour stays a one, and all others turn to zeros, up to a little noise. So
     # the runs on one graph nearly agree, and the mean over graphs is known.

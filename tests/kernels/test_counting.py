@@ -1,7 +1,6 @@
 """Counting rules on graphs in the general kernel, against their chances and the reference."""
 
 import itertools
-import threading
 from contextlib import contextmanager
 from functools import cache
 
@@ -9,12 +8,12 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from tests.helpers import LEVEL, fit, same_distribution, wait_until
+from tests.helpers import LEVEL, fit, same_distribution
+from tests.kernels.test_general import assert_shows_progress_and_stops
 from tests.kernels.test_observed_kernels import counts_of, observed, point_of
 from tests.kernels.test_pausing import assert_pauses_change_nothing
 from tests.kernels.test_shared_order import KEY, plain_order
 from tests.points import given_starts
-from tmr import task_control
 from tmr.automaton import counting, schedules
 from tmr.automaton.counting import Counting
 from tmr.automaton.graphs.graph import Adjacency
@@ -345,15 +344,4 @@ def test_pauses_change_nothing(update, runs):
 @pytest.mark.parametrize("update", ORDERS)
 def test_an_endless_run_can_be_stopped(update):
     point = point_on(UNEVEN, RULES["voter"], update=update, max_steps=10**12, noise=0.5)
-    control = task_control.TaskControl()
-    stopped = threading.Event()
-
-    def work():
-        with task_control.controlled_by(control), pytest.raises(task_control.Stopped):
-            run_endings(point, "endless", 8)
-        stopped.set()
-
-    threading.Thread(target=work, daemon=True).start()
-    wait_until(lambda: control.words[task_control.STEPS_MADE] > 0)
-    control.stop()
-    wait_until(stopped.is_set)
+    assert_shows_progress_and_stops(point)

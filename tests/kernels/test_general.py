@@ -124,9 +124,7 @@ def test_the_runs_of_a_batch_share_no_randomness(update):
     assert abs(scores.mean()) < 4.5 / np.sqrt(len(scores))
 
 
-@pytest.mark.parametrize("update", [*UPDATES, "random-shared"])
-def test_an_endless_run_shows_its_progress_and_can_be_stopped(update):
-    point = point_of(rule=204, n=99, ell=9, update=update, max_steps=10**12)
+def assert_shows_progress_and_stops(point):
     control = task_control.TaskControl()
     stopped = threading.Event()
 
@@ -139,3 +137,10 @@ def test_an_endless_run_shows_its_progress_and_can_be_stopped(update):
     wait_until(lambda: control.words[task_control.STEPS_MADE] > 0)
     control.stop()
     wait_until(stopped.is_set)
+
+
+@pytest.mark.parametrize("update", [*UPDATES, "random-shared"])
+def test_an_endless_run_shows_its_progress_and_can_be_stopped(update):
+    assert_shows_progress_and_stops(
+        point_of(rule=204, n=99, ell=9, update=update, max_steps=10**12)
+    )

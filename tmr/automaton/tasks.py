@@ -70,12 +70,19 @@ class DensityTask(Task):
         """Thresholds that divide the starts of n cells alike make one point."""
         if self.threshold == MAJORITY:
             return ""
-        division = self._division(n)
-        return "" if division == DENSITY._division(n) else f"|task:density:{division}"
+        ones = self.threshold_ones(n)
+        if ones == DENSITY.threshold_ones(n):
+            return ""
+        return f"|task:density:{ones}".removesuffix(".0")
 
-    def _division(self, n: int) -> str:
+    def threshold_ones(self, n: int) -> float:
+        """Return the ones of a tied start. If there is none, it is halfway between two counts.
+
+        >>> DensityTask(1 / 3).threshold_ones(9), DensityTask(0.35).threshold_ones(9)
+        (3.0, 3.5)
+        """
         has_a_tie = whole_cells(self.threshold, n) is not None
-        return f"{self.most_ones_below(n)}{'' if has_a_tie else '.5'}"
+        return self.most_ones_below(n) + (0.0 if has_a_tie else 0.5)
 
 
 class Parity(Task):

@@ -23,6 +23,7 @@ from tmr.config.variables import RESERVED_NAMES
 from tmr.errors import InputError, quote
 from tmr.parsing.numbers import refuse_unbracketed_list
 from tmr.parsing.options import parse_readout, parse_start, parse_task
+from tmr.parsing.plain_values import is_list
 from tmr.parsing.rules.catalogue import named_rules
 from tmr.parsing.rules.parser import is_every_elementary_rule, parse_rule
 from tmr.parsing.rules.template import RuleTemplate
@@ -186,8 +187,7 @@ def _to_step_limits(spec: Any) -> AxisOrFormula:
 def _is_list_or_range(spec: Any) -> bool:
     if isinstance(spec, Mapping) and ("start" in spec or "stop" in spec):
         return True
-    is_array = getattr(spec, "ndim", 0) > 0
-    return is_array or isinstance(spec, list | tuple | range | set)
+    return is_list(spec) or isinstance(spec, range | set)
 
 
 def _depends_on_keys(limit: object) -> bool:

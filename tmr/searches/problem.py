@@ -12,7 +12,6 @@ from tmr.automaton.orders import Timing
 from tmr.automaton.point import Point
 from tmr.automaton.schedules import RuleSequence
 from tmr.automaton.searched import SEARCHED
-from tmr.automaton.shares import whole_cells
 from tmr.automaton.starts.given import Given
 from tmr.automaton.starts.kinds import Bernoulli, Binomial, UniformDensity
 from tmr.automaton.tables import rule_from_neighbours
@@ -178,9 +177,7 @@ def _in_one_spelling(task: Task, n: int) -> Task:
         return task
     if not task.key_at(n):
         return DENSITY
-    has_a_tie = whole_cells(task.threshold, n) is not None
-    cells = task.most_ones_below(n) + (0 if has_a_tie else 0.5)
-    return DensityTask(cells / n)
+    return DensityTask(task.threshold_ones(n) / n)
 
 
 def _point_of(search: Search) -> Point:

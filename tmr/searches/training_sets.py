@@ -17,7 +17,6 @@ from numpy.typing import NDArray
 
 from tmr.automaton.lattices import Offset
 from tmr.automaton.point import Point
-from tmr.automaton.shares import cells_of, whole_cells
 from tmr.automaton.starts.given import Given
 from tmr.automaton.tasks import MAJORITY, DensityTask, Task
 from tmr.measurements.turn_costs import is_general
@@ -156,11 +155,8 @@ def with_leads(point: Point, lead: float, count: int, rng: np.random.Generator) 
     They lie below and above the threshold in turn. A large lattice gets fewer starts.
     """
     n = point.n
-    threshold = threshold_of(point.task)
-    # Unless a start can be tied, the threshold counts as halfway between two numbers of ones.
-    has_a_tie = whole_cells(threshold, n) is not None
-    twice_threshold = 2 * cells_of(threshold, n) + (0 if has_a_tie else 1)
-    smallest_lead = 2 if has_a_tie else 1
+    twice_threshold = round(2 * DensityTask(threshold_of(point.task)).threshold_ones(n))
+    smallest_lead = 1 if twice_threshold % 2 else 2
     possible_leads = np.arange(smallest_lead, n + 1, 2)
     is_near = possible_leads >= _LEAST_LEAD_FACTOR * lead
     is_near &= possible_leads <= _MOST_LEAD_FACTOR * lead

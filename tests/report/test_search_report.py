@@ -106,3 +106,10 @@ def test_a_cube_has_no_named_rule_to_show():
     assert [row[1] for row in winners_table(found).rows] == found.hex.values.tolist()
     assert len(draw_progress(found).axes[0].get_legend_handles_labels()[1]) == 2
     assert draw_runs(found).axes[0].images[0].get_array().shape == (3, 3)
+
+
+@pytest.mark.parametrize("draw", [draw_progress, draw_runs])
+def test_the_figures_of_a_search_name_its_task(draw):
+    setting = {"n": 9, "initial": "binomial", "max_steps": 9, "task": "synchronization"}
+    figure = draw(tmr.search(radius=1, **setting, budget=1e4, samples=100))
+    assert "the synchronization task" in " ".join(figure.get_suptitle().split())

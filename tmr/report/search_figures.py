@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 
 from tmr.analysis.derived import is_cut_off
 from tmr.analysis.rows import evenly
+from tmr.analysis.sweep_info import sweep_info
 from tmr.api.trajectory import run_once
 from tmr.automaton.point import Point
 from tmr.automaton.starts import Binomial, Given
@@ -53,7 +54,14 @@ def draw_progress(found: xr.Dataset) -> Figure:
         axes.set(xlabel="runs spent", ylabel=VARIABLE_LABELS["quality"], xscale="log")
         _fit_quality_axis(axes, found, named_rules)
         axes.grid(axis="x")
-        return builder.finish("The search's progress", handles=legend_handles(axes))
+        title = _with_choices("The search's progress", found)
+        return builder.finish(title, handles=legend_handles(axes))
+
+
+def _with_choices(title: str, found: xr.Dataset) -> str:
+    """Add the task, the boundary and the order of updates, unless they are the defaults."""
+    choices = sweep_info(found).choices
+    return f"{title}: {choices}" if choices else title
 
 
 def _named_rules_to_show(named: pd.DataFrame) -> pd.DataFrame:
@@ -126,7 +134,7 @@ def draw_runs(found: xr.Dataset) -> Figure:
     """Draw a few runs of the best rule. They are the first from the seed, whatever their end."""
     grid = _grid_of_best_rule(found)
     point = point_at(grid)
-    title = "Runs of the best rule"
+    title = _with_choices("Runs of the best rule", found)
     if isinstance(point.start, Given):  # a store outlives its file of starts
         point = point._replace(start=Binomial(tie_share=point.task.tie_share))
         title += ", from binomial starts"
